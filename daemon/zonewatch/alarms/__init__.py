@@ -1,0 +1,1 @@
+"""The alarm lifecycle of ISA-18.2."""

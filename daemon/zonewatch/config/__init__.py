@@ -1,0 +1,1 @@
+"""The configuration: its sections, and how a file, the environment and flags combine."""

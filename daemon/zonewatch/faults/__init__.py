@@ -1,0 +1,1 @@
+"""Sequence networks, short-circuit quantities and fault records."""

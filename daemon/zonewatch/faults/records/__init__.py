@@ -1,0 +1,1 @@
+"""COMTRADE fault records: reading, writing and fault location."""

@@ -1,0 +1,7 @@
+"""The [records] section of the configuration."""
+
+from zonewatch.inputs.options import Options
+
+
+class RecordOptions(Options):
+    """Fault records."""

@@ -1,0 +1,1 @@
+"""The grid: an immutable model, its readers, its topology and its sparse factors."""

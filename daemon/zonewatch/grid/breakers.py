@@ -1,0 +1,63 @@
+"""Everything that SCADA can report as open or closed, in one numbering."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from zonewatch.grid.arrays import Ints, Texts
+from zonewatch.inputs.errors import InputError, Problem, did_you_mean
+
+if TYPE_CHECKING:
+    from zonewatch.grid.model import Grid
+
+
+class Breakers:
+    """From ends, to ends, generators, switches, then earthing switches. The slices pick each part from an array."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._branches = branches = grid.branches
+        parts = [
+            (branches.id + "@" + grid.buses.id[branches.from_bus], branches.closed_from, branches.from_bus),
+            (branches.id + "@" + grid.buses.id[branches.to_bus], branches.closed_to, branches.to_bus),
+            (grid.generators.id, grid.generators.closed, grid.generators.bus),
+            (grid.switches.id, grid.switches.closed, grid.switches.from_bus),
+            (grid.earthing_switches.id, grid.earthing_switches.closed, grid.earthing_switches.bus),
+        ]
+        ends = np.cumsum([0, *(len(ids) for ids, _, _ in parts)]).tolist()
+        self.from_ends, self.to_ends, self.generators, self.switches, self.earthing = map(slice, ends, ends[1:])
+        self.id: Texts = np.concatenate([ids for ids, _, _ in parts])
+        self.normally_closed = np.concatenate([closed for _, closed, _ in parts])
+        self.normally_closed.flags.writeable = False
+        self.bus: Ints = np.concatenate([bus for _, _, bus in parts])
+
+    def __len__(self) -> int:
+        return len(self.id)
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.id.tolist())}
+
+    def find(self, name: str) -> list[int]:
+        """The breakers that an id stands for: itself, both ends of a branch, or all ends of a three-winding unit."""
+        if name in self.index:
+            return [self.index[name]]
+        if name in self._branches.index:
+            rows = [self._branches.index[name]]
+        else:
+            rows = np.flatnonzero(self._branches.transformer == name).tolist() if name else []
+        return [*rows, *(row + self.to_ends.start for row in rows)]
+
+    def resolve(self, names: Iterable[str]) -> Ints:
+        """As `find`, for several ids, refusing all that are unknown."""
+        found = {name: self.find(name) for name in names}
+        if unknown := [name for name, numbers in found.items() if not numbers]:
+            raise InputError(*(self._unknown(name, suggest=place < 3) for place, name in enumerate(unknown)))
+        return np.array([number for numbers in found.values() for number in numbers], dtype=np.intp)
+
+    def _unknown(self, name: str, suggest: bool) -> Problem:
+        remedy = did_you_mean(name, [*self._branches.index, *self.index]) if suggest else ""
+        return Problem(f"the grid has no breaker, branch or generator {name!r}", remedy=remedy)

@@ -1,0 +1,96 @@
+"""Factor a symmetric network matrix once, then follow switching as a low-rank change to its inverse.
+
+With A' = A + D, and D = U S V^H confined to a few buses, Woodbury's identity gives
+
+    A'^-1 = Z - (Z U) (S^-1 + V^H Z U)^-1 (V^H Z),      Z = A^-1.
+
+Both matrices must be regular, so callers put a 1 on the diagonal of every empty, dead or floating bus. Islands, bus
+splits and merges are then changes like any other.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csc_array
+from scipy.sparse.linalg import splu
+
+from zonewatch.grid.arrays import Ints
+from zonewatch.inputs.errors import UnsolvedError
+
+Array = NDArray[Any]
+
+_ROUNDING = 1e-13
+_WORST_CONDITION = 1e10
+_CACHED_COLUMNS = 512
+
+
+class Factors:
+    """The sparse LU factors of a real or complex symmetric matrix."""
+
+    def __init__(self, matrix: Any) -> None:
+        self.matrix = csc_array(matrix)
+        self._scale = np.abs(self.matrix.diagonal())
+        self._columns: dict[int, Array] = {}
+        try:
+            self.lu = splu(
+                self.matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True}
+            )
+        except RuntimeError as error:
+            raise UnsolvedError("the network matrix is singular: its impedances cancel each other") from error
+
+    def solve(self, rhs: Array) -> Array:
+        return np.asarray(self.lu.solve(np.asarray(rhs, dtype=self.matrix.dtype)))
+
+    def columns(self, buses: Ints) -> Array:
+        """Columns of the inverse, as the rows of the result. Recent ones are remembered."""
+        wanted = buses.tolist()
+        known = self._columns if len(self._columns) < _CACHED_COLUMNS else {}
+        if missing := [bus for bus in wanted if bus not in known]:
+            unit = np.zeros((self.matrix.shape[0], len(missing)), dtype=self.matrix.dtype, order="F")
+            unit[missing, np.arange(len(missing))] = 1
+            known = known | dict(zip(missing, self.solve(unit).T, strict=True))
+        self._columns = known
+        return np.array([known[bus] for bus in wanted], dtype=self.matrix.dtype).reshape(-1, self.matrix.shape[0])
+
+    def update(self, matrix: Any, most_buses: int = 200) -> Update | None:
+        """The inverse of a changed matrix, or None where factoring it afresh is quicker or more exact."""
+        change = (csc_array(matrix) - self.matrix).tocoo()
+        real = np.abs(change.data) > _ROUNDING * np.maximum(self._scale[change.row], self._scale[change.col])
+        buses = np.unique(np.concatenate([change.row[real], change.col[real]])).astype(np.intp)
+        if len(buses) > most_buses:
+            return None
+        z = self.columns(buses)
+        if not len(buses):
+            return Update(self, z, z)
+        dense = np.zeros((len(buses), len(buses)), dtype=self.matrix.dtype)
+        dense[np.searchsorted(buses, change.row[real]), np.searchsorted(buses, change.col[real])] = change.data[real]
+        u, s, vh = np.linalg.svd(dense)
+        keep = s > _ROUNDING * max(s[0], self._scale[buses].max())
+        u, vh = u[:, keep] * np.sqrt(s[keep]), np.sqrt(s[keep])[:, None] * vh[keep]
+        left = u.T @ z
+        core = np.eye(keep.sum()) + vh @ left[:, buses].T
+        if keep.any():
+            sizes = np.linalg.svd(core, compute_uv=False)
+            if sizes[-1] * _WORST_CONDITION < max(sizes[0], 1.0):
+                return None
+        return Update(self, left, np.linalg.solve(core, vh) @ z)
+
+
+@dataclass(frozen=True, eq=False)
+class Update:
+    """A changed inverse: Z'[i, j] = Z[i, j] - sum over k of left[k, i] right[k, j]."""
+
+    base: Factors
+    left: Array
+    right: Array
+
+    @property
+    def rank(self) -> int:
+        return len(self.left)
+
+    def solve(self, rhs: Array) -> Array:
+        return np.asarray(self.base.solve(rhs) - self.left.T @ (self.right @ rhs))

@@ -1,0 +1,110 @@
+"""The grid as its owner describes it. It never changes: what SCADA reports goes into a `Snapshot`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from zonewatch.grid.arrays import Bools, Ints
+from zonewatch.grid.breakers import Breakers
+from zonewatch.grid.columns import Table
+from zonewatch.grid.network import (
+    Branches,
+    Buses,
+    Contingencies,
+    CostPoints,
+    Couplings,
+    EarthingSwitches,
+    Generators,
+    Loads,
+    Motors,
+    Shunts,
+    Switches,
+)
+from zonewatch.grid.overcurrent import OvercurrentGroups, OvercurrentRelays
+from zonewatch.grid.relays import Groups, Relays
+
+TABLES: dict[str, type[Table]] = {
+    "buses": Buses,
+    "branches": Branches,
+    "generators": Generators,
+    "cost_points": CostPoints,
+    "loads": Loads,
+    "shunts": Shunts,
+    "motors": Motors,
+    "switches": Switches,
+    "earthing_switches": EarthingSwitches,
+    "couplings": Couplings,
+    "contingencies": Contingencies,
+    "relays": Relays,
+    "groups": Groups,
+    "overcurrent_relays": OvercurrentRelays,
+    "overcurrent_groups": OvercurrentGroups,
+}
+"""Every table of a `Grid` by its name there and in files. A table refers only to those above it."""
+
+
+@dataclass(frozen=True)
+class Note:
+    """Something about the model that its user should know, though it is no error."""
+
+    kind: Literal["assumed", "ignored", "warning"]
+    text: str
+
+    def __str__(self) -> str:
+        return f"{self.kind}: {self.text}"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Grid:
+    name: str
+    base_mva: float = 100.0
+    frequency_hz: float = 50.0
+    buses: Buses
+    branches: Branches = field(default_factory=Branches.of)
+    generators: Generators = field(default_factory=Generators.of)
+    cost_points: CostPoints = field(default_factory=CostPoints.of)
+    loads: Loads = field(default_factory=Loads.of)
+    shunts: Shunts = field(default_factory=Shunts.of)
+    motors: Motors = field(default_factory=Motors.of)
+    switches: Switches = field(default_factory=Switches.of)
+    earthing_switches: EarthingSwitches = field(default_factory=EarthingSwitches.of)
+    couplings: Couplings = field(default_factory=Couplings.of)
+    contingencies: Contingencies = field(default_factory=Contingencies.of)
+    relays: Relays = field(default_factory=Relays.of)
+    groups: Groups = field(default_factory=Groups.of)
+    overcurrent_relays: OvercurrentRelays = field(default_factory=OvercurrentRelays.of)
+    overcurrent_groups: OvercurrentGroups = field(default_factory=OvercurrentGroups.of)
+    notes: tuple[Note, ...] = ()
+
+    @cached_property
+    def breakers(self) -> Breakers:
+        return Breakers(self)
+
+    @cached_property
+    def relay_breaker(self) -> Ints:
+        """For each relay, the number of its breaker."""
+        return np.array([self.breakers.index[name] for name in self.relays.id.tolist()], dtype=np.intp)
+
+    @cached_property
+    def relay_branch(self) -> Ints:
+        """For each relay, the line that it protects."""
+        return self.relay_breaker % max(len(self.branches), 1)
+
+    @cached_property
+    def relay_at_from(self) -> Bools:
+        return self.relay_breaker < len(self.branches)
+
+    def with_default_relays(self) -> Grid:
+        """This grid with a distance relay at both ends of every line of positive reactance, and no other."""
+        branches = self.branches
+        lines = np.flatnonzero(branches.is_line & (branches.x_pu > 0) & ~branches.is_tie)
+        ends = np.column_stack([lines, lines + len(branches)]).ravel()
+        return replace(self, relays=Relays.of(id=self.breakers.id[ends]))
+
+    def bus_label(self, bus: int) -> str:
+        """A bus as an operator knows it: by name where it has one."""
+        return str(self.buses.name[bus] or f"bus {self.buses.id[bus]}")

@@ -1,0 +1,143 @@
+"""From switch states to electrical buses and islands.
+
+The numbering of buses never changes. Buses that closed switches join are all represented by one of them, and the
+others stay empty. So every matrix keeps its size, and a bus split is a small change to it like any other switching.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from zonewatch.grid.arrays import Bools, Floats, Ints
+from zonewatch.grid.model import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Topology:
+    """How the grid is connected. All arrays have the rows of the model's tables."""
+
+    grid: Grid
+    closed: Bools
+    """Per breaker."""
+    bus_of: Ints
+    """Per bus, the one that represents its electrical bus."""
+    from_bus: Ints
+    to_bus: Ints
+    """Per branch, the electrical bus at each end."""
+    branch_closed: Bools
+    """Both of its own breakers are closed."""
+    branch_on: Bools
+    """Closed, live, and between two different electrical buses: it belongs in the network matrices."""
+    generator_on: Bools
+    """Closed and live."""
+    island: Ints
+    """Per bus, the number of its island, or -1 where no source reaches it."""
+    reference_bus: Ints
+    reference_generator: Ints
+    """Per island, what holds the angle and takes the mismatch."""
+
+    @cached_property
+    def bus_live(self) -> Bools:
+        return self.island >= 0
+
+    @cached_property
+    def bus_on(self) -> Bools:
+        """Live, and the representative of its electrical bus: it belongs in the network matrices."""
+        return np.asarray(self.bus_live & (self.bus_of == np.arange(len(self.bus_of))))
+
+    @cached_property
+    def generator_bus(self) -> Ints:
+        return self.bus_of[self.grid.generators.bus]
+
+    @cached_property
+    def load_on(self) -> Bools:
+        return self.grid.loads.in_service & self.bus_live[self.grid.loads.bus]
+
+    @cached_property
+    def chosen_references(self) -> Ints:
+        """Reference buses that we had to choose, because their island has none that works."""
+        marked = np.zeros(len(self.bus_of), dtype=bool)
+        marked[self.bus_of[self.grid.buses.is_reference]] = True
+        return self.reference_bus[~marked[self.reference_bus]]
+
+    @cached_property
+    def branch_open_ended(self) -> Bools:
+        """Live branches that end at an open switch with nothing else there: a node-breaker model's open line."""
+        grid, size = self.grid, len(self.bus_of)
+        open_switch = ~self.closed[grid.breakers.switches]
+        if not open_switch.any():
+            return np.zeros(len(grid.branches), dtype=bool)
+        stub = np.zeros(size, dtype=bool)
+        stub[self.bus_of[grid.switches.from_bus[open_switch]]] = True
+        stub[self.bus_of[grid.switches.to_bus[open_switch]]] = True
+        for buses in (grid.generators.bus, grid.loads.bus, grid.shunts.bus):
+            stub[self.bus_of[buses]] = False
+        ends = np.concatenate([self.from_bus[self.branch_on], self.to_bus[self.branch_on]])
+        stub &= np.bincount(ends, minlength=size) == 1
+        return self.branch_on & (stub[self.from_bus] | stub[self.to_bus])
+
+    def sum_by_bus(self, buses: Ints, values: Floats) -> Floats:
+        """Add up values that belong to the model's buses at the electrical buses."""
+        return np.bincount(self.bus_of[buses], values, len(self.bus_of)).astype(np.float64, copy=False)
+
+
+def process_topology(grid: Grid, closed: Bools) -> Topology:
+    breakers, branches = grid.breakers, grid.branches
+    branch_closed = closed[breakers.from_ends] & closed[breakers.to_ends]
+    bus_of = _join_buses(grid, closed[breakers.switches], branch_closed & branches.is_tie)
+    from_bus, to_bus = bus_of[branches.from_bus], bus_of[branches.to_bus]
+    part = _components(len(bus_of), from_bus[branch_closed], to_bus[branch_closed])[bus_of]
+    reference_generator = _choose_references(grid, bus_of, part, closed[breakers.generators])
+    reference_bus = bus_of[grid.generators.bus[reference_generator]]
+    island_of_part = np.full(len(bus_of), -1, dtype=np.intp)
+    island_of_part[part[reference_bus]] = np.arange(len(reference_bus))
+    island = island_of_part[part]
+    return Topology(
+        grid=grid,
+        closed=closed,
+        bus_of=bus_of,
+        from_bus=from_bus,
+        to_bus=to_bus,
+        branch_closed=branch_closed,
+        branch_on=branch_closed & (island[from_bus] >= 0) & (from_bus != to_bus),
+        generator_on=closed[breakers.generators] & (island[grid.generators.bus] >= 0),
+        island=island,
+        reference_bus=reference_bus,
+        reference_generator=reference_generator,
+    )
+
+
+def _components(size: int, a: Ints, b: Ints) -> Ints:
+    graph = coo_array((np.ones(len(a)), (a, b)), shape=(size, size))
+    return np.asarray(connected_components(graph, directed=False)[1], dtype=np.intp)
+
+
+def _join_buses(grid: Grid, switch_closed: Bools, tie_closed: Bools) -> Ints:
+    """Represent each joined group by its busbar with the most switches, so that opening a bay moves only that bay."""
+    switches, branches, size = grid.switches, grid.branches, len(grid.buses)
+    a = np.concatenate([switches.from_bus[switch_closed], branches.from_bus[tie_closed]])
+    b = np.concatenate([switches.to_bus[switch_closed], branches.to_bus[tie_closed]])
+    bus_of = np.arange(size)
+    if len(a):
+        joined = np.unique(np.concatenate([a, b]))
+        group = _components(size, a, b)[joined]
+        degree = np.bincount(np.concatenate([switches.from_bus, switches.to_bus]), minlength=size)[joined]
+        order = np.lexsort((-degree, grid.buses.kind[joined] != "bus", group))
+        groups, first = np.unique(group[order], return_index=True)
+        bus_of[joined] = joined[order[first]][np.searchsorted(groups, group)]
+    return bus_of
+
+
+def _choose_references(grid: Grid, bus_of: Ints, part: Ints, generator_closed: Bools) -> Ints:
+    """One generator per part with a source: the first at a marked reference bus, or else the largest."""
+    generators = grid.generators
+    sources = np.flatnonzero(generator_closed & generators.is_source)
+    marked = np.isin(bus_of[generators.bus[sources]], bus_of[grid.buses.is_reference])
+    order = sources[np.lexsort((np.where(marked, 0.0, -generators.p_max_mw[sources]), ~marked))]
+    _, first = np.unique(part[generators.bus[order]], return_index=True)
+    return order[np.sort(first)]

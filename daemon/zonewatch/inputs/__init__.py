@@ -1,0 +1,1 @@
+"""What every reader of users' files shares: errors, text, tables and options."""

@@ -1,0 +1,1 @@
+"""Relay settings, setting groups and coordination checks."""

@@ -1,0 +1,1 @@
+"""Directional overcurrent and earth-fault relays."""

@@ -1,0 +1,1 @@
+"""Supply reliability: predicted from failure data, and booked from real interruptions."""

@@ -1,0 +1,7 @@
+"""The [dispatch] section of the configuration."""
+
+from zonewatch.inputs.options import Options
+
+
+class DispatchOptions(Options):
+    """Redispatch advice."""

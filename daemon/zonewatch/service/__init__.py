@@ -1,0 +1,1 @@
+"""The daemon: MQTT, scheduling, storage, metrics, HTTP and the page."""

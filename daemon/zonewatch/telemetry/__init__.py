@@ -1,0 +1,1 @@
+"""From SCADA payloads to points with time and quality, and from those to the present state."""

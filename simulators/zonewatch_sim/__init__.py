@@ -1,0 +1,1 @@
+"""Simulators: SCADA traffic, replay of event files, and line transients."""

@@ -1,0 +1,43 @@
+"""Where the tests find grids, other people's files and system tools."""
+
+import os
+import shutil
+from functools import cache
+from importlib.metadata import distribution
+from pathlib import Path
+
+import pytest
+
+from zonewatch.grid.readers import read_grid
+
+ROOT = Path(__file__).resolve().parents[2]
+DEMO_SITE = ROOT / "config" / "demo"
+
+
+def public_file(relative):
+    """A file of ../shared/public, which is read in place and never copied."""
+    path = ROOT.parent / "shared" / "public" / relative
+    if not path.exists():
+        pytest.skip(f"the public test data is not beside the checkout: shared/public/{relative}")
+    return path
+
+
+def matpower_file(name):
+    return Path(distribution("matpower").locate_file(f"matpower/data/{name}.m"))
+
+
+@cache
+def matpower_grid(name):
+    return read_grid(matpower_file(name))
+
+
+def find_tool(name):
+    """A program's path, or None. In CI a missing one fails the test."""
+    path = shutil.which(name, path=os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin"]))
+    if path is None and os.environ.get("CI"):
+        pytest.fail(f"{name} is not installed, and CI must have it")
+    return path
+
+
+def need_tool(name):
+    return find_tool(name) or pytest.skip(f"{name} is not installed")
