@@ -1,0 +1,152 @@
+"""All alarms. Findings and operators' actions go in with the time, and changes come out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from typing import Any
+
+from zonewatch.alarms.alarm import Alarm, Cause, Change
+from zonewatch.alarms.finding import Finding
+from zonewatch.alarms.lifecycle import Event, State, allows, next_state
+from zonewatch.alarms.options import AlarmOptions
+from zonewatch.inputs.errors import InputError
+
+
+@dataclass(frozen=True)
+class Report:
+    """Everything that one source finds now. What it reported before and leaves out is gone."""
+
+    source: str
+    findings: Iterable[Finding]
+    cause: Cause | None = None
+    """The switching that led to it. Without one, new alarms are grouped by their kind."""
+    delayed: bool = False
+    """Whether it follows measurements, which are noisy, so that the delays and deadbands apply."""
+    topology: int = 0
+    """Where two sources report one alarm, the one that saw the later topology is shown."""
+
+
+@dataclass(frozen=True)
+class _Condition:
+    finding: Finding
+    cause: Cause | None
+    topology: int
+
+
+class AlarmBook:
+    def __init__(self, options: AlarmOptions, alarms: Iterable[Alarm] = ()) -> None:
+        self.options = options
+        self.alarms = {alarm.id: alarm for alarm in alarms}
+        self._conditions: dict[str, dict[str, _Condition]] = {}
+        self._due: dict[str, float] = {}
+        for alarm in self.alarms.values():
+            for source in alarm.sources:
+                self._conditions.setdefault(source, {})[alarm.id] = _Condition(alarm.finding, alarm.cause, -1)
+
+    def report(self, report: Report, now: float) -> list[Change]:
+        before = self._conditions.get(report.source, {})
+        after = {
+            finding.id: _Condition(self._with_site_priority(finding), report.cause, report.topology)
+            for finding in report.findings
+            if not finding.marginal or (report.delayed and finding.id in before and self._is_present(finding.id))
+        }
+        self._conditions[report.source] = after
+        return [change for name in before | after for change in self._follow(name, now, report.delayed)]
+
+    def tick(self, now: float) -> list[Change]:
+        """Let delays, shelves and unacknowledged returns run out."""
+        changes = [
+            change for name, due in list(self._due.items()) if due <= now for change in self._follow(name, now, True)
+        ]
+        for alarm in list(self.alarms.values()):
+            if alarm.shelved_until is not None and alarm.shelved_until <= now:
+                changes.append(self._move(alarm, Event.UNSHELVED, now, by=None, note=None))
+            elif alarm.state is State.RETURNED and now - alarm.changed >= 3600 * self.options.returned_kept_h:
+                changes.append(self._move(alarm, Event.EXPIRED, now))
+        return changes
+
+    def configure(self, options: AlarmOptions, now: float) -> list[Change]:
+        self.options = options
+        changes = []
+        for alarm in list(self.alarms.values()):
+            event = Event.SUPPRESSED if self._is_suppressed(alarm.id) and alarm.present else Event.UNSUPPRESSED
+            if allows(alarm.state, event):
+                changes.append(self._move(alarm, event, now))
+        return changes
+
+    def act(
+        self, event: Event, names: list[str], by: str, now: float, note: str | None = None, duration_s: float = 0.0
+    ) -> list[Change]:
+        """An operator's action on those of the named alarms that allow it. Doing it twice does no harm."""
+        if unknown := [name for name in names if name not in self.alarms]:
+            raise InputError(f"there is no alarm {unknown[0]!r}")
+        if event is Event.SHELVED and not 0 < duration_s <= 3600 * self.options.longest_shelve_h:
+            raise InputError(f"a shelve needs a duration, of at most {self.options.longest_shelve_h:g} h")
+        until = now + duration_s if event is Event.SHELVED else None
+        alarms = [self.alarms[name] for name in dict.fromkeys(names) if allows(self.alarms[name].state, event)]
+        return [replace(self._move(a, event, now, by=by, note=note, shelved_until=until), by=by) for a in alarms]
+
+    def _follow(self, name: str, now: float, delayed: bool) -> list[Change]:
+        """Bring one alarm in line with what the sources report."""
+        reported = {source: found[name] for source, found in sorted(self._conditions.items()) if name in found}
+        if bool(reported) == self._is_present(name):
+            self._due.pop(name, None)
+            return self._update(self.alarms[name], reported, now, delayed) if reported else []
+        delay_s = self.options.on_delay_s if reported else self.options.off_delay_s
+        if delayed and now < self._due.setdefault(name, now + delay_s):
+            return []
+        self._due.pop(name, None)
+        if reported:
+            return [self._raise(reported, now)]
+        return [self._move(self.alarms[name], Event.RETURNED, now, present=False, sources=())]
+
+    def _raise(self, reported: dict[str, _Condition], now: float) -> Change:
+        best = _most_telling(reported)
+        finding = best.finding
+        cause = best.cause or Cause(finding.kind, finding.kind.replace("_", " ").capitalize())
+        new = Alarm(finding, State.NORMAL, present=True, since=now, changed=now, cause=cause, sources=tuple(reported))
+        if (old := self.alarms.get(finding.id)) is not None and old.state is not State.RETURNED:
+            new = replace(new, state=old.state, by=old.by, note=old.note, shelved_until=old.shelved_until)
+            if old.state is State.SHELVED and finding.rank > old.finding.rank:
+                return self._move(new, Event.ESCALATED, now, by=None, note=None)
+        suppress = new.state is State.NORMAL and self._is_suppressed(finding.id)
+        return self._move(new, Event.SUPPRESSED if suppress else Event.RAISED, now)
+
+    def _update(self, alarm: Alarm, reported: dict[str, _Condition], now: float, delayed: bool) -> list[Change]:
+        best, sources = _most_telling(reported), tuple(reported)
+        finding = best.finding
+        if finding.rank > alarm.finding.rank:
+            fresh = {} if alarm.state is State.OUT_OF_SERVICE else {"by": None, "note": None}
+            cause = best.cause or alarm.cause
+            return [self._move(alarm, Event.ESCALATED, now, finding=finding, sources=sources, cause=cause, **fresh)]
+        other_outage = not delayed and finding.details.get("contingency") != alarm.finding.details.get("contingency")
+        if finding.says_more_than(alarm.finding) or other_outage or sources != alarm.sources:
+            return [self._move(alarm, Event.UPDATED, now, finding=finding, sources=sources)]
+        return []
+
+    def _move(self, alarm: Alarm, event: Event, now: float, **changed: Any) -> Change:
+        alarm = replace(alarm, changed=now, **changed)
+        state = next_state(alarm.state, event, alarm.present)
+        alarm = replace(alarm, state=state, shelved_until=alarm.shelved_until if state is State.SHELVED else None)
+        if state is State.NORMAL:
+            del self.alarms[alarm.id]
+        else:
+            self.alarms[alarm.id] = alarm
+        return Change(event, alarm)
+
+    def _is_present(self, name: str) -> bool:
+        return name in self.alarms and self.alarms[name].present
+
+    def _is_suppressed(self, name: str) -> bool:
+        return any(fnmatchcase(name, pattern) for pattern in self.options.suppressed)
+
+    def _with_site_priority(self, finding: Finding) -> Finding:
+        priority = self.options.priorities.get(finding.kind)
+        return replace(finding, priority=priority) if priority else finding
+
+
+def _most_telling(reported: dict[str, _Condition]) -> _Condition:
+    """The latest topology, then a real violation, then the highest priority, then the first source by name."""
+    return max(reported.values(), key=lambda c: (c.topology, not c.finding.marginal, c.finding.rank))

@@ -1,0 +1,40 @@
+"""What a study or a check reports, before it is an alarm."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+Priority = Literal["low", "medium", "high", "critical"]
+PRIORITIES: tuple[Priority, ...] = ("low", "medium", "high", "critical")
+
+
+@dataclass(frozen=True)
+class Finding:
+    kind: str
+    element: str
+    priority: Priority
+    text: str
+    """One sentence that an operator can act on."""
+    details: dict[str, Any] = field(default_factory=dict)
+    value: float | None = None
+    deadband: float = 0.0
+    """With a value, the alarm is announced again only when that has moved by more than this."""
+    marginal: bool = False
+    """Inside the limit but within the deadband: it keeps an alarm that stands, and raises none."""
+    revision: int = 0
+
+    @property
+    def id(self) -> str:
+        return f"{self.kind}:{self.element}" if self.element else self.kind
+
+    @property
+    def rank(self) -> int:
+        return PRIORITIES.index(self.priority)
+
+    def says_more_than(self, shown: Finding) -> bool:
+        if self.priority != shown.priority:
+            return True
+        if self.value is None or shown.value is None:
+            return (self.text, self.details) != (shown.text, shown.details)
+        return abs(self.value - shown.value) > self.deadband

@@ -1,0 +1,109 @@
+"""One connection to the broker, with TLS, login and the settings that keep it quick and lossless."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import socket
+import ssl
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
+
+import aiomqtt
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+
+from zonewatch.config.addresses import broker_address
+from zonewatch.config.secrets import read_secret
+from zonewatch.config.sections import BrokerOptions
+from zonewatch.inputs.errors import InputError, Problem
+
+_VERSIONS = {
+    "auto": (aiomqtt.ProtocolVersion.V5, aiomqtt.ProtocolVersion.V311),
+    "5": (aiomqtt.ProtocolVersion.V5,),
+    "3.1.1": (aiomqtt.ProtocolVersion.V311,),
+}
+_HANDSHAKE_S = 3.0
+
+# Its failures reach us as exceptions, and its own lines would only repeat them.
+_quiet = logging.getLogger("zonewatch.mqtt")
+_quiet.disabled = True
+
+
+@asynccontextmanager
+async def open_client(
+    options: BrokerOptions, *, identifier: str | None = None, will: aiomqtt.Will | None = None
+) -> AsyncIterator[aiomqtt.Client]:
+    """A connected client. Raises `aiomqtt.MqttError` for the broker's faults and `InputError` for our own files'."""
+    async with AsyncExitStack() as stack:
+        *first_tries, last = _VERSIONS[options.protocol]
+        for version in (*first_tries, last):
+            # A client that was refused once would enter without a login the next time, so each try has a new one.
+            client = _new_client(options, version, identifier, will)
+            try:
+                await stack.enter_async_context(client)
+                break
+            except (aiomqtt.MqttError, asyncio.CancelledError) as error:
+                _release(client)
+                if version == last or isinstance(error, asyncio.CancelledError):
+                    raise
+        client.timeout = 2.0 * options.keepalive_s
+        try:
+            yield client
+        finally:
+            client.timeout = 1.0
+
+
+def _new_client(
+    options: BrokerOptions, version: aiomqtt.ProtocolVersion, identifier: str | None, will: aiomqtt.Will | None
+) -> aiomqtt.Client:
+    address = broker_address(options.url)
+    properties = None
+    if version == aiomqtt.ProtocolVersion.V5:
+        # Without this, Mosquitto silently drops all but about a thousand messages of a burst or a retained snapshot.
+        properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+        properties.ReceiveMaximum = 65535
+    return aiomqtt.Client(
+        address.host,
+        address.port,
+        username=options.username,
+        password=broker_password(options),
+        identifier=identifier,
+        protocol=version,
+        will=will,
+        keepalive=options.keepalive_s,
+        timeout=_HANDSHAKE_S,
+        properties=properties,
+        tls_context=tls_context(options),
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        logger=_quiet,
+    )
+
+
+def _release(client: aiomqtt.Client) -> None:
+    """aiomqtt leaves the socket of a failed handshake open, and has no public way to close it."""
+    client._client._sock_close()
+
+
+def broker_password(options: BrokerOptions) -> str | None:
+    password = read_secret(options.password_file, "ZONEWATCH_BROKER_PASSWORD")
+    if password is not None and options.username is None:
+        raise InputError(Problem("a broker password is given, but no login", remedy="Set username under [broker]."))
+    return password
+
+
+def tls_context(options: BrokerOptions) -> ssl.SSLContext | None:
+    if not broker_address(options.url).tls:
+        if options.ca_file or options.cert_file:
+            raise InputError(Problem("certificates are given, but the broker's URL is not mqtts://", place="[broker]"))
+        return None
+    file = options.ca_file
+    try:
+        context = ssl.create_default_context(cafile=file)
+        if file := options.cert_file:
+            passphrase = read_secret(None, "ZONEWATCH_KEY_PASSWORD") or ""
+            context.load_cert_chain(file, options.key_file, passphrase)
+    except OSError as error:
+        rule = f"cannot be used as a PEM certificate, or its key cannot ({error.strerror})"
+        raise InputError(Problem(rule, str(file))) from None
+    return context
