@@ -1,0 +1,80 @@
+"""Where Newton's method starts from."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.sparse import csc_array, diags_array
+from scipy.sparse.linalg import splu
+
+from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
+from zonewatch.security.ac.admittance import Admittance
+from zonewatch.security.ac.equations import Equations
+from zonewatch.security.ac.schedule import Schedule
+from zonewatch.security.ac.solution import Flow
+
+_MOST_LOSSES = 0.1
+"""The largest surplus, as a part of the demand, that the linear estimate takes for losses."""
+
+
+def starting_points(
+    equations: Equations, admittance: Admittance, schedule: Schedule, warm: Flow | Complexes | None
+) -> Iterator[tuple[Complexes, Ints]]:
+    """The warm start, or without one the model's stored voltages; then a linear estimate; then a flat start."""
+    buses, free = admittance.topology.grid.buses, np.zeros(equations.size, dtype=np.intp)
+    if warm is not None:
+        voltage = (warm.voltage if isinstance(warm, Flow) else warm)[equations.buses]
+        at_limit = warm.at_limit[equations.buses] if isinstance(warm, Flow) else free
+        at_limit = at_limit * np.isfinite(np.where(at_limit > 0, schedule.q_max, schedule.q_min))
+        known = np.abs(voltage) > 0
+        if known.any():
+            yield _spread(equations, np.where(known, voltage, 0)), at_limit
+    elif (buses.vm_pu[equations.buses] > 0).all() and np.ptp(buses.va_deg[equations.buses]) > 0:
+        yield (buses.vm_pu * np.exp(1j * np.radians(buses.va_deg)))[equations.buses], free
+    yield _linear_start(equations, admittance, schedule), free
+    if warm is None:
+        yield np.ones(equations.size, dtype=np.complex128), free
+
+
+def _spread(equations: Equations, voltage: Complexes) -> Complexes:
+    """Give the buses that have just come alive the voltage of their neighbours."""
+    if (voltage != 0).all():
+        return voltage
+    neighbours = abs(equations.y)
+    while (new := (voltage == 0) & ((near := neighbours @ voltage) != 0)).any():
+        voltage = np.where(new, np.exp(1j * np.angle(near)), voltage)
+    return np.where(voltage == 0, 1, voltage)
+
+
+def _linear_start(equations: Equations, admittance: Admittance, schedule: Schedule) -> Complexes:
+    """Angles and voltages from two linear flows that know phase shifts, taps and set points.
+
+    The losses are not known yet, so the surplus of generation is taken off the loads: left to the reference bus, it
+    would twist a large grid far from its solution.
+    """
+    topology, size = admittance.topology, equations.size
+    branches = topology.grid.branches
+    on = np.flatnonzero(topology.branch_on & (equations.position[topology.from_bus] >= 0))
+    ends = np.concatenate([equations.position[topology.from_bus[on]], equations.position[topology.to_bus[on]]])
+    incidence = csc_array((np.repeat([1.0, -1.0], len(on)), (ends, np.tile(np.arange(len(on)), 2))), (size, len(on)))
+
+    def settle(weight: Floats, fixed: Bools, values: Floats, injected: Floats, offset: Floats) -> Floats:
+        laplacian = incidence @ diags_array(weight) @ incidence.T
+        matrix = diags_array(1.0 * ~fixed) @ laplacian + diags_array(1.0 * fixed)
+        try:
+            return np.asarray(
+                splu(csc_array(matrix)).solve(np.where(fixed, values, injected + incidence @ (weight * offset)))
+            )
+        except RuntimeError:
+            return values
+
+    p, island = schedule.power.real, equations.reference_of
+    demand = np.maximum(-p, 0.0) + 1e-12
+    surplus = np.clip(np.bincount(island, p)[island] / np.bincount(island, demand)[island], 0.0, _MOST_LOSSES)
+    weight = np.abs(admittance.yft[on])
+    is_reference = island == np.arange(size)
+    signed = np.where(branches.x_pu[on] < 0, -weight, weight)
+    angle = settle(signed, is_reference, np.zeros(size), p - surplus * demand, np.radians(branches.shift_deg[on]))
+    log_vm = settle(weight, schedule.regulated, np.log(schedule.v_set), np.zeros(size), np.log(branches.tap[on]))
+    return np.asarray(np.exp(log_vm + 1j * angle))
