@@ -1,0 +1,1 @@
+"""The DC power flow, its factors, and linear contingency screening."""

@@ -1,0 +1,43 @@
+"""What an outage cuts off, from the topologies before and after it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from zonewatch.grid.arrays import Bools, Floats
+from zonewatch.grid.snapshot import Snapshot
+from zonewatch.grid.topology import Topology
+
+
+@dataclass(frozen=True)
+class Loss:
+    islanding: bool
+    load_mw: float
+    generation_mw: float
+
+
+def loss_between(before: Snapshot, after: Snapshot, generation_mw: Floats) -> Loss:
+    """`generation_mw` is each generator's solved output before the outage.
+
+    A part that is cut off counts as lost even if it has a source: nothing here shows that it would survive.
+    """
+    grid, was, now = before.grid, before.topology, after.topology
+    cut_off = was.bus_live & ~_main_parts(was, now)
+    gone = was.generator_on & (cut_off[grid.generators.bus] | ~now.generator_on)
+    demand = np.maximum(before.p_mw.loads, 0.0) * was.load_on
+    kept = np.maximum(after.p_mw.loads, 0.0) * was.load_on * ~cut_off[grid.loads.bus]
+    # The star point of a three-winding transformer and the nodes of a bay go dead without anything being split.
+    real = grid.buses.kind == "bus"
+    real[grid.loads.bus] = real[grid.generators.bus] = True
+    real[grid.branches.from_bus[now.branch_on]] = True
+    return Loss(bool((cut_off & real).any()), float((demand - kept).sum()), float(generation_mw[gone].sum()))
+
+
+def _main_parts(was: Topology, now: Topology) -> Bools:
+    """Of each island, the live part with the most electrical buses; on a tie, the one with the reference."""
+    size = np.bincount(now.island[now.bus_on], minlength=len(now.reference_bus))
+    parent = was.island[now.reference_bus]
+    order = np.lexsort((~np.isin(now.reference_generator, was.reference_generator), -size))
+    return np.isin(now.island, order[np.unique(parent[order], return_index=True)[1]])
