@@ -1,0 +1,215 @@
+"""The cells of CSV files and workbooks, before they are given a meaning."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from zonewatch.inputs.errors import InputError, Problem
+from zonewatch.inputs.text import MOST_BYTES, read_bytes, read_text
+
+TEXT_SUFFIXES = (".csv", ".tsv")
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
+OTHER_WORKBOOK_SUFFIXES = (".xls", ".xlsb", ".ods", ".numbers")
+MOST_ROWS = 2_000_000
+MOST_COLUMNS = 2000
+MOST_CELLS = 30_000_000
+HEADER_WITHIN_ROWS = 100
+
+_DELIMITERS = ",;\t|"
+_FORMULA_GUARD = re.compile(r"'+[=+\-@]")
+# Blanks, and the unseen marks of direction and byte order that come with pasted text.
+_UNSEEN = " \t\n\xa0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\u061c\ufeff\u202a\u202b\u202c"
+
+Row = tuple[int, list[Any]]
+"""The row's number as a spreadsheet or an editor shows it, and its cells. An empty cell is ""."""
+
+
+@dataclass(frozen=True)
+class BadCell:
+    """A workbook's cell that holds no value, though it is not empty."""
+
+    rule: str
+
+
+def normal_name(name: str) -> str:
+    """A heading or a table's name without its letter case and punctuation: "P (MW)" is p_mw."""
+    return re.sub(r"[\W_]+", "_", name.casefold()).strip("_")
+
+
+class Sheet:
+    """One table of a file. It is read when its rows are asked for."""
+
+    file: str
+    tab = ""
+
+    def rows(self, header_score: Callable[[list[Any]], int]) -> tuple[list[Row], str]:
+        """The rows that are not empty, and the delimiter: the one that gives some row the best score as a header."""
+        raise NotImplementedError
+
+    def problem(self, rule: str, place: str = "", remedy: str = "") -> Problem:
+        return Problem(rule, self.file, ", ".join(filter(None, (self.tab and f"sheet {self.tab}", place))), remedy)
+
+    def _filled(self, rows: Iterable[Row]) -> Iterator[Row]:
+        cells = 0
+        for number, row in rows:
+            cells += len(row)
+            if number > MOST_ROWS or cells > MOST_CELLS or any(cell != "" for cell in row[MOST_COLUMNS:]):
+                rule = f"a table may have {MOST_ROWS:,} rows, {MOST_COLUMNS:,} columns and {MOST_CELLS:,} cells"
+                raise InputError(self.problem(rule, f"row {number}"))
+            if row.count("") < len(row):
+                yield number, row
+
+
+class TextSheet(Sheet):
+    def __init__(self, path: Path, encoding: str | None) -> None:
+        self.file, self._path, self._encoding = str(path), path, encoding
+
+    @cached_property
+    def _text(self) -> str:
+        text = read_text(self._path, self._encoding)
+        if text.count("\n") > MOST_ROWS:
+            raise InputError(self.problem(f"a table may have {MOST_ROWS:,} rows"))
+        return text
+
+    def rows(self, header_score: Callable[[list[Any]], int]) -> tuple[list[Row], str]:
+        start = self._text[:200_000].split("\n", 10 * HEADER_WITHIN_ROWS)[: 10 * HEADER_WITHIN_ROWS]
+        lines = list(islice(filter(None, start), HEADER_WITHIN_ROWS))
+
+        def score(delimiter: str) -> int:
+            return max((header_score(line.replace('"', "").split(delimiter)) for line in lines), default=0)
+
+        delimiter = max(_DELIMITERS, key=score)
+        return list(self._filled(self._split(delimiter))), delimiter
+
+    def _split(self, delimiter: str) -> Iterator[Row]:
+        # Blanks after a closing quote go first, so that the strict reader refuses only quotes that really are open.
+        text = (
+            re.sub(rf'(?<=[^"{delimiter}\n]") +(?=[{delimiter}\n]|$)', "", self._text) if '" ' in self._text else None
+        )
+        reader = csv.reader(io.StringIO(text or self._text), delimiter=delimiter, skipinitialspace=True, strict=True)
+        guarded, number = "'" in self._text, 1
+        try:
+            for row in reader:
+                cells = [cell.strip(_UNSEEN) for cell in row]
+                yield number, [cell[1:] if _FORMULA_GUARD.match(cell) else cell for cell in cells] if guarded else cells
+                number = reader.line_num + 1
+        except csv.Error as error:
+            remedy = "Close the quotation mark, and double any that stands inside a quoted cell."
+            raise InputError(self.problem(f"this row is not CSV ({error})", f"row {number}", remedy)) from None
+
+
+class _Workbook:
+    """Formulas are read as the values that the spreadsheet last saved for them."""
+
+    def __init__(self, path: Path) -> None:
+        self.file, self._data = str(path), read_bytes(path)
+        self.written = self._load(data_only=False)
+
+    @cached_property
+    def calculated(self) -> Any:
+        return self._load(data_only=True)
+
+    def _load(self, data_only: bool) -> Any:
+        import openpyxl
+
+        try:
+            with zipfile.ZipFile(io.BytesIO(self._data)) as archive:
+                if sum(entry.file_size for entry in archive.infolist()) <= MOST_BYTES:
+                    with warnings.catch_warnings(action="ignore"):
+                        return openpyxl.load_workbook(io.BytesIO(self._data), read_only=True, data_only=data_only)
+        except Exception as error:  # openpyxl lets through whatever its zip and XML parsers raise.
+            raise self.damaged(error) from None
+        raise InputError(Problem(f"unpacked, it is larger than the limit of {MOST_BYTES // 2**20} MB", self.file))
+
+    def damaged(self, error: Exception) -> InputError:
+        rule = f"this is not a readable xlsx workbook ({str(error)[:100]})"
+        return InputError(Problem(rule, self.file, remedy="Save it again as xlsx, without a password, or as CSV."))
+
+
+class WorkbookSheet(Sheet):
+    def __init__(self, book: _Workbook, tab: str) -> None:
+        self.file, self.tab, self._book = book.file, tab, book
+
+    def rows(self, header_score: Callable[[list[Any]], int]) -> tuple[list[Row], str]:
+        return self._rows, ""
+
+    @cached_property
+    def _rows(self) -> list[Row]:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                try:
+                    return list(self._filled(self._without_formulas()))
+                except _FormulaError:
+                    return list(self._filled(self._with_formulas()))
+        except InputError:
+            raise
+        except Exception as error:
+            raise self._book.damaged(error) from None
+
+    def _cells(self, book: Any) -> Any:
+        sheet = book[self.tab]
+        sheet.reset_dimensions()
+        return sheet.iter_rows()
+
+    def _without_formulas(self) -> Iterator[Row]:
+        for number, row in enumerate(self._cells(self._book.written), 1):
+            if any(cell.data_type == "f" for cell in row):
+                raise _FormulaError
+            yield number, [_cell_value(cell) for cell in row]
+
+    def _with_formulas(self) -> Iterator[Row]:
+        never = BadCell("its formula has no saved value. Open the workbook in a spreadsheet and save it")
+        both = zip(self._cells(self._book.written), self._cells(self._book.calculated), strict=True)
+        for number, (written, calculated) in enumerate(both, 1):
+            cells = [
+                never
+                if formula.data_type == "f" and cell.value is None and cell.data_type == "n"
+                else _cell_value(cell)
+                for formula, cell in zip(written, calculated, strict=True)
+            ]
+            yield number, cells
+
+
+class _FormulaError(Exception):
+    pass
+
+
+def _cell_value(cell: Any) -> Any:
+    value = cell.value
+    if value is None:
+        return ""
+    if cell.data_type == "e":
+        return BadCell(f"it holds the spreadsheet's error {value}")
+    if isinstance(value, str):
+        return value.strip(_UNSEEN)
+    if type(value) in (int, float) and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or ""):
+        return f"{100 * value:.14e}%"
+    return value
+
+
+def file_sheets(path: Path, encoding: str | None = None) -> list[tuple[str, Sheet]]:
+    """The tables of one file with their names: a workbook's sheets, or a text file under its own stem."""
+    suffix = path.suffix.lower()
+    if suffix in OTHER_WORKBOOK_SUFFIXES:
+        raise InputError(Problem(f"{suffix} workbooks are not read", str(path), remedy="Save it as xlsx or CSV."))
+    if suffix not in WORKBOOK_SUFFIXES:
+        return [(normal_name(path.stem), TextSheet(path, encoding))]
+    book = _Workbook(path)
+    return [(normal_name(tab.title), WorkbookSheet(book, tab.title)) for tab in book.written.worksheets]
+
+
+def table_files(folder: Path) -> list[Path]:
+    """The CSV files and workbooks in a folder, without hidden files and the locks that spreadsheets leave."""
+    suffixes = (*TEXT_SUFFIXES, *WORKBOOK_SUFFIXES, *OTHER_WORKBOOK_SUFFIXES)
+    files = sorted(folder.iterdir())
+    return [file for file in files if file.suffix.lower() in suffixes and not file.name.startswith((".", "~"))]

@@ -1,0 +1,275 @@
+"""One forgiving reader for all users' tables. What it cannot read for certain is a problem, with its row and column."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, time, timedelta
+from pathlib import Path
+from typing import Any, Literal
+
+from zonewatch.inputs.errors import InputError, Problem
+from zonewatch.inputs.numbers import NumberStyle
+from zonewatch.inputs.sheets import HEADER_WITHIN_ROWS, BadCell, Row, Sheet, file_sheets, normal_name, table_files
+from zonewatch.inputs.text import missing_file
+from zonewatch.inputs.times import day_comes_first, parse_time
+
+MOST_PROBLEMS_PER_COLUMN = 100
+LARGEST_INTEGER = 2**53
+
+_FLAGS = {
+    **dict.fromkeys(("yes", "y", "true", "t", "1", "1.0", "on", "closed", "ja", "wahr", "oui", "vrai", "نعم"), True),
+    **dict.fromkeys(("no", "n", "false", "f", "0", "0.0", "off", "open", "nein", "falsch", "non", "faux", "لا"), False),
+}
+_TYPO_LIKENESS = 0.8
+
+
+@dataclass(frozen=True)
+class Field:
+    """A column. `required` means that it must be there with no cell empty; otherwise an empty cell gives `default`."""
+
+    name: str
+    kind: Literal["text", "number", "integer", "flag", "time"] = "text"
+    required: bool = False
+    default: Any = None
+    minimum: float | None = None
+    maximum: float | None = None
+    choices: tuple[str, ...] = ()
+    aliases: tuple[str, ...] = ()
+    infinite: bool = False
+
+
+@dataclass
+class Rows:
+    """A table that was read: a list for each field, and where each row came from."""
+
+    sheet: Sheet
+    columns: dict[str, list[Any]] = field(default_factory=dict)
+    row_numbers: list[int] = field(default_factory=list)
+    given: list[str] = field(default_factory=list)
+    """The fields that the file has a column for."""
+    ignored: list[str] = field(default_factory=list)
+    """The headings that name no field."""
+    problems: list[Problem] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    def __getitem__(self, name: str) -> list[Any]:
+        return self.columns[name]
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        return (dict(zip(self.columns, row, strict=True)) for row in zip(*self.columns.values(), strict=True))
+
+    def problem(self, row: int, column: str, rule: str, remedy: str = "") -> Problem:
+        """A problem of the row that has this place among those read, and of one column or ("") of none."""
+        return self.sheet.problem(rule, f"row {self.row_numbers[row]}" + (column and f", column {column}"), remedy)
+
+    def repeats(self, *key: str) -> list[Problem]:
+        """A problem for each row whose values in these columns an earlier row has too."""
+        first: dict[tuple[Any, ...], int] = {}
+        problems = []
+        for row, values in enumerate(zip(*(self[name] for name in key), strict=True)):
+            if first.setdefault(values, row) != row and None not in values:
+                rule = f"{', '.join(map(repr, values))} is in row {self.row_numbers[first[values]]} too"
+                problems.append(self.problem(row, " and ".join(key), rule, "Keep one of the two."))
+        return problems
+
+
+def find_sheets(path: Path, encoding: str | None = None) -> dict[str, Sheet]:
+    """The tables of a folder, a workbook or a CSV file, by their normalised names."""
+    if not path.exists():
+        raise InputError(missing_file(path))
+    sheets: dict[str, Sheet] = {}
+    for file in table_files(path) if path.is_dir() else [path]:
+        found = file_sheets(file, encoding)
+        for name, sheet in found:
+            if len(found) == 1 and re.fullmatch(r"(sheet|tabelle|feuil|hoja|лист|ورقة)_?1?", name):
+                name = normal_name(file.stem)
+            if name in sheets:
+                raise InputError(sheet.problem(f"the table {name} is in {sheets[name].file} too", remedy="Keep one."))
+            sheets[name] = sheet
+    return sheets
+
+
+def read_table(
+    path: Path, fields: Sequence[Field], encoding: str | None = None, *, others: Field | None = None, typos: bool = True
+) -> Rows:
+    """A CSV file, or the one sheet of a workbook that has these columns. Raises InputError with every problem."""
+    tables = [read_sheet(sheet, fields, others=others, typos=typos) for _, sheet in file_sheets(path, encoding)]
+    needed = {entry.name for entry in fields if entry.required}
+    fitting = [rows for rows in tables if rows.given and needed <= set(rows.given)] or tables[:1]
+    if len(fitting) != 1:
+        names = ", ".join(rows.sheet.tab for rows in fitting) or "none"
+        raise InputError(Problem(f"one sheet should hold the table, and these do: {names}", str(path)))
+    if fitting[0].problems:
+        raise InputError(*fitting[0].problems)
+    return fitting[0]
+
+
+def read_sheet(sheet: Sheet, fields: Sequence[Field], *, others: Field | None = None, typos: bool = True) -> Rows:
+    """Read what can be read, and list the rest in `problems`.
+
+    Unknown columns are read as `others` where that is given. Otherwise they are ignored, except that with `typos` one
+    that is nearly a missing field's name is a problem.
+    """
+    by_heading = {normal_name(name): entry for entry in fields for name in (*entry.aliases, entry.name)}
+    result = Rows(sheet, {entry.name: [] for entry in fields})
+    try:
+        (number, headings), body, delimiter = _find_header(sheet, by_heading)
+    except InputError as error:
+        result.problems += error.problems
+        return result
+    placed = _place_fields(result, number, headings, by_heading, others)
+    _check_headings(result, number, fields, typos)
+    body = _whole_rows(result, body, headings, bool(delimiter))
+    result.row_numbers = [number for number, _ in body]
+    cells = {entry: [row[at] for _, row in body] for entry, at in placed.items()}
+    numeric = {cell for entry in placed if entry.kind in ("number", "integer") for cell in cells[entry]}
+    style = NumberStyle.of((cell.rstrip("% ") for cell in numeric if isinstance(cell, str)), delimiter)
+    result.columns = {entry.name: [entry.default] * len(body) for entry in fields}
+    for entry, column in cells.items():
+        result.columns[entry.name] = _read_column(result, entry, column, style)
+    return result
+
+
+def _heading(cell: Any) -> str:
+    return normal_name(cell) if isinstance(cell, str) and len(cell) < 100 else ""
+
+
+def _find_header(sheet: Sheet, by_heading: dict[str, Field]) -> tuple[Row, list[Row], str]:
+    """The header is the first of the early rows that names the most fields. Whatever is above it is a title."""
+
+    def score(row: list[Any]) -> int:
+        return len(by_heading.keys() & map(_heading, row))
+
+    rows, delimiter = sheet.rows(score)
+    scores = [score(row) for _, row in rows[:HEADER_WITHIN_ROWS]]
+    if not any(scores):
+        names = list(dict.fromkeys(entry.name for entry in by_heading.values()))
+        remedy = f"Its first row should name the columns: {', '.join(names[:8])}{'...' if len(names) > 8 else '.'}"
+        raise InputError(sheet.problem("no row names any known column" if rows else "the table is empty", "", remedy))
+    at = scores.index(max(scores))
+    return rows[at], rows[at + 1 :], delimiter
+
+
+def _place_fields(
+    result: Rows, number: int, headings: list[Any], by_heading: dict[str, Field], others: Field | None
+) -> dict[Field, int]:
+    placed: dict[Field, int] = {}
+    for at, cell in enumerate(headings):
+        if cell == "":
+            continue
+        entry = by_heading.get(_heading(cell)) or (others and replace(others, name=str(cell)))
+        if entry is None:
+            result.ignored.append(str(cell))
+        elif placed.setdefault(entry, at) != at:
+            result.problems.append(result.sheet.problem(f"two columns are {entry.name}", f"row {number}", "Keep one."))
+    result.given = [entry.name for entry in placed]
+    return placed
+
+
+def _check_headings(result: Rows, number: int, fields: Sequence[Field], typos: bool) -> None:
+    absent = {entry.name: entry for entry in fields if entry.name not in result.given}
+    for heading in result.ignored if typos else ():
+        near = difflib.get_close_matches(_heading(heading), absent, 1, _TYPO_LIKENESS)
+        if near and not heading.startswith("#"):
+            remedy = f"Did you mean {near[0]!r}? To keep a column of your own, start its heading with #."
+            result.problems.append(result.sheet.problem(f"there is no column {heading!r}", f"row {number}", remedy))
+            del absent[near[0]]
+    for name in (name for name, entry in absent.items() if entry.required):
+        result.problems.append(result.sheet.problem(f"the column {name} is missing", f"row {number}", "Add it."))
+
+
+def _whole_rows(result: Rows, body: list[Row], headings: list[Any], delimited: bool) -> list[Row]:
+    """Rows as wide as the header, without comments and repeats of the header. Shifted cells are refused."""
+    width, kept = len(headings), []
+    unnamed = [at for at, heading in enumerate(headings) if heading == "" and at]
+    all_longer = all(len(row) > width for _, row in body)
+    for number, row in body:
+        if row == headings or (isinstance(row[0], str) and row[0][:2] in ("#", "# ", "##")):
+            continue
+        longer, row = len(row) > width, row + [""] * (width - len(row))
+        if any(cell != "" for cell in (*row[width:], *(row[at] for at in unnamed))) or (
+            longer and delimited and not all_longer
+        ):
+            remedy = "Give the column a heading; or, if a decimal comma or a name split a cell, put it in quotes."
+            result.problems.append(result.sheet.problem("a cell stands under no heading", f"row {number}", remedy))
+        kept.append((number, row))
+    return kept
+
+
+def _read_column(result: Rows, entry: Field, cells: list[Any], style: NumberStyle) -> list[Any]:
+    convert, values, faults = _converter(entry, cells, style), [], 0
+    known: dict[str, Any] = {} if entry.required else {"": entry.default}
+    for row, cell in enumerate(cells):
+        if cell in known:
+            values.append(known[cell])
+            continue
+        try:
+            if cell == "" or isinstance(cell, BadCell):
+                raise ValueError(cell.rule if cell else "the cell is empty, and needs a value")
+            values.append(convert(cell))
+            if isinstance(cell, str):
+                known[cell] = values[-1]
+        except ValueError as error:
+            values.append(entry.default)
+            if (faults := faults + 1) <= MOST_PROBLEMS_PER_COLUMN:
+                result.problems.append(result.problem(row, entry.name, str(error)))
+    if faults > MOST_PROBLEMS_PER_COLUMN:
+        more = faults - MOST_PROBLEMS_PER_COLUMN
+        result.problems.append(result.sheet.problem(f"{more} more cells are wrong", f"column {entry.name}"))
+    return values
+
+
+def _converter(entry: Field, cells: list[Any], style: NumberStyle) -> Callable[[Any], Any]:
+    if entry.kind == "text":
+        choices = {choice.casefold().replace(" ", "_"): choice for choice in entry.choices if choice}
+        return (lambda cell: _choice(_text(cell), choices)) if choices else _text
+    if entry.kind == "flag":
+        return _flag
+    if entry.kind == "time":
+        day_first = day_comes_first(cell for cell in cells if isinstance(cell, str))
+        return lambda cell: parse_time(str(cell), day_first)
+    return lambda cell: _number(cell, entry, style)
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, date | time | timedelta):
+        raise ValueError(f"the spreadsheet made a date of it ({cell}). Format the column as text, and type it again")
+    return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
+
+
+def _choice(text: str, choices: dict[str, str]) -> str:
+    if (choice := choices.get(text.casefold().replace(" ", "_"))) is None:
+        raise ValueError(f"{text[:40]!r} is not one of {', '.join(choices.values())}")
+    return choice
+
+
+def _flag(cell: Any) -> bool:
+    if (value := _FLAGS.get(str(cell).casefold())) is None:
+        raise ValueError(f"{str(cell)[:40]!r} is neither yes nor no")
+    return value
+
+
+def _number(cell: Any, entry: Field, style: NumberStyle) -> float | int:
+    if isinstance(cell, str):
+        value = style.parse(cell.removesuffix("%").rstrip() if entry.name.endswith("_pct") else cell)
+    elif type(cell) in (int, float):
+        value = float(str(cell))
+    else:
+        raise ValueError(f"{cell} is not a number. Format the cell as a number, and type it again")
+    if math.isinf(value) and not entry.infinite:
+        raise ValueError("it must be finite")
+    if entry.minimum is not None and value < entry.minimum:
+        raise ValueError(f"{value:g} is below the least allowed, {entry.minimum:g}")
+    if entry.maximum is not None and value > entry.maximum:
+        raise ValueError(f"{value:g} is above the most allowed, {entry.maximum:g}")
+    if entry.kind == "number":
+        return value
+    if not value.is_integer() or abs(value) > LARGEST_INTEGER:
+        raise ValueError(f"{value:g} is not a whole number of at most 15 digits")
+    return int(value)
