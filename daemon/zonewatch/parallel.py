@@ -2,8 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import Protocol, TypeVar
+import multiprocessing
+import os
+import pickle
+import signal
+import tempfile
+import time
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
+
+from zonewatch import __version__
+from zonewatch.inputs.errors import InputError, Problem, UnsolvedError, import_extra
 
 Shared = TypeVar("Shared")
 Piece = TypeVar("Piece")
@@ -25,3 +39,123 @@ class InProcess:
 
 
 IN_PROCESS: Runner = InProcess()
+
+Progress = Callable[[int, int], None]
+"""Told how many pieces are done, of how many."""
+
+_WORTH_A_POOL_S = 3.0
+_CLUSTER_PATIENCE_S = 10
+_unpacked: dict[str, Any] = {}
+
+
+def _run_piece(work: Callable[[Any, Any], Any], token: str, packed: bytes | Path, piece: Any) -> Any:
+    global _unpacked
+    known = _unpacked
+    if token not in known:
+        _unpacked = known = {token: pickle.loads(packed if isinstance(packed, bytes) else packed.read_bytes())}
+    return work(known[token], piece)
+
+
+class _Spread(ExitStack):
+    """Packs what the pieces share once, gathers their results in order, and tells the progress."""
+
+    def __init__(self, progress: Progress) -> None:
+        super().__init__()
+        self._progress = progress
+        self._shared: Any = self
+        self._token, self._packed = "", b""
+
+    def map(self, work: Callable[[Shared, Piece], Result], shared: Shared, pieces: Sequence[Piece]) -> list[Result]:
+        if shared is not self._shared:
+            self._shared, self._token, self._packed = shared, uuid.uuid4().hex, pickle.dumps(shared)
+        results: dict[int, Result] = {}
+        self._progress(0, len(pieces))
+        for place, result in self._finished(work, pieces):
+            results[place] = result
+            self._progress(len(results), len(pieces))
+        return [results[place] for place in range(len(pieces))]
+
+    def _finished(self, work: Callable[[Any, Any], Any], pieces: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+        raise NotImplementedError
+
+
+class AllCores(_Spread):
+    """Unless it is given a number of workers, it begins in this process, and starts them once that is worth it."""
+
+    def __init__(self, workers: int | None, progress: Progress) -> None:
+        super().__init__(progress)
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        self._workers = workers or cores
+        self._patience_s = 0.0 if workers else _WORTH_A_POOL_S
+        self._pool: ProcessPoolExecutor | None = None
+
+    def _finished(self, work: Callable[[Any, Any], Any], pieces: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+        done, piece_s = 0, 0.0
+        while done < len(pieces) and (self._workers == 1 or piece_s * (len(pieces) - done) < self._patience_s):
+            start = time.perf_counter()
+            result = work(self._shared, pieces[done])
+            piece_s = time.perf_counter() - start
+            self._patience_s -= piece_s
+            yield done, result
+            done += 1
+        if done < len(pieces):
+            self._patience_s = 0.0
+            yield from self._in_pool(work, pieces, done)
+
+    def _in_pool(self, work: Callable[[Any, Any], Any], pieces: Sequence[Any], first: int) -> Iterator[tuple[int, Any]]:
+        if self._pool is None:
+            self._folder = Path(self.enter_context(tempfile.TemporaryDirectory(prefix="zonewatch-")))
+            context = multiprocessing.get_context("spawn")
+            self._pool = ProcessPoolExecutor(self._workers, context, signal.signal, (signal.SIGINT, signal.SIG_DFL))
+            self.callback(self._pool.shutdown, cancel_futures=True)
+        if not (file := self._folder / self._token).exists():
+            file.write_bytes(self._packed)
+        try:
+            places = {
+                self._pool.submit(_run_piece, work, self._token, file, pieces[place]): place
+                for place in range(first, len(pieces))
+            }
+            for future in as_completed(places):
+                yield places[future], future.result()
+        except BrokenProcessPool as error:
+            raise UnsolvedError("a worker process died, perhaps for lack of memory: try fewer --workers") from error
+
+
+def _version() -> str:
+    return __version__
+
+
+class Cluster(_Spread):
+    """A Dask cluster whose workers have this release of zonewatch. The pieces of a worker that dies run again."""
+
+    def __init__(self, address: str, progress: Progress) -> None:
+        super().__init__(progress)
+        self._dask = import_extra("distributed", "cluster")
+        self._sent: tuple[str, Any] = ("", None)
+        try:
+            self._client = self._dask.Client(address, timeout=_CLUSTER_PATIENCE_S, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(Problem(f"no Dask scheduler answers ({error})", place=f"--cluster {address}")) from None
+        self.callback(self._client.close)
+        try:
+            self._client.wait_for_workers(1, timeout=_CLUSTER_PATIENCE_S)
+            if (versions := set(self._client.run(_version).values())) != {__version__}:
+                raise ImportError(f"they have {', '.join(sorted(versions))}")
+        except Exception as error:
+            self.close()
+            rule = f"the scheduler needs workers with zonewatch {__version__} installed ({error})"
+            raise InputError(Problem(rule, place=f"--cluster {address}")) from None
+
+    def _finished(self, work: Callable[[Any, Any], Any], pieces: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+        if self._sent[0] != self._token:
+            # A task rather than scattered data: the scheduler can make it again when the worker that held it dies.
+            self._sent = self._token, self._client.submit(bytes, self._packed, pure=False)
+        places = {
+            self._client.submit(_run_piece, work, *self._sent, piece, pure=False): place
+            for place, piece in enumerate(pieces)
+        }
+        try:
+            for future in self._dask.as_completed(places, loop=self._client.loop):
+                yield places[future], future.result()
+        except (self._dask.KilledWorker, self._dask.CancelledError, OSError) as error:
+            raise UnsolvedError(f"the cluster lost the work ({error})") from error

@@ -40,6 +40,8 @@ class Topology:
     reference_bus: Ints
     reference_generator: Ints
     """Per island, what holds the angle and takes the mismatch."""
+    source_order: Ints
+    """The closed generators that can be a reference, best first. Each island takes its first."""
 
     @cached_property
     def bus_live(self) -> Bools:
@@ -92,7 +94,9 @@ def process_topology(grid: Grid, closed: Bools) -> Topology:
     bus_of = _join_buses(grid, closed[breakers.switches], branch_closed & branches.is_tie)
     from_bus, to_bus = bus_of[branches.from_bus], bus_of[branches.to_bus]
     part = _components(len(bus_of), from_bus[branch_closed], to_bus[branch_closed])[bus_of]
-    reference_generator = _choose_references(grid, bus_of, part, closed[breakers.generators])
+    source_order = _rank_sources(grid, bus_of, closed[breakers.generators])
+    _, first_in_part = np.unique(part[grid.generators.bus[source_order]], return_index=True)
+    reference_generator = source_order[np.sort(first_in_part)]
     reference_bus = bus_of[grid.generators.bus[reference_generator]]
     island_of_part = np.full(len(bus_of), -1, dtype=np.intp)
     island_of_part[part[reference_bus]] = np.arange(len(reference_bus))
@@ -109,6 +113,7 @@ def process_topology(grid: Grid, closed: Bools) -> Topology:
         island=island,
         reference_bus=reference_bus,
         reference_generator=reference_generator,
+        source_order=source_order,
     )
 
 
@@ -133,11 +138,9 @@ def _join_buses(grid: Grid, switch_closed: Bools, tie_closed: Bools) -> Ints:
     return bus_of
 
 
-def _choose_references(grid: Grid, bus_of: Ints, part: Ints, generator_closed: Bools) -> Ints:
-    """One generator per part with a source: the first at a marked reference bus, or else the largest."""
+def _rank_sources(grid: Grid, bus_of: Ints, generator_closed: Bools) -> Ints:
+    """Those at a marked reference bus in the model's order, then the others by size."""
     generators = grid.generators
     sources = np.flatnonzero(generator_closed & generators.is_source)
     marked = np.isin(bus_of[generators.bus[sources]], bus_of[grid.buses.is_reference])
-    order = sources[np.lexsort((np.where(marked, 0.0, -generators.p_max_mw[sources]), ~marked))]
-    _, first = np.unique(part[generators.bus[order]], return_index=True)
-    return order[np.sort(first)]
+    return sources[np.lexsort((np.where(marked, 0.0, -generators.p_max_mw[sources]), ~marked))]

@@ -1,0 +1,181 @@
+"""The daemon's memory. It is held in full here and mirrored to SQLite, so a failing disk stops nothing else."""
+
+from __future__ import annotations
+
+import asyncio
+import json
+import sqlite3
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from itertools import islice, takewhile
+from pathlib import Path
+from typing import Any, TypeVar
+
+import structlog
+
+from zonewatch.inputs.jsontext import to_json
+from zonewatch.service.storage.database import Batch, Database, Entry, Letter, is_corruption, set_aside
+
+T = TypeVar("T")
+log = structlog.get_logger()
+
+MOST_LETTERS = 100_000
+MOST_HISTORY_IN_MEMORY = 20_000
+MOST_HISTORY_ON_DISK = 5_000_000
+_RETRY_S = 2.0
+_PRUNE_S = 600.0
+_FAILURES = (sqlite3.Error, OSError, ValueError)
+
+
+class Store:
+    def __init__(self, path: Path | None, history_days: float) -> None:
+        self.path, self.history_days = path, history_days
+        self.failure: str | None = None
+        """Why writing fails now."""
+        self.damaged: Path | None = None
+        """Where a damaged file was put."""
+        self.letters_ready = asyncio.Event()
+        self._database: Database | None = None
+        self._thread = ThreadPoolExecutor(1, "store")
+        self._state: dict[tuple[str, str], str] = {}
+        self._letters: deque[Letter] = deque(maxlen=MOST_LETTERS)
+        self._batch = Batch()
+        self._dirty = asyncio.Event()
+        self._writing = asyncio.Lock()
+        self._load()
+        self._seq = self._released = self._letters[-1].seq if self._letters else 0
+
+    def get(self, kind: str) -> dict[str, Any]:
+        return {key: json.loads(value) for (its_kind, key), value in self._state.items() if its_kind == kind}
+
+    def put(self, kind: str, key: str, value: Any) -> None:
+        """Keep a value, or with None forget it."""
+        text = None if value is None else to_json(value)
+        if text == self._state.get((kind, key)):
+            return
+        if text is None:
+            del self._state[kind, key]
+        else:
+            self._state[kind, key] = text
+        self._batch.state[kind, key] = text
+        self._dirty.set()
+
+    def remember(self, entry: Entry) -> None:
+        self._batch.history.append(entry)
+        self._dirty.set()
+
+    def post(self, topic: str, payload: str, retain: bool) -> None:
+        """Queue a message. It leaves only after what was stored before it is on disk, or has failed to get there."""
+        self._seq += 1
+        letter = Letter(self._seq, topic, payload, retain)
+        self._letters.append(letter)
+        self._batch.letters.append(letter)
+        self._dirty.set()
+
+    @property
+    def letters_waiting(self) -> int:
+        return len(self._letters)
+
+    def next_letters(self, most: int) -> list[Letter]:
+        return list(takewhile(lambda letter: letter.seq <= self._released, islice(self._letters, most)))
+
+    def sent(self, up_to: int) -> None:
+        while self._letters and self._letters[0].seq <= up_to:
+            self._letters.popleft()
+        self._batch.sent_up_to = up_to
+        self._dirty.set()
+
+    async def history(self, limit: int, name: str | None = None, before: int | None = None) -> list[tuple[int, Entry]]:
+        """Raises OSError where it cannot be read."""
+        await self.flush()
+        try:
+            return await self._in_thread(lambda: self._open().history(limit, name, before))
+        except _FAILURES as error:
+            raise OSError(f"the history cannot be read ({error})") from error
+
+    async def run(self) -> None:
+        next_prune = 0.0
+        while True:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_RETRY_S):
+                    await self._dirty.wait()
+            await self.flush()
+            if time.monotonic() > next_prune:
+                next_prune = time.monotonic() + _PRUNE_S
+                with suppress(*_FAILURES):
+                    await self._in_thread(self._prune)
+
+    async def flush(self) -> None:
+        await asyncio.shield(self._flush())
+
+    async def close(self) -> None:
+        await self.flush()
+        if self._database:
+            await self._in_thread(self._database.close)
+        self._thread.shutdown()
+
+    async def _flush(self) -> None:
+        async with self._writing:
+            self._dirty.clear()
+            batch, self._batch, seq = self._batch, Batch(), self._seq
+            if self._letters:
+                batch.sent_up_to = self._letters[0].seq - 1 if batch else 0
+            if batch or self.failure:
+                await self._write(batch)
+            self._released = seq
+            self.letters_ready.set()
+
+    async def _write(self, batch: Batch) -> None:
+        if self._database is None:
+            batch.state, batch.letters = {**batch.state, **self._state}, list(self._letters)
+        try:
+            await self._in_thread(lambda: self._open().write(batch))
+            self.failure = None
+        except _FAILURES as error:
+            self._fail(error)
+            newer = self._batch
+            self._batch = Batch(
+                batch.state | newer.state,
+                (batch.history + newer.history)[-MOST_HISTORY_IN_MEMORY:],
+                list(self._letters),
+                max(batch.sent_up_to, newer.sent_up_to),
+            )
+
+    def _load(self) -> None:
+        try:
+            self._state, letters = self._open().load()
+            self._letters.extend(letters)
+        except _FAILURES as error:
+            self._fail(error)
+            self._database = None
+
+    def _open(self) -> Database:
+        if self._database is None:
+            if self.path:
+                self.path.parent.mkdir(parents=True, exist_ok=True)
+            self._database = Database(self.path)
+        return self._database
+
+    def _fail(self, error: Exception) -> None:
+        if str(error) != self.failure:
+            log.error("storage failed", file=str(self.path), reason=str(error))
+        self.failure = str(error)
+        if self.path and is_corruption(error):
+            with suppress(*_FAILURES):
+                database, self._database = self._database, None
+                if database:
+                    database.close()
+                self.damaged = set_aside(self.path)
+                self.failure = None
+                self._dirty.set()
+
+    def _prune(self) -> None:
+        most = MOST_HISTORY_ON_DISK if self.path else MOST_HISTORY_IN_MEMORY
+        if self._database:
+            self._database.prune(time.time() - 86400 * self.history_days, most)
+
+    async def _in_thread(self, work: Callable[[], T]) -> T:
+        return await asyncio.get_running_loop().run_in_executor(self._thread, work)
