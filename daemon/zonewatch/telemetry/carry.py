@@ -1,0 +1,140 @@
+"""Carry the present state elsewhere, by id: over a restart or a reload, or into a journal as native messages."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+from pydantic_core import to_json
+
+from zonewatch.grid.arrays import Floats, Ints
+from zonewatch.inputs.errors import InputError, Problem
+from zonewatch.telemetry.messages import Group
+from zonewatch.telemetry.points import PointTable
+from zonewatch.telemetry.present import Present
+from zonewatch.telemetry.receipts import Doubt, Observation
+from zonewatch.telemetry.sources import NATIVE
+from zonewatch.telemetry.topics import encode_id
+
+SCAN_POINTS = 5000
+"""Points per scan message: small enough that a breaker change never waits long behind one."""
+
+_REPORTED_AS: dict[int, dict[str, str]] = {
+    Doubt.BAD_QUALITY: {"quality": "bad"},
+    Doubt.INTERMEDIATE: {"state": "intermediate"},
+    Doubt.FAULTY: {"state": "faulty"},
+    Doubt.STALE: {"quality": "stale"},
+}
+
+
+class _Saved(BaseModel):
+    """Each point ends with its source's time and its source's name."""
+
+    format: Literal[1]
+    breakers: dict[str, tuple[bool, Doubt, float | None, str]]
+    groups: dict[str, tuple[Group, float | None, str]]
+    measurements: dict[str, tuple[float, bool, float | None, str]]
+    watched: dict[str, tuple[float, float]]
+
+
+def export(present: Present, measurements: bool) -> dict[str, Any]:
+    sources = np.array(list(present.sources), dtype=object)
+
+    def entries(table: PointTable, names: Any, chosen: Any, *columns: Any) -> dict[str, Any]:
+        rows = np.flatnonzero(chosen)
+        floor = table.stamps.floor[rows]
+        times = np.where(np.isfinite(floor), floor, None)  # type: ignore[call-overload]
+        cells = [*(column[rows].tolist() for column in columns), times.tolist(), sources[table.source[rows]].tolist()]
+        return {names[row]: cell for row, *cell in zip(rows.tolist(), *cells, strict=True)}
+
+    breakers, groups, values = present.breakers, present.groups, present.measurements
+    known = ~np.isnan(values.last_good) & measurements
+    return {
+        "format": 1,
+        "breakers": entries(breakers, present.grid.breakers.id, breakers.source >= 0, breakers.closed, breakers.flaw),
+        "groups": entries(groups, list(groups.index), groups.active > 0, groups.active),
+        "measurements": entries(values, present.points.names, known, values.last_good, values.good),
+        "watched": {name: [s.quiet_since, s.limit_s] for name, s in present.sources.items() if s.watched},
+    }
+
+
+def restore(present: Present, exported: Mapping[str, Any], now: float, stale: bool) -> None:
+    try:
+        saved = _Saved.model_validate(exported)
+    except ValidationError as error:
+        raise InputError(Problem(f"the saved breaker states cannot be read ({error.errors()[0]['msg']})")) from None
+
+    def fill(table: PointTable, index: Mapping[str, int], entries: Mapping[str, Any], *columns: Any) -> None:
+        for name, (*cells, time, source) in entries.items():
+            if (row := index.get(name)) is not None and table.source[row] < 0:
+                for column, cell in zip(columns, cells, strict=True):
+                    column[row] = cell
+                table.stamps.floor[row] = -np.inf if time is None else time
+                table.source[row] = present.sources.get(source, present.sources[NATIVE]).number
+
+    breakers, groups, values = present.breakers, present.groups, present.measurements
+    new_breakers, new_values = breakers.source < 0, values.source < 0
+    fill(breakers, present.grid.breakers.index, saved.breakers, breakers.closed, breakers.flaw)
+    fill(groups, groups.index, saved.groups, groups.active)
+    fill(values, present.points.index, saved.measurements, values.last_good, values.good)
+    breakers.flawed_since[new_breakers] = now
+    values.since_switching[new_values] = True
+    for name in saved.watched.keys() & present.sources.keys():
+        source = present.sources[name]
+        if not stale:
+            source.watched, (source.quiet_since, source.limit_s) = True, saved.watched[name]
+            source.silent = source.overdue(now)
+    if stale:
+        present.make_stale(new_breakers, new_values)
+    present.changed(topology=True)
+
+
+def describe(present: Present, before: Observation | None = None) -> Iterator[tuple[str, bytes]]:
+    """Native messages, by topic after PREFIX/NAME/, that lead from `before` to the present state.
+
+    From nothing they carry the sources' times, so that the messages which follow them are ordered as they were.
+    """
+    seen, names = present.observe(), present.grid.breakers.id
+
+    def dated(table: PointTable, rows: Any, **fields: Any) -> bytes:
+        floor = max(float(np.min(table.stamps.floor[rows])), 0.0)
+        return to_json(fields if before else {"ts": floor, **fields}, inf_nan_mode="null")
+
+    heard = seen.doubt != Doubt.UNHEARD
+    moved = seen.closed != (before.closed if before else present.grid.breakers.normally_closed)
+    news = moved | (seen.doubt != before.doubt) if before else heard
+    for rows in _batches(np.flatnonzero(news & ~moved & (seen.doubt == Doubt.NONE))):
+        states = np.where(seen.closed[rows], "closed", "open").tolist()
+        yield "scan", dated(present.breakers, rows, breakers=dict(zip(names[rows], states, strict=True)))
+    for row in np.flatnonzero(news & (moved | (seen.doubt != Doubt.NONE))).tolist():
+        topic, state = f"breaker/{encode_id(names[row])}", {"state": "closed" if seen.closed[row] else "open"}
+        flaw = _REPORTED_AS.get(seen.doubt[row])
+        if moved[row] or not flaw:
+            yield topic, dated(present.breakers, row, **state)
+        if flaw:
+            yield topic, dated(present.breakers, row, **(state | flaw))
+    for rows in _batches(_differing(seen.measurements.values, before.measurements.values if before else None)):
+        points = [present.points.names[row] for row in rows.tolist()]
+        values = dict(zip(points, seen.measurements.values[rows].tolist(), strict=True))
+        yield "scan", dated(present.measurements, rows, measurements=values)
+    groups, earlier = present.groups, np.zeros_like(present.groups.active)
+    if before:
+        earlier[groups.distance], earlier[groups.overcurrent] = before.active_group, before.overcurrent_group
+    if len(rows := np.flatnonzero(groups.active != earlier)):
+        relays = list(groups.index)
+        for row in rows.tolist():
+            group = groups.active.item(row)
+            fields = {"active_group": group} if group else {"active_group": earlier.item(row), "quality": "bad"}
+            yield f"relay/{encode_id(relays[row])}", dated(groups, row, **fields)
+
+
+def _differing(values: Floats, before: Floats | None) -> Ints:
+    if before is None:
+        return np.flatnonzero(~np.isnan(values))
+    return np.flatnonzero((values != before) & ~(np.isnan(values) & np.isnan(before)))
+
+
+def _batches(rows: Ints) -> Iterator[Ints]:
+    return (rows[start : start + SCAN_POINTS] for start in range(0, len(rows), SCAN_POINTS))

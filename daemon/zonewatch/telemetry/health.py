@@ -1,0 +1,116 @@
+"""How the inputs are doing: figures for the status message, and the few things that deserve an alarm."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from zonewatch.grid.arrays import Bools, Ints
+from zonewatch.telemetry.present import Present
+from zonewatch.telemetry.receipts import Concern, Doubt
+from zonewatch.telemetry.sources import Source
+
+REMEMBERED_S = 60.0
+"""How long a concern outlasts the single message that caused it."""
+MOST_NAMED = 5
+"""More breakers than this with the same trouble make one concern, and not a flood."""
+SNAPSHOT_EVIDENCE = 100
+"""This many breakers, or half of all, show that the site means to send them all."""
+
+
+def summary(present: Present) -> dict[str, Any]:
+    counts = np.bincount(present.doubt(), minlength=len(Doubt)).tolist()
+    total, heard = sum(counts), int(np.count_nonzero(present.measurements.source >= 0))
+    trusted = int(np.count_nonzero(present.trusted()))
+    sources = present.sources.values()
+    return {
+        "last_message": _time(max((s.last_message for s in sources if s.last_message is not None), default=None)),
+        "breakers": {
+            "total": total,
+            "heard": total - counts[Doubt.UNHEARD],
+            "unheard": counts[Doubt.UNHEARD],
+            "doubtful": sum(counts[Doubt.BAD_QUALITY :]),
+        },
+        "measurements": {"heard": heard, "trusted": trusted, "doubtful": heard - trusted},
+        "relays": {"total": len(present.groups.active), "heard": int(np.count_nonzero(present.groups.active))},
+        "sources": [
+            {
+                "name": source.name,
+                "state": source.state,
+                "watched": source.watched,
+                "last_message": _time(source.last_message),
+                "clock_offset_s": None if source.offset_s is None else round(source.offset_s, 3),
+            }
+            for source in sources
+        ],
+    }
+
+
+def source_concerns(source: Source, tolerance_s: float, now: float) -> Iterator[Concern]:
+    name = source.name
+    if source.offline or source.silent:
+        how = "is offline" if source.offline else f"has sent nothing for over {_span(source.limit_s)}"
+        yield Concern("source_silent", name, f"Source {name} {how}, so its points are stale: check it and its link.")
+        return
+    offset_s = source.ahead[1] if now - source.ahead[0] < REMEMBERED_S else source.offset_s or 0.0
+    if abs(offset_s) > tolerance_s:
+        how = f"{_span(abs(offset_s))} {'ahead of' if offset_s > 0 else 'behind'}"
+        text = f"Times from source {name} are {how} ours: check both clocks, its time zone and the link's delay."
+        yield Concern("clock_off", name, text)
+
+
+def breaker_concerns(present: Present, now: float) -> Iterator[Concern]:
+    table = present.breakers
+    travelling = np.flatnonzero(table.flaw == Doubt.INTERMEDIATE)
+    stuck = travelling[now - table.flawed_since[travelling] >= present.options.travel_s]
+    disputed = [row for row, when in present.disbelieved.items() if now - when < 10 * REMEMBERED_S]
+    for kind, rows, trouble in (
+        ("breaker_faulty", np.flatnonzero(table.flaw == Doubt.FAULTY), "a faulty position signal"),
+        ("breaker_stuck", stuck, "stopped between open and closed"),
+        ("breaker_chattering", np.array(sorted(table.chattering), dtype=np.intp), "a chattering position signal"),
+        ("breaker_disputed", np.array(sorted(disputed), dtype=np.intp), "reported a change dated before its last one"),
+    ):
+        if len(rows) > MOST_NAMED:
+            text = f"{len(rows)} breakers have {trouble} ({_some(present, rows)}): check them and their gateway."
+            yield Concern(kind, "", text)
+            continue
+        for name, closed in zip(present.grid.breakers.id[rows], table.closed[rows], strict=True):
+            # The position of a chattering breaker would rewrite the alarm at every change.
+            taken = "" if kind == "breaker_chattering" else f" and is taken as {'closed' if closed else 'open'}"
+            yield Concern(kind, name, f"Breaker {name} has {trouble}{taken}: confirm its position on site.")
+
+
+def snapshot_concerns(present: Present, expected: Bools) -> Iterator[Concern]:
+    """No marker can prove a snapshot whole, so it is compared with the breakers that should be in it."""
+    total, mode = int(np.count_nonzero(expected)), present.options.expect_snapshot
+    begun = np.count_nonzero(present.in_snapshot) >= min(SNAPSHOT_EVIDENCE, total / 2)
+    missing = np.flatnonzero(expected & ~present.in_snapshot & np.isin(present.breakers.flaw, _NOT_HEARD))
+    if len(missing) and (mode == "yes" or (mode == "auto" and begun)):
+        text = (
+            f"{len(missing)} of {total} breakers have not been reported since connecting ({_some(present, missing)}): "
+            "request a full scan, and check the broker's queue limit."
+        )
+        yield Concern("snapshot_incomplete", "", text)
+
+
+_NOT_HEARD = (Doubt.UNHEARD, Doubt.STALE)
+
+
+def _some(present: Present, rows: Ints) -> str:
+    return ", ".join(present.grid.breakers.id[rows[:3]]) + (" and more" if len(rows) > 3 else "")
+
+
+def _span(seconds: float) -> str:
+    for unit, length_s in (("years", 31_557_600), ("days", 86_400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length_s:
+            return f"{seconds / length_s:.3g} {unit}" if unit == "years" else f"{seconds / length_s:.0f} {unit}"
+    return f"{seconds:.0f} s" if seconds >= 1 else f"{seconds:.1g} s"
+
+
+def _time(epoch_s: float | None) -> str | None:
+    if epoch_s is None:
+        return None
+    return datetime.fromtimestamp(epoch_s, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")

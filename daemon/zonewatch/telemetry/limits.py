@@ -1,0 +1,46 @@
+"""Limits on nesting and rate."""
+
+from __future__ import annotations
+
+import math
+import re
+
+import numpy as np
+
+from zonewatch.telemetry.receipts import Refused
+
+_ESCAPED = re.compile(rb"\\.", re.DOTALL)
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
+
+
+def check_nesting(payload: bytes, most: int) -> None:
+    """Refuse JSON that nests deeper than `most`, without parsing it."""
+    if payload.count(b"{") + payload.count(b"[") <= most:
+        return
+    marks = np.frombuffer(_ESCAPED.sub(b"", payload).translate(None, _NOT_STRUCTURE), dtype=np.uint8)
+    quote = marks == ord('"')
+    brackets = marks[~(quote | np.logical_xor.accumulate(quote))]
+    opens = (brackets == ord("{")) | (brackets == ord("["))
+    if np.cumsum(2 * opens.astype(np.int8) - 1, dtype=np.int32).max(initial=0) > most:
+        raise Refused("too_deep", f"the JSON nests deeper than {most} levels (telemetry.max_nesting)")
+
+
+class RateLimit:
+    """Counts the messages of each second."""
+
+    def __init__(self, most_per_s: int) -> None:
+        self.most_per_s = most_per_s
+        self.exceeded = False
+        self.last_drop = -math.inf
+        self._start = -math.inf
+        self._count = 0
+
+    def count(self, now: float) -> None:
+        if not 0 <= now - self._start < 1:
+            self._start, self._count = now, 0
+        self._count += 1
+        self.exceeded = self._count > self.most_per_s
+
+    def drop(self, now: float) -> Refused:
+        self.last_drop = now
+        return Refused("rate_limit", f"more than {self.most_per_s} messages a second (telemetry.max_messages_per_s)")

@@ -1,0 +1,118 @@
+"""Our own topics, under PREFIX/NAME/."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from itertools import repeat
+
+import numpy as np
+
+from zonewatch.grid.arrays import Ints
+from zonewatch.telemetry.limits import RateLimit, check_nesting
+from zonewatch.telemetry.messages import (
+    BELIEVED,
+    LARGEST_VALUE,
+    BreakerMessage,
+    HeartbeatMessage,
+    MeasurementMessage,
+    RelayMessage,
+    ScanMessage,
+    epoch_s,
+    parse,
+)
+from zonewatch.telemetry.points import READINGS, Reading
+from zonewatch.telemetry.present import Arrival, Present
+from zonewatch.telemetry.receipts import Refused
+from zonewatch.telemetry.sources import Source
+from zonewatch.telemetry.topics import decode_id
+
+FILTERS = (("scan", 1), ("heartbeat", 0), ("breaker/#", 1), ("relay/#", 1), ("measurement/#", 0))
+"""Scans come first, so that a retained change lands on top of a retained scan."""
+
+
+class NativeTopics:
+    def __init__(self, present: Present, source: Source, rate: RateLimit) -> None:
+        self._present, self._source, self._rate = present, source, rate
+        self._breaker_rows, self._point_rows = present.grid.breakers.index, present.points.index
+
+    def receive(self, path: str, payload: bytes, arrival: Arrival) -> None:
+        """`path` is the topic after PREFIX/NAME/."""
+        check_nesting(payload, self._present.options.max_nesting)
+        kind, _, name = path.partition("/")
+        if kind == "measurement":
+            self._measurement(_row(self._point_rows, name, "measuring point"), payload, arrival)
+        elif kind == "breaker":
+            self._breaker(_row(self._breaker_rows, name, "breaker"), payload, arrival)
+        elif kind == "relay":
+            self._relay(_row(self._present.groups.index, name, "relay"), payload, arrival)
+        elif path == "scan":
+            self._scan(parse(ScanMessage, payload), arrival)
+        elif path == "heartbeat":
+            self._present.beat(self._source, epoch_s(parse(HeartbeatMessage, payload).ts), arrival, promised=True)
+        else:
+            raise Refused("unknown_topic", "the topics are breaker, measurement, relay, scan and heartbeat")
+        self._present.hear(self._source, arrival)
+
+    def _measurement(self, row: int, payload: bytes, arrival: Arrival) -> None:
+        if self._rate.exceeded and not arrival.retained:
+            self._present.miss_value(row)
+            raise self._rate.drop(arrival.now)
+        message = parse(MeasurementMessage, payload)
+        value = message.value if message.quality in BELIEVED else None
+        self._present.put_value(row, value, epoch_s(message.ts), self._source, arrival)
+
+    def _breaker(self, row: int, payload: bytes, arrival: Arrival) -> None:
+        message = parse(BreakerMessage, payload)
+        reading = READINGS[message.state] if message.quality in BELIEVED else _unbelieved(message.quality)
+        self._present.put_breaker(row, reading, epoch_s(message.ts), self._source, arrival)
+
+    def _relay(self, row: int, payload: bytes, arrival: Arrival) -> None:
+        message = parse(RelayMessage, payload)
+        group = message.active_group if message.quality in BELIEVED else 0
+        self._present.put_group(row, group, epoch_s(message.ts), self._source, arrival)
+
+    def _scan(self, scan: ScanMessage, arrival: Arrival) -> None:
+        if not scan.model_fields_set & {"breakers", "measurements"}:
+            raise Refused("invalid", "a scan holds breakers, measurements or both")
+        present, stamp, believed = self._present, epoch_s(scan.ts), scan.quality in BELIEVED
+        known = 0
+        if scan.breakers:
+            rows = _rows(self._breaker_rows, scan.breakers, "breaker", arrival)
+            readings = np.fromiter(map(READINGS.__getitem__, scan.breakers.values()), np.intp, len(rows))
+            if not believed:
+                readings[:] = _unbelieved(scan.quality)
+            known += np.count_nonzero(rows >= 0)
+            present.put_breakers(rows[rows >= 0], readings[rows >= 0], stamp, self._source, arrival)
+        if scan.measurements:
+            rows = _rows(self._point_rows, scan.measurements, "measuring point", arrival)
+            values = np.array(list(scan.measurements.values()), dtype=float)
+            if (absurd := np.abs(values) > LARGEST_VALUE).any():
+                name = list(scan.measurements)[int(absurd.argmax())]
+                arrival.receipt.reject("invalid", f"{arrival.topic}: {name!r} is beyond ±{LARGEST_VALUE:g}")
+            values[absurd | (not believed)] = np.nan
+            known += np.count_nonzero(rows >= 0)
+            present.beat(self._source, stamp, arrival, promised=False)
+            present.put_values(rows[rows >= 0], values[rows >= 0], stamp, self._source, arrival)
+        if known and not arrival.receipt.points:
+            raise Refused("late", "newer reports have been taken already")
+
+
+def _unbelieved(quality: str) -> int:
+    return Reading.STALE if quality == "stale" else Reading.BAD
+
+
+def _row(index: Mapping[str, int], level: str, what: str) -> int:
+    name = decode_id(level) if "%" in level else level
+    if (row := index.get(name)) is None:
+        raise Refused("unknown_id", f"the grid has no {what} {name!r}")
+    return row
+
+
+def _rows(index: Mapping[str, int], names: Mapping[str, object], what: str, arrival: Arrival) -> Ints:
+    """Row numbers, with -1 for unknown ids: a model that lags the SCADA by one bay must not blind us to the rest."""
+    rows = np.fromiter(map(index.get, names, repeat(-1)), np.intp, len(names))
+    if unknown := np.count_nonzero(rows < 0):
+        first = next(name for name in names if name not in index)
+        more = f" and {unknown - 1} more" if unknown > 1 else ""
+        arrival.receipt.reject("unknown_id", f"{arrival.topic}: the grid has no {what} {first[:80]!r}{more}")
+    return rows

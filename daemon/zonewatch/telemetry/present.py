@@ -1,0 +1,201 @@
+"""The present state: every decoder writes its points here, whatever format they came in."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from zonewatch.grid.arrays import Bools, Floats, Ints
+from zonewatch.grid.measurements import Measurements, Points
+from zonewatch.grid.model import Grid
+from zonewatch.telemetry.options import TelemetryOptions
+from zonewatch.telemetry.points import BreakerTable, GroupTable, MeasurementTable, PointTable, Reading
+from zonewatch.telemetry.receipts import Doubt, Observation, Receipt, Switching
+from zonewatch.telemetry.sources import Source
+
+Array = TypeVar("Array", bound=NDArray[Any])
+
+
+@dataclass(slots=True)
+class Arrival:
+    """One message on its way in."""
+
+    topic: str
+    now: float
+    retained: bool
+    receipt: Receipt
+
+
+class Present:
+    def __init__(self, grid: Grid, options: TelemetryOptions) -> None:
+        self.grid, self.options = grid, options
+        self.points = Points(grid)
+        self.breakers = BreakerTable(grid, options)
+        self.measurements = MeasurementTable(len(self.points), options)
+        self.groups = GroupTable(grid, options)
+        self.sources: dict[str, Source] = {}
+        self.revision = self.topology_revision = 0
+        self.in_snapshot = np.zeros(len(grid.breakers), dtype=bool)
+        """Breakers that came retained or in a scan since we connected."""
+        self.disbelieved: dict[int, float] = {}
+        """Breakers whose last report contradicted the state but was dated long before it, and when it came."""
+
+    def source(self, name: str, now: float) -> Source:
+        if name not in self.sources:
+            self.sources[name] = Source(name, len(self.sources), self.options, now)
+        return self.sources[name]
+
+    def changed(self, topology: bool) -> None:
+        self.revision += 1
+        if topology:
+            self.topology_revision = self.revision
+
+    def hear(self, source: Source, arrival: Arrival) -> None:
+        """A valid message is a sign of life, unless the broker had only kept it."""
+        if not arrival.retained:
+            source.last_message = source.quiet_since = arrival.now
+            if source.silent:
+                source.silent = False
+                self.changed(topology=True)
+
+    def beat(self, source: Source, stamp: float | None, arrival: Arrival, *, promised: bool) -> None:
+        if not arrival.retained:
+            source.beat(arrival.now, promised)
+            self.read_clock(source, stamp, arrival.now)
+
+    def read_clock(self, source: Source, stamp: float | None, now: float) -> None:
+        if stamp is not None and source.read_clock(stamp, now):
+            for table in (self.breakers, self.measurements, self.groups):
+                table.stamps.lower(table.source == source.number, stamp)
+
+    def put_breaker(self, row: int, reading: int, stamp: float | None, source: Source, arrival: Arrival) -> None:
+        if self._admit(self.breakers, row, stamp, source, arrival):
+            self.in_snapshot[row] |= arrival.retained
+            self.disbelieved.pop(row, None)
+            self._switch(row, reading, stamp, arrival)
+        elif stamp is not None and not arrival.retained and reading == Reading.CLOSED - self.breakers.closed[row]:
+            if self.breakers.stamps.floor[row] - stamp > source.limit_s:
+                self.disbelieved[row] = arrival.now
+
+    def put_breakers(self, rows: Ints, readings: Ints, stamp: float | None, source: Source, arrival: Arrival) -> None:
+        table = self.breakers
+        taken = self._admit_many(table, rows, stamp, source, arrival)
+        rows, readings = rows[taken], readings[taken]
+        self.in_snapshot[rows] = True
+        for row in np.intersect1d(rows, list(self.disbelieved)).tolist() if self.disbelieved else ():
+            del self.disbelieved[row]
+        same = readings == table.closed[rows] + int(Reading.OPEN)
+        if table.flaw[rows[same]].any():
+            table.flaw[rows[same]] = Doubt.NONE
+            self.changed(topology=True)
+        for row, reading in zip(rows[~same].tolist(), readings[~same].tolist(), strict=True):
+            self._switch(row, reading, stamp, arrival)
+
+    def put_value(self, row: int, value: float | None, stamp: float | None, source: Source, arrival: Arrival) -> None:
+        if self._admit(self.measurements, row, stamp, source, arrival) and self.measurements.put(row, value):
+            self.revision += 1
+
+    def put_values(self, rows: Ints, values: Floats, stamp: float | None, source: Source, arrival: Arrival) -> None:
+        taken = self._admit_many(self.measurements, rows, stamp, source, arrival)
+        if self.measurements.put_many(rows[taken], values[taken]):
+            self.revision += 1
+
+    def put_group(self, row: int, group: int, stamp: float | None, source: Source, arrival: Arrival) -> None:
+        if self._admit(self.groups, row, stamp, source, arrival) and self.groups.put(row, group):
+            self.changed(topology=True)
+
+    def miss_value(self, row: int) -> None:
+        """A newer value was dropped, so the one that we hold is no longer the present one."""
+        if self.measurements.put(row, None):
+            self.revision += 1
+
+    def make_stale(self, breakers: Bools | Ints, measurements: Bools | Ints) -> None:
+        """Changes of these points may have been missed: each is stale until it is reported again."""
+        flaw = self.breakers.flaw[breakers]
+        topology = bool((flaw == Doubt.NONE).any())
+        if topology or self.measurements.good[measurements].any():
+            self.breakers.flaw[breakers] = np.where(flaw == Doubt.NONE, Doubt.STALE, flaw)
+            self.measurements.good[measurements] = False
+            self.changed(topology)
+
+    def tick(self, now: float, listening: bool) -> None:
+        if self.breakers.chattering and self.breakers.release(now):
+            self.changed(topology=True)
+        for source in self.sources.values() if listening else ():
+            source.quiet_since = min(source.quiet_since, now)
+            if not source.silent and source.overdue(now):
+                source.silent = True
+                self.changed(topology=True)
+
+    def doubt(self) -> Ints:
+        doubt = self.breakers.flaw.copy()
+        doubt[list(self.breakers.chattering)] = Doubt.CHATTERING
+        if (silent := self._of_silent_sources(self.breakers)) is not None:
+            doubt[silent & (doubt == Doubt.NONE)] = Doubt.STALE
+        return doubt
+
+    def trusted(self) -> Bools:
+        silent = self._of_silent_sources(self.measurements)
+        return self.measurements.good if silent is None else self.measurements.good & ~silent
+
+    def observe(self) -> Observation:
+        table, trusted = self.measurements, self.trusted()
+        count = int(np.count_nonzero(trusted))
+        lost = len(trusted) - int(np.count_nonzero(np.isnan(table.last_good))) - count
+        last_known = Measurements(self.grid, _frozen(table.last_good.copy()))
+        current = Measurements(self.grid, _frozen(np.where(trusted, table.last_good, np.nan))) if lost else last_known
+        return Observation(
+            revision=self.revision,
+            closed=_frozen(self.breakers.closed.copy()),
+            doubt=_frozen(self.doubt()),
+            measurements=current,
+            last_known=last_known,
+            lost_measurements=lost,
+            share_since_switching=int(np.count_nonzero(trusted & table.since_switching)) / count if count else 1.0,
+            active_group=_frozen(self.groups.active[self.groups.distance]),
+            overcurrent_group=_frozen(self.groups.active[self.groups.overcurrent]),
+        )
+
+    def _of_silent_sources(self, table: PointTable) -> Bools | None:
+        silent = [source.silent for source in self.sources.values()]
+        return np.array([*silent, False]).take(table.source) if any(silent) else None
+
+    def _switch(self, row: int, reading: int, stamp: float | None, arrival: Arrival) -> None:
+        was_closed = self.breakers.closed.item(row)
+        if self.breakers.put(row, reading, arrival.now):
+            self.changed(topology=True)
+        if self.breakers.closed.item(row) != was_closed:
+            time = arrival.now if stamp is None or stamp > arrival.now + self.options.clock_tolerance_s else stamp
+            arrival.receipt.switchings.append(Switching(row, not was_closed, time))
+            self.measurements.since_switching.fill(False)
+
+    def _admit(self, table: PointTable, row: int, stamp: float | None, source: Source, arrival: Arrival) -> bool:
+        if not table.stamps.admit(row, stamp, arrival.now, self._earliest_now(stamp, source, arrival)):
+            arrival.receipt.reject("late", f"{arrival.topic}: a newer report has been taken already")
+            return False
+        table.source[row] = source.number
+        arrival.receipt.points += 1
+        return True
+
+    def _admit_many(
+        self, table: PointTable, rows: Ints, stamp: float | None, source: Source, arrival: Arrival
+    ) -> Bools:
+        taken = table.stamps.admit_many(rows, stamp, arrival.now, self._earliest_now(stamp, source, arrival))
+        table.source[rows[taken]] = source.number
+        arrival.receipt.points += int(np.count_nonzero(taken))
+        return taken
+
+    def _earliest_now(self, stamp: float | None, source: Source, arrival: Arrival) -> float:
+        """The earliest that the source's clock can have shown on sending. Notes a time from the future, too."""
+        if stamp is not None and stamp > arrival.now + self.options.clock_tolerance_s:
+            source.ahead = (arrival.now, stamp - arrival.now)
+        return -math.inf if arrival.retained else arrival.now - source.lag_s
+
+
+def _frozen(array: Array) -> Array:
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,118 @@
+"""What the intake hands back: the outcome of a message, and the state that studies see."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Literal, NamedTuple, get_args
+
+from zonewatch.grid.arrays import Bools, Ints
+from zonewatch.grid.measurements import Measurements
+from zonewatch.inputs.printable import printable
+
+Reason = Literal[
+    "too_large", "too_deep", "malformed", "invalid", "unknown_topic", "unknown_id", "late", "no_birth", "rate_limit"
+]
+REASONS: tuple[Reason, ...] = get_args(Reason)
+MOST_DETAIL = 300
+
+
+class Rejection(NamedTuple):
+    reason: Reason
+    detail: str
+
+
+class Switching(NamedTuple):
+    """A change of `closed`, at the source's time where that is believable and else at ours."""
+
+    breaker: int
+    closed: bool
+    time: float
+
+
+class Request(NamedTuple):
+    """A message for the daemon to publish."""
+
+    topic: str
+    payload: bytes
+    qos: int
+    retain: bool
+
+
+class Concern(NamedTuple):
+    """Something about the inputs that deserves an alarm. `kind` and `element` identify it."""
+
+    kind: str
+    element: str
+    text: str
+
+
+class Refused(Exception):
+    """A message, or one point of a batch, that we do not take."""
+
+    def __init__(self, reason: Reason, detail: str) -> None:
+        super().__init__(detail)
+        self.reason: Reason = reason
+
+
+@dataclass(slots=True)
+class Receipt:
+    points: int = 0
+    rejections: list[Rejection] = field(default_factory=list)
+    switchings: list[Switching] = field(default_factory=list)
+    requests: list[Request] = field(default_factory=list)
+
+    def reject(self, reason: Reason, detail: str) -> None:
+        """Keep the first rejection for each reason, so that one batch cannot flood the log."""
+        if all(rejection.reason != reason for rejection in self.rejections):
+            self.rejections.append(Rejection(reason, printable(detail[: MOST_DETAIL + 1], MOST_DETAIL)))
+
+
+class Doubt(IntEnum):
+    """Why a breaker may not be in the state that we take it to be in."""
+
+    NONE = 0
+    UNHEARD = 1
+    BAD_QUALITY = 2
+    INTERMEDIATE = 3
+    FAULTY = 4
+    STALE = 5
+    CHATTERING = 6
+
+    @property
+    def words(self) -> str:
+        """Completes "breaker X ..."."""
+        return DOUBT_WORDS[self]
+
+
+DOUBT_WORDS = (
+    "is as reported",
+    "has not been reported and is taken in its normal state",
+    "is reported with bad quality",
+    "is between its positions",
+    "reports a faulty position",
+    "has a stale report",
+    "is chattering",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """The present state. Its arrays are read-only and never change."""
+
+    revision: int
+    closed: Bools
+    """Per breaker: the last position that was believed, or else the normal one."""
+    doubt: Ints
+    """Per breaker, a `Doubt`."""
+    measurements: Measurements
+    last_known: Measurements
+    """As `measurements`, but a point that went stale or bad keeps its last good value."""
+    lost_measurements: int
+    """How many points have such a value."""
+    share_since_switching: float
+    """The share of `measurements` that arrived after the last switching; 1 if there are none."""
+    active_group: Ints
+    """Per distance relay; 0 is unknown."""
+    overcurrent_group: Ints
+    """Likewise per overcurrent relay."""

@@ -1,0 +1,64 @@
+"""A source is whatever falls silent as one: a gateway, a substation's RTU, a Sparkplug edge node."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from statistics import median
+
+from zonewatch.telemetry.options import TelemetryOptions
+from zonewatch.telemetry.ordering import Stamps
+
+NATIVE = "scada"
+SAME_SCAN_S = 0.25
+"""Batches that follow each other this closely are parts of one scan."""
+MISSED_BEATS = 3
+
+
+class Source:
+    def __init__(self, name: str, number: int, options: TelemetryOptions, now: float) -> None:
+        self.name, self.number, self._options = name, number, options
+        self.watched = options.expect_heartbeat
+        self.silent = False
+        self.offline = False
+        """It has said so itself, or the broker has for it."""
+        self.last_message: float | None = None
+        self.quiet_since = now
+        self.limit_s = options.silent_after_s
+        self.offset_s: float | None = None
+        """Its clock less ours, by its heartbeats and scans. Delay on the way counts as a slow clock."""
+        self.lag_s = options.clock_tolerance_s
+        """How far behind ours its clock may be at present."""
+        self.ahead = (-math.inf, 0.0)
+        """When a report last came from the future, and from how far."""
+        self._last_beat: float | None = None
+        self._gaps_s: deque[float] = deque(maxlen=5)
+        self._offsets_s: deque[float] = deque(maxlen=3)
+        self._stamps = Stamps(1, options.clock_tolerance_s)
+
+    @property
+    def state(self) -> str:
+        if self.offline:
+            return "offline"
+        return "silent" if self.silent else "waiting" if self.last_message is None else "alive"
+
+    def beat(self, now: float, promised: bool) -> None:
+        """Note a heartbeat (`promised`) or a scan. Scans promise more of their kind once three have come."""
+        if self._last_beat is not None and now - self._last_beat >= SAME_SCAN_S:
+            self._gaps_s.append(now - self._last_beat)
+        self._last_beat = now
+        if len(self._gaps_s) >= 2:
+            self.limit_s = max(self._options.silent_after_s, MISSED_BEATS * median(self._gaps_s))
+        self.watched = self.watched or promised or len(self._gaps_s) >= 2
+
+    def read_clock(self, stamp: float, now: float) -> bool:
+        """Note the time on a message that was sent at once, and return whether the clock has been set back."""
+        self._offsets_s.append(stamp - now)
+        if len(self._offsets_s) == self._offsets_s.maxlen:
+            self.offset_s = median(self._offsets_s)
+            self.lag_s = self._options.clock_tolerance_s + max(0.0, -self.offset_s)
+        before = self._stamps.floor.item(0)
+        return self._stamps.admit(0, stamp, now, -math.inf) and stamp < before
+
+    def overdue(self, now: float) -> bool:
+        return self.watched and now - self.quiet_since > self.limit_s
