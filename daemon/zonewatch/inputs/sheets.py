@@ -76,6 +76,8 @@ class TextSheet(Sheet):
 
     @cached_property
     def _text(self) -> str:
+        if (suffix := self._path.suffix.lower()) in OTHER_WORKBOOK_SUFFIXES:
+            raise InputError(self.problem(f"{suffix} workbooks are not read", remedy="Save it as xlsx or CSV."))
         text = read_text(self._path, self._encoding)
         if text.count("\n") > MOST_ROWS:
             raise InputError(self.problem(f"a table may have {MOST_ROWS:,} rows"))
@@ -199,10 +201,7 @@ def _cell_value(cell: Any) -> Any:
 
 def file_sheets(path: Path, encoding: str | None = None) -> list[tuple[str, Sheet]]:
     """The tables of one file with their names: a workbook's sheets, or a text file under its own stem."""
-    suffix = path.suffix.lower()
-    if suffix in OTHER_WORKBOOK_SUFFIXES:
-        raise InputError(Problem(f"{suffix} workbooks are not read", str(path), remedy="Save it as xlsx or CSV."))
-    if suffix not in WORKBOOK_SUFFIXES:
+    if path.suffix.lower() not in WORKBOOK_SUFFIXES:
         return [(normal_name(path.stem), TextSheet(path, encoding))]
     book = _Workbook(path)
     return [(normal_name(tab.title), WorkbookSheet(book, tab.title)) for tab in book.written.worksheets]

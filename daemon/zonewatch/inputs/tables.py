@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, time, timedelta
 from pathlib import Path
@@ -25,6 +25,7 @@ _FLAGS = {
     **dict.fromkeys(("no", "n", "false", "f", "0", "0.0", "off", "open", "nein", "falsch", "non", "faux", "لا"), False),
 }
 _TYPO_LIKENESS = 0.8
+_UNNAMED_SHEET = re.compile(r"(sheet|tabelle|feuil|hoja|лист|ورقة)_?\d*")
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,8 @@ class Rows:
     ignored: list[str] = field(default_factory=list)
     """The headings that name no field."""
     problems: list[Problem] = field(default_factory=list)
+    faulty: set[int] = field(default_factory=set)
+    """The places of the rows in which a cell could not be read."""
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -79,17 +82,21 @@ class Rows:
         return problems
 
 
-def find_sheets(path: Path, encoding: str | None = None) -> dict[str, Sheet]:
-    """The tables of a folder, a workbook or a CSV file, by their normalised names."""
+def find_sheets(path: Path, encoding: str | None = None, wanted: Collection[str] = ()) -> dict[str, Sheet]:
+    """The tables of a folder, a workbook or a CSV file, by their normalised names.
+
+    A workbook's first sheet goes by the file's name where it has none of its own, or where only the file's is `wanted`.
+    """
     if not path.exists():
         raise InputError(missing_file(path))
     sheets: dict[str, Sheet] = {}
     for file in table_files(path) if path.is_dir() else [path]:
-        found = file_sheets(file, encoding)
-        for name, sheet in found:
-            if len(found) == 1 and re.fullmatch(r"(sheet|tabelle|feuil|hoja|лист|ورقة)_?1?", name):
-                name = normal_name(file.stem)
-            if name in sheets:
+        found, stem = file_sheets(file, encoding), normal_name(file.stem)
+        by_file = stem in wanted and not any(name in wanted for name, _ in found)
+        for place, (name, sheet) in enumerate(found):
+            if _UNNAMED_SHEET.fullmatch(name) or by_file:
+                name = f"{stem}_{name}" if place else stem
+            if name in sheets and (name in wanted or not wanted):
                 raise InputError(sheet.problem(f"the table {name} is in {sheets[name].file} too", remedy="Keep one."))
             sheets[name] = sheet
     return sheets
@@ -217,6 +224,7 @@ def _read_column(result: Rows, entry: Field, cells: list[Any], style: NumberStyl
                 known[cell] = values[-1]
         except ValueError as error:
             values.append(entry.default)
+            result.faulty.add(row)
             if (faults := faults + 1) <= MOST_PROBLEMS_PER_COLUMN:
                 result.problems.append(result.problem(row, entry.name, str(error)))
     if faults > MOST_PROBLEMS_PER_COLUMN:

@@ -222,7 +222,7 @@ class _Interpreter:
     def _assign(self, target: str, source: str) -> None:
         target = self._as_mpc(target)
         if target == self.struct:
-            raise ValueError("it builds on another case")
+            raise ValueError("a case is a struct of tables, given field by field")
         if target.removeprefix("mpc.") in MATRICES and target.startswith("mpc."):
             raise ValueError("it replaces a whole table")
         assign(target, self._evaluate(source), self.case.numbers)

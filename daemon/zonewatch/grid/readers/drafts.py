@@ -1,0 +1,199 @@
+"""One table of a grid while files are laid over it. It remembers where each row came from."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from zonewatch.grid.columns import Table
+from zonewatch.grid.model import Grid
+from zonewatch.grid.readers.units import UNITS
+from zonewatch.inputs.errors import Problem, did_you_mean
+from zonewatch.inputs.tables import Rows
+
+MOST_SUGGESTIONS = 5
+
+# A curve or an outage is given whole: its rows take the place of all that the model has for it.
+_GIVEN_WHOLE = ("cost_points", "contingencies")
+_LIKE_A_DATE = re.compile(r"\d{1,2}[/.]\d{1,2}[/.]\d{2,4}|\d{4}-\d\d-\d\d( .*)?|\d\d?-[A-Za-z]{3}(-\d+)?")
+
+
+class Ids:
+    """Finds rows by id: as written, or else in another letter case or as 12.0 for 12, if that leaves no doubt."""
+
+    def __init__(self, index: dict[str, int]) -> None:
+        self._index = index
+        self._suggested = 0
+
+    @cached_property
+    def _loosely(self) -> dict[str, int]:
+        counts = Counter(name.casefold() for name in self._index)
+        return {name.casefold(): row for name, row in self._index.items() if counts[name.casefold()] == 1}
+
+    def find(self, name: str) -> int:
+        """The row, or -1."""
+        if name in self._index:
+            return self._index[name]
+        return self._loosely.get(name.casefold(), self._index.get(re.sub(r"(?<=\d)[.,]0+$", "", name), -1))
+
+    def remedy(self, name: str) -> str:
+        if _LIKE_A_DATE.fullmatch(name):
+            return "A spreadsheet seems to have made a date of the id: import the column as text, or use init --xlsx."
+        self._suggested += 1
+        return did_you_mean(name, self._index) if self._suggested <= MOST_SUGGESTIONS else ""
+
+
+class Draft:
+    """`faulty` holds the rows for which a problem is known: whatever else seems wrong there may follow from it."""
+
+    def __init__(self, name: str, table: Table, problems: list[Problem]) -> None:
+        self.name, self._type, self._problems = name, type(table), problems
+        self._declared = table.columns()
+        self._units = UNITS.get(name, {})
+        self.columns: dict[str, list[Any]] = {column: array.tolist() for column, array in table.arrays().items()}
+        self.origins: list[tuple[Rows, int] | None] = [None] * len(table)
+        self.faulty: set[int] = set()
+        self.added: list[int] = []
+        self.replaced: Counter[str] = Counter()
+        self.kind_unstated: set[int] = set()
+        self._in_units: dict[tuple[str, int], tuple[str, float, Rows, int]] = {}
+
+    def __len__(self) -> int:
+        return len(self.origins)
+
+    def table(self) -> Table:
+        return self._type.of(**self.columns)
+
+    def lay(self, rows: Rows, targets: dict[str, Ids | None], *, is_model: bool, may_add: bool) -> None:
+        """Update the rows that have the same key, and add the others. An empty cell changes nothing.
+
+        `targets` has the ids of the tables above, or None for one that could not be read.
+        """
+        cells = {name: values for name, values in rows.columns.items() if values.count(None) < len(values)}
+        unresolved = self._resolve_refs(rows, cells, targets)
+        keys = list(zip(*(cells.get(name, rows[name]) for name in self._type.KEY), strict=True))
+        if self.name in _GIVEN_WHOLE:
+            self._drop({key[0] for key in keys})
+        known = dict(
+            zip(zip(*(self.columns[name] for name in self._type.KEY), strict=True), range(len(self)), strict=True)
+        )
+        ids = Ids({key[0]: row for key, row in known.items()} if self._has_ids else {})
+        first_new = len(self)
+        seen: dict[int, int] = {}
+        for place, key in enumerate(keys):
+            if None in key or (place in unresolved and not self._has_ids):
+                continue
+            row = known.get(key, ids.find(key[0]) if self._has_ids else -1)
+            if row in seen:
+                shown = ", ".join(repr(rows[name][place]) for name in self._type.KEY)
+                rule = f"{shown} is in row {rows.row_numbers[seen[row]]} too"
+                self._problems.append(rows.problem(place, " and ".join(self._type.KEY), rule, "Keep one of the two."))
+                continue
+            if row < 0:
+                if not self._may_add(rows, place, ids, is_model, may_add):
+                    continue
+                row = known[key] = len(self)
+                self.origins.append(None)
+                self.added += [] if is_model else [row]
+                self._check_new(rows, place, row)
+            seen[row] = place
+            self.origins[row] = rows, place
+            if place in rows.faulty or place in unresolved:
+                self.faulty.add(row)
+        self._fill(rows, cells, seen, first_new)
+
+    @property
+    def _has_ids(self) -> bool:
+        return len(self._type.KEY) == 1 and self._declared[self._type.KEY[0]].kind == "text"
+
+    def _resolve_refs(self, rows: Rows, cells: dict[str, list[Any]], targets: dict[str, Ids | None]) -> set[int]:
+        unresolved = set()
+        for name, column in self._declared.items():
+            if column.kind != "ref" or name not in cells:
+                continue
+            ids = targets[column.target]
+            cells[name] = [text if text is None else ids.find(text) if ids else -1 for text in rows[name]]
+            for place in (place for place, row in enumerate(cells[name]) if row == -1):
+                unresolved.add(place)
+                if ids:
+                    rule = f"{rows[name][place]!r} is not among the {column.target}"
+                    self._problems.append(rows.problem(place, name, rule, ids.remedy(rows[name][place])))
+        return unresolved
+
+    def _drop(self, owners: set[Any]) -> None:
+        kept = [row for row, owner in enumerate(self.columns[self._type.KEY[0]]) if owner not in owners]
+        self.columns = {name: [values[row] for row in kept] for name, values in self.columns.items()}
+        self.origins = [self.origins[row] for row in kept]
+        self.faulty = {place for place, row in enumerate(kept) if row in self.faulty}
+
+    @cached_property
+    def _needed(self) -> list[list[str]]:
+        """For each column that a new row needs, the names under which it may come."""
+        required = (name for name, column in self._declared.items() if column.required)
+        return [[name, *(other for other, unit in self._units.items() if unit.target == name)] for name in required]
+
+    def _lacking(self, rows: Rows, place: int) -> list[str]:
+        return [" or ".join(names) for names in self._needed if all(rows[name][place] is None for name in names)]
+
+    def _may_add(self, rows: Rows, place: int, ids: Ids, is_model: bool, may_add: bool) -> bool:
+        """Over a model, an unknown id in a row that is not whole is more likely a slip than something new."""
+        if not self._has_ids or (may_add and (is_model or not self._lacking(rows, place))):
+            return True
+        key = self._type.KEY[0]
+        if may_add:
+            how = f"To add it, give {', '.join(self._lacking(rows, place))}."
+        else:
+            how = "One stands at each end of every line of positive reactance, and is named BRANCH@BUS."
+        rule = f"{rows[key][place]!r} is not among the model's {self.name}"
+        self._problems.append(rows.problem(place, key, rule, f"{ids.remedy(rows[key][place])} {how}".strip()))
+        return False
+
+    def _check_new(self, rows: Rows, place: int, row: int) -> None:
+        if self.name == "branches" and rows["kind"][place] is None:
+            self.kind_unstated.add(row)
+        if place not in rows.faulty and (lacking := self._lacking(rows, place)):
+            self._problems.append(rows.problem(place, "", f"it lacks {'; '.join(lacking)}", "Fill it in."))
+            self.faulty.add(row)
+
+    def _fill(self, rows: Rows, cells: dict[str, list[Any]], places: dict[int, int], first_new: int) -> None:
+        for name, column in self._declared.items():
+            self.columns[name] += [column.default] * (len(self) - first_new)
+        for name, values in cells.items():
+            unit = self._units.get(name)
+            target = unit.target if unit else name
+            held, default = self.columns[target], self._declared[target].default
+            for row, place in places.items():
+                value = values[place]
+                if value is None or (row < first_new and name in self._type.KEY):
+                    continue
+                if row < first_new and held[row] == held[row] and held[row] != default and (unit or held[row] != value):
+                    self.replaced[target] += 1
+                earlier = self._in_units.pop((target, row), None)
+                if unit is None:
+                    held[row] = value
+                    if name == "kind":
+                        self.kind_unstated.discard(row)
+                    continue
+                if rows[target][place] is not None or (earlier and earlier[2] is rows):
+                    other = target if rows[target][place] is not None or not earlier else earlier[0]
+                    self._problems.append(rows.problem(place, name, f"{other} is given too", "Empty one of the two."))
+                self._in_units[target, row] = name, value, rows, place
+
+    def convert_units(self, grid: Grid) -> None:
+        """Last of all, so that a length or a voltage from any layer counts."""
+        with np.errstate(all="ignore"):
+            scales = {name: self._units[name].scale(grid).tolist() for name in self._used_units()}
+        for (target, row), (name, value, rows, place) in self._in_units.items():
+            self.columns[target][row] = value * scales[name][row]
+            if np.isnan(scales[name][row]) and row not in self.faulty:
+                remedy = f"Supply that, or give {target}."
+                self._problems.append(rows.problem(place, name, f"it needs {self._units[name].needs}", remedy))
+                self.faulty.add(row)
+
+    def _used_units(self) -> Iterable[str]:
+        return {name for name, _, _, _ in self._in_units.values()}

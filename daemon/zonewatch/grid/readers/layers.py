@@ -1,0 +1,141 @@
+"""Our own format as it lies in files: which sheet is which table, and which columns each may have."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from zonewatch.grid.columns import Column
+from zonewatch.grid.model import TABLES, Note
+from zonewatch.grid.readers.units import UNITS
+from zonewatch.grid.validation import may_be_infinite
+from zonewatch.inputs.errors import InputError, Problem
+from zonewatch.inputs.sheets import Sheet
+from zonewatch.inputs.tables import Field, Rows, find_sheets, read_sheet
+
+FORMAT = 1
+GRID_FIELDS = {
+    Field("format", "integer", minimum=1): f"The version of this format: {FORMAT}.",
+    Field("name"): "The grid's name in topics; by default the folder's or the file's.",
+    Field("base_mva", "number", minimum=1e-6): "The base of per-unit values; by default 100.",
+    Field("frequency_hz", "number", minimum=1, maximum=1000): "Nominal frequency; by default 50.",
+}
+NOTE_FIELDS = {
+    Field("kind", default="warning", choices=("assumed", "ignored", "warning")): "What sort of remark it is.",
+    Field("text", required=True): "The remark, which `check` repeats.",
+}
+OTHER_NAMES = {
+    "bus": "buses",
+    "branch": "branches",
+    "lines": "branches",
+    "transformers": "branches",
+    "ratings": "branches",
+    "sequence": "branches",
+    "sources": "generators",
+    "mutuals": "couplings",
+}
+"""Further names under which a table may be kept. Several files may so add up to one table."""
+
+_NAMES = {name: name for name in ("grid", "notes", *TABLES)} | OTHER_NAMES
+# The tables that other commands read from a site's folder.
+_NOT_OF_THE_GRID = ("events", "points", "measurements", "sections", "load_points", "ties", "readme")
+_TYPO_LIKENESS = 0.85
+
+
+@dataclass
+class Layer:
+    """The tables of one folder or file. `is_model` tells the model itself from what is laid over one."""
+
+    is_model: bool
+    tables: list[tuple[str, Rows]] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
+
+    def of(self, table: str) -> list[Rows]:
+        return [rows for name, rows in self.tables if name == table]
+
+
+def fields_of(table: str) -> list[Field]:
+    """Only the key is required of a file: what else a row needs depends on whether the model has it already."""
+    if table in ("grid", "notes"):
+        return list(GRID_FIELDS if table == "grid" else NOTE_FIELDS)
+    key = TABLES[table].KEY
+    declared = [_field(name, column, name in key) for name, column in TABLES[table].columns().items()]
+    return [*declared, *(Field(name, "number", minimum=unit.minimum) for name, unit in UNITS.get(table, {}).items())]
+
+
+def _field(name: str, column: Column, in_key: bool) -> Field:
+    return Field(
+        name,
+        "text" if column.kind == "ref" else column.kind,
+        required=in_key and column.required,
+        default=column.default if in_key and column.kind != "ref" and not column.required else None,
+        minimum=column.minimum,
+        maximum=column.maximum,
+        choices=column.choices,
+        infinite=may_be_infinite(name, column),
+    )
+
+
+def read_layer(path: Path, encoding: str | None, *, is_model: bool = False) -> Layer:
+    layer = Layer(is_model)
+    try:
+        sheets = find_sheets(path, encoding, _NAMES)
+    except InputError as error:
+        layer.problems += error.problems
+        return layer
+    for name, sheet in sheets.items():
+        table = _NAMES.get(name) or _NAMES.get(f"{name}s")
+        if table is None and len(sheets) == 1 and not path.is_dir():
+            table = _table_by_columns(name, sheet, layer)
+        elif table is None:
+            _pass_over(name, sheet, sheets, layer)
+        if table is not None:
+            _read(table, name, sheet, layer)
+    if not layer.tables and not layer.problems:
+        remedy = f"Name each file or sheet after its table: {', '.join(TABLES)}."
+        layer.problems.append(Problem("it holds none of a grid's tables", str(path), remedy=remedy))
+    return layer
+
+
+def _read(table: str, name: str, sheet: Sheet, layer: Layer) -> None:
+    rows = read_sheet(sheet, fields_of(table))
+    if table == "notes" and "text" not in rows.given:
+        layer.notes.append(Note("ignored", f"{_label(sheet)}, which has no column text"))
+        return
+    if name.startswith("transformer"):
+        rows.columns["kind"] = [kind or "transformer" for kind in rows["kind"]]
+    layer.tables.append((table, rows))
+    layer.problems += rows.problems
+    if ignored := [heading for heading in rows.ignored if not heading.startswith("#")]:
+        layer.notes.append(Note("ignored", f"these columns of {_label(sheet)}: {', '.join(ignored)}"))
+
+
+def _pass_over(name: str, sheet: Sheet, sheets: Mapping[str, Sheet], layer: Layer) -> None:
+    """A table that is not ours is noted. One that is nearly ours, and has no rightly named twin, is a mistake."""
+    if near := difflib.get_close_matches(name, TABLES.keys() - sheets.keys(), 1, _TYPO_LIKENESS):
+        layer.problems.append(sheet.problem(f"there is no table {name}", remedy=f"Did you mean {near[0]!r}?"))
+    elif not name.endswith(_NOT_OF_THE_GRID):
+        layer.notes.append(Note("ignored", f"{_label(sheet)}, which is not named after a table of the grid"))
+
+
+def _table_by_columns(name: str, sheet: Sheet, layer: Layer) -> str | None:
+    """A file that is given by itself may have any name, if its columns, or else a word of its name, tell the table."""
+    tried = {table: read_sheet(sheet, fields_of(table), typos=False) for table in TABLES}
+    most = max(len(rows.given) for rows in tried.values())
+    fitting = [table for table, rows in tried.items() if len(rows.given) == most]
+    named = [table for table in fitting if f"_{table}_" in f"_{name}_"]
+    if most and len(named or fitting) == 1:
+        return (named or fitting)[0]
+    if most:
+        remedy = f"Name it after its table: {' or '.join(fitting)}."
+        layer.problems.append(sheet.problem("neither its name nor its columns tell which table it is", "", remedy))
+    else:
+        layer.problems += tried["branches"].problems
+    return None
+
+
+def _label(sheet: Sheet) -> str:
+    return f"sheet {sheet.tab} of {Path(sheet.file).name}" if sheet.tab else Path(sheet.file).name

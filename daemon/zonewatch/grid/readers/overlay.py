@@ -1,0 +1,115 @@
+"""Lay tables over a model, and check the whole. A grid in our own format is tables laid over nothing."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from zonewatch.grid.model import TABLES, Grid, Note
+from zonewatch.grid.readers.drafts import Draft, Ids
+from zonewatch.grid.readers.layers import FORMAT, Layer
+from zonewatch.grid.readers.matpower import FREQUENCY_ASSUMED
+from zonewatch.grid.validation import Flaw, find_flaws, row_label
+from zonewatch.inputs.errors import InputError, Problem
+from zonewatch.inputs.listing import some
+
+
+def lay_over(grid: Grid, layers: Sequence[Layer], file: str) -> Grid:
+    """The grid with the layers and its default relays. Raises InputError with every problem; `file` is the model's."""
+    problems = [problem for layer in layers for problem in layer.problems]
+    unread = {name for layer in layers for name, rows in layer.tables if _is_unread(rows)}
+    if any(layer.problems and not layer.tables for layer in layers):
+        raise InputError(*problems)
+    grid = _with_heading(grid, layers, problems)
+    drafts: dict[str, Draft] = {}
+    targets: dict[str, Ids | None] = {}
+    for name in TABLES:
+        if name == "relays" and len(grid.buses):
+            grid = grid.with_default_relays()
+        if any(layer.of(name) for layer in layers) and not (name == "relays" and unread & {"buses", "branches"}):
+            drafts[name] = draft = Draft(name, getattr(grid, name), problems)
+            for layer in layers:
+                for rows in layer.of(name):
+                    draft.lay(rows, targets, is_model=layer.is_model, may_add=name != "relays")
+            grid = _with_draft(grid, draft)
+        if name == "buses" and not len(grid.buses):
+            raise InputError(*problems or [Problem("the grid has no buses", file)])
+        if any(column.target == name for table in TABLES.values() for column in table.columns().values()):
+            targets[name] = None if name in unread else Ids(getattr(grid, name).index)
+    if not unread:
+        flaws = find_flaws(grid, thorough=not problems)
+        problems += filter(None, (_located(flaw, grid, drafts.get(flaw.table), file) for flaw in flaws))
+    if problems:
+        raise InputError(*sorted(problems, key=_in_reading_order))
+    return replace(grid, notes=tuple(dict.fromkeys((*grid.notes, *_changes(grid, drafts.values())))))
+
+
+def _is_unread(rows: Any) -> bool:
+    """Whether the table lacks its header or its key, so that nothing can be said of what refers to it."""
+    return bool(rows.problems) and (not rows.given or ("id" in rows.columns and "id" not in rows.given))
+
+
+def _in_reading_order(problem: Problem) -> tuple[str, str, int]:
+    sheet, _, rest = problem.place.partition("row ")
+    number = rest.partition(",")[0]
+    return problem.file, sheet if rest else "", int(number) if number.isdecimal() else 0
+
+
+def _with_heading(grid: Grid, layers: Sequence[Layer], problems: list[Problem]) -> Grid:
+    """Apply the tables `grid` and `notes`."""
+    notes = list(grid.notes)
+    for layer in layers:
+        notes += layer.notes
+        notes += [Note(row["kind"], row["text"]) for rows in layer.of("notes") for row in rows if row["text"]]
+        for rows in layer.of("grid"):
+            if len(rows) > 1:
+                problems.append(rows.problem(1, "", "the table grid has one row", "Remove the others."))
+            given = {name: value for name, value in next(iter(rows), {}).items() if value is not None}
+            if (version := given.pop("format", FORMAT)) > FORMAT:
+                rule = f"the tables are of format {version}, and this zonewatch reads format {FORMAT}"
+                raise InputError(rows.problem(0, "format", rule, "Upgrade zonewatch."))
+            if not layer.is_model and given.get("base_mva", grid.base_mva) != grid.base_mva:
+                rule = f"the model's per-unit values are on {grid.base_mva:g} MVA"
+                problems.append(rows.problem(0, "base_mva", rule, "Leave it empty, and use the model's base."))
+            if "frequency_hz" in given:
+                notes = [note for note in notes if note != FREQUENCY_ASSUMED]
+            grid = replace(grid, **given)
+    return replace(grid, notes=tuple(notes))
+
+
+def _with_draft(grid: Grid, draft: Draft) -> Grid:
+    def built() -> Grid:
+        changed: dict[str, Any] = {draft.name: draft.table()}
+        return replace(grid, **changed)
+
+    if draft.kind_unstated:
+        branches, base_kv = built().branches, grid.buses.base_kv
+        steps = base_kv[branches.from_bus] != base_kv[branches.to_bus]
+        for row in draft.kind_unstated & {*np.flatnonzero(steps | (branches.tap != 1) | (branches.shift_deg != 0))}:
+            draft.columns["kind"][row] = "transformer"
+    draft.convert_units(built())
+    return built()
+
+
+def _located(flaw: Flaw, grid: Grid, draft: Draft | None, file: str) -> Problem | None:
+    if draft and flaw.row in draft.faulty:
+        return None
+    if draft and (origin := draft.origins[flaw.row]):
+        rows, place = origin
+        return rows.problem(place, flaw.column, flaw.rule, flaw.remedy)
+    place = f"{flaw.table} {row_label(grid, flaw.table, flaw.row)}" + (flaw.column and f", {flaw.column}")
+    return Problem(flaw.rule, file, place, flaw.remedy)
+
+
+def _changes(grid: Grid, drafts: Iterable[Draft]) -> Iterable[Note]:
+    """What the tables did beyond filling gaps: a slip of an id, or a stale copy of the model, shows here."""
+    for draft in drafts:
+        if draft.added and draft.name in ("buses", "branches", "generators", "loads", "shunts", "motors", "switches"):
+            ids = getattr(grid, draft.name).id[draft.added].tolist()
+            yield Note("warning", f"the tables add to the model's {draft.name}: {some(ids)}")
+        if draft.replaced:
+            counts = ", ".join(f"{column} ({count})" for column, count in draft.replaced.items())
+            yield Note("ignored", f"the model's own values of {draft.name}, where the tables differ: {counts}")
