@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from zonewatch.grid.arrays import Bools, Floats
+from zonewatch.grid.model import Grid
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.grid.topology import Topology
 
@@ -28,11 +29,15 @@ def loss_between(before: Snapshot, after: Snapshot, generation_mw: Floats) -> Lo
     gone = was.generator_on & (cut_off[grid.generators.bus] | ~now.generator_on)
     demand = np.maximum(before.p_mw.loads, 0.0) * was.load_on
     kept = np.maximum(after.p_mw.loads, 0.0) * was.load_on * ~cut_off[grid.loads.bus]
-    # The star point of a three-winding transformer and the nodes of a bay go dead without anything being split.
-    real = grid.buses.kind == "bus"
+    islanding = bool((cut_off & real_buses(grid)).any())
+    return Loss(islanding, float((demand - kept).sum()), float(generation_mw[gone].sum()))
+
+
+def real_buses(grid: Grid) -> Bools:
+    """A star point, or a node of a bay with nothing on it, goes dead without anything being split."""
+    real = np.asarray(grid.buses.kind == "bus")
     real[grid.loads.bus] = real[grid.generators.bus] = True
-    real[grid.branches.from_bus[now.branch_on]] = True
-    return Loss(bool((cut_off & real).any()), float((demand - kept).sum()), float(generation_mw[gone].sum()))
+    return real
 
 
 def _main_parts(was: Topology, now: Topology) -> Bools:

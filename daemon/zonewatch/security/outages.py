@@ -16,7 +16,7 @@ from zonewatch.grid.topology import Topology
 from zonewatch.inputs.errors import InputError, Problem, did_you_mean
 from zonewatch.security.options import SecurityOptions
 
-Kind = Literal["branch", "generator", "transformer", "busbar", "listed"]
+Kind = Literal["branch", "generator", "transformer", "dc_link", "busbar", "listed"]
 BUSBAR_PREFIX = "bus:"
 
 
@@ -94,18 +94,20 @@ def list_outages(snapshot: Snapshot, options: SecurityOptions) -> Outages:
     in_service = branches_in_service(topology) & options.branch_outages
     is_leg = grid.branches.transformer.astype(bool)
     others = _transformers(grid, np.flatnonzero(in_service & is_leg))
+    running = topology.generator_on & options.generator_outages
+    others += _dc_links(grid, np.flatnonzero(running & ~grid.generators.is_source)).values()
     if options.busbar_outages:
         others += [_busbar(topology, bus) for bus in np.flatnonzero(topology.bus_live & (grid.buses.kind == "bus"))]
     if options.listed_outages:
         others += _listed(topology).values()
-    generators = np.flatnonzero(topology.generator_on & options.generator_outages)
+    generators = np.flatnonzero(running & grid.generators.is_source)
     return _without_repeats(Outages(grid, np.flatnonzero(in_service & ~is_leg), generators, tuple(others)))
 
 
 def named_outages(snapshot: Snapshot, names: Iterable[str]) -> Outages:
-    """Outages by id: a listed one, a branch, a generator, a three-winding transformer, a breaker, or `bus:ID`."""
+    """Outages by id: a listed one, a branch, generator, three-winding transformer, DC link or breaker, or `bus:ID`."""
     topology, grid = snapshot.topology, snapshot.grid
-    listed = _listed(topology)
+    listed = _dc_links(grid, np.flatnonzero(~grid.generators.is_source)) | _listed(topology)
     branches, generators, others, problems = [], [], [], []
     for name in dict.fromkeys(names):
         if name in listed:
@@ -137,6 +139,15 @@ def _transformers(grid: Grid, legs: Ints) -> list[Contingency]:
     for leg in legs.tolist():
         ends.setdefault(grid.branches.transformer[leg], []).extend([leg, leg + grid.breakers.to_ends.start])
     return [Contingency(name, "transformer", tuple(breakers)) for name, breakers in ends.items()]
+
+
+def _dc_links(grid: Grid, terminals: Ints) -> dict[str, Contingency]:
+    """The terminals LINK@BUS of one link go out together."""
+    ends: dict[str, list[int]] = {}
+    for terminal in terminals.tolist():
+        name = grid.generators.id[terminal]
+        ends.setdefault(name.rpartition("@")[0] or name, []).append(terminal + grid.breakers.generators.start)
+    return {name: Contingency(name, "dc_link", tuple(breakers)) for name, breakers in ends.items()}
 
 
 def _busbar(topology: Topology, bus: int) -> Contingency:

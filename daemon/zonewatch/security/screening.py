@@ -11,7 +11,7 @@ import numpy as np
 
 from zonewatch.grid.arrays import Bools, Floats, Texts
 from zonewatch.grid.snapshot import Snapshot
-from zonewatch.security.limits import Limits
+from zonewatch.security.limits import Limits, exceeds
 from zonewatch.security.outages import Outages, branches_in_service
 from zonewatch.security.violations import BASE_CASE, KINDS, UNITS, Violations
 
@@ -59,10 +59,8 @@ class Screening:
     def worst(self) -> Violations:
         """One row per element: those that are violated now, then the worst outage of each of the others."""
         later = self.worst_after
-        violated = np.zeros(later.key.max(initial=0) + self.after.key.max(initial=0) + 1, dtype=bool)
-        violated[self.after.key] = True
-        now = self._flagged(self.base.worst_first())
-        return Violations.joined([now, later.take(violated[later.key] & ~later.pre_existing)])
+        violated = (later.contingency != BASE_CASE) & (self.watched is None or exceeds(later.value, later.limit))
+        return Violations.joined([self._flagged(self.base.worst_first()), later.take(violated & ~later.pre_existing)])
 
     @cached_property
     def status(self) -> Texts:

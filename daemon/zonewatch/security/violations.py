@@ -71,8 +71,8 @@ class Violations:
     @property
     def loading_pct(self) -> Floats:
         """Above 100 where the limit is violated, for a low voltage too."""
-        low = self.quantity == Quantity.LOW_VOLTAGE
-        return np.asarray(100 * np.where(low, 2 - self.value / self.limit, self.value / self.limit))
+        loading = 100 * self.value / self.limit
+        return np.subtract(200, loading, out=loading, where=self.quantity == int(Quantity.LOW_VOLTAGE))
 
     def element_ids(self, grid: Grid) -> Texts:
         at_bus = self.quantity >= Quantity.LOW_VOLTAGE
@@ -89,5 +89,5 @@ class Violations:
         loading, key = self.loading_pct, self.key
         highest = np.full(key.max(initial=0) + 1, -np.inf)
         np.maximum.at(highest, key, loading)
-        ordered = self.take(loading >= highest[key] - 1e-5).worst_first()
+        ordered = self.take(np.flatnonzero(loading >= highest[key] - 1e-5)).worst_first()
         return ordered.take(np.sort(np.unique(ordered.key, return_index=True)[1]))

@@ -1,0 +1,172 @@
+"""Linear contingency screening: built once for a grid, and right for any snapshot of it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from zonewatch.grid.arrays import Bools, Floats, Ints
+from zonewatch.grid.snapshot import Snapshot
+from zonewatch.grid.topology import Topology
+from zonewatch.inputs.errors import UnsolvedError
+from zonewatch.security.dc.flow import DcFlow, dc_flow
+from zonewatch.security.dc.network import DcNetwork
+from zonewatch.security.dc.scan import Scanner
+from zonewatch.security.dc.singles import Singles
+from zonewatch.security.dc.table import FactorTable
+from zonewatch.security.limits import TOLERANCE, Limits, branch_limits, exceeds
+from zonewatch.security.losses import loss_between
+from zonewatch.security.options import SecurityOptions
+from zonewatch.security.outages import Outages, list_outages
+from zonewatch.security.screening import Screening
+from zonewatch.security.violations import BASE_CASE, Quantity, Violations
+
+_LEAST_RISE = 0.01
+"""An outage is named as a branch's worst, while that stays within its limit, only if it adds this share of it."""
+_MOST_AVOIDABLE_SOLVES = 100
+
+
+@dataclass(frozen=True, eq=False)
+class _Tally:
+    """Per outage, filled in as they are screened."""
+
+    islanding: Bools
+    unsolved: Bools
+    load_mw: Floats
+    generation_mw: Floats
+
+
+class DcEngine:
+    """Results depend only on the snapshot that is screened; the one that it was built on decides only the speed.
+
+    Any thread may call it: what it remembers between calls is immutable and replaced whole.
+    """
+
+    def __init__(self, snapshot: Snapshot, options: SecurityOptions) -> None:
+        self.options = options
+        self.limits = branch_limits(snapshot.grid, options)
+        flow = dc_flow(snapshot)
+        self._table = FactorTable(Singles(flow.network), flow, self._level_mw(flow, self.limits))
+        self._recent = (Scanner(self._table, flow.network),)
+        self._laboured: Snapshot | None = None
+
+    def rebased(self, snapshot: Snapshot) -> DcEngine:
+        """A new engine that is at its quickest near this snapshot."""
+        return DcEngine(snapshot, self.options)
+
+    def is_stale(self, snapshot: Snapshot) -> bool:
+        """Whether rebasing on a snapshot that was just screened would pay: much has been switched, or flows have moved."""
+        scanner = self._scanner(snapshot.topology)
+        grown = scanner.network.inverse.rank >= self.options.rebuild_rank
+        return grown or scanner.table is not self._table or snapshot is self._laboured
+
+    def flow(self, snapshot: Snapshot) -> DcFlow:
+        return dc_flow(snapshot, self._scanner(snapshot.topology).network)
+
+    def screen(self, snapshot: Snapshot, outages: Outages | None = None, limits: Limits | None = None) -> Screening:
+        """Screen these outages, or those that the options ask for. Raises UnsolvedError if the grid has no DC flow."""
+        outages = list_outages(snapshot, self.options) if outages is None else outages
+        limits = limits or self.limits
+        scanner = self._scanner(snapshot.topology)
+        flow = dc_flow(snapshot, scanner.network)
+        level_mw, count = self._level_mw(flow, limits), len(outages)
+        tally = _Tally(*np.zeros((2, count), dtype=bool), *np.zeros((2, count)))
+        ties = np.flatnonzero(snapshot.grid.branches.is_tie[outages.branches])
+        parts = [self._singles(scanner, flow, outages, ties, level_mw, tally)]
+        for number in (*ties.tolist(), *range(outages.single_count, count)):
+            parts.append(_solved_again(flow, outages, number, level_mw, tally))
+        contingency, branch, value = map(np.concatenate, zip(*parts, strict=True))
+        found = Violations.of(contingency, branch, value, limits.emergency_mva[branch], Quantity.ACTIVE_POWER)
+        shown_mw = np.where(_joined(snapshot.topology), np.nan, flow.series_mw)
+        return Screening(
+            method="dc",
+            snapshot=snapshot,
+            outages=outages,
+            limits=limits,
+            flow_mw=shown_mw,
+            loading_pct=100 * np.abs(shown_mw) / np.where(np.isfinite(limits.normal_mva), limits.normal_mva, np.nan),
+            base=_standing(flow, limits.normal_mva, exceeds(flow.series_mw, limits.normal_mva)),
+            after=found.take(exceeds(found.value, found.limit)),
+            islanding=tally.islanding,
+            unsolved=tally.unsolved,
+            lost_load_mw=tally.load_mw,
+            lost_generation_mw=tally.generation_mw,
+            watched=self._watched(flow, limits, found),
+            notes=flow.notes,
+        )
+
+    def _scanner(self, topology: Topology) -> Scanner:
+        recent = self._recent
+        for scanner in recent:
+            if np.array_equal(scanner.network.topology.closed, topology.closed):
+                return scanner
+        base = self._table.singles.network
+        network, table = DcNetwork(topology, base), self._table
+        if network.factored is not base:
+            flow = dc_flow(Snapshot.normal(topology.grid).with_closed(topology.closed), network)
+            table = FactorTable(Singles(network), flow, self._level_mw(flow, self.limits))
+        scanner = Scanner(table, network)
+        self._recent = (scanner, recent[0])
+        return scanner
+
+    def _level_mw(self, flow: DcFlow, limits: Limits) -> Floats:
+        """Per branch, the flow above which an outage is of interest."""
+        limit = limits.emergency_mva
+        raised = np.maximum(self.options.watch_pct / 100 * limit, np.abs(flow.series_mw) + _LEAST_RISE * limit)
+        return np.asarray(np.minimum(raised, limit * (1 + TOLERANCE)))
+
+    def _singles(
+        self, scanner: Scanner, flow: DcFlow, outages: Outages, ties: Ints, level_mw: Floats, tally: _Tally
+    ) -> tuple[Ints, Ints, Floats]:
+        singles = scanner.singles
+        columns = np.append(outages.branches, singles.branch_count + outages.generators)
+        number = np.full(len(singles.source), -1)
+        number[columns] = np.arange(len(columns))
+        number[columns[ties]] = -1
+        losses, own = singles.losses(flow), slice(len(columns))
+        tally.islanding[own], tally.unsolved[own] = losses.islanding[columns], scanner.singular[columns]
+        tally.load_mw[own], tally.generation_mw[own] = losses.load_mw[columns], losses.generation_mw[columns]
+        size_mw = singles.lost_flow_mw(flow) / np.where(scanner.singular, 1.0, scanner.detour)
+        (branch, column, value), solves = scanner.scan(
+            flow.series_mw, size_mw, level_mw, (number >= 0) & ~scanner.singular
+        )
+        if solves > _MOST_AVOIDABLE_SOLVES:
+            self._laboured = flow.snapshot
+        return number[column], branch, value
+
+    def _watched(self, flow: DcFlow, limits: Limits, found: Violations) -> Violations:
+        """A branch that is near its limit, and that no outage raises, appears as it stands."""
+        near = np.abs(flow.series_mw) > self.options.watch_pct / 100 * limits.emergency_mva
+        near[found.element] = False
+        return Violations.joined([found.worst_per_element(), _standing(flow, limits.emergency_mva, near)])
+
+
+def screen_dc(snapshot: Snapshot, options: SecurityOptions, outages: Outages | None = None) -> Screening:
+    return DcEngine(snapshot, options).screen(snapshot, outages)
+
+
+def _joined(topology: Topology) -> Bools:
+    """Closed ties. They lie inside an electrical bus, where the screening knows no flows."""
+    return topology.grid.branches.is_tie & topology.branch_closed & topology.bus_live[topology.from_bus]
+
+
+def _standing(flow: DcFlow, limit_mw: Floats, chosen: Bools) -> Violations:
+    rows = np.flatnonzero(chosen)
+    return Violations.of(BASE_CASE, rows, np.abs(flow.series_mw[rows]), limit_mw[rows], Quantity.ACTIVE_POWER)
+
+
+def _solved_again(
+    flow: DcFlow, outages: Outages, number: int, level_mw: Floats, tally: _Tally
+) -> tuple[Ints, Ints, Floats]:
+    """Any outage at all, by processing the topology that it leaves."""
+    after = outages[number].apply(flow.snapshot)
+    loss = loss_between(flow.snapshot, after, flow.generation_mw)
+    tally.islanding[number], tally.load_mw[number] = loss.islanding, loss.load_mw
+    tally.generation_mw[number] = loss.generation_mw
+    try:
+        value = np.abs(dc_flow(after, DcNetwork(after.topology, flow.network)).series_mw)
+    except UnsolvedError:
+        tally.unsolved[number], value = True, np.zeros(len(level_mw))
+    rows = np.flatnonzero(value > level_mw)
+    return np.full(len(rows), number), rows, value[rows]

@@ -1,0 +1,115 @@
+"""The DC model of one topology, and its distribution factors.
+
+As in MATPOWER's makeBdc: a branch carries P = b (theta_from - theta_to - shift), with b = 1 / (x tap). Angles are kept
+in radians times the base MVA, so that powers come out in MW. Each island's reference is tied to ground, where it lets
+out the mismatch; so the matrix keeps its size, and a change of reference is a small change to it like any other.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import coo_array
+
+from zonewatch.grid.arrays import Bools, Floats, Ints
+from zonewatch.grid.bridges import Bridges, find_bridges
+from zonewatch.grid.factors import Factors, Update
+from zonewatch.grid.topology import Topology
+
+LEAST_REACTANCE_PU = 1e-6
+"""Stands in for the reactance of a branch that has only resistance."""
+SINGULAR = 1e-10
+"""Where less than this share of a transfer across a branch takes other paths, their reactances cancel."""
+_GROUND_PU = 100.0
+
+
+class DcNetwork:
+    def __init__(self, topology: Topology, base: DcNetwork | None = None) -> None:
+        """With a `base`, its factors are reused where the difference is small."""
+        self.topology = topology
+        branches = topology.grid.branches
+        reactance = np.where(branches.x_pu == 0, LEAST_REACTANCE_PU, branches.x_pu)
+        self.susceptance_pu: Floats = topology.branch_on / (reactance * branches.tap)
+        self._ground_pu = 1.0 * ~topology.bus_on
+        self._ground_pu[topology.reference_bus] = _GROUND_PU
+        factored = base.factored if base else None
+        update = factored.inverse.base.update_by(*self._difference(factored)) if factored else None
+        self._factored = factored if update else None
+        self.inverse: Update = update or self._factor()
+
+    @property
+    def factored(self) -> DcNetwork:
+        """The network whose factors this one uses: itself, unless it is an update."""
+        return self._factored or self
+
+    def _factor(self) -> Update:
+        size = len(self.topology.bus_of)
+        rows, columns, values = self._terms(np.flatnonzero(self.topology.branch_on), np.arange(size))
+        unchanged = np.zeros((0, size))
+        return Update(Factors(coo_array((values, (rows, columns)), shape=(size, size))), unchanged, unchanged)
+
+    def _terms(self, branches: Ints, buses: Ints) -> tuple[Ints, Ints, Floats]:
+        """What these branches, and the ties to ground of these buses, add to the matrix."""
+        i, j, b = self.topology.from_bus[branches], self.topology.to_bus[branches], self.susceptance_pu[branches]
+        values = np.concatenate([b, b, -b, -b, self._ground_pu[buses]])
+        return np.concatenate([i, j, i, j, buses]), np.concatenate([i, j, j, i, buses]), values
+
+    def _difference(self, other: DcNetwork) -> tuple[Ints, Ints, Floats]:
+        changed = np.flatnonzero(self.differs_from(other)), np.flatnonzero(self._ground_pu != other._ground_pu)
+        new, old = self._terms(*changed), other._terms(*changed)
+        return np.append(new[0], old[0]), np.append(new[1], old[1]), np.append(new[2], -old[2])
+
+    def differs_from(self, other: DcNetwork) -> Bools:
+        """Branches that are in one network only, or that end at other buses there."""
+        now, then = self.topology, other.topology
+        moved = (now.from_bus != then.from_bus) | (now.to_bus != then.to_bus)
+        return np.asarray((now.branch_on != then.branch_on) | (now.branch_on & moved))
+
+    @cached_property
+    def bridges(self) -> Bridges:
+        return find_bridges(self.topology)
+
+    @cached_property
+    def shift_mw(self) -> Floats:
+        """What each branch carries while its two angles are equal."""
+        grid = self.topology.grid
+        return np.asarray(-self.susceptance_pu * np.radians(grid.branches.shift_deg) * grid.base_mva)
+
+    def leaving(self, flow_mw: Floats) -> Floats:
+        """What the branches carry away from each electrical bus."""
+        topology, size = self.topology, len(self.topology.bus_of)
+        return np.bincount(topology.from_bus, flow_mw, size) - np.bincount(topology.to_bus, flow_mw, size)
+
+    def across(self, angles: Floats, rows: Ints | slice = slice(None)) -> Floats:
+        """The flows that angles (along the last axis) drive through these branches."""
+        from_bus, to_bus = self.topology.from_bus[rows], self.topology.to_bus[rows]
+        return np.asarray((angles.take(from_bus, axis=-1) - angles.take(to_bus, axis=-1)) * self.susceptance_pu[rows])
+
+    def transfer_angles(self, source: Ints, sink: Ints) -> Floats:
+        """One row of angles for each 1 MW from a source to a sink. A sink of -1 is the island's reference."""
+        size, each = len(self.topology.bus_of), np.arange(len(source))
+        if not len(source):
+            return np.zeros((0, size))
+        injected = np.zeros((len(source), size))
+        injected[each, source] = 1.0
+        injected[each, sink] -= sink >= 0
+        return np.ascontiguousarray(self.inverse.solve(injected.T).T)
+
+    def shift_factors(self, rows: Ints) -> Floats:
+        """[branch, model bus]: the flow for 1 MW that is fed in at the bus and taken out at its island's reference."""
+        topology = self.topology
+        angles = self.transfer_angles(topology.from_bus[rows], topology.to_bus[rows])
+        return np.asarray(angles.take(topology.bus_of, axis=1) * self.susceptance_pu[rows, None])
+
+    def outage_factors(self, outaged: Ints) -> Floats:
+        """[branch, outage]: the share of the lost flow that each branch takes up, T_lk / (1 - T_kk).
+
+        T is the flow for a transfer between the ends of k. The column is NaN for a bridge, a tie or an open branch.
+        """
+        topology, each = self.topology, np.arange(len(outaged))
+        transfer = self.across(self.transfer_angles(topology.from_bus[outaged], topology.to_bus[outaged]))
+        elsewhere = 1 - transfer[each, outaged]
+        defined = topology.branch_on[outaged] & ~self.bridges.is_bridge[outaged] & (np.abs(elsewhere) > SINGULAR)
+        transfer[each, outaged] = -elsewhere
+        return np.asarray(transfer.T / np.where(defined, elsewhere, np.nan))

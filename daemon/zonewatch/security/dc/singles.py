@@ -1,0 +1,109 @@
+"""The loss of one branch or generator, as a transfer of power through the intact network.
+
+Column c is branch c, or after the branches a generator. The flows after it are P + T[:, c] size[c], where T[:, c] is
+the flow for 1 MW from a source bus to a sink:
+
+    a branch with another path   between its two ends                 P_c / (1 - T_cc)
+    a bridge                     the far side's new reference (or its far end, if that side goes dead)
+                                 to the old reference                 what it carried towards the far side
+    a generator                  its bus to the reference             minus its output
+    the reference generator      the next reference to the old one    its output
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from zonewatch.grid.arrays import Bools, Floats, Ints
+from zonewatch.security.dc.flow import DcFlow
+from zonewatch.security.dc.network import DcNetwork
+from zonewatch.security.losses import real_buses
+
+
+@dataclass(frozen=True, eq=False)
+class Losses:
+    """Per column, or per outage."""
+
+    islanding: Bools
+    load_mw: Floats
+    generation_mw: Floats
+
+
+class Singles:
+    """What depends on the topology alone. A source of -1 is an outage that moves no flow; a sink of -1, the reference."""
+
+    def __init__(self, network: DcNetwork) -> None:
+        self.network = network
+        topology, bridges = network.topology, network.bridges
+        self.branch_count = len(topology.branch_on)
+        self.meshed: Bools = topology.branch_on & ~bridges.is_bridge
+        feeding = np.where(topology.generator_on, topology.generator_bus, -1)
+        self.source: Ints = np.append(np.where(self.meshed, topology.from_bus, -1), feeding)
+        self.sink: Ints = np.append(np.where(self.meshed, topology.to_bus, -1), np.full(len(feeding), -1))
+        self._dead_start, self._dead_stop = np.zeros((2, len(self.source)), dtype=np.intp)
+        self._island_size = np.bincount(topology.island[topology.bus_on], minlength=len(topology.reference_bus))
+        sources = topology.source_order
+        self._place_bridges(topology.generator_bus[sources])
+        self._place_references(sources)
+
+    def _place_bridges(self, source_buses: Ints) -> None:
+        bridges = self.network.bridges
+        first = bridges.first_beyond(source_buses)
+        dies = first < 0
+        self.source[bridges.branch] = np.where(dies, bridges.far_bus, source_buses[first])
+        self._dead_start[bridges.branch[dies]] = bridges.start[dies]
+        self._dead_stop[bridges.branch[dies]] = bridges.stop[dies]
+        whole = self._island_size[self.network.topology.island[bridges.far_bus]]
+        self._far_side_is_main = ~dies & (2 * (bridges.stop - bridges.start) > whole)
+
+    def _place_references(self, sources: Ints) -> None:
+        topology = self.network.topology
+        spare = topology.generator_bus[sources[~np.isin(sources, topology.reference_generator)]]
+        islands, first = np.unique(topology.island[spare], return_index=True)
+        successor = np.full(len(topology.reference_bus), -1)
+        successor[islands] = spare[first]
+        columns = self.branch_count + topology.reference_generator
+        self.source[columns] = successor
+        self._only_source = successor < 0
+        self._dead_start[columns] = self.network.bridges.position[topology.reference_bus]
+        self._dead_stop[columns] = self._dead_start[columns] + self._island_size * self._only_source
+
+    def lost_flow_mw(self, flow: DcFlow) -> Floats:
+        """Per column, its size; a meshed branch's is yet to be divided by 1 - T_cc."""
+        topology, bridges = self.network.topology, self.network.bridges
+        size = np.append(flow.series_mw, -flow.generation_mw)
+        size[bridges.branch[topology.from_bus[bridges.branch] == bridges.far_bus]] *= -1
+        size[self.branch_count + topology.reference_generator] *= -1
+        return size * (self.source >= 0)
+
+    def carries(self, rows: Ints, columns: Ints) -> Bools:
+        """Whether each branch is still in service after each outage."""
+        position = self.network.bridges.position[self.network.topology.from_bus[rows]]
+        return np.asarray(
+            (rows != columns) & ((position < self._dead_start[columns]) | (position >= self._dead_stop[columns]))
+        )
+
+    def losses(self, flow: DcFlow) -> Losses:
+        """What `loss_between` would find for each column."""
+        topology, grid = self.network.topology, flow.snapshot.grid
+        demand = topology.sum_by_bus(grid.loads.bus, np.maximum(flow.snapshot.p_mw.loads, 0.0) * topology.load_on)
+        generation = self._cut_off(topology.sum_by_bus(grid.generators.bus, flow.generation_mw))
+        alone = np.zeros(len(grid.generators), dtype=bool)
+        alone[topology.reference_generator] = self._only_source
+        generation[self.branch_count :][~alone] = flow.generation_mw[~alone]
+        real = np.bincount(topology.bus_of, real_buses(grid) & topology.bus_live, len(grid.buses))
+        return Losses(self._cut_off(real) > 0, self._cut_off(demand), generation)
+
+    def _cut_off(self, at_buses: Floats) -> Floats:
+        """Per column, the sum over the buses that it cuts off, rid of the rounding of running sums."""
+        topology, bridges = self.network.topology, self.network.bridges
+        whole = np.bincount(topology.island + 1, at_buses, len(topology.reference_bus) + 1)[1:]
+        beyond = bridges.sum_beyond(at_buses)
+        total = np.zeros(len(self.source))
+        total[bridges.branch] = np.where(
+            self._far_side_is_main, whole[topology.island[bridges.far_bus]] - beyond, beyond
+        )
+        total[self.branch_count + topology.reference_generator] = whole * self._only_source
+        return np.round(total, 8) + 0.0
