@@ -1,42 +1,79 @@
-"""Read a configuration file, and the grid that it names."""
+"""Combine the defaults, a configuration file, the environment and the flags; and read the grid that they name."""
 
 from __future__ import annotations
 
 import json
-import tomllib
-from collections.abc import Mapping
-from dataclasses import replace
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
 from zonewatch.config.sections import Config
+from zonewatch.config.toml_file import read_toml
+from zonewatch.config.values import Key, Tidier, key_name, model_of
 from zonewatch.grid.model import Grid
 from zonewatch.grid.readers import read_grid
-from zonewatch.inputs.errors import InputError, Problem
+from zonewatch.inputs.errors import InputError, Problem, did_you_mean
 
 SITE_FILE = "zonewatch.toml"
+ENVIRONMENT_PREFIX = "ZONEWATCH_"
 
 Overrides = Mapping[str, Mapping[str, Any]]
 
+_RULES = {
+    "model_type": "it must be a section, with keys of its own",
+    "tuple_type": "it must be a list, such as [1, 2]",
+    "path_type": "it must be a path between quotes",
+    "string_type": "it must be text between quotes",
+    "bool_type": "it must be true or false",
+    "float_type": "it must be a number",
+    "int_type": "it must be a whole number",
+    "missing": "it is missing",
+}
+
+
+@dataclass(frozen=True)
+class _Source:
+    """Options from one place. `label` names that place in a problem; `lines` is there for a file."""
+
+    label: str
+    values: Mapping[str, Any]
+    folder: Path = field(default_factory=Path)
+    lines: Mapping[Key, int] = field(default_factory=dict)
+
+    def problem(self, key: Key, rule: str, remedy: str = "") -> Problem:
+        line = next((self.lines[key[:end]] for end in range(len(key), 0, -1) if key[:end] in self.lines), None)
+        dotted = ".".join(map(str, key))
+        return Problem(rule, self.label, f"line {line}, {dotted}" if line else dotted, remedy)
+
 
 def load_config(file: Path | None = None, grid: Path | None = None, overrides: Overrides | None = None) -> Config:
-    """Defaults, then the file, then the flags in `overrides` that are not None.
+    """Defaults, then a site's file, then `file`, the environment, and the flags in `overrides` that are not None.
 
     `grid` is a model, or a site: a configuration file or a folder that holds one.
     """
-    site = grid / SITE_FILE if grid is not None and grid.is_dir() else grid
-    if site is not None and site.suffix.lower() == ".toml" and site.is_file():
-        file, grid = file or site, None
-    data = tomllib.loads(file.read_text()) if file else {}
-    config = _validate(data, str(file or ""))
-    data = _anchored(config, file.parent if file else Path()).model_dump(mode="json", exclude_unset=True)
-    for section, values in {**(overrides or {})}.items():
-        data.setdefault(section, {}).update({key: value for key, value in values.items() if value is not None})
-    if grid is not None:
-        data.setdefault("grid", {})["path"] = str(grid)
-    return _validate(data, "")
+    flags = {name: {k: v for k, v in keys.items() if v is not None} for name, keys in (overrides or {}).items()}
+    encoding = flags.get("grid", {}).get("encoding")
+    sources = []
+    if site := site_file(grid):
+        sources += [_Source(str(site), {"grid": {"path": "."}}, site.parent), _from_file(site, encoding)]
+    elif grid is not None:
+        flags.setdefault("grid", {})["path"] = grid
+    if file is not None:
+        sources.append(_from_file(file / SITE_FILE if file.is_dir() else file, encoding))
+        if site:
+            sources.append(_Source(str(site), {"grid": {"path": _combined(sources[:2]).grid.path}}))
+    return _combined([*sources, _from_environment(), _Source("the command line", flags)])
+
+
+def site_file(grid: Path | None) -> Path | None:
+    """The configuration file, where `grid` is a site."""
+    if grid is not None and (grid / SITE_FILE).is_file():
+        return grid / SITE_FILE
+    return grid if grid is not None and grid.suffix.lower() == ".toml" and not grid.is_dir() else None
 
 
 def load_grid(config: Config) -> Grid:
@@ -46,18 +83,75 @@ def load_grid(config: Config) -> Grid:
     return replace(grid, name=config.grid.name) if config.grid.name else grid
 
 
-def _validate(data: dict[str, Any], file: str) -> Config:
+def _from_file(path: Path, encoding: str | None) -> _Source:
+    values, lines = read_toml(path, encoding)
+    return _Source(str(path), values, path.parent, lines)
+
+
+def _from_environment() -> _Source:
+    """Variables such as ZONEWATCH_SERVICE__SETTLE_S. Those without the double underscore hold secrets."""
+    label = "the environment"
+    names = [name.upper() for name in os.environ if name.upper().startswith(ENVIRONMENT_PREFIX) and "__" in name]
+    if not names:
+        return _Source(label, {})
+    from pydantic_settings import BaseSettings, EnvSettingsSource
+
+    class Environment(BaseSettings, Config):  # type: ignore[misc]
+        pass
+
     try:
-        return Config.model_validate_json(json.dumps(data, default=str))
+        values = EnvSettingsSource(Environment, env_prefix=ENVIRONMENT_PREFIX, env_nested_delimiter="__")()
+    except ValueError as error:
+        raise InputError(Problem(str(error).partition(" from ")[0], label, "", 'A list is JSON: ["a", "b"].')) from None
+    sections = (key_name(name.removeprefix(ENVIRONMENT_PREFIX).partition("__")[0]) for name in names)
+    return _Source(label, {section: {} for section in sections} | values)
+
+
+def _combined(sources: list[_Source]) -> Config:
+    merged: dict[str, Any] = {}
+    origins: dict[Key, _Source] = {}
+    problems: list[Problem] = []
+    for source in sources:
+        tidier = Tidier(source.folder)
+        _merge(merged, tidier.tidy(source.values, Config), (), source, origins)
+        problems += (_unknown(source, key, model) for key, model in tidier.unknown)
+        problems += (source.problem(key, "it is given twice", "Keep one of the two.") for key in tidier.repeated)
+    try:
+        config = Config.model_validate_json(json.dumps(merged, default=str))
     except ValidationError as error:
-        raise InputError(*(Problem(e["msg"], file, ".".join(map(str, e["loc"]))) for e in error.errors())) from None
+        raise InputError(*problems, *_invalid(error, origins, sources[-1])) from None
+    if problems:
+        raise InputError(*problems)
+    return config
 
 
-def _anchored(value: Any, folder: Path) -> Any:
-    if isinstance(value, Path):
-        return folder / value
-    if isinstance(value, tuple):
-        return tuple(_anchored(item, folder) for item in value)
-    if isinstance(value, BaseModel):
-        return value.model_copy(update={k: _anchored(getattr(value, k), folder) for k in value.model_fields_set})
-    return value
+def _merge(
+    into: dict[str, Any], values: Mapping[str, Any], at: Key, source: _Source, origins: dict[Key, _Source]
+) -> None:
+    for name, value in values.items():
+        if value != {}:
+            origins[(*at, name)] = source
+        if isinstance(value, dict):
+            if not isinstance(into.get(name), dict) and (value or name not in into):
+                into[name] = {}
+            _merge(into[name], value, (*at, name), source, origins)
+        else:
+            into[name] = value
+
+
+def _unknown(source: _Source, key: Key, model: type[BaseModel]) -> Problem:
+    name = str(key[-1])
+    sections = {section: model_of(entry.annotation) for section, entry in Config.model_fields.items()}
+    homes = [f"[{section}]" for section, options in sections.items() if options and name in options.model_fields]
+    remedy = f"It belongs under {' or '.join(homes)}." if homes else did_you_mean(name, model.model_fields)
+    rule = "there is no such section or option" if model is Config else "there is no such option"
+    return source.problem(key, rule, remedy or f"Known here are {', '.join(model.model_fields)}.")
+
+
+def _invalid(error: ValidationError, origins: Mapping[Key, _Source], fallback: _Source) -> Iterator[Problem]:
+    """No value is repeated, as it may be a password in the wrong place."""
+    for entry in error.errors():
+        key = tuple(entry["loc"])
+        source = next((origins[key[:end]] for end in range(len(key), 0, -1) if key[:end] in origins), fallback)
+        rule = entry["msg"].removeprefix("Value error, ").replace("Input should", "it must").rstrip(".")
+        yield source.problem(key, _RULES.get(entry["type"], rule))

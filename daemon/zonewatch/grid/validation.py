@@ -129,8 +129,6 @@ def _taken(table: str, ids: list[str], taken: dict[str, str]) -> Iterable[Flaw]:
 
 def _branches(grid: Grid) -> Iterator[Flaw]:
     branches = grid.branches
-    loop = (branches.from_bus == branches.to_bus) & (branches.from_bus >= 0)
-    yield from _each("branches", loop, "to_bus", "both its ends are at one bus", "Correct one end, or remove it.")
     steps = branches.is_tie & ((branches.tap != 1) | (branches.shift_deg != 0))
     rule = "a branch with a ratio or a phase shift cannot have zero impedance"
     yield from _each("branches", steps, "x_pu", rule, "Give its reactance.")

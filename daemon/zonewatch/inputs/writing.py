@@ -46,6 +46,10 @@ def write_workbook(path: Path, sheets: Mapping[str, tuple[Sequence[str], Cells]]
 
     def cell(sheet: Any, value: Any) -> Any:
         value = _plain(value)
+        if isinstance(value, float) and float(f"{value:.16g}") != value:
+            exact = WriteOnlyCell(sheet, repr(value))  # openpyxl would round it to 16 digits.
+            exact.data_type = "n"
+            return exact
         if not isinstance(value, str):
             return value
         text = WriteOnlyCell(sheet, _NOT_IN_XML.sub("\ufffd", value))

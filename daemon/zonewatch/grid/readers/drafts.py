@@ -84,6 +84,8 @@ class Draft:
         )
         ids = Ids({key[0]: row for key, row in known.items()} if self._has_ids else {})
         first_new = len(self)
+        if is_model and not first_new and rows.given:
+            self._check_columns(rows)
         seen: dict[int, int] = {}
         for place, key in enumerate(keys):
             if None in key or (place in unresolved and not self._has_ids):
@@ -136,6 +138,13 @@ class Draft:
         """For each column that a new row needs, the names under which it may come."""
         required = (name for name, column in self._declared.items() if column.required)
         return [[name, *(other for other, unit in self._units.items() if unit.target == name)] for name in required]
+
+    def _check_columns(self, rows: Rows) -> None:
+        """A column that is missing from a model is one problem, and not one for each row."""
+        for names in self._needed:
+            if not set(names) & {*rows.given, *self._type.KEY}:
+                self._problems.append(rows.sheet.problem(f"the column {' or '.join(names)} is missing", "", "Add it."))
+                rows.faulty.update(range(len(rows)))
 
     def _lacking(self, rows: Rows, place: int) -> list[str]:
         return [" or ".join(names) for names in self._needed if all(rows[name][place] is None for name in names)]

@@ -15,6 +15,7 @@ from zonewatch.grid.readers.matpower import FREQUENCY_ASSUMED
 from zonewatch.grid.validation import Flaw, find_flaws, row_label
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.inputs.listing import some
+from zonewatch.inputs.tables import Rows
 
 
 def lay_over(grid: Grid, layers: Sequence[Layer], file: str) -> Grid:
@@ -27,8 +28,8 @@ def lay_over(grid: Grid, layers: Sequence[Layer], file: str) -> Grid:
     drafts: dict[str, Draft] = {}
     targets: dict[str, Ids | None] = {}
     for name in TABLES:
-        if name == "relays" and len(grid.buses):
-            grid = grid.with_default_relays()
+        if name == "relays":
+            grid = _with_relays(grid)
         if any(layer.of(name) for layer in layers) and not (name == "relays" and unread & {"buses", "branches"}):
             drafts[name] = draft = Draft(name, getattr(grid, name), problems)
             for layer in layers:
@@ -47,7 +48,14 @@ def lay_over(grid: Grid, layers: Sequence[Layer], file: str) -> Grid:
     return replace(grid, notes=tuple(dict.fromkeys((*grid.notes, *_changes(grid, drafts.values())))))
 
 
-def _is_unread(rows: Any) -> bool:
+def _with_relays(grid: Grid) -> Grid:
+    """A line whose ends are at one bus has none."""
+    relayed = grid.with_default_relays()
+    looped = (grid.branches.from_bus == grid.branches.to_bus)[relayed.relay_branch]
+    return replace(relayed, relays=relayed.relays.take(~looped))
+
+
+def _is_unread(rows: Rows) -> bool:
     """Whether the table lacks its header or its key, so that nothing can be said of what refers to it."""
     return bool(rows.problems) and (not rows.given or ("id" in rows.columns and "id" not in rows.given))
 

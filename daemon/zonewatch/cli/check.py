@@ -1,0 +1,70 @@
+"""zonewatch check: everything that is wrong with a grid, and everything that was assumed or ignored."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from zonewatch.cli.arguments import (
+    ConfigOption,
+    EncodingOption,
+    GridArgument,
+    JsonOption,
+    TablesOption,
+    new_app,
+    open_study,
+)
+from zonewatch.cli.output import print_json, say
+from zonewatch.grid.model import Grid, Note
+from zonewatch.grid.survey import counts, survey
+from zonewatch.inputs.errors import InputError
+
+app = new_app()
+
+_HEADINGS = {"warning": ("Worth a look", "yellow"), "assumed": ("Assumed", "cyan"), "ignored": ("Ignored", "")}
+
+
+@app.command()
+def check(
+    grid: GridArgument,
+    config: ConfigOption = None,
+    tables: TablesOption = None,
+    encoding: EncodingOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """List every problem of a grid, its tables and its configuration, and what was assumed or ignored."""
+    try:
+        study = open_study(grid, config, tables=tables, encoding=encoding)
+    except InputError as error:
+        if as_json:
+            print_json({"problems": [asdict(problem) for problem in error.problems]})
+        raise
+    notes = [*_missing_files(study.config), *survey(study.snapshot)]
+    if as_json:
+        heading = {"name": study.grid.name, "base_mva": study.grid.base_mva, "frequency_hz": study.grid.frequency_hz}
+        print_json({**heading, **counts(study.grid), "warnings": list(map(str, notes)), "problems": []})
+    else:
+        _print(study.grid, notes)
+
+
+def _missing_files(options: BaseModel, section: str = "") -> Iterator[Note]:
+    """Only a warning: a site is often checked away from the server that has its certificates."""
+    for key, value in options:
+        if isinstance(value, BaseModel):
+            yield from _missing_files(value, f"{section}{key}.")
+        elif isinstance(value, Path) and key != "state_dir" and not value.exists():
+            yield Note("warning", f"{section}{key} names {value}, which is not there")
+
+
+def _print(grid: Grid, notes: list[Note]) -> None:
+    listed = ", ".join(f"{name.replace('_', ' ')} {count:,}" for name, count in counts(grid).items() if count)
+    say(f"{grid.name} can be used ({grid.base_mva:g} MVA base, {grid.frequency_hz:g} Hz): {listed}", "bold")
+    for kind, (heading, style) in _HEADINGS.items():
+        if texts := [note.text for note in notes if note.kind == kind]:
+            say()
+            say(heading, f"bold {style}")
+            for text in texts:
+                say(f"  - {text}")
