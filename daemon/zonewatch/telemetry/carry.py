@@ -83,8 +83,11 @@ def restore(present: Present, exported: Mapping[str, Any], now: float, stale: bo
     values.since_switching[new_values] = True
     for name in saved.watched.keys() & present.sources.keys():
         source = present.sources[name]
-        if not stale:
-            source.watched, (source.quiet_since, source.limit_s) = True, saved.watched[name]
+        quiet_since, source.limit_s = saved.watched[name]
+        if stale:
+            source.had_rhythm = True
+        else:
+            source.has_rhythm, source.quiet_since = True, quiet_since
             source.silent = source.overdue(now)
     if stale:
         present.make_stale(new_breakers, new_values)

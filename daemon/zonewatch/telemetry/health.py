@@ -52,7 +52,7 @@ def summary(present: Present) -> dict[str, Any]:
 def source_concerns(source: Source, tolerance_s: float, now: float) -> Iterator[Concern]:
     name = source.name
     if source.offline or source.silent:
-        how = "is offline" if source.offline else f"has sent nothing for over {_span(source.limit_s)}"
+        how = source.offline or f"has sent nothing for over {_span(source.limit_s)}"
         yield Concern("source_silent", name, f"Source {name} {how}, so its points are stale: check it and its link.")
         return
     offset_s = source.ahead[1] if now - source.ahead[0] < REMEMBERED_S else source.offset_s or 0.0

@@ -10,11 +10,15 @@ import numpy as np
 from zonewatch.grid.model import Grid
 from zonewatch.telemetry import carry, health
 from zonewatch.telemetry.limits import RateLimit
+from zonewatch.telemetry.mapping.gateways import Gateways
+from zonewatch.telemetry.mapping.table import read_point_map
 from zonewatch.telemetry.native import FILTERS, NativeTopics
 from zonewatch.telemetry.options import TelemetryOptions
 from zonewatch.telemetry.present import Arrival, Present
 from zonewatch.telemetry.receipts import Concern, Observation, Receipt, Refused, Request
 from zonewatch.telemetry.sources import NATIVE
+from zonewatch.telemetry.sparkplug.host import Host
+from zonewatch.telemetry.sparkplug.topics import NAMESPACE
 from zonewatch.telemetry.topics import topic_root
 
 
@@ -24,10 +28,17 @@ class Intake:
         self._options = options
         self._root = topic_root(prefix, grid.name)
         self._rate = RateLimit(options.max_messages_per_s)
-        self._native = NativeTopics(self.present, self.present.source(NATIVE, now), self._rate)
-        self._expected = np.ones(len(grid.breakers), dtype=bool)
         self._listening_since: float | None = now
+        native = self.present.source(NATIVE, now)
+        native.has_rhythm = options.expect_heartbeat and options.point_map is None
+        self._native = NativeTopics(self.present, native, self._rate)
+        mapped = read_point_map(options.point_map, self.present, now) if options.point_map else []
+        self._gateways = Gateways(self.present, [p for p in mapped if p.format != "sparkplug"], self._rate, self._root)
+        self._sparkplug = Host(self.present, [p for p in mapped if p.format == "sparkplug"], now)
+        self._expected = np.full(len(grid.breakers), not mapped)
+        self._expected[[point.row for point in mapped if point.quantity == "state"]] = True
         self.subscriptions = [(self._root + path, qos) for path, qos in FILTERS]
+        self.subscriptions += [(topic, 1) for topic in (*self._gateways.filters, *self._sparkplug.filters)]
 
     @property
     def revision(self) -> int:
@@ -59,37 +70,45 @@ class Intake:
         return arrival.receipt
 
     def _route(self, topic: str, payload: bytes, arrival: Arrival) -> None:
-        if not payload:
+        if topic.startswith(NAMESPACE):
+            self._sparkplug.receive(payload, arrival)
+        elif not payload:
             return  # This is how a retained message is deleted. It says nothing about the point.
-        if topic.startswith(self._root):
+        elif topic in self._gateways.topics:
+            self._gateways.receive(payload, arrival)
+        elif topic.startswith(self._root):
             self._native.receive(topic[len(self._root) :], payload, arrival)
-        else:
+        elif not topic.startswith(self._gateways.trees):
             raise Refused("unknown_topic", "it is neither one of ours nor in the point map")
 
     def tick(self, now: float) -> Receipt:
         """Let time pass: call it a few times a second."""
-        self.present.tick(now, listening=self._listening_since is not None)
-        return Receipt()
+        self._age(now)
+        receipt = Receipt()
+        if self._listening_since is not None:
+            self._sparkplug.tick(now, receipt)
+        return receipt
 
     def connected(self, now: float) -> list[Request]:
         """Call it after subscribing."""
         self._listening_since = now
         for source in self.present.sources.values():
             source.quiet_since = now
-        return []
+        return self._sparkplug.connected(now)
 
     def disconnected(self, now: float) -> None:
         """Changes will be missed, so every point is stale until it is reported again."""
         self._listening_since = None
+        self._sparkplug.disconnected()
         self.present.in_snapshot.fill(False)
         self.present.make_stale(self.present.breakers.source >= 0, self.present.measurements.source >= 0)
 
     def observe(self, now: float) -> Observation:
-        self.present.tick(now, listening=self._listening_since is not None)
+        self._age(now)
         return self.present.observe()
 
     def health(self, now: float) -> dict[str, Any]:
-        self.present.tick(now, listening=self._listening_since is not None)
+        self._age(now)
         return health.summary(self.present)
 
     def concerns(self, now: float) -> list[Concern]:
@@ -115,5 +134,9 @@ class Intake:
 
     def checkpoint(self, now: float) -> list[tuple[str, bytes]]:
         """Native messages that recreate the present state."""
-        self.present.tick(now, listening=self._listening_since is not None)
+        self._age(now)
         return [(self._root + path, payload) for path, payload in carry.describe(self.present)]
+
+    def _age(self, now: float) -> None:
+        """While we are not connected, silence is our fault and not a source's."""
+        self.present.tick(now, listening=self._listening_since is not None)

@@ -66,6 +66,14 @@ def line(time: float, topic: str, payload: bytes, retained: bool = False) -> byt
     return to_json(fields) + b"\n"
 
 
+def is_journal(path: Path) -> bool:
+    """By its name or, as one written by hand may have any, by its first character."""
+    if path.is_dir() or path.name.lower().endswith((*SUFFIXES, ".ndjson", ".json", ".gz")):
+        return True
+    with path.open("rb") as stream:
+        return stream.read(100).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
+
+
 def journal_files(path: Path) -> list[Path]:
     """The file itself, or a folder's journals in the order of their names."""
     if not path.is_dir():

@@ -13,12 +13,14 @@ LARGEST_VALUE = 1e7
 """No grid has this many MW, Mvar, kV or kA: larger values are a gateway's markers for "no value"."""
 FIRST_MILLISECONDS = 1e11
 """As seconds this is the year 5138, and as milliseconds 1973."""
+MOST_GROUPS = 255
+TIME_RULE = "a time is RFC 3339 with an offset, or epoch seconds or milliseconds"
 
 Position = Literal["open", "closed", "intermediate", "faulty"]
 Quality = Literal["good", "substituted", "uncertain", "questionable", "suspect", "stale", "bad", "invalid"]
 BELIEVED: frozenset[str] = frozenset({"good", "substituted"})
 Time = Annotated[float, Field(ge=0)] | AwareDatetime
-Group = Annotated[int, Field(ge=1, le=255)]
+Group = Annotated[int, Field(ge=1, le=MOST_GROUPS)]
 
 
 class Message(BaseModel):
@@ -87,7 +89,7 @@ def parse(model: type[M], payload: bytes) -> M:
     if first["type"] == "json_invalid":
         raise Refused("malformed", first["msg"])
     if first["loc"][:1] == ("ts",):
-        raise Refused("invalid", "ts: a time is RFC 3339 with an offset, or epoch seconds or milliseconds")
+        raise Refused("invalid", f"ts: {TIME_RULE}")
     raise Refused("invalid", f"{'.'.join(map(str, first['loc'])) or 'the payload'}: {first['msg']}")
 
 

@@ -30,6 +30,12 @@ FILTERS = (("scan", 1), ("heartbeat", 0), ("breaker/#", 1), ("relay/#", 1), ("me
 """Scans come first, so that a retained change lands on top of a retained scan."""
 
 
+def is_native(topic: str, root: str) -> bool:
+    """Whether FILTERS covers the topic."""
+    path = topic.removeprefix(root)
+    return topic.startswith(root) and any(name in (path, path.partition("/")[0] + "/#") for name, _ in FILTERS)
+
+
 class NativeTopics:
     def __init__(self, present: Present, source: Source, rate: RateLimit) -> None:
         self._present, self._source, self._rate = present, source, rate
@@ -75,13 +81,13 @@ class NativeTopics:
         if not scan.model_fields_set & {"breakers", "measurements"}:
             raise Refused("invalid", "a scan holds breakers, measurements or both")
         present, stamp, believed = self._present, epoch_s(scan.ts), scan.quality in BELIEVED
-        known = 0
+        known = False
         if scan.breakers:
             rows = _rows(self._breaker_rows, scan.breakers, "breaker", arrival)
             readings = np.fromiter(map(READINGS.__getitem__, scan.breakers.values()), np.intp, len(rows))
             if not believed:
                 readings[:] = _unbelieved(scan.quality)
-            known += np.count_nonzero(rows >= 0)
+            known = known or bool((rows >= 0).any())
             present.put_breakers(rows[rows >= 0], readings[rows >= 0], stamp, self._source, arrival)
         if scan.measurements:
             rows = _rows(self._point_rows, scan.measurements, "measuring point", arrival)
@@ -90,7 +96,7 @@ class NativeTopics:
                 name = list(scan.measurements)[int(absurd.argmax())]
                 arrival.receipt.reject("invalid", f"{arrival.topic}: {name!r} is beyond ±{LARGEST_VALUE:g}")
             values[absurd | (not believed)] = np.nan
-            known += np.count_nonzero(rows >= 0)
+            known = known or bool((rows >= 0).any())
             present.beat(self._source, stamp, arrival, promised=False)
             present.put_values(rows[rows >= 0], values[rows >= 0], stamp, self._source, arrival)
         if known and not arrival.receipt.points:

@@ -58,8 +58,8 @@ class Stamps:
         return taken
 
     def lower(self, rows: Bools, stamp: float) -> None:
-        """The clock of these points was set back, and now shows `stamp`."""
-        self.floor[rows] = np.minimum(self.floor[rows], stamp - self._tolerance_s)
+        self.floor[rows] = np.minimum(self.floor[rows], stamp)
+        self._ahead[rows] = -np.inf
 
     def _set_back(self, rows: Ints, lag_s: float, now: float) -> Any:
         in_pace = (np.abs(self._late_lag_s[rows] - lag_s) <= self._tolerance_s) & ~np.isnan(self._late_since[rows])

@@ -81,7 +81,7 @@ class MeasurementTable(PointTable):
         was_good = self.good.item(row)
         if value is None:
             self.good[row] = False
-            return was_good
+            return bool(was_good)
         if was_good and value == self.last_good.item(row) and self.since_switching.item(row):
             return False
         self.last_good[row], self.good[row], self.since_switching[row] = value, True, True

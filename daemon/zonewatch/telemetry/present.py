@@ -58,27 +58,25 @@ class Present:
         """A valid message is a sign of life, unless the broker had only kept it."""
         if not arrival.retained:
             source.last_message = source.quiet_since = arrival.now
+            source.had_rhythm = False
             if source.silent:
                 source.silent = False
                 self.changed(topology=True)
 
     def beat(self, source: Source, stamp: float | None, arrival: Arrival, *, promised: bool) -> None:
-        if not arrival.retained:
-            source.beat(arrival.now, promised)
-            self.read_clock(source, stamp, arrival.now)
-
-    def read_clock(self, source: Source, stamp: float | None, now: float) -> None:
-        if stamp is not None and source.read_clock(stamp, now):
-            for table in (self.breakers, self.measurements, self.groups):
-                table.stamps.lower(table.source == source.number, stamp)
+        """Note a heartbeat (`promised`) or a scan."""
+        source.has_rhythm |= promised
+        if not arrival.retained and source.beat(stamp, arrival.now) and stamp is not None:
+            self.forget_times(source, after=stamp - self.options.clock_tolerance_s)
 
     def put_breaker(self, row: int, reading: int, stamp: float | None, source: Source, arrival: Arrival) -> None:
         if self._admit(self.breakers, row, stamp, source, arrival):
             self.in_snapshot[row] |= arrival.retained
             self.disbelieved.pop(row, None)
             self._switch(row, reading, stamp, arrival)
-        elif stamp is not None and not arrival.retained and reading == Reading.CLOSED - self.breakers.closed[row]:
-            if self.breakers.stamps.floor[row] - stamp > source.limit_s:
+        elif stamp is not None and not arrival.retained:
+            contradicts = reading == (Reading.OPEN if self.breakers.closed[row] else Reading.CLOSED)
+            if contradicts and self.breakers.stamps.floor[row] - stamp > source.limit_s:
                 self.disbelieved[row] = arrival.now
 
     def put_breakers(self, rows: Ints, readings: Ints, stamp: float | None, source: Source, arrival: Arrival) -> None:
@@ -121,6 +119,15 @@ class Present:
             self.breakers.flaw[breakers] = np.where(flaw == Doubt.NONE, Doubt.STALE, flaw)
             self.measurements.good[measurements] = False
             self.changed(topology)
+
+    def lose(self, *sources: Source) -> None:
+        numbers = [source.number for source in sources]
+        self.make_stale(np.isin(self.breakers.source, numbers), np.isin(self.measurements.source, numbers))
+
+    def forget_times(self, source: Source, after: float = -math.inf) -> None:
+        """The source's clock was set back, or it starts afresh: its points take any report from `after` on."""
+        for table in (self.breakers, self.measurements, self.groups):
+            table.stamps.lower(table.source == source.number, after)
 
     def tick(self, now: float, listening: bool) -> None:
         if self.breakers.chattering and self.breakers.release(now):

@@ -1,9 +1,9 @@
 """Ids as levels of a topic."""
 
 import re
+from urllib.parse import unquote
 
 _RESERVED = re.compile("[/+#%\0]")
-from urllib.parse import unquote
 
 
 def encode_id(name: str) -> str:

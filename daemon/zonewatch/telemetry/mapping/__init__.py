@@ -1,0 +1,1 @@
+"""The point map: a gateway's own topics, tags and codings, translated into points of the grid."""

@@ -1,0 +1,89 @@
+"""Sparkplug B's protobuf payload. Only the fields that we read are declared, and protobuf skips the others."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
+from google.protobuf.message import DecodeError
+
+from zonewatch.telemetry.mapping.point import Trust
+from zonewatch.telemetry.receipts import Refused
+
+BOOLEAN = 11
+QUALITY_GOOD, QUALITY_STALE = 192, 500
+_SIGNED_BITS = {1: 8, 2: 16, 3: 32, 4: 64}
+"""By datatype: Int8, Int16, Int32 and Int64."""
+
+_VALUES = ("uint32 int", "uint64 long", "float float", "double double", "bool boolean", "string string")
+_SCHEMA: dict[str, dict[int, str]] = {
+    "PropertyValue": {1: "uint32 type", 2: "bool is_null"} | {n: f"{v}_value" for n, v in enumerate(_VALUES, 3)},
+    "PropertySet": {1: "string[] keys", 2: "PropertyValue[] values"},
+    "Metric": {1: "string name", 2: "uint64 alias", 3: "uint64 timestamp", 4: "uint32 datatype"}
+    | {5: "bool is_historical", 7: "bool is_null", 9: "PropertySet properties"}
+    | {n: f"{v}_value" for n, v in enumerate(_VALUES, 10)},
+    "Payload": {1: "uint64 timestamp", 2: "Metric[] metrics", 3: "uint64 seq"},
+}
+
+
+def _payload_class() -> Any:
+    kinds = descriptor_pb2.FieldDescriptorProto
+    file = descriptor_pb2.FileDescriptorProto(name="sparkplug.proto", package="sparkplug", syntax="proto2")
+    for name, fields in _SCHEMA.items():
+        message = file.message_type.add(name=name)
+        for number, declaration in fields.items():
+            kind, field_name = declaration.replace("[]", "").split()
+            label = kinds.LABEL_REPEATED if "[]" in declaration else kinds.LABEL_OPTIONAL
+            field = message.field.add(name=field_name, number=number, label=label)
+            if kind in _SCHEMA:
+                field.type, field.type_name = kinds.TYPE_MESSAGE, f".sparkplug.{kind}"
+            else:
+                field.type = getattr(kinds, f"TYPE_{kind.upper()}")
+            if field_name.endswith("_value"):
+                if not message.oneof_decl:
+                    message.oneof_decl.add(name="value")
+                field.oneof_index = 0
+    pool = descriptor_pool.DescriptorPool()
+    pool.Add(file)
+    return message_factory.GetMessageClass(pool.FindMessageTypeByName("sparkplug.Payload"))
+
+
+Payload = _payload_class()
+
+
+def decode(data: bytes) -> Any:
+    try:
+        return Payload.FromString(data)
+    except (DecodeError, UnicodeDecodeError):
+        raise Refused("malformed", "this is not a Sparkplug B payload") from None
+
+
+def value_of(metric: Any, datatype: int) -> Any:
+    """None for a null, and for arrays, data sets and templates. `datatype` is the one that the birth gave."""
+    field = metric.WhichOneof("value")
+    if field is None or metric.is_null:
+        return None
+    value = getattr(metric, field)
+    if field in ("int_value", "long_value") and (bits := _SIGNED_BITS.get(datatype)):
+        # Senders mask a negative number to its own width, or extend it to the field's: its low bits are the same.
+        bits = min(bits, 32) if field == "int_value" else bits
+        value &= (1 << bits) - 1
+        return value - (1 << bits) if value >> (bits - 1) else value
+    return value
+
+
+def trust_of(metric: Any) -> Trust:
+    if metric.HasField("properties"):
+        for key, value in zip(metric.properties.keys, metric.properties.values, strict=False):
+            name, code = str(key).lower(), value_of(value, 0)
+            if name == "quality" and code != QUALITY_GOOD:
+                return Trust.STALE if code == QUALITY_STALE else Trust.BAD
+            if name == "good" and code is not True:
+                return Trust.BAD
+    return Trust.GOOD
+
+
+def rebirth_request(now: float) -> bytes:
+    milliseconds = int(now * 1000)
+    metric = {"name": "Node Control/Rebirth", "timestamp": milliseconds, "datatype": BOOLEAN, "boolean_value": True}
+    return bytes(Payload(timestamp=milliseconds, metrics=[metric]).SerializeToString())

@@ -1,0 +1,33 @@
+"""The host's STATE message, by which edge nodes know whether we listen."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from pydantic_core import from_json, to_json
+
+from zonewatch.telemetry.options import TelemetryOptions
+from zonewatch.telemetry.sparkplug.topics import NAMESPACE
+
+
+class HostState(NamedTuple):
+    """For one connection. `death` is its will; both go out retained, at QoS 1, and carry the same time."""
+
+    topic: str
+    birth: bytes
+    death: bytes
+
+    def contradicted_by(self, payload: bytes) -> bool:
+        """Whether a message on our topic calls us offline, as a late will does, so that the birth must be repeated."""
+        try:
+            state = from_json(payload)
+        except ValueError:
+            return True
+        return not (isinstance(state, dict) and state.get("online") is True)
+
+
+def host_state(options: TelemetryOptions, now: float) -> HostState | None:
+    if options.sparkplug_host_id is None:
+        return None
+    birth, death = (to_json({"online": online, "timestamp": int(now * 1000)}) for online in (True, False))
+    return HostState(f"{NAMESPACE}STATE/{options.sparkplug_host_id}", birth, death)

@@ -1,0 +1,60 @@
+"""Messages on the native topics, as a SCADA gateway would write them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from typing import Any
+
+from pydantic_core import to_json
+
+from zonewatch.telemetry.carry import SCAN_POINTS
+from zonewatch.telemetry.journal import Entry
+from zonewatch.telemetry.topics import encode_id, encode_point, topic_root
+
+
+@dataclass(frozen=True)
+class Traffic:
+    """Each message carries its own time as `ts`, which the player moves to the moment of sending."""
+
+    name: str
+    prefix: str = "scada"
+
+    @cached_property
+    def root(self) -> str:
+        return topic_root(self.prefix, self.name)
+
+    def report(self, time: float, kind: str, element: str = "", **fields: Any) -> Entry:
+        level = encode_point(element) if kind == "measurement" else encode_id(element)
+        topic = f"{self.root}{kind}/{level}" if element else self.root + kind
+        return Entry(time, topic, to_json({"ts": round(time, 6), **fields}, inf_nan_mode="null"))
+
+    def breaker(self, time: float, breaker: str, closed: bool) -> Entry:
+        return self.report(time, "breaker", breaker, state=position(closed))
+
+    def relay(self, time: float, relay: str, group: int) -> Entry:
+        return self.report(time, "relay", relay, active_group=group)
+
+    def record(self, time: float, relay: str, cff: bytes) -> Entry:
+        return Entry(time, f"{self.root}record/{encode_id(relay)}", cff)
+
+    def scans(
+        self, time: float, breakers: Mapping[str, str] | None = None, measurements: Mapping[str, float] | None = None
+    ) -> list[Entry]:
+        """One message where everything fits into it, and else batches: breakers first. NaN is bad quality."""
+        parts = {key: points for key, points in (("breakers", breakers), ("measurements", measurements)) if points}
+        if sum(map(len, parts.values())) <= SCAN_POINTS:
+            return [self.report(time, "scan", "", **parts)] if parts else []
+        return [self.report(time, "scan", "", **{key: batch}) for key in parts for batch in _batches(parts[key])]
+
+
+def position(closed: bool) -> str:
+    return "closed" if closed else "open"
+
+
+def _batches(points: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    remaining = iter(points.items())
+    while batch := dict(islice(remaining, SCAN_POINTS)):
+        yield batch
