@@ -24,8 +24,8 @@ from zonewatch.inputs.errors import UnsolvedError
 Array = NDArray[Any]
 
 _ROUNDING = 1e-13
-_WORST_CONDITION = 1e10
-_CACHED_COLUMNS = 512
+_WORST_CONDITION = 1e8
+_CACHED_ENTRIES = 4_000_000
 
 
 class Factors:
@@ -37,7 +37,7 @@ class Factors:
         self._columns: dict[int, Array] = {}
         try:
             self.lu = splu(
-                self.matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True}
+                self.matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=1e-4, options={"SymmetricMode": True}
             )
         except RuntimeError as error:
             raise UnsolvedError("the network matrix is singular: its impedances cancel each other") from error
@@ -48,7 +48,7 @@ class Factors:
     def columns(self, buses: Ints) -> Array:
         """Columns of the inverse, as the rows of the result. Recent ones are remembered."""
         wanted = buses.tolist()
-        known = self._columns if len(self._columns) < _CACHED_COLUMNS else {}
+        known = self._columns if len(self._columns) * len(self._scale) < _CACHED_ENTRIES else {}
         if missing := [bus for bus in wanted if bus not in known]:
             unit = np.zeros((self.matrix.shape[0], len(missing)), dtype=self.matrix.dtype, order="F")
             unit[missing, np.arange(len(missing))] = 1
@@ -59,15 +59,25 @@ class Factors:
     def update(self, matrix: Any, most_buses: int = 200) -> Update | None:
         """The inverse of a changed matrix, or None where factoring it afresh is quicker or more exact."""
         change = (csc_array(matrix) - self.matrix).tocoo()
-        real = np.abs(change.data) > _ROUNDING * np.maximum(self._scale[change.row], self._scale[change.col])
-        buses = np.unique(np.concatenate([change.row[real], change.col[real]])).astype(np.intp)
+        return self.update_by(change.row, change.col, change.data, most_buses)
+
+    def update_by(self, rows: Ints, columns: Ints, values: Array, most_buses: int = 200) -> Update | None:
+        """As `update`, given the terms that are added to the matrix. Terms in the same place add up."""
+        size = len(self._scale)
+        places, which = np.unique(rows.astype(np.intp) * size + columns, return_inverse=True)
+        sums = np.zeros(len(places), dtype=self.matrix.dtype)
+        np.add.at(sums, which, values)
+        rows, columns = np.divmod(places, size)
+        real = np.abs(sums) > _ROUNDING * np.minimum(self._scale[rows], self._scale[columns])
+        rows, columns = rows[real], columns[real]
+        buses = np.union1d(rows, columns)
         if len(buses) > most_buses:
             return None
         z = self.columns(buses)
         if not len(buses):
             return Update(self, z, z)
         dense = np.zeros((len(buses), len(buses)), dtype=self.matrix.dtype)
-        dense[np.searchsorted(buses, change.row[real]), np.searchsorted(buses, change.col[real])] = change.data[real]
+        dense[np.searchsorted(buses, rows), np.searchsorted(buses, columns)] = sums[real]
         u, s, vh = np.linalg.svd(dense)
         keep = s > _ROUNDING * max(s[0], self._scale[buses].max())
         u, vh = u[:, keep] * np.sqrt(s[keep]), np.sqrt(s[keep])[:, None] * vh[keep]

@@ -1,11 +1,24 @@
-"""The tables of the protection relays."""
+"""The tables of the distance relays."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
 
-from zonewatch.grid.arrays import Texts
-from zonewatch.grid.columns import Table, text
+import numpy as np
+
+from zonewatch.grid.arrays import Bools, Floats, Ints, Texts
+from zonewatch.grid.columns import Table, integer, number, ref, text
+
+if TYPE_CHECKING:
+    from zonewatch.grid.model import Grid
+
+MOST_GROUPS = 8
+NORMAL_GROUP = 1
+RATIO_COLUMNS = ("ct_primary_a", "ct_secondary_a", "vt_primary_v", "vt_secondary_v")
+K0_COLUMNS = {"k0": ("k0", "k0_deg"), "kr_kn": ("kr", "kn"), "z0_z1": ("z0_z1", "z0_z1_deg")}
+"""For each way of stating the earth-fault compensation, its two columns in the groups table."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -13,10 +26,79 @@ class Relays(Table):
     """Distance relays. Every line with a positive reactance has one at each end."""
 
     id: Texts = text("The relay's id, which is its breaker's: branch@bus.", required=True)
+    ct_primary_a: Floats = number("Rated primary current of its current transformer.", minimum=0)
+    ct_secondary_a: Floats = number("Rated secondary current.", minimum=0)
+    vt_primary_v: Floats = number("Rated primary voltage of its voltage transformer, in volts.", minimum=0)
+    vt_secondary_v: Floats = number("Rated secondary voltage.", minimum=0)
+    ohms: Texts = text("The ohms in which its groups are stated.", "primary", choices=("primary", "secondary"))
+    resistance: Texts = text(
+        "Whether its resistive reaches are per loop, or per phase, which is half.", "loop", choices=("loop", "phase")
+    )
+    k0_form: Texts = text("Which columns of its groups hold the earth compensation.", "k0", choices=tuple(K0_COLUMNS))
+    step_ohm: Floats = number("The step of its reach settings, in its own ohms.", 0.001, minimum=1e-6)
+    tower_ohm: Floats = number("Tower footing resistance of its line, where it is not the configured one.", minimum=0)
+
+    def problems(self, grid: Grid) -> Iterator[tuple[int, str]]:
+        for column, broken, rule in _relay_rules(self):
+            for row in np.flatnonzero(broken).tolist():
+                yield row, f"relay {self.id[row]}: {column} {rule}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Groups(Table):
-    """The setting groups that are stored in the distance relays."""
+    """The setting groups stored in the distance relays, in each relay's own ohms. Group 1 is the normal one."""
 
-    id: Texts = text("Placeholder.", required=True)
+    KEY: ClassVar[tuple[str, ...]] = ("relay", "group")
+
+    relay: Ints = ref("The relay.", "relays")
+    group: Ints = integer("The group's number in the relay.", required=True, minimum=1, maximum=MOST_GROUPS)
+    x1_ohm: Floats = number("Zone 1 reactance.", required=True, minimum=0)
+    r1pp_ohm: Floats = number("Zone 1 resistive reach between phases.", required=True, minimum=0)
+    r1pe_ohm: Floats = number("Zone 1 resistive reach to earth.", required=True, minimum=0)
+    x2_ohm: Floats = number("Zone 2 reactance.", required=True, minimum=0)
+    r2pp_ohm: Floats = number("Zone 2 resistive reach between phases.", required=True, minimum=0)
+    r2pe_ohm: Floats = number("Zone 2 resistive reach to earth.", required=True, minimum=0)
+    t2_s: Floats = number("Zone 2 delay.", required=True, minimum=0, maximum=60)
+    x3_ohm: Floats = number("Zone 3 reactance; empty where there is no zone 3.", minimum=0)
+    r3pp_ohm: Floats = number("Zone 3 resistive reach between phases.", minimum=0)
+    r3pe_ohm: Floats = number("Zone 3 resistive reach to earth.", minimum=0)
+    t3_s: Floats = number("Zone 3 delay.", minimum=0, maximum=60)
+    k0: Floats = number("Size of (Z0 - Z1)/(3 Z1). With no compensation given, the line's own is assumed.", minimum=0)
+    k0_deg: Floats = number("Its angle.", minimum=-180, maximum=180)
+    kr: Floats = number("(R0 - R1)/(3 R1), also written RE/RL.")
+    kn: Floats = number("(X0 - X1)/(3 X1), also written XE/XL.")
+    z0_z1: Floats = number("Size of Z0/Z1.", minimum=0)
+    z0_z1_deg: Floats = number("Its angle.", minimum=-180, maximum=180)
+
+    def problems(self, grid: Grid) -> Iterator[tuple[int, str]]:
+        for column, broken, rule in _group_rules(grid.relays, self):
+            for row in np.flatnonzero(broken).tolist():
+                yield row, f"relay {grid.relays.id[self.relay[row]]}, group {self.group[row]}: {column} {rule}"
+
+
+def _relay_rules(relays: Relays) -> Iterator[tuple[str, Bools, str]]:
+    ratios = relays.arrays()
+    for column in RATIO_COLUMNS:
+        yield column, (relays.ohms == "secondary") & np.isnan(ratios[column]), "is missing, and secondary ohms need it"
+        yield column, (ratios[column] == 0) | np.isinf(ratios[column]), "must be a number above 0"
+    for primary, secondary in (RATIO_COLUMNS[:2], RATIO_COLUMNS[2:]):
+        yield primary, ratios[primary] < ratios[secondary], f"is less than {secondary}"
+
+
+def _group_rules(relays: Relays, groups: Groups) -> Iterator[tuple[str, Bools, str]]:
+    values = groups.arrays()
+    has_normal = np.isin(groups.relay, groups.relay[groups.group == NORMAL_GROUP])
+    yield "group", ~has_normal, f"{NORMAL_GROUP}, the normal one, is missing for this relay"
+    yield "t2_s", groups.t2_s == 0, "must be above 0, or zone 2 trips at once beyond the line"
+    yield "t3_s", groups.t3_s <= groups.t2_s, "is not longer than t2_s"
+    for pattern in ("x{}_ohm", "r{}pp_ohm", "r{}pe_ohm"):
+        first, second, third = (pattern.format(zone) for zone in (1, 2, 3))
+        for inner, outer in ((first, second), (second, third)):
+            yield inner, values[inner] > values[outer], f"is beyond {outer}"
+    for together in (("x3_ohm", "r3pp_ohm", "r3pe_ohm", "t3_s"), *K0_COLUMNS.values()):
+        given = np.any([~np.isnan(values[column]) for column in together], axis=0)
+        for column in together:
+            yield column, given & np.isnan(values[column]), f"is missing: give all of {', '.join(together)} or none"
+    for form, (column, _) in K0_COLUMNS.items():
+        other_form = relays.k0_form[groups.relay] != form
+        yield column, other_form & ~np.isnan(values[column]), f"is given, but the relay's k0_form is not {form}"

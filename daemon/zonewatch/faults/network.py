@@ -1,0 +1,150 @@
+"""Both sequence networks of one topology, and what a relay measures when a fault is put on them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from zonewatch.faults.impedances import Impedances
+from zonewatch.faults.sequences import SequenceNetworks, SeriesAdmittance
+from zonewatch.faults.zbus import Zbus
+from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
+from zonewatch.grid.model import Grid
+from zonewatch.grid.topology import Topology
+
+
+@dataclass(frozen=True, eq=False)
+class Faults:
+    """Bolted faults, each at the fraction m of the way from bus n to bus k along a branch. At a bus, k is n."""
+
+    n: Ints
+    k: Ints
+    m: Floats
+    branch: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Sequence:
+    """One sequence at a relay, per unit of that sequence's current in the fault."""
+
+    fault_z: Complexes
+    """The network's impedance seen from the fault, ZFF."""
+    voltage: Complexes
+    """How far the relay's voltage stands above the fault's: ZFF - ZpF."""
+    current: Complexes
+    """Into the protected line."""
+
+
+@dataclass(frozen=True, eq=False)
+class FaultNetwork:
+    """With a `base`, its matrices are low-rank updates of the base's."""
+
+    networks: SequenceNetworks
+    topology: Topology
+    base: FaultNetwork | None = None
+
+    @classmethod
+    def of(cls, topology: Topology, impedances: Impedances) -> FaultNetwork:
+        return cls(SequenceNetworks(topology.grid, impedances), topology)
+
+    def switched(self, topology: Topology) -> FaultNetwork:
+        return FaultNetwork(self.networks, topology, self.base or self)
+
+    @cached_property
+    def z1(self) -> Zbus:
+        return Zbus.of(self.networks.positive(self.topology), self._nearby, self.base and self.base.z1)
+
+    @cached_property
+    def z0(self) -> Zbus:
+        return Zbus.of(self.networks.zero(self.topology, self.series0), self._nearby, self.base and self.base.z0)
+
+    @cached_property
+    def series0(self) -> SeriesAdmittance:
+        return self.networks.zero_series(self.topology)
+
+    @cached_property
+    def bus_assumed(self) -> Bools:
+        """Per bus, whether anything in its island has assumed data."""
+        topology, impedances = self.topology, self.networks.impedances
+        generators = topology.generator_bus[impedances.generator_assumed & topology.generator_on]
+        branches = topology.from_bus[impedances.branch_assumed & topology.branch_on]
+        assumed = np.zeros(len(topology.reference_bus) + 1, dtype=bool)
+        assumed[topology.island[generators]] = assumed[topology.island[branches]] = True
+        return assumed[topology.island]
+
+    def moved(self, tolerance: float) -> Bools:
+        """Per bus, whether faults at it or at its neighbours may differ from the base's by more than the tolerance."""
+        base, topology, series = self.base or self, self.topology, self.series0
+        f, t = topology.from_bus, topology.to_bus
+        y1 = np.abs(self.networks.series1) * topology.branch_on
+        moved = self.z1.moved(base.z1, f, t, y1, tolerance) | self.z0.moved(base.z0, f, t, abs(series.own), tolerance)
+        if len(series.a):
+            other = (series.own != base.series0.own) | moved[f] | moved[t]
+            lines = series.a[other[series.a] | other[series.b]]
+            moved[f[lines]] = moved[t[lines]] = True
+        return moved
+
+    def positive_at(self, line: Ints, at_from: Bools, faults: Faults) -> Sequence:
+        """For relays at one end of each line, and a fault for each that is not on its own line."""
+        impedances = self.networks.impedances
+        fault_z, zp, drop = self._fault(self.z1, impedances.branch_z1, line, at_from, faults)
+        return Sequence(fault_z, fault_z - zp, drop / impedances.branch_z1[line])
+
+    def zero_at(self, line: Ints, at_from: Bools, faults: Faults) -> Sequence:
+        """The same in zero sequence, with what coupled lines induce. NaN for a fault on an unearthed section."""
+        topology, series = self.topology, self.series0
+        fault_z, zp, drop = self._fault(self.z0, self.networks.impedances.branch_z0, line, at_from, faults)
+        current = drop * series.own[line]
+        if len(series.a):
+            size = len(series.own)
+            terms = csr_array((series.mutual, (series.a, series.b)), shape=(size, size))[line].tocoo()
+            case, other = terms.row, terms.col
+            theirs = Faults(faults.n[case], faults.k[case], faults.m[case], faults.branch[case])
+            z_from, z_to = (_transfer(self.z0, bus[other], theirs) for bus in (topology.from_bus, topology.to_bus))
+            np.add.at(current, case, terms.data * (z_to - z_from) * np.where(at_from[case], 1, -1))
+        earthed = np.where(self.z0.grounded[faults.n], 1.0, np.nan)
+        return Sequence(fault_z * earthed, (fault_z - zp) * earthed, current * earthed)
+
+    def _fault(
+        self, zbus: Zbus, branch_z: Complexes, line: Ints, at_from: Bools, faults: Faults
+    ) -> tuple[Complexes, Complexes, Complexes]:
+        """ZFF = (1-m)^2 Znn + m^2 Zkk + m (1-m) (2 Znk + z); then ZpF, and the drop along the protected line."""
+        n, k, m = faults.n, faults.k, faults.m
+        fault_z = zbus.diagonal[n]
+        if m.any():
+            along = m * (1 - m) * (2 * zbus.at(n, k) + branch_z[faults.branch])
+            fault_z = (1 - m) ** 2 * fault_z + m**2 * zbus.diagonal[k] + along
+        ends = self.topology.from_bus[line], self.topology.to_bus[line]
+        near, far = (_transfer(zbus, np.where(at_from, *pair), faults) for pair in (ends, ends[::-1]))
+        return fault_z, near, far - near
+
+    def _nearby(self) -> tuple[Ints, Ints]:
+        """The pairs of buses within two steps. A step is a branch, a whole three-winding unit or a mutual coupling."""
+        topology, series = self.topology, self.series0
+        size, f, t = len(topology.bus_of), topology.from_bus, topology.to_bus
+        a, b = series.a, series.b
+        first, second = three_winding_pairs(topology.grid)
+        i = np.concatenate([np.arange(size), f, f[first], f[a], f[a], t[a]])
+        j = np.concatenate([np.arange(size), t, f[second], f[b], t[b], t[b]])
+        step = csr_array((np.ones(len(i)), (i, j)), shape=(size, size))
+        step = step + step.T
+        pairs = (step @ step).tocoo()
+        return pairs.row.astype(np.intp), pairs.col.astype(np.intp)
+
+
+def three_winding_pairs(grid: Grid) -> tuple[Ints, Ints]:
+    """Every ordered pair of different legs that meet at a star point."""
+    legs = np.flatnonzero(grid.buses.kind[grid.branches.to_bus] == "star")
+    at_star = csr_array((np.ones(len(legs)), (legs, grid.branches.to_bus[legs])), (len(grid.branches), len(grid.buses)))
+    pairs = (at_star @ at_star.T).tocoo()
+    different = pairs.row != pairs.col
+    return pairs.row[different].astype(np.intp), pairs.col[different].astype(np.intp)
+
+
+def _transfer(zbus: Zbus, bus: Ints, faults: Faults) -> Complexes:
+    """ZxF = (1-m) Zxn + m Zxk."""
+    to_n = zbus.at(bus, faults.n)
+    return to_n + faults.m * (zbus.at(bus, faults.k) - to_n) if faults.m.any() else to_n

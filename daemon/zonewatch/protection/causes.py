@@ -1,0 +1,75 @@
+"""Which of the breakers that are not in their normal state matter to a relay."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from zonewatch.faults.inverse import entries_by_columns
+from zonewatch.faults.network import FaultNetwork
+from zonewatch.grid.arrays import Floats, Ints
+from zonewatch.grid.topology import Topology
+from zonewatch.protection.layout import Layout
+
+_NAMED_SHARE = 0.2
+"""An element is named where its effect is at least this share of the greatest."""
+_MOST_NAMED = 3
+
+
+class Causes:
+    """Each switched element is weighed by what it alone would do to the normal network."""
+
+    def __init__(self, layout: Layout, normal: FaultNetwork, topology: Topology) -> None:
+        grid, self._layout, self._normal = layout.grid, layout, normal
+        parts, count = grid.breakers, len(grid.branches)
+        self._breakers = breakers = np.flatnonzero(topology.closed != parts.normally_closed)
+        self._branch = np.full(len(parts), -1)
+        self._branch[: 2 * count], self._branch[parts.earthing] = (
+            np.tile(np.arange(count), 2),
+            grid.earthing_switches.branch,
+        )
+        self._branch = self._branch[breakers]
+        self._element = np.where(breakers < 2 * count, self._branch, breakers)
+        far_bus = np.concatenate([grid.branches.to_bus, grid.branches.from_bus, grid.generators.bus])
+        far_bus = np.concatenate([far_bus, grid.switches.to_bus, grid.earthing_switches.bus])
+        self._i, self._j = (normal.topology.bus_of[bus[breakers]] for bus in (parts.bus, far_bus))
+        self._is_generator = (breakers >= parts.generators.start) & (breakers < parts.generators.stop)
+        self._is_earthing = breakers >= parts.earthing.start
+
+        # Removing z between i and j adds w w^T / (z - w[i] + w[j]) to Z, with w = Z[:, i] - Z[:, j]; adding it, -z.
+        zbus, has_z = normal.z1, breakers < parts.generators.stop
+        z = np.zeros(len(breakers), dtype=np.complex128)
+        z[has_z] = layout.z[breakers[has_z]] * np.where(topology.closed[breakers[has_z]], -1, 1)
+        zii, zjj = zbus.diagonal[self._i], zbus.diagonal[self._j]
+        rest = np.abs(z - np.where(self._is_generator, zii, zii + zjj - 2 * zbus.at(self._i, self._j)))
+        # A bridge, and a switch that splits a bus, have no such term: they count as the loss of their whole bus.
+        self._whole_bus = rest <= 1e-6 * np.maximum(np.abs(z), np.abs(zii))
+        self._gain = 1 / np.where(self._whole_bus, np.abs(zii), rest)
+
+    def of(self, row: int) -> Ints:
+        """The breakers' numbers, most telling first."""
+        if len(np.unique(self._element)) <= 1:
+            return self._breakers
+        effect = self._effect(row)
+        order = np.argsort(-effect, kind="stable")
+        order = order[effect[order] >= _NAMED_SHARE * effect[order[0]]]
+        named = list(dict.fromkeys(self._element[order].tolist()))[:_MOST_NAMED]
+        return self._breakers[order[np.isin(self._element[order], named)]]
+
+    def _effect(self, row: int) -> Floats:
+        """The relative change of the fault level at the far bus and of the relay's share in it; 1 for what adjoins."""
+        layout, zbus, couplings = self._layout, self._normal.z1, self._layout.grid.couplings
+        p, n = self._normal.topology.bus_of[[layout.bus[row], layout.far_bus[row]]]
+        terminals = np.concatenate([self._i, self._j])
+        here, there = np.repeat([p, n], len(terminals)), np.tile(terminals, 2)
+        few = len(terminals) <= 64
+        z = entries_by_columns(zbus.inverse.factors, *((here, there) if few else (there, here))).reshape(2, 2, -1)
+        wp, wn = z[:, 0] - z[:, 1] * ~(self._is_generator | self._whole_bus)
+        znn = zbus.diagonal[n]
+        drop = max(abs(znn - zbus.at(np.array([p]), np.array([n]))[0]), 1e-6 * abs(znn))
+        effect = np.minimum(self._gain * np.abs(wn) * (np.abs(wn) / abs(znn) + np.abs(wn - wp) / drop), 1.0)
+        line = layout.line[row]
+        coupled = np.append(
+            couplings.branch_b[couplings.branch_a == line], couplings.branch_a[couplings.branch_b == line]
+        )
+        adjoins = ((self._i == n) | (self._j == n)) & ~self._is_earthing
+        return np.where(adjoins | np.isin(self._branch, coupled), 1.0, effect * ~self._is_earthing)

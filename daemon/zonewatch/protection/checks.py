@@ -1,0 +1,145 @@
+"""Whether stored groups are safe in a topology.
+
+    zone1_overreach     zone 1 stays short of the far bus, for faults between phases and to earth
+    zone2_cover         zone 2 reaches past it, for both
+    load                heavy load stays outside every phase zone
+    zone2_selectivity   zone 2 stays short of the end of each neighbour's zone 1, or is slower than its zone 2
+
+Each compares a reach with a limit that already holds the check margin. The margin in per cent is how far the reach is
+on the safe side of that limit, so a negative one fails.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from zonewatch.grid.arrays import Bools, Floats, Ints
+from zonewatch.protection.exposures import Exposures, earth_loop_ohm
+from zonewatch.protection.layout import Layout
+from zonewatch.protection.needs import Quantities
+from zonewatch.protection.resistive import load_ohm, load_room_ohm
+from zonewatch.protection.rows import Rows
+from zonewatch.protection.stored import Stored
+
+OWN_CHECKS = ("zone1_overreach", "zone2_cover", "load")
+SELECTIVITY = "zone2_selectivity"
+_SAFE_SIDE = np.array([1.0, -1.0, 1.0])
+_SAME_TIME_S = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class OwnChecks:
+    """The checks that need no neighbour, as [case, group - 1, check]."""
+
+    reach_ohm: Floats
+    limit_ohm: Floats
+
+    @property
+    def margin_pct(self) -> Floats:
+        return margin_pct(self.reach_ohm, self.limit_ohm) * _SAFE_SIDE
+
+    @property
+    def passed(self) -> Bools:
+        """[case, group - 1]. A group that is not stored does not pass."""
+        passed = (self.limit_ohm - self.reach_ohm) * _SAFE_SIDE >= 0
+        return np.asarray(passed[..., 0] & passed[..., 1] & passed[..., 2])
+
+
+@dataclass(frozen=True, eq=False)
+class Overlaps(Rows):
+    """The exposures that the zone 2 of some group reaches. There, only time keeps it selective."""
+
+    case: Ints
+    """The relay's row, or its place among the cases of a sweep."""
+    relay: Ints
+    end: Ints
+    neighbour: Ints
+    m: Floats
+    limit_ohm: Floats
+    reached: Bools
+    """[row, group - 1]"""
+
+    def unselective(self, stored: Stored, neighbour_groups: Ints) -> Bools:
+        """[row, group - 1], given the group of each row's neighbour.
+
+        What has no distance relay, a transformer for one, is taken to be cleared in the time of a plain zone 2.
+        """
+        column = stored.column(self.neighbour, neighbour_groups)
+        applies = (self.neighbour < 0) | (stored.zone1_share[self.neighbour, column] == self.m)
+        needed_s = self.neighbour_t2_s(stored, neighbour_groups) + stored.options.grading_step_s - _SAME_TIME_S
+        return np.asarray(self.reached & applies[:, None] & (stored.t2_s[self.relay] < needed_s[:, None]))
+
+    def neighbour_t2_s(self, stored: Stored, neighbour_groups: Ints) -> Floats:
+        t2_s = stored.t2_s[self.neighbour, stored.column(self.neighbour, neighbour_groups)]
+        return np.where(self.neighbour >= 0, t2_s, stored.options.t2_s)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One check of one group."""
+
+    check: str
+    margin_pct: float
+    reach_ohm: float
+    limit_ohm: float
+    element: str | None = None
+    neighbour: str | None = None
+    neighbour_t2_s: float | None = None
+
+
+def margin_pct(reach_ohm: Floats, limit_ohm: Floats) -> Floats:
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.where(limit_ohm == np.inf, 100.0, 100 * (limit_ohm - reach_ohm) / np.abs(limit_ohm))
+
+
+def own_checks(layout: Layout, stored: Stored, relays: Ints, quantities: Quantities) -> OwnChecks:
+    """`quantities` has one row for each of `relays`."""
+    options, x, rpp = stored.options, stored.x_ohm[relays], stored.rpp_ohm[relays]
+    line = layout.line_ohm[relays, None]
+    voltage, current = quantities.earth_voltage_ohm[:, None], quantities.earth_current[:, None]
+    earth = earth_loop_ohm(voltage, current, quantities.residual_current[:, None], stored.k0[relays]).imag
+    earth = np.where(earth > 0, earth, line.imag)
+    # Zones contain each other, so load meets the outermost first.
+    outer_x, outer_rpp = np.fmax(x[..., 1], x[..., 2]), np.fmax(rpp[..., 1], rpp[..., 2])
+    limits = (
+        np.minimum(line.imag, earth) / options.check_margin,
+        np.maximum(line.imag, earth) * options.check_margin,
+        load_room_ohm(load_ohm(layout, relays, options)[:, None], line, outer_x, options),
+    )
+    return OwnChecks(np.stack([x[..., 0], x[..., 1], outer_rpp], axis=-1), np.stack(limits, axis=-1))
+
+
+def overlaps_of(layout: Layout, stored: Stored, exposures: Exposures, case: Ints) -> Overlaps:
+    options, relay = stored.options, exposures.relay
+    seen, xl = exposures.seen_ohm(stored.k0[relay]), layout.line_ohm[relay, None].imag
+    behind_transformer = xl + options.transformer_limit * (seen - xl)
+    limit = np.where(layout.is_line[exposures.end, None], seen / options.check_margin, behind_transformer)
+    reached = (stored.x_ohm[relay, :, 1] > limit) & stored.has[relay]
+    overlaps = Overlaps(case, relay, exposures.end, exposures.neighbour, exposures.m, limit, reached)
+    return overlaps.take(np.flatnonzero(reached.any(axis=1)))
+
+
+def selective(overlaps: Overlaps, stored: Stored, neighbour_groups: Ints, cases: int) -> Bools:
+    """[case, group - 1]"""
+    result = np.ones((cases, stored.width), dtype=bool)
+    row, column = np.nonzero(overlaps.unselective(stored, neighbour_groups))
+    result[overlaps.case[row], column] = False
+    return result
+
+
+def findings(
+    layout: Layout, stored: Stored, own: OwnChecks, overlaps: Overlaps, neighbour_groups: Ints, group: int
+) -> list[Finding]:
+    """For one case and group, worst first: its own checks, and each next element against which it is unselective."""
+    column = group - 1
+    numbers = (values[0, column].tolist() for values in (own.margin_pct, own.reach_ohm, own.limit_ohm))
+    found = [Finding(*finding) for finding in zip(OWN_CHECKS, *numbers, strict=True)]
+    reach_ohm, limit_ohm = stored.x_ohm[overlaps.relay, column, 1], overlaps.limit_ohm[:, column]
+    margin, t2_s = margin_pct(reach_ohm, limit_ohm), overlaps.neighbour_t2_s(stored, neighbour_groups)
+    for row in np.flatnonzero(overlaps.unselective(stored, neighbour_groups)[:, column]):
+        neighbour = layout.grid.relays.id[overlaps.neighbour[row]] if overlaps.neighbour[row] >= 0 else None
+        figures = float(margin[row]), float(reach_ohm[row]), float(limit_ohm[row])
+        found.append(Finding(SELECTIVITY, *figures, layout.name(overlaps.end[row]), neighbour, float(t2_s[row])))
+    return sorted(found, key=lambda finding: finding.margin_pct)

@@ -1,0 +1,100 @@
+"""What relays need in one topology: their fault quantities, and the zones that follow from them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from zonewatch.faults.network import FaultNetwork, Faults
+from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
+from zonewatch.protection.junctions import NO_CURRENT, Junctions
+from zonewatch.protection.options import ProtectionOptions
+from zonewatch.protection.parallel_circuits import effective_z0, k0_of
+from zonewatch.protection.reach import Reach, reach_of
+from zonewatch.protection.resistive import Resistive, resistive_reach
+from zonewatch.protection.rows import Rows, picked
+from zonewatch.protection.zones import Zones
+
+
+@dataclass(frozen=True, eq=False)
+class Quantities(Rows):
+    """Per relay, for faults at its far bus. Ends are numbered as in `Layout`; -1 is none."""
+
+    i3ph_ka: Floats
+    ipn_ka: Floats
+    ishn_ka: Floats
+    zs1_ohm: Complexes
+    zs0_ohm: Complexes
+    earth_voltage_ohm: Complexes
+    earth_current: Complexes
+    residual_current: Complexes
+    """For an earth fault the relay measures earth_voltage_ohm / (earth_current + k0 residual_current)."""
+    x2_rule_ohm: Floats
+    rule: Ints
+    limit: Ints
+    limiting_end: Ints
+    limiting_outage: Ints
+    parallel: Ints
+    graded_by_time: Bools
+    load_limited: Bools
+
+    @classmethod
+    def empty(cls, count: int) -> Quantities:
+        blanks = {"Floats": np.nan, "Complexes": complex(np.nan, np.nan), "Ints": -1, "Bools": False}
+        return cls(*(np.full(count, blanks[str(field.type)]) for field in fields(cls)))
+
+
+@dataclass(frozen=True, eq=False)
+class Needs:
+    """Per relay of the junctions, with the steps that led there."""
+
+    junctions: Junctions
+    reach: Reach
+    resistive: Resistive
+    quantities: Quantities
+    zones: Zones
+
+
+def needs_of(network: FaultNetwork, junctions: Junctions, options: ProtectionOptions) -> Needs:
+    layout, relays, e = junctions.layout, junctions.relays, junctions.e
+    line, ohm, zl = layout.line[relays], layout.ohm[relays], junctions.z[e]
+    znn, share, far_bus = junctions.znn[e], junctions.share[e], junctions.near[e]
+    zero = network.zero_at(line, layout.at_from[relays], Faults(far_bus, far_bus, np.zeros(len(e)), line))
+    has_earth_source = np.abs(zero.current) > NO_CURRENT
+    # ZS1 = (1 - Vp)/Ip-n and ZS0 = -V0p/I0p-n. Both voltages are Zpn times the fault current.
+    zs1_ohm = (znn - junctions.a[e]) / share * ohm
+    zs0_ohm = (zero.fault_z - zero.voltage) / np.where(has_earth_source, zero.current, 1) * ohm
+    zs0_ohm[~has_earth_source] = np.nan
+
+    reach = reach_of(junctions, options)
+    x_ohm = reach.x * ohm[:, None]
+    # A fault at m on the line draws (1 - m) of its current at the relay's bus, and m at the far bus.
+    rest = 1 - reach.x[:, 0] / zl.imag
+    shares = np.abs(np.column_stack([share + rest * (1 - junctions.own_m[e] / zl), share, share]))
+    resistive = resistive_reach(layout, relays, x_ohm, (zs1_ohm, zs0_ohm), shares, options)
+    z0, parallel = effective_z0(network, line)
+    t2_s = np.round(options.t2_s + options.grading_step_s * reach.graded_by_time, 9)
+    t_s = np.column_stack([np.zeros(len(e)), t2_s, np.full(len(e), options.t3_s)])
+
+    i3ph_ka = layout.ka[relays] / np.abs(znn)
+    quantities = Quantities(
+        i3ph_ka=i3ph_ka,
+        ipn_ka=i3ph_ka * np.abs(share),
+        ishn_ka=i3ph_ka * picked(np.abs(junctions.share), reach.by_rule.shortest, np.nan),
+        zs1_ohm=zs1_ohm,
+        zs0_ohm=zs0_ohm,
+        earth_voltage_ohm=(2 * junctions.a[e] + zero.voltage) * ohm,
+        earth_current=2 * share + zero.current,
+        residual_current=3 * zero.current,
+        x2_rule_ohm=reach.by_rule.x2 * ohm,
+        rule=reach.by_rule.rule,
+        limit=reach.limit,
+        limiting_end=picked(junctions.end, picked(junctions.pairs.f, reach.limiting_pair, -1), -1),
+        limiting_outage=picked(junctions.end, picked(reach.caps.out, reach.limiting_pair, -1), -1),
+        parallel=parallel,
+        graded_by_time=reach.graded_by_time,
+        load_limited=resistive.load_limited.any(axis=1),
+    )
+    zones = Zones(x_ohm, resistive.rpp_ohm, resistive.rpe_ohm, t_s, k0_of(zl, z0), layout.line_ohm[relays])
+    return Needs(junctions, reach, resistive, quantities, zones)

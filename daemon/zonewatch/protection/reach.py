@@ -1,0 +1,170 @@
+"""The reactive reach of the zones, in per unit.
+
+Zone 2 by rule follows Zaidan and Al-Jabi's adaptive setting of protective relays (ASPR). The rule alone can pass the
+end of a next line's zone 1, so the advised reach is the rule's, capped by simulated faults.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
+from zonewatch.protection.junctions import Junctions, Pairs, forward_reactance
+from zonewatch.protection.options import ProtectionOptions
+from zonewatch.protection.rows import least, picked
+
+RULES = ("radial", "short_next", "A", "B", "C")
+
+
+class Limit(IntEnum):
+    """What decided the advised zone 2."""
+
+    RULE = 0
+    PARALLEL_TRANSFORMERS = 1
+    NEXT_LINE = 2
+    TRANSFORMER = 3
+    MOST = 4
+    LEAST = 5
+
+
+@dataclass(frozen=True, eq=False)
+class ByRule:
+    """Per relay of the junctions."""
+
+    rule: Ints
+    shortest: Ints
+    """The shortest next line, as a place in `Junctions.end`, or -1."""
+    zp: Complexes
+    """The reach before infeed."""
+    infeed: Floats
+    """|I3ph - Ish-n| / |Ip-n| where the rule allows for it, and otherwise 1."""
+    x2: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Caps:
+    """Per pair of the junctions."""
+
+    m: Floats
+    """Where the next line's zone 1 ends; 1 for a transformer."""
+    present: Floats
+    """The least reactance seen from there to the far bus of the next element."""
+    worst: Floats
+    """The same, with the infeed that the options ask to do without."""
+    out: Ints
+    """The strongest other infeed, as a place in `Junctions.end`, where its loss gives the worst; otherwise -1."""
+    x2: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Reach:
+    """Per relay of the junctions."""
+
+    by_rule: ByRule
+    caps: Caps
+    x: Floats
+    """[relay, zone]"""
+    limit: Ints
+    limiting_pair: Ints
+    """The pair whose cap decided zone 2 or is broken by it, or -1."""
+    graded_by_time: Bools
+
+
+def reach_of(junctions: Junctions, options: ProtectionOptions) -> Reach:
+    pairs, count = junctions.pairs, len(junctions.relays)
+    xl = junctions.z[junctions.e].imag
+    onward = pairs.take(np.flatnonzero(junctions.is_line[pairs.f] & ~junctions.leads_back(pairs)))
+    by_rule, caps = _by_rule(junctions, onward, options), _caps(junctions, options)
+    cap, pair = least(caps.x2, pairs.relay, count)
+    cap_kind = np.where(picked(junctions.is_line[pairs.f], pair, True), Limit.NEXT_LINE, Limit.TRANSFORMER)
+    floor = options.zone2_least * xl
+
+    x2, limit = by_rule.x2, np.full(count, Limit.RULE)
+    for bound, kind in (
+        (_short_of_transformers(junctions, by_rule, options), Limit.PARALLEL_TRANSFORMERS),
+        (cap, cap_kind),
+        (options.zone2_most * xl, Limit.MOST),
+    ):
+        x2, limit = np.minimum(x2, bound), np.where(bound < x2, kind, limit)
+    x2, limit = np.maximum(x2, floor), np.where(x2 < floor * (1 - 1e-12), Limit.LEAST, limit)
+    graded = cap < floor
+
+    longest = np.zeros(count)
+    np.maximum.at(longest, onward.relay, junctions.z[onward.f].imag)
+    source_ratio = np.abs(1 / junctions.a[junctions.e] * junctions.znn[junctions.e] - 1)
+    x = np.column_stack([zone1_share(source_ratio, options) * xl, x2, options.zone3_reach * np.fmax(xl + longest, x2)])
+    return Reach(by_rule, caps, x, limit, np.where(graded | (limit == cap_kind), pair, -1), graded)
+
+
+def zone1_share(source_ratio: Floats, options: ProtectionOptions) -> Floats:
+    """Between a fault at the reach m and one at the far bus, the relay's voltage differs by (1 - m)/(1 + SIR) pu.
+
+    A shortened zone 1 keeps that difference at what it is for the ratio `high_sir`.
+    """
+    if not options.shorten_zone1:
+        return np.full(len(source_ratio), options.zone1_reach)
+    share = 1 - (1 - options.zone1_reach) * (1 + source_ratio) / (1 + options.high_sir)
+    return np.clip(share, options.zone1_least, options.zone1_reach)
+
+
+def _by_rule(junctions: Junctions, onward: Pairs, options: ProtectionOptions) -> ByRule:
+    """Shares of the fault current at the far bus stand for the currents: I3ph is 1."""
+    zl, own = junctions.z[junctions.e], np.abs(junctions.share[junctions.e])
+    shortest = picked(onward.f, least(np.abs(junctions.z)[onward.f], onward.relay, len(zl))[1], -1)
+    zsh, first = junctions.z[shortest], options.zone1_reach
+    next_zone1_end = zl + first * zsh
+    a, b = zl + options.next_line_reach * zsh, first * next_zone1_end
+    a_fits, b_fits = (
+        (first * np.abs(zp) > np.abs(zl)) & (options.grading_margin * np.abs(zp) < np.abs(next_zone1_end))
+        for zp in (a, b)
+    )
+    radial = (shortest < 0) | (np.abs(1 - own) <= options.radial_within * own)
+    short = np.abs(zsh) <= options.short_next * np.abs(zl)
+    rule = np.argmax([radial, short, a_fits & (~b_fits | (abs(a) >= abs(b))), b_fits, np.ones_like(short)], axis=0)
+    plain = options.zone2_least * zl
+    zp = np.choose(rule, [plain, a, a, b, plain])
+    with_infeed = (rule == RULES.index("A")) | (rule == RULES.index("B"))
+    infeed = np.where(with_infeed, np.abs(1 - junctions.share[shortest]) / own, 1.0)
+    return ByRule(rule, shortest, zp, infeed, (zl + (zp - zl) * infeed).imag)
+
+
+def _short_of_transformers(junctions: Junctions, by_rule: ByRule, options: ProtectionOptions) -> Floats:
+    """The rule's reach, where Zp passes most of the way through all the transformers at the far bus in parallel."""
+    zl, pairs = junctions.z[junctions.e], junctions.pairs
+    transformers = pairs.take(np.flatnonzero(junctions.is_transformer[pairs.f]))
+    y = np.zeros(len(zl), dtype=np.complex128)
+    np.add.at(y, transformers.relay, 1 / junctions.z[transformers.f])
+    zt = 1 / np.where(y != 0, y, 1)
+    passes = (y != 0) & (np.abs(by_rule.zp) > np.abs(zl + options.transformer_limit * zt))
+    return np.where(passes, (zl + options.transformer_reach * zt * by_rule.infeed).imag, np.inf)
+
+
+def _caps(junctions: Junctions, options: ProtectionOptions) -> Caps:
+    pairs = junctions.pairs
+    line, xl = junctions.is_line[pairs.f], junctions.z[pairs.e].imag
+    m = np.where(line, zone1_share(junctions.source_ratio(), options)[pairs.f], 1.0)
+    worst = present = least_seen(junctions, pairs, m)
+    out = np.full(len(pairs), -1, dtype=np.intp)
+    if options.infeed == "secure":
+        strongest = junctions.strongest_other(pairs)
+        weakened = least_seen(junctions, pairs, m, np.where(strongest >= 0, strongest, pairs.e))
+        lower = (strongest >= 0) & (weakened < present)
+        worst, out = np.where(lower, weakened, present), np.where(lower, strongest, -1)
+    elif options.infeed == "none":
+        worst = np.minimum(present, forward_reactance(junctions.z[pairs.e] + m * junctions.z[pairs.f]))
+    x2 = np.where(line, worst / options.grading_margin, xl + options.transformer_reach * (worst - xl))
+    return Caps(m, present, worst, out, x2)
+
+
+def least_seen(junctions: Junctions, pairs: Pairs, m: Floats, out: Ints | None = None) -> Floats:
+    """The least forward reactance for faults from m to the far bus of the next element.
+
+    It lies at one of the two. It is at the far bus where that bus feeds the junction by another way, as over a double
+    circuit: that infeed fades as the fault comes near it.
+    """
+    far_bus = np.where(junctions.leads_back(pairs), m, 1.0)
+    near, far = (forward_reactance(junctions.seen(pairs, place, out)) for place in (m, far_bus))
+    return np.minimum(near, far)

@@ -1,0 +1,89 @@
+"""The resistive reach of the zones, per loop and in primary ohms. For a fault at the zone's reach Zr:
+
+    Ipp = Un / |2 (ZS1 + Zr) + Rarc|        Ipe = sqrt(3) Un / |2 (ZS1 + Zr) + ZS0 + Zr0 + 3 (Rarc + Rtower)|
+    Rpp = margin F Rarc(Ipp)                Rpe = margin F (Rarc(Ipe) + Rtower)
+
+F is the whole fault current over the relay's, and Rarc = 28710 L / I^1.4 in metres and amperes (Warrington).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
+from zonewatch.protection.layout import Layout
+from zonewatch.protection.options import ProtectionOptions
+
+_WARRINGTON, _EXPONENT = 28710.0, 1.4
+_ARC_STEPS = 6
+_NARROWEST = 0.1
+"""Where load leaves no room at all, the reach between phases is still this share of the reactance."""
+
+
+@dataclass(frozen=True, eq=False)
+class Resistive:
+    """[relay, zone]"""
+
+    arc_pp_ohm: Floats
+    arc_pe_ohm: Floats
+    infeed: Floats
+    rpp_ohm: Floats
+    rpe_ohm: Floats
+    load_limited: Bools
+
+
+def resistive_reach(
+    layout: Layout,
+    relays: Ints,
+    x_ohm: Floats,
+    sources_ohm: tuple[Complexes, Complexes],
+    share: Floats,
+    options: ProtectionOptions,
+) -> Resistive:
+    """`share` is the relay's part of the fault current for each zone. With no earth-fault source, Rpe is at its cap."""
+    zs1, zs0 = (z[:, None] for z in sources_ohm)
+    line, kv = layout.line_ohm[relays, None], layout.kv[relays, None]
+    tower = np.nan_to_num(layout.grid.relays.tower_ohm[relays, None], nan=options.tower_ohm)
+    length = x_ohm / line.imag
+    phase_loop = 2 * (zs1 + line * length)
+    earth_loop = (phase_loop + zs0 + layout.line_z0[relays, None] * layout.ohm[relays, None] * length) / 3 + tower
+    most_pp, most_pe = options.rpp_over_x * x_ohm, options.rpe_over_x * x_ohm
+    arc_pp = _arc_ohm(phase_loop, 1e3 * kv, options.arc_m_per_kv * kv, most_pp)
+    arc_pe = _arc_ohm(earth_loop, 1e3 * kv / np.sqrt(3), options.arc_m_per_kv * kv, most_pe)
+
+    infeed = 1 / np.clip(share, 1 / options.most_infeed_factor, 1.0)
+    rpp = np.minimum(options.resistance_margin * infeed * arc_pp, most_pp)
+    rpe = np.minimum(options.resistance_margin * infeed * (arc_pe + tower), most_pe)
+    room = load_room_ohm(load_ohm(layout, relays, options)[:, None], line, x_ohm, options) / options.check_margin
+    room = np.maximum(room, _NARROWEST * x_ohm[:, :1])
+    rpp = np.maximum.accumulate(rpp, axis=1)
+    narrowed = np.minimum(rpp, room[:, -1:])
+    return Resistive(arc_pp, arc_pe, infeed, narrowed, np.maximum.accumulate(rpe, axis=1), narrowed < rpp)
+
+
+def load_ohm(layout: Layout, relays: Ints, options: ProtectionOptions) -> Floats:
+    """The size of the load impedance that must stay outside (NERC PRC-023); infinite for a line with no rating."""
+    branches, line = layout.grid.branches, layout.line[relays]
+    mva = options.load_over_rating * np.maximum(branches.rating_mva[line], branches.emergency_rating_mva[line])
+    return np.where(mva > 0, options.load_voltage_pu * layout.kv[relays] ** 2 / np.where(mva > 0, mva, 1.0), np.inf)
+
+
+def load_room_ohm(load: Floats, line: Complexes, x_ohm: Floats, options: ProtectionOptions) -> Floats:
+    """The Rpp at which a zone of this reactance would touch the load, at any angle up to the configured one.
+
+    The zone's side runs parallel to the line, Rpp/2 to its right. Load comes nearest at its greatest angle, or where
+    it passes over the top of the zone.
+    """
+    sine = np.minimum(np.sin(np.radians(options.load_angle_deg)), x_ohm / load)
+    return np.asarray(2 * load * (np.sqrt(1 - sine**2) - sine * line.real / line.imag))
+
+
+def _arc_ohm(loop_ohm: Complexes, volts: Floats, length_m: Floats, most_ohm: Floats) -> Floats:
+    """The arc's resistance lowers the current that decides it. Behind a weak source that runs away, hence the bound."""
+    scale, r, x_squared = _WARRINGTON * length_m / volts**_EXPONENT, loop_ohm.real.copy(), loop_ohm.imag**2
+    arc = np.zeros_like(most_ohm)
+    for _ in range(_ARC_STEPS):
+        arc = np.fmin(scale * ((r + arc) ** 2 + x_squared) ** (_EXPONENT / 2), most_ohm)
+    return arc

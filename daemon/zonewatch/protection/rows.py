@@ -1,0 +1,50 @@
+"""Results that are held as arrays with one row per relay or case, and reductions over the rows that each one owns."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+
+from zonewatch.grid.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Every field is an array, and all have the same first dimension."""
+
+    def arrays(self) -> list[Any]:
+        return [getattr(self, field.name) for field in fields(self)]
+
+    def take(self, rows: Any) -> Self:
+        return type(self)(*(array[rows] for array in self.arrays()))
+
+    def patched(self, rows: Ints, new: Self) -> Self:
+        arrays = [array.copy() for array in self.arrays()]
+        for array, values in zip(arrays, new.arrays(), strict=True):
+            array[rows] = values
+        return type(self)(*arrays)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return cls(*map(np.concatenate, zip(*(part.arrays() for part in parts), strict=True)))
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))
+
+
+def least(values: Floats, owner: Ints, owners: int) -> tuple[Floats, Ints]:
+    """For each owner its least value and the first row that has it; infinity and -1 where it has no finite one."""
+    smallest = np.full(owners, np.inf)
+    np.minimum.at(smallest, owner, values)
+    rows = np.flatnonzero((values == smallest[owner]) & (values < np.inf))[::-1]
+    where = np.full(owners, -1, dtype=np.intp)
+    where[owner[rows]] = rows
+    return smallest, where
+
+
+def picked(values: Any, rows: Ints, otherwise: Any) -> Any:
+    """`values[rows]`, with `otherwise` where the row is -1."""
+    return np.append(values, otherwise)[rows]

@@ -1,0 +1,158 @@
+"""The settings that every distance relay needs in one topology, and how its stored groups fare there."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from zonewatch.faults.network import FaultNetwork
+from zonewatch.grid.arrays import Bools, Floats, Ints
+from zonewatch.grid.model import Grid
+from zonewatch.protection.causes import Causes
+from zonewatch.protection.changes import CHANGE_NAMES, Changes
+from zonewatch.protection.checks import Finding, Overlaps, findings, own_checks
+from zonewatch.protection.layout import Layout, Status
+from zonewatch.protection.needs import Quantities
+from zonewatch.protection.options import ProtectionOptions
+from zonewatch.protection.parallel_circuits import Parallel
+from zonewatch.protection.reach import RULES, Limit
+from zonewatch.protection.resistive import load_ohm
+from zonewatch.protection.stored import Stored
+from zonewatch.protection.zones import Zones
+
+LOW_CONFIDENCE = ("converter_fed", "negative_reactance")
+"""The flags under which phasor settings deserve less trust."""
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """Arrays by the rows of the relay table. A relay whose status is not OK has no numbers."""
+
+    layout: Layout
+    stored: Stored
+    network: FaultNetwork
+    normal_network: FaultNetwork
+    status: Ints
+    quantities: Quantities
+    zones: Zones
+    changes: Changes
+    passes_own_checks: Bools
+    """[relay, group - 1]"""
+    overlaps: Overlaps
+    wants_rebase: bool = False
+    """Whether an engine rebased on this topology would be much quicker from here on."""
+
+    @property
+    def grid(self) -> Grid:
+        return self.layout.grid
+
+    @property
+    def options(self) -> ProtectionOptions:
+        return self.stored.options
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        return self.network.networks.impedances.assumptions
+
+    @cached_property
+    def ok(self) -> Bools:
+        return np.asarray(self.status == Status.OK)
+
+    @cached_property
+    def assumed(self) -> Bools:
+        return self.network.bus_assumed[self.layout.bus] & self.ok
+
+    @cached_property
+    def source_ratio(self) -> Floats:
+        return np.abs(self.quantities.zs1_ohm) / np.abs(self.layout.line_ohm)
+
+    @cached_property
+    def causes(self) -> Causes:
+        return Causes(self.layout, self.normal_network, self.network.topology)
+
+    @cached_property
+    def converter_share(self) -> Floats:
+        """The part of each relay's current, for a fault at its far bus, that converters drive.
+
+        With only their Norton currents injected the voltages are U, and the fault leaves Up - Un Zpn/Znn at the relay.
+        All sources together leave 1 - Zpn/Znn, and Zpn/Znn = ZS1/(ZS1 + ZL).
+        """
+        topology, layout = self.network.topology, self.layout
+        converters = np.flatnonzero((self.grid.generators.kind == "converter") & topology.generator_on)
+        if not len(converters):
+            return np.zeros(len(self.status))
+        currents = np.zeros(len(topology.bus_of), dtype=np.complex128)
+        np.add.at(
+            currents, topology.generator_bus[converters], self.network.networks.impedances.generator_y1[converters]
+        )
+        voltage = self.network.z1.solve(currents)[topology.bus_of]
+        near, far = voltage[layout.bus], voltage[layout.far_bus]
+        return np.abs(near * layout.line_ohm + (near - far) * self.quantities.zs1_ohm) / np.abs(layout.line_ohm)
+
+    @cached_property
+    def flags(self) -> dict[str, Bools]:
+        layout, quantities, options = self.layout, self.quantities, self.options
+        flags = {
+            "converter_fed": self.converter_share > options.converter_share,
+            "negative_reactance": self._beside_negative_reactance() | (quantities.zs1_ohm.imag < 0),
+            "high_sir": self.source_ratio > options.high_sir,
+            "no_earth_source": np.isnan(quantities.zs0_ohm),
+            "load_limited": quantities.load_limited,
+            "unrated": np.isinf(load_ohm(layout, np.arange(len(self.status)), options)),
+            "zone1_changed": self.changes.zone1_warning,
+        }
+        return {name: mask & self.ok for name, mask in flags.items()}
+
+    def low_confidence(self, row: int) -> bool:
+        return any(self.flags[name][row] for name in LOW_CONFIDENCE)
+
+    def change_pct(self, row: int) -> dict[str, float]:
+        return dict(zip(CHANGE_NAMES, self.changes.pct[row].tolist(), strict=True))
+
+    def findings(self, row: int, group: int, groups: Ints) -> list[Finding]:
+        """The checks of one stored group, worst first, with each relay of the grid in its group of `groups`."""
+        rows = np.array([row])
+        own = own_checks(self.layout, self.stored, rows, self.quantities.take(rows))
+        overlaps = self.overlaps.take(np.flatnonzero(self.overlaps.relay == row))
+        return findings(self.layout, self.stored, own, overlaps, groups[overlaps.neighbour], group)
+
+    def record(self, row: int) -> dict[str, Any]:
+        """What is missing is None or NaN."""
+        layout, quantities, ok = self.layout, self.quantities, bool(self.ok[row])
+        element, outage = quantities.limiting_end[row], quantities.limiting_outage[row]
+        parallel = quantities.parallel[row]
+        return {
+            "id": self.grid.relays.id[row],
+            "status": Status(self.status[row]).name.lower(),
+            "line_ohm": complex(layout.line_ohm[row]),
+            **{name: getattr(quantities, name)[row].item() for name in _QUANTITIES},
+            "sir": float(self.source_ratio[row]),
+            "rule": RULES[quantities.rule[row]] if ok else None,
+            **self.zones.record(row),
+            "graded_by_time": bool(quantities.graded_by_time[row]) if ok else None,
+            "limit": Limit(quantities.limit[row]).name.lower() if ok else None,
+            "limit_element": layout.name(element) if element >= 0 else None,
+            "limit_outage": layout.name(outage) if outage >= 0 else None,
+            "parallel": Parallel(parallel).name.lower() if parallel > Parallel.NONE else None,
+            "change_pct": self.change_pct(row) if ok else None,
+            "earth_reach_pct": float(self.changes.earth_reach_pct[row]),
+            "band": int(self.changes.band[row]) if ok else None,
+            "assumed": bool(self.assumed[row]),
+            "low_confidence": self.low_confidence(row),
+            "flags": [name for name, mask in self.flags.items() if mask[row]],
+        }
+
+    def _beside_negative_reactance(self) -> Bools:
+        """A series capacitor at either bus of the line. A star leg is no such thing, whatever its sign."""
+        topology, branches = self.network.topology, self.grid.branches
+        negative = np.flatnonzero(topology.branch_on & (branches.x_pu < 0))
+        negative = negative[self.grid.buses.kind[branches.to_bus[negative]] != "star"]
+        at_bus = np.zeros(len(topology.bus_of), dtype=bool)
+        at_bus[topology.from_bus[negative]] = at_bus[topology.to_bus[negative]] = True
+        return np.asarray(at_bus[topology.from_bus] | at_bus[topology.to_bus])[self.layout.line]
+
+
+_QUANTITIES = ("i3ph_ka", "ipn_ka", "ishn_ka", "zs1_ohm", "zs0_ohm", "x2_rule_ohm")

@@ -1,0 +1,138 @@
+"""The groups that are stored in the relays, between each relay's own units and primary ohms per loop."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
+from zonewatch.grid.relays import K0_COLUMNS, NORMAL_GROUP, Groups, Relays
+from zonewatch.protection.layout import Layout
+from zonewatch.protection.options import ProtectionOptions
+from zonewatch.protection.parallel_circuits import k0_of, kn_of
+from zonewatch.protection.zones import REACH_NAMES, Zones
+
+
+@dataclass(frozen=True, eq=False)
+class Stored:
+    """Arrays are [relay, group - 1]. A relay whose groups are unknown is taken to hold its normal settings."""
+
+    zones: Zones
+    """One row for each relay and group, relay by relay."""
+    has: Bools
+    options: ProtectionOptions
+
+    @classmethod
+    def of(cls, layout: Layout, groups: Groups, normal: Zones, options: ProtectionOptions) -> Stored:
+        count, width = len(normal), int(groups.group.max(initial=NORMAL_GROUP))
+        place = groups.relay * width + groups.group - 1
+        has = np.zeros(count * width, dtype=bool)
+        has[place] = True
+        zones = Zones.empty(np.repeat(layout.line_ohm, width)).patched(np.arange(count) * width, normal)
+        return cls(zones.patched(place, from_table(layout, groups)), has.reshape(count, width), options)
+
+    @property
+    def width(self) -> int:
+        return int(self.has.shape[1])
+
+    @cached_property
+    def known(self) -> Bools:
+        return np.asarray(self.has.any(axis=1))
+
+    @cached_property
+    def x_ohm(self) -> Floats:
+        """[relay, group - 1, zone], and so are the next two."""
+        return self.zones.x_ohm.reshape(-1, self.width, 3)
+
+    @cached_property
+    def rpp_ohm(self) -> Floats:
+        return self.zones.rpp_ohm.reshape(-1, self.width, 3)
+
+    @cached_property
+    def rpe_ohm(self) -> Floats:
+        return self.zones.rpe_ohm.reshape(-1, self.width, 3)
+
+    @cached_property
+    def longest_x2_ohm(self) -> Floats:
+        """Per relay; 0 where no group is known."""
+        return np.asarray(np.where(self.has, self.x_ohm[..., 1], 0.0).max(axis=1))
+
+    @cached_property
+    def k0(self) -> Complexes:
+        return self.zones.k0.reshape(self.has.shape)
+
+    @cached_property
+    def t2_s(self) -> Floats:
+        return np.nan_to_num(self.zones.t_s[:, 1], nan=self.options.t2_s).reshape(self.has.shape)
+
+    @cached_property
+    def zone1_share(self) -> Floats:
+        share = (self.zones.x_ohm[:, 0] / self.zones.line_ohm.imag).reshape(self.has.shape)
+        share = np.where(self.has, share, share[:, :1])
+        return np.minimum(np.nan_to_num(share, nan=self.options.zone1_reach), 1.0)
+
+    def holds(self, rows: Ints, groups: Ints) -> Bools:
+        """Whether each of these relays is known to hold the group of that number."""
+        return np.asarray((groups >= 1) & (groups <= self.width) & self.has[rows, np.clip(groups, 1, self.width) - 1])
+
+    def column(self, rows: Ints, groups: Ints) -> Ints:
+        """Where each group is found; the normal one stands in for any that is not known."""
+        return np.where(self.holds(rows, groups), groups, NORMAL_GROUP) - 1
+
+    def zones_in(self, rows: Ints, groups: Ints) -> Zones:
+        return self.zones.take(rows * self.width + self.column(rows, groups))
+
+
+def own_per_primary(relays: Relays, rows: Ints) -> Floats:
+    """[row, setting]: the relay's own ohms for one primary ohm per loop, in the order of REACH_NAMES."""
+    ratio = np.where(relays.ohms[rows] == "secondary", secondary_per_primary(relays, rows), 1.0)
+    resistive = np.where(relays.resistance[rows] == "phase", 0.5, 1.0) * ratio
+    return np.tile(np.column_stack([ratio, resistive, resistive]), 3)
+
+
+def secondary_per_primary(relays: Relays, rows: Ints) -> Floats:
+    """The CT ratio over the VT ratio; NaN where one is not given."""
+    ct = relays.ct_primary_a[rows] / relays.ct_secondary_a[rows]
+    return ct * relays.vt_secondary_v[rows] / relays.vt_primary_v[rows]
+
+
+def from_table(layout: Layout, groups: Groups) -> Zones:
+    rows, columns = groups.relay, groups.arrays()
+    reaches = np.column_stack([columns[name] for name in REACH_NAMES]) / own_per_primary(layout.grid.relays, rows)
+    z1 = layout.line_z1[rows]
+    k0 = k0_of(z1, layout.line_z0[rows])
+    for given in (
+        groups.k0 * np.exp(1j * np.radians(groups.k0_deg)),
+        (groups.kr * z1.real + 1j * groups.kn * z1.imag) / z1,
+        (groups.z0_z1 * np.exp(1j * np.radians(groups.z0_z1_deg)) - 1) / 3,
+    ):
+        k0 = np.where(np.isnan(given), k0, given)
+    t_s = np.column_stack([np.zeros(len(rows)), groups.t2_s, groups.t3_s])
+    return Zones(reaches[:, 0::3], reaches[:, 1::3], reaches[:, 2::3], t_s, k0, layout.line_ohm[rows])
+
+
+def to_table(layout: Layout, rows: Ints, numbers: Ints, zones: Zones, options: ProtectionOptions) -> Groups:
+    """In each relay's own units, on its steps. Reaches round down, but zone 2 not below its least."""
+    relays = layout.grid.relays
+    step = relays.step_ohm[rows, None]
+    steps_per_ohm = own_per_primary(relays, rows) / step
+    steps = np.maximum(np.floor(zones.reaches() * steps_per_ohm + 1e-9), 1).reshape(-1, 3, 3)
+    least_x2 = np.ceil(options.zone2_least * zones.line_ohm.imag * steps_per_ohm[:, 0] - 1e-9)
+    steps[:, 1, 0] = np.maximum(steps[:, 1, 0], least_x2)
+    reaches = np.round(np.maximum.accumulate(steps, axis=1).reshape(-1, len(REACH_NAMES)) * step, 9)
+
+    split, ratio = kn_of(zones.line_ohm, zones.k0), 3 * zones.k0 + 1
+    forms = {
+        "k0": (np.round(np.abs(zones.k0), 3), np.round(np.angle(zones.k0, deg=True), 1)),
+        "kr_kn": (np.round(split.real, 3), np.round(split.imag, 3)),
+        "z0_z1": (np.round(np.abs(ratio), 3), np.round(np.angle(ratio, deg=True), 1)),
+    }
+    compensation = {
+        name: np.where(relays.k0_form[rows] == form, values + 0.0, np.nan)
+        for form, pair in forms.items()
+        for name, values in zip(K0_COLUMNS[form], pair, strict=True)
+    }
+    columns = dict(zip(REACH_NAMES, reaches.T, strict=True)) | compensation
+    return Groups.of(relay=rows, group=numbers, t2_s=zones.t_s[:, 1], t3_s=zones.t_s[:, 2], **columns)
