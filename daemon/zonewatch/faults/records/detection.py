@@ -1,0 +1,224 @@
+"""When a fault begins and ends in a record, and which phases it involves. All by the change from the load state."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from zonewatch.faults.records.options import RecordOptions
+from zonewatch.faults.records.signals import Signals, between_phases
+from zonewatch.grid.arrays import Complexes, Floats
+
+PAIRS = ("AB", "BC", "CA")
+
+# The changes of the three phase-to-phase currents stand as 1:0:1 for one faulted phase, as 2:1:1 for two without
+# earth, and as 1:1:1 for three. These part the cases, as the least over the largest.
+ONE_PHASE_BELOW = 0.2
+THREE_PHASES_ABOVE = 0.8
+
+_PER_CYCLE = 48
+_SETTLING_CYCLES = 0.3
+_LONGEST_WINDOW_CYCLES = 3.0
+_SHORTEST_WINDOW_CYCLES = 0.8
+_LEAST_CYCLES = 2.1
+_MOST_DISTURBANCES = 8
+_DIP = 0.1
+_LEAST_FUNDAMENTAL = 0.3
+"""Of a current's peak. A fault current with its full offset still has 0.5."""
+_STARTS_LATE = "The record is cut short at its start: it lacks a steady cycle before the disturbance."
+
+
+class NoFaultError(Exception):
+    """The record shows no fault that can be measured. `status` is "no_fault" or "too_short"."""
+
+    def __init__(self, status: str, text: str) -> None:
+        super().__init__(status, text)
+        self.status, self.text = status, text
+
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    """A fault as one line end saw it. Phasors are peak values by phase."""
+
+    signals: Signals
+    fault_type: str
+    inception_s: float
+    end_s: float
+    """When its current stopped or changed again, or else the record's end."""
+    cleared_s: float | None
+    load_v: Complexes
+    load_a: Complexes
+    fault_v: Complexes
+    fault_a: Complexes
+
+    @property
+    def phases(self) -> list[int]:
+        return ["ABC".index(phase) for phase in self.fault_type.removesuffix("G")]
+
+    @property
+    def current_ka(self) -> float:
+        return float(np.abs(self.fault_a[self.phases]).max()) / math.sqrt(2) / 1e3
+
+    def measured_until(self, end_s: float) -> Event:
+        """With the fault's phasors from a window that ends no later."""
+        voltage, current = self.signals.phasors(*_window(self.signals, self.inception_s, min(end_s, self.end_s)))
+        return replace(self, fault_v=voltage, fault_a=current)
+
+
+def find_event(signals: Signals, options: RecordOptions) -> Event:
+    """The record's first fault. Switching and spikes before it are passed over."""
+    cycles = (signals.time_s[-1] - signals.time_s[0]) * signals.frequency_hz
+    if cycles < _LEAST_CYCLES:
+        rule = "a cycle of load and more than one of fault are needed"
+        raise NoFaultError("too_short", f"The record is too short: it holds {cycles:.1f} cycles, and {rule}.")
+    whole = even = signals.resampled(_PER_CYCLE)
+    errors = []
+    while len(errors) < _MOST_DISTURBANCES and len(even.time_s) >= int(_LEAST_CYCLES * _PER_CYCLE):
+        start = len(even.time_s) - 1
+        try:
+            start = _inception(even, options)
+            return _measure(signals.between(even.time_s[0] - even.sample_s, math.inf), even, start, options)
+        except NoFaultError as error:
+            errors.append(error)
+            even = even.between(even.time_s[start] + even.cycle_s, math.inf)
+    raise _doubted(errors[0], whole)
+
+
+def _doubted(error: NoFaultError, even: Signals) -> NoFaultError:
+    """Quiet currents do not prove that there was no fault, where the voltages say otherwise."""
+    sizes = _sizes_by_cycle(even.voltage_v)
+    if error.status != "no_fault" or sizes.max() <= 0.5 * np.abs(even.voltage_v).max():
+        return error
+    if sizes[:, 0].min() < (1 - 2 * _DIP) * sizes[:, 0].max():
+        return NoFaultError("too_short", _STARTS_LATE)
+    if sizes.min() < (1 - 2 * _DIP) * sizes[:, 0].min():
+        return NoFaultError("no_fault", "The record shows no fault current, though its voltages dip.")
+    return error
+
+
+def _sizes_by_cycle(values: Floats) -> Floats:
+    cycles = values[:, : values.shape[1] // _PER_CYCLE * _PER_CYCLE].reshape(3, -1, _PER_CYCLE)
+    return np.asarray(np.abs(np.fft.rfft(cycles)[..., 1]) * 2 / _PER_CYCLE)
+
+
+def _measure(signals: Signals, even: Signals, start: int, options: RecordOptions) -> Event:
+    inception_s = float(even.time_s[start])
+    signals = _at_true_frequency(signals, inception_s)
+    load_end_s = max(inception_s - signals.cycle_s / 8, signals.time_s[0] + 0.9 * signals.cycle_s)
+    load_v, load_a = signals.phasors(max(load_end_s - 2 * signals.cycle_s, signals.time_s[0]), load_end_s)
+    end_s, cleared_s = _end(even, start)
+    window = _window(signals, inception_s, end_s)
+    if (window[1] - window[0]) * signals.frequency_hz < _SHORTEST_WINDOW_CYCLES:
+        lasted = f"{1e3 * (end_s - inception_s):.0f} ms"
+        if end_s < even.time_s[-1]:
+            raise NoFaultError("too_short", f"The disturbance in the record is too short to measure: {lasted}.")
+        raise NoFaultError("too_short", f"The record is cut short: it ends {lasted} into a disturbance.")
+    fault_v, fault_a = signals.phasors(*window)
+    fault_type = _classify(load_v, fault_v - load_v, fault_a - load_a, options)
+    event = Event(signals, fault_type, inception_s, end_s, cleared_s, load_v, load_a, fault_v, fault_a)
+    if np.abs(fault_a).max() < _LEAST_FUNDAMENTAL * np.abs(even.between(*window).current_a).max():
+        raise NoFaultError("no_fault", "The record shows no fault: its currents are not at the system's frequency.")
+    if not _is_short_circuit(event, options):
+        raise NoFaultError("no_fault", "The record shows no fault: its currents change, but as in switching.")
+    return event
+
+
+def _window(signals: Signals, inception_s: float, end_s: float) -> tuple[float, float]:
+    start_s = inception_s + _SETTLING_CYCLES * signals.cycle_s
+    return start_s, min(end_s, start_s + _LONGEST_WINDOW_CYCLES * signals.cycle_s)
+
+
+def _cycle_change(values: Floats) -> Floats:
+    """The largest difference, among the phases, from one cycle before. It starts at the second cycle."""
+    return np.asarray(np.abs(values[:, _PER_CYCLE:] - values[:, :-_PER_CYCLE]).max(axis=0))
+
+
+def _inception(even: Signals, options: RecordOptions) -> int:
+    change = _cycle_change(even.current_a)
+    load_a = np.abs(even.current_a[:, :_PER_CYCLE]).max()
+    if change.max() <= load_a * options.least_change_pct / 100:
+        steady = f"its currents change by less than {options.least_change_pct:g}%"
+        raise NoFaultError("no_fault", f"The record shows no fault: {steady}.")
+    quiet = np.median(change[: _PER_CYCLE // 4])
+    first = int(np.argmax(change > max(0.1 * change.max(), load_a * options.least_change_pct / 100, 6 * quiet)))
+    if first < 2 or quiet > 0.05 * change.max():
+        if _sizes_by_cycle(even.current_a).max() < _LEAST_FUNDAMENTAL * np.abs(even.current_a).max():
+            raise NoFaultError("no_fault", "The record shows no fault: its currents are only noise.")
+        raise NoFaultError("too_short", _STARTS_LATE)
+    # Back to where the change rose out of the noise.
+    recent = change[max(first - _PER_CYCLE // 2, 0) : first]
+    calm = np.flatnonzero(recent <= max(3 * quiet, 0.004 * change.max()))
+    return _PER_CYCLE + first - (len(recent) - 1 - int(calm[-1]) if len(calm) else 0)
+
+
+def _at_true_frequency(signals: Signals, inception_s: float) -> Signals:
+    """Off the nominal frequency the phasors turn, and load and fault could not be compared."""
+    late_s = inception_s - 1.2 * signals.cycle_s
+    early_s = max(signals.time_s[0], late_s - 3 * signals.cycle_s)
+    if late_s - early_s < 0.5 * signals.cycle_s:
+        return signals
+    early, late = (signals.phasors(start_s, start_s + signals.cycle_s)[0] for start_s in (early_s, late_s))
+    if np.linalg.norm(late - early) >= 0.5 * np.linalg.norm(early):
+        return signals
+    shift_hz = float(np.angle(np.vdot(early, late))) / (2 * math.pi * (late_s - early_s))
+    return replace(signals, frequency_hz=signals.frequency_hz + shift_hz)
+
+
+def _end(even: Signals, start: int) -> tuple[float, float | None]:
+    """When the first state of the fault ends, and when its current stops: None where it outlasts the record."""
+    current = even.current_a[:, start:]
+    end = current.shape[1] - 1
+    if end < _PER_CYCLE:
+        return float(even.time_s[-1]), None
+    first_change = np.abs(current[:, :_PER_CYCLE] - even.current_a[:, start - _PER_CYCLE : start]).max(axis=1)
+    swing = np.ptp(sliding_window_view(current[first_change.argmax()], _PER_CYCLE // 2), axis=1)
+    stopped = np.flatnonzero(swing < 0.08 * swing[:_PER_CYCLE].max())
+    cleared = int(stopped[0]) if len(stopped) else None
+    # A second change, as when the far end opens. From cycle to cycle only the decaying offset should differ, and that
+    # difference should itself fade smoothly. Its first half cycle is given more room.
+    smooth = sliding_window_view(current, _PER_CYCLE // 4, axis=1).mean(axis=2)
+    half = _PER_CYCLE // 2
+    change = smooth[:, _PER_CYCLE:] - smooth[:, :-_PER_CYCLE]
+    unrest = np.abs(change[:, half:] - change[:, :-half]).max(axis=0)
+    room = np.interp(np.arange(len(unrest)), [0, half], [0.7, 0.25]) * swing[:_PER_CYCLE].max()
+    again = np.flatnonzero(unrest > room)
+    if len(again):
+        end = int(again[0]) + _PER_CYCLE + half
+    if cleared is not None:
+        end = min(end, cleared)
+    return float(even.time_s[start + end]), None if cleared is None else float(even.time_s[start + cleared])
+
+
+def _classify(load_v: Complexes, change_v: Complexes, change_a: Complexes, options: RecordOptions) -> str:
+    aerial, residual_a = np.abs(between_phases(change_a)), abs(change_a.sum())
+    # An end with an earthed transformer and no generation feeds only zero sequence; its voltages tell the phases.
+    if aerial.max() < 0.5 * residual_a and change_v.any():
+        aerial = np.abs(between_phases(change_v))
+    earth = residual_a > np.abs(change_a).max() * options.earth_current_pct / 100 or (
+        abs(change_v.sum()) > 2 * _DIP * np.abs(load_v).max() > 0
+    )
+    if aerial.min() < ONE_PHASE_BELOW * aerial.max():
+        return "CAB"[aerial.argmin()] + "G"
+    if aerial.min() > THREE_PHASES_ABOVE * aerial.max() and not (earth and residual_a > 0.2 * np.abs(change_a).max()):
+        return "ABC"
+    return PAIRS[aerial.argmax()] + ("G" if earth else "")
+
+
+def _is_short_circuit(event: Event, options: RecordOptions) -> bool:
+    """As against a breaker that opens, a line that is switched on, or load that is picked up."""
+    load_a, fault_a = np.abs(event.load_a).max(), np.abs(event.fault_a[event.phases]).max()
+    change_a = event.fault_a - event.load_a
+    if np.abs(change_a).max() < load_a * options.least_change_pct / 100 or fault_a < 0.1 * load_a:
+        return False
+    if event.fault_type != "ABC":
+        return True
+    if not event.signals.has_voltages:
+        return bool(fault_a > 2 * load_a)
+    dips = np.abs(event.fault_v).max() < (1 - _DIP) * np.abs(event.load_v).max()
+    # A short circuit draws much more than the load, and lags; a line on charge leads.
+    lag = np.angle(np.vdot(event.fault_a, event.fault_v), deg=True)
+    sags = np.abs(event.fault_v).max() < (1 - _DIP / 5) * np.abs(event.load_v).max()
+    return bool(dips or (fault_a > 2 * load_a and (sags or 45 < lag < 100)))

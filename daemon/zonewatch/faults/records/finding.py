@@ -1,0 +1,169 @@
+"""What a record says: the fault's type, time and place, with how sure that is."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from zonewatch.faults.records.arrivals import by_arrivals, travel_time_s
+from zonewatch.faults.records.detection import Event, NoFaultError, find_event
+from zonewatch.faults.records.location import Estimate, LineData, is_forward, one_ended, two_ended
+from zonewatch.faults.records.options import RecordOptions
+from zonewatch.faults.records.signals import Signals
+
+_OPPOSED_ENDS = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    status: str
+    """located, unlocated, reverse, beyond, no_fault, too_short or missing_channels."""
+    reason: str = ""
+    """Why there is no fault, as a sentence; or why it has no place, as a clause."""
+    event: Event | None = None
+    estimates: tuple[Estimate, ...] = ()
+    """The best first."""
+    length_km: float | None = None
+    assumed: tuple[str, ...] = ()
+
+    @property
+    def fraction(self) -> float | None:
+        return float(np.clip(self.estimates[0].fraction, 0, 1)) if self.status == "located" else None
+
+    @property
+    def distance_km(self) -> float | None:
+        return self._km(self.fraction)
+
+    def _km(self, fraction: float | None) -> float | None:
+        return None if fraction is None or self.length_km is None else fraction * self.length_km
+
+    def summary(self, end: str = "the recorder") -> str:
+        """One sentence, without its full stop."""
+        if self.event is None:
+            return self.reason.removesuffix(".")
+        fault = describe(self.event.fault_type)
+        if self.status != "located":
+            return f"{fault}{self.reason}"
+        doubt = self.estimates[0].uncertainty
+        share = f"{self.fraction:.0%} of the line"
+        if self.length_km is None:
+            return f"{fault} at {share} (±{max(doubt, 0.01):.0%}) from {end}"
+        return f"{fault} {self.distance_km:.1f} km (±{max(doubt * self.length_km, 0.1):.1f}) from {end}, at {share}"
+
+    def record(self) -> dict[str, Any]:
+        event, best = self.event, self.estimates[0] if self.status == "located" else None
+        inception = event.signals.clock(event.inception_s) if event else None
+        return {
+            "status": self.status,
+            "fault_type": event.fault_type if event else None,
+            "distance_km": self.distance_km,
+            "fraction": self.fraction,
+            "uncertainty_fraction": best.uncertainty if best else None,
+            "method": best.method if best else None,
+            "estimates": [
+                {"method": each.method, "fraction": each.fraction, "distance_km": self._km(each.fraction)}
+                for each in self.estimates
+            ],
+            "inception": inception.isoformat(timespec="microseconds") if inception else None,
+            "inception_s": event.inception_s if event else None,
+            "duration_s": event.cleared_s - event.inception_s if event and event.cleared_s else None,
+            "current_ka": event.current_ka if event else None,
+            "assumed": list(self.assumed),
+            "text": f"{self.summary()}.",
+        }
+
+
+def describe(fault_type: str) -> str:
+    if fault_type == "ABC":
+        return "Three-phase fault"
+    phases = "-".join(fault_type.removesuffix("G"))
+    return f"Phase {phases}{' to earth' if fault_type.endswith('G') else ''} fault"
+
+
+def find_fault(near: Signals, line: LineData | None, options: RecordOptions, far: Signals | None = None) -> Finding:
+    """From one end's signals, or both ends'."""
+    if not near.current_a.any():
+        return Finding("missing_channels", "The record lacks the currents of one or more phases.")
+    try:
+        event = find_event(near, options)
+    except NoFaultError as error:
+        return Finding(error.status, error.text)
+    found = Finding("unlocated", event=event, length_km=line.length_km if line else None)
+    if lack := _voltage_lack(event):
+        return replace(found, status="missing_channels", reason=f", with no distance: {lack}")
+    if not is_forward(event):
+        return replace(found, status="reverse", reason=" behind the recorder, not on the line")
+    if line is None:
+        return replace(found, reason=", with no distance: the line's impedances are not given")
+    found = _from_one_end(found, event, line)
+    return found if far is None else _from_both_ends(found, event, far, line, options)
+
+
+def _voltage_lack(event: Event) -> str:
+    if not event.signals.has_voltages:
+        return "the record lacks the three phase-to-earth voltages"
+    load_v = np.abs(event.load_v)
+    if load_v.min() < 0.5 * load_v.max() or abs(event.load_v.sum()) > 1.5 * load_v.max():
+        return "the voltages before it are not those of three healthy phases"
+    return "the line had no voltage before it" if load_v.max() < 0.5 * np.abs(event.fault_v).max() else ""
+
+
+def _from_one_end(found: Finding, event: Event, line: LineData) -> Finding:
+    if line.z0_ohm is None and len(event.phases) == 1:
+        return replace(found, reason=", with no distance: the line's zero-sequence impedance is not given")
+    estimate = one_ended(event, line)
+    if estimate is None or estimate.uncertainty > 0.5 * max(estimate.fraction, 1):
+        return replace(found, reason=", with no distance: this end feeds too little of it to tell")
+    found = replace(found, estimates=(estimate,))
+    if estimate.fraction > 1 + estimate.uncertainty:
+        return replace(
+            found, status="beyond", reason=f" beyond the line, seen at {estimate.fraction:.0%} of its length"
+        )
+    if estimate.fraction < -estimate.uncertainty:
+        return replace(found, reason=", with no distance: the reactance to it is negative")
+    if estimate.fraction > 1 - estimate.uncertainty:
+        found = _noted(found, "From one end, a fault so near the far bus cannot be told from one just beyond it.")
+    return replace(found, status="located")
+
+
+def _from_both_ends(found: Finding, near: Event, signals: Signals, line: LineData, options: RecordOptions) -> Finding:
+    try:
+        far = find_event(signals, options)
+    except NoFaultError as error:
+        return _noted(found, f"The far end's record was left out. {error.text}")
+    if unlike := _voltage_lack(far) or _other_event(near, far, options):
+        return _noted(found, f"The far end's record was left out: {unlike}.")
+    if not is_forward(far):
+        near_a, far_a = (np.linalg.norm(event.fault_a - event.load_a) for event in (near, far))
+        if abs(near_a - far_a) > _OPPOSED_ENDS * near_a or (found.fraction or 1) < 0.5:
+            return _noted(found, "The far end's record was left out: its currents seem to be reversed.")
+        return replace(found, status="beyond", reason=" beyond the far end: its current passed through", assumed=())
+    estimate = two_ended(near, far, line)
+    if estimate is None or abs(estimate.fraction - 0.5) > 0.5 + 2 * estimate.uncertainty:
+        return _noted(found, "The far end's record was left out: it does not fit this one and the line's data.")
+    found = replace(found, status="located", reason="", estimates=(estimate, *found.estimates), assumed=())
+    travel_s = travel_time_s(line, near.signals.frequency_hz, options.wave_speed_km_s)
+    if travel_s is None or (waves := by_arrivals(near, far, travel_s)) is None:
+        return found
+    if abs(waves.fraction - estimate.fraction) > estimate.uncertainty + waves.uncertainty:
+        return _noted(found, "The waves' arrival times were left out: the two clocks do not seem to agree.")
+    return replace(found, estimates=(waves, *found.estimates))
+
+
+def _other_event(near: Event, far: Event, options: RecordOptions) -> str:
+    if set(near.phases) != set(far.phases):
+        return f"it shows another fault, {far.fault_type}"
+    here, there = near.signals.clock(near.inception_s), far.signals.clock(far.inception_s)
+    if here is None or there is None:
+        return ""
+    # Recorders may keep different time zones without saying so. Those differ by whole quarters of an hour.
+    zoned = here.tzinfo is not None and there.tzinfo is not None
+    apart_s = abs((here - there if zoned else here.replace(tzinfo=None) - there.replace(tzinfo=None)).total_seconds())
+    rest_s = apart_s if zoned or apart_s > 86400 else abs((apart_s + 450) % 900 - 450)
+    return f"by its clock it is {apart_s:.0f} s away from this one" if rest_s > options.clock_tolerance_s else ""
+
+
+def _noted(found: Finding, note: str) -> Finding:
+    return replace(found, assumed=(*found.assumed, note))

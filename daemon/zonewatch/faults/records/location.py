@@ -1,0 +1,115 @@
+"""Where on the line the fault is, as a fraction of its length from the recording end."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from zonewatch.faults.records.detection import Event
+from zonewatch.faults.records.signals import between_phases
+from zonewatch.grid.arrays import Complexes
+
+# What the figures of uncertainty allow for: instrument transformers and line data, and the unknown angle between
+# the fault's current and this end's share of it.
+_ONE_ENDED_ERROR = 0.03
+_TWO_ENDED_ERROR = 0.01
+_SHARE_ANGLE = math.radians(6)
+_WORST_MISMATCH = 0.1
+_ITERATIONS = 8
+
+
+@dataclass(frozen=True)
+class LineData:
+    """The whole line's impedances and charging susceptances, at the system's frequency."""
+
+    z1_ohm: complex
+    z0_ohm: complex | None = None
+    b1_s: float = 0.0
+    b0_s: float = 0.0
+    length_km: float | None = None
+
+    def carry(self, voltage: Complexes, current: Complexes, fraction: float) -> tuple[Complexes, Complexes]:
+        """Phase voltages and currents further along a healthy, transposed line, by the long-line equations."""
+        z = fraction * np.array([[self.z0_ohm or 0], [self.z1_ohm]])
+        y = fraction * 1j * np.array([[self.b0_s], [self.b1_s]])
+        gamma = np.sqrt(z * y)
+        cosh, sinh_over_gamma = np.cosh(gamma), np.sinc(1j * gamma / np.pi)
+        v, i = (np.array([np.full(3, values.mean()), values - values.mean()]) for values in (voltage, current))
+        return (cosh * v - sinh_over_gamma * z * i).sum(axis=0), (cosh * i - sinh_over_gamma * y * v).sum(axis=0)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    method: str
+    fraction: float
+    uncertainty: float
+    """A guide to the error, as a fraction of the line. It is no bound."""
+
+
+def is_forward(event: Event) -> bool:
+    """A fault in front draws its change of current through the impedance behind: dV = -Zs dI, with Zs inductive."""
+    change_v, change_a = event.fault_v - event.load_v, event.fault_a - event.load_a
+    if np.abs(change_v).max() < 0.01 * np.abs(event.load_v).max():
+        # Too stiff a source for the voltage to change. The load voltage drives the current instead.
+        change_v = np.where([phase in event.phases for phase in range(3)], -event.load_v, 0)
+    return bool((np.vdot(change_a, change_v) * np.exp(-1j * math.radians(70))).real < 0)
+
+
+def one_ended(event: Event, line: LineData) -> Estimate | None:
+    """Takagi's method: at the fault, the loop's voltage is in phase with the change of its current.
+
+    Im(V(m) conj(dI(m))) = 0 is solved for m by Newton's method. None where it has no solution.
+    """
+    weights = _loop(event)
+    fraction = 0.0
+    for _ in range(_ITERATIONS):
+        voltage, current = line.carry(event.fault_v, event.fault_a, fraction)
+        change = line.carry(event.fault_v - event.load_v, event.fault_a - event.load_a, fraction)[1]
+        # The aerial part's share of the fault current is the surer one, where this end feeds any.
+        aerial = change - change.mean()
+        reference = weights @ (aerial if np.abs(aerial).max() > abs(change.mean()) / 2 else change)
+        drop = weights @ (line.z1_ohm * current + ((line.z0_ohm or 0) - line.z1_ohm) * current.mean())
+        slope = (drop * reference.conjugate()).imag
+        if slope <= 0:
+            return None
+        step = (weights @ voltage * reference.conjugate()).imag / slope
+        fraction += step
+        if abs(fraction) > 20:
+            return None
+    doubt = abs(weights @ voltage * reference) / slope * math.sin(_SHARE_ANGLE)
+    return Estimate("one_ended", float(fraction), float(_ONE_ENDED_ERROR * max(fraction, 0.3) + doubt))
+
+
+def _loop(event: Event) -> Complexes:
+    """Weights of the phases that make the faulted loop. For three phases it is the sequence that the system runs in."""
+    if event.fault_type == "ABC":
+        return np.asarray((event.fault_a - event.fault_a.mean()).conj() / np.abs(event.fault_a).sum())
+    weights = np.zeros(3, dtype=complex)
+    weights[event.phases] = (1, -1)[: len(event.phases)]
+    return weights
+
+
+def two_ended(near: Event, far: Event, line: LineData) -> Estimate | None:
+    """The point where the voltages carried in from both ends agree. None where they agree nowhere.
+
+    Only phase-to-phase values are used, so neither fault resistance nor zero sequence matters. The clocks need
+    not agree: the far record is turned until its load voltage is the one that the near record predicts.
+    """
+    lasted_s = min(near.end_s - near.inception_s, far.end_s - far.inception_s)
+    near, far = (event.measured_until(event.inception_s + lasted_s) for event in (near, far))
+    predicted = line.carry(near.load_v, near.load_a, 1.0)[0]
+    turn = np.exp(1j * np.angle(np.vdot(far.load_v, predicted)))
+    if np.linalg.norm(turn * far.load_v - predicted) >= _WORST_MISMATCH * np.linalg.norm(predicted):
+        return None
+    fraction = 0.5
+    for _ in range(_ITERATIONS):
+        near_v, near_a = line.carry(near.fault_v, near.fault_a, fraction)
+        far_v, far_a = line.carry(turn * far.fault_v, turn * far.fault_a, 1 - fraction)
+        gap, slope = between_phases(near_v - far_v), line.z1_ohm * between_phases(near_a + far_a)
+        if not slope.any():
+            return None
+        fraction = float(np.clip(fraction + np.vdot(slope, gap).real / np.vdot(slope, slope).real, -1, 2))
+    mismatch = float(np.linalg.norm(gap) / np.linalg.norm(slope))
+    return Estimate("two_ended", fraction, _TWO_ENDED_ERROR + mismatch) if mismatch < _WORST_MISMATCH else None

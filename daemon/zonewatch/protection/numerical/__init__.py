@@ -1,0 +1,1 @@
+"""A numerical distance relay, to try settings on waveforms."""

@@ -1,0 +1,110 @@
+"""From samples to what a distance relay decides on: the six loops' impedances, their release, and the direction.
+
+A loop obeys v = Rf j + X u at every instant. Here j is the current that the fault's resistance Rf is counted against,
+and u is the drop along one ohm of the line's reactance: (1/w) di/dt + (R1/X1) i, with the residual current added for an
+earth loop. Two instants give two equations, and with D = j1 u2 - j2 u1:
+
+    Rf = (v1 u2 - v2 u1)/D        X = (j1 v2 - j2 v1)/D
+
+That holds for a decaying offset too, and any filter leaves it true as long as every signal passes the same one.
+Arrays run by case, loop (AG, BG, CG, AB, BC, CA) and sample.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import lfilter
+
+from zonewatch.faults.records.detection import ONE_PHASE_BELOW, PAIRS, THREE_PHASES_ABOVE
+from zonewatch.faults.records.options import RecordOptions
+from zonewatch.faults.records.signals import Signals, between_phases
+from zonewatch.grid.arrays import Bools, Complexes, Floats
+
+LOOPS = ("AG", "BG", "CG", *PAIRS)
+PER_CYCLE = 24
+_QUARTER = PER_CYCLE // 4
+_TURN = 2 * math.pi / PER_CYCLE
+_LEAST_CHANGE_A = 1.0
+
+
+def _band_pass() -> Floats:
+    """One cycle of a sine, which stops every harmonic, after a quarter-cycle mean against the line's oscillations."""
+    taps = np.convolve(np.sin(_TURN * (np.arange(PER_CYCLE) + 0.5)), np.ones(_QUARTER))
+    return np.asarray(taps / abs(taps @ np.exp(1j * _TURN * np.arange(len(taps)))))
+
+
+_TAPS = _band_pass()
+LOAD_CYCLES = 2
+"""How much of the load state the relay must be shown before a fault."""
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    time_s: Floats
+    """From inception."""
+    x_ohm: Floats
+    fault_ohm: Floats
+    """Per loop, beside the line's own resistance."""
+    released: Bools
+    """The loop is a faulted one, and the fault lies in front."""
+    load_tilt: Floats
+    """The angle by which load current turns the fault's resistance downwards."""
+
+
+def measure(cases: Sequence[Signals], z1: complex, k0: complex, options: RecordOptions) -> Measured:
+    """Each case has PER_CYCLE samples per cycle, the same times, and inception at zero. z1 is the line's."""
+    time_s = cases[0].time_s
+    voltage = lfilter(_TAPS, 1.0, np.array([case.voltage_v for case in cases]))
+    current = lfilter(_TAPS, 1.0, np.array([case.current_a for case in cases]))
+    rate = (_earlier(current, 0) - _earlier(current, 2)) / (2 * math.sin(_TURN))
+    voltage, current = _earlier(voltage, 1), _earlier(current, 1)
+    mutual = k0 * z1
+    drop = z1.real * current + z1.imag * rate
+    drop += (mutual.real * current + mutual.imag * rate).sum(axis=1, keepdims=True)
+    # A sample and the one a quarter cycle before it, as one complex number: a phasor, once the signal is a sinusoid.
+    v, i, u = (_loops(values + 1j * _earlier(values, _QUARTER)) for values in (voltage, current, drop / z1.imag))
+    j = i * np.array([1, 1, 1, 0.5, 0.5, 0.5])[:, None]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        determinant = _cross(j, u)
+        x_ohm, fault_ohm = _cross(j, v) / determinant, _cross(v, u) / determinant
+
+    load = int(np.searchsorted(time_s, 0.0)) - 2
+    turning = np.exp(1j * _TURN * (np.arange(len(time_s)) - load))
+    load_v, load_a = (values[:, :, load, None] * turning for values in (v, i))
+    change_a = i - load_a
+    least_a = np.abs(load_a[:, 3:]).max(axis=1, keepdims=True) * options.least_change_pct / 100 + _LEAST_CHANGE_A
+    released = _faulted_loops(change_a, v - load_v, options) & (np.abs(change_a).max(axis=1, keepdims=True) > least_a)
+    # In front, the change of current lags the remembered voltage by about the line's angle; behind, it is reversed.
+    released &= (change_a * z1 * load_v.conj()).real > -0.3 * np.abs(change_a * z1 * load_v)
+    released &= ((v - load_v) * (change_a * z1).conj()).real < 0.01 * np.abs(change_a * z1 * load_v)
+    after = slice(load + 2, None)
+    parts = (x_ohm, fault_ohm, released, np.angle(i * change_a.conj()))
+    return Measured(time_s[after], *(part[:, :, after] for part in parts))
+
+
+def _earlier(values: Floats, samples: int) -> Floats:
+    return np.roll(values, samples, axis=-1)
+
+
+def _loops(phases: Complexes) -> Complexes:
+    return np.concatenate([phases, between_phases(phases, axis=1)], axis=1)
+
+
+def _cross(a: Complexes, b: Complexes) -> Floats:
+    return np.asarray((a.conj() * b).imag)
+
+
+def _faulted_loops(change_a: Complexes, change_v: Complexes, options: RecordOptions) -> Bools:
+    """One earth loop for one faulted phase; otherwise phase loops only, since an earth loop would overreach."""
+    residual_a = np.abs(change_a[:, :3].sum(axis=1, keepdims=True))
+    aerial = np.abs(change_a[:, 3:])
+    aerial = np.where(aerial.max(axis=1, keepdims=True) < 0.5 * residual_a, np.abs(change_v[:, 3:]), aerial)
+    largest = aerial.max(axis=1, keepdims=True)
+    earth = residual_a > np.abs(change_a[:, :3]).max(axis=1, keepdims=True) * options.earth_current_pct / 100
+    single = earth & (np.roll(aerial, -1, axis=1) < ONE_PHASE_BELOW * largest)
+    several = ~single.any(axis=1, keepdims=True) & (aerial > (1 + THREE_PHASES_ABOVE) / 2 * largest)
+    return np.concatenate([single, several], axis=1)

@@ -1,0 +1,1 @@
+"""Line transients by travelling waves."""

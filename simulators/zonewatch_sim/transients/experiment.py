@@ -1,0 +1,96 @@
+"""One run of the simulator as a user asks for it, and the figures that sum it up."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from zonewatch.faults.records.finding import describe
+from zonewatch.faults.records.signals import Signals
+from zonewatch.inputs.errors import InputError, Problem
+from zonewatch_sim.transients.circuit import Case, Circuit
+from zonewatch_sim.transients.circuit_file import Experiment
+from zonewatch_sim.transients.simulation import Ends, Timing, simulate
+
+_USUAL_STEP_S = 1e-5
+_LOAD_CYCLES = 3
+_MOST_STEPS = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    case: Case
+    timing: Timing
+    names: tuple[str, str]
+    ends: Ends
+    assumed: tuple[str, ...]
+
+    @property
+    def title(self) -> str:
+        fault = self.case.fault
+        if fault is None:
+            return "Switching on"
+        through = f" through {fault.resistance_ohm:g} ohm" if fault.resistance_ohm else ""
+        place = "on the far busbar" if fault.on_bus else f"at {100 * fault.position:g}% of the line"
+        return f"{describe(fault.type)}{through} {place}, striking at {fault.angle_deg:g} degrees"
+
+    def record(self) -> dict[str, Any]:
+        line = self.case.circuit.lines[0]
+        modes = {"zero": 0, "aerial": 1} if self.case.circuit.phases == 3 else {"single": 0}
+        return {
+            "text": self.title,
+            "step_s": self.timing.step_s,
+            "modes": [
+                {
+                    "mode": name,
+                    "surge_ohm": line.surge_ohm[mode],
+                    "travel_s": line.travel_s[mode],
+                    "damping": line.damping[mode],
+                    "cells": line.cells(self.timing.step_s)[mode],
+                }
+                for name, mode in modes.items()
+            ],
+            "ends": [{"end": name, **_figures(end)} for name, end in zip(self.names, self.ends, strict=True)],
+            "assumed": list(self.assumed),
+        }
+
+
+def _figures(signals: Signals) -> dict[str, Any]:
+    """By phase: the highest values from time zero on, and the amplitudes in the last cycles, if two have passed."""
+    after, end_s = signals.between(0, np.inf), float(signals.time_s[-1])
+    final = np.full((2, len(signals.voltage_v)), np.nan)
+    if end_s >= 2 * signals.cycle_s:
+        final = np.abs(signals.phasors(max(end_s - 3 * signals.cycle_s, 0), end_s))
+    return {
+        "peak_kv": np.abs(after.voltage_v).max(axis=1) / 1e3,
+        "peak_ka": np.abs(after.current_a).max(axis=1) / 1e3,
+        "final_kv": final[0] / 1e3,
+        "final_ka": final[1] / 1e3,
+    }
+
+
+def run_experiment(
+    circuit: Circuit, asked: Experiment, names: tuple[str, str], assumed: tuple[str, ...] = ()
+) -> Outcome:
+    case, timing = Case(circuit, asked.fault.fault() if asked.fault else None), _timing(circuit, asked)
+    return Outcome(case, timing, names, simulate([case], timing)[0], assumed)
+
+
+def _timing(circuit: Circuit, asked: Experiment) -> Timing:
+    run, travel_s = asked.run, float(circuit.lines[0].travel_s.min())
+    step_s = run.step_us * 1e-6 if run.step_us else min(_USUAL_STEP_S, travel_s)
+    if step_s > travel_s * (1 + 1e-9):
+        rule = f"a step of {run.step_us:g} us is longer than the line's travel time, {1e6 * travel_s:.4g} us"
+        raise InputError(Problem(rule, remedy="Take a shorter step: a wave must not cross the line within one."))
+    steps_per_sample = 1
+    if run.sample_hz:
+        steps_per_sample = int(np.ceil(1 / (run.sample_hz * step_s) - 1e-9))
+        step_s = 1 / (run.sample_hz * steps_per_sample)
+    before_s = _LOAD_CYCLES / circuit.frequency_hz if asked.fault else 0.0
+    after_s = max(run.duration_ms / 1e3, 2 * step_s * steps_per_sample)
+    if (steps := (before_s + after_s) / step_s) > _MOST_STEPS:
+        rule = f"this takes {steps:,.0f} steps of {1e6 * step_s:.3g} us, and the limit is {_MOST_STEPS:,}"
+        raise InputError(Problem(rule, remedy="Shorten the duration, or lengthen the step."))
+    return Timing(step_s, before_s, after_s, steps_per_sample)
