@@ -51,7 +51,7 @@ def earth_loop_ohm(voltage_ohm: Complexes, current: Complexes, residual: Complex
 def exposures_of(
     network: FaultNetwork, junctions: Junctions, zone1_shares: Floats, reach_ohm: Floats, options: ProtectionOptions
 ) -> Exposures:
-    """`zone1_shares` is [relay of the grid, group]; `reach_ohm` is the longest zone 2 of each relay of the junctions."""
+    """`zone1_shares` is [relay of the grid, group]; `reach_ohm` is the longest zone 2 of the junctions' relays."""
     layout = junctions.layout
     neighbour = layout.relay_at[junctions.end]
     shares = np.where(neighbour[:, None] >= 0, zone1_shares[neighbour], options.zone1_reach)
