@@ -128,6 +128,7 @@ class Generators(Table):
         "The transformer with which it forms a power station unit.", "branches", required=False
     )
     fault_mva: Floats = number("A feeder's three-phase fault level, in place of r1_pu and x1_pu.", minimum=0)
+    min_fault_mva: Floats = number("A feeder's least fault level, for minimum currents by IEC 60909.", minimum=0)
     r_over_x: Floats = number("A feeder's R/X.", minimum=0)
     x0_over_x1: Floats = number("A feeder's X0/X1.", minimum=0)
     r0_over_x0: Floats = number("A feeder's R0/X0.", minimum=0)
