@@ -61,6 +61,11 @@ class Admittance:
         )
 
     @cached_property
+    def blocks(self) -> Complexes:
+        """Per branch, [[yff, yft], [ytf, ytt]]."""
+        return np.column_stack([self.yff, self.yft, self.ytf, self.ytt]).reshape(-1, 2, 2)
+
+    @cached_property
     def bus(self) -> Any:
         """Ybus, sparse by rows: the currents into the network are `bus @ V`."""
         f, t, every = self.topology.from_bus, self.topology.to_bus, np.arange(len(self.shunt))
@@ -70,15 +75,9 @@ class Admittance:
         return csr_array((values[kept], (rows[kept], columns[kept])), shape=(len(every), len(every)))
 
     @cached_property
-    def from_end(self) -> Any:
-        """The currents into the branches' from ends are `from_end @ V`."""
-        return self._end(self.yff, self.yft)
-
-    @cached_property
-    def to_end(self) -> Any:
-        return self._end(self.ytf, self.ytt)
-
-    def _end(self, by_from: Complexes, by_to: Complexes) -> Any:
-        rows = np.tile(np.arange(len(by_from)), 2)
-        columns = np.concatenate([self.topology.from_bus, self.topology.to_bus])
-        return csr_array((np.concatenate([by_from, by_to]), (rows, columns)), shape=(len(by_from), len(self.shunt)))
+    def ends(self) -> Any:
+        """The currents into the branches are `ends @ V`: at all from ends, and then at all to ends."""
+        f, t, count = self.topology.from_bus, self.topology.to_bus, 2 * len(self.yff)
+        values = np.concatenate([self.yff, self.ytf, self.yft, self.ytt])
+        rows, columns, kept = np.tile(np.arange(count), 2), np.concatenate([f, f, t, t]), values != 0
+        return csr_array((values[kept], (rows[kept], columns[kept])), shape=(count, len(self.shunt)))

@@ -6,11 +6,12 @@ import numpy as np
 
 from zonewatch.grid.arrays import Complexes
 from zonewatch.grid.snapshot import Snapshot
+from zonewatch.inputs.errors import UnsolvedError
 from zonewatch.security.ac import newton
 from zonewatch.security.ac.admittance import Admittance
 from zonewatch.security.ac.equations import Equations
 from zonewatch.security.ac.options import AcOptions
-from zonewatch.security.ac.schedule import Schedule
+from zonewatch.security.ac.schedule import Schedule, slack_weights, sum_by_island
 from zonewatch.security.ac.solution import Flow
 from zonewatch.security.ac.starts import starting_points
 
@@ -48,10 +49,18 @@ def solve_flow(snapshot: Snapshot, options: AcOptions = _DEFAULTS, start: Flow |
         admittance=admittance,
         voltage=voltage[topology.bus_of],
         at_limit=at_limit,
-        slack_mw=slack * snapshot.grid.base_mva,
+        slack_mw=slack * sum_by_island(topology, slack_weights(snapshot, options)) * snapshot.grid.base_mva,
         iterations=iterations,
         failures=failures,
     )
+
+
+def solved_flow(snapshot: Snapshot, options: AcOptions) -> Flow:
+    """For studies that cannot go on without their base case."""
+    flow = solve_flow(snapshot, options)
+    if not flow.converged:
+        raise UnsolvedError(f"the AC power flow: {flow.failure}")
+    return flow
 
 
 def _first_solution(

@@ -18,3 +18,15 @@ class AcOptions(Options):
     """Newton steps from one starting point, before the next one is tried."""
     collapse_pu: float = Field(0.5, ge=0, lt=1)
     """A solution with a voltage below this is no operating point, and counts as unsolved."""
+    outage_tolerance_pu: float = Field(1e-6, gt=0, le=1e-2)
+    """As tolerance_pu, for the flow after an outage."""
+    resolution_pct: float = Field(1.0, ge=0, le=100)
+    """A change of flow below this share of the limit never gets an outage solved in full; its estimate stands."""
+    resolution_pu: float = Field(0.0025, ge=0, le=1)
+    """The same for a change of voltage."""
+    margin_pct: float = Field(30.0, ge=0, le=1000)
+    """How much larger than its linear estimate a change is taken to be, in choosing the outages to solve in full."""
+    most_pairs: int = Field(2000, ge=1)
+    """How many double outages the N-2 sweep solves, worst first."""
+    pair_coupling_pct: float = Field(20.0, gt=0, le=100)
+    """The sweep also keeps two branches of which one takes over this share of the other's flow."""

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
-from zonewatch.grid.snapshot import Snapshot
+from zonewatch.grid.snapshot import Injections, Snapshot
+from zonewatch.grid.topology import Topology
 from zonewatch.security.ac.options import AcOptions
 
 RELEASE_PU = 1e-6
@@ -27,36 +30,62 @@ class Schedule:
     q_min: Floats
     q_max: Floats
     slack_share: Floats
+    """Only the proportions within an island count."""
 
     @classmethod
     def of(cls, snapshot: Snapshot, options: AcOptions) -> Schedule:
+        topology = snapshot.topology
+        units = np.flatnonzero(topology.generator_on)
+        is_reference = np.isin(units, topology.reference_generator)
+        buses = np.arange(len(topology.bus_of))
+        return cls.of_units(snapshot, options, buses, topology.generator_bus[units], units, is_reference)
+
+    @classmethod
+    def of_units(
+        cls, snapshot: Snapshot, options: AcOptions, buses: Ints, place: Ints, units: Ints, is_reference: Bools
+    ) -> Schedule:
+        """For `buses`, which may repeat, were just these units running, each at its `place` in that list."""
         topology, generators, base = snapshot.topology, snapshot.grid.generators, snapshot.grid.base_mva
-        holding = holding_voltage(snapshot)
+        holding = generators.holds_voltage[units] | is_reference
 
-        def total(values: Floats) -> Floats:
-            return topology.sum_by_bus(generators.bus[holding], values[holding])
+        def total(values: Any) -> Floats:
+            return np.bincount(place, values, len(buses)).astype(np.float64)
 
-        q = (snapshot.q_mvar.net(topology) - total(snapshot.q_mvar.generators)) / base
-        regulated = total(np.ones(len(generators))) > 0
-        limited = regulated & options.q_limits
-        limited[topology.reference_bus] = False
+        def without_units(injections: Injections) -> Floats:
+            return replace(injections, generators=np.zeros(len(generators))).net(topology)[buses]
+
+        p = without_units(snapshot.p_mw) + total(snapshot.p_mw.generators[units])
+        q = without_units(snapshot.q_mvar) + total(snapshot.q_mvar.generators[units] * ~holding)
+        regulated = total(holding) > 0
+        limited = regulated & (total(is_reference) == 0) & options.q_limits
         # Where the units of one bus disagree, the first machine decides; a DC terminal only in the absence of one.
         order = np.flatnonzero(holding)
-        order = order[np.argsort(~generators.is_source[order], kind="stable")]
-        buses, first = np.unique(topology.generator_bus[order], return_index=True)
-        v_set = np.ones(len(q))
-        v_set[buses] = snapshot.v_set_pu[order[first]]
+        order = order[np.argsort(~generators.is_source[units[order]], kind="stable")]
+        places, first = np.unique(place[order], return_index=True)
+        v_set = np.ones(len(buses))
+        v_set[places] = snapshot.v_set_pu[units[order[first]]]
         return cls(
-            power=snapshot.p_mw.net(topology) / base + 1j * q,
+            power=(p + 1j * q) / base,
             regulated=regulated,
             v_set=v_set,
-            q_min=np.where(limited, q + total(generators.q_min_mvar) / base, -np.inf),
-            q_max=np.where(limited, q + total(generators.q_max_mvar) / base, np.inf),
-            slack_share=topology.sum_by_bus(generators.bus, slack_shares(snapshot, options)),
+            q_min=np.where(limited, q + total(np.where(holding, generators.q_min_mvar[units], 0)), -np.inf) / base,
+            q_max=np.where(limited, q + total(np.where(holding, generators.q_max_mvar[units], 0)), np.inf) / base,
+            slack_share=total(slack_weights(snapshot, options)[units]),
         )
 
-    def take(self, buses: Ints) -> Schedule:
-        return Schedule(**{entry.name: getattr(self, entry.name)[buses] for entry in fields(self)})
+    @classmethod
+    def joined(cls, parts: Sequence[Schedule]) -> Schedule:
+        return cls(*map(np.concatenate, zip(*(part.arrays() for part in parts), strict=True)))
+
+    def arrays(self) -> list[Any]:
+        return [getattr(self, entry.name) for entry in fields(self)]
+
+    def take(self, rows: Any) -> Schedule:
+        return Schedule(*(array[rows] for array in self.arrays()))
+
+    def kept_limits(self, at_limit: Ints) -> Ints:
+        """Of the limits that buses were at in another state, those that exist in this one."""
+        return np.asarray(at_limit * np.isfinite(np.where(at_limit > 0, self.q_max, self.q_min)))
 
     def target(self, at_limit: Ints) -> Complexes:
         """The injections to meet, with `at_limit` 1 for a bus at its upper reactive limit and -1 at its lower."""
@@ -79,17 +108,19 @@ def holding_voltage(snapshot: Snapshot) -> Bools:
     return np.asarray(holding)
 
 
-def slack_shares(snapshot: Snapshot, options: AcOptions) -> Floats:
-    """Each generator's part of its island's mismatch."""
+def slack_weights(snapshot: Snapshot, options: AcOptions) -> Floats:
+    """How each generator shares in its island's mismatch. An outage leaves the weights of the others as they are."""
     topology, generators = snapshot.topology, snapshot.grid.generators
     weight = np.zeros(len(generators))
-    island = np.maximum(topology.island[generators.bus], 0)
     if options.distributed_slack:
         size = np.where(np.isfinite(generators.p_max_mw), generators.p_max_mw, snapshot.p_mw.generators)
         given = ~np.isnan(generators.slack_weight)
         weight = np.where(given, generators.slack_weight, 0.0) if given.any() else np.maximum(size, 0.0)
-        weight = weight * (topology.generator_on & generators.is_source)
-    unshared = np.bincount(island, weight, len(topology.reference_bus))[: len(topology.reference_bus)] == 0
-    weight[topology.reference_generator[unshared]] = 1.0
-    total = np.bincount(island, weight)[island]
-    return np.asarray(weight / np.where(total > 0, total, 1.0))
+        weight = weight * (topology.generator_on & generators.is_source) / (weight.sum() or 1.0)
+    weight[topology.reference_generator[sum_by_island(topology, weight) == 0]] = 1.0
+    return weight
+
+
+def sum_by_island(topology: Topology, at_generators: Floats) -> Floats:
+    island = topology.island[topology.generator_bus]
+    return np.bincount(island + 1, at_generators, len(topology.reference_bus) + 1)[1:].astype(np.float64)

@@ -15,7 +15,9 @@ from zonewatch.grid.model import Grid
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.security.ac.admittance import Admittance
 from zonewatch.security.ac.options import AcOptions
-from zonewatch.security.ac.schedule import holding_voltage, slack_shares
+from zonewatch.security.ac.schedule import holding_voltage, slack_weights, sum_by_island
+
+_NOTICEABLE_MVA = 0.05
 
 
 def base_current_ka(grid: Grid) -> Floats:
@@ -47,6 +49,24 @@ class Flow:
     @property
     def failure(self) -> str:
         return "; ".join(self.failures.values())
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the solution rests on that the model does not say, and what its references cannot really give."""
+        topology, grid = self.snapshot.topology, self.snapshot.grid
+        generators, notes = grid.generators, []
+        for unit, bus in zip(topology.reference_generator, topology.reference_bus, strict=True):
+            name, output = generators.id[unit], self.generator_mva[unit]
+            if bus in topology.chosen_references:
+                notes.append(f"{name} at {grid.bus_label(generators.bus[unit])} was chosen as its island's reference")
+            if output.real > generators.p_max_mw[unit] + _NOTICEABLE_MVA:
+                notes.append(f"the reference {name} gives {output.real:.1f} MW, more than it can")
+            allowed = np.clip(output.imag, generators.q_min_mvar[unit], generators.q_max_mvar[unit])
+            if self.options.q_limits and abs(output.imag - allowed) > _NOTICEABLE_MVA:
+                notes.append(f"the reference {name} gives {output.imag:.1f} Mvar, beyond its limit of {allowed:.1f}")
+        if (lost := self.snapshot.lost_load_mw) > 0:
+            notes.append(f"{lost:.1f} MW of load has no supply")
+        return tuple(notes)
 
     @property
     def vm_pu(self) -> Floats:
@@ -96,7 +116,8 @@ class Flow:
         snapshot, topology, generators = self.snapshot, self.snapshot.topology, self.snapshot.grid.generators
         on, holding = topology.generator_on, holding_voltage(snapshot)
         p = np.where(on, snapshot.p_mw.generators, 0.0)
-        p[on] += slack_shares(snapshot, self.options)[on] * self.slack_mw[topology.island[generators.bus[on]]]
+        weight = slack_weights(snapshot, self.options)
+        p[on] += weight[on] * (self.slack_mw / sum_by_island(topology, weight))[topology.island[generators.bus[on]]]
         q = np.where(on, snapshot.q_mvar.generators, 0.0)
         injected = (self.voltage * (self.admittance.bus @ self.voltage).conj()).imag * snapshot.grid.base_mva
         needed = injected - snapshot.q_mvar.net(topology) + topology.sum_by_bus(generators.bus, q * holding)
@@ -126,12 +147,7 @@ class Flow:
 
     @cached_property
     def _modelled_current(self) -> Complexes:
-        y, topology = self.admittance, self.snapshot.topology
-        v_from, v_to = self.voltage[topology.from_bus], self.voltage[topology.to_bus]
-        terms = [
-            np.where(a == 0, 0, a * v) for a, v in ((y.yff, v_from), (y.yft, v_to), (y.ytf, v_from), (y.ytt, v_to))
-        ]
-        return np.concatenate([terms[0] + terms[1], terms[2] + terms[3]])
+        return np.asarray(self.admittance.ends @ self.voltage)
 
     @cached_property
     def _tie_current(self) -> Complexes:

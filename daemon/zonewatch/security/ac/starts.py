@@ -26,10 +26,9 @@ def starting_points(
     if warm is not None:
         voltage = (warm.voltage if isinstance(warm, Flow) else warm)[equations.buses]
         at_limit = warm.at_limit[equations.buses] if isinstance(warm, Flow) else free
-        at_limit = at_limit * np.isfinite(np.where(at_limit > 0, schedule.q_max, schedule.q_min))
         known = np.abs(voltage) > 0
         if known.any():
-            yield _spread(equations, np.where(known, voltage, 0)), at_limit
+            yield _spread(equations, np.where(known, voltage, 0)), schedule.kept_limits(at_limit)
     elif (buses.vm_pu[equations.buses] > 0).all() and np.ptp(buses.va_deg[equations.buses]) > 0:
         yield (buses.vm_pu * np.exp(1j * np.radians(buses.va_deg)))[equations.buses], free
     yield _linear_start(equations, admittance, schedule), free

@@ -1,0 +1,128 @@
+"""zonewatch screen: contingency analysis by DC factors, by the Zbus method, or in AC."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from zonewatch.cli.arguments import (
+    CloseOption,
+    ConfigOption,
+    EncodingOption,
+    GridArgument,
+    JsonOption,
+    OpenOption,
+    Study,
+    TablesOption,
+    new_app,
+    open_study,
+)
+from zonewatch.cli.screen_change import run_change
+from zonewatch.cli.screen_report import report
+from zonewatch.cli.security_arguments import AllRowsOption, QLimitsOption, SlackOption
+from zonewatch.cli.workers import ClusterOption, WorkersOption, long_study
+from zonewatch.grid.arrays import Bools
+from zonewatch.inputs.errors import InputError, UnsolvedError
+from zonewatch.parallel import Runner
+from zonewatch.security.ac.assessment import assess
+from zonewatch.security.ac.flow import solved_flow
+from zonewatch.security.ac.pairs import find_pairs
+from zonewatch.security.ac.zbus_screening import screen_zbus
+from zonewatch.security.dc.engine import screen_dc
+from zonewatch.security.outages import Outages, list_outages, named_outages
+from zonewatch.security.screening import Screening
+
+app = new_app()
+
+
+class Method(StrEnum):
+    DC = "dc"
+    ZBUS = "zbus"
+    AC = "ac"
+
+
+def _repeated(flag: str, metavar: str, text: str) -> typer.models.OptionInfo:
+    return typer.Option(flag, metavar=metavar, help=f"{text} Repeats.")  # type: ignore[no-any-return]
+
+
+@app.command()
+def screen(
+    grid: GridArgument,
+    opened: OpenOption = None,
+    closed: CloseOption = None,
+    method: Annotated[
+        Method, typer.Option(help="DC factors; constant complex currents; or AC, which also checks voltages.")
+    ] = Method.DC,
+    outage: Annotated[
+        list[str] | None,
+        _repeated("--outage", "ID", "Screen only this: a branch, generator, breaker, listed outage or bus:ID."),
+    ] = None,
+    busbars: Annotated[bool, typer.Option("--busbars", help="Also screen the loss of each busbar.")] = False,
+    pairs: Annotated[bool, typer.Option("--n-2", help="Also screen the pairs of branches that may matter.")] = False,
+    most_pairs: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="How many of those pairs to solve, worst first.")
+    ] = None,
+    full: Annotated[bool, typer.Option("--full", help="ac: solve every outage, not only those picked.")] = False,
+    trip: Annotated[list[str] | None, _repeated("--trip", "ID", "zbus, one case: lose this, as for --outage.")] = None,
+    shift: Annotated[
+        list[str] | None, _repeated("--shift", "FROM,TO,MW", "zbus, one case: move generation between two buses.")
+    ] = None,
+    add_line: Annotated[
+        list[str] | None, _repeated("--add-line", "FROM,TO,R,X", "zbus, one case: add a line, in per unit.")
+    ] = None,
+    q_limits: QLimitsOption = None,
+    distributed_slack: SlackOption = None,
+    every: AllRowsOption = False,
+    workers: WorkersOption = None,
+    cluster: ClusterOption = None,
+    config: ConfigOption = None,
+    tables: TablesOption = None,
+    encoding: EncodingOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Find the outages that would violate a limit. Exits with 0 whatever it finds."""
+    one_case = bool(trip or shift or add_line)
+    for wrong, rule in (
+        (full and method != Method.AC, "--full needs --method ac"),
+        (bool(distributed_slack) and method == Method.DC, "--distributed-slack needs --method ac or zbus"),
+        (most_pairs is not None and not pairs, "--most-pairs needs --n-2"),
+        (one_case and method != Method.ZBUS, "--trip, --shift and --add-line need --method zbus"),
+        (one_case and bool(outage or busbars or pairs), "--trip, --shift and --add-line make one case: list no others"),
+        (bool(outage) and busbars, "--outage replaces the list of outages: name a busbar as --outage bus:ID"),
+    ):
+        if wrong:
+            raise InputError(rule)
+    overrides = {
+        "ac": {"q_limits": q_limits, "distributed_slack": distributed_slack, "most_pairs": most_pairs},
+        "security": {"busbar_outages": busbars or None},
+    }
+    study = open_study(
+        grid, config, opened=opened, closed=closed, tables=tables, encoding=encoding, overrides=overrides
+    )
+    if one_case:
+        run_change(study, trip or [], shift or [], add_line or [], every, as_json)
+        return
+    snapshot, settings, notes = study.snapshot, study.config, []
+    outages = named_outages(snapshot, outage) if outage else list_outages(snapshot, settings.security)
+    with long_study("Screening", workers, cluster) as runner:
+        if pairs:
+            found = find_pairs(snapshot, settings.security, settings.ac, runner)
+            outages = replace(outages, others=outages.others + found.kept)
+            notes.append(found.note)
+        screening, confirmed = _run(study, method, outages, full or bool(outage), runner)
+    report(replace(screening, notes=(*screening.notes, *notes)), confirmed, every, as_json)
+
+
+def _run(study: Study, method: Method, outages: Outages, full: bool, runner: Runner) -> tuple[Screening, Bools | None]:
+    snapshot, security, options = study.snapshot, study.config.security, study.config.ac
+    if method == Method.DC:
+        return screen_dc(snapshot, security, outages), None
+    if method == Method.ZBUS:
+        return screen_zbus(solved_flow(snapshot, options), security, outages, runner), None
+    assessment = assess(snapshot, security, options, outages=outages, full=full, runner=runner)
+    if assessment.screening is None:
+        raise UnsolvedError(f"the AC power flow: {assessment.flow.failure}")
+    return assessment.screening, assessment.confirmed

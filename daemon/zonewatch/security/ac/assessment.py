@@ -1,0 +1,164 @@
+"""AC contingency analysis: a linear step screens every outage, and the full AC flow confirms those that it picks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
+from zonewatch.grid.snapshot import Snapshot
+from zonewatch.parallel import IN_PROCESS, Runner
+from zonewatch.security.ac.changes import Changes, Describer, Effects
+from zonewatch.security.ac.checks import Checks, Encroachments
+from zonewatch.security.ac.chord import Batch
+from zonewatch.security.ac.compensation import Linearised
+from zonewatch.security.ac.findings import Findings, joined, screening_of, split_outages
+from zonewatch.security.ac.flow import solve_flow
+from zonewatch.security.ac.options import AcOptions
+from zonewatch.security.ac.picking import Picker
+from zonewatch.security.ac.solution import Flow
+from zonewatch.security.limits import branch_limits
+from zonewatch.security.options import SecurityOptions
+from zonewatch.security.outages import Outages, list_outages
+from zonewatch.security.screening import Screening
+from zonewatch.security.violations import BASE_CASE
+
+_PIECE = 1024
+_PIECE_IN_FULL = 128
+_SCREENED_TOGETHER = 128
+_SOLVED_TOGETHER = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    flow: Flow
+    """The base case. Pass it as the next `start`."""
+    screening: Screening | None
+    """None where the base case has no solution: then nothing is known."""
+    confirmed: Bools
+    """Per outage, whether its figures come from a full AC flow. Otherwise they are linear estimates, or absent."""
+    encroachments: Encroachments
+
+
+class Abandoned(Exception):
+    """The caller's `stop` said so."""
+
+
+def _never() -> bool:
+    return False
+
+
+def assess(
+    snapshot: Snapshot,
+    security: SecurityOptions,
+    options: AcOptions,
+    *,
+    outages: Outages | None = None,
+    start: Flow | Complexes | None = None,
+    reach_ohm: Floats | None = None,
+    full: bool = False,
+    stop: Callable[[], bool] = _never,
+    runner: Runner = IN_PROCESS,
+) -> Assessment:
+    """With `full`, every outage gets its AC flow.
+
+    `reach_ohm` has a radius for each branch end (0 for none), and each load impedance inside it is reported. `stop` is
+    asked between batches, where the work runs; once it is true, Abandoned is raised.
+    """
+    grid = snapshot.grid
+    flow = solve_flow(snapshot, options, start)
+    outages = list_outages(snapshot, security) if outages is None else outages
+    if not flow.converged:
+        return Assessment(flow, None, np.zeros(len(outages), dtype=bool), Encroachments.joined([]))
+    checks = Checks(grid, branch_limits(grid, security).emergency_mva, reach_ohm)
+    pieces = split_outages(outages, _PIECE_IN_FULL if full else _PIECE)
+    parts = runner.map(_run_piece, _Study(flow, outages, checks, full, stop), pieces)
+    encroachments = [checks.of_flow(flow, BASE_CASE)[1], *(found for part in parts for found in part.encroachments)]
+    return Assessment(
+        flow=flow,
+        screening=screening_of("ac", flow, security, outages, parts),
+        confirmed=joined([part.confirmed for part in parts], bool),
+        encroachments=Encroachments.joined(encroachments),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Study:
+    """What all pieces share. Each worker builds the factors for itself."""
+
+    flow: Flow
+    outages: Outages
+    checks: Checks
+    full: bool
+    stop: Callable[[], bool]
+
+    @cached_property
+    def describer(self) -> Describer:
+        return Describer(self.flow)
+
+    @cached_property
+    def base(self) -> Linearised:
+        return Linearised(self.flow)
+
+    @cached_property
+    def picker(self) -> Picker:
+        return Picker(self.base, self.checks)
+
+    @cached_property
+    def end_currents(self) -> Any:
+        return self.flow.admittance.ends[self.checks.ends.ravel()][:, self.base.equations.buses]
+
+    def batches(self, cases: Ints, size: int) -> Iterator[Ints]:
+        for start in range(0, len(cases), size):
+            if self.stop():
+                raise Abandoned
+            yield cases[start : start + size]
+
+
+def _run_piece(study: _Study, piece: range) -> Findings:
+    outages = study.outages.take(np.isin(np.arange(len(study.outages)), piece))
+    effects = study.describer.describe(outages)
+    part = Findings.of(piece.start, effects.islanding, effects.lost_load_mw, effects.lost_generation_mw)
+    # Cases of one size share a batch, since each is padded to the largest.
+    cases = np.flatnonzero(effects.small)
+    cases = cases[np.argsort(effects.changes.size[cases], kind="stable")]
+    picked = cases if study.full else _screen(study, effects, cases, part)
+    for batch in study.batches(picked, _SOLVED_TOGETHER):
+        _confirm(study, effects.changes.take(batch), batch, part)
+    left = np.union1d(np.flatnonzero(~effects.small), picked[~part.confirmed[picked]])
+    options = study.flow.options.model_copy(update={"tolerance_pu": study.flow.options.outage_tolerance_pu})
+    for batch in study.batches(left, 1):
+        after = solve_flow(outages[batch[0]].apply(study.flow.snapshot), options, study.flow)
+        if after.converged:
+            part.confirm(batch, study.checks.of_flow(after, part.first + batch[0]))
+        else:
+            part.unsolved[batch] = True
+    return part
+
+
+def _screen(study: _Study, effects: Effects, cases: Ints, part: Findings) -> Ints:
+    picked = [cases[:0]]
+    for batch in study.batches(cases, _SCREENED_TOGETHER):
+        chosen, estimated = study.picker.pick(part.first + batch, effects.changes.take(batch))
+        picked.append(batch[chosen])
+        part.violations.append(estimated)
+    return np.concatenate(picked)
+
+
+def _confirm(study: _Study, changes: Changes, cases: Ints, part: Findings) -> None:
+    base, checks, batch = study.base, study.checks, Batch(study.base, changes)
+    solved = batch.solve()
+    voltage, changed = batch.voltage.compress(solved, axis=1), changes.take(np.flatnonzero(solved)).branches
+    current = (study.end_currents @ voltage).reshape(*checks.ends.shape, solved.sum())
+    changed = changed.take(np.isin(changed.branch, checks.branches))
+    added = changed.added @ voltage[base.branch_ends[changed.branch], changed.case[:, None], None]
+    current[:, np.searchsorted(checks.branches, changed.branch), changed.case] += added[:, :, 0].T
+    # Position -1 is that of the buses that were dead already.
+    voltage = np.vstack([voltage, np.zeros(solved.sum())])
+    position = base.equations.position[study.flow.snapshot.topology.bus_of]
+    power = voltage[position[checks.end_bus]] * current.conj()
+    part.confirm(cases[solved], checks.of_states(part.first + cases[solved], np.abs(voltage)[position], power))

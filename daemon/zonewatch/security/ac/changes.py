@@ -1,0 +1,217 @@
+"""Outages as small changes to a solved case: a few branches' admittances, and a few buses' schedules."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Self
+
+import numpy as np
+
+from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
+from zonewatch.grid.bridges import Bridges, find_bridges
+from zonewatch.grid.snapshot import Snapshot
+from zonewatch.security.ac.admittance import Admittance
+from zonewatch.security.ac.schedule import Schedule, slack_weights, sum_by_island
+from zonewatch.security.ac.solution import Flow
+from zonewatch.security.losses import loss_between
+from zonewatch.security.outages import Outages
+
+MOST_BUSES = 40
+"""An outage that changes more buses than this is quicker to solve afresh."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    case: Ints
+
+    def take(self, rows: Any) -> Self:
+        values = (getattr(self, entry.name) for entry in fields(self))
+        return type(self)(*(value.take(rows) if isinstance(value, Schedule) else value[rows] for value in values))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        columns = ([getattr(part, entry.name) for part in parts] for entry in fields(cls))
+        return cls(*(Schedule.joined(c) if isinstance(c[0], Schedule) else np.concatenate(c) for c in columns))
+
+    def of_cases(self, number_of: Ints) -> Self:
+        """With new numbers for the cases, leaving out those that get -1."""
+        kept = self.take(np.flatnonzero(number_of[self.case] >= 0))
+        return replace(kept, case=number_of[kept.case])
+
+
+@dataclass(frozen=True, eq=False)
+class BranchChanges(_Rows):
+    branch: Ints
+    added: Complexes
+    """To [[yff, yft], [ytf, ytt]]."""
+
+
+@dataclass(frozen=True, eq=False)
+class BusChanges(_Rows):
+    bus: Ints
+    schedule: Schedule
+    leads: Bools
+    """It becomes the reference of a new island."""
+    dead: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class Changes:
+    count: int
+    branches: BranchChanges
+    buses: BusChanges
+
+    def take(self, cases: Ints) -> Changes:
+        number_of = np.full(self.count, -1)
+        number_of[cases] = np.arange(len(cases))
+        return Changes(len(cases), self.branches.of_cases(number_of), self.buses.of_cases(number_of))
+
+    @property
+    def size(self) -> Ints:
+        """Per case, the most buses that it can touch."""
+        branches, buses = (np.bincount(rows.case, minlength=self.count) for rows in (self.branches, self.buses))
+        return np.asarray(2 * branches + buses)
+
+
+@dataclass(frozen=True, eq=False)
+class Effects:
+    """What a list of outages does, each by its number."""
+
+    changes: Changes
+    small: Bools
+    """`changes` holds it. The others must be solved afresh."""
+    islanding: Bools
+    lost_load_mw: Floats
+    lost_generation_mw: Floats
+
+
+@dataclass(eq=False)
+class Describer:
+    """Single branches and generators are described all at once; the rest by comparing the grid before and after."""
+
+    flow: Flow
+    schedule: Schedule = field(init=False)
+    bridges: Bridges = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.schedule = Schedule.of(self.flow.snapshot, self.flow.options)
+        self.bridges = find_bridges(self.flow.snapshot.topology)
+
+    def describe(self, outages: Outages) -> Effects:
+        snapshot, output_mw, count = self.flow.snapshot, self.flow.generator_mva.real, len(outages)
+        small, islanding, load, generation = np.zeros(count, bool), np.zeros(count, bool), *np.zeros((2, count))
+        lines, units = slice(len(outages.branches)), slice(len(outages.branches), outages.single_count)
+        small[lines], cut = self._branches(outages.branches)
+        small[units], stopped = self._generators(outages.generators, units.start)
+        islanding[lines], load[lines], generation[lines] = self._beyond(outages.branches)
+        generation[units] = output_mw[outages.generators]
+        opened = np.flatnonzero(small[lines])
+        rows = outages.branches[opened]
+        branches, buses = [BranchChanges(opened, rows, -self.flow.admittance.blocks[rows])], [*cut, stopped]
+        for case in np.flatnonzero(~small).tolist():
+            after = outages[case].apply(snapshot)
+            loss = loss_between(snapshot, after, output_mw)
+            islanding[case], load[case], generation[case] = loss.islanding, loss.load_mw, loss.generation_mw
+            if difference := self._difference(case, after):
+                small[case] = True
+                branches.append(difference[0])
+                buses.append(difference[1])
+        changes = Changes(count, BranchChanges.joined(branches), BusChanges.joined(buses))
+        return Effects(changes, small & (changes.size <= MOST_BUSES), islanding, load, generation)
+
+    def _bridge_numbers(self, rows: Ints) -> tuple[Ints, Ints]:
+        """The places in `rows` that are bridges, and their numbers among the bridges."""
+        places = np.flatnonzero(self.bridges.is_bridge[rows])
+        return places, np.searchsorted(self.bridges.branch, rows[places])
+
+    def _beyond(self, rows: Ints) -> tuple[Bools, Floats, Floats]:
+        snapshot, bridges = self.flow.snapshot, self.bridges
+        topology, grid = snapshot.topology, snapshot.grid
+        real = np.concatenate([np.flatnonzero(grid.buses.kind == "bus"), grid.loads.bus, grid.generators.bus])
+        at_buses = (
+            topology.sum_by_bus(real, np.ones(len(real))),
+            topology.sum_by_bus(grid.loads.bus, np.maximum(snapshot.p_mw.loads, 0.0) * topology.load_on),
+            topology.sum_by_bus(grid.generators.bus, self.flow.generator_mva.real),
+        )
+        places, number = self._bridge_numbers(rows)
+        sums = np.zeros((3, len(rows)))
+        sums[:, places] = [np.round(bridges.sum_beyond(values)[number], 9) for values in at_buses]
+        return sums[0] > 0, sums[1], sums[2]
+
+    def _branches(self, rows: Ints) -> tuple[Bools, list[BusChanges]]:
+        """The far side of a bridge goes dead, or its largest unit becomes its reference."""
+        snapshot, bridges, generators = self.flow.snapshot, self.bridges, self.flow.snapshot.grid.generators
+        topology = snapshot.topology
+        plain = topology.branch_on[rows]
+        places, number = self._bridge_numbers(rows)
+        sources = np.flatnonzero(topology.generator_on & generators.is_source)
+        sources = sources[np.argsort(-generators.p_max_mw[sources], kind="stable")]
+        first = bridges.first_beyond(topology.generator_bus[sources])[number] if len(number) else number
+        start, size = bridges.start[number], (bridges.stop - bridges.start)[number]
+        island_size = np.bincount(topology.island[topology.bus_on])[topology.island[bridges.far_bus[number]]]
+        marked = np.bincount(topology.bus_of, snapshot.grid.buses.is_reference, len(topology.bus_of))
+        sharing = 1.0 * (self.schedule.slack_share > 0)
+        leader = np.where(first < 0, 0, np.append(sources, 0)[first])
+        others_share = bridges.sum_beyond(sharing)[number] > sharing[topology.generator_bus[leader]]
+        reference_shares = sharing[topology.reference_bus[topology.island[bridges.far_bus[number]]]] > 0
+        usual = (2 * size < island_size) & (bridges.sum_beyond(marked)[number] == 0) & ~others_share & reference_shares
+        plain[places] = usual
+        dies, lives = usual & (first < 0), usual & (first >= 0)
+        owner, position = _runs(start[dies], size[dies])
+        dead = np.argsort(bridges.position)[position - bridges.position.max() - 1]
+        nothing = np.zeros(len(dead), dtype=bool)
+        return plain, [
+            BusChanges(places[dies][owner], dead, self.schedule.take(dead), nothing, ~nothing),
+            self._at_units(places[lives], leader[lives], leading=True),
+        ]
+
+    def _generators(self, units: Ints, first_case: int) -> tuple[Bools, BusChanges]:
+        snapshot = self.flow.snapshot
+        topology, sharing = snapshot.topology, slack_weights(snapshot, self.flow.options) > 0
+        last = sharing[units] & (
+            sum_by_island(topology, 1.0 * sharing)[topology.island[topology.generator_bus[units]]] < 2
+        )
+        plain = topology.generator_on[units] & ~np.isin(units, topology.reference_generator) & ~last
+        return plain, self._at_units(first_case + np.flatnonzero(plain), units[plain], leading=False)
+
+    def _at_units(self, cases: Ints, units: Ints, leading: bool) -> BusChanges:
+        """The buses of these units, once each unit has become a reference, or else has stopped."""
+        snapshot = self.flow.snapshot
+        topology = snapshot.topology
+        running = np.flatnonzero(topology.generator_on)
+        running = running[np.argsort(topology.generator_bus[running], kind="stable")]
+        buses = topology.generator_bus[units]
+        start, stop = np.searchsorted(topology.generator_bus[running], [buses, buses + 1])
+        place, at = _runs(start, stop - start)
+        itself = running[at] == units[place]
+        kept = np.flatnonzero(leading | ~itself)
+        is_reference = itself | np.isin(running[at], topology.reference_generator)
+        schedule = Schedule.of_units(
+            snapshot, self.flow.options, buses, place[kept], running[at][kept], is_reference[kept]
+        )
+        return BusChanges(cases, buses, schedule, np.full(len(cases), leading), np.zeros(len(cases), dtype=bool))
+
+    def _difference(self, case: int, after: Snapshot) -> tuple[BranchChanges, BusChanges] | None:
+        """None where an electrical bus splits, or where several buses of a new island share its slack."""
+        was, now = self.flow.snapshot.topology, after.topology
+        schedule = Schedule.of(after, self.flow.options)
+        orphan = now.bus_on & ~np.isin(now.island, now.island[was.reference_bus])
+        leads = orphan & (schedule.slack_share > 0)
+        if not np.array_equal(was.bus_of, now.bus_of) or (np.bincount(now.island[leads]) > 1).any():
+            return None
+        differs = np.any([a != b for a, b in zip(self.schedule.arrays(), schedule.arrays(), strict=True)], axis=0)
+        dead = was.bus_on & ~now.bus_on
+        buses = np.flatnonzero(differs | leads | dead)
+        added = Admittance.of(now).blocks - self.flow.admittance.blocks
+        rows = np.flatnonzero(added.any(axis=(1, 2)))
+        return (
+            BranchChanges(np.full(len(rows), case), rows, added[rows]),
+            BusChanges(np.full(len(buses), case), buses, schedule.take(buses), leads[buses], dead[buses]),
+        )
+
+
+def _runs(start: Ints, length: Ints) -> tuple[Ints, Ints]:
+    """All numbers of the runs start, start + 1, ..., each with the run that it belongs to."""
+    owner = np.repeat(np.arange(len(start)), length)
+    return owner, np.arange(len(owner)) + (start - np.cumsum(length) + length)[owner]

@@ -1,0 +1,156 @@
+"""The exact AC flows of a batch of outages, on the base case's factors.
+
+Every step uses the compensated Jacobian of the base point, improved by Broyden's update in the form that stores only
+the steps (Kelley, Iterative Methods for Linear and Nonlinear Equations, 7.3). The residuals are those of the full
+equations in double precision, so what converges is as exact as Newton's result. Arrays are [bus, case].
+"""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+import numpy as np
+
+from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
+from zonewatch.security.ac.batched import Singles
+from zonewatch.security.ac.changes import Changes
+from zonewatch.security.ac.compensation import Compensation, Linearised
+from zonewatch.security.ac.schedule import MOST_RELEASES, Schedule
+
+_MOST_STEPS = 30
+_REMEMBERED_STEPS = 12
+_MOST_ROLE_CHANGES = 100
+_HOPELESS_PU = 1e4
+
+
+class Batch:
+    """`solve` tells which cases have converged; `voltage` then holds their solutions, with 0 at dead buses."""
+
+    def __init__(self, base: Linearised, changes: Changes) -> None:
+        self._base, self._changes, count = base, changes, changes.count
+        buses = changes.buses
+        at = base.equations.position[buses.bus], buses.case
+        self._schedule = Schedule(*(np.repeat(array[:, None], count, axis=1) for array in base.schedule.arrays()))
+        for array, changed in zip(self._schedule.arrays(), buses.schedule.arrays(), strict=True):
+            array[at] = changed
+        self.voltage: Complexes = np.repeat(base.voltage[:, None], count, axis=1)
+        self._slack = np.repeat(base.slack[:, None], count, axis=1)
+        self._at_limit = np.repeat(base.at_limit[:, None].astype(np.int8), count, axis=1)
+        self._at_limit[at] = buses.schedule.kept_limits(self._at_limit[at]) * ~buses.dead
+        self._dead, self._leads = np.zeros((2, *self.voltage.shape), dtype=bool)
+        self._dead[at], self._leads[at] = buses.dead, buses.leads
+        self._schedule.regulated[self._dead] = False
+        self._limited = np.flatnonzero(np.isfinite(base.schedule.q_min) | np.isfinite(base.schedule.q_max))
+        if base.flow.options.q_limits:
+            self._limited = np.union1d(self._limited, at[0])
+
+    def solve(self) -> Bools:
+        count = self._changes.count
+        solved, cases = np.zeros(count, dtype=bool), np.arange(count)
+        releases = np.zeros((len(self._limited), count), dtype=np.intp)
+        with np.errstate(all="ignore"):
+            while len(cases):
+                cases = self._converge(cases)
+                again = self._switch_roles(cases, releases)
+                solved[cases[~again]] = True
+                cases = cases[again]
+            solved &= ((np.abs(self.voltage) >= self._base.flow.options.collapse_pu) | self._dead).all(axis=0)
+        self.voltage[self._dead] = 0
+        return solved
+
+    def _switch_roles(self, cases: Ints, releases: Ints) -> Bools:
+        """Apply the reactive limits as Newton's method does, and tell which cases that has changed."""
+        if not len(self._limited) or not len(cases):
+            return np.zeros(len(cases), dtype=bool)
+        at, voltage = np.ix_(self._limited, cases), self.voltage.take(cases, axis=1)
+        q = _power(self._base, self._changes.take(cases), voltage)[self._limited].imag
+        before, vm = self._at_limit[at], np.abs(voltage[self._limited])
+        after = self._schedule.take(at).next_limits(before, vm, q, releases[:, cases] < MOST_RELEASES)
+        releases[:, cases] += (after == 0) & (before != 0)
+        self._at_limit[at] = after
+        return np.asarray((np.abs(after) != np.abs(before)).any(axis=0))
+
+    def _converge(self, cases: Ints) -> Ints:
+        """Iterate with the buses' roles as they are, and return the cases that converge."""
+        base = self._base
+        held = np.stack([self._dead | self._leads, self._dead | self._schedule.regulated & (self._at_limit == 0)], 1)
+        held = held.reshape(len(base.held), -1)
+        flipped = held[:, cases] != base.held[:, None]
+        cases = cases[flipped.sum(axis=0) <= _MOST_ROLE_CHANGES]
+        if not len(cases):
+            return cases
+        changes, held = self._changes.take(cases), held.take(cases, axis=1)
+        bus, case = np.nonzero(held[1::2] & ~self._dead[:, cases])
+        at = bus, cases[case]
+        self.voltage[at] *= self._schedule.v_set[at] / np.abs(self.voltage[at])
+        row, case = np.nonzero(held != base.held[:, None])
+        compensation = base.compensation(changes, case * len(held) + row)
+        return self._iterate(cases, changes, compensation, ~held)
+
+    def _iterate(self, cases: Ints, changes: Changes, compensation: Compensation, free: Bools) -> Ints:
+        base, solver = self._base, self._base.solver
+        sharing = np.flatnonzero(self._schedule.slack_share.any(axis=1))
+        target = self._schedule.target(self._at_limit) if self._at_limit.any() else self._schedule.power
+        state = [self.voltage, self._slack, target, self._schedule.slack_share[sharing]]
+        state = [*(array.take(cases, axis=1) for array in state), free]
+        steps: list[Singles] = []
+        converged = [cases[:0]]
+        for _ in range(_MOST_STEPS):
+            voltage, slack, target, share, free = state
+            left = np.subtract(target, _power(base, changes, voltage))
+            left[sharing] += share * slack[base.island[sharing]]
+            residual = np.empty((solver.size, len(cases)), dtype=np.float32)
+            residual[solver.row_of[0::2]] = left.real.astype(np.float32) * free[0::2]
+            residual[solver.row_of[1::2]] = left.imag.astype(np.float32) * free[1::2]
+            worst = np.abs(residual).max(axis=0)
+            done = worst < base.flow.options.outage_tolerance_pu
+            going = ~done & (worst < _HOPELESS_PU)
+            if not going.all():
+                self.voltage[:, cases[done]], self._slack[:, cases[done]] = voltage[:, done], slack[:, done]
+                converged.append(cases[done])
+                if not going.any():
+                    break
+                cases, changes, compensation = (
+                    cases[going],
+                    changes.take(np.flatnonzero(going)),
+                    compensation.take(going),
+                )
+                residual, *state = (array.compress(going, axis=1) for array in (residual, *state))
+                steps = [step.compress(going, axis=1) for step in steps]
+            steps = steps if len(steps) < _REMEMBERED_STEPS else []
+            steps.append(_broyden(compensation.solve(residual), steps))
+            _move(base, state[0], state[1], steps[-1], state[4])
+        return np.sort(np.concatenate(converged))
+
+
+def _power(base: Linearised, changes: Changes, voltage: Complexes) -> Complexes:
+    current = base.equations.y @ voltage
+    at = base.branch_ends[changes.branches.branch], changes.branches.case[:, None]
+    np.add.at(current, at, (changes.branches.added @ voltage[at][:, :, None])[:, :, 0])
+    return np.asarray(np.multiply(voltage, np.conjugate(current, out=current), out=current))
+
+
+def _broyden(step: Singles, earlier: list[Singles]) -> Singles:
+    def along(other: Singles) -> Singles:
+        return np.asarray(np.einsum("ij,ij->j", other, step) / np.einsum("ij,ij->j", other, other))
+
+    for first, second in pairwise(earlier):
+        step += second * along(first)
+    if earlier:
+        step /= 1 - along(earlier[-1])
+    return step
+
+
+def _move(base: Linearised, voltage: Complexes, slack: Floats, step: Singles, free: Bools) -> None:
+    """e^(j a) = ((1 - t^2) + 2 j t) / (1 + t^2) with t = tan(a/2): of unit length however t is rounded."""
+    column_of, references = base.solver.column_of, base.equations.references
+    angle = step[column_of[0::2]]
+    slack += angle[references]
+    angle[references] = 0
+    t = np.tan(angle * np.float32(0.5)).astype(np.float64)
+    length = np.add(step[column_of[1::2]] * free[1::2], 1.0, dtype=np.float64)
+    twice = 2 * length / (1 + t * t)
+    turn = np.empty_like(voltage)
+    np.subtract(twice, length, out=turn.real)
+    np.multiply(twice, t, out=turn.imag)
+    voltage *= turn

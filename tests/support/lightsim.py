@@ -1,0 +1,44 @@
+"""lightsim2grid as a peer. It gets a case's tables straight from the file, not through our reader."""
+
+import re
+import warnings
+
+import numpy as np
+
+from tests.support.places import matpower_file
+
+
+def case_tables(name):
+    text = re.sub(r"%.*", "", matpower_file(name).read_text())
+    case = {"baseMVA": float(re.search(r"mpc\.baseMVA\s*=\s*([\d.]+)", text)[1])}
+    for table in ("bus", "gen", "branch"):
+        body = re.search(rf"mpc\.{table}\s*=\s*\[(.*?)\]", text, re.DOTALL)[1]
+        case[table] = np.array([row.split() for row in body.split(";") if row.strip()], dtype=float)
+    return case
+
+
+def lightsim_flow(name, tolerance_pu=1e-8):
+    """Its model and its solved voltages, by KLU, without reactive limits."""
+    from lightsim2grid.lightsim2grid_cpp import AlgorithmType
+    from lightsim2grid.network import init_from_matpower
+
+    case = case_tables(name)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        model = init_from_matpower(case)
+    model.change_algorithm(AlgorithmType.NRSing_KLU)
+    stored = case["bus"][:, 7] * np.exp(1j * np.radians(case["bus"][:, 8]))
+    voltage = model.ac_pf(stored, 30, tolerance_pu)
+    assert len(voltage), f"lightsim2grid does not solve {name}"
+    return model, voltage
+
+
+def lightsim_outages(model, voltage, outages, tolerance_pu=1e-8):
+    """Its contingency analysis, solved, for branches in its own numbering: lines first, then transformers."""
+    from lightsim2grid.lightsim2grid_cpp import AlgorithmType, ContingencyAnalysisCPP
+
+    analysis = ContingencyAnalysisCPP(model)
+    analysis.change_algorithm(AlgorithmType.NRSing_KLU)
+    analysis.add_multiple_n1([int(outage) for outage in outages])
+    analysis.compute(voltage.copy(), 10, tolerance_pu)
+    return analysis
