@@ -1,0 +1,114 @@
+"""zonewatch reliability: predicted supply reliability, and the two studies that improve it."""
+
+from __future__ import annotations
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from zonewatch.cli import reliability_report as report
+from zonewatch.cli.arguments import (
+    CloseOption,
+    ConfigOption,
+    EncodingOption,
+    JsonOption,
+    OpenOption,
+    TablesOption,
+    new_app,
+    open_study,
+)
+from zonewatch.cli.output import print_json, warn
+from zonewatch.cli.reliability_plot import check_plot_file, plot
+from zonewatch.cli.workers import ClusterOption, WorkersOption, long_study
+from zonewatch.config.loading import load_config
+from zonewatch.inputs.errors import InputError, Problem
+from zonewatch.reliability.automation import rank_switches
+from zonewatch.reliability.from_grid import network_of
+from zonewatch.reliability.open_points import best_open_points
+from zonewatch.reliability.reading import holds_network, read_network
+from zonewatch.reliability.study import assess
+
+app = new_app()
+
+
+class Method(StrEnum):
+    enumerate = "enumerate"
+    sample = "sample"
+    sequential = "sequential"
+
+
+class Objective(StrEnum):
+    saidi = "saidi"
+    saifi = "saifi"
+    ens = "ens"
+    cost = "cost"
+
+
+@app.command()
+def reliability(
+    folder: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FOLDER",
+            help="A folder or workbook with sections, load_points and ties; or any grid that has failure data.",
+        ),
+    ],
+    method: Annotated[
+        Method, typer.Option(help="Exact expected values, or Monte Carlo without or with the order of time.")
+    ] = Method.enumerate,
+    switching_h: Annotated[
+        float | None, typer.Option("--switching-h", metavar="H", help="Hours to switch by hand; 1 by default.")
+    ] = None,
+    years: Annotated[
+        int | None, typer.Option(min=100, max=10_000_000, metavar="N", help="Simulate so many years, whatever --cov.")
+    ] = None,
+    cov: Annotated[
+        float | None, typer.Option(metavar="SHARE", help="Stop at this coefficient of variation; 0.01 by default.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="The seed of Monte Carlo.")] = None,
+    open_points: Annotated[bool, typer.Option("--open-points", help="Find the best places to open the rings.")] = False,
+    automation: Annotated[bool, typer.Option("--automation", help="Rank switches by the gain from SCADA.")] = False,
+    objective: Annotated[Objective, typer.Option(help="What those two studies lower.")] = Objective.saidi,
+    top: Annotated[int, typer.Option(min=0, metavar="N", help="Rows in each table; 0 for all.")] = 10,
+    plot_file: Annotated[Path | None, typer.Option("--plot", metavar="FILE", help="Draw: png, svg or pdf.")] = None,
+    opened: OpenOption = None,
+    closed: CloseOption = None,
+    config_file: ConfigOption = None,
+    tables: TablesOption = None,
+    encoding: EncodingOption = None,
+    workers: WorkersOption = None,
+    cluster: ClusterOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Supply reliability of a radial or open-ring network: SAIFI, SAIDI, ENS and the other indices."""
+    if method is Method.enumerate and (years or cov is not None):
+        raise InputError(Problem("--years and --cov are for Monte Carlo", remedy="Add --method sample or sequential."))
+    if plot_file:
+        check_plot_file(plot_file)
+    flags = {"reliability": {"switching_h": switching_h, "target_cov": cov, "seed": seed}}
+    if holds_network(folder, encoding):
+        if tables:
+            raise InputError(Problem("--tables lays tables over a grid, and this is a table of sections", str(folder)))
+        config = load_config(config_file, folder, {"grid": {"encoding": encoding}, **flags})
+        network = read_network(folder, config.grid.encoding).switched(opened or (), closed or ())
+    else:
+        study = open_study(
+            folder, config_file, opened=opened, closed=closed, tables=tables, encoding=encoding, overrides=flags
+        )
+        config, network = study.config, network_of(study.snapshot)
+    with long_study("Reliability", workers, cluster) as runner:
+        found = assess(network, config.reliability, method.value, years, runner)
+        exact = assess(network, config.reliability) if found.simulation else found
+        rings = best_open_points(exact, objective.value, runner) if open_points else None
+        switches = rank_switches(rings.after if rings else exact, objective.value, runner) if automation else None
+    if as_json:
+        studies = {"open_points": rings, "automation": switches}
+        print_json(found.record() | {name: done.record() for name, done in studies.items() if done})
+        for note in found.notes:
+            warn(str(note))
+    else:
+        report.show(found, rings, switches, top or None)
+    if plot_file:
+        plot(found, plot_file)
