@@ -17,8 +17,8 @@ Every column of a grid's tables. [Grids](grids.md) tells how the files are laid 
 the declarations in the code, by `python -m tests.generated`.
 
 - A **bold** column is part of the key, which tells rows apart. `needed` marks what a new row must have.
-- An empty cell gives the default; over a model, it keeps the model's value. With no default the value stays unknown, and
-  a study that needs it assumes one and says so.
+- An empty cell gives the default; over a model, it keeps the model's value. With no default the value stays unknown,
+  and a study that needs it assumes one and says so.
 - Per-unit values are on the grid's `base_mva` and the bus's `base_kv`, unless the column says otherwise.
 """
 KINDS = {"text": "text", "number": "number", "integer": "whole number", "flag": "yes or no"}

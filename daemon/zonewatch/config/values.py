@@ -12,6 +12,8 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import BaseModel
 
+from zonewatch.inputs.sheets import tidy
+
 Key = tuple[str | int, ...]
 
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -94,7 +96,7 @@ def _scalar(value: Any, kinds: list[Any]) -> Any:
         return choices.get(str(value), str(value) if kinds[0] is str and isinstance(value, int) else value)
     if not isinstance(value, str):
         return value
-    text = value.strip()
+    text = tidy(value)
     if str in kinds or text.casefold() in choices:
         return choices.get(text.casefold(), text)
     if bool in kinds:

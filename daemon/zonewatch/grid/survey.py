@@ -48,6 +48,9 @@ def survey(snapshot: Snapshot) -> list[Note]:
         (grid.switches.id, "switches", _switches(grid)),
     ):
         notes += (Note(kind, f"{text} ({_which(ids, rows, what)})") for kind, rows, text in findings if rows.any())
+    for name in ("buses", "branches", "generators", "loads", "shunts", "switches"):
+        if marked := [text for text in getattr(grid, name).id.tolist() if text.startswith("#")]:
+            notes.append(Note("warning", f"in use, as a comment needs a blank after its #: {name} {some(marked)}"))
     return sorted(notes, key=lambda note: ("warning", "assumed", "ignored").index(note.kind))
 
 
@@ -154,7 +157,7 @@ def _disagreeing(grid: Grid) -> Bools:
     lowest, highest = np.full(len(grid.buses), np.inf), np.full(len(grid.buses), -np.inf)
     np.minimum.at(lowest, generators.bus[holding], generators.v_set_pu[holding])
     np.maximum.at(highest, generators.bus[holding], generators.v_set_pu[holding])
-    return holding & (highest - lowest > 1e-4)[generators.bus]
+    return np.asarray(holding & (highest - lowest > 1e-4)[generators.bus])
 
 
 def _switches(grid: Grid) -> Iterator[_Finding]:

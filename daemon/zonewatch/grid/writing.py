@@ -30,7 +30,7 @@ _IN_OHMS = {"branches": {"x0_pu": ("r0_ohm", "x0_ohm")}, "couplings": {"xm_pu": 
 def whole_grid(grid: Grid) -> Sheets:
     """Tables that read back as this grid. Of the network's columns, those that say nothing are left out."""
     sheets = {"grid": _heading(grid)}
-    if notes := [(note.kind, note.text) for note in grid.notes if note != FREQUENCY_ASSUMED]:
+    if notes := [(note.kind, note.text) for note in grid.notes]:
         sheets["notes"] = ["kind", "text"], list(notes)
     for name in TABLES:
         table: Table = getattr(grid, name)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
@@ -26,6 +27,7 @@ MOST_CELLS = 30_000_000
 HEADER_WITHIN_ROWS = 100
 
 _DELIMITERS = ",;\t|"
+_MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _FORMULA_GUARD = re.compile(r"'+[=+\-@]")
 # Blanks, and the unseen marks of direction and byte order that come with pasted text.
 _UNSEEN = " \t\n\xa0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\u061c\ufeff\u202a\u202b\u202c"
@@ -41,9 +43,15 @@ class BadCell:
     rule: str
 
 
+def tidy(text: str) -> str:
+    """Text without the differences that the eye cannot see: outer blanks, no-break spaces, accents stored apart."""
+    text = text.strip(_UNSEEN)
+    return text if text.isascii() else unicodedata.normalize("NFC", text.replace("\xa0", " "))
+
+
 def normal_name(name: str) -> str:
     """A heading or a table's name without its letter case and punctuation: "P (MW)" is p_mw."""
-    return re.sub(r"[\W_]+", "_", name.casefold()).strip("_")
+    return re.sub(r"[\W_]+", "_", tidy(name).casefold()).strip("_")
 
 
 class Sheet:
@@ -102,7 +110,7 @@ class TextSheet(Sheet):
         guarded, number = "'" in self._text, 1
         try:
             for row in reader:
-                cells = [cell.strip(_UNSEEN) for cell in row]
+                cells = [tidy(cell) for cell in row]
                 yield number, [cell[1:] if _FORMULA_GUARD.match(cell) else cell for cell in cells] if guarded else cells
                 number = reader.line_num + 1
         except csv.Error as error:
@@ -150,13 +158,32 @@ class WorkbookSheet(Sheet):
         try:
             with warnings.catch_warnings(action="ignore"):
                 try:
-                    return list(self._filled(self._without_formulas()))
+                    rows = list(self._filled(self._without_formulas()))
                 except _FormulaError:
-                    return list(self._filled(self._with_formulas()))
+                    rows = list(self._filled(self._with_formulas()))
+            self._fill_merged(dict(rows))
+            return rows
         except InputError:
             raise
         except Exception as error:
             raise self._book.damaged(error) from None
+
+    def _fill_merged(self, rows: dict[int, list[Any]]) -> None:
+        """A cell that is merged down over several rows holds for each of them."""
+        from openpyxl.utils import range_boundaries
+
+        # In its fast mode openpyxl does not report merged cells.
+        with self._book.written[self.tab]._get_source() as source:
+            merged = _MERGED.findall(source.read())
+        left_to_fill = MOST_ROWS
+        for bounds in merged:
+            column, top, _, bottom = (bound or 0 for bound in range_boundaries(bounds.decode()))
+            if (left_to_fill := left_to_fill - max(bottom - top, 0)) < 0:
+                raise InputError(self.problem(f"a table may have {MOST_ROWS:,} merged cells"))
+            for value in rows.get(top, [])[column - 1 : column]:
+                for row in filter(None, map(rows.get, range(top + 1, bottom + 1))):
+                    row += [""] * (column - len(row))
+                    row[column - 1] = value
 
     def _cells(self, book: Any) -> Any:
         sheet = book[self.tab]
@@ -193,7 +220,7 @@ def _cell_value(cell: Any) -> Any:
     if cell.data_type == "e":
         return BadCell(f"it holds the spreadsheet's error {value}")
     if isinstance(value, str):
-        return value.strip(_UNSEEN)
+        return tidy(value)
     if type(value) in (int, float) and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or ""):
         return f"{100 * value:.14e}%"
     return value

@@ -54,6 +54,8 @@ class Rows:
     """The fields that the file has a column for."""
     ignored: list[str] = field(default_factory=list)
     """The headings that name no field."""
+    comments: list[int] = field(default_factory=list)
+    """The numbers of the rows below the header that were passed over, as they start with "# "."""
     problems: list[Problem] = field(default_factory=list)
     faulty: set[int] = field(default_factory=set)
     """The places of the rows in which a cell could not be read."""
@@ -197,7 +199,10 @@ def _whole_rows(result: Rows, body: list[Row], headings: list[Any], delimited: b
     unnamed = [at for at, heading in enumerate(headings) if heading == "" and at]
     all_longer = all(len(row) > width for _, row in body)
     for number, row in body:
-        if row == headings or (isinstance(row[0], str) and row[0][:2] in ("#", "# ", "##")):
+        if isinstance(row[0], str) and row[0][:2] in ("#", "# ", "##") and row != headings:
+            result.comments.append(number)
+            continue
+        if row == headings:
             continue
         longer, row = len(row) > width, row + [""] * (width - len(row))
         if any(cell != "" for cell in (*row[width:], *(row[at] for at in unnamed))) or (

@@ -14,7 +14,7 @@ _CLOCK = re.compile(
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/.]) ?(\d{1,2})\2 ?(\d{4}|\d\d)(?!\d)")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*", re.IGNORECASE)
-_EPOCH = re.compile(r"\d{9,13}(?:[.,]\d+)?")
+_EPOCH = re.compile(r"(?:\d{9,10}|\d{13})(?:[.,]\d+)?")
 _MILLISECONDS_FROM = 1e11
 
 
@@ -67,6 +67,8 @@ def _date(text: str, day_first: bool | None) -> tuple[int, int, int]:
         return int(found[1]), int(found[2]), int(found[3])
     if found := _YEAR_LAST.fullmatch(text):
         first, second = int(found[1]), int(found[3])
+        if found[2] == "-" and len(found[4]) == 2:
+            raise ValueError("the year may come first")
         if day_first is None:
             if first != second and max(first, second) <= 12 and found[2] != ".":
                 raise _AmbiguousError

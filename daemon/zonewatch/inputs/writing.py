@@ -81,11 +81,11 @@ def _plain(value: Any) -> str | float | None:
 
 
 def _csv_cell(value: Any) -> str:
-    value = _plain(value)
-    if isinstance(value, str):
-        value = value.replace("\r\n", "\n").replace("\r", "\n")
-        return "'" + value.lstrip() if _FORMULA.match(value) else value
-    return "" if value is None else repr(value).removesuffix(".0")
+    cell = _plain(value)
+    if isinstance(cell, str):
+        cell = cell.replace("\r\n", "\n").replace("\r", "\n")
+        return "'" + cell.lstrip() if _FORMULA.match(cell) else cell
+    return "" if cell is None else repr(cell).removesuffix(".0")
 
 
 @contextmanager

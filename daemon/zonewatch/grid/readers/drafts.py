@@ -14,6 +14,7 @@ from zonewatch.grid.columns import Table
 from zonewatch.grid.model import Grid
 from zonewatch.grid.readers.units import UNITS
 from zonewatch.inputs.errors import Problem, did_you_mean
+from zonewatch.inputs.sheets import tidy
 from zonewatch.inputs.tables import Rows
 
 MOST_SUGGESTIONS = 5
@@ -32,8 +33,9 @@ class Ids:
 
     @cached_property
     def _loosely(self) -> dict[str, int]:
-        counts = Counter(name.casefold() for name in self._index)
-        return {name.casefold(): row for name, row in self._index.items() if counts[name.casefold()] == 1}
+        loose = [(tidy(name).casefold(), row) for name, row in self._index.items()]
+        counts = Counter(name for name, _ in loose)
+        return {name: row for name, row in loose if counts[name] == 1}
 
     def find(self, name: str) -> int:
         """The row, or -1."""

@@ -12,6 +12,7 @@ from zonewatch.grid.model import TABLES, Note
 from zonewatch.grid.readers.units import UNITS
 from zonewatch.grid.validation import may_be_infinite
 from zonewatch.inputs.errors import InputError, Problem
+from zonewatch.inputs.listing import some
 from zonewatch.inputs.sheets import Sheet
 from zonewatch.inputs.tables import Field, Rows, find_sheets, read_sheet
 
@@ -109,6 +110,9 @@ def _read(table: str, name: str, sheet: Sheet, layer: Layer) -> None:
         rows.columns["kind"] = [kind or "transformer" for kind in rows["kind"]]
     layer.tables.append((table, rows))
     layer.problems += rows.problems
+    if rows.comments:
+        numbers = some(list(map(str, rows.comments)))
+        layer.notes.append(Note("ignored", f"these rows of {_label(sheet)}, which start with #: {numbers}"))
     if ignored := [heading for heading in rows.ignored if not heading.startswith("#")]:
         layer.notes.append(Note("ignored", f"these columns of {_label(sheet)}: {', '.join(ignored)}"))
 

@@ -17,6 +17,7 @@ from zonewatch.inputs.text import CodePageError, read_bytes, read_text
 MATRICES = ("bus", "gen", "branch", "gencost", "dcline")
 MOST_STATEMENTS = 2000
 MOST_EXPRESSIONS = 20_000
+MOST_VALUES_COMPUTED = 20_000_000
 
 # What MATPOWER's idx_* functions return, in order: column numbers, and first the codes of bus types and cost models.
 _INDEX_FUNCTIONS = {
@@ -94,6 +95,7 @@ class _Interpreter:
     def __init__(self, code: str, case: Case) -> None:
         self.code, self.case = code, case
         self.line = 1
+        self.computed = 0
         self.struct = "mpc"
         self.conditions: list[bool] = []
         self.expressions: dict[str, float] = {}
@@ -114,6 +116,8 @@ class _Interpreter:
                 continue
             statement = _match(_STATEMENT, code, at)
             at = statement.end()
+            if statement[0].strip() == "return" and all(self.conditions):
+                return self.case
             try:
                 self._statement(" ".join(statement[0].split()), first=count == 0)
             except ValueError as error:
@@ -197,8 +201,6 @@ class _Interpreter:
             raise ValueError("it steers a program")
         elif not all(self.conditions):
             return
-        elif statement == "return" and not self.conditions and not self.code.rpartition("return")[2].strip("; \n"):
-            return
         elif statement == "define_constants":
             for function, names in _NAMED_COLUMNS.items():
                 self._name_columns(names.split(), function)
@@ -225,7 +227,11 @@ class _Interpreter:
             raise ValueError("a case is a struct of tables, given field by field")
         if target.removeprefix("mpc.") in MATRICES and target.startswith("mpc."):
             raise ValueError("it replaces a whole table")
-        assign(target, self._evaluate(source), self.case.numbers)
+        value = self._evaluate(source)
+        self.computed += value.size
+        if self.computed > MOST_VALUES_COMPUTED:
+            raise ValueError(f"the file computes more than {MOST_VALUES_COMPUTED:,} values")
+        assign(target, value, self.case.numbers)
         if target.startswith("mpc.") and "(" in target:
             self.case.converted_at.append(self.line)
 

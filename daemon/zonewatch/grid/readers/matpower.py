@@ -86,7 +86,8 @@ def _at(case: Case, table: str, rows: Bools, rule: str, values: Floats) -> list[
 
 def _tables(case: Case) -> list[Columns]:
     """Each table's columns by name, checked, with bus numbers turned into rows of the bus table."""
-    tables, problems = {}, []
+    tables: dict[str, Columns] = {}
+    problems = []
     for table, heading in _COLUMNS.items():
         names = heading.split()
         values = case.numbers.get(f"mpc.{table}", np.empty((0, 0)))

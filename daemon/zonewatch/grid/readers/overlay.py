@@ -106,8 +106,8 @@ def _located(flaw: Flaw, grid: Grid, draft: Draft | None, file: str) -> Problem 
     if draft and flaw.row in draft.faulty:
         return None
     if draft and (origin := draft.origins[flaw.row]):
-        rows, place = origin
-        return rows.problem(place, flaw.column, flaw.rule, flaw.remedy)
+        rows, at = origin
+        return rows.problem(at, flaw.column, flaw.rule, flaw.remedy)
     place = f"{flaw.table} {row_label(grid, flaw.table, flaw.row)}" + (flaw.column and f", {flaw.column}")
     return Problem(flaw.rule, file, place, flaw.remedy)
 
