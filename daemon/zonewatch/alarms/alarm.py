@@ -47,7 +47,7 @@ class Alarm:
 
     @classmethod
     def restore(cls, data: dict[str, Any]) -> Alarm:
-        parts = {
+        parts: dict[str, Any] = {
             "finding": Finding(**data["finding"]),
             "state": State(data["state"]),
             "cause": Cause(**data["cause"]),

@@ -25,7 +25,7 @@ class Report:
     delayed: bool = False
     """Whether it follows measurements, which are noisy, so that the delays and deadbands apply."""
     topology: int = 0
-    """Where two sources report one alarm, the one that saw the later topology is shown."""
+    """Where two sources report one alarm at one priority, the one that saw the later topology is shown."""
 
 
 @dataclass(frozen=True)
@@ -148,5 +148,5 @@ class AlarmBook:
 
 
 def _most_telling(reported: dict[str, _Condition]) -> _Condition:
-    """The latest topology, then a real violation, then the highest priority, then the first source by name."""
-    return max(reported.values(), key=lambda c: (c.topology, not c.finding.marginal, c.finding.rank))
+    """The highest priority, then the latest topology, then a real violation, then the first source by name."""
+    return max(reported.values(), key=lambda c: (c.finding.rank, c.topology, not c.finding.marginal))

@@ -6,8 +6,8 @@ import asyncio
 import logging
 import socket
 import ssl
-from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack, asynccontextmanager
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, suppress
 
 import aiomqtt
 from paho.mqtt.packettypes import PacketTypes
@@ -32,30 +32,51 @@ _quiet.disabled = True
 
 @asynccontextmanager
 async def open_client(
-    options: BrokerOptions, *, identifier: str | None = None, will: aiomqtt.Will | None = None
+    options: BrokerOptions,
+    *,
+    identifier: str | None = None,
+    will: aiomqtt.Will | None = None,
+    on_message: Callable[[aiomqtt.Message], None] | None = None,
 ) -> AsyncIterator[aiomqtt.Client]:
-    """A connected client. Raises `aiomqtt.MqttError` for the broker's faults and `InputError` for our own files'."""
-    async with AsyncExitStack() as stack:
-        *first_tries, last = _VERSIONS[options.protocol]
-        for version in (*first_tries, last):
-            # A client that was refused once would enter without a login the next time, so each try has a new one.
-            client = _new_client(options, version, identifier, will)
-            try:
-                await stack.enter_async_context(client)
-                break
-            except (aiomqtt.MqttError, asyncio.CancelledError) as error:
-                _release(client)
-                if version == last or isinstance(error, asyncio.CancelledError):
-                    raise
-        client.timeout = 2.0 * options.keepalive_s
+    """A connected client. Raises `aiomqtt.MqttError` for the broker's faults and `InputError` for our own files'.
+
+    `on_message` gets each message before the broker is told that it arrived, and nothing queues up behind it.
+    """
+    versions = _VERSIONS[options.protocol]
+    for version in versions:
+        # A client that was refused once would enter without a login the next time, so each try has a new one.
+        client = _new_client(options, version, identifier, will, on_message)
         try:
-            yield client
-        finally:
-            client.timeout = 1.0
+            await client.__aenter__()
+            break
+        except BaseException as error:
+            _release(client)
+            if version == versions[-1] or not isinstance(error, aiomqtt.MqttError):
+                raise
+    client.timeout = 2.0 * options.keepalive_s
+    try:
+        yield client
+    finally:
+        client.timeout = 1.0
+        with suppress(aiomqtt.MqttError):
+            await client.__aexit__(None, None, None)
+        _release(client)
+
+
+def _handing_over(on_message: Callable[[aiomqtt.Message], None]) -> type[asyncio.Queue[aiomqtt.Message]]:
+    class HandOver(asyncio.Queue[aiomqtt.Message]):
+        def put_nowait(self, item: aiomqtt.Message) -> None:
+            on_message(item)
+
+    return HandOver
 
 
 def _new_client(
-    options: BrokerOptions, version: aiomqtt.ProtocolVersion, identifier: str | None, will: aiomqtt.Will | None
+    options: BrokerOptions,
+    version: aiomqtt.ProtocolVersion,
+    identifier: str | None,
+    will: aiomqtt.Will | None,
+    on_message: Callable[[aiomqtt.Message], None] | None,
 ) -> aiomqtt.Client:
     address = broker_address(options.url)
     properties = None
@@ -77,11 +98,12 @@ def _new_client(
         tls_context=tls_context(options),
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         logger=_quiet,
+        queue_type=_handing_over(on_message) if on_message else None,
     )
 
 
 def _release(client: aiomqtt.Client) -> None:
-    """aiomqtt leaves the socket of a failed handshake open, and has no public way to close it."""
+    """aiomqtt leaves the socket of a failed handshake or a frozen broker open, and has no public way to close it."""
     client._client._sock_close()
 
 

@@ -137,8 +137,9 @@ def serve(descriptor: int, niceness: int) -> None:
 
     def answer(number: int, what: Any, arguments: Any) -> None:
         try:
-            result = getattr(hosted[0], what)(*arguments) if isinstance(what, str) else hosted.append(what(*arguments))
-            reply = _frame((number, result))
+            if not isinstance(what, str):
+                hosted.append(what(*arguments))
+            reply = _frame((number, getattr(hosted[0], what)(*arguments) if isinstance(what, str) else None))
         except Exception as error:
             reply = _frame((number, error if isinstance(error, InputError) else WorkerError.of(error)))
         with sending:

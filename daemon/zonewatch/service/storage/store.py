@@ -18,6 +18,7 @@ import structlog
 
 from zonewatch.inputs.jsontext import to_json
 from zonewatch.service.storage.database import Batch, Database, Entry, Letter, is_corruption, set_aside
+from zonewatch.service.tasks import woken
 
 T = TypeVar("T")
 log = structlog.get_logger()
@@ -99,9 +100,7 @@ class Store:
     async def run(self) -> None:
         next_prune = 0.0
         while True:
-            with suppress(TimeoutError):
-                async with asyncio.timeout(_RETRY_S):
-                    await self._dirty.wait()
+            await woken(self._dirty, _RETRY_S)
             await self.flush()
             if time.monotonic() > next_prune:
                 next_prune = time.monotonic() + _PRUNE_S

@@ -1,0 +1,1 @@
+"""Where results become messages: alarms, advisories and summaries. It outlives a reload."""

@@ -1,0 +1,58 @@
+"""Setting-group advisories over time: given, held, escalated when they are not followed, and cleared."""
+
+from __future__ import annotations
+
+import time
+from datetime import datetime
+
+from zonewatch.alarms.alarm import Cause
+from zonewatch.alarms.options import AlarmOptions
+from zonewatch.service.desk.catalogue import finding
+from zonewatch.service.desk.desk import Desk
+from zonewatch.service.lanes.advisories import RelayNews
+from zonewatch.service.wording import some
+from zonewatch.telemetry.topics import encode_id
+
+
+def follow_advice(desk: Desk, news: RelayNews, options: AlarmOptions, revision: int, cause: Cause | None) -> None:
+    standing, held = desk.notices.below("advisory"), []
+    for relay, body in news.advisories.items():
+        topic = f"advisory/{encode_id(relay)}"
+        old = standing.get(topic)
+        other = old is None or old["advised_group"] != body["advised_group"]
+        if other and body["doubtful_breakers"] and options.on_doubt == "hold":
+            held.append(relay)
+            desk.notices.withdraw(topic, f"Advice for relay {relay} is held until its breakers are trusted.", revision)
+        elif other or old is None:
+            desk.notices.give(topic, body | {"group": cause.id if cause else None, "escalated": False}, afresh=True)
+        else:
+            desk.notices.give(topic, body | {"group": old["group"], "escalated": old["escalated"]})
+    for topic, old in standing.items():
+        if (relay := old["relay"]) not in news.advisories:
+            group = news.reported_groups.get(relay)
+            if group == old["advised_group"]:
+                text = f"Relay {relay} reports group {group}, as advised: nothing more is needed."
+            else:
+                text = f"The advice for relay {relay} no longer applies: do not change its group."
+            desk.notices.withdraw(topic, text, revision, **({"active_group": group} if group else {}))
+    text = f"Advice for {some(held)} is held, as it rests on doubtful breakers: confirm their states."
+    holding = [finding("advice_held", "", text, details={"relays": held[:100]}, revision=revision)] if held else []
+    desk.alarms.report("relays", news.findings + holding, cause)
+    escalate(desk, options)
+
+
+def escalate(desk: Desk, options: AlarmOptions) -> None:
+    """A relay that never reports its group cannot be known to lag, so its advice stands without an alarm."""
+    standing, late, now = desk.notices.below("advisory"), [], time.time()
+    for topic, body in standing.items():
+        waited_s = now - datetime.fromisoformat(body["since"]).timestamp()
+        if waited_s >= options.follow_within_s and not body["active_group_assumed"]:
+            if not body["escalated"]:
+                desk.notices.give(topic, body | {"escalated": True})
+            text = (
+                f"Relay {body['relay']} still reports group {body['active_group']}, though group "
+                f"{body['advised_group']} was advised at {body['since']}: switch it, or find out why it refuses."
+            )
+            late.append(finding("advice_not_followed", body["relay"], text, revision=body["revision"]))
+    desk.alarms.report("followed", late)
+    desk.metrics.advisories.set(len(standing))

@@ -1,0 +1,137 @@
+"""Stores and publishes what happens in the alarm book, and sums the alarms up by their cause."""
+
+from __future__ import annotations
+
+import time
+from collections import Counter
+from collections.abc import Iterable
+from itertools import product
+
+import structlog
+
+from zonewatch.alarms.alarm import Alarm, Cause, Change
+from zonewatch.alarms.book import AlarmBook, Report
+from zonewatch.alarms.finding import PRIORITIES, Finding
+from zonewatch.alarms.lifecycle import Event, State
+from zonewatch.alarms.options import AlarmOptions
+from zonewatch.inputs.jsontext import to_json
+from zonewatch.service.clock import rfc3339
+from zonewatch.service.desk.bulletin import Bulletin, Message, stamped
+from zonewatch.service.desk.catalogue import KINDS
+from zonewatch.service.logs import Ration
+from zonewatch.service.metrics import Metrics
+from zonewatch.service.storage.database import Entry
+from zonewatch.service.storage.store import Store
+from zonewatch.telemetry.topics import encode_id
+
+log = structlog.get_logger()
+
+
+def alarm_body(alarm: Alarm) -> Message:
+    hidden = "shelved" if alarm.state is State.SHELVED else "suppressed"
+    finding = alarm.finding
+    return {
+        "id": alarm.id,
+        "kind": finding.kind,
+        "element": finding.element or None,
+        "priority": finding.priority,
+        "state": "active" if alarm.standing else hidden if alarm.present else "cleared",
+        "lifecycle": alarm.state.value,
+        "since": rfc3339(alarm.since),
+        "revision": finding.revision,
+        "text": finding.text if alarm.present else f"No longer so: {finding.text}",
+        "group": alarm.cause.id,
+        "cause": _heading(alarm.cause),
+        "by": alarm.by,
+        "note": alarm.note,
+        "shelved_until": alarm.shelved_until and rfc3339(alarm.shelved_until),
+        "details": finding.details,
+    }
+
+
+def _heading(cause: Cause) -> str:
+    return KINDS[cause.id][0] if cause.id in KINDS else cause.text
+
+
+class AlarmDesk:
+    def __init__(self, options: AlarmOptions, bulletin: Bulletin, store: Store, metrics: Metrics) -> None:
+        self._bulletin, self._store, self._metrics = bulletin, store, metrics
+        self._ration = Ration(50)
+        self._groups: dict[str, Message] = {}
+        self.book = AlarmBook(options, map(Alarm.restore, store.get("alarm").values()))
+        for alarm in self.book.alarms.values():
+            if alarm.present:
+                bulletin.standing[f"alarm/{encode_id(alarm.id)}"] = stamped(alarm_body(alarm))
+        self._sum_up()
+
+    def report(
+        self,
+        source: str,
+        findings: Iterable[Finding],
+        cause: Cause | None = None,
+        delayed: bool = False,
+        topology: int = 0,
+    ) -> None:
+        self._announce(self.book.report(Report(source, findings, cause, delayed, topology), time.time()))
+
+    def act(self, event: Event, names: list[str], by: str, note: str | None, duration_s: float) -> list[Alarm]:
+        changes = self.book.act(event, names, by, time.time(), note, duration_s)
+        self._announce(changes)
+        return [change.alarm for change in changes]
+
+    def configure(self, options: AlarmOptions) -> None:
+        self._announce(self.book.configure(options, time.time()))
+
+    def tick(self) -> None:
+        self._announce(self.book.tick(time.time()))
+        for count in self._ration.renew(time.monotonic()).values():
+            log.info("more alarm changes are in the history", count=count)
+
+    def listed(self) -> list[Message]:
+        """All that are not normal, most urgent first."""
+        alarms = sorted(self.book.alarms.values(), key=lambda a: (not a.standing, -a.finding.rank, -a.since, a.id))
+        return [alarm_body(alarm) for alarm in alarms]
+
+    def _announce(self, changes: list[Change]) -> None:
+        for change in changes:
+            alarm = change.alarm
+            self._store.put("alarm", alarm.id, None if alarm.state is State.NORMAL else alarm.export())
+            publish = self._bulletin.post if alarm.present else self._bulletin.withdraw
+            message = publish(f"alarm/{encode_id(alarm.id)}", alarm_body(alarm))
+            if change.event is not Event.UPDATED:
+                self._store.remember(Entry(alarm.changed, "alarm", alarm.id, change.event, change.by, to_json(message)))
+                if self._ration.allows("alarm") or change.by:
+                    log.info(f"alarm {change.event}", id=alarm.id, by=change.by, text=alarm.finding.text)
+        if changes:
+            self._sum_up()
+
+    def _sum_up(self) -> None:
+        standing = [alarm for alarm in self.book.alarms.values() if alarm.standing]
+        members: dict[str, list[Alarm]] = {}
+        for alarm in standing:
+            members.setdefault(alarm.cause.id, []).append(alarm)
+        before, self._groups = self._groups, {name: _group_body(alarms) for name, alarms in members.items()}
+        for name, body in self._groups.items():
+            if body != before.get(name):
+                self._bulletin.post(f"group/{encode_id(name)}", body)
+        for name in before.keys() - self._groups.keys():
+            gone = before[name] | {"state": "cleared", "count": 0, "unacknowledged": 0}
+            self._bulletin.withdraw(f"group/{encode_id(name)}", gone)
+        self._metrics.annunciations.inc(len(self._groups.keys() - before.keys()))
+        self._metrics.unacknowledged.set(sum(alarm.state is State.UNACKNOWLEDGED for alarm in standing))
+        counts = Counter((alarm.finding.kind, alarm.finding.priority) for alarm in standing)
+        for labels in product(KINDS, PRIORITIES):
+            self._metrics.alarms.labels(*labels).set(counts[labels])
+
+
+def _group_body(alarms: list[Alarm]) -> Message:
+    worst = max(alarms, key=lambda alarm: (alarm.finding.rank, alarm.id))
+    return {
+        "id": worst.cause.id,
+        "state": "active",
+        "priority": worst.finding.priority,
+        "count": len(alarms),
+        "unacknowledged": sum(alarm.state is State.UNACKNOWLEDGED for alarm in alarms),
+        "since": rfc3339(min(alarm.since for alarm in alarms)),
+        "text": _heading(worst.cause),
+    }

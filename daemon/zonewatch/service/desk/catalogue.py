@@ -1,0 +1,43 @@
+"""Every kind of alarm: its heading and its usual priority. docs/alarms.md says what to do about each."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from zonewatch.alarms.finding import Finding, Priority
+
+KINDS: dict[str, tuple[str, Priority]] = {
+    "supply_lost": ("Load without supply", "critical"),
+    "islanded": ("The grid has split", "high"),
+    "overload": ("Overloads", "medium"),
+    "voltage": ("Voltages out of limits", "medium"),
+    "trip": ("Plant out of service", "low"),
+    "unsolved": ("Cases without a solution", "high"),
+    "no_adequate_group": ("Relays with no adequate group", "high"),
+    "load_encroachment": ("Load near a relay's zone", "high"),
+    "advice_not_followed": ("Advice not followed", "high"),
+    "advice_held": ("Advice held back", "medium"),
+    "zone1_change": ("Zone 1 settings out of date", "low"),
+    "unobservable": ("Too few measurements", "low"),
+    "bad_data": ("Suspect measurements", "low"),
+    "topology_error": ("Breaker states that contradict the flows", "high"),
+    "source_silent": ("SCADA is silent", "high"),
+    "snapshot_incomplete": ("Breakers never reported", "medium"),
+    "breaker_faulty": ("Breakers that report a fault", "medium"),
+    "breaker_stuck": ("Breakers between their positions", "medium"),
+    "breaker_chattering": ("Chattering breakers", "medium"),
+    "breaker_disputed": ("Breakers with conflicting reports", "medium"),
+    "clock_off": ("Clocks that are off", "low"),
+    "rate_limit": ("Too many messages", "medium"),
+    "bad_record": ("Fault records that cannot be used", "low"),
+    "broker_lost": ("The broker is lost", "high"),
+    "broker_denies": ("The broker denies access", "high"),
+    "study_failed": ("Studies that failed", "high"),
+    "storage_failed": ("Storage is failing", "medium"),
+    "state_lost": ("Stored state was lost", "medium"),
+    "reload_failed": ("A reload was refused", "medium"),
+}
+
+
+def finding(kind: str, element: str, text: str, priority: Priority | None = None, **more: Any) -> Finding:
+    return Finding(kind, element, priority or KINDS[kind][1], text, **more)

@@ -1,0 +1,74 @@
+"""The parts of the daemon that every job reports to."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import structlog
+
+from zonewatch.alarms.options import AlarmOptions
+from zonewatch.inputs.errors import InputError
+from zonewatch.service.desk.alarms import AlarmDesk
+from zonewatch.service.desk.bulletin import Bulletin
+from zonewatch.service.desk.catalogue import finding
+from zonewatch.service.desk.notices import Notices
+from zonewatch.service.lanes.worker import WorkerError
+from zonewatch.service.logs import Ration
+from zonewatch.service.metrics import Metrics
+from zonewatch.service.storage.store import Store
+
+log = structlog.get_logger()
+
+
+class Desk:
+    def __init__(self, grid_name: str, root: str, options: AlarmOptions, store: Store) -> None:
+        self.store = store
+        self.metrics = Metrics(grid_name)
+        self.bulletin = Bulletin(root, store)
+        self.alarms = AlarmDesk(options, self.bulletin, store, self.metrics)
+        self.notices = Notices(self.bulletin, store)
+        self.failing: dict[str, str] = {}
+        """Why, by study."""
+        self._ration = Ration()
+
+    def rejected(self, reason: str, detail: str) -> None:
+        self.metrics.rejected.labels(reason).inc()
+        if self._ration.allows(reason):
+            log.warning("message rejected", reason=reason, detail=detail)
+
+    def tick(self) -> None:
+        self.alarms.tick()
+        for reason, count in self._ration.renew(time.monotonic()).items():
+            log.warning("more messages rejected", reason=reason, count=count)
+
+    def trouble(self, kind: str, text: str | None, element: str = "") -> None:
+        """Raise an alarm about the daemon itself, or with None clear it."""
+        self.alarms.report(f"{kind}:{element}", [finding(kind, element, text)] if text else [])
+
+    @contextmanager
+    def study(self, name: str) -> Iterator[None]:
+        """Time a study. Should it throw, that becomes an alarm, and the work goes on after the block."""
+        start = time.perf_counter()
+        try:
+            yield
+        except Exception as error:
+            self.failed(name, error)
+        else:
+            self.succeeded(name, time.perf_counter() - start)
+
+    def succeeded(self, study: str, duration_s: float) -> None:
+        self.metrics.studied(study, duration_s)
+        self.failing.pop(study, None)
+        self.trouble("study_failed", None, study)
+
+    def failed(self, study: str, error: Exception) -> None:
+        self.metrics.failures.labels(study).inc()
+        failure = error if isinstance(error, WorkerError) else WorkerError.of(error)
+        reason = str(error) if isinstance(error, InputError) else failure.summary
+        if self.failing.get(study) != reason:
+            log.error("study failed", study=study, reason=reason, exception=failure.trace or None)
+        self.failing[study] = reason
+        text = f"The {study} study fails ({reason[:300]}): do not rely on its results, and have the log looked at."
+        self.trouble("study_failed", text, study)

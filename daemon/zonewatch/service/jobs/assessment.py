@@ -1,0 +1,93 @@
+"""Drives the slow lane: behind each settled change, and on a timer while measurements come in."""
+
+from __future__ import annotations
+
+import asyncio
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from zonewatch.protection.zones import Zones
+from zonewatch.security.state import OperatingState
+from zonewatch.service.desk.bulletin import Message
+from zonewatch.service.desk.security import Checked
+from zonewatch.service.jobs.site import Site
+from zonewatch.service.lanes.fast import FastStudies
+from zonewatch.service.lanes.moment import Moment
+from zonewatch.service.lanes.slow import Assessed, SlowStudies
+from zonewatch.service.lanes.worker import WorkerError
+from zonewatch.service.tasks import until_first, woken
+
+_AC_SOURCES = ("ac.base", "ac.now", "ac.outage", "ac.unsolved", "ac.zones")
+_FRESH_SHARE = 0.9
+
+
+class AssessmentJob:
+    def __init__(self, site: Site, rescreen: Callable[[], None]) -> None:
+        self._site, self._rescreen = site, rescreen
+        self._due, self._concluded = asyncio.Event(), asyncio.Event()
+        self._topology = self._reported_topology = 0
+        self._zones: tuple[Moment, Zones] | None = None
+
+    def concluded(self) -> None:
+        if self._site.topology != self._topology:
+            self._due.set()
+            self._concluded.set()
+
+    async def run(self) -> None:
+        if not self._site.config.service.slow_lane:
+            for source in _AC_SOURCES:
+                self._site.desk.alarms.report(source, [])
+            await asyncio.Event().wait()
+        await until_first(self._assess_again_and_again(), self._abandon_the_outdated())
+
+    async def _abandon_the_outdated(self) -> None:
+        while True:
+            await woken(self._concluded)
+            if self._topology and self._topology != self._site.topology:
+                with suppress(WorkerError):
+                    await self._site.slow.call(SlowStudies.abandon)
+
+    async def _assess_again_and_again(self) -> None:
+        site, revision = self._site, 0
+        await self._due.wait()
+        while True:
+            await woken(self._due, site.config.service.assess_s)
+            failing = {"estimate", "ac", "redispatch"} & site.desk.failing.keys()
+            if site.topology != self._topology or site.intake.revision != revision or failing:
+                self._topology, revision = site.topology, site.intake.revision
+                await self._assess()
+
+    async def _assess(self) -> None:
+        site, desk = self._site, self._site.desk
+        observation = site.intake.observe(time.time())
+        moment = replace(site.moment(), closed=site.settling.closed)
+        # Measurements from before a switching contradict the new topology without being wrong.
+        fresh = observation.share_since_switching >= _FRESH_SHARE and np.array_equal(moment.closed, observation.closed)
+        estimate: Message = {"status": "failed"}
+        with desk.study("estimate"):
+            values = observation.measurements.values, observation.last_known.values
+            await site.slow.call(SlowStudies.estimate, moment, *values, fresh)
+        failed = OperatingState("unknown", "The AC checks failed.")
+        assessed: Assessed | None = Assessed(failed, {"status": "failed"}, {})
+        if "estimate" not in desk.failing:
+            with desk.study("ac"):
+                assessed = await site.slow.call(SlowStudies.assess, await self._active_zones(moment))
+        if assessed is None or site.topology != self._topology:
+            return
+        site.security.checked(Checked(moment.closed, assessed.state, assessed.summary, estimate))
+        at_once, self._reported_topology = self._reported_topology != self._topology, self._topology
+        # Without a solution, earlier alarms stand for as long as their topology does.
+        for source in _AC_SOURCES if at_once else assessed.findings:
+            found = assessed.findings.get(source, [])
+            desk.alarms.report(source, found, site.cause if at_once else None, not at_once, self._topology)
+
+    async def _active_zones(self, moment: Moment) -> Zones | None:
+        if "settings" in self._site.desk.failing or not len(self._site.grid.relays):
+            return None
+        if self._zones is None or not np.array_equal(self._zones[0].active_group, moment.active_group):
+            self._zones = moment, await self._site.fast.call(FastStudies.zones, moment.active_group)
+        return self._zones[1]

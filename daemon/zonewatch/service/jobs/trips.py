@@ -1,0 +1,142 @@
+"""Trip alarms, and the fault records that explain them."""
+
+from __future__ import annotations
+
+import asyncio
+import time
+from collections import deque
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import structlog
+
+from zonewatch.alarms.finding import Finding
+from zonewatch.faults.records.folder import RecordFolder
+from zonewatch.inputs.errors import InputError
+from zonewatch.service.desk.catalogue import finding
+from zonewatch.service.jobs.site import Site
+from zonewatch.service.lanes.slow import SlowStudies
+from zonewatch.service.tasks import until_first, woken
+from zonewatch.service.wording import branch_label, sentence
+from zonewatch.telemetry.topics import encode_id
+
+log = structlog.get_logger()
+
+MOST_RECORDS_WAITING = 16
+MOST_RECORDS_KEPT = 50
+_SHOWN_S = 600.0
+"""How long a record stays an alarm where its line is in service, and how long it waits for its line to open."""
+
+
+class TripJob:
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._waiting: deque[tuple[str, bytes | Path]] = deque()
+        self._arrived = asyncio.Event()
+        self._open: dict[str, Finding] | None = None
+        self._refused: dict[str, tuple[float, str]] = {}
+        self.records: dict[str, dict[str, Any]] = site.desk.store.get("record")
+        """The latest of each line: `review`, `waveforms`, when it was `received`, and its `stage`."""
+
+    def receive(self, relay: str, record: bytes | Path) -> None:
+        if relay not in self._site.grid.relays.index:
+            self._refuse("", "unknown_id", f"the grid has no relay {relay[:100]!r}")
+        elif len(self._waiting) >= MOST_RECORDS_WAITING and isinstance(record, bytes):
+            self._refuse(relay, "rate_limit", f"{MOST_RECORDS_WAITING} records are waiting already")
+        else:
+            self._waiting.append((relay, record))
+            self._arrived.set()
+
+    def opened(self, trips: list[Finding]) -> None:
+        self._open = {trip.element: trip for trip in trips}
+        self.tick()
+
+    def tick(self) -> None:
+        site, now = self._site, time.time()
+        self._refused = {relay: entry for relay, entry in self._refused.items() if now < entry[0] + _SHOWN_S}
+        site.desk.alarms.report("records", [finding("bad_record", r, text) for r, (_, text) in self._refused.items()])
+        if self._open is None:
+            return
+        found = dict(self._open)
+        for line, kept in self.records.items():
+            # A record explains one outage: the one that stands when it arrives, or that follows soon.
+            if line in found:
+                stage = "attached" if kept["stage"] != "past" else "past"
+            else:
+                stage = "new" if kept["stage"] == "new" and now < kept["received"] + _SHOWN_S else "past"
+            if stage != kept["stage"]:
+                kept["stage"] = stage
+                site.desk.store.put("record", line, kept)
+            faulted = kept["review"]["fault_type"] and kept["review"]["status"] in ("located", "unlocated")
+            if stage == "attached" or (stage == "new" and faulted and site.settling.at_rest(time.monotonic())):
+                found[line] = self._explained(line, kept["review"], found.get(line), faulted)
+        site.desk.alarms.report("trips", found.values(), site.cause)
+
+    def faulted_lines(self) -> list[str]:
+        attached = {line: kept["review"] for line, kept in self.records.items() if kept["stage"] == "attached"}
+        return [line for line, review in attached.items() if review["status"] in ("located", "unlocated")]
+
+    async def run(self) -> None:
+        await until_first(self._review(), self._watch_folder())
+
+    def _explained(self, line: str, review: dict[str, Any], trip: Finding | None, faulted: bool) -> Finding:
+        grid = self._site.grid
+        label = sentence(branch_label(grid, grid.branches.index[line]))
+        text = f"{label} {'has tripped' if trip else 'had a fault and is in service'}: {review['text']}"
+        trip = trip or finding("trip", line, text, revision=self._site.intake.revision)
+        return replace(trip, text=text, priority="medium" if faulted else "low", details={"record": review})
+
+    async def _review(self) -> None:
+        site = self._site
+        for line in self.records.keys() - site.grid.branches.index.keys():
+            self._forget(line)
+        while True:
+            while self._waiting:
+                relay, record = self._waiting.popleft()
+                with site.desk.study("record"):
+                    try:
+                        self._keep(relay, *await site.slow.call(SlowStudies.review, site.moment(), relay, record))
+                    except InputError as error:
+                        self._refuse(relay, "invalid", str(error.problems[0]))
+            await woken(self._arrived)
+
+    def _keep(self, relay: str, review: dict[str, Any], waveforms: dict[str, Any]) -> None:
+        grid, desk = self._site.grid, self._site.desk
+        line = grid.branches.id[grid.relay_branch[grid.relays.index[relay]]]
+        desk.bulletin.send(f"record/{encode_id(relay)}", review | {"element": line})
+        log.info("record analysed", relay=relay, text=review["text"])
+        self._refused.pop(relay, None)
+        old = self.records.get(line)
+        if old is None or old["stage"] == "past" or review["fault_type"] or not old["review"]["fault_type"]:
+            self.records[line] = {"review": review, "waveforms": waveforms, "received": time.time(), "stage": "new"}
+            desk.store.put("record", line, self.records[line])
+        past = sorted(
+            self.records, key=lambda name: (self.records[name]["stage"] != "past", self.records[name]["received"])
+        )
+        for name in past[:-MOST_RECORDS_KEPT]:
+            self._forget(name)
+        self.tick()
+
+    def _forget(self, line: str) -> None:
+        del self.records[line]
+        self._site.desk.store.put("record", line, None)
+
+    def _refuse(self, relay: str, reason: str, why: str) -> None:
+        self._site.desk.rejected(reason, f"record of {relay or 'an unknown relay'}: {why}")
+        text = f"A fault record{f' of relay {relay}' if relay else ''} cannot be used ({why[:300]}): fetch it again."
+        self._refused[relay] = time.time(), text
+
+    async def _watch_folder(self) -> None:
+        options = self._site.config.records
+        if options.folder is None:
+            await asyncio.Event().wait()
+            return
+        folder = await asyncio.to_thread(RecordFolder, options.folder)
+        while True:
+            await asyncio.sleep(options.poll_s)
+            try:
+                for relay, path in await asyncio.to_thread(folder.poll):
+                    self.receive(relay, path)
+            except (OSError, InputError) as error:
+                self._refused[""] = time.time(), f"The folder of fault records cannot be read ({error}): restore it."

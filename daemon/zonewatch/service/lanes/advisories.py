@@ -1,0 +1,80 @@
+"""From the advisors' arrays to advisories and relay alarms, with what is in doubt about each."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+from zonewatch.alarms.finding import Finding
+from zonewatch.grid.arrays import Bools, Ints, Texts
+from zonewatch.grid.snapshot import Snapshot
+from zonewatch.service.desk.catalogue import finding
+from zonewatch.service.wording import some, with_clause
+from zonewatch.telemetry.receipts import Doubt
+
+_MOST_NAMED = 20
+
+
+class GroupAdvice(Protocol):
+    """What the advice for distance relays and that for overcurrent relays have in common."""
+
+    @property
+    def change(self) -> Bools: ...
+    @property
+    def no_adequate_group(self) -> Bools: ...
+    def record(self, row: int, /) -> dict[str, Any]: ...
+    def inadequate_text(self, row: int, /) -> str: ...
+
+
+@dataclass
+class RelayNews:
+    advisories: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """By relay."""
+    findings: list[Finding] = field(default_factory=list)
+    reported_groups: dict[str, int] = field(default_factory=dict)
+
+    def add(self, advice: GroupAdvice, ids: Texts, branch: Ints, active: Ints, doubts: Doubts) -> None:
+        revision = doubts.snapshot.revision
+        for row in np.flatnonzero(advice.change).tolist():
+            self.advisories[ids[row]] = doubts.noted(advice.record(row), branch[row]) | {"revision": revision}
+        for row in np.flatnonzero(advice.no_adequate_group).tolist():
+            noted = doubts.noted({"text": advice.inadequate_text(row)}, branch[row])
+            self.findings.append(
+                finding("no_adequate_group", ids[row], noted.pop("text"), details=noted, revision=revision)
+            )
+        self.reported_groups |= dict(zip(ids[active > 0].tolist(), active[active > 0].tolist(), strict=True))
+
+
+class Doubts:
+    """Advice rests on the breakers that caused it, and on all at both stations of its line and one branch further."""
+
+    def __init__(self, snapshot: Snapshot, doubt: Ints) -> None:
+        self.snapshot, self._doubt = snapshot, doubt
+        grid, topology, breakers = snapshot.grid, snapshot.topology, snapshot.grid.breakers
+        opposite = breakers.bus.copy()
+        opposite[breakers.from_ends], opposite[breakers.to_ends] = grid.branches.to_bus, grid.branches.from_bus
+        opposite[breakers.switches] = grid.switches.to_bus
+        doubtful = np.flatnonzero(doubt)
+        buses = topology.bus_of[np.append(breakers.bus[doubtful], opposite[doubtful])]
+        order = np.argsort(buses, kind="stable")
+        self._breakers = np.tile(doubtful, 2)[order]
+        self._starts = np.searchsorted(buses[order], np.arange(len(grid.buses) + 1))
+
+    def noted(self, record: dict[str, Any], branch: int) -> dict[str, Any]:
+        topology, breakers = self.snapshot.topology, self.snapshot.grid.breakers
+        near = {breakers.index[name] for name in record.get("cause") or () if name in breakers.index}
+        for bus in (topology.from_bus[branch], topology.to_bus[branch]):
+            near.update(self._breakers[self._starts[bus] : self._starts[bus + 1]].tolist())
+        doubtful = sorted((n for n in near if self._doubt[n]), key=lambda n: (self._doubt[n] == Doubt.UNHEARD, n))
+        names = breakers.id[doubtful].tolist()
+        text = record["text"]
+        if doubtful and self._doubt[doubtful[0]] == Doubt.UNHEARD:
+            text = with_clause(text, "unreported breakers nearby are assumed to be in their normal state")
+        elif doubtful:
+            others = f" (also in doubt: {some(names[1:], 2)})" if len(names) > 1 else ""
+            text = with_clause(
+                text, f"first confirm breaker {names[0]}, which {Doubt(self._doubt[doubtful[0]]).words}{others}"
+            )
+        return record | {"text": text, "doubtful_breakers": names[:_MOST_NAMED]}

@@ -1,0 +1,236 @@
+"""The fast lane's studies: relay settings and linear screening. This runs in the lane's own process."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from zonewatch.alarms.finding import Finding
+from zonewatch.config.sections import Config
+from zonewatch.grid.arrays import Bools, Floats, Ints
+from zonewatch.grid.model import Grid
+from zonewatch.grid.snapshot import Injections, Snapshot
+from zonewatch.inputs.errors import InputError
+from zonewatch.protection.advice import Advice, advise
+from zonewatch.protection.engine import Engine
+from zonewatch.protection.zones import Zones
+from zonewatch.security.dc.engine import DcEngine
+from zonewatch.security.outages import named_outages
+from zonewatch.security.screening import Screening
+from zonewatch.security.state import OperatingState, operating_state
+from zonewatch.service.desk.catalogue import finding
+from zonewatch.service.lanes import plant
+from zonewatch.service.lanes.advisories import Doubts, RelayNews
+from zonewatch.service.lanes.engines import Renewing
+from zonewatch.service.lanes.moment import Moment
+from zonewatch.service.lanes.violations import LimitAlarms, summary
+from zonewatch.service.lanes.worker import WorkerError
+
+MOST_ROWS_ANSWERED = 500
+
+
+@dataclass
+class Attempts:
+    """How each study went. One that throws does not take the others with it."""
+
+    seconds: dict[str, float] = field(default_factory=dict)
+    failures: dict[str, Exception] = field(default_factory=dict)
+
+    @contextmanager
+    def at(self, study: str) -> Iterator[None]:
+        start = time.perf_counter()
+        try:
+            yield
+            self.seconds[study] = time.perf_counter() - start
+        except Exception as error:
+            self.failures[study] = error if isinstance(error, InputError) else WorkerError.of(error)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What goes out at once."""
+
+    state: OperatingState
+    summary: dict[str, Any]
+    attempts: Attempts
+
+
+@dataclass(frozen=True)
+class Conclusions:
+    """What follows once the topology has settled. What a failed study would have given is left out."""
+
+    findings: dict[str, list[Finding]]
+    trips: list[Finding]
+    relays: RelayNews | None
+    attempts: Attempts
+
+
+@dataclass(frozen=True, eq=False)
+class _Studied:
+    moment: Moment
+    snapshot: Snapshot
+    advice: Advice | None
+    screening: Screening | None
+
+
+class FastStudies:
+    def __init__(self, grid: Grid, config: Config) -> None:
+        self._grid, self._config = grid, config
+        self._normal = self._unmetered = Snapshot.normal(grid)
+        self._relays = Renewing(lambda: Engine(grid, config.faults, config.protection))
+        self._screener = Renewing(lambda: DcEngine(self._normal, config.security))
+        self._latest: _Studied | None = None
+        self._advised: Advice | None = None
+        self._state: OperatingState | None = None
+
+    def take_estimate(self, p_mw: Injections | None) -> None:
+        """Start from the estimate's injections, or with None from the model's."""
+        self._unmetered = replace(self._normal, p_mw=p_mw or self._normal.p_mw)
+
+    def study(self, moment: Moment) -> Verdict:
+        attempts = Attempts()
+        studied = self._latest = self._study(moment, attempts)
+        self._state = operating_state(studied.screening, self._state)
+        verdict = Verdict(self._state, self._summary(studied), attempts)
+        self._renew(studied)
+        return verdict
+
+    def conclude(self, moment: Moment, with_relays: bool) -> Conclusions:
+        attempts, studied = Attempts(), self._latest
+        if studied is None or studied.moment.revision != moment.revision or not _same_switches(studied.moment, moment):
+            studied = self._study(moment, attempts)
+        snapshot, normal = studied.snapshot, self._normal.topology
+        findings, relays = {"supply": plant.supply(snapshot, normal)}, None
+        if studied.screening is not None:
+            findings |= LimitAlarms(studied.screening, self._config.alarms).by_source()
+        if with_relays:
+            with attempts.at("advice"):
+                relays = self._relay_news(studied)
+                self._advised = studied.advice
+        return Conclusions(findings, plant.trips(snapshot, normal), relays, attempts)
+
+    def what_if(self, moment: Moment, opened: list[str], closed: list[str]) -> dict[str, Any]:
+        attempts = Attempts()
+        states = self._unmetered.with_closed(moment.closed).switched(opened, closed).closed
+        # The injections are those metered now, also at buses that the switching would cut off or bring back.
+        snapshot = moment.snapshot(self._unmetered).with_closed(states)
+        studied = self._study(replace(moment, closed=states), attempts, snapshot)
+        if "screening" in attempts.failures:
+            raise attempts.failures["screening"]
+        assert studied.screening is not None
+        state, news = operating_state(studied.screening), None
+        with attempts.at("advice"):
+            news = self._relay_news(studied)
+        found = plant.supply(snapshot, self._normal.topology) + (news.findings if news else [])
+        return self._summary(studied) | {
+            "operating_state": state.state,
+            "reason": state.reason,
+            "violations": studied.screening.records(studied.screening.worst.take(slice(MOST_ROWS_ANSWERED))),
+            "advisories": list(news.advisories.values())[:MOST_ROWS_ANSWERED] if news else None,
+            "alarms": [{"id": it.id, "priority": it.priority, "text": it.text} for it in found[:MOST_ROWS_ANSWERED]],
+            "notes": [f"The {study} study failed: {error}" for study, error in attempts.failures.items()],
+        }
+
+    def relay(self, name: str) -> dict[str, Any]:
+        """A distance relay's need, advice and zones as last studied."""
+        studied, row = self._latest, self._grid.relays.index.get(name)
+        if row is None or studied is None or studied.advice is None:
+            raise InputError(f"there are no settings for a distance relay {name!r}")
+        return relay_detail(self._relays.engine, studied.advice, studied.moment.active_group, row)
+
+    def contingency(self, name: str) -> dict[str, Any]:
+        """What one outage would do to the grid as last studied."""
+        if self._latest is None:
+            raise InputError("the grid has not been screened yet")
+        snapshot = self._latest.snapshot
+        screening = self._screener.engine.screen(snapshot, named_outages(snapshot, [name]))
+        rows = screening.violations.take(screening.violations.contingency == 0).worst_first()
+        violations = screening.records(rows.take(slice(MOST_ROWS_ANSWERED)))
+        return screening.record()["contingencies"][0] | {"revision": snapshot.revision, "violations": violations}  # type: ignore[no-any-return]
+
+    def flows(self) -> tuple[Bools, Floats, Floats] | None:
+        """Live buses, and each branch's flow in MW and loading in percent, as last screened."""
+        if self._latest is None or (screening := self._latest.screening) is None:
+            return None
+        return screening.snapshot.topology.bus_live, screening.flow_mw, screening.loading_pct
+
+    def zones(self, active_group: Ints) -> Zones:
+        return self._relays.engine.zones(active_group.astype(np.intp))
+
+    def _study(self, moment: Moment, attempts: Attempts, snapshot: Snapshot | None = None) -> _Studied:
+        latest, earlier, advice, screening = self._latest, self._unmetered, None, None
+        if latest is not None and np.array_equal(latest.moment.closed, moment.closed):
+            earlier = replace(earlier, topology=latest.snapshot.topology)
+            advice = latest.advice
+        snapshot = snapshot or moment.snapshot(earlier)
+        if len(self._grid.relays) and not (latest and advice and _same_switches(latest.moment, moment)):
+            settings, advice = advice.settings if advice else None, None
+            with attempts.at("settings"):
+                advice = advise(settings or self._relays.engine.compute(snapshot), moment.active_group, self._advised)
+        with attempts.at("screening"):
+            screening = self._screener.engine.screen(snapshot)
+        return _Studied(moment, snapshot, advice, screening)
+
+    def _summary(self, studied: _Studied) -> dict[str, Any]:
+        snapshot, advice, screening = studied.snapshot, studied.advice, studied.screening
+        return {
+            "revision": snapshot.revision,
+            "method": "dc",
+            "open_breakers": snapshot.abnormal_breakers,
+            "islands": len(snapshot.topology.reference_bus),
+            "lost_load_mw": snapshot.lost_load_mw,
+            "relays_studied": len(advice.change) if advice else 0,
+            "relays_to_change": int(advice.change.sum()) if advice else None,
+            "notes": list(screening.notes) if screening else [],
+            **(summary(screening) if screening else {"violation_count": None, "worst": []}),
+        }
+
+    def _relay_news(self, studied: _Studied) -> RelayNews:
+        grid, moment, advice, news = self._grid, studied.moment, studied.advice, RelayNews()
+        doubts = Doubts(studied.snapshot, moment.doubt)
+        if advice is not None:
+            news.add(advice, grid.relays.id, grid.relay_branch, moment.active_group, doubts)
+            for row in np.flatnonzero(advice.zone1_warning & ~advice.change).tolist():
+                text = advice.zone1_text(row)
+                news.findings.append(finding("zone1_change", grid.relays.id[row], text, revision=moment.revision))
+        elif len(grid.relays):
+            raise InputError("there are no settings to base it on")
+        return news
+
+    def _renew(self, studied: _Studied) -> None:
+        if studied.advice is not None and studied.advice.settings.wants_rebase:
+            self._relays.renew(studied.snapshot)
+        if studied.screening is not None and self._screener.engine.is_stale(studied.snapshot):
+            self._screener.renew(studied.snapshot)
+
+
+def _same_switches(a: Moment, b: Moment) -> bool:
+    return np.array_equal(a.closed, b.closed) and np.array_equal(a.active_group, b.active_group)
+
+
+def relay_detail(engine: Engine, advice: Advice, active_group: Ints, row: int) -> dict[str, Any]:
+    settings, groups = advice.settings, active_group.astype(np.intp)
+    active = engine.zones(groups)
+    advised = None
+    if advice.change[row]:
+        groups[row] = advice.advised_group[row]
+        is_stored = settings.stored.known[row]
+        advised = engine.zones(groups) if is_stored else settings.zones
+
+    def drawn(zones: Zones) -> dict[str, Any]:
+        loops = {"phase_ohm": False, "earth_ohm": True}
+        shapes = {key: [zones.polygon(row, zone, earth=earth) for zone in (1, 2, 3)] for key, earth in loops.items()}
+        return zones.record(row) | shapes
+
+    return {
+        "need": settings.record(row),
+        "advice": advice.record(row) if advice.change[row] else None,
+        "active_group": int(active_group[row]) or None,
+        "active": drawn(active),
+        "advised": drawn(advised) if advised else None,
+    }

@@ -1,0 +1,54 @@
+"""The present state without the grid, small enough to hand to a lane with every change."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from zonewatch.grid.arrays import Bools, Floats, Ints
+from zonewatch.grid.snapshot import Snapshot
+from zonewatch.telemetry.receipts import Observation
+
+
+@dataclass(frozen=True, eq=False)
+class Moment:
+    revision: int
+    closed: Bools
+    doubt: Ints
+    active_group: Ints
+    overcurrent_group: Ints
+    generator_p_mw: Floats
+    bus_p_mw: Floats
+    """These two as last metered, NaN where they never were or the estimator rejects the meter."""
+    lost_measurements: int
+
+    @classmethod
+    def of(cls, observation: Observation, rejected_points: Ints) -> Moment:
+        # Stale values stay in use: falling back on the model's would clear alarms just because SCADA went quiet.
+        known = observation.last_known
+        if len(rejected_points):
+            known = replace(known, values=known.values.copy())
+            known.values[rejected_points] = np.nan
+        return cls(
+            revision=observation.revision,
+            closed=observation.closed,
+            doubt=observation.doubt.astype(np.int8),
+            active_group=observation.active_group.astype(np.int8),
+            overcurrent_group=observation.overcurrent_group.astype(np.int8),
+            generator_p_mw=known.generators[:, 0].copy(),
+            bus_p_mw=known.buses[:, 0].copy(),
+            lost_measurements=observation.lost_measurements,
+        )
+
+    @property
+    def metered_count(self) -> int:
+        return int(np.isfinite(self.generator_p_mw).sum() + np.isfinite(self.bus_p_mw).sum())
+
+    def snapshot(self, earlier: Snapshot) -> Snapshot:
+        """`earlier` gives the injections that are not metered."""
+        snapshot = earlier.with_closed(self.closed)
+        p_mw = snapshot.p_mw
+        if self.metered_count:
+            p_mw = p_mw.metered(snapshot.topology, self.generator_p_mw, self.bus_p_mw)
+        return replace(snapshot, p_mw=p_mw, revision=self.revision)

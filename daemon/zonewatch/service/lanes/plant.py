@@ -1,0 +1,65 @@
+"""Alarms that follow from the topology alone: plant that is out, load without supply, a split grid."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from zonewatch.alarms.finding import Finding
+from zonewatch.grid.arrays import Bools
+from zonewatch.grid.snapshot import Snapshot
+from zonewatch.grid.topology import Topology
+from zonewatch.service.desk.catalogue import finding
+from zonewatch.service.wording import breaker_label, sentence, some
+
+
+def _is_open(topology: Topology) -> Bools:
+    return ~topology.branch_closed | topology.branch_open_ended
+
+
+def trips(snapshot: Snapshot, normal: Topology) -> list[Finding]:
+    """One for each branch, generator and coupler that is open against its normal state."""
+    grid, topology, breakers = snapshot.grid, snapshot.topology, snapshot.grid.breakers
+    opened = normal.closed & ~topology.closed
+    # A node-breaker model takes a line out by the switches of its bays. That is the line's outage, not theirs.
+    beside = np.zeros(len(grid.buses), dtype=bool)
+    for side in (grid.switches.from_bus, grid.switches.to_bus):
+        beside[topology.bus_of[side[opened[breakers.switches]]]] = True
+    cut_off = beside[topology.from_bus] & beside[topology.to_bus] & ~topology.bus_live[topology.from_bus]
+    out = np.flatnonzero((_is_open(topology) | cut_off) & ~_is_open(normal))
+    bays = np.zeros(len(grid.buses), dtype=bool)
+    bays[topology.from_bus[out]] = bays[topology.to_bus[out]] = True
+    bays &= grid.buses.kind == "node"
+    in_bay = bays[topology.bus_of[grid.switches.from_bus]] | bays[topology.bus_of[grid.switches.to_bus]]
+    opened[breakers.switches] &= ~in_bay & (grid.switches.kind != "disconnector")
+    opened[: breakers.generators.start] = opened[breakers.earthing] = False
+    others = np.flatnonzero(opened)
+    return [
+        finding(
+            "trip",
+            name,
+            f"{sentence(breaker_label(grid, number))} is open: find the cause, unless this was planned.",
+            revision=snapshot.revision,
+        )
+        for number, name in zip([*out, *others], [*grid.branches.id[out], *breakers.id[others]], strict=True)
+    ]
+
+
+def supply(snapshot: Snapshot, normal: Topology) -> list[Finding]:
+    grid, topology, found = snapshot.grid, snapshot.topology, []
+    dead = normal.load_on & ~topology.load_on
+    if dead.any():
+        lost_mw, customers = np.maximum(grid.loads.p_mw[dead], 0).sum(), int(grid.loads.customers[dead].sum())
+        places = [grid.bus_label(bus) for bus in np.unique(grid.loads.bus[dead]).tolist()]
+        served = f"{customers} customers, " if customers else ""
+        text = f"Supply is lost at {some(places)} ({served}normally {lost_mw:.4g} MW): restore it."
+        details = {"loads": grid.loads.id[dead][:100].tolist(), "normal_load_mw": lost_mw, "customers": customers}
+        found.append(finding("supply_lost", "", text, details=details, revision=snapshot.revision))
+    were = normal.island[topology.reference_bus]
+    if len(split := np.flatnonzero((were >= 0) & (np.bincount(were + 1)[were + 1] > 1))):
+        units = grid.generators.id[topology.reference_generator[split]].tolist()
+        text = (
+            f"The grid has split into {len(split)} islands, with {some(units)} taken to balance them: "
+            "check each one's frequency, and synchronise."
+        )
+        found.append(finding("islanded", "", text, details={"references": units[:100]}, revision=snapshot.revision))
+    return found

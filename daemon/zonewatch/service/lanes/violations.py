@@ -1,0 +1,106 @@
+"""From a screening to its summary and its alarms: one for each element, with its worst outage."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from zonewatch.alarms.finding import Finding
+from zonewatch.alarms.options import AlarmOptions
+from zonewatch.security.limits import TOLERANCE
+from zonewatch.security.screening import Screening
+from zonewatch.security.violations import BASE_CASE, Quantity, Violations
+from zonewatch.service.desk.catalogue import finding
+from zonewatch.service.wording import branch_label, outage_label, sentence, some
+
+WORST_SHOWN = 5
+_OVER_PCT = 100 * (1 + TOLERANCE)
+
+
+def summary(screening: Screening) -> dict[str, Any]:
+    worst = screening.worst
+    return {
+        "violation_count": screening.violation_count,
+        "violated_elements": len(worst),
+        "worst": screening.records(worst.take(slice(WORST_SHOWN))),
+        "contingencies": screening.counts,
+    }
+
+
+@dataclass(frozen=True)
+class LimitAlarms:
+    screening: Screening
+    options: AlarmOptions
+
+    def by_source(self) -> dict[str, list[Finding]]:
+        """What is violated now and what would be are told apart, so that each has its own deadband."""
+        screening, method = self.screening, self.screening.method
+        later = screening.worst_after
+        later = later.take(~later.pre_existing & (later.contingency != BASE_CASE) | ~self._is_over(later))
+        return {
+            f"{method}.now": self._findings(Violations.joined([self._nearly_overloaded(), screening.base])),
+            f"{method}.outage": self._findings(later),
+            f"{method}.unsolved": self._unsolved(),
+        }
+
+    def _nearly_overloaded(self) -> Violations:
+        loading, limits = self.screening.loading_pct, self.screening.limits.normal_mva
+        rows = np.flatnonzero((loading > 100 - self.options.deadband_pct) & (loading <= _OVER_PCT))
+        quantity = Quantity.ACTIVE_POWER if self.screening.method == "dc" else Quantity.APPARENT_POWER
+        return Violations.of(BASE_CASE, rows, loading[rows] * limits[rows] / 100, limits[rows], quantity)
+
+    @staticmethod
+    def _is_over(rows: Violations) -> Any:
+        return rows.loading_pct > _OVER_PCT
+
+    def _findings(self, rows: Violations) -> list[Finding]:
+        is_voltage = rows.quantity >= Quantity.LOW_VOLTAGE
+        deadband_pct = np.where(is_voltage, 100 * self.options.deadband_pu, self.options.deadband_pct)
+        near = rows.loading_pct > 100 - deadband_pct
+        rows, deadband_pct = rows.take(near), deadband_pct[near]
+        columns = self.screening.records(rows), rows.element.tolist(), self._is_over(rows), deadband_pct.tolist()
+        return [self._finding(*row) for row in zip(*columns, strict=True)][::-1]
+
+    def _finding(self, record: dict[str, Any], row: int, over: bool, deadband_pct: float) -> Finding:
+        grid, outage = self.screening.snapshot.grid, record["contingency"]
+        value, limit, unit = record["value"], record["limit"], record["unit"]
+        if is_overload := record["kind"] == "overload":
+            subject = branch_label(grid, row)
+            amount = f"{record['loading_pct']:.0f}% of its limit ({value:.0f} of {limit:.0f} {unit})"
+            remedy = "redispatch or switch"
+        else:
+            subject, amount = grid.bus_label(row), f"{value:.3f} pu (limit {limit:.3f})"
+            remedy = f"{'raise' if record['kind'] == 'low_voltage' else 'lower'} the voltage there"
+        if outage is None:
+            text = f"{sentence(subject)} is at {amount}: {remedy if over else 'keep watching it'} now."
+        else:
+            text = f"The loss of {outage_label(grid, outage)} would put {subject} at {amount}: {remedy} beforehand."
+        return finding(
+            "overload" if is_overload else "voltage",
+            record["element"],
+            text,
+            "high" if outage is None else "medium",
+            details={"method": self.screening.method}
+            | {key: record[key] for key in ("contingency", "value", "limit", "unit", "loading_pct")},
+            value=record["loading_pct"],
+            deadband=deadband_pct,
+            marginal=not over,
+            revision=self.screening.snapshot.revision,
+        )
+
+    def _unsolved(self) -> list[Finding]:
+        screening = self.screening
+        if not (names := screening.outages.id[screening.unsolved].tolist()):
+            return []
+        text = (
+            f"The {screening.method.upper()} flow has no solution after the loss of {some(names)}: "
+            "treat that as insecure, since the voltage may collapse."
+        )
+        details = {"contingencies": names[:100], "count": len(names)}
+        return [
+            finding(
+                "unsolved", f"{screening.method}-outages", text, details=details, revision=screening.snapshot.revision
+            )
+        ]

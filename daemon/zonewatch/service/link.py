@@ -1,0 +1,204 @@
+"""The daemon's connection to the broker: it dials again, sends the outbox, and mends what the broker has retained."""
+
+from __future__ import annotations
+
+import asyncio
+import json
+import time
+from collections import deque
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Protocol
+
+import aiomqtt
+import structlog
+
+from zonewatch.config.sections import BrokerOptions, Config
+from zonewatch.inputs.errors import InputError
+from zonewatch.inputs.jsontext import to_json
+from zonewatch.service.connection import open_client
+from zonewatch.service.desk.bulletin import stamped
+from zonewatch.service.desk.desk import Desk
+from zonewatch.service.retained import mend_retained
+from zonewatch.service.sparkplug_host import announce_host
+from zonewatch.service.tasks import until_first, woken
+from zonewatch.telemetry.receipts import Request
+
+log = structlog.get_logger()
+
+_RETRY_S = (0.2, 5.0)
+_WINDOW = 20
+_PASSING_LOSS_S = 5.0
+
+
+class Listener(Protocol):
+    """Who the link works for."""
+
+    config: Config
+    concluded: asyncio.Event
+    """Set once the alarms and advisories have been worked out afresh, so that all others are known to be stale."""
+
+    def subscriptions(self) -> list[tuple[str, int]]: ...
+    def receive(self, topic: str, payload: bytes, retained: bool) -> None: ...
+    def connected(self) -> None: ...
+    def disconnected(self) -> None: ...
+    def publish_status(self) -> None: ...
+
+
+class Link:
+    def __init__(self, listener: Listener, desk: Desk) -> None:
+        self._listener, self._desk = listener, desk
+        self._status_topic = desk.bulletin.root + "status"
+        self._requests: deque[Request] = deque(maxlen=1000)
+        self._redial = asyncio.Event()
+        self._held: dict[str, bytes] = {}
+        self._lost_at = self._echo_at = time.monotonic()
+        self._reason = "no answer yet"
+        self._denied: list[str] = []
+        self.is_connected = False
+        self.hears_itself = False
+
+    def forward(self, requests: Sequence[Request]) -> None:
+        """Publish on the intake's behalf, such as a request for a rebirth."""
+        self._requests.extend(requests)
+        self._desk.bulletin.summary_ready.set()
+
+    def redial(self) -> None:
+        self._redial.set()
+
+    async def run(self) -> None:
+        pause_s = _RETRY_S[0]
+        while True:
+            began = time.monotonic()
+            try:
+                await self._session(self._listener.config.broker)
+            except (aiomqtt.MqttError, InputError, OSError) as error:
+                reason = str(error.__cause__ or error)
+                if reason != self._reason:
+                    log.warning("no connection to the broker", broker=self._listener.config.broker.url, reason=reason)
+                self._reason = reason
+            pause_s = _RETRY_S[0] if time.monotonic() - began > _RETRY_S[1] else min(1.5 * pause_s, _RETRY_S[1])
+            await asyncio.sleep(pause_s)
+
+    def tick(self) -> None:
+        now, config = time.monotonic(), self._listener.config
+        if not self.is_connected and now - self._lost_at > _PASSING_LOSS_S:
+            text = f"The broker cannot be reached ({self._reason}), so the grid is not watched: have it checked."
+            self._desk.trouble("broker_lost", text)
+        # A publication that the broker's access rules deny looks like success. Only the missing echo tells.
+        if self.is_connected and now - self._echo_at > 3 * config.service.heartbeat_s + 2 * config.broker.keepalive_s:
+            self.hears_itself = False
+            self._report_denial([*self._denied, self._status_topic])
+
+    async def _session(self, options: BrokerOptions) -> None:
+        self._redial.clear()
+        will = aiomqtt.Will(self._status_topic, _offline("the connection was lost"), qos=1, retain=True)
+        identifier = self._desk.bulletin.root.rstrip("/").replace("/", "-")
+        async with open_client(options, identifier=identifier, will=will, on_message=self._on_message) as client:
+            try:
+                await until_first(_until_lost(client), self._serve(client), self._redial.wait())
+            except aiomqtt.MqttError:
+                raise
+            except BaseException:
+                await self._take_leave(client)
+                raise
+            finally:
+                if self.is_connected:
+                    self.is_connected = self.hears_itself = False
+                    self._lost_at = time.monotonic()
+                    self._desk.metrics.connected.set(0)
+                    self._listener.disconnected()
+
+    async def _serve(self, client: aiomqtt.Client) -> None:
+        self._denied = []
+        for topic, qos in [(self._status_topic, 1), *self._listener.subscriptions()]:
+            (code,) = await client.subscribe(topic, qos)
+            if getattr(code, "value", code) >= 0x80:
+                self._denied.append(topic)
+        self.is_connected, self._echo_at, self._reason = True, time.monotonic(), "the connection was lost"
+        log.info("connected", broker=self._listener.config.broker.url)
+        self._desk.metrics.connected.set(1)
+        self._desk.metrics.connections.inc()
+        self._desk.trouble("broker_lost", None)
+        self._listener.connected()
+        self._desk.bulletin.repeat_summaries()
+        await until_first(
+            self._send_summaries(client),
+            self._send_outbox(client),
+            self._mend(client),
+            announce_host(self._listener.config),
+        )
+
+    def _on_message(self, message: aiomqtt.Message) -> None:
+        topic, payload, root = message.topic.value, message.payload, self._desk.bulletin.root
+        if topic == self._status_topic:
+            if not message.retain:
+                self._heard_status(payload)
+        elif topic.startswith(root) and not topic.startswith("request/", len(root)):
+            self._held[topic[len(root) :]] = payload
+        else:
+            self._listener.receive(topic, payload, message.retain)
+
+    def _heard_status(self, payload: bytes) -> None:
+        with suppress(ValueError, TypeError, KeyError, RecursionError):
+            if json.loads(payload)["state"] != "offline":
+                self.hears_itself, self._echo_at = True, time.monotonic()
+                self._report_denial(self._denied)
+                return
+        # The will of an earlier connection has come late, and has overwritten the truth.
+        self._listener.publish_status()
+
+    def _report_denial(self, topics: list[str]) -> None:
+        text = f"The broker does not let zonewatch use {', '.join(topics[:3])}: have its access rules corrected."
+        self._desk.trouble("broker_denies", text if topics else None)
+
+    async def _send_summaries(self, client: aiomqtt.Client) -> None:
+        bulletin = self._desk.bulletin
+        while True:
+            await woken(bulletin.summary_ready)
+            due, bulletin.summaries_due = sorted(bulletin.summaries_due), set()
+            messages = [(bulletin.root + topic, to_json(bulletin.standing[topic]).encode(), 1, True) for topic in due]
+            messages += [self._requests.popleft() for _ in range(len(self._requests))]
+            await self._publish(client, messages)
+
+    async def _send_outbox(self, client: aiomqtt.Client) -> None:
+        while True:
+            await self._drain_outbox(client)
+            await woken(self._desk.store.letters_ready)
+
+    async def _drain_outbox(self, client: aiomqtt.Client) -> None:
+        store = self._desk.store
+        while letters := store.next_letters(_WINDOW):
+            await self._publish(client, [(it.topic, it.payload.encode(), 1, it.retain) for it in letters])
+            store.sent(letters[-1].seq)
+
+    async def _publish(self, client: aiomqtt.Client, messages: Sequence[tuple[str, bytes, int, bool]]) -> None:
+        for result in await asyncio.gather(*(client.publish(*it) for it in messages), return_exceptions=True):
+            if isinstance(result, BaseException):
+                raise result
+        self._desk.metrics.published.inc(len(messages))
+
+    async def _mend(self, client: aiomqtt.Client) -> None:
+        await self._listener.concluded.wait()
+        self._held = {}
+        await mend_retained(client, self._desk.bulletin, self._held)
+        self._held = {}
+        await asyncio.Event().wait()
+
+    async def _take_leave(self, client: aiomqtt.Client) -> None:
+        """A clean disconnection sends no will, so say it ourselves."""
+        with suppress(aiomqtt.MqttError, TimeoutError):
+            async with asyncio.timeout(0.7):
+                await self._desk.store.flush()
+                await self._drain_outbox(client)
+        with suppress(aiomqtt.MqttError):
+            await client.publish(self._status_topic, _offline("it was stopped"), qos=1, retain=True, timeout=0.7)
+
+
+def _offline(reason: str) -> str:
+    return to_json(stamped({"state": "offline", "text": f"zonewatch is not watching: {reason}."}))
+
+
+async def _until_lost(client: aiomqtt.Client) -> None:
+    async for _ in client.messages:
+        pass

@@ -1,0 +1,60 @@
+"""Requests that arrive on `request/KIND`, answered in order on `reply/REQUEST_ID`."""
+
+from __future__ import annotations
+
+import asyncio
+import json
+from contextlib import suppress
+
+from zonewatch.inputs.errors import InputError
+from zonewatch.service.desk.desk import Desk
+from zonewatch.service.requests import MOST_REQUEST_BYTES, REQUESTS, Requests, parse_request
+from zonewatch.service.tasks import until_first
+from zonewatch.telemetry.topics import encode_id
+
+MOST_REQUESTS_WAITING = 100
+
+
+class Replies:
+    def __init__(self, requests: Requests, desk: Desk) -> None:
+        self._requests, self._desk = requests, desk
+        # Two queues, so that an acknowledgement never waits behind a study.
+        self._quick: asyncio.Queue[tuple[str, bytes]] = asyncio.Queue(MOST_REQUESTS_WAITING)
+        self._studies: asyncio.Queue[tuple[str, bytes]] = asyncio.Queue(MOST_REQUESTS_WAITING)
+
+    def receive(self, kind: str, payload: bytes, retained: bool) -> None:
+        if retained:
+            self._desk.rejected("invalid", f"request/{kind[:100]}: a retained request would act at every connection")
+        elif payload:
+            try:
+                (self._studies if kind == "what-if" else self._quick).put_nowait(
+                    (kind, payload[: MOST_REQUEST_BYTES + 1])
+                )
+            except asyncio.QueueFull:
+                self._desk.rejected("rate_limit", f"request/{kind[:100]}: {MOST_REQUESTS_WAITING} are waiting already")
+
+    async def run(self) -> None:
+        await until_first(self._serve(self._quick), self._serve(self._studies))
+
+    async def _serve(self, queue: asyncio.Queue[tuple[str, bytes]]) -> None:
+        while True:
+            kind, payload = await queue.get()
+            try:
+                if kind not in REQUESTS:
+                    raise InputError(f"the kinds of request are {', '.join(REQUESTS)}")
+                body = {"ok": True} | await self._requests.answer(parse_request(REQUESTS[kind], payload))
+            except (InputError, OSError) as error:
+                if isinstance(error, InputError):
+                    self._desk.rejected("invalid", f"request/{kind[:100]}: {error}")
+                body = {"ok": False, "error": str(error)}
+            name = _request_id(payload)
+            self._desk.bulletin.send(f"reply/{encode_id(name)}", body | {"request_id": name})
+
+
+def _request_id(payload: bytes) -> str:
+    """Also of a request that is otherwise bad, so that its sender hears why."""
+    with suppress(ValueError, TypeError, KeyError, RecursionError):
+        name = json.loads(payload)["request_id"]
+        if isinstance(name, str) and 0 < len(name) <= 100 and name.isprintable():
+            return name
+    return "anonymous"

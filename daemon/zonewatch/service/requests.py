@@ -1,0 +1,145 @@
+"""What operators and other programs ask of the daemon, over MQTT or HTTP. None of it touches the grid."""
+
+from __future__ import annotations
+
+import asyncio
+import json
+import time
+from collections.abc import Callable
+from typing import Annotated, Literal, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, StringConstraints, ValidationError
+
+from zonewatch.alarms.lifecycle import Event
+from zonewatch.inputs.errors import InputError, Problem
+from zonewatch.inputs.jsontext import plain
+from zonewatch.service.clock import rfc3339
+from zonewatch.service.desk.alarms import alarm_body
+from zonewatch.service.desk.bulletin import Message
+from zonewatch.service.jobs.site import Site
+from zonewatch.service.lanes.fast import FastStudies
+from zonewatch.service.lanes.worker import WorkerError
+
+MOST_REQUEST_BYTES = 100_000
+
+Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=500)]
+ACTIONS = {
+    "acknowledge": Event.ACKNOWLEDGED,
+    "shelve": Event.SHELVED,
+    "unshelve": Event.UNSHELVED,
+    "disable": Event.REMOVED_FROM_SERVICE,
+    "enable": Event.RETURNED_TO_SERVICE,
+}
+
+
+class Request(BaseModel):
+    model_config = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+    request_id: Annotated[str, Field(min_length=1, max_length=100)] = "anonymous"
+    """The answer goes to reply/REQUEST_ID."""
+
+
+class AlarmAction(Request):
+    """Acknowledge, shelve or disable alarms."""
+
+    action: Literal["acknowledge", "shelve", "unshelve", "disable", "enable"]
+    """`disable` takes an alarm out of service until `enable`."""
+    by: Name
+    """Who does it, for the history."""
+    ids: list[Name] = []
+    """The alarms."""
+    group: Name | None = None
+    """All alarms of this group too."""
+    duration_s: float = 0.0
+    """How long a shelve lasts."""
+    note: Name | None = None
+    """Why."""
+
+
+class AlarmList(Request):
+    """List the alarms that are not normal."""
+
+
+class History(Request):
+    """Read the history of alarms and advice, newest first."""
+
+    limit: int = Field(100, ge=1, le=5000)
+    """How many entries."""
+    id: Name | None = None
+    """Only those of this alarm or relay."""
+    before: int | None = Field(None, ge=1, lt=2**62)
+    """Only those before this `seq`."""
+
+
+class WhatIf(Request):
+    """What would follow from switching. It changes nothing."""
+
+    open: list[Name] = Field([], max_length=200)
+    """Breakers, branches or generators to open."""
+    close: list[Name] = Field([], max_length=200)
+    """Those to close."""
+
+
+REQUESTS: dict[str, type[Request]] = {"alarm": AlarmAction, "alarms": AlarmList, "history": History, "what-if": WhatIf}
+
+Parsed = TypeVar("Parsed", bound=Request)
+
+
+def parse_request(model: type[Parsed], payload: bytes) -> Parsed:
+    if len(payload) > MOST_REQUEST_BYTES:
+        raise InputError(f"a request may have at most {MOST_REQUEST_BYTES} bytes")
+    try:
+        return model.model_validate_json(payload)
+    except ValidationError as error:
+        problems = [Problem(it["msg"], place=".".join(map(str, it["loc"]))[:100]) for it in error.errors()[:5]]
+        raise InputError(*problems) from None
+
+
+class Requests:
+    """`answer` raises InputError for a bad request, and OSError where the daemon cannot serve a good one now."""
+
+    def __init__(self, site: Callable[[], Site]) -> None:
+        self._site = site
+        self._one_what_if = asyncio.Lock()
+
+    async def answer(self, request: Request) -> Message:
+        if isinstance(request, AlarmAction):
+            return await self._act(request)
+        if isinstance(request, History):
+            return await self._history(request)
+        if isinstance(request, WhatIf):
+            return await self._what_if(request)
+        return {"alarms": self._site().desk.alarms.listed()}
+
+    async def _act(self, request: AlarmAction) -> Message:
+        desk = self._site().desk
+        grouped = [alarm.id for alarm in desk.alarms.book.alarms.values() if alarm.cause.id == request.group]
+        if not (names := request.ids + grouped):
+            raise InputError(f"there is no group {request.group!r}" if request.group else "name alarms, or a group")
+        changed = desk.alarms.act(ACTIONS[request.action], names, request.by, request.note, request.duration_s)
+        await desk.store.flush()
+        stored = desk.store.path is not None and desk.store.failure is None
+        return {"changed": [alarm_body(alarm) for alarm in changed], "stored": stored}
+
+    async def _history(self, request: History) -> Message:
+        entries = await self._site().desk.store.history(request.limit, request.id, request.before)
+        return {
+            "history": [
+                {"seq": seq, "ts": rfc3339(it.ts), "kind": it.kind, "id": it.id, "event": it.event, "by": it.who}
+                | {"message": json.loads(it.message)}
+                for seq, it in entries
+            ]
+        }
+
+    async def _what_if(self, request: WhatIf) -> Message:
+        async with self._one_what_if:
+            site, start = self._site(), time.perf_counter()
+            try:
+                answer = await site.fast.call(FastStudies.what_if, site.moment(), request.open, request.close)
+            except WorkerError as error:
+                site.desk.metrics.failures.labels("what_if").inc()
+                raise OSError(f"it could not be studied ({error})") from error
+        site.desk.metrics.studied("what_if", time.perf_counter() - start)
+        present = site.desk.bulletin.standing.get("security", {})
+        trust = {key: present.get(key) for key in ("status", "doubt")}
+        return dict(plain(answer)) | trust | {"open": request.open, "close": request.close}

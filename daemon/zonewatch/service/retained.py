@@ -1,0 +1,39 @@
+"""After connecting, make what the broker has retained equal to what stands."""
+
+from __future__ import annotations
+
+import asyncio
+import json
+from contextlib import suppress
+
+import aiomqtt
+
+from zonewatch.service.desk.bulletin import Bulletin
+
+FILTERS = ("advisory/+", "alarm/+", "group/+", "redispatch", "restoration", "reliability")
+_QUIET_S = 0.5
+
+
+async def mend_retained(client: aiomqtt.Client, bulletin: Bulletin, held: dict[str, bytes]) -> None:
+    """`held` is filled, by topic, with what arrives meanwhile. A broker does not say when it has sent all."""
+    filters = [bulletin.root + topic for topic in FILTERS]
+    await client.subscribe([(topic, 1) for topic in filters])
+    count = -1
+    while count != len(held):
+        count = len(held)
+        await asyncio.sleep(_QUIET_S)
+    await client.unsubscribe(filters)
+    for topic, payload in held.items():
+        if payload and topic not in bulletin.standing:
+            _retire(bulletin, topic, payload)
+    bulletin.repeat(held)
+
+
+def _retire(bulletin: Bulletin, topic: str, payload: bytes) -> None:
+    with suppress(ValueError, TypeError, KeyError, RecursionError):
+        body = json.loads(payload)
+        if body["state"] != "cleared":
+            del body["ts"]
+            ended = {"state": "cleared", "text": "This was left from an earlier run, and no longer applies."}
+            bulletin.post(topic, body | ended | ({"lifecycle": "normal"} if "lifecycle" in body else {}))
+    bulletin.remove(topic)

@@ -1,0 +1,33 @@
+"""Our STATE as a Sparkplug host. A connection has one will, and the main one's is the status, so this has its own."""
+
+from __future__ import annotations
+
+import asyncio
+import time
+from contextlib import suppress
+
+import aiomqtt
+
+from zonewatch.config.sections import Config
+from zonewatch.service.connection import open_client
+from zonewatch.telemetry.sparkplug.state import host_state
+
+
+async def announce_host(config: Config) -> None:
+    """Runs until it is cancelled or its connection is lost."""
+    state = host_state(config.telemetry, time.time())
+    if state is None:
+        await asyncio.Event().wait()
+        return
+    will = aiomqtt.Will(state.topic, state.death, qos=1, retain=True)
+    identifier = f"zonewatch-host-{config.telemetry.sparkplug_host_id}"
+    async with open_client(config.broker, identifier=identifier, will=will) as client:
+        try:
+            await client.subscribe(state.topic, 1)
+            await client.publish(state.topic, state.birth, qos=1, retain=True)
+            async for message in client.messages:
+                if state.contradicted_by(message.payload):
+                    await client.publish(state.topic, state.birth, qos=1, retain=True)
+        finally:
+            with suppress(aiomqtt.MqttError):
+                await client.publish(state.topic, state.death, qos=1, retain=True, timeout=0.5)

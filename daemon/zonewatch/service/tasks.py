@@ -1,0 +1,38 @@
+"""Tasks with an owner."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Coroutine
+from contextlib import suppress
+from typing import Any
+
+
+async def stop(*tasks: asyncio.Task[Any]) -> None:
+    """Cancel tasks and wait for them. A library's timeout can swallow one cancellation, so it is repeated."""
+    while running := [task for task in tasks if not task.done()]:
+        for task in running:
+            task.cancel()
+        await asyncio.wait(running, timeout=2.5)
+    for task in tasks:
+        if not task.cancelled():
+            task.exception()
+
+
+async def until_first(*jobs: Coroutine[Any, Any, Any]) -> None:
+    """Run jobs until one ends, stop the others, and raise what that one raised."""
+    tasks = [asyncio.create_task(job) for job in jobs]
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        await stop(*tasks)
+    for task in done:
+        task.result()
+
+
+async def woken(event: asyncio.Event, at_latest_s: float | None = None) -> None:
+    """Wait for an event or for the time to pass, and reset the event."""
+    with suppress(TimeoutError):
+        async with asyncio.timeout(at_latest_s):
+            await event.wait()
+    event.clear()

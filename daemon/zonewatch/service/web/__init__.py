@@ -1,0 +1,1 @@
+"""HTTP: metrics, health routes, the JSON API and the page."""

@@ -1,0 +1,156 @@
+"""The real daemon in a process of its own, and a client that plays SCADA and hears all that it says."""
+
+import json
+import os
+import subprocess
+import sys
+import threading
+import urllib.error
+import urllib.request
+import uuid
+
+import paho.mqtt.client as mqtt
+from paho.mqtt.enums import CallbackAPIVersion
+from prometheus_client.parser import text_string_to_metric_families
+
+from tests.support.broker import free_port, wait_until
+from zonewatch.telemetry.topics import encode_id
+
+
+class LiveDaemon:
+    """`config` is TOML. The grid's name is "test"."""
+
+    def __init__(self, folder, broker, grid, config="", settle_s=0.0, environment=None, wrapper=()):
+        folder.mkdir(parents=True, exist_ok=True)
+        self.port = free_port()
+        self.url = f"http://127.0.0.1:{self.port}"
+        self.state_dir, self.log, self.config = folder / "state", folder / "daemon.log", folder / "site.toml"
+        self.config.write_text(config)
+        self.environment = os.environ | (environment or {})
+        self.command = [*wrapper, sys.executable, "-m", "zonewatch", "run", "--name=test", f"--grid={grid}"]
+        self.command += [f"--config={self.config}", f"--broker={broker.url}", f"--http=127.0.0.1:{self.port}"]
+        self.command += [f"--state-dir={self.state_dir}", f"--settle={settle_s}"]
+
+    def start(self, wait=True):
+        with self.log.open("a") as log:
+            self.process = subprocess.Popen(self.command, stdout=log, stderr=log, env=self.environment)
+        if wait:
+            self.wait_ready()
+        return self
+
+    def wait_ready(self):
+        wait_until(lambda: self.process.poll() is not None or self.get("/readyz")[0] == 200, "the daemon", 120)
+        assert self.process.poll() is None, self.log.read_text()
+
+    def get(self, path):
+        try:
+            with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
+                self.url + path, timeout=30
+            ) as reply:
+                return reply.status, reply.read().decode()
+        except urllib.error.HTTPError as error:
+            return error.code, error.read().decode()
+        except OSError:
+            return None, ""
+
+    def metric(self, name, **labels):
+        families = text_string_to_metric_families(self.get("/metrics")[1])
+        samples = [it for family in families for it in family.samples if it.name == name]
+        assert samples, f"no metric {name}"
+        return sum(it.value for it in samples if labels.items() <= it.labels.items())
+
+    def events(self):
+        return [json.loads(line) for line in self.log.read_text().splitlines()]
+
+    def stop(self):
+        self.process.terminate()
+        return self.process.wait(30)
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def __enter__(self):
+        try:
+            return self.start()
+        except BaseException:
+            self.kill()
+            raise
+
+    def __exit__(self, failed, *_):
+        self.kill()
+        if failed:
+            print(self.log.read_text()[-8000:])
+
+
+class Scada:
+    """`heard` is every message below zonewatch/test/ in order, and `standing` the latest of each topic."""
+
+    def __init__(self, broker, name="test", prepare=None):
+        self.heard, self.standing, self.name = [], {}, name
+        self._root, self._subscribed = f"zonewatch/{name}/", threading.Event()
+        self.client = mqtt.Client(CallbackAPIVersion.VERSION2)
+        self.client.reconnect_delay_set(0.1, 0.2)
+        self.client.on_connect = lambda *_: self.client.subscribe(self._root + "#", 1)
+        self.client.on_subscribe = lambda *_: self._subscribed.set()
+        self.client.on_message = self._on_message
+        if prepare:
+            prepare(self.client)
+        self.client.connect("127.0.0.1", broker.port)
+        self.client.loop_start()
+        assert self._subscribed.wait(30)
+
+    def _on_message(self, _, __, message):
+        topic = message.topic.removeprefix(self._root)
+        if not topic.startswith("request/"):
+            body = json.loads(message.payload) if message.payload else None
+            self.heard.append((topic, body))
+            others = {key: value for key, value in self.standing.items() if key != topic}
+            self.standing = others | ({topic: body} if body else {})
+
+    def publish(self, topic, payload, retain=False):
+        payload = payload if isinstance(payload, str | bytes) else json.dumps(payload)
+        self.client.publish(topic, payload, qos=1, retain=retain).wait_for_publish(30)
+
+    def send(self, topic, payload, retain=False):
+        self.publish(f"scada/{self.name}/{topic}", payload, retain)
+
+    def breaker(self, name, state, **more):
+        self.send(f"breaker/{encode_id(name)}", {"state": state, **more})
+
+    def scan(self, grid, opened=(), measurements=None):
+        """Every breaker, normal but for those opened."""
+        states = grid.breakers.normally_closed.copy()
+        states[grid.breakers.resolve(opened)] = False
+        breakers = {name: "closed" if on else "open" for name, on in zip(grid.breakers.id, states, strict=True)}
+        self.send("scan", {"breakers": breakers, "measurements": measurements or {}})
+
+    def ask(self, kind, **fields):
+        name = uuid.uuid4().hex
+        self.publish(f"{self._root}request/{kind}", {"request_id": name, **fields})
+        return self.wait(f"reply/{name}")
+
+    def wait(self, topic, condition=lambda _: True, **fields):
+        """The message that stands on a topic, once it has these fields and meets the condition."""
+
+        def fitting():
+            body = self.standing.get(topic)
+            return body is not None and fields.items() <= body.items() and condition(body) and body
+
+        try:
+            return wait_until(fitting, f"{topic} with {fields}")
+        except AssertionError as error:
+            raise AssertionError(f"{error}; it has {self.standing.get(topic)}, beside {list(self.standing)}") from None
+
+    def wait_gone(self, topic):
+        wait_until(lambda: topic not in self.standing, f"the end of {topic}")
+
+    def below(self, family):
+        return {t.partition("/")[2]: body for t, body in self.standing.items() if t.startswith(f"{family}/")}
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.client.disconnect()
+        self.client.loop_stop()
