@@ -14,6 +14,7 @@ from zonewatch.inputs.text import read_text
 LONGEST_LINE = 10_000
 _DATA = re.compile(r"""(?:[^'"/]++|'[^']*+'|"[^"]*+")*+""")
 _FIELD = re.compile(r"""\s*+('[^']*+'|"[^"]*+"|[^\s,'"]*+)\s*+,?""")
+_COMMENT = re.compile(r"\s*(?:@!|COM(?:\s|$))", re.IGNORECASE)
 
 
 @cache
@@ -81,7 +82,7 @@ class Lines:
         while self._ahead is None and self._next < len(self._texts):
             text = self._texts[self._next]
             self._next += 1
-            if text and not text.lstrip().startswith("@!"):
+            if text and not _COMMENT.match(text):
                 line = Line(self.file, self._next, text)
                 self._ahead = line if line.fields else None
         return self._ahead
