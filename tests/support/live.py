@@ -14,6 +14,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.broker import free_port, wait_until
+from zonewatch.service.messages import PUBLISHED
 from zonewatch.telemetry.topics import encode_id
 
 
@@ -84,7 +85,10 @@ class LiveDaemon:
 
 
 class Scada:
-    """`heard` is every message below zonewatch/test/ in order, and `standing` the latest of each topic."""
+    """`heard` is every message below zonewatch/test/ in order, and `standing` the latest of each topic.
+
+    On leaving, all that was heard is checked against the published message models.
+    """
 
     def __init__(self, broker, name="test", prepare=None):
         self.heard, self.standing, self.name = [], {}, name
@@ -151,6 +155,10 @@ class Scada:
     def __enter__(self):
         return self
 
-    def __exit__(self, *_):
+    def __exit__(self, failed, *_):
         self.client.disconnect()
         self.client.loop_stop()
+        models = {topic.partition("/")[0]: model for topic, model in PUBLISHED.items()}
+        for topic, body in () if failed else self.heard:
+            if body is not None and "ts" in body:
+                models[topic.partition("/")[0]].model_validate(body)

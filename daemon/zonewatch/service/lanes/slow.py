@@ -12,11 +12,12 @@ from typing import Any
 from zonewatch.alarms.finding import Finding
 from zonewatch.config.sections import Config
 from zonewatch.faults.records.files import parse_record, read_record
+from zonewatch.faults.records.lines import far_relay
 from zonewatch.grid.arrays import Bools, Floats
 from zonewatch.grid.measurements import Measurements
 from zonewatch.grid.model import Grid
 from zonewatch.grid.snapshot import Snapshot
-from zonewatch.protection.numerical.review import far_relay, review_record
+from zonewatch.protection.numerical.review import review_record
 from zonewatch.protection.zones import Zones
 from zonewatch.reliability.advice import advise_restoration
 from zonewatch.reliability.prediction import predict
