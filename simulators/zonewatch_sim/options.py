@@ -1,8 +1,16 @@
 """What `simulate` plays."""
 
-from pydantic import Field
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
 
 from zonewatch.inputs.options import Options
+
+
+def _never_or_seldom(seconds: float) -> float:
+    if 0 < seconds < 0.01:
+        raise ValueError("it must be 0, or at least 0.01")
+    return seconds
 
 
 class Scenario(Options):
@@ -20,12 +28,12 @@ class Scenario(Options):
     """Where on the daily load curve to start. The model's own load is the peak, at 19."""
     noise: float = Field(1.0, ge=0, le=100)
     """A factor on the meters' errors; 0 gives true values."""
-    trip_every_s: float = Field(30.0, ge=0)
+    trip_every_s: Annotated[float, AfterValidator(_never_or_seldom)] = Field(30.0, ge=0)
     """The mean time between trips; 0 gives none."""
     generator_share: float = Field(0.1, ge=0, le=1)
     """The share of trips that take out a generator."""
     permanent_share: float = Field(0.4, ge=0, le=1)
-    """The share of line faults that outlast the reclose. Real grids have about half as many."""
+    """The share of line faults that outlast the reclose."""
     dead_time_s: float = Field(0.6, gt=0)
     """From a line's trip to its reclose."""
     clearing_s: float = Field(0.08, gt=0)

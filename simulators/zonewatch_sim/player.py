@@ -26,7 +26,8 @@ async def play(
 
     Nothing is retained, so that a replay leaves no state behind in the broker.
     """
-    pace, restamper = Pace(speed, settle_s), Restamper((options or TelemetryOptions()).clock_tolerance_s)
+    tolerance_s = (options or TelemetryOptions()).clock_tolerance_s
+    pace, restamper = Pace(speed, settle_s, tolerance_s), Restamper(tolerance_s)
     count = 0
     for entry in entries:
         now = time.monotonic()

@@ -5,19 +5,25 @@ from __future__ import annotations
 import math
 import re
 from bisect import bisect_left
-from typing import Any
-
-from pydantic_core import from_json
 
 from zonewatch.telemetry.journal import Entry
-from zonewatch.telemetry.messages import FIRST_MILLISECONDS, Message, epoch_s, parse
+from zonewatch.telemetry.messages import (
+    BELIEVED,
+    FIRST_MILLISECONDS,
+    BreakerMessage,
+    Message,
+    ScanMessage,
+    epoch_s,
+    parse,
+)
 from zonewatch.telemetry.receipts import Refused
+from zonewatch.telemetry.topics import decode_id
 
 SETTLE_MARGIN_S = 0.5
 STEP_S = 1e-5
 """The least distance between two different times: ten times what a `ts` resolves."""
 MOST_KNOTS = 200_000
-_NATIVE = re.compile(r"/(?:scan|heartbeat|(breaker|relay|measurement)/.+)$")
+_NATIVE = re.compile(r"/(?:scan|heartbeat|(breaker|relay|measurement)/(.+))$")
 _TS = re.compile(rb'"ts"\s*:\s*("[^"]*"|[-+.\deE]+)')
 
 
@@ -27,12 +33,13 @@ class Pace:
     So what stood long enough for advice in the recording does so at any speed, and a reclose stays a reclose.
     """
 
-    def __init__(self, speed: float, settle_s: float) -> None:
-        self._speed = speed
+    def __init__(self, speed: float, settle_s: float, tolerance_s: float) -> None:
+        self._speed, self._tolerance_s = speed, tolerance_s
         self._hold_s = settle_s + SETTLE_MARGIN_S if settle_s and speed != 1 else 0.0
         self._anchor: tuple[float, float, float] | None = None
         """A time of the recording, when it was played, and how long real time goes on from there."""
-        self._positions: dict[str, Any] = {}
+        self._positions: dict[str, str | None] = {}
+        self._newest = -math.inf
 
     def due(self, time: float, now: float) -> float:
         if self._anchor is None:
@@ -45,17 +52,23 @@ class Pace:
             self._anchor = (entry.time, now, self._hold_s)
 
     def _switches(self, entry: Entry) -> bool:
+        """Whether it may change a position. Where the daemon may not believe a report, the position is unknown here."""
         found = _NATIVE.search(entry.topic)
-        if not found or found[1] == "breaker":
-            return bool(found)
+        is_single = found is not None and found[1] == "breaker"
+        if not found or not (is_single or b'"breakers"' in entry.payload):
+            return False
         try:
-            reported = from_json(entry.payload)["breakers"].items() if b'"breakers"' in entry.payload else None
-        except (ValueError, TypeError, KeyError, AttributeError):
+            message = parse(BreakerMessage, entry.payload) if is_single else parse(ScanMessage, entry.payload)
+        except Refused:
             return False
-        if not reported or reported <= self._positions.items():
-            return False
-        self._positions.update(reported)
-        return True
+        stamp = epoch_s(message.ts)
+        timely = stamp is None or self._newest <= stamp <= entry.time + self._tolerance_s
+        if timely:
+            self._newest = max(self._newest, entry.time - self._tolerance_s) if stamp is None else stamp
+        reported = message.breakers if isinstance(message, ScanMessage) else {decode_id(found[2]): message.state}
+        news = dict(reported.items() - self._positions.items())
+        self._positions |= news if timely and message.quality in BELIEVED else dict.fromkeys(news, "unknown")
+        return bool(news)
 
 
 class Restamper:
