@@ -2,6 +2,7 @@
 
 from pydantic import Field
 
+from zonewatch.faults.iec60909.options import Iec60909Options
 from zonewatch.inputs.options import Options
 
 
@@ -22,3 +23,5 @@ class FaultOptions(Options):
     """Zero-sequence over positive-sequence impedance of a line."""
     transformer_z0_over_z1: float = Field(1.0, gt=0, le=100)
     """The same for a transformer. A winding of unknown connection counts as an earthed star."""
+    iec60909: Iec60909Options = Iec60909Options()
+    """Short-circuit currents by IEC 60909."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from zonewatch.grid.arrays import Bools, Floats, Ints, Texts
 from zonewatch.grid.columns import Table, integer, number, ref, text
+from zonewatch.inputs.errors import InputError, Problem, did_you_mean
 
 if TYPE_CHECKING:
     from zonewatch.grid.model import Grid
@@ -42,6 +43,11 @@ class Relays(Table):
         for column, broken, rule in _relay_rules(self):
             for row in np.flatnonzero(broken).tolist():
                 yield row, f"relay {self.id[row]}: {column} {rule}"
+
+    def row_of(self, name: str) -> int:
+        if name not in self.index:
+            raise InputError(Problem(f"the grid has no relay {name!r}", remedy=did_you_mean(name, self.index)))
+        return self.index[name]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -15,10 +15,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from zonewatch.grid.arrays import Bools, Floats, Ints
-from zonewatch.protection.exposures import Exposures, earth_loop_ohm
+from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
+from zonewatch.protection.exposures import Exposures
 from zonewatch.protection.layout import Layout
 from zonewatch.protection.needs import Quantities
+from zonewatch.protection.options import ProtectionOptions
 from zonewatch.protection.resistive import load_ohm, load_room_ohm
 from zonewatch.protection.rows import Rows
 from zonewatch.protection.stored import Stored
@@ -98,9 +99,7 @@ def own_checks(layout: Layout, stored: Stored, relays: Ints, quantities: Quantit
     """`quantities` has one row for each of `relays`."""
     options, x, rpp = stored.options, stored.x_ohm[relays], stored.rpp_ohm[relays]
     line = layout.line_ohm[relays, None]
-    voltage, current = quantities.earth_voltage_ohm[:, None], quantities.earth_current[:, None]
-    earth = earth_loop_ohm(voltage, current, quantities.residual_current[:, None], stored.k0[relays]).imag
-    earth = np.where(earth > 0, earth, line.imag)
+    earth = quantities.earth_reactance_ohm(stored.k0[relays], line)
     # Zones contain each other, so load meets the outermost first.
     outer_x, outer_rpp = np.fmax(x[..., 1], x[..., 2]), np.fmax(rpp[..., 1], rpp[..., 2])
     limits = (
@@ -111,11 +110,16 @@ def own_checks(layout: Layout, stored: Stored, relays: Ints, quantities: Quantit
     return OwnChecks(np.stack([x[..., 0], x[..., 1], outer_rpp], axis=-1), np.stack(limits, axis=-1))
 
 
-def overlaps_of(layout: Layout, stored: Stored, exposures: Exposures, case: Ints) -> Overlaps:
-    options, relay = stored.options, exposures.relay
-    seen, xl = exposures.seen_ohm(stored.k0[relay]), layout.line_ohm[relay, None].imag
+def selective_reach_ohm(layout: Layout, exposures: Exposures, k0: Complexes, options: ProtectionOptions) -> Floats:
+    """The longest zone 2 that stays clear of each exposure, for each compensation: both are [row, choice]."""
+    seen, xl = exposures.seen_ohm(k0), layout.line_ohm[exposures.relay, None].imag
     behind_transformer = xl + options.transformer_limit * (seen - xl)
-    limit = np.where(layout.is_line[exposures.end, None], seen / options.check_margin, behind_transformer)
+    return np.where(layout.is_line[exposures.end, None], seen / options.check_margin, behind_transformer)
+
+
+def overlaps_of(layout: Layout, stored: Stored, exposures: Exposures, case: Ints, slack: float = 0.0) -> Overlaps:
+    relay = exposures.relay
+    limit = selective_reach_ohm(layout, exposures, stored.k0[relay], stored.options) * (1 - slack)
     reached = (stored.x_ohm[relay, :, 1] > limit) & stored.has[relay]
     overlaps = Overlaps(case, relay, exposures.end, exposures.neighbour, exposures.m, limit, reached)
     return overlaps.take(np.flatnonzero(reached.any(axis=1)))

@@ -33,19 +33,23 @@ class Choice:
 
 
 def distance(offered: Zones, needed: Zones, options: ProtectionOptions) -> Floats:
-    """Row by row, as a sum of relative differences: zone 2's reactance and the earth-fault reach count in full, its
-    two resistive reaches a quarter each, and a grading step in time as much as 10%.
+    """A sum of relative differences.
+
+    Zone 2's reactance and the earth-fault reach count in full, its two resistive reaches a quarter each, and a grading
+    step in time as much as 10%.
     """
 
     def apart(a: Floats, b: Floats) -> Floats:
         return np.abs(a - b) / np.maximum(a, b)
 
-    resistive = apart(offered.rpp_ohm[:, 1], needed.rpp_ohm[:, 1]) + apart(offered.rpe_ohm[:, 1], needed.rpe_ohm[:, 1])
+    resistive = apart(offered.rpp_ohm[..., 1], needed.rpp_ohm[..., 1]) + apart(
+        offered.rpe_ohm[..., 1], needed.rpe_ohm[..., 1]
+    )
     return np.asarray(
-        apart(offered.x_ohm[:, 1], needed.x_ohm[:, 1])
+        apart(offered.x_ohm[..., 1], needed.x_ohm[..., 1])
         + apart(np.abs(1 + offered.k0), np.abs(1 + needed.k0))
         + _RESISTIVE_WEIGHT * resistive
-        + _TIME_STEP_WEIGHT * np.abs(offered.t_s[:, 1] - needed.t_s[:, 1]) / options.grading_step_s
+        + _TIME_STEP_WEIGHT * np.abs(offered.t_s[..., 1] - needed.t_s[..., 1]) / options.grading_step_s
     )
 
 
@@ -95,8 +99,8 @@ def _cost(settings: Settings, rows: Ints, as_normal: Bools, active: Ints, advise
     """[row, group - 1]. The normal group wins wherever the need is as in the normal topology."""
     stored, options = settings.stored, settings.options
     numbers = np.arange(1, stored.width + 1)
-    offered = stored.zones.take((rows[:, None] * stored.width + numbers - 1).ravel())
-    cost = distance(offered, settings.zones.take(np.repeat(rows, stored.width)), options).reshape(-1, stored.width)
+    offered = stored.zones.take(rows[:, None] * stored.width + numbers - 1)
+    cost = distance(offered, settings.zones.take(rows[:, None]), options)
     cost -= options.hysteresis_pct / 100 * ((numbers == active[:, None]) | (numbers == advised_before[:, None]))
     cost[as_normal, NORMAL_GROUP - 1] = -np.inf
     return cost

@@ -8,6 +8,7 @@ import numpy as np
 
 from zonewatch.faults.network import FaultNetwork, Faults
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
+from zonewatch.protection.exposures import earth_loop_ohm
 from zonewatch.protection.junctions import NO_CURRENT, Junctions
 from zonewatch.protection.options import ProtectionOptions
 from zonewatch.protection.parallel_circuits import effective_z0, k0_of
@@ -43,6 +44,12 @@ class Quantities(Rows):
     def empty(cls, count: int) -> Quantities:
         blanks = {"Floats": np.nan, "Complexes": complex(np.nan, np.nan), "Ints": -1, "Bools": False}
         return cls(*(np.full(count, blanks[str(field.type)]) for field in fields(cls)))
+
+    def earth_reactance_ohm(self, k0: Complexes, line_ohm: Complexes) -> Floats:
+        """[row, choice of k0]: where the earth loop sees the far bus. The line stands in where that loop is idle."""
+        voltage, current = self.earth_voltage_ohm[:, None], self.earth_current[:, None]
+        seen = earth_loop_ohm(voltage, current, self.residual_current[:, None], k0).imag
+        return np.where(seen > 0, seen, line_ohm.imag)
 
 
 @dataclass(frozen=True, eq=False)

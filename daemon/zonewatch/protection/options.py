@@ -78,7 +78,7 @@ class ProtectionOptions(Options):
     """A relay that has more than this share of its fault current from converters is marked low confidence."""
     check_margin: float = Field(1.1, ge=1, le=2)
     """The factor by which a stored group must clear each limit of its reach to count as safe."""
-    hysteresis_pct: float = Field(5.0, ge=0, le=100)
+    hysteresis_pct: float = Field(10.0, ge=0, le=100)
     """A safe group is left only for one that is closer to the need by this much."""
     groups: int = Field(4, ge=1, le=8)
     """How many groups `groups design` may use in each relay."""

@@ -80,7 +80,10 @@ def relay_label(settings: Settings, row: int) -> str:
 def failure_words(grid: Grid, failure: Finding) -> str:
     figures = f"{abs(failure.margin_pct):.1f}% ({failure.reach_ohm:.2f} against {failure.limit_ohm:.2f} ohm)"
     if failure.check == SELECTIVITY:
-        return f"zone 2 reaches too far into {_branch_label(grid, str(failure.element))} by {figures}"
+        element = _branch_label(grid, str(failure.element))
+        return (
+            f"zone 2 reaches too far into {element} by {figures} without waiting out its {failure.neighbour_t2_s:g} s"
+        )
     return {
         "zone1_overreach": f"zone 1 comes too near the far bus by {figures}",
         "zone2_cover": f"zone 2 is too short to cover the line by {figures}",
@@ -111,9 +114,9 @@ def _change(whose: str, pct: Floats) -> str:
 
 def _doubts(situation: Situation) -> str:
     flags, row = situation.settings.flags, situation.row
-    doubts = [f"low confidence: {words}" for name, words in _DOUBTS.items() if flags[name][row]]
-    doubts += ["on assumed fault data"] if situation.settings.assumed[row] else []
-    return f" ({'; '.join(doubts)})" if doubts else ""
+    doubts = [f"low confidence, being {words}" for name, words in _DOUBTS.items() if flags[name][row]]
+    doubts += ["some fault data are assumed"] if situation.settings.assumed[row] else []
+    return f"; {', '.join(doubts)}" if doubts else ""
 
 
 def _with_cause(situation: Situation) -> str:
@@ -137,8 +140,10 @@ def _branch_label(grid: Grid, name: str) -> str:
         return f"transformer {name}"
     row = branches.index[name]
     ends = grid.buses.name[[branches.from_bus[row], branches.to_bus[row]]]
-    known_as = branches.name[row] or (" - ".join(ends) if all(ends) else "")
-    return f"{branches.kind[row]} {known_as} ({name})" if known_as else f"{branches.kind[row]} {name}"
+    kind, known_as = branches.kind[row], branches.name[row] or (" - ".join(ends) if all(ends) else "")
+    if not known_as:
+        return f"{kind} {name}"
+    return f"{known_as} ({name})" if known_as.lower().startswith(kind) else f"{kind} {known_as} ({name})"
 
 
 def _listed(words: Sequence[str]) -> str:

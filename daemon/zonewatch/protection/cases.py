@@ -1,0 +1,122 @@
+"""The first half of designing groups: what each relay needs, and must stay clear of, in each topology of a sweep."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from zonewatch.grid.arrays import Floats, Ints
+from zonewatch.protection.baseline import Difference, whole
+from zonewatch.protection.exposures import Exposures, exposures_of
+from zonewatch.protection.needs import Quantities, needs_of
+from zonewatch.protection.stored import from_table, to_table
+from zonewatch.protection.sweep import Sweep
+from zonewatch.protection.zones import Zones
+
+NORMAL = -1
+SLACK = 0.01
+"""A topology that moves a relay's limits by less than this counts as the normal one, and the design leaves as much."""
+_RESISTIVE_SLACK = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Cases:
+    """A case is one relay in one topology."""
+
+    outage: Ints
+    """A place in the sweep's outages, or NORMAL."""
+    relay: Ints
+    quantities: Quantities
+    zones: Zones
+    exposures: Exposures
+    exposed: Ints
+    """Per exposure, its case."""
+
+    def take(self, rows: Ints) -> Cases:
+        """These cases in this order, and their exposures in the same order."""
+        place = np.full(len(self.relay), -1, dtype=np.intp)
+        place[rows] = np.arange(len(rows))
+        kept = np.flatnonzero(place[self.exposed] >= 0)
+        kept = kept[np.argsort(place[self.exposed[kept]], kind="stable")]
+        parts = self.quantities.take(rows), self.zones.take(rows), self.exposures.take(kept)
+        return Cases(self.outage[rows], self.relay[rows], *parts, place[self.exposed[kept]])
+
+    @classmethod
+    def joined(cls, parts: Sequence[Cases]) -> Cases:
+        starts = np.cumsum([0, *(len(part.relay) for part in parts)])
+        return cls(
+            np.concatenate([part.outage for part in parts]),
+            np.concatenate([part.relay for part in parts]),
+            Quantities.joined([part.quantities for part in parts]),
+            Zones.joined([part.zones for part in parts]),
+            Exposures.joined([part.exposures for part in parts]),
+            np.concatenate([part.exposed + start for part, start in zip(parts, starts, strict=False)]),
+        )
+
+
+class CaseSweep(Sweep):
+    """Relays with no settings in the normal topology are left out: they get no groups."""
+
+    @cached_property
+    def normal_cases(self) -> Cases:
+        return self._cases(whole(self.engine.layout, self.engine.baseline.network), NORMAL)
+
+    def cases_of(self, number: int) -> Cases:
+        """The relays to which this outage makes a difference."""
+        topology = self.snapshot(number).topology
+        cases = self._cases(self.engine.baseline.difference(topology, self.options.sweep_tolerance), number)
+        normal = self._normal_marks[cases.relay]
+        slack = np.array([SLACK / 2] * (normal.shape[1] - 2) + [_RESISTIVE_SLACK] * 2)
+        return cases.take(np.flatnonzero((np.abs(_marks(cases) - normal) > slack * normal).any(axis=1)))
+
+    @cached_property
+    def _normal_marks(self) -> Floats:
+        marks = _marks(self.normal_cases)
+        by_relay = np.full((len(self.grid.relays), marks.shape[1]), np.nan)
+        by_relay[self.normal_cases.relay] = marks
+        return by_relay
+
+    @cached_property
+    def _zone1_shares(self) -> Floats:
+        """All groups of a relay will have its normal zone 1 reactance, on its own steps."""
+        layout, normal = self.engine.layout, self.engine.normal
+        rows = np.flatnonzero(normal.ok)
+        zones = from_table(layout, to_table(layout, rows, np.ones_like(rows), normal.zones.take(rows), self.options))
+        shares = np.full((len(normal.ok), 1), self.options.zone1_reach)
+        shares[rows, 0] = np.minimum(zones.x_ohm[:, 0] / zones.line_ohm.imag, 1.0)
+        return shares
+
+    def _cases(self, difference: Difference, outage: int) -> Cases:
+        options, junctions = self.options, difference.junctions
+        needs, relays = needs_of(difference.network, junctions, options), junctions.relays
+        longest_ohm = options.zone2_most * needs.zones.line_ohm.imag
+        exposures = exposures_of(difference.network, junctions, self._zone1_shares, longest_ohm, options)
+        case = np.searchsorted(relays, exposures.relay)
+        seen_ohm = exposures.seen_ohm(needs.zones.k0[case, None])[:, 0]
+        near = np.flatnonzero(seen_ohm < options.grading_margin**2 * longest_ohm[case])
+        outages = np.full(len(relays), outage)
+        return Cases(outages, relays, needs.quantities, needs.zones, exposures.take(near), case[near])
+
+
+def cases_of_piece(sweep: CaseSweep, piece: range) -> Cases:
+    return Cases.joined([sweep.cases_of(number) for number in piece])
+
+
+def _marks(cases: Cases) -> Floats:
+    """Positive numbers per case that move when anything does that a group depends on. The last two are resistive."""
+    zones, k0 = cases.zones, cases.zones.k0[:, None]
+    nearness = 1 / cases.exposures.seen_ohm(k0[cases.exposed])[:, 0]
+    return np.column_stack(
+        [
+            zones.x_ohm[:, 1],
+            zones.t_s[:, 1],
+            np.abs(1 + zones.k0),
+            cases.quantities.earth_reactance_ohm(k0, zones.line_ohm[:, None])[:, 0],
+            np.bincount(cases.exposed, nearness**2, len(zones)),
+            zones.rpp_ohm[:, 1],
+            zones.rpe_ohm[:, 1],
+        ]
+    )

@@ -1,0 +1,209 @@
+"""Every step that leads to one relay's settings, with its numbers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from zonewatch.grid.arrays import Complexes
+from zonewatch.protection.junctions import Junctions, forward_reactance
+from zonewatch.protection.layout import Status
+from zonewatch.protection.needs import Needs, needs_of
+from zonewatch.protection.reach import RULES, Limit
+from zonewatch.protection.resistive import load_ohm
+from zonewatch.protection.settings import Settings
+from zonewatch.protection.stored import secondary_per_primary
+from zonewatch.protection.wording import relay_label
+
+_FAULT_PLACES = np.linspace(0, 1, 21)
+_NO_SETTINGS = {
+    Status.OPEN: "its line is open at one end or both",
+    Status.DEAD: "no source reaches its line",
+    Status.BYPASSED: "closed switches join the two ends of its line",
+    Status.NO_SOURCE: "no source stands behind it, so it carries no current for a fault at the far bus",
+    Status.NO_BASE_KV: "its bus has no base kV",
+}
+
+
+@dataclass(frozen=True)
+class NextElement:
+    """A line or transformer at the far bus, and what the relay sees of three-phase faults there. Primary ohms."""
+
+    id: str
+    kind: str
+    z_ohm: complex
+    zone1_end: float
+    """The share of it that its own zone 1 covers; 1 for a transformer."""
+    seen_ohm: float
+    """The least forward reactance from there on, with the present infeed."""
+    worst_ohm: float
+    without: str | None
+    cap_ohm: float
+    zone3_sees_far_bus: bool
+    faults_ohm: list[complex]
+    """At every 5% along a line, or at the far side of a transformer."""
+
+
+@dataclass(frozen=True)
+class Explanation:
+    title: str
+    steps: list[dict[str, str]]
+    next_elements: list[NextElement]
+    load_ohm: complex | None
+
+
+def explain(settings: Settings, row: int) -> Explanation:
+    layout, network, options = settings.layout, settings.network, settings.options
+    title = f"The {relay_label(settings, row)}"
+    if not settings.ok[row]:
+        why = _NO_SETTINGS[Status(settings.status[row])]
+        return Explanation(title, [{"step": "Status", "text": f"It has no settings: {why}."}], [], None)
+    ends, only = layout.ends(network.topology), np.arange(len(settings.ok)) == row
+    far_bus = np.arange(len(settings.grid.buses)) == ends.near[layout.far_end[row]]
+    needs = needs_of(network, Junctions(layout, ends, network.z1, far_bus, only), options)
+    load = float(load_ohm(layout, np.array([row]), options)[0])
+    record = settings.record(row)
+    steps = {
+        "Line": _line(settings, row, record),
+        "Fault at the far bus": _fault(record),
+        "Zone 1": f"X1 = {record['x1_ohm'] / record['line_ohm'].imag:.3g} XL = {record['x1_ohm']:.3f} ohm.",
+        "Zone 2 by rule": _rule(needs, settings, row),
+        "Zone 2 as advised": _advised(settings, record),
+        "Zone 3": f"X3 = {options.zone3_reach:g} times the larger of X2 and of XL plus the longest next line "
+        f"= {record['x3_ohm']:.3f} ohm, after {record['t3_s']:g} s.",
+        **{f"Resistive reach, zone {zone + 1}": _resistive(needs, settings, zone) for zone in range(3)},
+        "Load": _load(settings, load, record),
+        "Earth compensation": _compensation(record),
+        "Change from normal": _change(record),
+    }
+    if record["assumed"]:
+        steps["Assumed"] = f"{'; '.join(settings.assumptions)}."
+    if record["flags"]:
+        steps["Flags"] = f"{', '.join(record['flags'])}."
+    point = complex(load * np.exp(1j * np.radians(options.load_angle_deg))) if np.isfinite(load) else None
+    listed = [{"step": step, "text": text} for step, text in steps.items()]
+    return Explanation(title, listed, _next_elements(needs, float(layout.ohm[row])), point)
+
+
+def _z(value: complex) -> str:
+    return f"{value.real:.3f} {'-' if value.imag < 0 else '+'} j{abs(value.imag):.3f}"
+
+
+def _line(settings: Settings, row: int, record: dict[str, Any]) -> str:
+    layout, line = settings.layout, record["line_ohm"]
+    text = (
+        f"ZL = {_z(line)} ohm ({abs(line):.3f} at {np.angle(line, deg=True):.1f} degrees) and "
+        f"Z0 = {_z(layout.line_z0[row] * layout.ohm[row])} ohm, at {layout.kv[row]:g} kV. All ohms here are primary"
+    )
+    ratio = secondary_per_primary(settings.grid.relays, np.array([row]))[0]
+    return f"{text}; one is {ratio:.5g} secondary ohm." if np.isfinite(ratio) else f"{text}."
+
+
+def _fault(record: dict[str, Any]) -> str:
+    earth = "no source of earth-fault current" if np.isnan(record["zs0_ohm"]) else f"ZS0 = {_z(record['zs0_ohm'])} ohm"
+    return (
+        f"I3ph = {record['i3ph_ka']:.3f} kA, of which Ip-n = {record['ipn_ka']:.3f} kA flows in the line. Behind the "
+        f"relay: ZS1 = {_z(record['zs1_ohm'])} ohm, which is {record['sir']:.2f} times the line, and {earth}."
+    )
+
+
+def _rule(needs: Needs, settings: Settings, row: int) -> str:
+    by_rule, junctions, options, ohm = needs.reach.by_rule, needs.junctions, settings.options, settings.layout.ohm[row]
+    rule, shortest = RULES[by_rule.rule[0]], by_rule.shortest[0]
+    result = f"X2 = {needs.quantities.x2_rule_ohm[0]:.3f} ohm."
+    plain, a = f"Z2 = {options.zone2_least:g} ZL", f"ZL + {options.next_line_reach:g} Zsh"
+    if shortest < 0:
+        return f"Rule radial, as there is no next line: {plain}, so {result}"
+    b = f"{options.zone1_reach:g} (ZL + {options.zone1_reach:g} Zsh)"
+    with_infeed = (
+        f"= {_z(by_rule.zp[0] * ohm)} ohm is the longer one that fits. The infeed |I3ph - Ish-n| / |Ip-n| is "
+        f"{by_rule.infeed[0]:.3f}, and Z2 = ZL + (Zp - ZL) times that"
+    )
+    why = {
+        "radial": f"I3ph is within {options.radial_within:.0%} of Ip-n, hence {plain}",
+        "short_next": f"Zsh is at most {options.short_next:g} ZL, hence Z2 = {a}",
+        "A": f"Zp = {a} {with_infeed}",
+        "B": f"Zp = {b} {with_infeed}",
+        "C": f"neither {a} nor {b} fits between the line and the end of the next zone 1, hence {plain}",
+    }[rule]
+    return (
+        f"The shortest next line is {settings.layout.name(junctions.end[shortest])}: Zsh = "
+        f"{_z(junctions.z[shortest] * ohm)} ohm, with Ish-n = {needs.quantities.ishn_ka[0]:.3f} kA. "
+        f"Rule {rule}: {why}, so {result}"
+    )
+
+
+def _advised(settings: Settings, record: dict[str, Any]) -> str:
+    options = settings.options
+    element = f"{record['limit_element']}" + (f" with {record['limit_outage']} out" if record["limit_outage"] else "")
+    why = {
+        Limit.RULE: "the rule's reach breaks no cap",
+        Limit.PARALLEL_TRANSFORMERS: f"it is held at {options.transformer_reach:.0%} of the transformers in parallel",
+        Limit.NEXT_LINE: f"it is capped by the end of zone 1 on {element}",
+        Limit.TRANSFORMER: f"it is capped by the far side of {element}",
+        Limit.MOST: f"it is capped at {options.zone2_most:g} XL",
+        Limit.LEAST: f"it is raised to {options.zone2_least:g} XL to cover the line",
+    }[Limit[record["limit"].upper()]]
+    graded = f" That breaks the cap of {element}, so it is graded by time." if record["graded_by_time"] else ""
+    return f'X2 = {record["x2_ohm"]:.3f} ohm: {why} (infeed "{options.infeed}").{graded} t2 = {record["t2_s"]:g} s.'
+
+
+def _resistive(needs: Needs, settings: Settings, zone: int) -> str:
+    each, options, x = needs.resistive, settings.options, needs.zones.x_ohm[0, zone]
+    return (
+        f"The arc has {each.arc_pp_ohm[0, zone]:.2f} ohm between phases and {each.arc_pe_ohm[0, zone]:.2f} ohm to "
+        f"earth, and F = {each.infeed[0, zone]:.2f}. Rpp = {each.rpp_ohm[0, zone]:.3f} ohm (at most "
+        f"{options.rpp_over_x * x:.2f}) and, with the tower, Rpe = {each.rpe_ohm[0, zone]:.3f} ohm (at most "
+        f"{options.rpe_over_x * x:.2f})."
+    )
+
+
+def _load(settings: Settings, load: float, record: dict[str, Any]) -> str:
+    options = settings.options
+    if np.isinf(load):
+        return "The line has no rating, so load has not been checked."
+    effect = "It narrows Rpp." if "load_limited" in record["flags"] else "It lies outside the phase zones."
+    return (
+        f"{options.load_over_rating:.0%} of the rating at {options.load_voltage_pu:g} pu is {load:.2f} ohm at "
+        f"{options.load_angle_deg:g} degrees. {effect}"
+    )
+
+
+def _compensation(record: dict[str, Any]) -> str:
+    k0, state = record["k0"], (record["parallel"] or "").replace("_", " ")
+    text = f"k0 = {abs(k0):.3f} at {round(float(np.angle(k0, deg=True)), 1) + 0.0} degrees, and KN = {record['kn']:.3f}"
+    return f"{text}, with the coupled circuit {state}." if state else f"{text}."
+
+
+def _change(record: dict[str, Any]) -> str:
+    if np.isnan(record["change_pct"]["x2_ohm"]):
+        return f"It has no settings in the normal topology: band {record['band']}."
+    changes = ", ".join(
+        f"{name.removesuffix('_ohm').capitalize()} {pct:+.1f}%" for name, pct in record["change_pct"].items()
+    )
+    return f"{changes}: band {record['band']}."
+
+
+def _next_elements(needs: Needs, ohm: float) -> list[NextElement]:
+    junctions, caps = needs.junctions, needs.reach.caps
+    pairs, layout = junctions.pairs, junctions.layout
+    seen: Complexes = np.column_stack([junctions.seen(pairs, np.full(len(pairs), m)) for m in _FAULT_PLACES]) * ohm
+    backed_up = (forward_reactance(seen[:, -1]) <= needs.zones.x_ohm[0, 2]) & ~junctions.leads_back(pairs)
+    elements = [
+        NextElement(
+            id=layout.name(junctions.end[f]),
+            kind="line" if junctions.is_line[f] else "transformer",
+            z_ohm=complex(junctions.z[f] * ohm),
+            zone1_end=float(caps.m[pair]),
+            seen_ohm=float(caps.present[pair] * ohm),
+            worst_ohm=float(caps.worst[pair] * ohm),
+            without=layout.name(junctions.end[caps.out[pair]]) if caps.out[pair] >= 0 else None,
+            cap_ohm=float(caps.x2[pair] * ohm),
+            zone3_sees_far_bus=bool(backed_up[pair]),
+            faults_ohm=seen[pair, 0 if junctions.is_line[f] else -1 :].tolist(),
+        )
+        for pair, f in enumerate(pairs.f.tolist())
+    ]
+    return sorted(elements, key=lambda element: element.cap_ohm)

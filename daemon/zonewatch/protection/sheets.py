@@ -1,0 +1,82 @@
+"""The setting sheet of one relay, as plain text for an engineer to check and sign."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from zonewatch.grid.relays import K0_COLUMNS
+from zonewatch.inputs.printable import printable
+from zonewatch.protection.design import Design, Uncovered
+from zonewatch.protection.stored import secondary_per_primary
+from zonewatch.protection.wording import relay_label
+from zonewatch.protection.zones import REACH_NAMES
+
+_WIDTH = 100
+
+
+def setting_sheets(design: Design) -> Iterator[tuple[str, str]]:
+    """The id and the sheet of each relay that has groups."""
+    uncovered: dict[str, list[Uncovered]] = {}
+    for each in design.uncovered:
+        uncovered.setdefault(each.relay, []).append(each)
+    relays, starts, counts = np.unique(design.groups.relay, return_index=True, return_counts=True)
+    for relay, start, count in zip(relays.tolist(), starts.tolist(), counts.tolist(), strict=True):
+        name, rows = design.normal.grid.relays.id[relay], range(start, start + count)
+        parts = (
+            _heading(design, relay),
+            _table(design, relay, rows),
+            _uses(design, rows, uncovered.get(name, [])),
+            ["A proposal by zonewatch, which is advisory and not certified protection equipment."],
+            ["Checked by: ______________________    Date: ______________"],
+        )
+        yield name, "\n\n".join("\n".join(map(printable, lines)) for lines in parts) + "\n"
+
+
+def _heading(design: Design, relay: int) -> list[str]:
+    settings = design.normal
+    relays, line = settings.grid.relays, settings.layout.line_ohm[relay]
+    ratio = secondary_per_primary(relays, np.array([relay]))[0]
+    lines = [
+        f"Setting sheet for the {relay_label(settings, relay)}",
+        f"Grid: {settings.grid.name}, {settings.layout.kv[relay]:g} kV",
+        f"Line: {line.real:.3f} + j{line.imag:.3f} primary ohm, at {np.angle(line, deg=True):.1f} degrees",
+    ]
+    if not math.isnan(ratio):
+        ct = f"{relays.ct_primary_a[relay]:g}/{relays.ct_secondary_a[relay]:g} A"
+        vt = f"{relays.vt_primary_v[relay]:g}/{relays.vt_secondary_v[relay]:g} V"
+        lines.append(f"CT {ct}, VT {vt}: the line is {abs(line) * ratio:.3f} secondary ohm")
+    units = f"{relays.ohms[relay]} ohms, resistance per {relays.resistance[relay]}"
+    lines.append(f"Settings in {units}, in steps of {relays.step_ohm[relay]:g}")
+    if flags := [name for name, mask in settings.flags.items() if mask[relay]]:
+        lines.append(f"Flags: {', '.join(flags)}")
+    if settings.assumed[relay]:
+        lines += _wrapped(f"Assumed: {'; '.join(settings.assumptions)}")
+    return lines
+
+
+def _table(design: Design, relay: int, rows: range) -> list[str]:
+    columns = design.groups.arrays()
+    names = ("group", *REACH_NAMES[:6], "t2_s", *REACH_NAMES[6:], "t3_s")
+    names += K0_COLUMNS[design.normal.grid.relays.k0_form[relay]]
+    cells = ((name, columns[name][rows.start : rows.stop].tolist()) for name in names)
+    return [f"{name:<10}" + "".join(f"{value:>11.10g}" for value in values) for name, values in cells]
+
+
+def _uses(design: Design, rows: range, uncovered: Sequence[Uncovered]) -> list[str]:
+    lines = ["Group 1 is for the normal topology, and for every outage that is not named here."]
+    for row in rows[1:]:
+        lines += _wrapped(
+            f"Group {design.groups.group[row]} is for the outage of: {', '.join(design.serves[row]) or '-'}"
+        )
+    if uncovered:
+        gaps = (f"{each.outage or 'the normal topology'} ({each.check})" for each in uncovered)
+        lines += _wrapped(f"NO GROUP IS SAFE for: {', '.join(gaps)}")
+    return lines
+
+
+def _wrapped(text: str) -> list[str]:
+    return textwrap.wrap(text, _WIDTH, subsequent_indent="  ", break_on_hyphens=False) if len(text) > _WIDTH else [text]

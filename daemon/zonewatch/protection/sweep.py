@@ -1,0 +1,73 @@
+"""The topologies that groups are designed and audited for, shared out among workers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from zonewatch.faults.options import FaultOptions
+from zonewatch.grid.model import Grid
+from zonewatch.grid.snapshot import Snapshot
+from zonewatch.protection.engine import Engine
+from zonewatch.protection.options import ProtectionOptions
+
+_OUTAGES_PER_PIECE = 50
+
+
+@dataclass(frozen=True)
+class Outage:
+    """A topology: the normal one with these breakers, by number, opened and closed."""
+
+    id: str
+    opened: tuple[int, ...]
+    closed: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """What the pieces of a sweep share. Each worker builds its own engine."""
+
+    grid: Grid
+    fault_options: FaultOptions
+    options: ProtectionOptions
+    outages: Sequence[Outage]
+
+    @cached_property
+    def engine(self) -> Engine:
+        options = self.options.model_copy(update={"tolerance": self.options.sweep_tolerance})
+        return Engine(self.grid, self.fault_options, options)
+
+    @cached_property
+    def _normal(self) -> Snapshot:
+        return Snapshot.normal(self.grid)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name in self.__dataclass_fields__}
+
+    def pieces(self) -> list[range]:
+        numbers = range(len(self.outages))
+        return [numbers[start : start + _OUTAGES_PER_PIECE] for start in numbers[::_OUTAGES_PER_PIECE]]
+
+    def snapshot(self, number: int) -> Snapshot:
+        outage, closed = self.outages[number], self._normal.closed.copy()
+        closed[list(outage.opened)], closed[list(outage.closed)] = False, True
+        return self._normal.with_closed(closed)
+
+
+def with_relay_outages(grid: Grid, outages: Iterable[Outage]) -> list[Outage]:
+    """These outages, and those that matter only to relays: each bus coupler open, and each coupled line earthed."""
+    breakers, switches, earthing = grid.breakers, grid.switches, grid.earthing_switches
+    is_busbar = grid.buses.kind == "bus"
+    couplers = (
+        switches.closed & (switches.kind == "breaker") & is_busbar[switches.from_bus] & is_busbar[switches.to_bus]
+    )
+    further = [Outage(switches.id[row], (row + breakers.switches.start,)) for row in np.flatnonzero(couplers).tolist()]
+    for line in np.intersect1d(earthing.branch, [grid.couplings.branch_a, grid.couplings.branch_b]).tolist():
+        earthed = np.flatnonzero(earthing.branch == line) + breakers.earthing.start
+        name = grid.branches.id[line]
+        further.append(Outage(f"{name} earthed", tuple(breakers.find(name)), tuple(earthed.tolist())))
+    return [*outages, *further]
