@@ -53,6 +53,8 @@ class AssessmentJob:
 
     async def _assess_again_and_again(self) -> None:
         site, revision = self._site, 0
+        with suppress(WorkerError):
+            await site.slow.call(SlowStudies.abandon)  # Starts its process, so that the first run need not wait.
         await self._due.wait()
         while True:
             await woken(self._due, site.config.service.assess_s)

@@ -21,7 +21,7 @@ from zonewatch.telemetry.intake import Intake
 
 _FAST_LIMIT_S = 300.0
 _SLOW_LIMIT_S = 3600.0
-_SLOW_NICENESS = 15
+_SLOW_NICENESS = 10
 
 
 class Site:

@@ -10,6 +10,7 @@ import numpy as np
 from zonewatch.alarms.finding import Finding
 from zonewatch.grid.arrays import Bools, Ints, Texts
 from zonewatch.grid.snapshot import Snapshot
+from zonewatch.protection.advice import Advice
 from zonewatch.service.desk.catalogue import finding
 from zonewatch.service.wording import some, with_clause
 from zonewatch.telemetry.receipts import Doubt
@@ -45,6 +46,17 @@ class RelayNews:
                 finding("no_adequate_group", ids[row], noted.pop("text"), details=noted, revision=revision)
             )
         self.reported_groups |= dict(zip(ids[active > 0].tolist(), active[active > 0].tolist(), strict=True))
+
+
+def zone1_warning(advice: Advice, revision: int) -> list[Finding]:
+    """One alarm for all relays: it is work for an engineer, and no reason to fill the operator's list."""
+    if not len(rows := np.flatnonzero(advice.zone1_warning)):
+        return []
+    names = advice.settings.grid.relays.id[rows].tolist()
+    text = advice.zone1_text(rows[0])
+    if len(names) > 1:
+        text = f"Have zone 1 of {len(names)} relays reviewed if this topology is to last: {some(names)}."
+    return [finding("zone1_change", "", text, details={"relays": names[:200]}, revision=revision)]
 
 
 class Doubts:

@@ -23,9 +23,8 @@ from zonewatch.security.dc.engine import DcEngine
 from zonewatch.security.outages import named_outages
 from zonewatch.security.screening import Screening
 from zonewatch.security.state import OperatingState, operating_state
-from zonewatch.service.desk.catalogue import finding
 from zonewatch.service.lanes import plant
-from zonewatch.service.lanes.advisories import Doubts, RelayNews
+from zonewatch.service.lanes.advisories import Doubts, RelayNews, zone1_warning
 from zonewatch.service.lanes.engines import Renewing
 from zonewatch.service.lanes.moment import Moment
 from zonewatch.service.lanes.violations import LimitAlarms, summary
@@ -195,9 +194,7 @@ class FastStudies:
         doubts = Doubts(studied.snapshot, moment.doubt)
         if advice is not None:
             news.add(advice, grid.relays.id, grid.relay_branch, moment.active_group, doubts)
-            for row in np.flatnonzero(advice.zone1_warning & ~advice.change).tolist():
-                text = advice.zone1_text(row)
-                news.findings.append(finding("zone1_change", grid.relays.id[row], text, revision=moment.revision))
+            news.findings += zone1_warning(advice, moment.revision)
         elif len(grid.relays):
             raise InputError("there are no settings to base it on")
         return news

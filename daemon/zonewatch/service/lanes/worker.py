@@ -7,6 +7,7 @@ the daemon, however the daemon dies.
 from __future__ import annotations
 
 import asyncio
+import gc
 import itertools
 import os
 import pickle
@@ -129,7 +130,6 @@ def serve(descriptor: int, niceness: int) -> None:
     """The child's side. Calls run in threads, so that a long one does not hold up a short one."""
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)
-    os.nice(niceness)
     sys.setswitchinterval(0.0005)
     channel = socket.socket(fileno=descriptor)
     incoming, sending, threads = channel.makefile("rb"), threading.Lock(), ThreadPoolExecutor(6)
@@ -145,8 +145,14 @@ def serve(descriptor: int, niceness: int) -> None:
         with sending:
             channel.sendall(reply)
 
+    def next_call() -> Any:
+        (length,) = _LENGTH.unpack(incoming.read(_LENGTH.size))
+        return pickle.loads(incoming.read(length))
+
     with suppress(OSError, struct.error, EOFError, pickle.UnpicklingError):
+        answer(*next_call())
+        gc.freeze()
+        os.nice(niceness)
         while True:
-            (length,) = _LENGTH.unpack(incoming.read(_LENGTH.size))
-            threads.submit(answer, *pickle.loads(incoming.read(length)))
+            threads.submit(answer, *next_call())
     os._exit(0)

@@ -1,0 +1,125 @@
+"""Breaker message to published security result, through Mosquitto and the real daemon with both lanes running.
+
+Each line is opened at one end and later closed, with up to eight out at once. Options:
+  --groups   design and load stored setting groups first
+  --splits   give twenty buses a coupler, and make every fifth change a bus split or merge
+The peer computes from scratch; zonewatch updates what it has.
+"""
+
+from tests.benchmarks import harness  # isort: skip
+
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from tests.benchmarks.peers import lightsim_dc_n1
+from tests.support.broker import Broker
+from tests.support.live import LiveDaemon, Scada
+from tests.support.places import matpower_file, matpower_grid
+from zonewatch.inputs.writing import write_csv
+
+MOST_OUT = 8
+
+
+def memory_mb(daemon):
+    """The peaks of the daemon and of its lanes, added up, though they need not have come at once."""
+    family = [psutil.Process(daemon.process.pid), *psutil.Process(daemon.process.pid).children()]
+    lines = [line for it in family for line in Path(f"/proc/{it.pid}/status").read_text().splitlines()]
+    return sum(int(line.split()[1]) for line in lines if line.startswith("VmHWM")) / 1024
+
+
+def add_couplers(grid, folder):
+    """Move half the from ends of twenty well-connected buses to a second busbar. Returns the couplers' ids."""
+    folder.mkdir()
+    branches, buses = grid.branches, grid.buses
+    chosen = np.flatnonzero(np.bincount(branches.from_bus) >= 4)
+    chosen = np.random.default_rng(0).permutation(chosen)[:20]
+    write_csv(folder / "buses.csv", ["id", "base_kv"], [(f"{buses.id[b]}b", buses.base_kv[b]) for b in chosen])
+    couplers = [(f"C{buses.id[b]}", buses.id[b], f"{buses.id[b]}b") for b in chosen]
+    write_csv(folder / "switches.csv", ["id", "from_bus", "to_bus"], couplers)
+    moved = [(branches.id[r], f"{buses.id[b]}b") for b in chosen for r in np.flatnonzero(branches.from_bus == b)[::2]]
+    write_csv(folder / "branches.csv", ["id", "from_bus"], moved)
+    return [name for name, *_ in couplers]
+
+
+def changes(grid, couplers, count):
+    chance, out = np.random.default_rng(1), []
+    lines = grid.breakers.id[grid.breakers.to_ends][grid.branches.is_line & grid.branches.closed_to]
+    for step in range(count):
+        if len(out) >= MOST_OUT or (out and chance.random() < 0.4):
+            yield out.pop(chance.integers(len(out))), "closed", out
+        else:
+            names = [name for name in (couplers if couplers and step % 5 == 0 else lines) if name not in out]
+            out.append(names[chance.integers(len(names))])
+            yield out[-1], "open", out
+
+
+class Stopwatch(Scada):
+    def _on_message(self, client, data, message):
+        if message.topic.endswith(("/security", "/status")):
+            arrived = time.perf_counter()
+            super()._on_message(client, data, message)
+            self.heard[-1][1]["arrived"] = arrived
+
+    def latency_s(self, breaker, state, out):
+        first, start = len(self.heard), time.perf_counter()
+        self.breaker(breaker, state)
+        self.wait("security", lambda it: set(it["open_breakers"]) == set(out))
+        fitting = (
+            it for topic, it in self.heard[first:] if topic == "security" and set(it["open_breakers"]) == set(out)
+        )
+        answer = next(fitting)
+        assert answer["violation_count"] is not None and answer["relays_studied"], answer
+        return answer["arrived"] - start
+
+
+@contextmanager
+def running(case, folder, tables=(), config=""):
+    config = f"[grid]\ntables = {[str(path) for path in tables]}\n{config}"
+    daemon_folder, grid = folder / "daemon", matpower_file(case)
+    with Broker(folder) as broker, Stopwatch(broker) as scada:
+        start = time.perf_counter()
+        with LiveDaemon(daemon_folder, broker, grid, config, settle_s=2.0) as daemon:
+            yield broker, daemon, scada, time.perf_counter() - start
+
+
+def measure(case, folder):
+    grid, tables, couplers = matpower_grid(case), [], []
+    if "--splits" in sys.argv:
+        couplers = add_couplers(grid, folder / "couplers")
+        tables.append(folder / "couplers")
+    if "--groups" in sys.argv:
+        design = ["groups", "design", matpower_file(case), "--out", folder / "design", "--no-sheets"]
+        design += [word for path in tables for word in ("--tables", path)]
+        subprocess.run([sys.executable, "-m", "zonewatch", *design], check=True, stdout=subprocess.DEVNULL)
+        tables.append(folder / "design" / "groups.csv")
+    with running(case, folder, tables) as (_, daemon, scada, start_s):
+        seconds = []
+        for step, change in enumerate(changes(grid, couplers, 40 if harness.QUICK else 200)):
+            # Now and then the grid rests, so that advice goes out and the slow lane starts again.
+            time.sleep(2.1 if step % 20 == 0 else 0.03)
+            seconds.append(scada.latency_s(*change))
+        failures = daemon.metric("zonewatch_analysis_failures_total")
+        assert not failures, daemon.log.read_text()
+        harness.report("daemon start", case, "zonewatch", start_s)
+        parts = {
+            study: 1e3 * daemon.metric("zonewatch_analysis_duration_seconds_sum", study=study)
+            for study in ("settings", "screening")
+        }
+        note = "all in ms: " + ", ".join(f"{study} {total:.0f}" for study, total in parts.items())
+        return harness.report("breaker to result", case, "zonewatch", seconds, memory_mb(daemon), note)
+
+
+if __name__ == "__main__":
+    for case in harness.cases(*harness.CASES, harness.LARGEST_CASE):
+        with tempfile.TemporaryDirectory() as folder:
+            ours_s = measure(case, Path(folder))
+        if case != harness.LARGEST_CASE and "--alone" not in sys.argv:
+            peer_s = lightsim_dc_n1(case)
+            harness.report("DC N-1", case, "lightsim2grid", peer_s, note=f"{peer_s / ours_s:.0f} times ours")
