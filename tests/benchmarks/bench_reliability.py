@@ -35,12 +35,12 @@ def city(folder, scale):
 
 
 def beside_a_graph_search(folder):
-    network = read_network(write_tables(folder / "small", **random_tables(0, nodes=60, ties=4)))
+    network = read_network(write_tables(folder / "small", **random_tables(0, nodes=30, ties=4)))
     found, seconds = timed(assess, network, OPTIONS)
-    report("enumerate", "60 sections", "zonewatch", seconds)
+    report("enumerate", "30 sections", "zonewatch", seconds)
     (_, hours), seconds = timed(obvious.outage_hours, network, OPTIONS.switching_h, OPTIONS.remote_switching_h)
     note = f"differs by {abs(found.outages.hours - hours).max():.1e} h"
-    report("enumerate", "60 sections", "plain graph search", seconds, note=note)
+    report("enumerate", "30 sections", "plain graph search", seconds, note=note)
 
 
 def main():

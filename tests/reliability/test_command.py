@@ -15,7 +15,7 @@ GOOD = {
 @pytest.mark.parametrize(
     ("table", "row", "words"),
     [
-        ("sections", section("C", "B", section="link"), "a closed loop runs through to-A, to-B, link, to-C"),
+        ("sections", section("C", "B", section="link"), "a closed loop runs through to-C, link, to-B, to-A"),
         ("sections", section("R", "B", section="link"), "joins the sources"),
         ("sections", section("D", "D"), "section to-D is a closed loop"),
         ("sections", section("B", "D", rate=-0.1), "section to-D has a negative failures_per_yr, -0.1"),

@@ -12,6 +12,7 @@ from tests.support.places import matpower_grid
 from zonewatch.grid.network import Branches, Buses, Switches
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.reliability.advice import advise_restoration
+from zonewatch.reliability.ledger import Ledger
 from zonewatch.reliability.options import ReliabilityOptions
 from zonewatch.reliability.prediction import predict
 
@@ -168,3 +169,20 @@ def test_a_node_breaker_model():
     assert hours == pytest.approx([4 + 1 / 60, 1 + 4, 1 + 1])
     assert advise_restoration(start.switched(["CB", "D1", "D2"])).tie is None
     assert advise_restoration(start.switched(["D1", "D2"])).tie == "T"
+
+
+def with_generator(bus, **values):
+    return Snapshot.normal(added(town(), "generators", {"id": "DG", "bus": town().grid.buses.index[bus]} | values))
+
+
+def test_solar_panels_do_not_keep_a_tripped_feeder_supplied():
+    cut = with_generator("A3", kind="converter").switched(["LA2"])
+    assert (advise_restoration(cut).tie, predicted(cut)["customers_out"]) == ("TIE@A3", 500)
+    ledger = Ledger(OPTIONS)
+    ledger.observe(0, cut)
+    assert ledger.summary(1)["customers_out"] == 500
+
+
+@pytest.mark.parametrize(("p_max_mw", "status"), [(2.5, "over_capacity"), (4, "advised")])
+def test_an_island_on_its_own_machine_gives_only_what_that_can(p_max_mw, status):
+    assert advise_restoration(with_generator("B1", p_max_mw=p_max_mw).switched(["LB1", "LA2"])).status == status

@@ -27,6 +27,7 @@ from zonewatch.reliability.from_grid import (
     with_tie_lines,
 )
 from zonewatch.reliability.network import Network, some
+from zonewatch.reliability.supply import customers_out
 from zonewatch.reliability.tree import TOLERANCE_MW, Tree, islands
 
 
@@ -51,8 +52,7 @@ class Restoration:
 
 def advise_restoration(snapshot: Snapshot, tripped: Iterable[str] = (), faulted: Iterable[str] = ()) -> Restoration:
     """`tripped` names breakers that were lately seen to open, and `faulted` branches that are known to be faulted."""
-    loads = snapshot.grid.loads
-    out = int(loads.customers[loads.in_service & ~snapshot.topology.load_on].sum())
+    out = customers_out(snapshot)
     if not out:
         return Restoration("nothing_out", "All customers have supply.")
     areas = _Areas(snapshot, tripped, faulted)

@@ -14,6 +14,7 @@ from zonewatch.grid.model import Grid, Note
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.reliability.network import Components, Links, Network, Parts, Points, some
+from zonewatch.reliability.supply import sources
 from zonewatch.reliability.tree import Tree
 
 
@@ -38,11 +39,13 @@ def as_switched(snapshot: Snapshot) -> Network:
     grid = snapshot.grid
     branches, buses, switches, rows = grid.branches, grid.buses, grid.switches, link_breakers(grid)
     rating = np.where(branches.emergency_rating_mva > 0, branches.emergency_rating_mva, branches.rating_mva)
+    (source_buses, source_mw), bus_mw = sources(snapshot), np.full(len(buses), np.inf)
+    bus_mw[source_buses] = source_mw
     parts = Parts.of(
         id=np.concatenate([buses.id, branches.id]),
         is_section=np.arange(len(buses) + len(branches)) >= len(buses),
-        is_source=np.isin(np.arange(len(buses) + len(branches)), _source_buses(snapshot)),
-        capacity_mw=np.concatenate([np.full(len(buses), np.inf), np.where(rating > 0, rating, np.inf)]),
+        is_source=np.isin(np.arange(len(buses) + len(branches)), source_buses),
+        capacity_mw=np.concatenate([bus_mw, np.where(rating > 0, rating, np.inf)]),
         feeder=np.concatenate([np.full(len(buses), ""), np.where(branches.is_line, branches.id, "")]),
     )
     body, closed = len(buses) + np.arange(len(branches)), snapshot.closed[rows]
@@ -57,13 +60,6 @@ def as_switched(snapshot: Snapshot) -> Network:
         remote=np.concatenate([at_ends == "breaker", switches.remote]),
     )
     return Network(parts, links, Components.of(), _points(grid))
-
-
-def _source_buses(snapshot: Snapshot) -> Ints:
-    """Infeeds from another network, and what holds an island up. Other generators cannot restore supply."""
-    generators, topology = snapshot.grid.generators, snapshot.topology
-    infeeds = topology.generator_on & (generators.kind == "feeder")
-    return np.union1d(generators.bus[infeeds], generators.bus[topology.reference_generator])
 
 
 def _end_devices(grid: Grid) -> Texts:

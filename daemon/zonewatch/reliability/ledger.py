@@ -21,6 +21,7 @@ from zonewatch.grid.snapshot import Snapshot
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.reliability.days import HISTORY_YEARS, Day, Stored, indices, major_event_threshold
 from zonewatch.reliability.options import ReliabilityOptions
+from zonewatch.reliability.supply import loads_out
 
 LOADS_NAMED = 20
 LAST_TIME_S = 2e11
@@ -68,7 +69,7 @@ class Ledger:
         time_s = max(time_s, book.seen_s)
         gap_s = 0.0 if self._watching or book.first_s is None else time_s - book.seen_s
         counted = loads.in_service & (loads.customers > 0)
-        dark = {loads.id[row]: row for row in np.flatnonzero(counted & ~snapshot.topology.load_on).tolist()}
+        dark = {loads.id[row]: row for row in np.flatnonzero(counted & loads_out(snapshot)).tolist()}
         if not self._watching:
             self._note_gap(time_s, gap_s)
         for name in [name for name in book.out if name not in dark]:

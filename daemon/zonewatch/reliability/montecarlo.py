@@ -16,13 +16,13 @@ from zonewatch.reliability.failures import RUN_YEARS
 from zonewatch.reliability.indices import Outages, ratio
 from zonewatch.reliability.network import HOURS_PER_YEAR, Points
 from zonewatch.reliability.options import ReliabilityOptions
-from zonewatch.reliability.simulation import Model, Piece, Tally, simulate_piece
+from zonewatch.reliability.simulation import Model, Piece, Tally, joined, simulate_piece
 
 STOP_ON = ("saifi", "saidi_h", "ens_kwh")
 PERCENTILES = (5, 25, 50, 75, 95, 99)
 MOST_GROWTH = 10
 """One round multiplies the years by at most this, as an early estimate of the variance is rough."""
-MOST_PIECES = 500
+MOST_PIECES = 200
 """In one round, whose tallies are all held until it ends."""
 
 
@@ -124,7 +124,7 @@ def simulate(
     while True:
         starts = range(done, wanted, size)[:MOST_PIECES]
         pieces = [Piece(number + place, min(size, wanted - start)) for place, start in enumerate(starts)]
-        tallies = [_joined(tallies + runner.map(simulate_piece, model, pieces))]
+        tallies = [joined(tallies + runner.map(simulate_piece, model, pieces))]
         result = Simulation(model.points, tallies[0], options, model.can_interrupt)
         done, number = result.runs, number + len(pieces)
         if done == wanted:
@@ -132,11 +132,3 @@ def simulate(
                 return result
             # The variance of a mean falls as 1/n. A twentieth more makes it likely that this round is the last.
             wanted = min(math.ceil(done * min(1.05 * (result.cov / options.target_cov) ** 2, MOST_GROWTH)), most)
-
-
-def _joined(tallies: list[Tally]) -> Tally:
-    return Tally(
-        np.concatenate([tally.years for tally in tallies], axis=1),
-        np.sum([tally.sums for tally in tallies], axis=0),
-        np.sum([tally.squares for tally in tallies], axis=0),
-    )

@@ -84,9 +84,9 @@ def best_open_points(before: Assessment, objective: Objective = "saidi", runner:
 
 
 def _groups(tree: Tree) -> list[_Group]:
-    """Those with a tie. A source divides groups, unless a fault could trip it as a whole."""
+    """Those with a tie. A source divides groups, unless it has a limit or a fault could trip it as a whole."""
     parts, links = tree.network.parts, tree.network.links
-    divides = parts.is_source.copy()
+    divides = parts.is_source & np.isinf(parts.capacity_mw)
     unprotected = ~np.isin(links.device, PROTECTIVE)
     divides[links.a[unprotected]] = divides[links.b[unprotected]] = False
     fed = (tree.vertex[links.a] >= 0) & (tree.vertex[links.b] >= 0)

@@ -12,6 +12,7 @@ from zonewatch.reliability.from_grid import has_failure_data, network_of
 from zonewatch.reliability.indices import INDICES
 from zonewatch.reliability.options import ReliabilityOptions
 from zonewatch.reliability.study import Assessment, assess
+from zonewatch.reliability.supply import customers_out
 from zonewatch.reliability.tree import Tree
 
 __all__ = ["Prediction", "has_failure_data", "predict"]
@@ -42,8 +43,7 @@ class Prediction:
 
 
 def predict(snapshot: Snapshot, options: ReliabilityOptions) -> Prediction:
-    loads = snapshot.grid.loads
-    out = int(loads.customers[loads.in_service & ~snapshot.topology.load_on].sum())
+    out = customers_out(snapshot)
     none = "No reliability is predicted"
     try:
         network = network_of(snapshot)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,9 +16,10 @@ from zonewatch.reliability.network import HOURS_PER_YEAR
 from zonewatch.reliability.options import ReliabilityOptions
 from zonewatch.reliability.tree import Tree
 
-PIECE_SIZE = 200_000
-"""About so many numbers in the longest array of a piece: they stay in the cache, and memory does not grow."""
-MOST_RUNS = 1000
+BATCH_SIZE = 100_000
+"""About so many numbers in the longest array of a batch of runs: they stay in the cache, and memory does not grow."""
+BATCHES_PER_PIECE = 20
+MOST_RUNS_PER_PIECE = 1000
 
 
 class Piece(NamedTuple):
@@ -64,8 +66,12 @@ class Model:
 
     @property
     def runs_per_piece(self) -> int:
+        return min(BATCHES_PER_PIECE * self.runs_per_batch, MOST_RUNS_PER_PIECE)
+
+    @property
+    def runs_per_batch(self) -> int:
         pairs = float(RUN_YEARS * self.components.failures_per_yr @ self._size[self._zone])
-        return int(np.clip(PIECE_SIZE // max(pairs, len(self.components), len(self.points)), 1, MOST_RUNS))
+        return max(int(BATCH_SIZE // max(pairs, len(self.components), len(self.points))), 1)
 
     def interruptions(self, failures: Failures) -> _Interruptions:
         """Whether to switch or to wait is decided on the mean repair time, since the real one is not yet known."""
@@ -85,14 +91,27 @@ class Model:
 
 def simulate_piece(model: Model, piece: Piece) -> Tally:
     """Its random numbers depend only on the seed and its number, not on who runs it."""
-    points, years = model.points, piece.runs * RUN_YEARS
+    random, size = np.random.default_rng([model.seed, piece.number]), model.runs_per_batch
+    return joined(_batch(model, min(size, piece.runs - done), random) for done in range(0, piece.runs, size))
+
+
+def joined(tallies: Iterable[Tally]) -> Tally:
+    years: list[Floats] = []
+    sums = squares = np.zeros(1)
+    for tally in tallies:
+        years.append(tally.years)
+        sums, squares = sums + tally.sums, squares + tally.squares
+    return Tally(np.concatenate(years, axis=1), sums, squares)
+
+
+def _batch(model: Model, runs: int, random: np.random.Generator) -> Tally:
+    points, years = model.points, runs * RUN_YEARS
     if not len(model.components):
         return Tally(np.zeros((5, years)), np.zeros((5, len(points))), np.zeros((2, len(points))))
-    random = np.random.default_rng([model.seed, piece.number])
     draw = lived if model.sequential else counted
-    point, start_h, hours = model.interruptions(draw(model.components, piece.runs, random))
+    point, start_h, hours = model.interruptions(draw(model.components, runs, random))
     year = np.minimum((start_h / HOURS_PER_YEAR).astype(np.intp), years - 1)
-    point_run = point * piece.runs + year // RUN_YEARS
+    point_run = point * runs + year // RUN_YEARS
     hit = np.diff(point * years + year, prepend=-1) > 0
     count = np.ones(len(point))
     if model.sequential:
@@ -106,8 +125,8 @@ def simulate_piece(model: Model, piece: Piece) -> Tally:
         kwh = load_kw * (model.curves.integral_h(point, start_h + hours) - model.curves.integral_h(point, start_h))
     cost = np.nan_to_num(points.cost_per_kw)[point] * kw + np.nan_to_num(points.cost_per_kwh)[point] * kwh
     customers = points.customers.astype(np.float64)[point]
-    by_run = np.array([np.bincount(point_run, x, len(points) * piece.runs) for x in (count, hours)])
-    by_run = by_run.reshape(2, len(points), piece.runs)
+    by_run = np.array([np.bincount(point_run, x, len(points) * runs) for x in (count, hours)])
+    by_run = by_run.reshape(2, len(points), runs)
     per_year = (customers * count, customers * hours, kwh, cost, customers * hit)
     return Tally(
         years=np.array([np.bincount(year, x, years) for x in per_year], dtype=np.float64),
