@@ -6,6 +6,7 @@ import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import Any, Literal, NoReturn, TypeVar
 
 from zonewatch.grid.model import TABLES, Grid, Note
@@ -56,6 +57,13 @@ class Record:
             self.refuse(f"{field} must be a finite number, not {printable(str(value), 40)!r}")
         return number
 
+    def limit(self, field: str, default: float) -> float:
+        """A bound. Programs write the largest number that they can hold, or infinity, where there is none."""
+        with suppress(TypeError, ValueError, OverflowError):
+            if abs(number := float(self.raw(field))) >= LARGEST_NUMBER:
+                return math.copysign(math.inf, number)
+        return self.number(field, default)
+
     def positive(self, field: str, default: float | None = None) -> float:
         number = self.number(field, default)
         if number < SMALLEST_DIVISOR:
@@ -63,9 +71,9 @@ class Record:
         return number
 
     def given(self, field: str) -> float:
-        """A quantity for which the format writes 0, or nothing, when it is unknown: NaN then."""
-        number = self.number(field, 0.0)
-        return number if number >= SMALLEST_DIVISOR else math.nan
+        """A quantity for which a program writes 0, its largest number or nothing when it is unknown: NaN then."""
+        number = self.limit(field, 0.0)
+        return number if SMALLEST_DIVISOR <= number < math.inf else math.nan
 
     def integer(self, field: str, default: int | None = None, among: Sequence[int] = ()) -> int:
         number = self.number(field, default)
