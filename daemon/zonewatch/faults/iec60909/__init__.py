@@ -1,0 +1,1 @@
+"""Short-circuit currents by IEC 60909-0:2016."""
