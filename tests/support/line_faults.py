@@ -10,12 +10,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from zonewatch.faults.records.finding import find_fault
 from zonewatch.faults.records.location import LineData
 from zonewatch.faults.records.options import RecordOptions
 from zonewatch.protection.numerical.measuring import PER_CYCLE
 from zonewatch.protection.numerical.tripping import trips
 from zonewatch.protection.zones import Zones
 from zonewatch_sim.transients.circuit import FAULT_TYPES, Case, Circuit, Fault, Line, by_mode
+from zonewatch_sim.transients.recorder import RECORDER, with_noise
+from zonewatch_sim.transients.simulation import simulate
 
 OMEGA = 2 * math.pi * 50
 
@@ -76,3 +79,39 @@ def draw(count, seed, beyond=False):
 
 def relay_trip(signals, zones):
     return trips([signals.resampled(PER_CYCLE)], zones, 0, RecordOptions())[0]
+
+
+def recorded(drawn, timing=RECORDER):
+    return simulate([drawn.case], timing)[0]
+
+
+@dataclass(frozen=True)
+class Survey:
+    type_right: np.ndarray
+    two_ended: np.ndarray
+    one_ended: np.ndarray
+    """Errors as fractions of the line; NaN for no answer."""
+    within_doubt: np.ndarray
+    zone1_s: np.ndarray
+    """Zone 1's times for faults under 2 ohm in the first 70% of the line; NaN where it did not trip."""
+    overreaches: int
+    reverse_trips: int
+
+
+def survey(count, seed):
+    """So many faults on the line, recorded with noise; and as many on the next line, most of them near the bus."""
+    random, rows, zone1_s = np.random.default_rng(seed), [], []
+    inside, beyond = draw(count, seed), draw(count, seed + 1000, beyond=True)
+    ends = simulate([drawn.case for drawn in inside + beyond], RECORDER)
+    for drawn, (near, far) in zip(inside, ends, strict=False):
+        fault = drawn.case.fault
+        finding = find_fault(with_noise(near, random), drawn.line, RecordOptions(), with_noise(far, random))
+        errors = {each.method: (abs(each.fraction - fault.position), each.uncertainty) for each in finding.estimates}
+        two, one = (errors.get(method, (np.nan, np.inf)) for method in ("two_ended", "one_ended"))
+        rows.append((finding.record()["fault_type"] == fault.type, two[0], one[0], not one[0] > one[1]))
+        if fault.position < 0.7 and fault.resistance_ohm < 2:
+            trip = relay_trip(near, drawn.zones)
+            zone1_s.append(trip.time_s if trip and trip.zone == 1 else np.nan)
+    outside = [[relay_trip(end, drawn.zones) for end in both] for drawn, both in zip(beyond, ends[count:], strict=True)]
+    overreaches = sum(near is not None and near.zone == 1 for near, _ in outside)
+    return Survey(*np.array(rows).T, np.array(zone1_s), overreaches, sum(far is not None for _, far in outside))

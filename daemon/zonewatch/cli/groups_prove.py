@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from itertools import groupby
+from operator import itemgetter
 from typing import Annotated, Any
 
 import numpy as np
@@ -30,6 +31,7 @@ from zonewatch.protection.zones import Zones
 from zonewatch_sim.transients import proving
 from zonewatch_sim.transients.circuit import FAULT_TYPES
 
+_PLACE = itemgetter("where", "element", "position", "resistance_ohm")
 _PROBLEMS = {
     "not_cleared": "not cleared by zone 1 or 2",
     "reverse_trip": "tripped though behind the relay",
@@ -83,13 +85,13 @@ def _sweep(fault_types: list[str] | None, resistances: list[float] | None, load_
 
 
 def _groups(study: Study, row: int, group: int) -> tuple[dict[str, Zones], dict[str, dict[str, Any]]]:
-    """The zones of all relays on their normal groups, but this one's: active, and as advised."""
+    """The zones of all relays: as they stand, the others on their normal groups; and once all advice is followed."""
     grid, engine = study.grid, Engine(study.grid, study.config.faults, study.config.protection)
     stored = grid.groups.group[grid.groups.relay == row].tolist()
     if group not in (stored or [NORMAL_GROUP]):
         raise InputError(f"the groups table holds no group {group} for relay {grid.relays.id[row]}")
-    settings = engine.compute(study.snapshot)
-    if not settings.values.ok[row]:
+    settings = engine.exactly(study.snapshot)
+    if not settings.ok[row]:
         status = settings.record(row)["status"]
         raise UnsolvedError(f"relay {grid.relays.id[row]} has no settings in this topology: its status is {status}")
     numbers = np.zeros(len(grid.relays), dtype=np.intp)
@@ -99,15 +101,13 @@ def _groups(study: Study, row: int, group: int) -> tuple[dict[str, Zones], dict[
         raise UnsolvedError(f"relay {grid.relays.id[row]} has no stored group, and no settings in the normal topology")
     advice = advise(settings, numbers)
     advised_group = int(advice.advised_group[row])
-    if stored and not advice.no_adequate_group[row]:
-        numbers[row] = advised_group
-        advised, source = engine.zones(numbers), f"stored group {advised_group}"
-    else:
-        advised = active.patched(np.array([row]), settings.zones().take(np.array([row])))
-        source = "the settings needed now" + (", as no stored group is safe" if stored else "")
+    on_file = np.flatnonzero(engine.stored.known & (advice.advised_group > 0))
+    advised = settings.zones.patched(on_file, engine.zones(advice.advised_group).take(on_file))
+    source = "the settings needed now" + (", as no stored group is safe" if stored else "")
+    source = f"stored group {advised_group}" if row in on_file else source
     about = {
         "active": {"group": group, "source": f"stored group {group}" if stored else "the normal topology's settings"},
-        "advised": {"group": None if advice.no_adequate_group[row] else advised_group, "source": source},
+        "advised": {"group": advised_group or None, "source": source},
     }
     return {"active": active, "advised": advised}, about
 
@@ -125,12 +125,12 @@ def _show(document: dict[str, Any], study: Study) -> None:
         say(f"{name.title():8}{group['source']} ({reach}): {verdict or 'no wrong answer'}", "red" if verdict else "")
     say()
     rows = []
-    for (where, element, position), grouped in groupby(faults, lambda f: (f["where"], f["element"], f["position"])):
+    for (where, element, position, ohm), grouped in groupby(faults, _PLACE):
         here = list(grouped)
         place = {"behind": f"bus {element} (behind)", "far_bus": f"bus {element}"}.get(where, element)
         answers = [_answers(here, name) for name in ("active", "advised")]
-        rows.append((place, position and 100 * position, *answers))
-    print_table(["Fault on", "at %:.0f", "Active", "Advised"], rows)
+        rows.append((place, position and 100 * position, ohm, *answers))
+    print_table(["Fault on", "at %:.0f", "Ohm:g", "Active", "Advised"], rows)
     for note in document["assumed"]:
         say(note, "dim")
 

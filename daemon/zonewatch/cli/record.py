@@ -24,7 +24,7 @@ from zonewatch.faults.records.record import Record
 from zonewatch.faults.records.signals import Signals
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.inputs.errors import InputError
-from zonewatch.protection.numerical.review import relay_channels, review_record
+from zonewatch.protection.numerical.review import relay_signals, review_record
 
 app = new_app()
 
@@ -120,7 +120,7 @@ def _by_relay(
     review = review_record(
         near, snapshot, relay, options, config.faults, config.protection, remote=remote, active_group=group, line=line
     )
-    picked = pick_signals(near, relay_channels(grid, relay, options))
+    picked = relay_signals(near, grid, relay, options)
     return review.record() | {"voltages": picked.voltages, "currents": picked.currents}, review.finding, picked.signals
 
 
@@ -167,7 +167,8 @@ def _merged(line: LineData, given: dict[str, Any]) -> LineData:
     length_km = given.get("length_km", line.length_km)
     if length_km is None:
         raise InputError("values per km need --length-km, since the grid does not give this line's length")
-    return replace(line, **{name: value * length_km for name, value in given.items()} | {"length_km": length_km})
+    totals = {name: value * length_km for name, value in given.items()} | {"length_km": length_km}
+    return replace(line, z0_doubtful=line.z0_doubtful and "z0_ohm" not in given, **totals)
 
 
 def _list(record: Record, as_json: bool) -> None:

@@ -40,7 +40,7 @@ class Place:
     guard: int | None = None
     """On a next line, the row of the relay that should clear the fault first."""
 
-    def fault(self, fault_type: str, resistance_ohm: float, angle_deg: float) -> Fault:
+    def fault(self, resistance_ohm: float, fault_type: str, angle_deg: float) -> Fault:
         position = float(self.where == "far_bus") if self.position is None else self.position
         line = int(self.where == "next_line")
         return Fault(fault_type, position, resistance_ohm, angle_deg, line, on_bus=self.position is None)
@@ -75,7 +75,7 @@ def prove(
     surroundings = Surroundings(snapshot, [own, *onward], faults, records)
     places = _places(snapshot, surroundings, own, onward, sweep.load_mw)
     trials = [
-        (place, place.fault(*kind)) for place, *kind in product(places, sweep.types, sweep.resistances_ohm, _ANGLES_DEG)
+        (place, place.fault(*kind)) for place, *kind in product(places, sweep.resistances_ohm, sweep.types, _ANGLES_DEG)
     ]
     cycle_s = 1 / grid.frequency_hz
     timing = Timing(

@@ -13,6 +13,7 @@ from zonewatch.faults.records.signals import Signals
 from zonewatch.faults.records.writing import to_cff
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.inputs.errors import InputError, Problem, did_you_mean
+from zonewatch.security.dc.flow import dc_flow
 from zonewatch_sim.transients.circuit import FAULT_TYPES, Case, Fault
 from zonewatch_sim.transients.from_grid import Surroundings
 from zonewatch_sim.transients.simulation import Timing, simulate
@@ -31,10 +32,9 @@ def fault_records(
     seed: int = 0,
     *,
     at: datetime | None = None,
-    load_mw: float = 0.0,
     faults: FaultOptions | None = None,
 ) -> dict[str, bytes]:
-    """A CFF file by relay. `position` and `load_mw` count from the line's from bus; the seed draws angle and noise."""
+    """A CFF file by relay. `position` counts from the line's from bus, and the seed draws the angle and the noise."""
     grid = snapshot.grid
     if line not in grid.branches.index:
         raise InputError(Problem(f"the grid has no line {line!r}", remedy=did_you_mean(line, grid.branches.index)))
@@ -42,7 +42,8 @@ def fault_records(
         rule = f"a fault is one of {', '.join(FAULT_TYPES)}, at a position from 0 to 1, with no negative resistance"
         raise InputError(rule)
     branch, random = grid.branches.index[line], np.random.default_rng(seed)
-    circuit = Surroundings(snapshot, [branch], faults or FaultOptions(), RecordOptions()).circuit([branch], load_mw)
+    surroundings = Surroundings(snapshot, [branch], faults or FaultOptions(), RecordOptions())
+    circuit = surroundings.circuit([branch], float(dc_flow(snapshot).p_from_mw[branch]))
     fault = Fault(fault_type, position, resistance_ohm, random.uniform(0, 360))
     (ends,) = simulate([Case(circuit, fault)], RECORDER)
     origin, records = at or datetime.now(UTC), {}

@@ -10,8 +10,8 @@ from zonewatch.faults.records.detection import Event
 from zonewatch.faults.records.location import Estimate, LineData
 from zonewatch.faults.records.signals import between_phases
 
-_COARSEST_SAMPLE = 0.02
-"""Of the travel time: one sample is then 1% of the line."""
+_COARSEST_SAMPLE = 0.04
+"""Of the travel time: one sample is then 2% of the line."""
 _USUAL_SURGE_OHM = 350.0
 _LEAST_FRONT = 0.02
 """Of the load voltage."""

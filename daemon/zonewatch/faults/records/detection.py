@@ -1,4 +1,4 @@
-"""When a fault begins and ends in a record, and which phases it involves. All by the change from the load state."""
+"""When a fault begins and ends in a record, by the change from one cycle to the next."""
 
 from __future__ import annotations
 
@@ -8,16 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from zonewatch.faults.records.classification import DIP, classify, faulted_phases, is_short_circuit
 from zonewatch.faults.records.options import RecordOptions
-from zonewatch.faults.records.signals import Signals, between_phases
+from zonewatch.faults.records.signals import Signals
 from zonewatch.grid.arrays import Complexes, Floats
-
-PAIRS = ("AB", "BC", "CA")
-
-# The changes of the three phase-to-phase currents stand as 1:0:1 for one faulted phase, as 2:1:1 for two without
-# earth, and as 1:1:1 for three. These part the cases, as the least over the largest.
-ONE_PHASE_BELOW = 0.2
-THREE_PHASES_ABOVE = 0.8
 
 _PER_CYCLE = 48
 _SETTLING_CYCLES = 0.3
@@ -25,9 +19,9 @@ _LONGEST_WINDOW_CYCLES = 3.0
 _SHORTEST_WINDOW_CYCLES = 0.8
 _LEAST_CYCLES = 2.1
 _MOST_DISTURBANCES = 8
-_DIP = 0.1
 _LEAST_FUNDAMENTAL = 0.3
 """Of a current's peak. A fault current with its full offset still has 0.5."""
+_SWITCHING = "The record shows no fault: its currents change, but as in switching."
 _STARTS_LATE = "The record is cut short at its start: it lacks a steady cycle before the disturbance."
 
 
@@ -56,7 +50,7 @@ class Event:
 
     @property
     def phases(self) -> list[int]:
-        return ["ABC".index(phase) for phase in self.fault_type.removesuffix("G")]
+        return faulted_phases(self.fault_type)
 
     @property
     def current_ka(self) -> float:
@@ -92,9 +86,9 @@ def _doubted(error: NoFaultError, even: Signals) -> NoFaultError:
     sizes = _sizes_by_cycle(even.voltage_v)
     if error.status != "no_fault" or sizes.max() <= 0.5 * np.abs(even.voltage_v).max():
         return error
-    if sizes[:, 0].min() < (1 - 2 * _DIP) * sizes[:, 0].max():
+    if sizes[:, 0].min() < (1 - 2 * DIP) * sizes[:, 0].max():
         return NoFaultError("too_short", _STARTS_LATE)
-    if sizes.min() < (1 - 2 * _DIP) * sizes[:, 0].min():
+    if error.text != _SWITCHING and sizes.min() < (1 - 2 * DIP) * sizes[:, 0].min():
         return NoFaultError("no_fault", "The record shows no fault current, though its voltages dip.")
     return error
 
@@ -107,23 +101,44 @@ def _sizes_by_cycle(values: Floats) -> Floats:
 def _measure(signals: Signals, even: Signals, start: int, options: RecordOptions) -> Event:
     inception_s = float(even.time_s[start])
     signals = _at_true_frequency(signals, inception_s)
-    load_end_s = max(inception_s - signals.cycle_s / 8, signals.time_s[0] + 0.9 * signals.cycle_s)
-    load_v, load_a = signals.phasors(max(load_end_s - 2 * signals.cycle_s, signals.time_s[0]), load_end_s)
+    load_v, load_a = _load(signals, inception_s)
     end_s, cleared_s = _end(even, start)
     window = _window(signals, inception_s, end_s)
     if (window[1] - window[0]) * signals.frequency_hz < _SHORTEST_WINDOW_CYCLES:
         lasted = f"{1e3 * (end_s - inception_s):.0f} ms"
+        peak_a = np.abs(even.between(inception_s, inception_s + even.cycle_s).current_a).max()
+        if end_s < even.time_s[-1] and peak_a < np.abs(load_a).max() * (1 + options.least_change_pct / 100):
+            raise NoFaultError("no_fault", _SWITCHING)
         if end_s < even.time_s[-1]:
             raise NoFaultError("too_short", f"The disturbance in the record is too short to measure: {lasted}.")
         raise NoFaultError("too_short", f"The record is cut short: it ends {lasted} into a disturbance.")
     fault_v, fault_a = signals.phasors(*window)
-    fault_type = _classify(load_v, fault_v - load_v, fault_a - load_a, options)
-    event = Event(signals, fault_type, inception_s, end_s, cleared_s, load_v, load_a, fault_v, fault_a)
+    fault_type = classify(load_v, fault_v - load_v, fault_a - load_a, options)
     if np.abs(fault_a).max() < _LEAST_FUNDAMENTAL * np.abs(even.between(*window).current_a).max():
         raise NoFaultError("no_fault", "The record shows no fault: its currents are not at the system's frequency.")
-    if not _is_short_circuit(event, options):
-        raise NoFaultError("no_fault", "The record shows no fault: its currents change, but as in switching.")
-    return event
+    if not is_short_circuit(fault_type, (load_v, load_a), (fault_v, fault_a), options):
+        raise NoFaultError("no_fault", _SWITCHING)
+    return Event(signals, fault_type, inception_s, end_s, cleared_s, load_v, load_a, fault_v, fault_a)
+
+
+def unfed_event(signals: Signals, other_end: Event) -> Event | None:
+    """The same fault at an end that feeds it no current: timed by its voltage dip. None where there is no such dip."""
+    even = signals.resampled(_PER_CYCLE)
+    change = _cycle_change(even.voltage_v)
+    first = int(np.argmax(change > DIP * np.abs(even.voltage_v).max()))
+    inception_s = float(even.time_s[_PER_CYCLE + first])
+    end_s = min(inception_s + other_end.end_s - other_end.inception_s, float(even.time_s[-1]))
+    window = _window(signals, inception_s, end_s)
+    if first < 2 or (window[1] - window[0]) * signals.frequency_hz < _SHORTEST_WINDOW_CYCLES:
+        return None
+    signals = _at_true_frequency(signals, inception_s)
+    phasors = *_load(signals, inception_s), *signals.phasors(*window)
+    return Event(signals, other_end.fault_type, inception_s, end_s, None, *phasors)
+
+
+def _load(signals: Signals, inception_s: float) -> tuple[Complexes, Complexes]:
+    end_s = max(inception_s - signals.cycle_s / 8, signals.time_s[0] + 0.9 * signals.cycle_s)
+    return signals.phasors(max(end_s - 2 * signals.cycle_s, signals.time_s[0]), end_s)
 
 
 def _window(signals: Signals, inception_s: float, end_s: float) -> tuple[float, float]:
@@ -190,35 +205,3 @@ def _end(even: Signals, start: int) -> tuple[float, float | None]:
     if cleared is not None:
         end = min(end, cleared)
     return float(even.time_s[start + end]), None if cleared is None else float(even.time_s[start + cleared])
-
-
-def _classify(load_v: Complexes, change_v: Complexes, change_a: Complexes, options: RecordOptions) -> str:
-    aerial, residual_a = np.abs(between_phases(change_a)), abs(change_a.sum())
-    # An end with an earthed transformer and no generation feeds only zero sequence; its voltages tell the phases.
-    if aerial.max() < 0.5 * residual_a and change_v.any():
-        aerial = np.abs(between_phases(change_v))
-    earth = residual_a > np.abs(change_a).max() * options.earth_current_pct / 100 or (
-        abs(change_v.sum()) > 2 * _DIP * np.abs(load_v).max() > 0
-    )
-    if aerial.min() < ONE_PHASE_BELOW * aerial.max():
-        return "CAB"[aerial.argmin()] + "G"
-    if aerial.min() > THREE_PHASES_ABOVE * aerial.max() and not (earth and residual_a > 0.2 * np.abs(change_a).max()):
-        return "ABC"
-    return PAIRS[aerial.argmax()] + ("G" if earth else "")
-
-
-def _is_short_circuit(event: Event, options: RecordOptions) -> bool:
-    """As against a breaker that opens, a line that is switched on, or load that is picked up."""
-    load_a, fault_a = np.abs(event.load_a).max(), np.abs(event.fault_a[event.phases]).max()
-    change_a = event.fault_a - event.load_a
-    if np.abs(change_a).max() < load_a * options.least_change_pct / 100 or fault_a < 0.1 * load_a:
-        return False
-    if event.fault_type != "ABC":
-        return True
-    if not event.signals.has_voltages:
-        return bool(fault_a > 2 * load_a)
-    dips = np.abs(event.fault_v).max() < (1 - _DIP) * np.abs(event.load_v).max()
-    # A short circuit draws much more than the load, and lags; a line on charge leads.
-    lag = np.angle(np.vdot(event.fault_a, event.fault_v), deg=True)
-    sags = np.abs(event.fault_v).max() < (1 - _DIP / 5) * np.abs(event.load_v).max()
-    return bool(dips or (fault_a > 2 * load_a and (sags or 45 < lag < 100)))

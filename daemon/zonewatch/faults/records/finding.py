@@ -8,12 +8,10 @@ from typing import Any
 import numpy as np
 
 from zonewatch.faults.records.arrivals import by_arrivals, travel_time_s
-from zonewatch.faults.records.detection import Event, NoFaultError, find_event
-from zonewatch.faults.records.location import Estimate, LineData, is_forward, one_ended, two_ended
+from zonewatch.faults.records.detection import Event, NoFaultError, find_event, unfed_event
+from zonewatch.faults.records.location import Estimate, LineData, is_forward, one_ended, passes_through, two_ended
 from zonewatch.faults.records.options import RecordOptions
 from zonewatch.faults.records.signals import Signals
-
-_OPPOSED_ENDS = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +113,7 @@ def _from_one_end(found: Finding, event: Event, line: LineData) -> Finding:
         return replace(found, reason=", with no distance: the line's zero-sequence impedance is not given")
     estimate = one_ended(event, line)
     if estimate is None or estimate.uncertainty > 0.5 * max(estimate.fraction, 1):
-        return replace(found, reason=", with no distance: this end feeds too little of it to tell")
+        return replace(found, reason=", with no distance: from this end alone, its resistance hides that")
     found = replace(found, estimates=(estimate,))
     if estimate.fraction > 1 + estimate.uncertainty:
         return replace(
@@ -131,13 +129,17 @@ def _from_one_end(found: Finding, event: Event, line: LineData) -> Finding:
 def _from_both_ends(found: Finding, near: Event, signals: Signals, line: LineData, options: RecordOptions) -> Finding:
     try:
         far = find_event(signals, options)
+        outwards = not is_forward(far)
     except NoFaultError as error:
-        return _noted(found, f"The far end's record was left out. {error.text}")
+        # Currents that are exactly zero were not recorded; those of an end that feeds nothing still hold noise or load.
+        unfed = unfed_event(signals, near) if error.status == "no_fault" and signals.current_a.any() else None
+        if unfed is None:
+            return _noted(found, f"The far end's record was left out. {error.text}")
+        far, outwards = unfed, False
     if unlike := _voltage_lack(far) or _other_event(near, far, options):
         return _noted(found, f"The far end's record was left out: {unlike}.")
-    if not is_forward(far):
-        near_a, far_a = (np.linalg.norm(event.fault_a - event.load_a) for event in (near, far))
-        if abs(near_a - far_a) > _OPPOSED_ENDS * near_a or (found.fraction or 1) < 0.5:
+    if outwards:
+        if not passes_through(near, far, line):
             return _noted(found, "The far end's record was left out: its currents seem to be reversed.")
         return replace(found, status="beyond", reason=" beyond the far end: its current passed through", assumed=())
     estimate = two_ended(near, far, line)
@@ -149,7 +151,7 @@ def _from_both_ends(found: Finding, near: Event, signals: Signals, line: LineDat
         return found
     if abs(waves.fraction - estimate.fraction) > estimate.uncertainty + waves.uncertainty:
         return _noted(found, "The waves' arrival times were left out: the two clocks do not seem to agree.")
-    return replace(found, estimates=(waves, *found.estimates))
+    return replace(found, estimates=tuple(sorted((waves, *found.estimates), key=lambda each: each.uncertainty)))
 
 
 def _other_event(near: Event, far: Event, options: RecordOptions) -> str:

@@ -61,7 +61,7 @@ def read_header(data: bytes, file: str, encoding: str | None) -> Header:
     _check(cfg, file, first_rate)
     ratio = np.array([_ratio(channel, file, line) for line, channel in enumerate(analog, 3)])
     if any(channel.pors.upper() not in ("P", "S") for channel in analog):
-        notes.append("The record gives no transformer ratios: its values are taken as primary.")
+        notes.append("The record does not say whether its values are primary or secondary.")
     return Header(
         station=cfg.station_name,
         device=cfg.rec_dev_id,
@@ -100,10 +100,10 @@ def _parse(lines: list[str], file: str) -> Any:
     cfg, stream = import_extra("comtrade", "records").Cfg(ignore_warnings=True), _Lines("\n".join(lines))
     try:
         cfg.read(stream)
-    except (ValueError, OverflowError) as error:
+    except (ValueError, OverflowError, TypeError):
         if stream.asked > len(lines):
             raise InputError(Problem(f"the configuration is cut short after line {len(lines)}", file)) from None
-        rule = f"COMTRADE does not allow {printable(lines[stream.asked - 1], 80)!r} here ({error})"
+        rule = f"COMTRADE does not allow {printable(lines[stream.asked - 1], 80)!r} here"
         raise InputError(Problem(rule, file, f"line {stream.asked}")) from None
     if not cfg.ft:
         raise InputError(Problem(f"the configuration is cut short after line {len(lines)}", file))
@@ -134,6 +134,9 @@ def _ratio(channel: Any, file: str, line: int) -> float:
     secondary = channel.pors.upper() == "S"
     if not all(map(math.isfinite, (channel.a, channel.b, channel.skew, channel.primary, channel.secondary))):
         raise InputError(Problem("a channel's factors must be finite numbers", file, f"line {line}"))
+    # The package pads the ten fields of 1991 with "0".
+    if channel.pors.upper() not in ("P", "S", "0", ""):
+        raise InputError(Problem("a channel's last field is P for primary or S for secondary", file, f"line {line}"))
     if secondary and min(channel.primary, channel.secondary) <= 0:
         return math.nan
     return float(channel.primary / channel.secondary) if secondary else 1.0

@@ -26,6 +26,7 @@ def line_data(grid: Grid, impedances: Impedances, branch: int) -> LineData:
         b1_s=b1_s,
         b0_s=ZERO_OVER_POSITIVE_CAPACITANCE * b1_s,
         length_km=length_km if length_km > 0 else None,
+        z0_doubtful=math.isnan(branches.x0_pu[branch]) or is_coupled(grid, branch),
     )
 
 

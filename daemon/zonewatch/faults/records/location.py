@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from zonewatch.grid.arrays import Complexes
 # the fault's current and this end's share of it.
 _ONE_ENDED_ERROR = 0.03
 _TWO_ENDED_ERROR = 0.01
+_DOUBTFUL_Z0_ERROR = 0.15
 _SHARE_ANGLE = math.radians(6)
 _WORST_MISMATCH = 0.1
 _ITERATIONS = 8
@@ -29,6 +30,8 @@ class LineData:
     b1_s: float = 0.0
     b0_s: float = 0.0
     length_km: float | None = None
+    z0_doubtful: bool = False
+    """It is assumed, or a parallel circuit is coupled to it."""
 
     def carry(self, voltage: Complexes, current: Complexes, fraction: float) -> tuple[Complexes, Complexes]:
         """Phase voltages and currents further along a healthy, transposed line, by the long-line equations."""
@@ -79,6 +82,8 @@ def one_ended(event: Event, line: LineData) -> Estimate | None:
         if abs(fraction) > 20:
             return None
     doubt = abs(weights @ voltage * reference) / slope * math.sin(_SHARE_ANGLE)
+    if line.z0_doubtful and len(event.phases) == 1:
+        doubt += _DOUBTFUL_Z0_ERROR * abs(fraction)
     return Estimate("one_ended", float(fraction), float(_ONE_ENDED_ERROR * max(fraction, 0.3) + doubt))
 
 
@@ -97,19 +102,37 @@ def two_ended(near: Event, far: Event, line: LineData) -> Estimate | None:
     Only phase-to-phase values are used, so neither fault resistance nor zero sequence matters. The clocks need
     not agree: the far record is turned until its load voltage is the one that the near record predicts.
     """
-    lasted_s = min(near.end_s - near.inception_s, far.end_s - far.inception_s)
-    near, far = (event.measured_until(event.inception_s + lasted_s) for event in (near, far))
-    predicted = line.carry(near.load_v, near.load_a, 1.0)[0]
-    turn = np.exp(1j * np.angle(np.vdot(far.load_v, predicted)))
-    if np.linalg.norm(turn * far.load_v - predicted) >= _WORST_MISMATCH * np.linalg.norm(predicted):
+    if (aligned := _aligned(near, far, line)) is None:
         return None
+    near, far = aligned
     fraction = 0.5
     for _ in range(_ITERATIONS):
         near_v, near_a = line.carry(near.fault_v, near.fault_a, fraction)
-        far_v, far_a = line.carry(turn * far.fault_v, turn * far.fault_a, 1 - fraction)
+        far_v, far_a = line.carry(far.fault_v, far.fault_a, 1 - fraction)
         gap, slope = between_phases(near_v - far_v), line.z1_ohm * between_phases(near_a + far_a)
         if not slope.any():
             return None
         fraction = float(np.clip(fraction + np.vdot(slope, gap).real / np.vdot(slope, slope).real, -1, 2))
     mismatch = float(np.linalg.norm(gap) / np.linalg.norm(slope))
     return Estimate("two_ended", fraction, _TWO_ENDED_ERROR + mismatch) if mismatch < _WORST_MISMATCH else None
+
+
+def passes_through(near: Event, far: Event, line: LineData) -> bool:
+    """Whether the far end saw what a healthy line would bring it. Reversed CTs alone cannot fake that."""
+    if (aligned := _aligned(near, far, line)) is None:
+        return False
+    near, far = aligned
+    voltage, current = line.carry(near.fault_v, near.fault_a, 1.0)
+    gaps = between_phases(voltage - far.fault_v) / line.z1_ohm, between_phases(current + far.fault_a)
+    return bool(np.linalg.norm(gaps) < 2 * _WORST_MISMATCH * np.linalg.norm(between_phases(current)))
+
+
+def _aligned(near: Event, far: Event, line: LineData) -> tuple[Event, Event] | None:
+    """Both over the same span of the fault, and on the near end's clock. None where their load voltages do not fit."""
+    lasted_s = min(near.end_s - near.inception_s, far.end_s - far.inception_s)
+    near, far = (event.measured_until(event.inception_s + lasted_s) for event in (near, far))
+    predicted = line.carry(near.load_v, near.load_a, 1.0)[0]
+    turn = np.exp(1j * np.angle(np.vdot(far.load_v, predicted)))
+    if np.linalg.norm(turn * far.load_v - predicted) >= _WORST_MISMATCH * np.linalg.norm(predicted):
+        return None
+    return near, replace(far, fault_v=turn * far.fault_v, fault_a=turn * far.fault_a)

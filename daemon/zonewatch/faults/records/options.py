@@ -31,6 +31,8 @@ class RecordOptions(Options):
     """Two ends' records that lie further apart than this are not of the same fault."""
     wave_speed_km_s: float = Field(295_000.0, ge=50_000, le=299_793)
     """The speed of travelling waves on a line whose capacitance is unknown."""
+    relay_least_current_a: float = Field(100.0, gt=0, le=10_000)
+    """A loop is measured only above this primary RMS current, which should exceed the line's charging current."""
     relay_tilt_deg: float = Field(7.0, ge=0, le=45)
     """How far zone 1's top line slopes down with fault resistance, beyond what the load calls for."""
     relay_count_cycles: float = Field(0.25, gt=0, le=5)

@@ -19,7 +19,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import lfilter
 
-from zonewatch.faults.records.detection import ONE_PHASE_BELOW, PAIRS, THREE_PHASES_ABOVE
+from zonewatch.faults.records.classification import ONE_PHASE_BELOW, PAIRS, THREE_PHASES_ABOVE
 from zonewatch.faults.records.options import RecordOptions
 from zonewatch.faults.records.signals import Signals, between_phases
 from zonewatch.grid.arrays import Bools, Complexes, Floats
@@ -28,7 +28,6 @@ LOOPS = ("AG", "BG", "CG", *PAIRS)
 PER_CYCLE = 24
 _QUARTER = PER_CYCLE // 4
 _TURN = 2 * math.pi / PER_CYCLE
-_LEAST_CHANGE_A = 1.0
 
 
 def _band_pass() -> Floats:
@@ -76,8 +75,9 @@ def measure(cases: Sequence[Signals], z1: complex, k0: complex, options: RecordO
     turning = np.exp(1j * _TURN * (np.arange(len(time_s)) - load))
     load_v, load_a = (values[:, :, load, None] * turning for values in (v, i))
     change_a = i - load_a
-    least_a = np.abs(load_a[:, 3:]).max(axis=1, keepdims=True) * options.least_change_pct / 100 + _LEAST_CHANGE_A
+    least_a = np.abs(load_a[:, 3:]).max(axis=1, keepdims=True) * options.least_change_pct / 100
     released = _faulted_loops(change_a, v - load_v, options) & (np.abs(change_a).max(axis=1, keepdims=True) > least_a)
+    released &= np.abs(j) > math.sqrt(2) * options.relay_least_current_a
     # In front, the change of current lags the remembered voltage by about the line's angle; behind, it is reversed.
     released &= (change_a * z1 * load_v.conj()).real > -0.3 * np.abs(change_a * z1 * load_v)
     released &= ((v - load_v) * (change_a * z1).conj()).real < 0.01 * np.abs(change_a * z1 * load_v)

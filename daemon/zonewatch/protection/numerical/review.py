@@ -86,7 +86,7 @@ def review_record(
     grid = snapshot.grid
     row = relay_row(grid, relay)
     branch, bus = int(grid.relay_branch[row]), int(grid.breakers.bus[grid.relay_breaker[row]])
-    near = pick_signals(record, relay_channels(grid, relay, records))
+    near = relay_signals(record, grid, relay, records)
     far, notes = _far_signals(remote, grid, relay, records)
     finding = find_fault(near.signals, line or line_data(grid, impedances_of(grid, faults), branch), records, far)
     finding = _checked_against(finding, float(grid.buses.base_kv[bus]))
@@ -95,19 +95,35 @@ def review_record(
     waveforms = near.signals.for_display(event.inception_s if event else _first_cycles_s(near))
     review = Review(relay, grid.bus_label(bus), finding, waveforms)
     if event is not None and finding.status != "missing_channels":
-        zones, note = stored_zones(engine or Engine(grid, faults, protection), grid, row, active_group)
+        zones, note = _stored_zones(engine or Engine(grid, faults, protection), grid, row, active_group)
         review, notes = _judged(review, event, zones, row, records), [*notes, *note]
     return replace(review, finding=replace(finding, assumed=(*near.notes, *finding.assumed, *notes)))
 
 
-def relay_channels(grid: Grid, relay: str, options: RecordOptions) -> Choice:
-    """As configured; or else those that bear the name of the relay or its line."""
-    branch = grid.relay_branch[relay_row(grid, relay)]
+def relay_signals(record: Record, grid: Grid, relay: str, options: RecordOptions) -> Picked:
+    """From the channels that are configured, or else from those that bear the name of the relay or its line."""
+    row, relays = relay_row(grid, relay), grid.relays
+    branch = grid.relay_branch[row]
     names = relay, str(grid.branches.id[branch]), str(grid.branches.name[branch])
-    return Choice(options.voltages.get(relay), options.currents.get(relay), names)
+    picked = pick_signals(record, Choice(options.voltages.get(relay), options.currents.get(relay), names))
+    signals, base_kv = picked.signals, grid.buses.base_kv[grid.branches.from_bus[branch]]
+    vt, ct = (
+        relays.vt_primary_v[row] / relays.vt_secondary_v[row],
+        relays.ct_primary_a[row] / relays.ct_secondary_a[row],
+    )
+    kv = np.abs(signals.between(0, signals.time_s[0] + signals.cycle_s).voltage_v).max() * math.sqrt(1.5) / 1e3
+    if _plausible(kv, base_kv) or not (_plausible(vt * kv, base_kv) and ct > 0):
+        return picked
+    note = "The record seems to hold secondary values: the ratios in the relays table were applied."
+    primary = replace(signals, voltage_v=vt * signals.voltage_v, current_a=ct * signals.current_a)
+    return replace(picked, signals=primary, notes=(*picked.notes, note))
 
 
-def stored_zones(engine: Engine, grid: Grid, row: int, group: int | None) -> tuple[Zones, list[str]]:
+def _plausible(kv: float, base_kv: float) -> bool:
+    return bool(_PLAUSIBLE_VOLTAGE_PU[0] * base_kv <= kv <= _PLAUSIBLE_VOLTAGE_PU[1] * base_kv)
+
+
+def _stored_zones(engine: Engine, grid: Grid, row: int, group: int | None) -> tuple[Zones, list[str]]:
     """The zones with one relay on a group, and what had to be assumed for them."""
     stored = grid.groups.group[grid.groups.relay == row].tolist()
     active = np.zeros(len(grid.relays), dtype=np.intp)
@@ -129,7 +145,7 @@ def _far_signals(
         return None, []
     other = far_relay(grid, relay)
     try:
-        return pick_signals(remote, relay_channels(grid, other, options) if other else Choice()).signals, []
+        return (relay_signals(remote, grid, other, options) if other else pick_signals(remote, Choice())).signals, []
     except InputError as error:
         return None, [f"The far end's record was left out: {error}"]
 
@@ -139,7 +155,7 @@ def _checked_against(finding: Finding, base_kv: float) -> Finding:
     if finding.event is None or finding.status == "missing_channels":
         return finding
     kv = float(np.abs(finding.event.load_v).mean()) * math.sqrt(1.5) / 1e3
-    if _PLAUSIBLE_VOLTAGE_PU[0] <= kv / base_kv <= _PLAUSIBLE_VOLTAGE_PU[1]:
+    if _plausible(kv, base_kv):
         return finding
     reason = f", with no distance: the record shows {kv:.3g} kV on a {base_kv:g} kV line, so check channels and ratios"
     return replace(finding, status="missing_channels", reason=reason, estimates=())
