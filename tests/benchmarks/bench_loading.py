@@ -29,7 +29,7 @@ def compare(case):
     grid = read_grid(file)
     time_reading(case, "zonewatch, MATPOWER", read_grid, file, len(grid.buses))
     time_reading(case, "powerio, MATPOWER", powerio.parse, file, len(grid.buses))
-    if len(grid.buses) <= 25_000:
+    if len(grid.buses) <= 10_000:
         with tempfile.TemporaryDirectory() as folder:
             for name, sheet in whole_grid(grid).items():
                 write_csv(Path(folder, f"{name}.csv"), *sheet)

@@ -9,7 +9,8 @@ from tests.support.tables import write_tables
 def test_counts_and_assumptions_of_the_demo(cli):
     result = cli("check", DEMO_SITE, "--json").json
     assert [result[key] for key in ("buses", "branches", "generators", "relays")] == [27, 34, 6, 68]
-    assert "assumed: no zero-sequence data of lines: z0 is a multiple of z1 (all 34 branches)" in result["warnings"]
+    assert "assumed: no zero-sequence data of lines (all 34 branches)" in result["warnings"]
+    assert any("z0 = 3 z1" in warning for warning in result["warnings"])
     assert "syria27 can be used" in cli("check", DEMO_SITE).out
 
 
@@ -23,6 +24,7 @@ def test_counts_and_assumptions_of_the_demo(cli):
         ({"branches": "id,x_pu / 4-5-1,-0.01"}, "negative reactance"),
         ({"branches": "id,x_pu / 4-5-1,40"}, "ohms given as per unit"),
         ({"branches": "id,x_pu / 1-4-1,0"}, "zero impedance: their buses are merged"),
+        ({"branches": "id,x0_pu / 4-5-1,0.3"}, "x0 without r0"),
         ({"branches": "id,to_bus / 4-5-1,4"}, "both ends are at one bus"),
         ({"branches": "id,closed_to / 3-6-1,no"}, "2 islands, each solved by itself"),
         ({"generators": "id,closed / G1-1,no / G2-1,no / G3-1,no"}, "the whole grid is dead"),

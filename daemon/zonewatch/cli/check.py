@@ -18,6 +18,7 @@ from zonewatch.cli.arguments import (
     open_study,
 )
 from zonewatch.cli.output import print_json, say
+from zonewatch.faults.impedances import impedances_of
 from zonewatch.grid.model import Grid, Note
 from zonewatch.grid.survey import counts, survey
 from zonewatch.inputs.errors import InputError
@@ -43,6 +44,8 @@ def check(
             print_json({"problems": [asdict(problem) for problem in error.problems]})
         raise
     notes = [*_missing_files(study.config), *survey(study.snapshot)]
+    taken = impedances_of(study.grid, study.config.faults).assumptions
+    notes += (Note("assumed", f"in fault studies, {assumption}") for assumption in taken)
     if as_json:
         heading = {"name": study.grid.name, "base_mva": study.grid.base_mva, "frequency_hz": study.grid.frequency_hz}
         print_json({**heading, **counts(study.grid), "warnings": list(map(str, notes)), "problems": []})

@@ -122,13 +122,14 @@ def _branches(grid: Grid) -> Iterator[_Finding]:
     too_large = lines & (line_kv >= 60) & (np.abs(branches.z_pu) * 100 / grid.base_mva > LARGEST_LIKELY_LINE_PU)
     yield "warning", too_large, "a very large impedance: a network equivalent, or ohms given as per unit"
     yield "warning", ~(branches.closed_from & branches.closed_to), "normally open"
-    yield "assumed", lines & np.isnan(branches.x0_pu), "no zero-sequence data of lines: z0 is a multiple of z1"
+    yield "assumed", lines & np.isnan(branches.x0_pu), "no zero-sequence data of lines"
     yield (
         "assumed",
         transformers & np.isnan(branches.x0_pu),
-        "no zero-sequence data of transformers: z0 follows from z1",
+        "no zero-sequence data of transformers",
     )
-    yield "assumed", transformers & no_windings, "no winding connections: earthed stars"
+    yield "assumed", np.isfinite(branches.x0_pu) & np.isnan(branches.r0_pu), "x0 without r0, which follows from r1"
+    yield "assumed", transformers & no_windings, "no winding connections"
 
 
 def _generators(grid: Grid) -> Iterator[_Finding]:
@@ -146,8 +147,8 @@ def _generators(grid: Grid) -> Iterator[_Finding]:
     yield "warning", odd_set_point, f"a voltage set point outside {low} to {high} pu"
     yield "warning", _disagreeing(grid), "different voltage set points at one bus, where only one can hold"
     yield "warning", ~generators.closed, "normally off"
-    yield "assumed", no_positive, "no subtransient reactance or fault level: the default of [faults]"
-    yield "assumed", no_zero, "no zero-sequence data of sources: earthed, with the default of [faults]"
+    yield "assumed", no_positive, "no subtransient reactance or fault level"
+    yield "assumed", no_zero, "no zero-sequence data of sources"
     yield "assumed", ~generators.is_source, "the ends of DC links keep their scheduled power, and feed no fault"
 
 

@@ -28,7 +28,7 @@ class NumberStyle:
         """Semicolons hint at a decimal comma, where no number shows the mark."""
         decimal, grouping = set(), set()
         for cell in cells:
-            cell = cell.translate(_SIGNS)
+            cell = cell if cell.isascii() else cell.translate(_SIGNS)
             if _EITHER.fullmatch(cell):
                 continue
             if plain := _PLAIN.fullmatch(cell):
@@ -40,7 +40,7 @@ class NumberStyle:
 
     def parse(self, cell: str) -> float:
         """Raises ValueError with the rule."""
-        text = cell.translate(_SIGNS)
+        text = cell if cell.isascii() else cell.translate(_SIGNS)
         if (either := _EITHER.fullmatch(text)) and self.decimal != {either[1]}:
             if either[1] in self.decimal or either[1] not in self.grouping:
                 whole, decimals = text.replace(either[1], ""), text.replace(",", ".")

@@ -68,10 +68,12 @@ class Sheet:
         return Problem(rule, self.file, ", ".join(filter(None, (self.tab and f"sheet {self.tab}", place))), remedy)
 
     def _filled(self, rows: Iterable[Row]) -> Iterator[Row]:
-        cells = 0
+        count = widest = 0
         for number, row in rows:
-            cells += len(row)
-            if number > MOST_ROWS or cells > MOST_CELLS or any(cell != "" for cell in row[MOST_COLUMNS:]):
+            while self.tab and row and row[-1] == "":  # A workbook also holds cells that are only formatted.
+                row.pop()
+            count, widest = count + bool(row), max(widest, len(row))
+            if number > MOST_ROWS or widest > MOST_COLUMNS or count * widest > MOST_CELLS:
                 rule = f"a table may have {MOST_ROWS:,} rows, {MOST_COLUMNS:,} columns and {MOST_CELLS:,} cells"
                 raise InputError(self.problem(rule, f"row {number}"))
             if row.count("") < len(row):
@@ -107,10 +109,11 @@ class TextSheet(Sheet):
             re.sub(rf'(?<=[^"{delimiter}\n]") +(?=[{delimiter}\n]|$)', "", self._text) if '" ' in self._text else None
         )
         reader = csv.reader(io.StringIO(text or self._text), delimiter=delimiter, skipinitialspace=True, strict=True)
+        clean: Callable[[str], str] = str.strip if self._text.isascii() else tidy
         guarded, number = "'" in self._text, 1
         try:
             for row in reader:
-                cells = [tidy(cell) for cell in row]
+                cells = list(map(clean, row))
                 yield number, [cell[1:] if _FORMULA_GUARD.match(cell) else cell for cell in cells] if guarded else cells
                 number = reader.line_num + 1
         except csv.Error as error:

@@ -205,9 +205,8 @@ def _whole_rows(result: Rows, body: list[Row], headings: list[Any], delimited: b
         if row == headings:
             continue
         longer, row = len(row) > width, row + [""] * (width - len(row))
-        if any(cell != "" for cell in (*row[width:], *(row[at] for at in unnamed))) or (
-            longer and delimited and not all_longer
-        ):
+        stray = (longer or unnamed) and any(cell != "" for cell in (*row[width:], *(row[at] for at in unnamed)))
+        if stray or (longer and delimited and not all_longer):
             remedy = "Give the column a heading; or, if a decimal comma or a name split a cell, put it in quotes."
             result.problems.append(result.sheet.problem("a cell stands under no heading", f"row {number}", remedy))
         kept.append((number, row))
@@ -215,6 +214,8 @@ def _whole_rows(result: Rows, body: list[Row], headings: list[Any], delimited: b
 
 
 def _read_column(result: Rows, entry: Field, cells: list[Any], style: NumberStyle) -> list[Any]:
+    if not entry.required and cells.count("") == len(cells):
+        return [entry.default] * len(cells)
     convert, values, faults = _converter(entry, cells, style), [], 0
     known: dict[str, Any] = {} if entry.required else {"": entry.default}
     for row, cell in enumerate(cells):
@@ -231,11 +232,17 @@ def _read_column(result: Rows, entry: Field, cells: list[Any], style: NumberStyl
             values.append(entry.default)
             result.faulty.add(row)
             if (faults := faults + 1) <= MOST_PROBLEMS_PER_COLUMN:
-                result.problems.append(result.problem(row, entry.name, str(error)))
+                result.problems.append(result.problem(row, entry.name, *_rule_and_remedy(error)))
     if faults > MOST_PROBLEMS_PER_COLUMN:
         more = faults - MOST_PROBLEMS_PER_COLUMN
         result.problems.append(result.sheet.problem(f"{more} more cells are wrong", f"column {entry.name}"))
     return values
+
+
+def _rule_and_remedy(error: ValueError) -> tuple[str, str]:
+    """A converter's message may end in a sentence, after all that it quotes, that says what to do."""
+    parts = re.fullmatch(r"(.*)\. ([^'\"]+)", str(error))
+    return (parts[1], f"{parts[2]}.") if parts else (str(error), "Correct it.")
 
 
 def _converter(entry: Field, cells: list[Any], style: NumberStyle) -> Callable[[Any], Any]:
