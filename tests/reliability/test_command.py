@@ -65,7 +65,9 @@ def test_what_is_ignored_or_suspect_is_told(cli, tmp_path):
 @pytest.mark.parametrize("content", ["", "node_a,node_b\n"])
 def test_a_table_of_no_ties(cli, tmp_path, content):
     (write_tables(tmp_path, **GOOD) / "ties.csv").write_text(content)
-    assert cli("reliability", tmp_path, "--json").json["load_points"][1]["saidi_h"] == pytest.approx(1.0)
+    found = cli("reliability", tmp_path, "--json").json
+    assert found["load_points"][1]["saidi_h"] == pytest.approx(1.0)
+    assert any("no ties" in warning for warning in found["warnings"]) == (not content)
 
 
 def test_a_workbook_and_a_spreadsheets_csv_read_alike(cli, tmp_path):

@@ -268,5 +268,8 @@ def _notes(sheets: dict[str, Sheet], tables: dict[str, Rows]) -> Iterator[Note]:
             yield Note("ignored", f"columns of {name} that count for nothing: {some(unknown, 20)}")
     if others := [name for name in sheets if name not in tables]:
         yield Note("ignored", f"other tables: {some(others, 20)}")
-    if "ties" not in sheets:
-        yield Note("assumed", "there are no ties, as there is no table of them")
+    if not tables["ties"].given:
+        yield Note("assumed", "there are no ties, as their table is missing or blank")
+    for column in ("device_at_from", "device_at_to"):
+        if column not in tables["sections"].given:
+            yield Note("assumed", f"sections has no column {column}, so nothing stands at those ends")
