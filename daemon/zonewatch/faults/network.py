@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from zonewatch.faults.impedances import Impedances
 from zonewatch.faults.sequences import SequenceNetworks, SeriesAdmittance
-from zonewatch.faults.zbus import Zbus
+from zonewatch.faults.zbus import Pairs, Zbus
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
 from zonewatch.grid.model import Grid
 from zonewatch.grid.topology import Topology
@@ -38,28 +38,34 @@ class Sequence:
     """Into the protected line."""
 
 
-@dataclass(frozen=True, eq=False)
 class FaultNetwork:
-    """With a `base`, its matrices are low-rank updates of the base's."""
+    """Each sequence is factored when it is first wanted."""
 
-    networks: SequenceNetworks
-    topology: Topology
-    base: FaultNetwork | None = None
+    def __init__(self, networks: SequenceNetworks, topology: Topology) -> None:
+        self.networks, self.topology = networks, topology
 
     @classmethod
     def of(cls, topology: Topology, impedances: Impedances) -> FaultNetwork:
         return cls(SequenceNetworks(topology.grid, impedances), topology)
 
     def switched(self, topology: Topology) -> FaultNetwork:
-        return FaultNetwork(self.networks, topology, self.base or self)
+        """The network of another topology, by low-rank updates of this one."""
+        after = FaultNetwork(self.networks, topology)
+        after.z1 = self.z1.switched(self.networks.positive(topology), after._nearby)
+        after.z0 = self.z0.switched(self.networks.zero(topology, after.series0), after._nearby)
+        return after
 
     @cached_property
     def z1(self) -> Zbus:
-        return Zbus.of(self.networks.positive(self.topology), self._nearby, self.base and self.base.z1)
+        return Zbus.of(self.networks.positive(self.topology), self._nearby)
 
     @cached_property
     def z0(self) -> Zbus:
-        return Zbus.of(self.networks.zero(self.topology, self.series0), self._nearby, self.base and self.base.z0)
+        return Zbus.of(self.networks.zero(self.topology, self.series0), self._nearby)
+
+    @cached_property
+    def _nearby(self) -> Pairs:
+        return partial(_within_two_steps, self.topology, self.series0)
 
     @cached_property
     def series0(self) -> SeriesAdmittance:
@@ -75,17 +81,17 @@ class FaultNetwork:
         assumed[topology.island[generators]] = assumed[topology.island[branches]] = True
         return assumed[topology.island]
 
-    def moved(self, tolerance: float) -> Bools:
-        """Per bus, whether faults at it or at its neighbours may differ from the base's by more than the tolerance."""
-        base, topology, series = self.base or self, self.topology, self.series0
+    def movement(self, before: FaultNetwork) -> Floats:
+        """Per bus, a bound on how far faults at it or at its neighbours differ from those before the switching."""
+        topology, series = self.topology, self.series0
         f, t = topology.from_bus, topology.to_bus
-        y1 = np.abs(self.networks.series1) * topology.branch_on
-        moved = self.z1.moved(base.z1, f, t, y1, tolerance) | self.z0.moved(base.z0, f, t, abs(series.own), tolerance)
+        y1, y0 = self.networks.series1_size * topology.branch_on, np.abs(series.own)
+        movement = np.maximum(self.z1.movement(before.z1, f, t, y1), self.z0.movement(before.z0, f, t, y0))
         if len(series.a):
-            other = (series.own != base.series0.own) | moved[f] | moved[t]
-            lines = series.a[other[series.a] | other[series.b]]
-            moved[f[lines]] = moved[t[lines]] = True
-        return moved
+            along = np.where(series.own != before.series0.own, np.inf, np.maximum(movement[f], movement[t]))
+            for bus in (f, t):
+                np.maximum.at(movement, bus[series.a], np.maximum(along[series.a], along[series.b]))
+        return movement
 
     def positive_at(self, line: Ints, at_from: Bools, faults: Faults) -> Sequence:
         """For relays at one end of each line, and a fault for each that is not on its own line."""
@@ -121,18 +127,18 @@ class FaultNetwork:
         near, far = (_transfer(zbus, np.where(at_from, *pair), faults) for pair in (ends, ends[::-1]))
         return fault_z, near, far - near
 
-    def _nearby(self) -> tuple[Ints, Ints]:
-        """The pairs of buses within two steps. A step is a branch, a whole three-winding unit or a mutual coupling."""
-        topology, series = self.topology, self.series0
-        size, f, t = len(topology.bus_of), topology.from_bus, topology.to_bus
-        a, b = series.a, series.b
-        first, second = three_winding_pairs(topology.grid)
-        i = np.concatenate([np.arange(size), f, f[first], f[a], f[a], t[a]])
-        j = np.concatenate([np.arange(size), t, f[second], f[b], t[b], t[b]])
-        step = csr_array((np.ones(len(i)), (i, j)), shape=(size, size))
-        step = step + step.T
-        pairs = (step @ step).tocoo()
-        return pairs.row.astype(np.intp), pairs.col.astype(np.intp)
+
+def _within_two_steps(topology: Topology, series: SeriesAdmittance) -> tuple[Ints, Ints]:
+    """Pairs of buses. A step is a branch, a whole three-winding transformer or a mutual coupling."""
+    size, f, t = len(topology.bus_of), topology.from_bus, topology.to_bus
+    a, b = series.a, series.b
+    first, second = three_winding_pairs(topology.grid)
+    i = np.concatenate([np.arange(size), f, f[first], f[a], f[a], t[a]])
+    j = np.concatenate([np.arange(size), t, f[second], f[b], t[b], t[b]])
+    step = csr_array((np.ones(len(i)), (i, j)), shape=(size, size))
+    step = step + step.T
+    pairs = (step @ step).tocoo()
+    return pairs.row.astype(np.intp), pairs.col.astype(np.intp)
 
 
 def three_winding_pairs(grid: Grid) -> tuple[Ints, Ints]:

@@ -60,7 +60,8 @@ class SequenceNetworks:
     def __init__(self, grid: Grid, impedances: Impedances) -> None:
         self.grid, self.impedances = grid, impedances
         branches = grid.branches
-        self.series1 = np.where(branches.is_tie, 0, 1 / np.where(branches.is_tie, 1, impedances.branch_z1))
+        self._y1 = np.where(branches.is_tie, 0, 1 / np.where(branches.is_tie, 1, impedances.branch_z1))
+        self.series1_size = np.abs(self._y1)
         self._y0, self._earth_from, self._earth_to = _zero_sequence_paths(grid, impedances)
         self._coupled = _coupled_sets(grid, impedances)
         self._earthed_throughout = bool(
@@ -72,7 +73,7 @@ class SequenceNetworks:
         motor_on = grid.motors.in_service & topology.bus_live[grid.motors.bus]
         bus = np.concatenate([topology.generator_bus, topology.bus_of[grid.motors.bus]])
         shunt = np.concatenate([impedances.generator_y1 * topology.generator_on, impedances.motor_y1 * motor_on])
-        series = self.series1 * topology.branch_on
+        series = self._y1 * topology.branch_on
         fed = np.all(impedances.generator_y1[grid.generators.is_source])
         return self._stamps(topology, series, bus, shunt, all_grounded=bool(fed))
 
@@ -130,12 +131,10 @@ class SequenceNetworks:
         else:
             grounded, tied = _grounding(len(buses), f[series != 0], t[series != 0], bus[shunt != 0])
         across = -series * self._inverse_ratio
-        return Stamps(
-            row=np.concatenate([f, t, f, t, bus, buses]),
-            column=np.concatenate([f, t, t, f, bus, buses]),
-            value=np.concatenate([-across * self._inverse_ratio, series, across, across, shunt, tied]),
-            grounded=grounded,
-        )
+        row = np.concatenate([f, t, f, t, bus, buses])
+        column = np.concatenate([f, t, t, f, bus, buses])
+        value = np.concatenate([-across * self._inverse_ratio, series, across, across, shunt, tied])
+        return Stamps(row, column, value, grounded)
 
 
 def earthed_at_both_ends(topology: Topology) -> Bools:

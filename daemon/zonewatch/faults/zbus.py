@@ -3,109 +3,122 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from zonewatch.faults.inverse import entries_by_columns, inverse_entries
 from zonewatch.faults.sequences import Stamps
-from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
+from zonewatch.grid.arrays import Complexes, Floats, Ints
 from zonewatch.grid.factors import Factors, Update
 
 Pairs = Callable[[], tuple[Ints, Ints]]
 
-
-class Inverse:
-    """The factors of one topology's matrix, and the entries of its inverse at the pairs of buses worth storing."""
-
-    def __init__(self, stamps: Stamps, pairs: Pairs) -> None:
-        self.stamps, self._pairs = stamps, pairs
-        self.factors = Factors(stamps.matrix())
-        self._size = len(stamps.grounded)
-        self._stored: tuple[Ints, Complexes] | None = None
-
-    @cached_property
-    def diagonal(self) -> Complexes:
-        buses = np.arange(self._size)
-        return self.at(buses, buses) if self._stored else inverse_entries(self.factors, buses, buses)
-
-    def at(self, i: Ints, j: Ints) -> Complexes:
-        keys, values = self.store()
-        wanted = np.minimum(i, j) * self._size + np.maximum(i, j)
-        place = np.searchsorted(keys, wanted)
-        result = values[place]
-        if len(missing := np.flatnonzero(keys[place] != wanted)):
-            i, j = i[missing], j[missing]
-            count = np.bincount(np.concatenate([i, j]))
-            swap = count[i] > count[j]
-            result[missing] = entries_by_columns(self.factors, np.where(swap, j, i), np.where(swap, i, j))
-        return result
-
-    def store(self) -> tuple[Ints, Complexes]:
-        """Work out the stored entries, once: their sorted places in the matrix, and their values."""
-        if self._stored is None:
-            i, j = self._pairs()
-            keys = np.sort(i[i <= j] * self._size + j[i <= j])
-            self._stored = keys, inverse_entries(self.factors, *np.divmod(keys, self._size))
-        return self._stored
+_MOST_RANK = 200
 
 
-@dataclass(frozen=True, eq=False)
+class _Places:
+    """The entries of the upper triangle that are stored, in order."""
+
+    def __init__(self, i: Ints, j: Ints, size: int) -> None:
+        self.keys = np.sort(i[i <= j] * size + j[i <= j])
+        self.i, self.j = np.divmod(self.keys, size)
+        self.diagonal = np.flatnonzero(self.i == self.j)
+
+
 class Zbus:
-    """An inverse, and the low-rank change that leads from its topology to this one."""
+    """The factors of one topology's matrix, and the low-rank steps that have led from there to this topology."""
 
-    inverse: Inverse
-    grounded: Bools
-    update: Update | None = None
+    def __init__(self, stamps: Stamps, factors: Factors, pairs: Pairs | None, steps: tuple[Update, ...] = ()) -> None:
+        self.stamps, self.grounded, self.factors, self.steps = stamps, stamps.grounded, factors, steps
+        self._pairs = pairs
+        self._stored: tuple[_Places, Complexes] | None = None
 
     @classmethod
-    def of(cls, stamps: Stamps, pairs: Pairs, base: Zbus | None = None) -> Zbus:
-        """By an update of `base` where that is quick and exact, and otherwise afresh."""
-        if base is not None:
-            update = base.inverse.factors.update_by(*stamps.change_from(base.inverse.stamps))
-            if update is not None:
-                return cls(base.inverse, stamps.grounded, update)
-        return cls(Inverse(stamps, pairs), stamps.grounded)
+    def of(cls, stamps: Stamps, pairs: Pairs) -> Zbus:
+        """`pairs` gives the entries worth storing, the diagonal among them. It is called when one is first wanted."""
+        return cls(stamps, Factors(stamps.matrix()), pairs)
+
+    def switched(self, stamps: Stamps, pairs: Pairs) -> Zbus:
+        """By one more step where that is quick and exact, and otherwise afresh."""
+        change = stamps.change_from(self.stamps)
+        step = self.factors.update_by(*change, after=self.steps) if self.rank < _MOST_RANK else None
+        if step is None:
+            return Zbus.of(stamps, pairs)
+        places, values = self.store()
+        for left, right in zip(step.left, step.right, strict=True):
+            values = values - left.take(places.i) * right.take(places.j)
+        zbus = Zbus(stamps, self.factors, None, (*self.steps, step) if step.rank else self.steps)
+        zbus._stored = places, values
+        return zbus
+
+    @property
+    def rank(self) -> int:
+        return sum(step.rank for step in self.steps)
+
+    def store(self) -> tuple[_Places, Complexes]:
+        if self._stored is None:
+            assert self._pairs is not None
+            places = _Places(*self._pairs(), len(self.grounded))
+            self._stored = places, inverse_entries(self.factors, places.i, places.j)
+        return self._stored
 
     @cached_property
     def diagonal(self) -> Complexes:
-        if self.update is None:
-            return self.inverse.diagonal
-        return np.asarray(self.inverse.diagonal - (self.update.left * self.update.right).sum(axis=0))
+        if self._stored is None:
+            buses = np.arange(len(self.grounded))
+            return inverse_entries(self.factors, buses, buses)
+        places, values = self._stored
+        return values[places.diagonal]
 
     def at(self, i: Ints, j: Ints) -> Complexes:
         """Z[i, j] for two arrays of electrical buses."""
-        result = self.inverse.at(i, j)
-        if self.update is not None:
-            for left, right in zip(self.update.left, self.update.right, strict=True):
-                result -= left[i] * right[j]
+        places, values = self.store()
+        wanted = np.minimum(i, j) * len(self.grounded) + np.maximum(i, j)
+        place = places.keys.searchsorted(wanted)
+        result = values[place]
+        if len(missing := np.flatnonzero(places.keys[place] != wanted)):
+            i, j = i[missing], j[missing]
+            count = np.bincount(np.concatenate([i, j]))
+            swap = count[i] > count[j]
+            result[missing] = self.solved_at(np.where(swap, j, i), np.where(swap, i, j))
+        return result
+
+    def solved_at(self, i: Ints, j: Ints) -> Complexes:
+        """Z[i, j] by one solve for each different j."""
+        result = entries_by_columns(self.factors, i, j)
+        for step in self.steps:
+            result -= (step.left[:, i] * step.right[:, j]).sum(axis=0)
         return result
 
     def solve(self, currents: Complexes) -> Complexes:
         """The voltages that injected currents cause."""
-        return (self.update or self.inverse.factors).solve(currents)
+        voltages = self.factors.solve(currents)
+        for step in self.steps:
+            voltages -= step.left.T @ (step.right @ currents)
+        return voltages
 
-    def moved(self, base: Zbus, f: Ints, t: Ints, y: Floats, tolerance: float) -> Bools:
-        """The buses at which something may differ from the base by more than the tolerance.
+    def movement(self, before: Zbus, f: Ints, t: Ints, y: Floats) -> Floats:
+        """Per bus, a bound on how far things have moved since the matrix that this one was switched from.
 
-        That is the bus's own impedance, relatively, or the share that any of its branches (f to t, admittance y) has
-        in a fault at the bus or at a neighbour. By Cauchy-Schwarz Z[i, j] has moved by at most |left[i]| |right[j]|.
+        It holds for the bus's own impedance, relatively, and for the share that each of its branches (f to t,
+        admittance y) has in a fault at the bus or at a neighbour. By Cauchy-Schwarz, a step moves Z[i, j] by at most
+        |left[i]| |right[j]|.
         """
-        if self.update is None or self.inverse is not base.inverse:
-            return np.full(len(self.grounded), self is not base)
-        if not self.update.rank:
-            return np.asarray(self.grounded != base.grounded)
-        left, right = self.update.left, self.update.right
-        balance = np.sqrt(_length(right.T) / _length(left.T))[:, None]
-        left, v = left * balance, _length(right / balance)
-        flow, most_flow, most_v = _length(left.take(f, axis=1) - left.take(t, axis=1)) * y, np.zeros(len(v)), v.copy()
+        unbounded = np.where((self.grounded != before.grounded) | (self.factors is not before.factors), np.inf, 0.0)
+        if self.factors is not before.factors or len(self.steps) == len(before.steps):
+            return unbounded
+        left, right = self.steps[-1].left, self.steps[-1].right
+        if len(left) > 1:
+            balance = np.sqrt(_length(right.T) / _length(left.T))[:, None]
+            left, right = left * balance, right / balance
+        v, flow = _length(right), _length(left.take(f, axis=1) - left.take(t, axis=1)) * y
+        most_v, most = v.copy(), _length(left) / np.abs(before.diagonal)
         for here, there in ((f, t), (t, f)):
-            np.maximum.at(most_flow, here, flow)
+            np.maximum.at(most, here, flow)
             np.maximum.at(most_v, here, v[there])
-        own = _length(left) * most_v > tolerance * np.abs(self.inverse.diagonal)
-        return np.asarray(own | (most_flow * most_v > tolerance) | (self.grounded != base.grounded))
+        return np.asarray(most * most_v + unbounded)
 
 
 def _length(columns: Complexes) -> Floats:
-    return np.asarray(np.sqrt((columns.real**2 + columns.imag**2).sum(axis=0)))
+    return np.abs(columns[0]) if len(columns) == 1 else np.asarray(np.linalg.norm(columns, axis=0))

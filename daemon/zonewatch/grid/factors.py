@@ -1,8 +1,8 @@
 """Factor a symmetric network matrix once, then follow switching as a low-rank change to its inverse.
 
-With A' = A + D, and D = U S V^H confined to a few buses, Woodbury's identity gives
+With A' = A + D, and D = U S U^T confined to a few buses, Woodbury's identity gives
 
-    A'^-1 = Z - (Z U) (S^-1 + V^H Z U)^-1 (V^H Z),      Z = A^-1.
+    A'^-1 = Z - (Z U) (I + S U^T Z U)^-1 S (Z U)^T,      Z = A^-1.
 
 Both matrices must be regular, so callers put a 1 on the diagonal of every empty, dead or floating bus. Islands, bus
 splits and merges are then changes like any other.
@@ -10,6 +10,7 @@ splits and merges are then changes like any other.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,8 +62,13 @@ class Factors:
         change = (csc_array(matrix) - self.matrix).tocoo()
         return self.update_by(change.row, change.col, change.data, most_buses)
 
-    def update_by(self, rows: Ints, columns: Ints, values: Array, most_buses: int = 200) -> Update | None:
-        """As `update`, given the terms that are added to the matrix. Terms in the same place add up."""
+    def update_by(
+        self, rows: Ints, columns: Ints, values: Array, most_buses: int = 200, after: Sequence[Update] = ()
+    ) -> Update | None:
+        """As `update`, given the terms that are added to the matrix. Terms in the same place add up.
+
+        With `after`, they are added to the matrix as those updates have left it, and the result is one further term.
+        """
         size = len(self._scale)
         places, which = np.unique(rows.astype(np.intp) * size + columns, return_inverse=True)
         sums = np.zeros(len(places), dtype=self.matrix.dtype)
@@ -73,21 +79,29 @@ class Factors:
         buses = np.union1d(rows, columns)
         if len(buses) > most_buses:
             return None
-        z = self.columns(buses)
         if not len(buses):
-            return Update(self, z, z)
+            return Update(self, self.columns(buses), self.columns(buses))
         dense = np.zeros((len(buses), len(buses)), dtype=self.matrix.dtype)
         dense[np.searchsorted(buses, rows), np.searchsorted(buses, columns)] = sums[real]
-        u, s, vh = np.linalg.svd(dense)
-        keep = s > _ROUNDING * max(s[0], self._scale[buses].max())
-        u, vh = u[:, keep] * np.sqrt(s[keep]), np.sqrt(s[keep])[:, None] * vh[keep]
-        left = u.T @ z
-        core = np.eye(keep.sum()) + vh @ left[:, buses].T
-        if keep.any():
+        u, s, _ = np.linalg.svd(dense)
+        u = u[:, s > _ROUNDING * max(s[0], self._scale[buses].max())]
+        middle, left = u.conj().T @ dense @ u.conj(), self._combined(buses, u)
+        for step in after:
+            left -= np.dot((step.left[:, buses] @ u).T, step.right)
+        core = np.eye(len(middle)) + middle @ (left[:, buses] @ u)
+        if len(core):
             sizes = np.linalg.svd(core, compute_uv=False)
             if sizes[-1] * _WORST_CONDITION < max(sizes[0], 1.0):
                 return None
-        return Update(self, left, np.linalg.solve(core, vh) @ z)
+        return Update(self, left, np.dot(np.linalg.solve(core, middle), left))
+
+    def _combined(self, buses: Ints, weights: Array) -> Array:
+        """Z times each column of weights, as rows. One takes one solve; several share the remembered columns."""
+        if weights.shape[1] != 1:
+            return np.asarray(weights.T @ self.columns(buses))
+        rhs = np.zeros(len(self._scale), dtype=self.matrix.dtype)
+        rhs[buses] = weights[:, 0]
+        return self.solve(rhs)[None]
 
 
 @dataclass(frozen=True, eq=False)

@@ -62,12 +62,12 @@ class CaseSweep(Sweep):
 
     @cached_property
     def normal_cases(self) -> Cases:
-        return self._cases(whole(self.engine.layout, self.engine.baseline.network), NORMAL)
+        return self._cases(whole(self.engine.layout, self.engine.normal.network), NORMAL)
 
     def cases_of(self, number: int) -> Cases:
         """The relays to which this outage makes a difference."""
         topology = self.snapshot(number).topology
-        cases = self._cases(self.engine.baseline.difference(topology, self.options.sweep_tolerance), number)
+        cases = self._cases(self.engine.normal.baseline.difference(topology, self.options.sweep_tolerance), number)
         normal = self._normal_marks[cases.relay]
         slack = np.array([SLACK / 2] * (normal.shape[1] - 2) + [_RESISTIVE_SLACK] * 2)
         return cases.take(np.flatnonzero((np.abs(_marks(cases) - normal) > slack * normal).any(axis=1)))
@@ -90,10 +90,10 @@ class CaseSweep(Sweep):
         return shares
 
     def _cases(self, difference: Difference, outage: int) -> Cases:
-        options, junctions = self.options, difference.junctions
-        needs, relays = needs_of(difference.network, junctions, options), junctions.relays
+        options, junctions, network = self.options, difference.junctions, difference.after.network
+        needs, relays = needs_of(network, junctions, options), junctions.relays
         longest_ohm = options.zone2_most * needs.zones.line_ohm.imag
-        exposures = exposures_of(difference.network, junctions, self._zone1_shares, longest_ohm, options)
+        exposures = exposures_of(network, junctions, self._zone1_shares, longest_ohm, options)
         case = np.searchsorted(relays, exposures.relay)
         seen_ohm = exposures.seen_ohm(needs.zones.k0[case, None])[:, 0]
         near = np.flatnonzero(seen_ohm < options.grading_margin**2 * longest_ohm[case])

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from zonewatch.faults.inverse import entries_by_columns
 from zonewatch.faults.network import FaultNetwork
 from zonewatch.grid.arrays import Floats, Ints
 from zonewatch.grid.topology import Topology
@@ -62,7 +61,7 @@ class Causes:
         terminals = np.concatenate([self._i, self._j])
         here, there = np.repeat([p, n], len(terminals)), np.tile(terminals, 2)
         few = len(terminals) <= 64
-        z = entries_by_columns(zbus.inverse.factors, *((here, there) if few else (there, here))).reshape(2, 2, -1)
+        z = zbus.solved_at(*((here, there) if few else (there, here))).reshape(2, 2, -1)
         wp, wn = z[:, 0] - z[:, 1] * ~(self._is_generator | self._whole_bus)
         znn = zbus.diagonal[n]
         drop = max(abs(znn - zbus.at(np.array([p]), np.array([n]))[0]), 1e-6 * abs(znn))

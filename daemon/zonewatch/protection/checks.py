@@ -67,13 +67,25 @@ class Overlaps(Rows):
 
         What has no distance relay, a transformer for one, is taken to be cleared in the time of a plain zone 2.
         """
-        column = stored.column(self.neighbour, neighbour_groups)
-        applies = (self.neighbour < 0) | (stored.zone1_share[self.neighbour, column] == self.m)
-        needed_s = self.neighbour_t2_s(stored, neighbour_groups) + stored.options.grading_step_s - _SAME_TIME_S
-        return np.asarray(self.reached & applies[:, None] & (stored.t2_s[self.relay] < needed_s[:, None]))
+        place = self._place(stored, neighbour_groups)
+        applies = (self.neighbour < 0) | (stored.zone1_share.take(place) == self.m)
+        neighbour_s = np.where(self.neighbour >= 0, stored.t2_s.take(place), stored.options.t2_s)
+        return self._too_fast(stored, np.where(applies, neighbour_s, -np.inf))
+
+    def at_risk(self, stored: Stored) -> Overlaps:
+        """Without those that time keeps selective whatever group the neighbour is in."""
+        slowest_s = np.append(stored.slowest_t2_s, stored.options.t2_s)[self.neighbour]
+        return self.take(np.flatnonzero(self._too_fast(stored, slowest_s).any(axis=1)))
+
+    def _place(self, stored: Stored, neighbour_groups: Ints) -> Ints:
+        return self.neighbour * stored.width + stored.column(self.neighbour, neighbour_groups)
+
+    def _too_fast(self, stored: Stored, neighbour_s: Floats) -> Bools:
+        needed_s = neighbour_s + stored.options.grading_step_s - _SAME_TIME_S
+        return np.asarray(self.reached & (stored.t2_s.take(self.relay, axis=0) < needed_s[:, None]))
 
     def neighbour_t2_s(self, stored: Stored, neighbour_groups: Ints) -> Floats:
-        t2_s = stored.t2_s[self.neighbour, stored.column(self.neighbour, neighbour_groups)]
+        t2_s = stored.t2_s.take(self._place(stored, neighbour_groups))
         return np.where(self.neighbour >= 0, t2_s, stored.options.t2_s)
 
 
@@ -97,7 +109,7 @@ def margin_pct(reach_ohm: Floats, limit_ohm: Floats) -> Floats:
 
 def own_checks(layout: Layout, stored: Stored, relays: Ints, quantities: Quantities) -> OwnChecks:
     """`quantities` has one row for each of `relays`."""
-    options, x, rpp = stored.options, stored.x_ohm[relays], stored.rpp_ohm[relays]
+    options, x, rpp = stored.options, stored.x_ohm.take(relays, axis=0), stored.rpp_ohm.take(relays, axis=0)
     line = layout.line_ohm[relays, None]
     earth = quantities.earth_reactance_ohm(stored.k0[relays], line)
     # Zones contain each other, so load meets the outermost first.
@@ -128,7 +140,7 @@ def overlaps_of(layout: Layout, stored: Stored, exposures: Exposures, case: Ints
 def selective(overlaps: Overlaps, stored: Stored, neighbour_groups: Ints, cases: int) -> Bools:
     """[case, group - 1]"""
     result = np.ones((cases, stored.width), dtype=bool)
-    row, column = np.nonzero(overlaps.unselective(stored, neighbour_groups))
+    row, column = np.divmod(np.flatnonzero(overlaps.unselective(stored, neighbour_groups)), stored.width)
     result[overlaps.case[row], column] = False
     return result
 

@@ -60,8 +60,9 @@ def choose(settings: Settings, active: Ints, advised_before: Ints) -> Choice:
     """
     stored, overlaps, relays = settings.stored, settings.overlaps, np.arange(len(active))
     safe = settings.passes_own_checks & selective(overlaps, stored, active[overlaps.neighbour], len(active))
-    column = stored.column(relays, active)
-    active_is_safe = stored.holds(relays, active) & safe[relays, column]
+    held = stored.holds(relays, active)
+    column = (active - 1) * held
+    active_is_safe = held & safe.take(relays * stored.width + column)
     changes = settings.changes
     as_normal = (changes.band == 1) & (np.abs(changes.earth_reach_pct) < settings.options.band_2_pct)
     content = as_normal & active_is_safe & (active == NORMAL_GROUP)

@@ -17,7 +17,7 @@ import numpy as np
 from zonewatch.faults.options import FaultOptions
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.model import Grid
-from zonewatch.grid.relays import Groups
+from zonewatch.grid.relays import NORMAL_GROUP, Groups
 from zonewatch.parallel import IN_PROCESS, Runner
 from zonewatch.protection.cases import NORMAL, SLACK, Cases, CaseSweep, cases_of_piece
 from zonewatch.protection.checks import OWN_CHECKS, SELECTIVITY, overlaps_of, own_checks, selective, selective_reach_ohm
@@ -121,6 +121,10 @@ def _choose_all(
     exposure_starts = np.searchsorted(cases.exposed, starts).tolist()
     chosen, numbers = [], []
     for (start, stop), exposures in zip(pairwise(starts), pairwise(exposure_starts), strict=True):
+        if stop == start + 1:
+            chosen.append(start)
+            numbers.append(NORMAL_GROUP)
+            continue
         own = np.arange(start, stop)
         safe = _safe(layout, cases, own, slice(*exposures), candidates.take(own), slow[own], options)
         cost = np.where(

@@ -60,7 +60,7 @@ def explain(settings: Settings, row: int) -> Explanation:
     if not settings.ok[row]:
         why = _NO_SETTINGS[Status(settings.status[row])]
         return Explanation(title, [{"step": "Status", "text": f"It has no settings: {why}."}], [], None)
-    ends, only = layout.ends(network.topology), np.arange(len(settings.ok)) == row
+    ends, only = settings.baseline.ends, np.arange(len(settings.ok)) == row
     far_bus = np.arange(len(settings.grid.buses)) == ends.near[layout.far_end[row]]
     needs = needs_of(network, Junctions(layout, ends, network.z1, far_bus, only), options)
     load = float(load_ohm(layout, np.array([row]), options)[0])

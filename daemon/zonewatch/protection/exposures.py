@@ -8,12 +8,13 @@ import numpy as np
 
 from zonewatch.faults.network import FaultNetwork, Faults
 from zonewatch.grid.arrays import Complexes, Floats, Ints
-from zonewatch.protection.junctions import NO_CURRENT, Junctions, Pairs, forward_reactance
+from zonewatch.protection.junctions import NO_CURRENT, Drops, Junctions, Pairs, forward_reactance
 from zonewatch.protection.options import ProtectionOptions
+from zonewatch.protection.parallel_circuits import k0_of
 from zonewatch.protection.rows import Rows
 
-_EARTH_FAULTS_WITHIN = 3.0
-"""Earth faults are simulated where the three-phase fault is seen within this many times the reach."""
+_KEPT_WITHIN = 1.7
+"""Faults are kept up to this many times the reach. That leaves room for the margins, and for another group's k0."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ class Exposures(Rows):
     earth_voltage_ohm: Complexes
     earth_current: Complexes
     residual_current: Complexes
-    """[row, 2], for earth faults at m and at the far bus, as in `Quantities`. NaN behind a transformer."""
+    """[row, 2], for earth faults at m and at the far bus, as in `Quantities`. Behind a transformer the residual is 0."""
 
     def seen_ohm(self, k0: Complexes) -> Floats:
         """The least forward reactance for either kind of fault, for each compensation: both are [row, choice]."""
@@ -54,41 +55,57 @@ def exposures_of(
     """`zone1_shares` is [relay of the grid, group]; `reach_ohm` is the longest zone 2 of the junctions' relays."""
     layout = junctions.layout
     neighbour = layout.relay_at[junctions.end]
-    shares = np.where(neighbour[:, None] >= 0, zone1_shares[neighbour], options.zone1_reach)
+    shares = np.where(neighbour[:, None] >= 0, zone1_shares.take(neighbour, axis=0), options.zone1_reach)
     shares = np.sort(np.where(junctions.is_line[:, None], shares, 1.0), axis=1)
     distinct = np.diff(shares, axis=1, prepend=-1.0) > 0
-    pair, variant = np.nonzero(distinct[junctions.pairs.f] & (reach_ohm > 0)[junctions.pairs.relay, None])
-    pairs = junctions.pairs.take(pair)
+    reach = (_KEPT_WITHIN * reach_ohm / layout.ohm[junctions.relays])[junctions.pairs.relay]
+    pair, variant = np.nonzero(distinct.take(junctions.pairs.f, axis=0) & (reach > 0)[:, None])
+    pairs, reach = junctions.pairs.take(pair), reach[pair]
     m = shares[pairs.f, variant]
-    places = np.column_stack([m, np.where(junctions.leads_back(pairs), m, 1.0)])
-    ohm = layout.ohm[junctions.relays][pairs.relay]
-    phase_ohm = np.minimum(*(forward_reactance(junctions.seen(pairs, place)) for place in places.T)) * ohm
 
-    near = np.flatnonzero(phase_ohm < _EARTH_FAULTS_WITHIN * reach_ohm[pairs.relay])
-    pairs = pairs.take(near)
-    voltage, current, residual = _earth_faults(network, junctions, pairs, places[near])
+    zero = Drops(junctions, network.z0, network.networks.impedances.branch_z0[layout.branch[junctions.end]])
+    near, far = (_faults(network, junctions, zero, pairs, place) for place in (m, junctions.far_end(pairs, m)))
+    k0 = k0_of(junctions.z, zero.z)[pairs.e]
+    phase = np.minimum(near.phase, far.phase)
+    earth = np.minimum(
+        *(forward_reactance(earth_loop_ohm(at.voltage, at.current, at.residual, k0)) for at in (near, far))
+    )
+    kept = np.flatnonzero(np.minimum(phase, earth) < reach)
+    pairs, near, far = pairs.take(kept), near.take(kept), far.take(kept)
+    relay = junctions.relays[pairs.relay]
     return Exposures(
-        relay=junctions.relays[pairs.relay],
+        relay=relay,
         end=junctions.end[pairs.f],
         neighbour=neighbour[pairs.f],
-        m=m[near],
-        phase_ohm=phase_ohm[near],
-        earth_voltage_ohm=voltage * ohm[near, None],
-        earth_current=current,
-        residual_current=residual,
+        m=m[kept],
+        phase_ohm=phase[kept] * layout.ohm[relay],
+        earth_voltage_ohm=np.column_stack([near.voltage, far.voltage]) * layout.ohm[relay, None],
+        earth_current=np.column_stack([near.current, far.current]),
+        residual_current=np.column_stack([near.residual, far.residual]),
     )
 
 
-def _earth_faults(
-    network: FaultNetwork, junctions: Junctions, pairs: Pairs, places: Floats
-) -> tuple[Complexes, Complexes, Complexes]:
-    """All three sequences carry the same fault current, and the negative one is taken to equal the positive."""
-    layout = junctions.layout
-    both = pairs.take(np.repeat(np.arange(len(pairs)), 2))
-    relay, m = junctions.relays[both.relay], places.ravel()
-    faults = Faults(junctions.near[both.f], junctions.far[both.f], m, layout.branch[junctions.end[both.f]])
-    zero = network.zero_at(layout.line[relay], layout.at_from[relay], faults)
-    above, below = junctions.drops(both, m)
-    voltage = np.where(junctions.is_line[both.f], 2 * (above + below) + zero.voltage, np.nan)
-    current = 2 * below / junctions.z[both.e] + zero.current
-    return voltage.reshape(-1, 2), current.reshape(-1, 2), 3 * zero.current.reshape(-1, 2)
+@dataclass(frozen=True, eq=False)
+class _Measured(Rows):
+    """In per unit: the forward reactance for a three-phase fault, and the terms of the loop for an earth fault."""
+
+    phase: Floats
+    voltage: Complexes
+    current: Complexes
+    residual: Complexes
+
+
+def _faults(network: FaultNetwork, junctions: Junctions, zero: Drops, pairs: Pairs, m: Floats) -> _Measured:
+    """In an earth fault all three sequences carry the same current, and the negative is taken to equal the positive."""
+    layout, series, e, f = junctions.layout, network.series0, pairs.e, pairs.f
+    branch = layout.branch[junctions.end]
+    (above, below), (above0, below0) = junctions.positive.of(pairs, m), zero.of(pairs, m)
+    current, current0 = below * (1 / junctions.z)[e], below0 * series.own[branch][e]
+    if len(series.a) and len(coupled := np.flatnonzero(np.isin(branch, series.a)[e])):
+        relay, on = junctions.relays[pairs.relay[coupled]], f[coupled]
+        faults = Faults(junctions.near[on], junctions.far[on], m[coupled], branch[on])
+        current0[coupled] = network.zero_at(layout.line[relay], layout.at_from[relay], faults).current
+    earthed = (junctions.is_line & network.z0.grounded[junctions.near])[f]
+    voltage = above + below
+    phase = forward_reactance(voltage / np.where(np.abs(current) > NO_CURRENT, current, np.inf))
+    return _Measured(phase, 2 * voltage + above0 + below0, 2 * current + current0, np.where(earthed, 3 * current0, 0))

@@ -39,6 +39,30 @@ class Pairs(Rows):
     """Places in `Junctions.end`: the relay's line, and the next element."""
 
 
+class Drops:
+    """a and M of one sequence network, for the ends of some junctions."""
+
+    def __init__(self, junctions: Junctions, zbus: Zbus, z: Complexes) -> None:
+        self.z, self._row, self._place = z, junctions.row, junctions.place
+        near, far, is_branch = junctions.near, junctions.far, ~junctions.layout.is_generator[junctions.end]
+        self.znn = zbus.diagonal[near]
+        to_far = zbus.at(near, far) * is_branch
+        self.a = self.znn - to_far
+        e, f = junctions.upper
+        values = self.a[e] - to_far[f] + zbus.at(far[e], far[f]) * (is_branch[e] & is_branch[f])
+        self._m = np.empty(2 * len(e) - len(near), dtype=np.complex128)
+        self._m[self._row[e] + self._place[f]] = self._m[self._row[f] + self._place[e]] = values
+        self.own_m = self._m[self._row + self._place]
+
+    def between(self, e: Ints, f: Ints) -> Complexes:
+        return self._m[self._row[e] + self._place[f]]
+
+    def of(self, pairs: Pairs, m: Floats) -> tuple[Complexes, Complexes]:
+        """N and D: per unit of fault current, the voltage from junction to fault and along the relay's line."""
+        e, f = pairs.e, pairs.f
+        return m * ((self.z - self.a)[f] + m * (self.own_m - self.z)[f]), self.a[e] - m * self.between(e, f)
+
+
 class Junctions:
     """The ends at some of the buses, and the relays whose lines bring current to those buses."""
 
@@ -48,51 +72,44 @@ class Junctions:
         self.end = end = end[np.argsort(ends.near[end], kind="stable")]
         self.near, self.far, self.z = ends.near[end], ends.far[end], layout.z[end]
         self.is_line, self.is_transformer = layout.is_line[end], layout.is_transformer[end]
-        _, first, self._bus, sizes = np.unique(self.near, return_index=True, return_inverse=True, return_counts=True)
-        self._place = np.arange(len(end)) - first[self._bus]
-        self._row = np.cumsum(sizes[self._bus]) - sizes[self._bus]
-        e = np.repeat(np.arange(len(end)), sizes[self._bus])
-        f = np.arange(len(e)) - (self._row - first[self._bus])[e]
 
-        is_branch = ~layout.is_generator[end]
-        self.znn = zbus.diagonal[self.near]
-        to_far = zbus.at(self.near, self.far) * is_branch
-        self.a = self.znn - to_far
-        self.share = self.a / self.z
+        # M is held as one square block per bus: M[e, f] stands at row[e] + place[f].
+        self._first = np.searchsorted(self.near, self.near)
+        sizes = np.searchsorted(self.near, self.near, side="right") - self._first
+        self.place, self.row = np.arange(len(end)) - self._first, np.cumsum(sizes) - sizes
+        e = np.repeat(np.arange(len(end)), sizes)
+        f = np.arange(len(e)) - (self.row - self._first)[e]
         upper = np.flatnonzero(e <= f)
-        i, j = e[upper], f[upper]
-        self._m = np.empty(len(e), dtype=np.complex128)
-        values = self.a[i] - to_far[j] + zbus.at(self.far[i], self.far[j]) * (is_branch[i] & is_branch[j])
-        self._m[upper] = self._m[self._row[j] + self._place[i]] = values
-        self.own_m = self._m[self._row + self._place]
+        self.upper = e[upper], f[upper]
+        self.positive = Drops(self, zbus, self.z)
+        self.share = self.positive.a / self.z
 
-        place = np.full(len(layout.z), -1, dtype=np.intp)
-        place[end] = np.where(np.abs(self.share) > NO_CURRENT, np.arange(len(end)), -1)
-        self.relays = np.flatnonzero(working & (place[layout.far_end] >= 0))
-        """Rows of the relay table."""
-        self.e = place[layout.far_end[self.relays]]
+        feeding = np.flatnonzero((np.abs(self.share) > NO_CURRENT) & (layout.relay_facing[end] >= 0))
+        feeding = feeding[working[layout.relay_facing[end[feeding]]]]
+        self.e = feeding[np.argsort(layout.relay_facing[end[feeding]])]
+        self.relays = layout.relay_facing[end[self.e]]
+        """Rows of the relay table, in order."""
         relay = np.full(len(end), -1, dtype=np.intp)
         relay[self.e] = np.arange(len(self.e))
         paired = np.flatnonzero((relay[e] >= 0) & (self.is_line | self.is_transformer)[f] & (e != f))
         self.pairs = Pairs(relay[e[paired]], e[paired], f[paired])
 
-    def drops(self, pairs: Pairs, m: Floats) -> tuple[Complexes, Complexes]:
-        """N and D: per unit of fault current, the voltage from junction to fault and along the relay's line."""
-        e, f = pairs.e, pairs.f
-        return m * ((1 - m) * self.z[f] - self.a[f] + m * self.own_m[f]), self.a[e] - m * self._between(e, f)
-
     def seen(self, pairs: Pairs, m: Floats, out: Ints | None = None) -> Complexes:
         """The impedance that each relay measures, with the end `out` out of service; NaN where it has no current."""
-        e, f = pairs.e, pairs.f
-        above, below = self.drops(pairs, m)
+        drops, e = self.positive, pairs.e
+        above, below = drops.of(pairs, m)
         with np.errstate(divide="ignore", invalid="ignore"):
             if out is not None:
-                coupling = m * self._between(f, out)
-                w = (self.a[out] - coupling) * (1 / (self.z - self.own_m))[out]
+                coupling = m * drops.between(pairs.f, out)
+                w = (drops.a[out] - coupling) * (1 / (self.z - drops.own_m))[out]
                 above -= coupling * w
-                below += self._between(e, out) * w
+                below += drops.between(e, out) * w
             current = below * (1 / self.z)[e]
             return np.where(np.abs(current) > NO_CURRENT, self.z[e] + above / current, np.nan)
+
+    def far_end(self, pairs: Pairs, m: Floats) -> Floats:
+        """The last place for a fault: the next element's far bus, unless that is the relay's own."""
+        return np.where(self.leads_back(pairs), m, 1.0)
 
     def strongest_other(self, pairs: Pairs) -> Ints:
         """The end that feeds most into a fault at the bus, apart from the two of the pair; -1 where none feeds."""
@@ -110,10 +127,8 @@ class Junctions:
 
     def source_ratio(self) -> Floats:
         """|ZS1/ZL| for a relay at the near bus of each end: |Z[n, k]| / |Z[k, k] - Z[n, k]|."""
-        return np.asarray(np.abs(self.znn - self.a) / np.maximum(np.abs(self.own_m - self.a), 1e-300))
-
-    def _between(self, e: Ints, f: Ints) -> Complexes:
-        return self._m[self._row[e] + self._place[f]]
+        drops = self.positive
+        return np.asarray(np.abs(drops.znn - drops.a) / np.maximum(np.abs(drops.own_m - drops.a), 1e-300))
 
     @cached_property
     def _three_strongest(self) -> list[Ints]:
@@ -121,9 +136,9 @@ class Junctions:
         weakness = np.where((size > NO_CURRENT) & (self.layout.feeder[self.end] == self.end), -size, np.inf)
         ranked = []
         for _ in range(3):
-            end = least(weakness, self._bus, len(self.end))[1]
+            end = least(weakness, self._first, len(self.end))[1]
             weakness[end[end >= 0]] = np.inf
-            ranked.append(end[self._bus])
+            ranked.append(end[self._first])
         return ranked
 
 

@@ -70,6 +70,9 @@ class Layout:
         self.far_end = np.where(self.at_from, self.own_end + count, self.own_end - count)
         self.relay_at = np.full(len(self.z), -1, dtype=np.intp)
         self.relay_at[self.own_end] = np.arange(len(self.line))
+        self.relay_facing = np.full(len(self.z), -1, dtype=np.intp)
+        self.relay_facing[self.far_end] = np.arange(len(self.line))
+        """Per end, the relay at the other end of its line; `relay_at` has the one at its own."""
         self.opposite = self.relay_at[self.far_end]
         """The relay at the other end of each one's line, or -1."""
         self.bus, self.far_bus = self._near[self.own_end], self._far[self.own_end]

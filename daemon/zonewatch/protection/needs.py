@@ -64,13 +64,13 @@ class Needs:
 
 
 def needs_of(network: FaultNetwork, junctions: Junctions, options: ProtectionOptions) -> Needs:
-    layout, relays, e = junctions.layout, junctions.relays, junctions.e
+    layout, relays, e, drops = junctions.layout, junctions.relays, junctions.e, junctions.positive
     line, ohm, zl = layout.line[relays], layout.ohm[relays], junctions.z[e]
-    znn, share, far_bus = junctions.znn[e], junctions.share[e], junctions.near[e]
+    znn, share, far_bus = drops.znn[e], junctions.share[e], junctions.near[e]
     zero = network.zero_at(line, layout.at_from[relays], Faults(far_bus, far_bus, np.zeros(len(e)), line))
     has_earth_source = np.abs(zero.current) > NO_CURRENT
     # ZS1 = (1 - Vp)/Ip-n and ZS0 = -V0p/I0p-n. Both voltages are Zpn times the fault current.
-    zs1_ohm = (znn - junctions.a[e]) / share * ohm
+    zs1_ohm = (znn - drops.a[e]) / share * ohm
     zs0_ohm = (zero.fault_z - zero.voltage) / np.where(has_earth_source, zero.current, 1) * ohm
     zs0_ohm[~has_earth_source] = np.nan
 
@@ -78,7 +78,7 @@ def needs_of(network: FaultNetwork, junctions: Junctions, options: ProtectionOpt
     x_ohm = reach.x * ohm[:, None]
     # A fault at m on the line draws (1 - m) of its current at the relay's bus, and m at the far bus.
     rest = 1 - reach.x[:, 0] / zl.imag
-    shares = np.abs(np.column_stack([share + rest * (1 - junctions.own_m[e] / zl), share, share]))
+    shares = np.abs(np.column_stack([share + rest * (1 - drops.own_m[e] / zl), share, share]))
     resistive = resistive_reach(layout, relays, x_ohm, (zs1_ohm, zs0_ohm), shares, options)
     z0, parallel = effective_z0(network, line)
     t2_s = np.round(options.t2_s + options.grading_step_s * reach.graded_by_time, 9)
@@ -91,7 +91,7 @@ def needs_of(network: FaultNetwork, junctions: Junctions, options: ProtectionOpt
         ishn_ka=i3ph_ka * picked(np.abs(junctions.share), reach.by_rule.shortest, np.nan),
         zs1_ohm=zs1_ohm,
         zs0_ohm=zs0_ohm,
-        earth_voltage_ohm=(2 * junctions.a[e] + zero.voltage) * ohm,
+        earth_voltage_ohm=(2 * drops.a[e] + zero.voltage) * ohm,
         earth_current=2 * share + zero.current,
         residual_current=3 * zero.current,
         x2_rule_ohm=reach.by_rule.x2 * ohm,

@@ -82,7 +82,7 @@ class ProtectionOptions(Options):
     """A safe group is left only for one that is closer to the need by this much."""
     groups: int = Field(4, ge=1, le=8)
     """How many groups `groups design` may use in each relay."""
-    tolerance: float = Field(1e-8, ge=0, le=1e-3)
+    tolerance: float = Field(1e-5, ge=0, le=1e-3)
     """After a switching, a relay is left as it was if no share of a fault current near it has moved by this much."""
     sweep_tolerance: float = Field(1e-3, ge=0, le=1e-2)
     """The same in the sweeps of `groups design` and `groups audit`."""

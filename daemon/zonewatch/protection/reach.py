@@ -94,7 +94,7 @@ def reach_of(junctions: Junctions, options: ProtectionOptions) -> Reach:
 
     longest = np.zeros(count)
     np.maximum.at(longest, onward.relay, junctions.z[onward.f].imag)
-    source_ratio = np.abs(1 / junctions.a[junctions.e] * junctions.znn[junctions.e] - 1)
+    source_ratio = np.abs(junctions.positive.znn[junctions.e] / junctions.positive.a[junctions.e] - 1)
     x = np.column_stack([zone1_share(source_ratio, options) * xl, x2, options.zone3_reach * np.fmax(xl + longest, x2)])
     return Reach(by_rule, caps, x, limit, np.where(graded | (limit == cap_kind), pair, -1), graded)
 
@@ -146,11 +146,11 @@ def _caps(junctions: Junctions, options: ProtectionOptions) -> Caps:
     pairs = junctions.pairs
     line, xl = junctions.is_line[pairs.f], junctions.z[pairs.e].imag
     m = np.where(line, zone1_share(junctions.source_ratio(), options)[pairs.f], 1.0)
-    worst = present = least_seen(junctions, pairs, m)
+    worst = present = _least_seen(junctions, pairs, m)
     out = np.full(len(pairs), -1, dtype=np.intp)
     if options.infeed == "secure":
         strongest = junctions.strongest_other(pairs)
-        weakened = least_seen(junctions, pairs, m, np.where(strongest >= 0, strongest, pairs.e))
+        weakened = _least_seen(junctions, pairs, m, np.where(strongest >= 0, strongest, pairs.e))
         lower = (strongest >= 0) & (weakened < present)
         worst, out = np.where(lower, weakened, present), np.where(lower, strongest, -1)
     elif options.infeed == "none":
@@ -159,12 +159,11 @@ def _caps(junctions: Junctions, options: ProtectionOptions) -> Caps:
     return Caps(m, present, worst, out, x2)
 
 
-def least_seen(junctions: Junctions, pairs: Pairs, m: Floats, out: Ints | None = None) -> Floats:
+def _least_seen(junctions: Junctions, pairs: Pairs, m: Floats, out: Ints | None = None) -> Floats:
     """The least forward reactance for faults from m to the far bus of the next element.
 
     It lies at one of the two. It is at the far bus where that bus feeds the junction by another way, as over a double
     circuit: that infeed fades as the fault comes near it.
     """
-    far_bus = np.where(junctions.leads_back(pairs), m, 1.0)
-    near, far = (forward_reactance(junctions.seen(pairs, place, out)) for place in (m, far_bus))
+    near, far = (forward_reactance(junctions.seen(pairs, place, out)) for place in (m, junctions.far_end(pairs, m)))
     return np.minimum(near, far)

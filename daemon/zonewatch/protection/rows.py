@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -16,9 +16,11 @@ class Rows:
     """Every field is an array, and all have the same first dimension."""
 
     def arrays(self) -> list[Any]:
-        return [getattr(self, field.name) for field in fields(self)]
+        return [getattr(self, name) for name in self.__dataclass_fields__]
 
     def take(self, rows: Any) -> Self:
+        if isinstance(rows, np.ndarray) and rows.dtype.kind == "i":
+            return type(self)(*(array.take(rows, axis=0) for array in self.arrays()))
         return type(self)(*(array[rows] for array in self.arrays()))
 
     def patched(self, rows: Ints, new: Self) -> Self:
@@ -32,7 +34,7 @@ class Rows:
         return cls(*map(np.concatenate, zip(*(part.arrays() for part in parts), strict=True)))
 
     def __len__(self) -> int:
-        return len(getattr(self, fields(self)[0].name))
+        return len(self.arrays()[0])
 
 
 def least(values: Floats, owner: Ints, owners: int) -> tuple[Floats, Ints]:

@@ -11,6 +11,7 @@ import numpy as np
 from zonewatch.faults.network import FaultNetwork
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.model import Grid
+from zonewatch.protection.baseline import Baseline
 from zonewatch.protection.causes import Causes
 from zonewatch.protection.changes import CHANGE_NAMES, Changes
 from zonewatch.protection.checks import Finding, Overlaps, findings, own_checks
@@ -23,6 +24,7 @@ from zonewatch.protection.resistive import load_ohm
 from zonewatch.protection.stored import Stored
 from zonewatch.protection.zones import Zones
 
+_MOST_RANK = 40
 LOW_CONFIDENCE = ("converter_fed", "negative_reactance")
 """The flags under which phasor settings deserve less trust."""
 
@@ -31,9 +33,8 @@ LOW_CONFIDENCE = ("converter_fed", "negative_reactance")
 class Settings:
     """Arrays by the rows of the relay table. A relay whose status is not OK has no numbers."""
 
-    layout: Layout
+    baseline: Baseline
     stored: Stored
-    network: FaultNetwork
     normal_network: FaultNetwork
     status: Ints
     quantities: Quantities
@@ -42,8 +43,19 @@ class Settings:
     passes_own_checks: Bools
     """[relay, group - 1]"""
     overlaps: Overlaps
-    wants_rebase: bool = False
-    """Whether an engine rebased on this topology would be much quicker from here on."""
+
+    @property
+    def layout(self) -> Layout:
+        return self.baseline.layout
+
+    @property
+    def network(self) -> FaultNetwork:
+        return self.baseline.network
+
+    @property
+    def wants_rebase(self) -> bool:
+        """Whether so many updates have piled up that an engine should be rebased on this topology."""
+        return max(self.network.z1.rank, self.network.z0.rank) > _MOST_RANK
 
     @property
     def grid(self) -> Grid:

@@ -68,6 +68,10 @@ class Stored:
         return np.nan_to_num(self.zones.t_s[:, 1], nan=self.options.t2_s).reshape(self.has.shape)
 
     @cached_property
+    def slowest_t2_s(self) -> Floats:
+        return np.asarray(np.where(self.has, self.t2_s, self.t2_s[:, :1]).max(axis=1))
+
+    @cached_property
     def zone1_share(self) -> Floats:
         share = (self.zones.x_ohm[:, 0] / self.zones.line_ohm.imag).reshape(self.has.shape)
         share = np.where(self.has, share, share[:, :1])
@@ -75,7 +79,8 @@ class Stored:
 
     def holds(self, rows: Ints, groups: Ints) -> Bools:
         """Whether each of these relays is known to hold the group of that number."""
-        return np.asarray((groups >= 1) & (groups <= self.width) & self.has[rows, np.clip(groups, 1, self.width) - 1])
+        in_range = (groups >= 1) & (groups <= self.width)
+        return np.asarray(in_range & self.has.take(rows * self.width + (groups - 1) * in_range))
 
     def column(self, rows: Ints, groups: Ints) -> Ints:
         """Where each group is found; the normal one stands in for any that is not known."""
