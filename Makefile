@@ -24,7 +24,7 @@ bench: $(VENV)/.test
 
 # Rewrites the files that are made from the code. A test fails while one is out of date.
 generate: $(VENV)/.test
-	$(BIN)/python -m tests.support.generated
+	$(BIN)/python -m tests.generated
 
 # Pins what is installed now.
 constraints: $(VENV)/.test

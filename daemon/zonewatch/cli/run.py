@@ -36,7 +36,6 @@ def run(
     settle: Annotated[float | None, typer.Option(metavar="SECONDS", help="How long advice waits [2].")] = None,
 ) -> None:
     """Run the daemon. Flags win over the configuration file. SIGHUP reloads it and the model; SIGTERM stops."""
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)
     flags = {
         "grid": {"name": name},
         "broker": {"url": broker},
@@ -46,6 +45,7 @@ def run(
     read_config = partial(load_config, config_file, grid, flags)  # type: ignore[arg-type]
     config = read_config()
     configure_logging(config.service)
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # A reload while the model loads must not end the process.
     asyncio.run(_serve(config, load_grid(config), read_config))
 
 

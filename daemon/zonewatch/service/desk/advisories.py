@@ -6,12 +6,16 @@ import time
 from datetime import datetime
 
 from zonewatch.alarms.alarm import Cause
+from zonewatch.alarms.finding import Priority
 from zonewatch.alarms.options import AlarmOptions
 from zonewatch.service.desk.catalogue import finding
 from zonewatch.service.desk.desk import Desk
 from zonewatch.service.lanes.advisories import RelayNews
 from zonewatch.service.wording import some
 from zonewatch.telemetry.topics import encode_id
+
+_STILL_SAFE = ("closer",)
+"""The reasons for advice under which the active group was tested and found safe."""
 
 
 def follow_advice(desk: Desk, news: RelayNews, options: AlarmOptions, revision: int, cause: Cause | None) -> None:
@@ -53,6 +57,7 @@ def escalate(desk: Desk, options: AlarmOptions) -> None:
                 f"Relay {body['relay']} still reports group {body['active_group']}, though group "
                 f"{body['advised_group']} was advised at {body['since']}: switch it, or find out why it refuses."
             )
-            late.append(finding("advice_not_followed", body["relay"], text, revision=body["revision"]))
+            priority: Priority | None = "low" if body["reason"] in _STILL_SAFE else None
+            late.append(finding("advice_not_followed", body["relay"], text, priority, revision=body["revision"]))
     desk.alarms.report("followed", late)
     desk.metrics.advisories.set(len(standing))

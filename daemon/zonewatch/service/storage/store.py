@@ -104,8 +104,13 @@ class Store:
             await self.flush()
             if time.monotonic() > next_prune:
                 next_prune = time.monotonic() + _PRUNE_S
-                with suppress(*_FAILURES):
-                    await self._in_thread(self._prune)
+                await self.prune()
+
+    async def prune(self) -> None:
+        most = MOST_HISTORY_ON_DISK if self.path else MOST_HISTORY_IN_MEMORY
+        if database := self._database:
+            with suppress(*_FAILURES):
+                await self._in_thread(lambda: database.prune(time.time() - 86400 * self.history_days, most))
 
     async def flush(self) -> None:
         await asyncio.shield(self._flush())
@@ -170,11 +175,6 @@ class Store:
                 self.damaged = set_aside(self.path)
                 self.failure = None
                 self._dirty.set()
-
-    def _prune(self) -> None:
-        most = MOST_HISTORY_ON_DISK if self.path else MOST_HISTORY_IN_MEMORY
-        if self._database:
-            self._database.prune(time.time() - 86400 * self.history_days, most)
 
     async def _in_thread(self, work: Callable[[], T]) -> T:
         return await asyncio.get_running_loop().run_in_executor(self._thread, work)
