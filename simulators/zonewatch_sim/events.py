@@ -26,6 +26,8 @@ _FIELDS = (
 )
 _POSITIONS = {word: word for word in get_args(Position)} | {"opened": "open", "trip": "open", "close": "closed"}
 _CLOCK = re.compile(r"(\d{1,3}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+_DAY_NUMBERS = range(36_526, 73_051)
+"""The years 2000 to 2099."""
 _QUANTITIES = sorted({*BUS_QUANTITIES, *END_QUANTITIES})
 
 
@@ -63,6 +65,7 @@ def _read_rows(path: Path, encoding: str | None) -> tuple[Rows, list[float]]:
             errors.append(error)
             continue
         if time.kind == "number":
+            _refuse_day_numbers(rows)
             return rows, [epoch_s(seconds) or 0.0 for seconds in rows["time"]]
         if time.kind == "time":
             return rows, [max(moment.timestamp(), 0.0) for moment in rows["time"]]
@@ -73,6 +76,14 @@ def _read_rows(path: Path, encoding: str | None) -> tuple[Rows, list[float]]:
         if all(clocks):
             return rows, [3600 * int(c[1]) + 60 * int(c[2]) + float(c[3].replace(",", ".")) for c in clocks if c]
     raise min(errors[:2], key=lambda error: len(error.problems))
+
+
+def _refuse_day_numbers(rows: Rows) -> None:
+    """A spreadsheet's dates, saved without their format, would replay a day in a second."""
+    times = rows["time"]
+    if times and all(time in _DAY_NUMBERS for time in map(int, times)) and 0 < max(times) - min(times) < 7:
+        remedy = "Format the column as dates, or count the seconds from 0."
+        raise InputError(rows.problem(0, "time", f"{times[0]:g} may be seconds or a spreadsheet's day number", remedy))
 
 
 def _kind_of(row: Mapping[str, Any]) -> str:

@@ -20,8 +20,11 @@ MOST_TICKS = 400
 
 def renamed(
     lines: Iterable[Header | Entry], name: str | None, prefix: str | None, usual_prefix: str
-) -> Iterator[Entry]:
-    """The entries, with `name` and `prefix`, where given, in place of those of the recording."""
+) -> Iterator[tuple[Entry, bool]]:
+    """Each entry, with `name` and `prefix` where given, and whether it is the grid's own or a gateway's.
+
+    A file without a header was written by hand, so all its topics are meant.
+    """
     header = None
     for line in lines:
         if isinstance(line, Header):
@@ -30,8 +33,9 @@ def renamed(
         old_prefix = header.prefix if header else usual_prefix
         level, _, path = line.topic.removeprefix(old_prefix + "/").partition("/")
         if line.topic.startswith(old_prefix + "/") and path and (header is None or level == encode_id(header.name)):
-            line = line._replace(topic=f"{prefix or old_prefix}/{encode_id(name) if name else level}/{path}")
-        yield line
+            yield line._replace(topic=f"{prefix or old_prefix}/{encode_id(name) if name else level}/{path}"), True
+        else:
+            yield line, header is None
 
 
 def translated(entries: Iterable[Entry], grid: Grid, options: TelemetryOptions, prefix: str) -> Iterator[Entry]:

@@ -8,8 +8,8 @@ import aiomqtt
 import pytest
 
 from tests.support.broker import free_port
-from tests.support.places import DEMO_SITE
-from zonewatch.telemetry.journal import Entry, read_journal
+from tests.support.places import DEMO_SITE, ROOT
+from zonewatch.telemetry.journal import Entry, header, line, read_journal
 from zonewatch_sim.relays import follow_advisories
 from zonewatch_sim.traffic import Traffic
 
@@ -41,13 +41,27 @@ async def test_replay_publishes_an_event_file_in_the_present(cli, broker, listen
 async def test_simulate_sends_what_its_journal_replays(cli, broker, listener, tmp_path):
     day = ("simulate", DEMO_SITE, "--duration", 20, "--scan-every", 10, "--seed", 3, "--no-records")
     assert " trips" in cli(*day, "--output", tmp_path / "day.jsonl").out
-    count = sum(isinstance(line, Entry) for line in read_journal(tmp_path / "day.jsonl"))
+    count = sum(isinstance(read, Entry) for read in read_journal(tmp_path / "day.jsonl"))
     runs = []
     for command in (day, ("replay", tmp_path)):
         ran = await asyncio.to_thread(cli, *command, "--name", "copy", "--broker", broker.url, *HURRY)
         assert f"Published {count} messages" in ran.out
         runs.append([(str(m.topic), json.loads(m.payload) | {"ts": 0}) for m in await heard(listener, count)])
     assert runs[0] == runs[1]
+
+
+def test_a_gateways_messages_are_translated_or_skipped_unless_asked_for_raw(cli, tmp_path):
+    manual = (ROOT / "docs" / "scada.md").read_text()
+    (tmp_path / "points.csv").write_text(manual.split("```csv\n")[1].split("```")[0])
+    (tmp_path / "site.toml").write_text(f"[grid]\npath = '{DEMO_SITE}'\n[telemetry]\npoint_map = 'points.csv'\n")
+    messages = line(0, "scada/syria27/heartbeat", b"{}") + line(1, "nodered/thawra/volts", b"231500")
+    (tmp_path / "day.jsonl").write_bytes(header("syria27", "scada") + messages)
+    replay = ("replay", tmp_path / "day.jsonl", "--name", "review", "--dry-run")
+    skipped = cli(*replay)
+    assert "nodered" not in skipped.out and "1 of 2 messages" in skipped.err
+    assert "nodered/thawra/volts  231500" in cli(*replay, "--raw").out
+    translated = cli(*replay, "--config", tmp_path / "site.toml")
+    assert translated.out.split()[2:] == ["scada/review/scan", '{"measurements":{"1/v_kv":231.5}}']
 
 
 async def test_relays_follow_the_advice_that_stands(broker, listener):

@@ -52,6 +52,11 @@ def test_a_workbook(tmp_path):
     assert events(tmp_path / "events.xlsx") == EXPECTED
 
 
+def test_dates_that_lost_their_format_are_not_read_as_seconds(tmp_path):
+    with pytest.raises(InputError, match="day number"):
+        events(written(tmp_path, "time,id,value\n46102.4166,a,open\n46102.5833,a,closed\n"))
+
+
 def test_relays_heartbeats_and_quality(tmp_path):
     text = "time,kind,id,value,quality\n0,relay,a@1,2,\n0,heartbeat,,,\n0,,G1,faulty,Bad\n"
     assert events(written(tmp_path, text)) == [

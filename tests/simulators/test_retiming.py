@@ -81,13 +81,10 @@ def test_bad_and_foreign_payloads_go_out_as_they_came(topic, payload):
 def test_only_the_recorded_grid_is_renamed():
     entries = [Entry(0, topic, b"") for topic in ("site/a/n%2Fe/scan", "site/a/plant/cb", "other")]
     lines = [Header(journal=1, name="n/e", prefix="site/a"), *entries]
-    assert [e.topic for e in renamed(lines, "s+w", "scada", "scada")] == [
-        "scada/s%2Bw/scan",
-        "site/a/plant/cb",
-        "other",
-    ]
-    assert list(renamed(lines, None, None, "scada")) == entries
-    assert next(renamed([Entry(0, "scada/old/scan", b"")], "new", None, "scada")).topic == "scada/new/scan"
+    topics = [(entry.topic, is_native) for entry, is_native in renamed(lines, "s+w", "scada", "scada")]
+    assert topics == [("scada/s%2Bw/scan", True), ("site/a/plant/cb", False), ("other", False)]
+    assert [entry for entry, _ in renamed(lines, None, None, "scada")] == entries
+    assert next(renamed([Entry(0, "scada/old/scan", b"")], "new", None, "scada"))[0].topic == "scada/new/scan"
 
 
 def test_a_gateways_journal_is_translated_to_the_same_outcome(tmp_path):

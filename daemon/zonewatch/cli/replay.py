@@ -40,6 +40,9 @@ def replay(
     speed: SpeedOption = "1",
     settle: SettleOption = None,
     encoding: EncodingOption = None,
+    raw: Annotated[
+        bool, typer.Option("--raw", help="Publish a journal's gateway messages untouched, on their own topics.")
+    ] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="List the messages, and publish nothing.")] = False,
 ) -> None:
     """Publish an event file or a journal to a broker, with its times moved to the present."""
@@ -47,7 +50,7 @@ def replay(
     config, factor = load_config(config_file, grid, flags), read_speed(speed)
     if not file.exists():
         raise InputError(missing_file(file))
-    entries = _journal(file, config) if is_journal(file) else _events(file, config)
+    entries = _journal(file, config, raw) if is_journal(file) else _events(file, config)
     if dry_run:
         _list(entries())
         return
@@ -71,18 +74,29 @@ def _events(file: Path, config: Config) -> Callable[[], Iterable[Entry]]:
     return lambda: entries
 
 
-def _journal(file: Path, config: Config) -> Callable[[], Iterable[Entry]]:
+def _journal(file: Path, config: Config, raw: bool) -> Callable[[], Iterable[Entry]]:
     """It is read twice, so that a bad line stops the replay before it starts and not halfway."""
     grid, prefix = load_grid(config) if config.grid.path else None, config.broker.scada_prefix
+    name = grid.name if grid else config.grid.name
     new_prefix = prefix if grid or "scada_prefix" in config.broker.model_fields_set else None
-    if not sum(isinstance(line, Entry) for line in read_journal(file, warn)):
+    total = native = 0
+    for _, is_native in renamed(read_journal(file, warn), name, new_prefix, prefix):
+        total, native = total + 1, native + is_native
+
+    def entries(foreign: bool) -> Iterable[Entry]:
+        lines = renamed(read_journal(file), name, new_prefix, prefix)
+        return (entry for entry, is_native in lines if is_native or foreign)
+
+    if not total:
         raise InputError(Problem("the journal holds no messages", str(file)))
-
-    def entries() -> Iterable[Entry]:
-        raw = renamed(read_journal(file), grid.name if grid else config.grid.name, new_prefix, prefix)
-        return translated(raw, grid, config.telemetry, prefix) if grid and config.telemetry.point_map else raw
-
-    return entries
+    if grid and config.telemetry.point_map and not raw:
+        return lambda: translated(entries(True), grid, config.telemetry, prefix)
+    if native < total and not raw:
+        remedy = "Give the --config whose point map reads them, or --raw to publish them as they are."
+        if not native:
+            raise InputError(Problem(f"no message is on a topic under {prefix}/NAME/", str(file), remedy=remedy))
+        warn(f"{file}: {total - native} of {total} messages are on a gateway's own topics and are skipped. {remedy}")
+    return lambda: entries(raw)
 
 
 def _list(entries: Iterable[Entry]) -> None:
