@@ -10,6 +10,7 @@ import pytest
 from tests.support.broker import free_port
 from tests.support.places import DEMO_SITE, ROOT
 from zonewatch.telemetry.journal import Entry, header, line, read_journal
+from zonewatch_sim.player import play
 from zonewatch_sim.relays import follow_advisories
 from zonewatch_sim.traffic import Traffic
 
@@ -64,6 +65,15 @@ def test_a_gateways_messages_are_translated_or_skipped_unless_asked_for_raw(cli,
     assert translated.out.split()[2:] == ["scada/review/scan", '{"measurements":{"1/v_kv":231.5}}']
 
 
+async def test_a_burst_of_mixed_qos_keeps_its_order(broker, listener):
+    kinds = ("breaker", "breaker", "measurement")
+    entries = [Entry(0, f"scada/n/{kinds[n % 3]}/{n}", b"{}") for n in range(600)]
+    async with aiomqtt.Client("127.0.0.1", broker.port) as client:
+        await listener.subscribe("scada/#", qos=0)
+        assert await play(entries, client) == 600
+    assert [str(message.topic) for message in await heard(listener, 600)] == [entry.topic for entry in entries]
+
+
 async def test_relays_follow_the_advice_that_stands(broker, listener):
     def advise(relay, state, group):
         advisory = json.dumps({"relay": relay, "state": state, "advised_group": group})
@@ -88,14 +98,17 @@ async def test_relays_follow_the_advice_that_stands(broker, listener):
 @pytest.mark.parametrize(
     ("end", "code", "words"), [("interrupt", 0, "Published"), ("broker", 2, "lost the connection")]
 )
-async def test_an_endless_simulation_ends_without_a_traceback(broker, listener, end, code, words):
+async def test_an_endless_simulation_ends_without_a_traceback(broker, end, code, words):
     flags = ["--broker", broker.url, "--scan-every", "0.1", "--follow"]
     command = [sys.executable, "-m", "zonewatch", "simulate", DEMO_SITE, *flags]
     process = await asyncio.create_subprocess_exec(*command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
-    await heard(listener, 1)
+    async with aiomqtt.Client("127.0.0.1", broker.port) as listener:
+        await listener.subscribe("scada/#")
+        await heard(listener, 1)
     process.send_signal(2) if end == "interrupt" else broker.kill()
     output = (await process.communicate())[0].decode()
-    assert (process.returncode, words in output, "Traceback" in output) == (code, True, False), output
+    assert process.returncode == code and words in output.splitlines()[-1], output
+    assert "Traceback" not in output and "exception" not in output
 
 
 @pytest.mark.parametrize(

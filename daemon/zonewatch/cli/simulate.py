@@ -145,6 +145,7 @@ async def _play(
         following = follow and tasks.create_task(
             follow_advisories(client, live.traffic, root, delay_s, lambda text: say(f"{'':11}  {text}"))
         )
-        await play(live, client, speed, settle_s=config.service.settle_s, on_sent=story.tell, options=config.telemetry)
+        settle_s, options = config.service.settle_s, config.telemetry
+        await play(live, client, speed, settle_s=settle_s, on_sent=story.tell, options=options, in_flight=1)
         if following:
             following.cancel()
