@@ -8,6 +8,11 @@ from tests.support.places import matpower_grid
 from zonewatch.grid.model import Grid
 from zonewatch.grid.network import Branches, Buses, Contingencies, Generators, Loads, Shunts, Switches
 from zonewatch.grid.snapshot import Snapshot
+from zonewatch.security.ac.options import AcOptions
+from zonewatch.security.dc.engine import DcEngine
+from zonewatch.security.dispatch.options import DispatchOptions
+from zonewatch.security.dispatch.study import redispatch
+from zonewatch.security.options import SecurityOptions
 
 
 def drawn(lines, units, loads, reference=1, **tables):
@@ -95,6 +100,12 @@ def rated(name, share):
     grid = matpower_grid(name)
     flow = np.abs(obvious_flow(Snapshot.normal(grid))[0])
     return changed(grid, branches={"rating_mva": share * flow + flow.mean() / 10, "emergency_rating_mva": 0.0})
+
+
+def dispatched(grid, ac=False, tighten=False, **options):
+    snapshot = Snapshot.normal(grid)
+    engine = DcEngine(snapshot, SecurityOptions())
+    return redispatch(engine, snapshot, DispatchOptions(**options), AcOptions() if ac else None, tighten)
 
 
 def obvious_flow(snapshot):

@@ -25,7 +25,7 @@ def loss_between(before: Snapshot, after: Snapshot, generation_mw: Floats) -> Lo
     A part that is cut off counts as lost even if it has a source: nothing here shows that it would survive.
     """
     grid, was, now = before.grid, before.topology, after.topology
-    cut_off = was.bus_live & ~_main_parts(was, now)
+    cut_off = was.bus_live & ~main_parts(was, now)
     gone = was.generator_on & (cut_off[grid.generators.bus] | ~now.generator_on)
     demand = np.maximum(before.p_mw.loads, 0.0) * was.load_on
     kept = np.maximum(after.p_mw.loads, 0.0) * was.load_on * ~cut_off[grid.loads.bus]
@@ -40,8 +40,8 @@ def real_buses(grid: Grid) -> Bools:
     return real
 
 
-def _main_parts(was: Topology, now: Topology) -> Bools:
-    """Of each island, the live part with the most electrical buses; on a tie, the one with the reference."""
+def main_parts(was: Topology, now: Topology) -> Bools:
+    """Per bus. Of each island, the live part with the most electrical buses; on a tie, the one with the reference."""
     size = np.bincount(now.island[now.bus_on], minlength=len(now.reference_bus))
     parent = was.island[now.reference_bus]
     order = np.lexsort((~np.isin(now.reference_generator, was.reference_generator), -size))

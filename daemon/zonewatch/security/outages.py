@@ -82,6 +82,12 @@ class Outages:
     def __iter__(self) -> Iterator[Contingency]:
         return map(self.__getitem__, range(len(self)))
 
+    @property
+    def irregular(self) -> list[int]:
+        """The numbers of those that change more than one entry of the network: ties, and all the others."""
+        ties = np.flatnonzero(self.grid.branches.is_tie[self.branches])
+        return [*ties.tolist(), *range(self.single_count, len(self))]
+
     def take(self, keep: Bools) -> Outages:
         branches, generators, others = np.split(keep, [len(self.branches), self.single_count])
         kept = tuple(other for other, wanted in zip(self.others, others, strict=True) if wanted)

@@ -56,13 +56,16 @@ class DcEngine:
         return DcEngine(snapshot, self.options)
 
     def is_stale(self, snapshot: Snapshot) -> bool:
-        """Whether rebasing on a snapshot that was just screened would pay: much has been switched, or flows have moved."""
+        """Whether to rebase on a snapshot that was just screened: much has been switched, or flows have moved."""
         scanner = self._scanner(snapshot.topology)
         grown = scanner.network.inverse.rank >= self.options.rebuild_rank
         return grown or scanner.table is not self._table or snapshot is self._laboured
 
     def flow(self, snapshot: Snapshot) -> DcFlow:
         return dc_flow(snapshot, self._scanner(snapshot.topology).network)
+
+    def singles(self, topology: Topology) -> Singles:
+        return self._scanner(topology).singles
 
     def screen(self, snapshot: Snapshot, outages: Outages | None = None, limits: Limits | None = None) -> Screening:
         """Screen these outages, or those that the options ask for. Raises UnsolvedError if the grid has no DC flow."""
@@ -72,10 +75,8 @@ class DcEngine:
         flow = dc_flow(snapshot, scanner.network)
         level_mw, count = self._level_mw(flow, limits), len(outages)
         tally = _Tally(*np.zeros((2, count), dtype=bool), *np.zeros((2, count)))
-        ties = np.flatnonzero(snapshot.grid.branches.is_tie[outages.branches])
-        parts = [self._singles(scanner, flow, outages, ties, level_mw, tally)]
-        for number in (*ties.tolist(), *range(outages.single_count, count)):
-            parts.append(_solved_again(flow, outages, number, level_mw, tally))
+        parts = [self._singles(scanner, flow, outages, level_mw, tally)]
+        parts += [_solved_again(flow, outages, number, level_mw, tally) for number in outages.irregular]
         contingency, branch, value = map(np.concatenate, zip(*parts, strict=True))
         found = Violations.of(contingency, branch, value, limits.emergency_mva[branch], Quantity.ACTIVE_POWER)
         shown_mw = np.where(_joined(snapshot.topology), np.nan, flow.series_mw)
@@ -117,14 +118,12 @@ class DcEngine:
         return np.asarray(np.minimum(raised, limit * (1 + TOLERANCE)))
 
     def _singles(
-        self, scanner: Scanner, flow: DcFlow, outages: Outages, ties: Ints, level_mw: Floats, tally: _Tally
+        self, scanner: Scanner, flow: DcFlow, outages: Outages, level_mw: Floats, tally: _Tally
     ) -> tuple[Ints, Ints, Floats]:
         singles = scanner.singles
-        columns = np.append(outages.branches, singles.branch_count + outages.generators)
-        number = np.full(len(singles.source), -1)
-        number[columns] = np.arange(len(columns))
-        number[columns[ties]] = -1
-        losses, own = singles.losses(flow), slice(len(columns))
+        number = singles.numbers(outages)
+        columns = np.flatnonzero(number >= 0)
+        losses, own = singles.losses(flow), number[columns]
         tally.islanding[own], tally.unsolved[own] = losses.islanding[columns], scanner.singular[columns]
         tally.load_mw[own], tally.generation_mw[own] = losses.load_mw[columns], losses.generation_mw[columns]
         size_mw = singles.lost_flow_mw(flow) / np.where(scanner.singular, 1.0, scanner.detour)

@@ -20,6 +20,7 @@ from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.security.dc.flow import DcFlow
 from zonewatch.security.dc.network import DcNetwork
 from zonewatch.security.losses import real_buses
+from zonewatch.security.outages import Outages
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,7 @@ class Losses:
 
 
 class Singles:
-    """What depends on the topology alone. A source of -1 is an outage that moves no flow; a sink of -1, the reference."""
+    """What depends on the topology alone. A source of -1 moves no flow, and a sink of -1 is the reference."""
 
     def __init__(self, network: DcNetwork) -> None:
         self.network = network
@@ -45,11 +46,12 @@ class Singles:
         self._dead_start, self._dead_stop = np.zeros((2, len(self.source)), dtype=np.intp)
         self._island_size = np.bincount(topology.island[topology.bus_on], minlength=len(topology.reference_bus))
         sources = topology.source_order
-        self._place_bridges(topology.generator_bus[sources])
+        self._successor = np.full(len(self.source), -1)
+        self._place_bridges(sources)
         self._place_references(sources)
 
-    def _place_bridges(self, source_buses: Ints) -> None:
-        bridges = self.network.bridges
+    def _place_bridges(self, sources: Ints) -> None:
+        bridges, source_buses = self.network.bridges, self.network.topology.generator_bus[sources]
         first = bridges.first_beyond(source_buses)
         dies = first < 0
         self.source[bridges.branch] = np.where(dies, bridges.far_bus, source_buses[first])
@@ -57,16 +59,16 @@ class Singles:
         self._dead_stop[bridges.branch[dies]] = bridges.stop[dies]
         whole = self._island_size[self.network.topology.island[bridges.far_bus]]
         self._far_side_is_main = ~dies & (2 * (bridges.stop - bridges.start) > whole)
+        self._successor[bridges.branch[self._far_side_is_main]] = sources[first[self._far_side_is_main]]
 
     def _place_references(self, sources: Ints) -> None:
         topology = self.network.topology
-        spare = topology.generator_bus[sources[~np.isin(sources, topology.reference_generator)]]
-        islands, first = np.unique(topology.island[spare], return_index=True)
-        successor = np.full(len(topology.reference_bus), -1)
-        successor[islands] = spare[first]
+        spare = sources[~np.isin(sources, topology.reference_generator)]
+        islands, first = np.unique(topology.island[topology.generator_bus[spare]], return_index=True)
         columns = self.branch_count + topology.reference_generator
-        self.source[columns] = successor
-        self._only_source = successor < 0
+        self._successor[columns[islands]] = spare[first]
+        self._only_source = self._successor[columns] < 0
+        self.source[columns] = np.where(self._only_source, -1, topology.generator_bus[self._successor[columns]])
         self._dead_start[columns] = self.network.bridges.position[topology.reference_bus]
         self._dead_stop[columns] = self._dead_start[columns] + self._island_size * self._only_source
 
@@ -77,6 +79,21 @@ class Singles:
         size[bridges.branch[topology.from_bus[bridges.branch] == bridges.far_bus]] *= -1
         size[self.branch_count + topology.reference_generator] *= -1
         return size * (self.source >= 0)
+
+    def pick_up(self, flow: DcFlow) -> tuple[Ints, Ints, Floats]:
+        """The columns that unbalance their island, the generator that makes up for each, and its output then."""
+        topology = self.network.topology
+        columns = np.flatnonzero((self.source >= 0) & (self.sink < 0))
+        successor, size = self._successor[columns], self.lost_flow_mw(flow)[columns]
+        unit = np.where(successor < 0, topology.reference_generator[topology.island[self.source[columns]]], successor)
+        return columns, unit, flow.generation_mw[unit] + np.where(successor < 0, -size, size)
+
+    def numbers(self, outages: Outages) -> Ints:
+        """Per column, its number in a list of outages; -1 if it is not there, or is a tie, which is no transfer."""
+        number = np.full(len(self.source), -1)
+        number[np.append(outages.branches, self.branch_count + outages.generators)] = np.arange(outages.single_count)
+        number[: self.branch_count][outages.grid.branches.is_tie] = -1
+        return number
 
     def carries(self, rows: Ints, columns: Ints) -> Bools:
         """Whether each branch is still in service after each outage."""

@@ -1,0 +1,151 @@
+"""One redispatch problem: the grid, what may move, the outages, and how to find what a dispatch still breaks."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from zonewatch.grid.arrays import Floats, Ints
+from zonewatch.grid.snapshot import Snapshot
+from zonewatch.security.dc.engine import DcEngine
+from zonewatch.security.dispatch.bounds import AFTER, Bounds, Breaches
+from zonewatch.security.dispatch.cases import Case
+from zonewatch.security.dispatch.controls import Controls
+from zonewatch.security.dispatch.options import DispatchOptions
+from zonewatch.security.outages import Outages, list_outages, named_outages
+from zonewatch.security.screening import Screening
+from zonewatch.security.violations import BASE_CASE, Violations
+
+_CASES_KEPT_BUSES = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """A further change after an outage, by its entries that are not zero."""
+
+    control: Ints
+    mw: Floats
+
+    @classmethod
+    def of(cls, change_mw: Floats) -> Step:
+        control = np.flatnonzero(np.abs(change_mw) > 1e-9)
+        return cls(control, change_mw[control])
+
+    def after(self, change_mw: Floats) -> Floats:
+        total = change_mw.copy()
+        total[self.control] += self.mw
+        return total
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    change_mw: Floats
+    steps: Mapping[int, Step]
+    """By the number of the outage."""
+    finished: bool = True
+
+    def by_step(self) -> dict[Step, list[int]]:
+        """Each step, with the outages that share it."""
+        numbers: dict[Step, list[int]] = {}
+        for number, step in self.steps.items():
+            numbers.setdefault(step, []).append(number)
+        return numbers
+
+
+class Problem:
+    def __init__(
+        self, engine: DcEngine, snapshot: Snapshot, options: DispatchOptions, allow_present: bool = False
+    ) -> None:
+        self.engine, self.options = engine, options
+        self.flow = engine.flow(snapshot)
+        self.controls = Controls(self.flow, options, allow_present)
+        self.outages = self._list_outages()
+        self.bounds = Bounds.of(engine.limits, self.controls)
+        self._cases: dict[int, Case] = {}
+        self.present = self.screen(self.controls.no_change(), self.bounds)
+
+    def _list_outages(self) -> Outages:
+        snapshot, options = self.flow.snapshot, self.options
+        named = named_outages(snapshot, options.outages)
+        if options.strategy == "base":
+            return named.take(np.zeros(len(named), dtype=bool))
+        if options.outages:
+            return named
+        if options.all_outages:
+            return list_outages(snapshot, self.engine.options)
+        only_branches = {"branch_outages": True, "generator_outages": False, "busbar_outages": False}
+        outages = list_outages(
+            snapshot, self.engine.options.model_copy(update=only_branches | {"listed_outages": False})
+        )
+        return outages.take(~self.engine.screen(snapshot, outages).islanding)
+
+    def case(self, number: int = BASE_CASE) -> Case:
+        if number not in self._cases:
+            if len(self._cases) * len(self.flow.angle) > _CASES_KEPT_BUSES:
+                self._cases.clear()
+            self._cases[number] = Case(self.controls, self.flow.network, self.outages, number)
+        return self._cases[number]
+
+    def breaches_in(self, number: int, change_mw: Floats, bounds: Bounds) -> Breaches:
+        case = self.case(number)
+        return case.breaches(case.values(change_mw), bounds.of_outage(number))
+
+    def screen(self, change_mw: Floats, bounds: Bounds) -> Screening:
+        return self.engine.screen(self.controls.applied(change_mw), self.outages, bounds.limits)
+
+    def breaches_after(self, change_mw: Floats, bounds: Bounds) -> Breaches:
+        """What each outage would break with no action. A flow's value is its magnitude."""
+        if not len(self.outages):
+            return Breaches.joined([])
+        screening = self.screen(change_mw, bounds)
+        pairs, singles = screening.after, self.engine.singles(screening.snapshot.topology)
+        parts = [Breaches(pairs.contingency, pairs.element, pairs.value, pairs.value - pairs.limit)]
+        columns, units, output = singles.pick_up(self.engine.flow(screening.snapshot))
+        number = singles.numbers(self.outages)[columns]
+        listed = number >= 0
+        parts.append(bounds.breached(AFTER, number[listed], bounds.branch_count + units[listed], output[listed]))
+        for each in self.outages.irregular:
+            if not screening.unsolved[each]:
+                found = self.breaches_in(each, change_mw, bounds)
+                parts.append(found.take(np.flatnonzero(found.quantity >= bounds.branch_count)))
+        found = Breaches.joined(parts)
+        if not bounds.own_mw:
+            return found
+        common = found.take(np.flatnonzero(~np.isin(found.outage, list(bounds.own_mw))))
+        return Breaches.joined([common, *(self.breaches_in(each, change_mw, bounds) for each in bounds.own_mw)])
+
+    def records(self, rows: Violations) -> list[dict[str, Any]]:
+        """As the screening has them, without `pre_existing`."""
+        return [{k: v for k, v in row.items() if k != "pre_existing"} for row in self.present.records(rows)]
+
+    def works(self, number: int, step: Step, change_mw: Floats, bounds: Bounds) -> bool:
+        """Whether a plan made for another dispatch can still be carried out, and leaves nothing out of bounds."""
+        controls = self.controls
+        moves_mw = controls.sign * step.after(controls.no_change())[controls.control]
+        if (moves_mw > self.case(number).room_mw(change_mw) + 1e-6).any():
+            return False
+        return not len(self.breaches_in(number, step.after(change_mw), bounds))
+
+    def charge(self, step: Step, shedding_only: bool = False) -> float:
+        """What the dispatch is charged for a plan, in price units."""
+        controls = self.controls
+        moves_mw = np.maximum(controls.sign * step.after(controls.no_change())[controls.control], 0.0)
+        return float(
+            controls.unlisted * controls.later_price @ (moves_mw * (controls.is_shedding | (not shedding_only)))
+        )
+
+    def remaining(self, answer: Answer, bounds: Bounds) -> tuple[Breaches, Breaches]:
+        """The worst breach of each quantity, now and after the outages and their plans, from solving the grid again."""
+        unplanned = self.breaches_after(answer.change_mw, bounds)
+        parts = [unplanned.take(np.flatnonzero(~np.isin(unplanned.outage, list(answer.steps))))]
+        for step, numbers in answer.by_step().items():
+            change_mw = step.after(answer.change_mw)
+            if len(numbers) == 1:
+                parts.append(self.breaches_in(numbers[0], change_mw, bounds))
+            else:
+                found = self.breaches_after(change_mw, bounds)
+                parts.append(found.take(np.flatnonzero(np.isin(found.outage, numbers))))
+        return self.breaches_in(BASE_CASE, answer.change_mw, bounds).worst(), Breaches.joined(parts).worst()

@@ -1,0 +1,56 @@
+"""One plan for many slight outages.
+
+A branch that the dispatch holds at its limit is pushed a little over it by about half of all outages. On a large grid
+these are thousands. They get shares of one step that relieves all such branches, each outage the least share that a
+screening shows to be enough, in place of a program each.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from zonewatch.grid.arrays import Floats, Ints
+from zonewatch.security.dispatch.bounds import AFTER, NOW, Bounds, Breaches
+from zonewatch.security.dispatch.planning import Planner
+from zonewatch.security.dispatch.problem import Problem, Step
+from zonewatch.security.dispatch.program import Deadline
+
+_FEWEST_OUTAGES = 200
+_SLIGHT_SHARE_OF_LIMIT = 0.02
+_SPARE = 1.2
+_SHARES = (1 / 256, 1 / 64, 1 / 16, 1 / 4, 1 / 2, 1.0)
+
+
+def shared_steps(
+    problem: Problem, breaches: Breaches, numbers: Ints, change_mw: Floats, bounds: Bounds, deadline: Deadline
+) -> dict[int, Step]:
+    """Steps for those of these outages that are slight. Only the loss of a branch with a parallel path can be."""
+    outages, network = problem.outages, problem.flow.network
+    meshed = np.flatnonzero((network.topology.branch_on & ~network.bridges.is_bridge)[outages.branches])
+    heavy = breaches.excess_mw > _SLIGHT_SHARE_OF_LIMIT * bounds.upper[AFTER, breaches.quantity]
+    waiting = np.setdiff1d(np.intersect1d(numbers, meshed), breaches.outage[heavy])
+    steps: dict[int, Step] = {}
+    if len(waiting) < _FEWEST_OUTAGES:
+        return steps
+    slight = breaches.take(np.flatnonzero(np.isin(breaches.outage, waiting))).worst()
+    relief_mw = _relief(problem, slight, change_mw, bounds, deadline)
+    for share in _SHARES:
+        deadline.left_s()
+        enough = ~np.isin(waiting, problem.breaches_after(change_mw + share * relief_mw, bounds).outage)
+        steps |= dict.fromkeys(waiting[enough].tolist(), Step.of(share * relief_mw))
+        waiting = waiting[~enough]
+    return steps
+
+
+def _relief(problem: Problem, slight: Breaches, change_mw: Floats, bounds: Bounds, deadline: Deadline) -> Floats:
+    """Lower each breached flow by more than its excess, and bring no other flow near its limit."""
+    case, count = problem.case(), bounds.branch_count
+    flow = np.abs(case.values(change_mw)[:count])
+    most = np.maximum(flow, (1 - _SLIGHT_SHARE_OF_LIMIT) * bounds.upper[AFTER, :count])
+    most[slight.quantity] = np.maximum(flow[slight.quantity] - _SPARE * slight.excess_mw, 0.0)
+    aim = replace(bounds, lower=bounds.lower[[AFTER, AFTER]], upper=bounds.upper[[AFTER, AFTER]])
+    planner = Planner(case, change_mw, aim.with_flows(NOW, most).with_flows(AFTER, most), deadline, may_shed=False)
+    planner.least_movement()
+    return planner.plan_mw
