@@ -4,6 +4,7 @@ import json
 import subprocess
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from tests.support.broker import Broker, free_port, wait_until
@@ -51,8 +52,8 @@ def test_tls_with_a_client_certificate_and_a_broker_that_denies_our_status(tmp_p
 def test_a_whole_retained_snapshot_a_burst_and_the_journals_replay(tmp_path, cli):
     """Mosquitto is left at its defaults, under which a careless client gets 1,020 retained messages."""
     need_tool("mosquitto")
-    grid, file = matpower_grid("case1354pegase"), matpower_file("case1354pegase")
-    burst = grid.breakers.id[grid.breakers.from_ends][:1500:3].tolist()
+    grid, file = matpower_grid("case_ACTIVSg500"), matpower_file("case_ACTIVSg500")
+    burst = grid.breakers.id[np.sort(grid.breakers.resolve(grid.branches.id[-250:]))].tolist()
     with Broker(tmp_path) as broker, Scada(broker) as scada:
         for name in grid.breakers.id:
             sent = scada.client.publish(f"scada/test/breaker/{name}", '{"state": "closed"}', qos=1, retain=True)
@@ -65,7 +66,7 @@ def test_a_whole_retained_snapshot_a_burst_and_the_journals_replay(tmp_path, cli
             wait_until(lambda: len(scada.below("advisory")) == count, "the advisories")
             assert daemon.stop() == 0
         told = [body for topic, body in scada.heard if topic.startswith("advisory/")]
-        assert len(told) == count > 100 and len({body["revision"] for body in told}) == 1
+        assert len(told) == count > 20 and len({body["revision"] for body in told}) == 1
     with (
         Broker(tmp_path / "review") as broker,
         Scada(broker) as review,

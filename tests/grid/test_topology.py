@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -65,6 +67,11 @@ def test_a_lost_reference_is_replaced_and_named():
 def test_load_without_a_source_is_lost():
     assert NORMAL.switched(["bay", "coupler"]).lost_load_mw == 50
     assert NORMAL.switched(["cd@C"]).lost_load_mw == 0
+
+
+def test_a_converter_alone_keeps_no_island_alive():
+    solar = replace(GRID, generators=GRID.generators.with_columns(kind=["synchronous", "converter"]))
+    assert Snapshot.normal(solar).switched(["cd@C"]).lost_load_mw == 30
 
 
 def test_an_unknown_id_is_refused_with_the_nearest():

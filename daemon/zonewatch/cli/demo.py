@@ -15,14 +15,14 @@ import zonewatch
 from zonewatch.cli.arguments import new_app
 from zonewatch.cli.narrator import Narrator
 from zonewatch.cli.output import say
-from zonewatch.config.loading import load_config, load_grid
+from zonewatch.config.loading import Overrides, load_config, load_grid
 from zonewatch.config.sections import Config
 from zonewatch.grid.model import Grid
 from zonewatch.inputs.errors import import_extra
 from zonewatch.service.connection import open_client
 from zonewatch.service.daemon import Daemon
 from zonewatch.service.logs import configure_logging
-from zonewatch.service.tasks import stop, until_first
+from zonewatch.service.tasks import stop, until_first, woken
 from zonewatch.service.web.server import serve_http
 from zonewatch_sim.broker import embedded_broker
 from zonewatch_sim.demo import demo_script
@@ -33,6 +33,8 @@ from zonewatch_sim.traffic import Traffic
 app = new_app()
 
 _RELAY_DELAY_S = 8.0
+_PLANNING_S = 6.0
+"""The longest that the fault waits for the daemon to have its plans ready."""
 
 
 def demo_site() -> Path:
@@ -55,7 +57,10 @@ def demo(
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    flags = {
+    flags: Overrides = {
+        "grid": {"tables": [demo_site() / "study"]},
+        "security": {"branch_outages": False, "generator_outages": False},
+        "dispatch": {"all_outages": True},
         "broker": {"url": f"mqtt://127.0.0.1:{port}", "protocol": "3.1.1"},
         "http": {"listen": http},
         "service": {"log_level": "error"},
@@ -75,6 +80,7 @@ async def _run(config: Config, grid: Grid, port: int, duration_s: float | None) 
     async with embedded_broker(port), serve_http(daemon) as url:
         say(f"zonewatch demo: the Syrian 230 kV network, {len(grid.buses)} buses and {len(grid.relays)} relays", "bold")
         say("Its reactances, loads and limits are published. Its fault, line and relay data are assumed.")
+        say("It is watched against the three outages of the published study. A fault is about to strike one of them.")
         say(f"The page: {url}   The broker: {config.broker.url}   Ctrl-C stops.")
         running = asyncio.create_task(daemon.run())
         try:
@@ -88,7 +94,8 @@ async def _run(config: Config, grid: Grid, port: int, duration_s: float | None) 
 
 async def _play(daemon: Daemon, repeat: bool) -> None:
     broker, grid, root = daemon.config.broker, daemon.site.grid, daemon.desk.bulletin.root
-    narrator = Narrator(root)
+    narrator, planned = Narrator(root), asyncio.Event()
+    daemon.desk.bulletin.listeners.add(lambda topic, _: planned.set() if topic == "redispatch" else None)
 
     async def narrate() -> None:
         while True:
@@ -98,7 +105,7 @@ async def _play(daemon: Daemon, repeat: bool) -> None:
     async def scada() -> None:
         while True:
             script = await asyncio.to_thread(demo_script, grid, demo_site() / "events.csv")
-            await daemon.concluded.wait()
+            await woken(planned, _PLANNING_S)
             await play(script, sender)
             if not repeat:
                 return

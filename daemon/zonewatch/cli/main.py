@@ -29,6 +29,7 @@ COMMANDS = {
         "faults": "Short-circuit currents at every bus.",
         "settings": "Zone settings of every distance relay.",
         "groups": "Design, audit and prove setting groups.",
+        "overcurrent": "Settings and groups of overcurrent and earth-fault relays.",
         "transient": "Simulate waveforms on a line.",
         "record": "Find the fault in a COMTRADE record.",
     },

@@ -98,6 +98,17 @@ class Grid:
     def relay_at_from(self) -> Bools:
         return self.relay_breaker < len(self.branches)
 
+    @cached_property
+    def holds_island(self) -> Bools:
+        """Per generator, whether it can keep an island alive.
+
+        A converter that loses the grid shuts down, whether or not SCADA hears of it. It counts as forming the grid only
+        at a reference bus, or in a model that has nothing else.
+        """
+        generators = self.generators
+        able = generators.is_source & ((generators.kind != "converter") | self.buses.is_reference[generators.bus])
+        return np.asarray(able if able.any() else generators.is_source)
+
     def with_default_relays(self) -> Grid:
         """This grid with a distance relay at both ends of every line of positive reactance, and no other."""
         branches = self.branches

@@ -144,7 +144,7 @@ class Generators(Table):
 
     @cached_property
     def is_source(self) -> Bools:
-        """Those that can keep an island alive."""
+        """All but the ends of DC links."""
         return np.asarray(self.kind != "dc_terminal", dtype=bool)
 
 

@@ -141,6 +141,6 @@ def _join_buses(grid: Grid, switch_closed: Bools, tie_closed: Bools) -> Ints:
 def _rank_sources(grid: Grid, bus_of: Ints, generator_closed: Bools) -> Ints:
     """Those at a marked reference bus in the model's order, then the others by size."""
     generators = grid.generators
-    sources = np.flatnonzero(generator_closed & generators.is_source)
+    sources = np.flatnonzero(generator_closed & grid.holds_island)
     marked = np.isin(bus_of[generators.bus[sources]], bus_of[grid.buses.is_reference])
     return sources[np.lexsort((np.where(marked, 0.0, -generators.p_max_mw[sources]), ~marked))]

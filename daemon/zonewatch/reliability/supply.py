@@ -1,8 +1,4 @@
-"""Who has supply, and from where.
-
-A converter that loses the grid shuts down, whether or not SCADA hears of it. So an island of converters alone is dark
-here, unless one of them stands at a reference bus.
-"""
+"""Who has supply, and from where."""
 
 from __future__ import annotations
 
@@ -12,16 +8,8 @@ from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.snapshot import Snapshot
 
 
-def _holding(snapshot: Snapshot) -> Bools:
-    """The generators that are on, and can hold an island up."""
-    generators, buses = snapshot.grid.generators, snapshot.grid.buses
-    able = generators.is_source & ((generators.kind != "converter") | buses.is_reference[generators.bus])
-    return np.asarray(able & snapshot.topology.generator_on)
-
-
 def loads_out(snapshot: Snapshot) -> Bools:
-    grid, island = snapshot.grid, snapshot.topology.island
-    return grid.loads.in_service & ~np.isin(island[grid.loads.bus], island[grid.generators.bus[_holding(snapshot)]])
+    return snapshot.grid.loads.in_service & ~snapshot.topology.load_on
 
 
 def customers_out(snapshot: Snapshot) -> int:
@@ -34,7 +22,7 @@ def sources(snapshot: Snapshot) -> tuple[Ints, Floats]:
     They are the infeeds and the reference buses, which stand for a wider network. An island with neither hangs from its
     largest machine, and has only what its machines can give.
     """
-    grid, holding = snapshot.grid, _holding(snapshot)
+    grid, holding = snapshot.grid, snapshot.grid.holds_island & snapshot.topology.generator_on
     generators, island = grid.generators, snapshot.topology.island[grid.generators.bus]
     wide = holding & ((generators.kind == "feeder") | grid.buses.is_reference[generators.bus])
     local = np.flatnonzero(holding & ~np.isin(island, island[wide]))

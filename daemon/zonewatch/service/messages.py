@@ -161,6 +161,11 @@ class Redispatch(Notice):
     status: str
     trigger: Literal["screening", "outage"]
     """`outage` marks such a plan."""
+    moves: list[dict[str, Any]]
+    """Which unit moves how far."""
+    shed: list[dict[str, Any]]
+    remaining: list[dict[str, Any]]
+    """The limits that would still be violated."""
     alarms: list[str]
     """The alarms that it answers."""
 

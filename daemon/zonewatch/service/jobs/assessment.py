@@ -14,6 +14,7 @@ from zonewatch.protection.zones import Zones
 from zonewatch.security.state import OperatingState
 from zonewatch.service.desk.bulletin import Message
 from zonewatch.service.desk.security import Checked
+from zonewatch.service.jobs.redispatch import RedispatchJob
 from zonewatch.service.jobs.site import Site
 from zonewatch.service.lanes.fast import FastStudies
 from zonewatch.service.lanes.moment import Moment
@@ -26,8 +27,8 @@ _FRESH_SHARE = 0.9
 
 
 class AssessmentJob:
-    def __init__(self, site: Site, rescreen: Callable[[], None]) -> None:
-        self._site, self._rescreen = site, rescreen
+    def __init__(self, site: Site, redispatch: RedispatchJob, rescreen: Callable[[], None]) -> None:
+        self._site, self._redispatch, self._rescreen = site, redispatch, rescreen
         self._due, self._concluded = asyncio.Event(), asyncio.Event()
         self._topology = self._reported_topology = 0
         self._zones: tuple[Moment, Zones] | None = None
@@ -86,6 +87,7 @@ class AssessmentJob:
         for source in _AC_SOURCES if at_once else assessed.findings:
             found = assessed.findings.get(source, [])
             desk.alarms.report(source, found, site.cause if at_once else None, not at_once, self._topology)
+        await self._redispatch.advise(moment.closed)
 
     async def _active_zones(self, moment: Moment) -> Zones | None:
         if "settings" in self._site.desk.failing or not len(self._site.grid.relays):

@@ -10,6 +10,7 @@ from typing import Any
 from zonewatch.service.desk.advisories import escalate
 from zonewatch.service.desk.catalogue import finding
 from zonewatch.service.jobs.assessment import AssessmentJob
+from zonewatch.service.jobs.redispatch import RedispatchJob
 from zonewatch.service.jobs.screening import ScreeningJob
 from zonewatch.service.jobs.site import Site
 from zonewatch.service.jobs.supply import SupplyJob
@@ -25,8 +26,9 @@ _TICKS_PER_REVIEW = 10
 class Monitor:
     def __init__(self, site: Site, forward: Callable[[Sequence[Request]], None], concluded: asyncio.Event) -> None:
         self.site, self._forward, self._concluded = site, forward, concluded
-        self.screening = ScreeningJob(site, self._on_conclusions)
-        self.assessment = AssessmentJob(site, self.screening.refresh)
+        self.redispatch = RedispatchJob(site)
+        self.screening = ScreeningJob(site, self.redispatch.screened, self._on_conclusions)
+        self.assessment = AssessmentJob(site, self.redispatch, self.screening.refresh)
         self.trips = TripJob(site)
         self.supply = SupplyJob(site, self.trips.faulted_lines)
         self.health: dict[str, Any] = site.intake.health(time.time())
@@ -54,9 +56,8 @@ class Monitor:
             self.site.desk.store.put("inputs", "states", intake.export())
 
     async def run(self) -> None:
-        await until_first(
-            self.screening.run(), self.assessment.run(), self.trips.run(), self.supply.run(), self._tick()
-        )
+        jobs = (self.screening, self.assessment, self.redispatch, self.trips, self.supply)
+        await until_first(*(job.run() for job in jobs), self._tick())
 
     def _take(self, receipt: Receipt) -> None:
         site = self.site
@@ -78,6 +79,7 @@ class Monitor:
         # Stored with the advice that rests on them, so that a restart finds the two in agreement.
         self.save()
         self.trips.opened(conclusions.trips)
+        self.redispatch.concluded()
         self.assessment.concluded()
         self.supply.concluded()
         self._concluded.set()

@@ -25,8 +25,10 @@ _RETRY_S = 2.0
 
 
 class ScreeningJob:
-    def __init__(self, site: Site, on_conclusions: Callable[[Conclusions], None]) -> None:
-        self._site, self._on_conclusions = site, on_conclusions
+    def __init__(
+        self, site: Site, on_verdict: Callable[[Moment], None], on_conclusions: Callable[[Conclusions], None]
+    ) -> None:
+        self._site, self._on_verdict, self._on_conclusions = site, on_verdict, on_conclusions
         self._changed, self._screened = asyncio.Event(), asyncio.Event()
         self._topology_seen = -1
         self._moment: Moment | None = None
@@ -76,6 +78,7 @@ class ScreeningJob:
             site.security.screened(moment, state, summary)
             self._account(attempts)
             self._moment = moment
+            self._on_verdict(moment)
             self._next_refresh = time.monotonic() + (_RETRY_S if attempts.failures else site.config.service.refresh_s)
             self._screened.set()
             await woken(self._changed)

@@ -168,9 +168,9 @@ class FastStudies:
             advice = latest.advice
         snapshot = snapshot or moment.snapshot(earlier)
         if len(self._grid.relays) and not (latest and advice and _same_switches(latest.moment, moment)):
-            settings, advice = advice.settings if advice else None, None
+            near, advice = latest.advice.settings if latest and latest.advice else None, None
             with attempts.at("settings"):
-                advice = advise(settings or self._relays.engine.compute(snapshot), moment.active_group, self._advised)
+                advice = advise(self._relays.engine.compute(snapshot, near=near), moment.active_group, self._advised)
         with attempts.at("screening"):
             screening = self._screener.engine.screen(snapshot)
         return _Studied(moment, snapshot, advice, screening)

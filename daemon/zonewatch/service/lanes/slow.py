@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from zonewatch.alarms.finding import Finding
 from zonewatch.config.sections import Config
 from zonewatch.faults.records.files import parse_record, read_record
@@ -23,9 +25,12 @@ from zonewatch.reliability.advice import advise_restoration
 from zonewatch.reliability.prediction import predict
 from zonewatch.security.ac.assessment import Abandoned, assess
 from zonewatch.security.ac.solution import Flow
+from zonewatch.security.dc.engine import DcEngine
+from zonewatch.security.dispatch.advice import Advice, advise
 from zonewatch.security.state import OperatingState, operating_state
 from zonewatch.service.desk.catalogue import finding
 from zonewatch.service.lanes.encroachment import encroachment_alarms, reach_ohm
+from zonewatch.service.lanes.engines import Renewing
 from zonewatch.service.lanes.moment import Moment
 from zonewatch.service.lanes.violations import LimitAlarms, summary
 
@@ -40,12 +45,21 @@ class Assessed:
     """By source. Where the base case has no solution, only that is known."""
 
 
+@dataclass(frozen=True)
+class Remedy:
+    record: dict[str, Any] | None
+    is_plan: bool = False
+    """It was made beforehand, for an outage that has now happened."""
+
+
 class SlowStudies:
     def __init__(self, grid: Grid, config: Config) -> None:
         self._grid, self._config = grid, config
         self._normal = self._snapshot = Snapshot.normal(grid)
         self._flow: Flow | None = None
         self._state: OperatingState | None = None
+        self._screener = Renewing(lambda: DcEngine(self._snapshot, config.security))
+        self._advice: Advice | None = None
         self._abandoned = False
         self._records: dict[str, Any] = {}
 
@@ -79,6 +93,31 @@ class SlowStudies:
             findings["ac.zones"] = encroachment_alarms(screening, result.encroachments, zones)
         head = {"status": "ok", "revision": snapshot.revision, "confirmed": int(result.confirmed.sum())}
         return Assessed(self._state, head | summary(screening), findings)
+
+    def redispatch(self, violated: bool) -> Remedy:
+        """For the state that was last estimated. `violated` says whether linear screening finds anything."""
+        snapshot, config, advice = self._snapshot, self._config, self._advice
+        if advice is None and not violated:
+            return Remedy(None)
+        engine = self._screener.engine
+        # The plan for an outage that has happened stands until it has relieved the grid, or no longer would.
+        plan = advice.plan_for(snapshot) if advice else None
+        if plan and plan["status"] == "secure" and len(engine.screen(snapshot).base):
+            return Remedy(plan, is_plan=True)
+        fresh = advise(engine, snapshot, config.dispatch, config.ac, advice, lambda: self._abandoned)
+        if not self._abandoned:
+            self._advice = fresh
+            if engine.is_stale(snapshot):
+                self._screener.renew(snapshot)
+        return Remedy(fresh.record() if fresh else None)
+
+    def remedy_at_hand(self, moment: Moment) -> Remedy:
+        """What the last advice holds for these breaker states, with no new optimisation."""
+        if (advice := self._advice) is None:
+            return Remedy(None)
+        if np.array_equal(advice.closed, moment.closed):
+            return Remedy(advice.record())
+        return Remedy(advice.plan_for(moment.snapshot(self._snapshot)), is_plan=True)
 
     def review(self, moment: Moment, relay: str, source: bytes | Path) -> tuple[dict[str, Any], dict[str, Any]]:
         """What a fault record shows, from both ends where the other's is at hand, and its waveforms."""
