@@ -82,12 +82,12 @@ def mutated(text, rng):
 
 def read_mutants(path, text, count, model=None):
     """Each mutant must load or be refused by file; anything else escapes. Returns how many were refused."""
-    rng, refused = random.Random(count), 0
+    rng, refusals = random.Random(count), []
     for _ in range(count):
         path.write_text(mutated(text, rng), encoding="utf-8")
         try:
             read_grid(model or path)
         except InputError as error:
-            assert all(problem.file for problem in error.problems), error
-            refused += 1
-    return refused
+            refusals.append(error.problems)
+    assert all(problem.file for problems in refusals for problem in problems)
+    return len(refusals)

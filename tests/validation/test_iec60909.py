@@ -74,7 +74,9 @@ def test_converters_are_current_sources():
 
 @pytest.mark.filterwarnings("error")
 def test_an_island_of_converters_and_a_dead_bus_say_so():
-    ours = short_circuits(Snapshot.normal(converter_example()).switched(["Q", "d", "W4"]), FaultOptions())
+    grid = converter_example()
+    grid = replace(grid, buses=grid.buses.with_columns(is_reference=[True, True, False, False]))  # W2 forms the grid
+    ours = short_circuits(Snapshot.normal(grid).switched(["Q", "d", "W4"]), FaultOptions())
     assert ours.status.tolist() == ["converters_only"] * 3 + ["dead"]
     assert ours.i3ph_ka[:3] == pytest.approx(1.2 * 150 / (3**0.5 * 110))
     assert np.isnan([ours.i3ph_ka[3], ours.ip_ka[3], ours.i1ph_ka[3], ours.i2ph_ka[0]]).all()

@@ -44,14 +44,13 @@ def test_minigrids_stored_state_is_our_flow(minigrid):
 
 
 def test_minigrids_short_circuit_currents_are_entsoes(minigrid):
-    """ENTSO-E's results differ from those of the IEC network by up to 0.8%, and by 2% for the earth fault at bus 1."""
+    """ENTSO-E's results differ from those of the IEC network by up to 0.8%."""
     ours = short_circuits(Snapshot.normal(minigrid), FaultOptions())
     with public_file("cgmes/minigrid_BC_entsoe_results.csv").open() as file:
         for row in csv.DictReader(file):
             bus = minigrid.buses.name.tolist().index(row["bus"])
             current = (ours.i3ph_ka if row["fault"] == "3ph" else ours.i1ph_ka)[bus]
-            tolerance = 0.02 if (row["fault"], row["bus"]) == ("1ph", "1") else 0.008
-            assert current == pytest.approx(float(row["ikss_ka"]), rel=tolerance), row
+            assert current == pytest.approx(float(row["ikss_ka"]), rel=0.008), row
     assert not ours.assumed.any()
 
 
@@ -213,6 +212,12 @@ def test_tap_changers_give_powsybls_flow(tmp_path, kind, attributes, end):
     flow, theirs = flow_of(grid), theirs.loc[grid.buses.id]
     np.testing.assert_allclose(flow.vm_pu * grid.buses.base_kv, theirs.v_mag, rtol=1e-6)
     np.testing.assert_allclose(flow.va_deg, theirs.v_angle, atol=1e-4)
+
+
+def test_a_bus_branch_model_may_keep_switches_within_one_node(tmp_path):
+    grid = read_small(tmp_path, *equipment("Breaker", "Inner", "AA"), *equipment("Breaker", "Tie", "AB", open="true"))
+    assert (grid.switches.id.tolist(), grid.switches.closed.tolist()) == (["Inner", "Tie"], [True, False])
+    assert noted(grid, "assumed", "normalOpen", "Tie")
 
 
 def test_a_bad_value_is_named_by_file_line_and_object(tmp_path):

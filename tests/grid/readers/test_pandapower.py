@@ -109,6 +109,12 @@ def test_the_other_injections_give_pandapowers_flow(net, tmp_path):
     assert_same_flow(net, tmp_path)
 
 
+def test_a_second_external_grid_keeps_its_stored_power(net, tmp_path):
+    pp.create_ext_grid(net, 2, 1.06, 4)
+    pp.runpp(net, numba=False, calculate_voltage_angles=True, init="dc")
+    assert noted(assert_same_flow(net, tmp_path), "warning", "ext_grid-1")
+
+
 def test_a_tap_characteristic_gives_pandapowers_flow(net, tmp_path):
     step = {
         "id_characteristic": 0,

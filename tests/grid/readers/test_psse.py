@@ -6,7 +6,7 @@ import pytest
 
 from tests.support import psse_cases as cases
 from tests.support.imported import assert_same_tables, flow_of, noted, read_mutants, row_of, stored_mismatch_mva
-from tests.support.places import public_file
+from tests.support.places import matpower_file, matpower_grid, public_file
 from zonewatch.grid.readers import read_grid
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.inputs.errors import InputError
@@ -75,6 +75,13 @@ def test_every_version_gives_the_same_grid(read, version):
     assert_same_tables(grid, expected, "buses", "branches", "generators", "loads")
     assert row_of(grid, "generators", "G1-1")["x1_pu"] == 0.18
     assert row_of(grid, "branches", "4-1-1")["emergency_rating_mva"] == 360
+
+
+def test_a_case_that_powerio_writes_as_raw_keeps_its_flow(tmp_path):
+    powerio = pytest.importorskip("powerio")
+    powerio.emit(powerio.parse(matpower_file("case1354pegase")), "psse", tmp_path / "case.raw")
+    flows = flow_of(read_grid(tmp_path / "case.raw")), flow_of(matpower_grid("case1354pegase"))
+    np.testing.assert_allclose(flows[0].voltage, flows[1].voltage, atol=1e-8)
 
 
 def test_blanks_empty_fields_and_comments_are_free_format(read):
@@ -258,7 +265,8 @@ def test_sequence_data_reaches_machines_lines_and_transformers(read):
 
 
 def test_the_sequence_layout_of_version_32(read):
-    seq = "0\n1,'1',0,0.15\n0\n1,'1',0,0.17\n0\n1,'1',0,9999\n0\n0\n0\n1,2,'1',0.03,0.26\n0\n0\n2,3,0,'1',2,0,0.01,0,0.2\n0\n"
+    seq = "0\n1,'1',0,0.15\n0\n1,'1',0,0.17\n0\n1,'1',0,9999\n0\n0\n0\n"
+    seq += "1,2,'1',0.03,0.26\n0\n0\n2,3,0,'1',2,0,0.01,0,0.2\n0\n"
     grid = read(cases.raw(32), seq=seq)
     assert (grid.generators.x1_pu[0], grid.generators.earthed[0], grid.branches.x0_pu[0]) == (0.15, False, 0.26)
     assert row_of(grid, "branches", "2-3-1")["neutral_x_from_ohm"] == pytest.approx(4.84)
@@ -305,6 +313,11 @@ def test_a_bus_contingency_takes_all_its_nodes(read):
 def test_a_contingency_without_its_end_is_refused(read):
     with pytest.raises(InputError, match="line 5: the contingency before this one has no END"):
         read(cases.raw(), con=cases.CON.replace("END\n", "", 1))
+
+
+@pytest.mark.parametrize("text", ["", cases.CON[: cases.CON.index("CONTINGENCY BAR")]], ids=["empty", "cut"])
+def test_a_contingency_file_that_stops_early_says_so(read, text):
+    assert noted(read(cases.raw(), con=text), "warning", "case.con has no last END")
 
 
 def test_companions_may_be_named_and_count_once(cli):

@@ -40,6 +40,9 @@ def read_cgmes(path: Path, encoding: str | None = None) -> Grid:
     for each in network.equipment:
         if each.kind not in read and each.kind != "Ground":
             network.note("ignored", f"equipment of the class {each.kind}", network.id_of(each))
+    for terminal in network.kinds["Terminal"]:
+        if not network.follow(terminal, "ConductingEquipment"):
+            network.note("warning", "no file describes the equipment of the terminals", terminal.label)
     _mark_reference(network)
     return network.grid(path.resolve().stem)
 

@@ -95,12 +95,13 @@ def add_ext_grid(net: Net, entry: Entry) -> None:
     row: Row = _source(net, entry) | {"p_min_mw": entry.limit("min_p_mw", -math.inf)}
     if row["closed"]:
         if any(other["closed"] for other in net.rows["generators"]):
-            text = "further external grids hold their voltage at 0 MW, unless they are the first in an island"
+            text = "one external grid in each island takes the mismatch; the others keep their stored result, or 0 MW"
             net.note("warning", text, entry.id)
         net.bus(row["bus"]).update(is_reference=True, va_deg=entry.number("va_degree", 0.0))
     net.add(
         "generators",
         kind="feeder",
+        p_mw=net.stored_mw.get(entry.index, 0.0),
         v_set_pu=entry.positive("vm_pu", 1.0),
         fault_mva=entry.given("s_sc_max_mva"),
         min_fault_mva=entry.given("s_sc_min_mva"),
@@ -112,7 +113,7 @@ def add_ext_grid(net: Net, entry: Entry) -> None:
 
 
 def add_gen(net: Net, entry: Entry) -> None:
-    """pandapower's machines are never earthed."""
+    """pandapower's machines are never earthed. One without short-circuit data is left to the usual assumptions."""
     row = _source(net, entry)
     if row["closed"] and entry.flag("slack", False):
         net.bus(row["bus"])["is_reference"] = True

@@ -20,6 +20,8 @@ class Net(Draft):
         self.branch_switches: dict[tuple[str, int], list[Entry]] = {}
         """The switches at each end of a line or transformer, until it is read."""
         self.branch_rows: dict[str, int] = {}
+        self.stored_mw = {entry.index: entry.number("p_mw", 0.0) for entry in frames.rows("res_ext_grid")}
+        """What each external grid fed in the last power flow."""
         self._solved = {entry.index: entry for entry in frames.rows("res_bus")}
         self._places = {entry.index: entry for entry in frames.rows("bus_geodata")}
 

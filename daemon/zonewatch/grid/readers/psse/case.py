@@ -10,6 +10,7 @@ from zonewatch.grid.readers.psse.lines import Line
 from zonewatch.grid.readers.psse.raw import Raw
 
 LOAD_BUS, SWING_BUS, ISOLATED_BUS = 1, 3, 4
+_LATER_RATINGS = [f"RATE{number}" for number in range(4, 13)]
 Terminal = tuple[str, str, tuple[str, ...], str]
 """The bus, PSS/E's letter for the equipment, its other buses in order, and its id."""
 
@@ -74,7 +75,7 @@ class Case(Draft):
         return float(self.bus(self.bus_rows[bus])[column])
 
     def ratings(self, line: Line, name: str) -> dict[str, Any]:
-        first_three = [max(line.number(f"RATE{number}", 0.0), 0.0) for number in (1, 2, 3)]
-        if "RATE4" in line.positions and any(line.number(f"RATE{number}", 0.0) for number in range(4, 13)):
+        first_three = [max(line.number(field, 0.0), 0.0) for field in ("RATE1", "RATE2", "RATE3")]
+        if "RATE4" in line.positions and any(line.number(field, 0.0) for field in _LATER_RATINGS):
             self.note("ignored", "rating sets 4 to 12", name)
         return {"rating_mva": first_three[0], "emergency_rating_mva": max(first_three)}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from dataclasses import replace
+from pathlib import Path
 
 from zonewatch.grid.model import Grid
 from zonewatch.grid.network import Contingencies
@@ -46,6 +47,7 @@ def _words(line: Line) -> str:
 
 def _blocks(lines: Lines, findings: Findings) -> dict[str, list[Line]]:
     blocks: dict[str, list[Line]] = {}
+    word = ""
     while lines.peek() is not None:
         head = lines.take("a contingency")
         word = head.at(0).upper()
@@ -61,6 +63,8 @@ def _blocks(lines: Lines, findings: Findings) -> dict[str, list[Line]]:
             findings.note("ignored", "SKIP blocks among the contingencies", f"line {head.line}")
         elif word not in ("END", "BUSNUMBERS"):
             head.refuse(f"CONTINGENCY or END is expected, not {head.at(0)[:40]!r}", "Buses must be given by number.")
+    if word != "END":
+        findings.note("warning", f"{Path(lines.file).name} has no last END, so contingencies may be missing")
     return blocks
 
 

@@ -32,8 +32,8 @@ class Line(Record):
         self.positions: dict[str, int] = {}
         if len(text) > LONGEST_LINE:
             self.refuse(f"the line is longer than {LONGEST_LINE} characters")
-        found = _DATA.match(text)
-        end = found.end() if found else 0
+        is_plain = "/" not in text and '"' not in text and text.count("'") % 2 == 0
+        end = found.end() if not is_plain and (found := _DATA.match(text)) else len(text)
         if text[end : end + 1] not in ("", "/"):
             self.refuse("a quote is not closed", "Write a name that holds an apostrophe between double quotes.")
         self.fields: list[str] = _FIELD.findall(text, 0, end)
@@ -45,10 +45,8 @@ class Line(Record):
         return self
 
     def at(self, position: int) -> str:
-        if position >= len(self.fields):
-            return ""
-        field = self.fields[position]
-        return field[1:-1].strip() if field[:1] in ("'", '"') else field
+        field = self.fields[position] if position < len(self.fields) else ""
+        return field[1:-1].strip() if field and field[0] in "'\"" else field
 
     def raw(self, field: str) -> str | None:
         position = self.positions.get(field)
