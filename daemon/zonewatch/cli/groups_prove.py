@@ -105,7 +105,7 @@ def _groups(study: Study, row: int, group: int) -> tuple[dict[str, Zones], dict[
     advised = settings.zones.patched(on_file, engine.zones(advice.advised_group).take(on_file))
     source = "the settings needed now" + (", as no stored group is safe" if stored else "")
     source = f"stored group {advised_group}" if row in on_file else source
-    about = {
+    about: dict[str, dict[str, Any]] = {
         "active": {"group": group, "source": f"stored group {group}" if stored else "the normal topology's settings"},
         "advised": {"group": advised_group or None, "source": source},
     }

@@ -101,7 +101,7 @@ def _validated(model: type[Model], written: dict[str, Any], lines: dict[Key, int
             return Problem(rule, place="--fault" if key[1] == "type" else f"--{key[1]}".replace("_", "-"))
         line = lines.get(key) or lines.get(key[:1])
         return Problem(
-            rule, str(file), ", ".join(filter(None, [line and f"line {line}", ".".join(map(str, key))])), remedy
+            rule, str(file), ", ".join(filter(None, [f"line {line}" if line else "", ".".join(map(str, key))])), remedy
         )
 
     tidier = Tidier(file.parent)

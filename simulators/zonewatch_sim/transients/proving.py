@@ -74,9 +74,8 @@ def prove(
     onward, left_out = _next_lines(snapshot, own)
     surroundings = Surroundings(snapshot, [own, *onward], faults, records)
     places = _places(snapshot, surroundings, own, onward, sweep.load_mw)
-    trials = [
-        (place, place.fault(*kind)) for place, *kind in product(places, sweep.resistances_ohm, sweep.types, _ANGLES_DEG)
-    ]
+    kinds = list(product(sweep.resistances_ohm, sweep.types, _ANGLES_DEG))
+    trials = [(place, place.fault(*kind)) for place in places for kind in kinds]
     cycle_s = 1 / grid.frequency_hz
     timing = Timing(
         cycle_s / PER_CYCLE / _STEPS_PER_SAMPLE, LOAD_CYCLES * cycle_s, _CYCLES * cycle_s, _STEPS_PER_SAMPLE

@@ -81,15 +81,15 @@ def _start(case: Case, step_s: float) -> _Start:
         rest = np.zeros(len(healthy.advance), dtype=complex)
         state, phase = rest.real.copy(), -math.pi / 2 - np.angle(case.circuit.emf_v[0])
         state[currents : currents + 2] = math.cos(phase), math.sin(phase)
-        return _Start(healthy, layout.waves, state, turn, rest[currents + 2 :], healthy.recorded @ rest)
+        return _Start(healthy, layout.waves, state, turn, rest[currents + 2 :], np.asarray(healthy.recorded @ rest))
     steady = steady_state(healthy, layout.waves, turn)
     steady *= np.exp(1j * (math.radians(case.fault.angle_deg - 90) - np.angle(healthy.fault_voltage @ steady)))
     faulted = build_step(layout, step_s, case.fault.conductance_s(case.circuit.phases))
     state = steady.real.copy()
     # The currents in the inductances do not jump.
     state[:currents] = (healthy.currents - faulted.direct @ healthy.arriving) @ steady.real
-    outgoing = healthy.advance[currents + 2 :] @ steady
-    return _Start(faulted, layout.waves, state, turn, outgoing, healthy.recorded @ steady)
+    outgoing = np.asarray(healthy.advance[currents + 2 :] @ steady)
+    return _Start(faulted, layout.waves, state, turn, outgoing, np.asarray(healthy.recorded @ steady))
 
 
 def _run(starts: list[_Start], timing: Timing) -> Floats:

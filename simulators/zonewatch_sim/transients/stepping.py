@@ -95,7 +95,7 @@ def build_step(layout: Layout, step_s: float, fault_s: Floats | None = None) -> 
     at_end = (layout.end_node[:, None] * modes + np.arange(modes)).ravel()
     at_fault = slice(modes * layout.fault_node, modes * (layout.fault_node + 1))
     # Kirchhoff at the nodes: (sum of 1/Z + G) v = x + sum of a/Z.
-    conductance = np.diag(np.bincount(at_end, 1 / layout.surge_ohm, modes * layout.nodes))
+    conductance = np.diag(np.bincount(at_end, 1 / layout.surge_ohm, modes * layout.nodes)).astype(float)
     if fault_s is not None:
         conductance[at_fault, at_fault] += circuit.to_phases.T @ fault_s @ circuit.to_phases
     resistance = np.linalg.inv(conductance)
@@ -126,7 +126,7 @@ def _runge_kutta(
     Here y is x, the oscillator, the slope u that the waves give to x, and the change of u over the step.
     """
     size = len(v_by_x)
-    inverse_l = _spread(np.linalg.inv(circuit.l_h))
+    inverse_l = np.linalg.inv(_spread(circuit.l_h))
     emf = np.outer(circuit.emf_v, circuit.to_phases.T @ BALANCED[: circuit.phases]).ravel()
     x, u, change, wave = slice(size), slice(size, 2 * size), slice(2 * size, 3 * size), slice(3 * size, None)
     rates = np.zeros((3 * size + 2, 3 * size + 2))

@@ -69,7 +69,7 @@ def find_event(signals: Signals, options: RecordOptions) -> Event:
         rule = "a cycle of load and more than one of fault are needed"
         raise NoFaultError("too_short", f"The record is too short: it holds {cycles:.1f} cycles, and {rule}.")
     whole = even = signals.resampled(_PER_CYCLE)
-    errors = []
+    errors: list[NoFaultError] = []
     while len(errors) < _MOST_DISTURBANCES and len(even.time_s) >= int(_LEAST_CYCLES * _PER_CYCLE):
         start = len(even.time_s) - 1
         try:

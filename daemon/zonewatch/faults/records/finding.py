@@ -13,6 +13,8 @@ from zonewatch.faults.records.location import Estimate, LineData, is_forward, on
 from zonewatch.faults.records.options import RecordOptions
 from zonewatch.faults.records.signals import Signals
 
+_EARLY_CYCLES = 1.8
+
 
 @dataclass(frozen=True, eq=False)
 class Finding:
@@ -89,7 +91,7 @@ def find_fault(near: Signals, line: LineData | None, options: RecordOptions, far
     except NoFaultError as error:
         return Finding(error.status, error.text)
     found = Finding("unlocated", event=event, length_km=line.length_km if line else None)
-    if lack := _voltage_lack(event):
+    if lack := _channel_lack(event):
         return replace(found, status="missing_channels", reason=f", with no distance: {lack}")
     if not is_forward(event):
         return replace(found, status="reverse", reason=" behind the recorder, not on the line")
@@ -99,12 +101,15 @@ def find_fault(near: Signals, line: LineData | None, options: RecordOptions, far
     return found if far is None else _from_both_ends(found, event, far, line, options)
 
 
-def _voltage_lack(event: Event) -> str:
+def _channel_lack(event: Event) -> str:
     if not event.signals.has_voltages:
         return "the record lacks the three phase-to-earth voltages"
     load_v = np.abs(event.load_v)
     if load_v.min() < 0.5 * load_v.max() or abs(event.load_v.sum()) > 1.5 * load_v.max():
         return "the voltages before it are not those of three healthy phases"
+    load_a = np.abs(event.load_a).max()
+    if abs(event.load_a.sum()) > 1.5 * load_a > 0.03 * np.abs(event.fault_a).max():
+        return "the currents before it look as if one phase were reversed"
     return "the line had no voltage before it" if load_v.max() < 0.5 * np.abs(event.fault_v).max() else ""
 
 
@@ -112,6 +117,11 @@ def _from_one_end(found: Finding, event: Event, line: LineData) -> Finding:
     if line.z0_ohm is None and len(event.phases) == 1:
         return replace(found, reason=", with no distance: the line's zero-sequence impedance is not given")
     estimate = one_ended(event, line)
+    if estimate is not None:
+        # A fault that changes, or an instrument transformer that fails it, gives another answer early on.
+        early = one_ended(event.measured_until(event.inception_s + _EARLY_CYCLES * event.signals.cycle_s), line)
+        drift = abs(early.fraction - estimate.fraction) if early else 0.0
+        estimate = replace(estimate, uncertainty=max(estimate.uncertainty, drift))
     if estimate is None or estimate.uncertainty > 0.5 * max(estimate.fraction, 1):
         return replace(found, reason=", with no distance: from this end alone, its resistance hides that")
     found = replace(found, estimates=(estimate,))
@@ -129,27 +139,43 @@ def _from_one_end(found: Finding, event: Event, line: LineData) -> Finding:
 def _from_both_ends(found: Finding, near: Event, signals: Signals, line: LineData, options: RecordOptions) -> Finding:
     try:
         far = find_event(signals, options)
-        outwards = not is_forward(far)
+        outwards, feeds = not is_forward(far), True
     except NoFaultError as error:
         # Currents that are exactly zero were not recorded; those of an end that feeds nothing still hold noise or load.
         unfed = unfed_event(signals, near) if error.status == "no_fault" and signals.current_a.any() else None
         if unfed is None:
             return _noted(found, f"The far end's record was left out. {error.text}")
-        far, outwards = unfed, False
-    if unlike := _voltage_lack(far) or _other_event(near, far, options):
+        far, outwards, feeds = unfed, False, False
+    if unlike := _channel_lack(far) or _other_event(near, far, options):
         return _noted(found, f"The far end's record was left out: {unlike}.")
     if outwards:
         if not passes_through(near, far, line):
             return _noted(found, "The far end's record was left out: its currents seem to be reversed.")
         return replace(found, status="beyond", reason=" beyond the far end: its current passed through", assumed=())
     estimate = two_ended(near, far, line)
-    if estimate is None or abs(estimate.fraction - 0.5) > 0.5 + 2 * estimate.uncertainty:
+    gap = _disagreement(estimate, found.estimates) if estimate else 0.0
+    # With no infeed the near end alone is right, so a gap means that the far currents were lost.
+    if estimate is None or abs(estimate.fraction - 0.5) > 0.5 + 2 * estimate.uncertainty or (gap and not feeds):
         return _noted(found, "The far end's record was left out: it does not fit this one and the line's data.")
+    estimate = replace(estimate, uncertainty=estimate.uncertainty + gap)
     found = replace(found, status="located", reason="", estimates=(estimate, *found.estimates), assumed=())
+    if gap:
+        return _noted(found, "One end and both ends give different distances: check the line's data and both records.")
+    return _with_arrivals(found, near, far, line, options)
+
+
+def _disagreement(estimate: Estimate, others: tuple[Estimate, ...]) -> float:
+    """How much further apart it lies from the best of the others than both uncertainties allow."""
+    if not others:
+        return 0.0
+    return max(abs(estimate.fraction - others[0].fraction) - estimate.uncertainty - others[0].uncertainty, 0.0)
+
+
+def _with_arrivals(found: Finding, near: Event, far: Event, line: LineData, options: RecordOptions) -> Finding:
     travel_s = travel_time_s(line, near.signals.frequency_hz, options.wave_speed_km_s)
     if travel_s is None or (waves := by_arrivals(near, far, travel_s)) is None:
         return found
-    if abs(waves.fraction - estimate.fraction) > estimate.uncertainty + waves.uncertainty:
+    if _disagreement(waves, found.estimates):
         return _noted(found, "The waves' arrival times were left out: the two clocks do not seem to agree.")
     return replace(found, estimates=tuple(sorted((waves, *found.estimates), key=lambda each: each.uncertainty)))
 

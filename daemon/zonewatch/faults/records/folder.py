@@ -43,9 +43,9 @@ class RecordFolder:
             return None
         marks = {}
         for path in (path for relay in relays for path in relay.glob("[!.]*")):
-            files = {".cfg": [path, partner(path)], ".cff": [path], ".zip": [path]}.get(path.suffix.lower(), [None])
-            with suppress(OSError):
-                states = [file.stat() for file in files if file is not None and file.is_file()]
-                if len(states) == len(files):
-                    marks[path] = tuple((state.st_size, state.st_mtime_ns) for state in states)
+            suffix = path.suffix.lower()
+            second = partner(path) if suffix == ".cfg" else path if suffix in (".cff", ".zip") else None
+            if second is not None:
+                with suppress(OSError):
+                    marks[path] = tuple((state.st_size, state.st_mtime_ns) for state in (path.stat(), second.stat()))
         return marks

@@ -17,7 +17,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import lfilter
+from numpy.lib.stride_tricks import sliding_window_view
 
 from zonewatch.faults.records.classification import ONE_PHASE_BELOW, PAIRS, THREE_PHASES_ABOVE
 from zonewatch.faults.records.options import RecordOptions
@@ -57,8 +57,8 @@ class Measured:
 def measure(cases: Sequence[Signals], z1: complex, k0: complex, options: RecordOptions) -> Measured:
     """Each case has PER_CYCLE samples per cycle, the same times, and inception at zero. z1 is the line's."""
     time_s = cases[0].time_s
-    voltage = lfilter(_TAPS, 1.0, np.array([case.voltage_v for case in cases]))
-    current = lfilter(_TAPS, 1.0, np.array([case.current_a for case in cases]))
+    voltage = _filtered(np.array([case.voltage_v for case in cases]))
+    current = _filtered(np.array([case.current_a for case in cases]))
     rate = (_earlier(current, 0) - _earlier(current, 2)) / (2 * math.sin(_TURN))
     voltage, current = _earlier(voltage, 1), _earlier(current, 1)
     mutual = k0 * z1
@@ -78,12 +78,16 @@ def measure(cases: Sequence[Signals], z1: complex, k0: complex, options: RecordO
     least_a = np.abs(load_a[:, 3:]).max(axis=1, keepdims=True) * options.least_change_pct / 100
     released = _faulted_loops(change_a, v - load_v, options) & (np.abs(change_a).max(axis=1, keepdims=True) > least_a)
     released &= np.abs(j) > math.sqrt(2) * options.relay_least_current_a
-    # In front, the change of current lags the remembered voltage by about the line's angle; behind, it is reversed.
-    released &= (change_a * z1 * load_v.conj()).real > -0.3 * np.abs(change_a * z1 * load_v)
-    released &= ((v - load_v) * (change_a * z1).conj()).real < 0.01 * np.abs(change_a * z1 * load_v)
-    after = slice(load + 2, None)
-    parts = (x_ohm, fault_ohm, released, np.angle(i * change_a.conj()))
-    return Measured(time_s[after], *(part[:, :, after] for part in parts))
+    released &= _is_forward(change_a * z1, v - load_v, load_v)
+    after = np.s_[..., load + 2 :]
+    return Measured(
+        time_s[after], x_ohm[after], fault_ohm[after], released[after], np.angle(i * change_a.conj())[after]
+    )
+
+
+def _filtered(values: Floats) -> Floats:
+    padded = np.pad(values, [(0, 0), (0, 0), (len(_TAPS) - 1, 0)])
+    return np.asarray(sliding_window_view(padded, len(_TAPS), axis=-1) @ _TAPS[::-1])
 
 
 def _earlier(values: Floats, samples: int) -> Floats:
@@ -96,6 +100,17 @@ def _loops(phases: Complexes) -> Complexes:
 
 def _cross(a: Complexes, b: Complexes) -> Floats:
     return np.asarray((a.conj() * b).imag)
+
+
+def _is_forward(change_drop: Complexes, change_v: Complexes, load_v: Complexes) -> Bools:
+    """By memory, so that a fault at the relay, which leaves no voltage, has a direction too.
+
+    In front, the drop that the change of current makes along the line follows the remembered voltage, and opposes the
+    change of voltage. The first test is wide, for resistive faults; the second lets a stiff source's voltage stand.
+    """
+    size = np.abs(change_drop * load_v)
+    follows, opposes = (change_drop * load_v.conj()).real, -(change_drop * change_v.conj()).real
+    return np.asarray((follows > -0.3 * size) & (opposes > -0.01 * size))
 
 
 def _faulted_loops(change_a: Complexes, change_v: Complexes, options: RecordOptions) -> Bools:

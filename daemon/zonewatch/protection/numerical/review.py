@@ -129,7 +129,7 @@ def _stored_zones(engine: Engine, grid: Grid, row: int, group: int | None) -> tu
     active = np.zeros(len(grid.relays), dtype=np.intp)
     if not stored:
         notes = ["The relay's stored settings are unknown: those computed for the normal topology are assumed."]
-    elif group in stored:
+    elif group is not None and group in stored:
         active[row], notes = group, []
     else:
         why = "The relay's active group is unknown" if group is None else f"The relay's group {group} is not on file"
