@@ -113,7 +113,7 @@ def _ac_document(study: Study) -> dict[str, Any]:
             q_mvar=result.generator_mva.imag,
             at_limit=np.array([None, "upper", "lower"])[at_limit],
         ),
-        "notes": result.notes,
+        "notes": _notes(study, result.notes),
     }
 
 
@@ -130,8 +130,13 @@ def _dc_document(study: Study) -> dict[str, Any]:
         ),
         "branches": records(id=grid.branches.id, p_from_mw=p_mw, loading_pct=_loading_pct(study, np.abs(p_mw))),
         "generators": records(id=grid.generators.id, p_mw=result.generation_mw),
-        "notes": result.notes,
+        "notes": _notes(study, result.notes),
     }
+
+
+def _notes(study: Study, notes: tuple[str, ...]) -> list[str]:
+    lost_mw = study.snapshot.lost_load_mw
+    return [*notes, *[f"{lost_mw:.1f} MW of load has no supply"] * (lost_mw > 0)]
 
 
 def _loading_pct(study: Study, mva: Floats) -> Floats:

@@ -27,10 +27,11 @@ from zonewatch.security.outages import Outages, list_outages
 from zonewatch.security.screening import Screening
 from zonewatch.security.violations import BASE_CASE
 
-_PIECE = 1024
+_PIECE = 2048
 _PIECE_IN_FULL = 128
-_SCREENED_TOGETHER = 128
-_SOLVED_TOGETHER = 32
+_SCREENED_TOGETHER = 256
+_SOLVED_TOGETHER = 64
+_USUAL_SIZE = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +106,14 @@ class _Study:
         return Linearised(self.flow)
 
     @cached_property
+    def has_factors(self) -> bool:
+        """Not where all is dead, or where the base point is exactly singular."""
+        try:
+            return bool(self.flow.snapshot.topology.bus_on.any() and self.base)
+        except (RuntimeError, np.linalg.LinAlgError):
+            return False
+
+    @cached_property
     def picker(self) -> Picker:
         return Picker(self.base, self.checks)
 
@@ -112,26 +121,30 @@ class _Study:
     def end_currents(self) -> Any:
         return self.flow.admittance.ends[self.checks.ends.ravel()][:, self.base.equations.buses]
 
-    def batches(self, cases: Ints, size: int) -> Iterator[Ints]:
-        for start in range(0, len(cases), size):
+    def batches(self, cases: Ints, size: Ints, most: int) -> Iterator[Ints]:
+        """Cases of like size go together, and fewer of the large ones, since each is padded to the largest."""
+        cases = cases[np.argsort(size[cases], kind="stable")]
+        while len(cases):
             if self.stop():
                 raise Abandoned
-            yield cases[start : start + size]
+            padded = size[cases[:most]] * np.arange(1, len(cases[:most]) + 1)
+            count = max(1, np.count_nonzero(padded <= _USUAL_SIZE * most))
+            yield cases[:count]
+            cases = cases[count:]
 
 
 def _run_piece(study: _Study, piece: range) -> Findings:
     outages = study.outages.take(np.isin(np.arange(len(study.outages)), piece))
     effects = study.describer.describe(outages)
     part = Findings.of(piece.start, effects.islanding, effects.lost_load_mw, effects.lost_generation_mw)
-    # Cases of one size share a batch, since each is padded to the largest.
-    cases = np.flatnonzero(effects.small)
-    cases = cases[np.argsort(effects.changes.size[cases], kind="stable")]
+    small = effects.small & study.has_factors
+    cases, size = np.flatnonzero(small), effects.changes.size
     picked = cases if study.full else _screen(study, effects, cases, part)
-    for batch in study.batches(picked, _SOLVED_TOGETHER):
+    for batch in study.batches(picked, size, _SOLVED_TOGETHER):
         _confirm(study, effects.changes.take(batch), batch, part)
-    left = np.union1d(np.flatnonzero(~effects.small), picked[~part.confirmed[picked]])
+    left = np.union1d(np.flatnonzero(~small), picked[~part.confirmed[picked]])
     options = study.flow.options.model_copy(update={"tolerance_pu": study.flow.options.outage_tolerance_pu})
-    for batch in study.batches(left, 1):
+    for batch in study.batches(left, size, 1):
         after = solve_flow(outages[batch[0]].apply(study.flow.snapshot), options, study.flow)
         if after.converged:
             part.confirm(batch, study.checks.of_flow(after, part.first + batch[0]))
@@ -142,7 +155,7 @@ def _run_piece(study: _Study, piece: range) -> Findings:
 
 def _screen(study: _Study, effects: Effects, cases: Ints, part: Findings) -> Ints:
     picked = [cases[:0]]
-    for batch in study.batches(cases, _SCREENED_TOGETHER):
+    for batch in study.batches(cases, effects.changes.size, _SCREENED_TOGETHER):
         chosen, estimated = study.picker.pick(part.first + batch, effects.changes.take(batch))
         picked.append(batch[chosen])
         part.violations.append(estimated)

@@ -17,11 +17,15 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array, diags_array, eye_array, tril, triu
+from scipy.sparse import csr_array, diags_array, eye_array, tril, triu, vstack
 
-from zonewatch.grid.arrays import Floats, Ints
+from zonewatch.grid.arrays import Bools, Floats, Ints
 
 Singles = NDArray[np.float32]
+_LEVELS_PER_STAGE = 4
+_FOLD = 32
+_DENSE_GAIN = 5
+"""The core may have this many entries for each one of the sparse factor."""
 
 
 class BatchSolver:
@@ -42,22 +46,24 @@ class BatchSolver:
         self.column_of: Ints = place[factors.perm_c]
         core, unit = self.core, eye_array(self.size - self.core)
         block = (lower[core:, core:] + unit).toarray() * pivots[core:] @ (upper[core:, core:] + unit).toarray()
-        self.core_inverse: Floats = np.linalg.inv(block)
+        self.core_inverse: Floats = np.asfortranarray(np.linalg.inv(block))
         outside = np.arange(self.size) < core
         lower = csr_array(lower @ diags_array(1.0 * outside))
         upper = csr_array(diags_array(1.0 * outside) @ upper)
         scale = diags_array(np.where(outside, 1 / pivots, 1.0))
-        self.forward_columns = csr_array(_unit_inverse(lower, len(edges)).T)
+        stages = [*edges[:-1:_LEVELS_PER_STAGE], core, self.size]
+        forward, backward = _stages(lower, eye_array(self.size), stages), _stages(upper, scale, stages)[-2::-1]
+        self.forward_columns = csr_array(_as_one(forward, self.size).T)
         """Row i is column i of F."""
-        self.backward_rows = csr_array(_unit_inverse(upper, len(edges)) @ scale)
+        self.backward_rows = _as_one(backward, self.size)
         """G, times the part of D that lies outside the core."""
-        lower, backward = lower.astype(np.float32), csr_array(scale - upper).astype(np.float32)
-        self._forward = [(a, b, lower[a:b]) for a, b in pairwise([*edges[1:], self.size])]
-        self._backward = [(a, b, backward[a:b]) for a, b in pairwise(edges)][::-1]
+        self._forward, self._backward = (
+            [(start, stop, rows.astype(np.float32)) for start, stop, rows in sweep] for sweep in (forward, backward)
+        )
 
     def forward(self, block: Singles) -> None:
         for start, stop, rows in self._forward:
-            block[start:stop] -= rows @ block
+            block[start:stop] = rows @ block
 
     def backward(self, block: Singles) -> None:
         """The rows of the core must hold their solution already."""
@@ -65,22 +71,45 @@ class BatchSolver:
             block[start:stop] = rows @ block
 
 
+def largest(block: Singles) -> Singles:
+    """The largest magnitude in each column. NumPy reduces long rows far quicker, so fold the block to have them."""
+    whole = len(block) // _FOLD * _FOLD
+    folded = block[:whole].reshape(-1, _FOLD * block.shape[1])
+    peaks = np.maximum(folded.max(axis=0, initial=0), -folded.min(axis=0, initial=0)).reshape(_FOLD, -1)
+    return np.asarray(np.vstack([peaks, np.abs(block[whole:])]).max(axis=0))
+
+
+def marked(mask: Bools) -> tuple[Ints, ...]:
+    """As np.nonzero, which is many times slower for a mask of several dimensions."""
+    return np.unravel_index(np.flatnonzero(mask), mask.shape)
+
+
+def _stages(strict: Any, scale: Any, edges: list[int]) -> list[tuple[int, int, Any]]:
+    """Solve (I + N) x = scale b for several levels in one product, by inverting the part of N that lies within them."""
+    entries = strict.tocoo()
+    inside = np.searchsorted(edges, entries.row, "right") == np.searchsorted(edges, entries.col, "right")
+    within = csr_array((entries.data[inside], (entries.row[inside], entries.col[inside])), shape=strict.shape)
+    inverse = unit = eye_array(strict.shape[0], format="csr")
+    for _ in range(_LEVELS_PER_STAGE - 1):
+        inverse = unit - within @ inverse
+    rows = csr_array(inverse @ (scale - (strict - within)))
+    return [(start, stop, rows[start:stop]) for start, stop in pairwise(edges)]
+
+
 def _levels(needs: Any) -> tuple[Ints, list[int]]:
     """Peel off the unknowns that wait for no others, until the rest costs less as a dense block."""
     waiting = np.ones(needs.shape[0], dtype=bool)
     levels = []
-    while np.count_nonzero(waiting) ** 2 > 2 * needs.nnz:
+    while np.count_nonzero(waiting) ** 2 > _DENSE_GAIN * needs.nnz:
         ready = np.flatnonzero(waiting & (needs @ waiting == 0))
         waiting[ready] = False
         levels.append(ready)
     return np.concatenate([*levels, np.flatnonzero(waiting)]), np.cumsum([0, *map(len, levels)]).tolist()
 
 
-def _unit_inverse(strict: Any, depth: int) -> Any:
-    """(I + N)^-1 = (I - N)(I + N^2)(I + N^4)..., which ends because N^depth = 0."""
-    power = -strict
-    inverse = eye_array(strict.shape[0], format="csr") + power
-    for _ in range(1, depth.bit_length()):
-        power = power @ power
-        inverse = inverse + inverse @ power
-    return inverse
+def _as_one(sweep: list[tuple[int, int, Any]], size: int) -> Any:
+    """The matrix that does what the stages do."""
+    whole = eye_array(size, format="csr")
+    for start, stop, rows in sweep:
+        whole = vstack([whole[:start], rows @ whole, whole[stop:]], format="csr")
+    return whole

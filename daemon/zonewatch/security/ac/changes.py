@@ -14,7 +14,7 @@ from zonewatch.grid.snapshot import Snapshot
 from zonewatch.security.ac.admittance import Admittance
 from zonewatch.security.ac.schedule import Schedule, slack_weights, sum_by_island
 from zonewatch.security.ac.solution import Flow
-from zonewatch.security.losses import loss_between
+from zonewatch.security.losses import loss_between, real_buses
 from zonewatch.security.outages import Outages
 
 MOST_BUSES = 40
@@ -128,9 +128,8 @@ class Describer:
     def _beyond(self, rows: Ints) -> tuple[Bools, Floats, Floats]:
         snapshot, bridges = self.flow.snapshot, self.bridges
         topology, grid = snapshot.topology, snapshot.grid
-        real = np.concatenate([np.flatnonzero(grid.buses.kind == "bus"), grid.loads.bus, grid.generators.bus])
         at_buses = (
-            topology.sum_by_bus(real, np.ones(len(real))),
+            np.bincount(topology.bus_of, real_buses(grid), len(topology.bus_of)),
             topology.sum_by_bus(grid.loads.bus, np.maximum(snapshot.p_mw.loads, 0.0) * topology.load_on),
             topology.sum_by_bus(grid.generators.bus, self.flow.generator_mva.real),
         )
@@ -140,25 +139,16 @@ class Describer:
         return sums[0] > 0, sums[1], sums[2]
 
     def _branches(self, rows: Ints) -> tuple[Bools, list[BusChanges]]:
-        """The far side of a bridge goes dead, or its largest unit becomes its reference."""
-        snapshot, bridges, generators = self.flow.snapshot, self.bridges, self.flow.snapshot.grid.generators
-        topology = snapshot.topology
-        plain = topology.branch_on[rows]
+        """The far side of a bridge goes dead, or its best source becomes its reference."""
+        topology, bridges = self.flow.snapshot.topology, self.bridges
         places, number = self._bridge_numbers(rows)
-        sources = np.flatnonzero(topology.generator_on & generators.is_source)
-        sources = sources[np.argsort(-generators.p_max_mw[sources], kind="stable")]
-        first = bridges.first_beyond(topology.generator_bus[sources])[number] if len(number) else number
-        start, size = bridges.start[number], (bridges.stop - bridges.start)[number]
-        island_size = np.bincount(topology.island[topology.bus_on])[topology.island[bridges.far_bus[number]]]
-        marked = np.bincount(topology.bus_of, snapshot.grid.buses.is_reference, len(topology.bus_of))
-        sharing = 1.0 * (self.schedule.slack_share > 0)
-        leader = np.where(first < 0, 0, np.append(sources, 0)[first])
-        others_share = bridges.sum_beyond(sharing)[number] > sharing[topology.generator_bus[leader]]
-        reference_shares = sharing[topology.reference_bus[topology.island[bridges.far_bus[number]]]] > 0
-        usual = (2 * size < island_size) & (bridges.sum_beyond(marked)[number] == 0) & ~others_share & reference_shares
-        plain[places] = usual
+        first = bridges.first_beyond(topology.generator_bus[topology.source_order])[number] if len(number) else number
+        leader = topology.source_order[first]
+        plain = topology.branch_on[rows]
+        plain[places] = usual = self._is_usual_split(number, leader)
         dies, lives = usual & (first < 0), usual & (first >= 0)
-        owner, position = _runs(start[dies], size[dies])
+        owner, position = _runs(bridges.start[number[dies]], (bridges.stop - bridges.start)[number[dies]])
+        # Empty buses share position 0, so count from the end.
         dead = np.argsort(bridges.position)[position - bridges.position.max() - 1]
         nothing = np.zeros(len(dead), dtype=bool)
         return plain, [
@@ -166,13 +156,20 @@ class Describer:
             self._at_units(places[lives], leader[lives], leading=True),
         ]
 
+    def _is_usual_split(self, number: Ints, leader: Ints) -> Bools:
+        """The far side is the smaller, at most its leader shares the slack, and the near side still has a slack."""
+        topology, bridges = self.flow.snapshot.topology, self.bridges
+        island, sharing = topology.island[bridges.far_bus[number]], 1.0 * (self.schedule.slack_share > 0)
+        smaller = 2 * (bridges.stop - bridges.start)[number] < np.bincount(topology.island[topology.bus_on])[island]
+        alone = bridges.sum_beyond(sharing)[number] <= sharing[topology.generator_bus[leader]]
+        return np.asarray(smaller & alone & (sharing[topology.reference_bus[island]] > 0))
+
     def _generators(self, units: Ints, first_case: int) -> tuple[Bools, BusChanges]:
         snapshot = self.flow.snapshot
         topology, sharing = snapshot.topology, slack_weights(snapshot, self.flow.options) > 0
-        last = sharing[units] & (
-            sum_by_island(topology, 1.0 * sharing)[topology.island[topology.generator_bus[units]]] < 2
-        )
-        plain = topology.generator_on[units] & ~np.isin(units, topology.reference_generator) & ~last
+        plain = topology.generator_on[units] & ~np.isin(units, topology.reference_generator)
+        sharers = sum_by_island(topology, 1.0 * sharing)[topology.island[topology.generator_bus[units[plain]]]]
+        plain[plain] = sharers > sharing[units[plain]]
         return plain, self._at_units(first_case + np.flatnonzero(plain), units[plain], leading=False)
 
     def _at_units(self, cases: Ints, units: Ints, leading: bool) -> BusChanges:

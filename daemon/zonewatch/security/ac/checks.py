@@ -9,8 +9,10 @@ import numpy as np
 
 from zonewatch.grid.arrays import Complexes, Floats, Ints
 from zonewatch.grid.model import Grid
+from zonewatch.security.ac.batched import marked
 from zonewatch.security.ac.solution import Flow
 from zonewatch.security.limits import TOLERANCE, exceeds
+from zonewatch.security.losses import real_buses
 from zonewatch.security.violations import Quantity, Violations
 
 
@@ -50,8 +52,7 @@ class Checks:
         self.end_bus, self.reach_pu = end_bus[:, self.branches], reach[:, self.branches]
         """These three are [from or to, branch]."""
         self._base_ohm, self._base_mva = base_ohm[:, self.branches], grid.base_mva
-        real = buses.kind == "bus"
-        real[grid.loads.bus] = real[grid.generators.bus] = True
+        real = real_buses(grid)
         self.buses: Ints = np.flatnonzero(real)
         self.v_min, self.v_max = buses.v_min_pu[real], np.where(buses.v_max_pu[real] > 0, buses.v_max_pu[real], np.inf)
 
@@ -62,15 +63,15 @@ class Checks:
         """`vm` is [model bus, case], with 0 for dead, and `power` is [from or to, branch, case], in per unit."""
         size = np.abs(power)
         mva = np.maximum(size[0], size[1]) * self._base_mva
-        branch, case = np.nonzero(exceeds(mva, self.limit_mva[:, None]))
+        branch, case = marked(exceeds(mva, self.limit_mva[:, None]))
         overloads = self.overloads(cases[case], branch, mva[branch, case])
         at_buses = vm[self.buses]
-        bus, case = np.nonzero((at_buses < self.v_min[:, None]) | (at_buses > self.v_max[:, None]))
+        bus, case = marked((at_buses < self.v_min[:, None]) | (at_buses > self.v_max[:, None]))
         violations = Violations.joined([overloads, self.voltages(cases[case], bus, at_buses[bus, case])])
         if not self.reach_pu.any():
             return violations, Encroachments.joined([])
         squared = vm[self.end_bus] ** 2
-        side, branch, case = at = np.nonzero(squared < size * self.reach_pu[:, :, None])
+        side, branch, case = at = marked(squared < size * self.reach_pu[:, :, None])
         impedance = squared[at] / power[at].conj() * self._base_ohm[side, branch]
         return violations, Encroachments(cases[case], self.ends[side, branch], impedance)
 

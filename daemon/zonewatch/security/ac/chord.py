@@ -12,15 +12,18 @@ from itertools import pairwise
 import numpy as np
 
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
-from zonewatch.security.ac.batched import Singles
+from zonewatch.security.ac.batched import Singles, largest, marked
 from zonewatch.security.ac.changes import Changes
 from zonewatch.security.ac.compensation import Compensation, Linearised
 from zonewatch.security.ac.schedule import MOST_RELEASES, Schedule
 
-_MOST_STEPS = 30
+_MOST_STEPS = 24
 _REMEMBERED_STEPS = 12
 _MOST_ROLE_CHANGES = 100
 _HOPELESS_PU = 1e4
+_CACHED_VALUES = 12_000
+_WORTH_SHRINKING = 0.7
+"""Finished cases ride along until only this part of the batch is still going."""
 
 
 class Batch:
@@ -63,8 +66,11 @@ class Batch:
         if not len(self._limited) or not len(cases):
             return np.zeros(len(cases), dtype=bool)
         at, voltage = np.ix_(self._limited, cases), self.voltage.take(cases, axis=1)
-        q = _power(self._base, self._changes.take(cases), voltage)[self._limited].imag
-        before, vm = self._at_limit[at], np.abs(voltage[self._limited])
+        voltage, current = (
+            voltage[self._limited],
+            _current(self._base, self._changes.take(cases), voltage)[self._limited],
+        )
+        before, vm, q = self._at_limit[at], np.abs(voltage), (voltage * current.conj()).imag
         after = self._schedule.take(at).next_limits(before, vm, q, releases[:, cases] < MOST_RELEASES)
         releases[:, cases] += (after == 0) & (before != 0)
         self._at_limit[at] = after
@@ -80,77 +86,97 @@ class Batch:
         if not len(cases):
             return cases
         changes, held = self._changes.take(cases), held.take(cases, axis=1)
-        bus, case = np.nonzero(held[1::2] & ~self._dead[:, cases])
+        bus, case = marked(held[1::2] & ~self._dead[:, cases])
         at = bus, cases[case]
         self.voltage[at] *= self._schedule.v_set[at] / np.abs(self.voltage[at])
-        row, case = np.nonzero(held != base.held[:, None])
+        row, case = marked(held != base.held[:, None])
         compensation = base.compensation(changes, case * len(held) + row)
         return self._iterate(cases, changes, compensation, ~held)
 
     def _iterate(self, cases: Ints, changes: Changes, compensation: Compensation, free: Bools) -> Ints:
-        base, solver = self._base, self._base.solver
+        base = self._base
         sharing = np.flatnonzero(self._schedule.slack_share.any(axis=1))
         target = self._schedule.target(self._at_limit) if self._at_limit.any() else self._schedule.power
         state = [self.voltage, self._slack, target, self._schedule.slack_share[sharing]]
         state = [*(array.take(cases, axis=1) for array in state), free]
-        steps: list[Singles] = []
-        converged = [cases[:0]]
+        steps: list[tuple[Singles, Singles]] = []
+        converged, going = [cases[:0]], np.ones(len(cases), dtype=bool)
         for _ in range(_MOST_STEPS):
             voltage, slack, target, share, free = state
-            left = np.subtract(target, _power(base, changes, voltage))
-            left[sharing] += share * slack[base.island[sharing]]
-            residual = np.empty((solver.size, len(cases)), dtype=np.float32)
-            residual[solver.row_of[0::2]] = left.real.astype(np.float32) * free[0::2]
-            residual[solver.row_of[1::2]] = left.imag.astype(np.float32) * free[1::2]
-            worst = np.abs(residual).max(axis=0)
-            done = worst < base.flow.options.outage_tolerance_pu
-            going = ~done & (worst < _HOPELESS_PU)
-            if not going.all():
-                self.voltage[:, cases[done]], self._slack[:, cases[done]] = voltage[:, done], slack[:, done]
-                converged.append(cases[done])
-                if not going.any():
-                    break
+            current = _current(base, changes, voltage)
+            current[sharing] -= (share * slack[base.island[sharing]] / voltage[sharing]).conj()
+            residual, worst = _residual(base, voltage, current, target, free)
+            done = going & (worst < base.flow.options.outage_tolerance_pu)
+            self.voltage[:, cases[done]], self._slack[:, cases[done]] = voltage[:, done], slack[:, done]
+            converged.append(cases[done])
+            going &= ~done & (worst < _HOPELESS_PU)
+            if not going.any():
+                break
+            if going.mean() < _WORTH_SHRINKING:
                 cases, changes, compensation = (
                     cases[going],
                     changes.take(np.flatnonzero(going)),
                     compensation.take(going),
                 )
                 residual, *state = (array.compress(going, axis=1) for array in (residual, *state))
-                steps = [step.compress(going, axis=1) for step in steps]
+                steps = [(step.compress(going, axis=1), squared[going]) for step, squared in steps]
+                going = going[going]
             steps = steps if len(steps) < _REMEMBERED_STEPS else []
             steps.append(_broyden(compensation.solve(residual), steps))
-            _move(base, state[0], state[1], steps[-1], state[4])
+            _move(base, state[0], state[1], steps[-1][0], state[4])
         return np.sort(np.concatenate(converged))
 
 
-def _power(base: Linearised, changes: Changes, voltage: Complexes) -> Complexes:
+def _current(base: Linearised, changes: Changes, voltage: Complexes) -> Complexes:
     current = base.equations.y @ voltage
     at = base.branch_ends[changes.branches.branch], changes.branches.case[:, None]
     np.add.at(current, at, (changes.branches.added @ voltage[at][:, :, None])[:, :, 0])
-    return np.asarray(np.multiply(voltage, np.conjugate(current, out=current), out=current))
+    return np.asarray(current)
 
 
-def _broyden(step: Singles, earlier: list[Singles]) -> Singles:
-    def along(other: Singles) -> Singles:
-        return np.asarray(np.einsum("ij,ij->j", other, step) / np.einsum("ij,ij->j", other, other))
+def _slices(voltage: Complexes) -> list[slice]:
+    """Runs of buses whose intermediate results stay in the processor's cache."""
+    length = _CACHED_VALUES // voltage.shape[1]
+    return [slice(start, start + length) for start in range(0, len(voltage), length)]
 
-    for first, second in pairwise(earlier):
-        step += second * along(first)
-    if earlier:
-        step /= 1 - along(earlier[-1])
-    return step
+
+def _residual(
+    base: Linearised, voltage: Complexes, current: Complexes, target: Complexes, free: Bools
+) -> tuple[Singles, Singles]:
+    """In the solver's rows, and the largest of each case."""
+    row_of = base.solver.row_of.reshape(-1, 2)
+    residual = np.empty((base.solver.size, voltage.shape[1]), dtype=np.float32)
+    for buses in _slices(voltage):
+        left = (target[buses] - voltage[buses] * current[buses].conj()).astype(np.complex64)
+        residual[row_of[buses, 0]] = left.real * free[0::2][buses]
+        residual[row_of[buses, 1]] = left.imag * free[1::2][buses]
+    return residual, largest(residual)
+
+
+def _broyden(step: Singles, earlier: list[tuple[Singles, Singles]]) -> tuple[Singles, Singles]:
+    """Each step comes with its squared length."""
+
+    def dot(a: Singles, b: Singles) -> Singles:
+        return np.asarray(np.einsum("ij,ij->j", a, b))
+
+    for (first, squared), (second, _) in pairwise(earlier):
+        step += second * (dot(first, step) / squared)
+    for last, squared in earlier[-1:]:
+        step *= 1 / (1 - dot(last, step) / squared)
+    return step, dot(step, step)
 
 
 def _move(base: Linearised, voltage: Complexes, slack: Floats, step: Singles, free: Bools) -> None:
     """e^(j a) = ((1 - t^2) + 2 j t) / (1 + t^2) with t = tan(a/2): of unit length however t is rounded."""
-    column_of, references = base.solver.column_of, base.equations.references
-    angle = step[column_of[0::2]]
-    slack += angle[references]
-    angle[references] = 0
-    t = np.tan(angle * np.float32(0.5)).astype(np.float64)
-    length = np.add(step[column_of[1::2]] * free[1::2], 1.0, dtype=np.float64)
-    twice = 2 * length / (1 + t * t)
-    turn = np.empty_like(voltage)
-    np.subtract(twice, length, out=turn.real)
-    np.multiply(twice, t, out=turn.imag)
-    voltage *= turn
+    column_of = base.solver.column_of.reshape(-1, 2)
+    at_references = column_of[base.equations.references, 0]
+    slack += step[at_references]
+    for buses in _slices(voltage):
+        angle = step[column_of[buses, 0]]
+        angle[max(base.equations.references[0] - buses.start, 0) :] = 0
+        t = np.tan(angle * np.float32(0.5)).astype(np.float64)
+        length = np.add(step[column_of[buses, 1]] * free[1::2][buses], 1.0, dtype=np.float64)
+        twice = (length + length) / (1 + t * t)
+        turn = np.empty(t.shape, dtype=np.complex128)
+        turn.real, turn.imag = twice - length, twice * t
+        voltage[buses] *= turn

@@ -11,6 +11,7 @@ for an outage costs no more than one for the base case.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -104,7 +105,7 @@ class Compensation:
     def of(cls, solver: BatchSolver, left: Any, right: Any, rank: int, keys: Ints, place: Ints) -> Compensation:
         core, count = solver.core, left.shape[0] // rank
         left_core = left[:, core:].toarray().reshape(count, rank, -1)
-        right_core = (right[:, core:] @ np.ascontiguousarray(solver.core_inverse.T)).reshape(count, rank, -1)
+        right_core = (right[:, core:] @ solver.core_inverse.T).reshape(count, rank, -1)
         left, right = left[:, :core], right[:, :core]
         m = np.eye(rank) + left_core @ right_core.transpose(0, 2, 1)
         outside = (left @ right.T).tocoo()
@@ -126,8 +127,8 @@ class Compensation:
         solver, (count, rank, _) = self.solver, self.inverse.shape
         solver.forward(block)
         core = block[solver.core :].T @ solver.core_inverse.T
-        place = np.repeat(np.arange(count * rank), np.diff(self.left.indptr))
-        seen = np.bincount(place, self.left.data * block[self.left.indices, place // rank], count * rank)
+        place, at = self._left_at
+        seen = np.bincount(place, self.left.data * block.take(at), count * rank)
         return self._finish(block, core, -seen.reshape(count, rank, 1) - self.left_core @ core[:, :, None])
 
     def solve_changed(self, residual: Floats) -> Singles:
@@ -138,12 +139,23 @@ class Compensation:
         block = np.zeros((self.solver.size, count), dtype=np.float32)
         return self._finish(block, np.zeros((count, size)), given.reshape(count, rank, 1))
 
-    def _finish(self, block: Singles, core: Floats, unbalanced: Floats) -> Singles:
+    @cached_property
+    def _left_at(self) -> tuple[Ints, Ints]:
+        return self._entries(self.left)
+
+    @cached_property
+    def _right_at(self) -> tuple[Ints, Ints]:
+        return self._entries(self.right)
+
+    def _entries(self, matrix: Any) -> tuple[Ints, Ints]:
+        """For each entry, its place, and where in a flattened block its case has its row."""
         count, rank, _ = self.inverse.shape
-        c = self.inverse @ unbalanced
-        weights = csr_array((c.ravel(), np.arange(count * rank), np.arange(count + 1) * rank))
-        added = (weights @ self.right).tocoo()
-        block[added.col, added.row] += added.data
+        place = np.repeat(np.arange(count * rank), np.diff(matrix.indptr))
+        return place, matrix.indices.astype(np.intp) * count + place // rank
+
+    def _finish(self, block: Singles, core: Floats, unbalanced: Floats) -> Singles:
+        c, (place, at) = self.inverse @ unbalanced, self._right_at
+        np.add.at(block.reshape(-1), at, (self.right.data * c.ravel()[place]).astype(np.float32))
         block[self.solver.core :] = (core + (c.transpose(0, 2, 1) @ self.right_core)[:, 0]).T
         self.solver.backward(block)
         return block

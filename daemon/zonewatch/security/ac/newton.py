@@ -13,6 +13,8 @@ from zonewatch.security.ac.schedule import MOST_RELEASES, Schedule
 
 _LONGEST_VOLTAGE_STEP = 0.4
 _STEP_FRACTIONS = (1.0, 0.5, 0.25, 0.1, 0.03)
+_PATIENCE, _STALLED = 2, 0.85
+"""Where so many steps leave this part of the mismatch, it has a least value above zero: there is no solution near."""
 _CHORD_GAIN = 0.03
 """Old factors are used again while each step leaves at most this part of the mismatch."""
 
@@ -56,10 +58,12 @@ def _newton(equations: Equations, schedule: Schedule, point: Point, options: AcO
         return np.asarray(left.view(np.float64))
 
     residual, factors = mismatch(point), None
+    sizes = [np.inf] * _PATIENCE
     for _ in range(options.max_iterations):
-        if np.abs(residual).max() < options.tolerance_pu:
-            return point
         fresh, size = factors is None, np.linalg.norm(residual)
+        if np.abs(residual).max() < options.tolerance_pu or size > _STALLED * sizes[-_PATIENCE]:
+            break
+        sizes.append(float(size))
         try:
             factors = factors or factor(equations.jacobian(point.voltage, schedule.slack_share, held))
         except RuntimeError:

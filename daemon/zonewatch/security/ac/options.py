@@ -20,11 +20,11 @@ class AcOptions(Options):
     """A solution with a voltage below this is no operating point, and counts as unsolved."""
     outage_tolerance_pu: float = Field(1e-6, gt=0, le=1e-2)
     """As tolerance_pu, for the flow after an outage."""
-    resolution_pct: float = Field(1.0, ge=0, le=100)
+    resolution_pct: float = Field(1.5, ge=0, le=100)
     """A change of flow below this share of the limit never gets an outage solved in full; its estimate stands."""
-    resolution_pu: float = Field(0.0025, ge=0, le=1)
+    resolution_pu: float = Field(0.004, ge=0, le=1)
     """The same for a change of voltage."""
-    margin_pct: float = Field(30.0, ge=0, le=1000)
+    margin_pct: float = Field(20.0, ge=0, le=1000)
     """How much larger than its linear estimate a change is taken to be, in choosing the outages to solve in full."""
     most_pairs: int = Field(2000, ge=1)
     """How many double outages the N-2 sweep solves, worst first."""

@@ -17,17 +17,19 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array, vstack
 
 from zonewatch.grid.arrays import Bools, Floats, Ints
-from zonewatch.security.ac.batched import Singles
+from zonewatch.security.ac.batched import Singles, largest, marked
 from zonewatch.security.ac.changes import Changes
 from zonewatch.security.ac.checks import Checks
 from zonewatch.security.ac.compensation import Linearised
 from zonewatch.security.violations import Violations
 
-_LARGE_ANGLE_RAD = 0.2
-_LARGE_VOLTAGE_PU = 0.02
+_LARGE_ANGLE_RAD = 0.3
+_LARGE_VOLTAGE_PU = 0.03
 """Beyond either of these a linear estimate cannot vouch that the outage has a solution at all."""
 _SAG = 0.5
 """A path across which the angle opens by d sags by at most d^2 / 2."""
+_REBOUND = 0.2
+"""The part of that by which a voltage elsewhere may rise."""
 _RELAY_SAG = 0.9
 """The share of its present voltage at which the power that reaches a relay's zone is reckoned."""
 
@@ -50,7 +52,7 @@ class Picker:
         self._live = np.flatnonzero(position >= 0)
         self._position = position[self._live]
         self._vm = flow.vm_pu[checks.buses[self._live]]
-        self._voltage_room = np.minimum(self._vm - checks.v_min[self._live], checks.v_max[self._live] - self._vm)
+        self._room_below, self._room_above = self._vm - checks.v_min[self._live], checks.v_max[self._live] - self._vm
         schedule = base.schedule
         self._units = np.flatnonzero(base.held[1::2] & (np.isfinite(schedule.q_min) | np.isfinite(schedule.q_max)))
         self._unit_rows = self._in_solver(base.free_rows[2 * self._units + 1])
@@ -67,11 +69,11 @@ class Picker:
             step = _first_step(base, changes)
             opening = self._opening(changes, step)
             rise = step[base.solver.column_of[1::2]]
-            swing = np.abs(rise).max(axis=0)
-            excess, sag = self._beyond_limits(changes, step)
-            picked = ~(opening < _LARGE_ANGLE_RAD) | ~(swing + sag < _LARGE_VOLTAGE_PU)
+            swing = largest(rise)
+            excess, drift = self._beyond_limits(changes, step)
+            picked = ~(opening < _LARGE_ANGLE_RAD) | ~(swing + drift < _LARGE_VOLTAGE_PU)
             by_flow, overloads = self._flows(changes, step, excess)
-            by_voltage, voltages = self._voltages(changes, rise, swing, _SAG * opening**2 + sag)
+            by_voltage, voltages = self._voltages(changes, rise, drift * ~picked, _SAG * opening**2 * ~picked)
         picked[by_flow] = picked[by_voltage] = True
         found = Violations.joined([overloads, voltages])
         found = found.take(~picked[found.contingency])
@@ -113,7 +115,7 @@ class Picker:
         size = np.abs(both[:count])
         size += np.abs(both[count:])
         size += (allowance / (1 + self._margin)).astype(np.float32)
-        branch, case = np.nonzero(size >= (self._flow_room / (1 + self._margin)).astype(np.float32)[:, None])
+        branch, case = marked(size >= (self._flow_room / (1 + self._margin)).astype(np.float32)[:, None])
         keys = changes.branches.branch * changes.count + changes.branches.case
         kept = ~np.isin(checks.branches[branch] * changes.count + case, keys)
         kept &= ~_is_dead(self._base, changes, self._base.branch_ends[checks.branches[branch]].max(axis=1), case)
@@ -121,24 +123,32 @@ class Picker:
         change = both[branch, case] + 1j * both[count + branch, case]
         estimate = np.maximum(np.abs(self._end_power[0, branch] + change), np.abs(self._end_power[1, branch] - change))
         doubt = self._margin * np.abs(change) + allowance[case]
-        threatened = (estimate + doubt > self._limit[branch]) & (np.abs(change) + doubt >= self._flow_floor[branch])
+        # A rating is threatened only by a rise, but a load can turn into a relay's zone without growing.
+        rise = estimate - (self._limit - self._flow_room)[branch]
+        moved = np.where(checks.reach_pu[:, branch].any(axis=0), np.abs(change), rise)
+        threatened = (estimate + doubt > self._limit[branch]) & (moved + doubt >= self._flow_floor[branch])
         return case[threatened], checks.overloads(case, branch, estimate * self._base.flow.snapshot.grid.base_mva)
 
-    def _voltages(self, changes: Changes, rise: Singles, swing: Floats, allowance: Floats) -> tuple[Ints, Violations]:
+    def _voltages(self, changes: Changes, rise: Singles, allowance: Floats, sag: Floats) -> tuple[Ints, Violations]:
+        """The allowance counts in both directions, and the sag mostly downwards."""
         base, checks = self._base, self._checks
-        reach = np.fmin((1 + self._margin) * swing + allowance, 2 * _LARGE_VOLTAGE_PU + _SAG * _LARGE_ANGLE_RAD**2)
-        near = np.flatnonzero(self._voltage_room <= self._vm * reach.max())
+        up, down = allowance + _REBOUND * sag, allowance + sag
+        highest = (1 + self._margin) * np.fmax.reduce(rise, axis=1)[self._position] * self._vm + np.fmax.reduce(up)
+        lowest = (1 + self._margin) * np.fmin.reduce(rise, axis=1)[self._position] * self._vm - np.fmax.reduce(down)
+        near = np.flatnonzero(
+            (np.maximum(highest, 0) >= self._room_above) | (np.minimum(lowest, 0) <= -self._room_below)
+        )
         change = rise[self._position[near]] * self._vm[near, None]
-        holds = base.held[1::2][self._position[near]] & ~np.isin(self._position[near], self._units)
-        doubt = self._margin * np.abs(change) + allowance * ~holds[:, None]
-        row, case = np.nonzero(np.abs(change) + doubt >= self._voltage_room[near, None])
+        may_move = ~base.held[1::2][self._position[near]] | np.isin(self._position[near], self._units)
+        doubt = self._margin * np.abs(change)
+        above, below = change + doubt + up * may_move[:, None], doubt - change + down * may_move[:, None]
+        over, under = above > self._room_above[near, None], below > self._room_below[near, None]
+        row, case = marked(over | under)
         alive = ~_is_dead(base, changes, self._position[near[row]], case)
-        row, case = row[alive], case[alive]
-        bus, change, doubt = self._live[near[row]], change[row, case], doubt[row, case]
-        estimate = self._vm[near[row]] + change
-        outside = (estimate - doubt < checks.v_min[bus]) | (estimate + doubt > checks.v_max[bus])
-        threatened = outside & (np.abs(change) + doubt >= base.flow.options.resolution_pu)
-        return case[threatened], checks.voltages(case, bus, estimate)
+        row, case = at = row[alive], case[alive]
+        moved = np.maximum(np.abs(change[at]), np.maximum(above[at] * over[at], below[at] * under[at]))
+        estimate = self._vm[near[row]] + change[at]
+        return case[moved >= base.flow.options.resolution_pu], checks.voltages(case, self._live[near[row]], estimate)
 
 
 def _is_dead(base: Linearised, changes: Changes, bus: Ints, case: Ints) -> Bools:

@@ -64,8 +64,6 @@ class Flow:
             allowed = np.clip(output.imag, generators.q_min_mvar[unit], generators.q_max_mvar[unit])
             if self.options.q_limits and abs(output.imag - allowed) > _NOTICEABLE_MVA:
                 notes.append(f"the reference {name} gives {output.imag:.1f} Mvar, beyond its limit of {allowed:.1f}")
-        if (lost := self.snapshot.lost_load_mw) > 0:
-            notes.append(f"{lost:.1f} MW of load has no supply")
         return tuple(notes)
 
     @property
