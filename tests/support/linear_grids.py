@@ -80,6 +80,7 @@ def awkward_grid(seed, size=24):
         generators=Generators.of(
             id=[f"G{n}" for n in range(len(units))],
             bus=units,
+            kind=["converter" if n == 2 else "synchronous" for n in range(len(units))],
             p_mw=rng.uniform(10, 70, len(units)),
             p_max_mw=rng.uniform(100, 400, len(units)),
             cost_per_mwh=rng.uniform(10, 50, len(units)),

@@ -23,6 +23,7 @@ from zonewatch.cli.dispatch_report import comparison, plot, report, report_compa
 from zonewatch.cli.output import print_json
 from zonewatch.cli.reliability_plot import check_plot_file
 from zonewatch.cli.security_arguments import AllRowsOption
+from zonewatch.config.loading import Overrides
 from zonewatch.inputs.errors import InputError, UnsolvedError
 from zonewatch.security.dc.engine import DcEngine
 from zonewatch.security.dispatch.study import redispatch
@@ -110,7 +111,7 @@ def dispatch(
         "shedding": shedding and shedding.value,
         "time_limit_s": time_limit,
     }
-    overrides = {"dispatch": flags, "security": {"rating_pct": rating_pct}}
+    overrides: Overrides = {"dispatch": flags, "security": {"rating_pct": rating_pct}}
     study = open_study(
         grid, config, opened=opened, closed=closed, tables=tables, encoding=encoding, overrides=overrides
     )

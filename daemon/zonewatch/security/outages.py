@@ -103,7 +103,9 @@ def list_outages(snapshot: Snapshot, options: SecurityOptions) -> Outages:
     running = topology.generator_on & options.generator_outages
     others += _dc_links(grid, np.flatnonzero(running & ~grid.generators.is_source)).values()
     if options.busbar_outages:
-        others += [_busbar(topology, bus) for bus in np.flatnonzero(topology.bus_live & (grid.buses.kind == "bus"))]
+        others += [
+            _busbar(topology, int(bus)) for bus in np.flatnonzero(topology.bus_live & (grid.buses.kind == "bus"))
+        ]
     if options.listed_outages:
         others += _listed(topology).values()
     generators = np.flatnonzero(running & grid.generators.is_source)
@@ -114,7 +116,8 @@ def named_outages(snapshot: Snapshot, names: Iterable[str]) -> Outages:
     """Outages by id: a listed one, a branch, generator, three-winding transformer, DC link or breaker, or `bus:ID`."""
     topology, grid = snapshot.topology, snapshot.grid
     listed = _dc_links(grid, np.flatnonzero(~grid.generators.is_source)) | _listed(topology)
-    branches, generators, others, problems = [], [], [], []
+    branches, generators, others = [], [], []
+    problems: list[Problem] = []
     for name in dict.fromkeys(names):
         if name in listed:
             others.append(listed[name])

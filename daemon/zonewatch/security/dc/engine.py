@@ -12,7 +12,7 @@ from zonewatch.grid.topology import Topology
 from zonewatch.inputs.errors import UnsolvedError
 from zonewatch.security.dc.flow import DcFlow, dc_flow
 from zonewatch.security.dc.network import DcNetwork
-from zonewatch.security.dc.scan import Scanner
+from zonewatch.security.dc.scan import Pairs, Scanner, joined_pairs
 from zonewatch.security.dc.singles import Singles
 from zonewatch.security.dc.table import FactorTable
 from zonewatch.security.limits import TOLERANCE, Limits, branch_limits, exceeds
@@ -48,7 +48,7 @@ class DcEngine:
         self.limits = branch_limits(snapshot.grid, options)
         flow = dc_flow(snapshot)
         self._table = FactorTable(Singles(flow.network), flow, self._level_mw(flow, self.limits))
-        self._recent = (Scanner(self._table, flow.network),)
+        self._recent: tuple[Scanner, ...] = (Scanner(self._table, flow.network),)
         self._laboured: Snapshot | None = None
 
     def rebased(self, snapshot: Snapshot) -> DcEngine:
@@ -77,8 +77,8 @@ class DcEngine:
         tally = _Tally(*np.zeros((2, count), dtype=bool), *np.zeros((2, count)))
         parts = [self._singles(scanner, flow, outages, level_mw, tally)]
         parts += [_solved_again(flow, outages, number, level_mw, tally) for number in outages.irregular]
-        contingency, branch, value = map(np.concatenate, zip(*parts, strict=True))
-        found = Violations.of(contingency, branch, value, limits.emergency_mva[branch], Quantity.ACTIVE_POWER)
+        found = branch, contingency, value = joined_pairs(parts)
+        over = exceeds(value, limits.emergency_mva[branch])
         shown_mw = np.where(_joined(snapshot.topology), np.nan, flow.series_mw)
         return Screening(
             method="dc",
@@ -88,7 +88,7 @@ class DcEngine:
             flow_mw=shown_mw,
             loading_pct=100 * np.abs(shown_mw) / np.where(np.isfinite(limits.normal_mva), limits.normal_mva, np.nan),
             base=_standing(flow, limits.normal_mva, exceeds(flow.series_mw, limits.normal_mva)),
-            after=found.take(exceeds(found.value, found.limit)),
+            after=_overloads(contingency[over], branch[over], value[over], limits.emergency_mva),
             islanding=tally.islanding,
             unsolved=tally.unsolved,
             lost_load_mw=tally.load_mw,
@@ -117,9 +117,7 @@ class DcEngine:
         raised = np.maximum(self.options.watch_pct / 100 * limit, np.abs(flow.series_mw) + _LEAST_RISE * limit)
         return np.asarray(np.minimum(raised, limit * (1 + TOLERANCE)))
 
-    def _singles(
-        self, scanner: Scanner, flow: DcFlow, outages: Outages, level_mw: Floats, tally: _Tally
-    ) -> tuple[Ints, Ints, Floats]:
+    def _singles(self, scanner: Scanner, flow: DcFlow, outages: Outages, level_mw: Floats, tally: _Tally) -> Pairs:
         singles = scanner.singles
         number = singles.numbers(outages)
         columns = np.flatnonzero(number >= 0)
@@ -132,13 +130,17 @@ class DcEngine:
         )
         if solves > _MOST_AVOIDABLE_SOLVES:
             self._laboured = flow.snapshot
-        return number[column], branch, value
+        return branch, number[column], value
 
-    def _watched(self, flow: DcFlow, limits: Limits, found: Violations) -> Violations:
+    def _watched(self, flow: DcFlow, limits: Limits, found: Pairs) -> Violations:
         """A branch that is near its limit, and that no outage raises, appears as it stands."""
-        near = np.abs(flow.series_mw) > self.options.watch_pct / 100 * limits.emergency_mva
-        near[found.element] = False
-        return Violations.joined([found.worst_per_element(), _standing(flow, limits.emergency_mva, near)])
+        (branch, contingency, value), limit_mw = found, limits.emergency_mva
+        highest = np.zeros(len(limit_mw))
+        np.maximum.at(highest, branch, value)
+        top = np.flatnonzero(value >= (highest * (1 - TOLERANCE))[branch])
+        worst = _overloads(contingency[top], branch[top], value[top], limit_mw).worst_per_element()
+        near = (np.abs(flow.series_mw) > self.options.watch_pct / 100 * limit_mw) & (highest == 0)
+        return Violations.joined([worst, _standing(flow, limit_mw, near)])
 
 
 def screen_dc(snapshot: Snapshot, options: SecurityOptions, outages: Outages | None = None) -> Screening:
@@ -152,12 +154,14 @@ def _joined(topology: Topology) -> Bools:
 
 def _standing(flow: DcFlow, limit_mw: Floats, chosen: Bools) -> Violations:
     rows = np.flatnonzero(chosen)
-    return Violations.of(BASE_CASE, rows, np.abs(flow.series_mw[rows]), limit_mw[rows], Quantity.ACTIVE_POWER)
+    return _overloads(BASE_CASE, rows, np.abs(flow.series_mw[rows]), limit_mw)
 
 
-def _solved_again(
-    flow: DcFlow, outages: Outages, number: int, level_mw: Floats, tally: _Tally
-) -> tuple[Ints, Ints, Floats]:
+def _overloads(contingency: Ints | int, branch: Ints, value: Floats, limit_mw: Floats) -> Violations:
+    return Violations.of(contingency, branch, value, limit_mw[branch], Quantity.ACTIVE_POWER)
+
+
+def _solved_again(flow: DcFlow, outages: Outages, number: int, level_mw: Floats, tally: _Tally) -> Pairs:
     """Any outage at all, by processing the topology that it leaves."""
     after = outages[number].apply(flow.snapshot)
     loss = loss_between(flow.snapshot, after, flow.generation_mw)
@@ -168,4 +172,4 @@ def _solved_again(
     except UnsolvedError:
         tally.unsolved[number], value = True, np.zeros(len(level_mw))
     rows = np.flatnonzero(value > level_mw)
-    return np.full(len(rows), number), rows, value[rows]
+    return rows, np.full(len(rows), number), value[rows]

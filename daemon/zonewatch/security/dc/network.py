@@ -31,7 +31,7 @@ class DcNetwork:
         branches = topology.grid.branches
         reactance = np.where(branches.x_pu == 0, LEAST_REACTANCE_PU, branches.x_pu)
         self.susceptance_pu: Floats = topology.branch_on / (reactance * branches.tap)
-        self._ground_pu = 1.0 * ~topology.bus_on
+        self._ground_pu: Floats = np.where(topology.bus_on, 0.0, 1.0)
         self._ground_pu[topology.reference_bus] = _GROUND_PU
         factored = base.factored if base else None
         update = factored.inverse.base.update_by(*self._difference(factored)) if factored else None
@@ -79,7 +79,8 @@ class DcNetwork:
     def leaving(self, flow_mw: Floats) -> Floats:
         """What the branches carry away from each electrical bus."""
         topology, size = self.topology, len(self.topology.bus_of)
-        return np.bincount(topology.from_bus, flow_mw, size) - np.bincount(topology.to_bus, flow_mw, size)
+        leaving = np.bincount(topology.from_bus, flow_mw, size) - np.bincount(topology.to_bus, flow_mw, size)
+        return np.asarray(leaving, dtype=np.float64)
 
     def across(self, angles: Floats, rows: Ints | slice = slice(None)) -> Floats:
         """The flows that angles (along the last axis) drive through these branches."""

@@ -20,7 +20,7 @@ from zonewatch.security.dc.singles import Singles
 from zonewatch.security.dc.table import FactorTable
 
 Pairs = tuple[Ints, Ints, Floats]
-"""Branches, columns, and the magnitudes of the flows."""
+"""Branches, outages, and the magnitudes of the flows."""
 
 _BLOCK = 8
 _OUTLIER_COUNTS = (0, 1, 2, 4, 8, 16, 32, 64, 128)
@@ -74,7 +74,7 @@ class Scanner:
             *self._whole_columns(rows[clear], np.flatnonzero(solved), flow_mw, size_mw, level_mw),
             *self._whole_rows(rows[~clear], flow_mw, size_mw, np.where(wanted, 1.0, np.nan), level_mw),
         ]
-        branch, column, value = map(np.concatenate, zip(*parts, strict=True))
+        branch, column, value = joined_pairs(parts)
         keep = self.singles.carries(branch, column)
         avoidable = np.count_nonzero(solved) + np.count_nonzero(~clear & (headroom > 0.005 * level_mw[rows]))
         return (branch[keep], column[keep], value[keep]), int(avoidable)
@@ -107,6 +107,11 @@ class Scanner:
             for row, value in zip(block, np.abs(values * size_mw + flow_mw[block, None]), strict=True):
                 columns = np.flatnonzero(value > level_mw[row])
                 yield np.full(len(columns), row), columns, value[columns]
+
+
+def joined_pairs(parts: list[Pairs]) -> Pairs:
+    branch, outage, value = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+    return branch, outage, value
 
 
 def _outliers(growth: Floats, bearable: Floats) -> tuple[Ints, float]:

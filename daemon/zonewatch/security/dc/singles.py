@@ -110,7 +110,7 @@ class Singles:
         alone = np.zeros(len(grid.generators), dtype=bool)
         alone[topology.reference_generator] = self._only_source
         generation[self.branch_count :][~alone] = flow.generation_mw[~alone]
-        real = np.bincount(topology.bus_of, real_buses(grid) & topology.bus_live, len(grid.buses))
+        real = topology.sum_by_bus(np.arange(len(grid.buses)), np.where(real_buses(grid) & topology.bus_live, 1.0, 0.0))
         return Losses(self._cut_off(real) > 0, self._cut_off(demand), generation)
 
     def _cut_off(self, at_buses: Floats) -> Floats:

@@ -73,7 +73,7 @@ class Controls:
 
     def _weights(self) -> Floats:
         """Per generator: by the order of preference if there is one, or else by the cost of its next MW."""
-        preference = self.snapshot.grid.generators.preference
+        preference: Ints = self.snapshot.grid.generators.preference
         if self.options.equal_weights or not self.movable.any():
             return np.ones(len(preference))
         if preference[self.movable].any():
@@ -83,7 +83,7 @@ class Controls:
         if not slope[self.movable & self.costs.known].any():
             return np.ones(len(preference))
         mean = slope[self.movable & self.costs.known].mean()
-        return np.where(self.costs.known, np.maximum(slope, _LEAST_WEIGHT_SHARE * mean), mean)
+        return np.asarray(np.where(self.costs.known, np.maximum(slope, _LEAST_WEIGHT_SHARE * mean), mean))
 
     def _set_prices(self) -> None:
         """Shedding comes last: its prices keep their proportions, but are raised far above any unit's."""

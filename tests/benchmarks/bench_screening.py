@@ -1,0 +1,48 @@
+"""DC N-1 of every branch and generator after a change, beside lightsim2grid's LODF with a limit check.
+
+python -m tests.benchmarks.bench_screening [--quick] [CASE...]. Name case_ACTIVSg25k to see the largest; the peer's
+dense table would need 8 GB there, so it is left out.
+"""
+
+from tests.benchmarks.harness import LARGEST_CASE, QUICK, cases, peak_mb, report, timed  # isort: skip
+
+from dataclasses import replace
+
+import numpy as np
+
+from tests.benchmarks.peers import lightsim_dc_n1
+from tests.support.places import matpower_grid
+from zonewatch.grid.snapshot import Snapshot
+from zonewatch.security.dc.engine import DcEngine
+from zonewatch.security.options import SecurityOptions
+
+
+def ours(case):
+    normal, rng, runs = Snapshot.normal(matpower_grid(case)), np.random.default_rng(0), 20 if QUICK else 100
+    engine, seconds = timed(DcEngine, normal, SecurityOptions())
+    report("DC N-1 set-up", case, "zonewatch", seconds, peak_mb())
+    loads, branches = normal.p_mw.loads, normal.grid.branches.id
+    changes = {
+        "one branch out": lambda: normal.switched(rng.choice(branches, 1)),
+        "ten branches out": lambda: normal.switched(rng.choice(branches, 10)),
+        "loads moved by 2%": lambda: replace(
+            normal, p_mw=replace(normal.p_mw, loads=loads * rng.normal(1, 0.02, len(loads)))
+        ),
+    }
+    medians = []
+    for note, change in changes.items():
+        seconds = [timed(lambda snapshot: engine.screen(snapshot).worst, change())[1] for _ in range(runs)]
+        medians.append(report("DC N-1", case, "zonewatch", seconds, peak_mb(), note))
+    return medians[0]
+
+
+def main():
+    medians = {case: ours(case) for case in cases("case1354pegase", "case2869pegase", "case9241pegase")}
+    for case, median in medians.items():
+        if case != LARGEST_CASE:
+            seconds = lightsim_dc_n1(case)
+            report("DC N-1", case, "lightsim2grid", seconds, peak_mb(), f"{seconds / median:.0f} times ours")
+
+
+if __name__ == "__main__":
+    main()
