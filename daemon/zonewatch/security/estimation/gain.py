@@ -1,0 +1,84 @@
+"""The gain matrix G = H^T H of a weighted Jacobian H, factored, and the diagonal of H G^-1 H^T without the inverse.
+
+With G = L D L^T, that diagonal holds the squared lengths of the rows of H W, W = L^-T D^-1/2. Row i of W is zero
+except at i's ancestors in the elimination tree, and the states in one row of H all lie on one path to its root. So
+the columns of W can be numbered by depth in the tree, which leaves a few hundred of them. Summing squares, and not
+entries of the inverse, also keeps the digits that a nearly critical measurement needs.
+"""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csc_array, csr_array, diags_array, tril
+from scipy.sparse.linalg import splu
+
+from zonewatch.grid.arrays import Floats, Ints
+
+_ENTRIES_OF_W = 8_000_000
+_ROWS_AT_ONCE = 512
+
+
+class Gain:
+    def __init__(self, jacobian: Any, references: Ints, order: Ints | None = None) -> None:
+        """`order` is an earlier gain's, of the same network. Raises RuntimeError where the matrix is singular."""
+        self.jacobian = jacobian
+        gain = csr_array(jacobian.T) @ jacobian
+        # No measurement sees a common turn of an island's angles, so any weight holds its reference exactly.
+        held = np.zeros(gain.shape[0])
+        held[2 * references + 1] = gain.diagonal()[2 * references + 1] + 1
+        gain = gain + diags_array(held, format="csr")
+        self._given = np.arange(len(held)) if order is None else order
+        if order is not None:
+            gain = gain[order][:, order]
+        self._lu = splu(
+            csc_array(gain.T),
+            permc_spec="MMD_AT_PLUS_A" if order is None else "NATURAL",
+            diag_pivot_thresh=0.0,
+            relax=1,
+            panel_size=2,
+            options={"SymmetricMode": True},
+        )
+        self.order: Ints = self._given[np.argsort(self._lu.perm_c)]
+
+    def solve(self, rhs: Floats) -> Floats:
+        result = np.empty_like(rhs)
+        result[self._given] = self._lu.solve(rhs[self._given])
+        return result
+
+    def unexplained(self, weighted: Floats) -> Floats:
+        """What no change of the state takes from these weighted errors: (I - H G^-1 H^T) times them."""
+        return np.asarray(weighted - self.jacobian @ self.solve(self.jacobian.T @ weighted))
+
+    def redundancy(self) -> Floats:
+        """The diagonal of I - H G^-1 H^T: the share of each row's error that shows in its own residual."""
+        below = csr_array(tril(self._lu.L, -1).T)
+        depth = _depths(below)
+        by_depth = np.argsort(depth, kind="stable")
+        below, h = below[by_depth][:, by_depth], self.jacobian[:, self.order[by_depth]]
+        scale = 1 / np.sqrt(np.abs(self._lu.U.diagonal()[by_depth]))
+        starts = np.searchsorted(depth[by_depth], np.arange(depth.max() + 2))
+        levels = [(slice(start, stop), below[start:stop]) for start, stop in pairwise(starts)]
+        blocks = [h[start : start + _ROWS_AT_ONCE] for start in range(0, h.shape[0], _ROWS_AT_ONCE)]
+        explained, width = np.zeros(h.shape[0]), min(max(_ENTRIES_OF_W // len(depth), 1), len(levels))
+        for first in range(0, len(levels), width):
+            w = np.zeros((len(depth), min(width, len(levels) - first)))
+            for column, (rows, part) in enumerate(levels[first:]):
+                w[rows] = -(part @ w)
+                if column < width:
+                    w[rows, column] = scale[rows]
+            products = (block @ w for block in blocks)
+            explained += np.concatenate([np.einsum("ij,ij->i", product, product) for product in products])
+        return np.asarray(np.clip(1 - explained, 0.0, 1.0))
+
+
+def _depths(below: Any) -> Ints:
+    """Row i of `below` is column i of L under the diagonal. A node lies deeper than all that it depends on."""
+    below.sort_indices()
+    filled = np.flatnonzero(np.diff(below.indptr))
+    depth = [0] * below.shape[0]
+    for node, parent in zip(filled[::-1].tolist(), below.indices[below.indptr[filled]][::-1].tolist(), strict=True):
+        depth[node] = depth[parent] + 1
+    return np.array(depth, dtype=np.intp)
