@@ -48,8 +48,8 @@ def bus_faults(snapshot: Snapshot, options: FaultOptions) -> BusFaults:
         status=status.astype(object),
         i3ph_ka=ka / np.abs(z1),
         i1ph_ka=ka * np.where(live & ~earthed, 0.0, 3 / np.abs(2 * z1 + z0)),
-        z1_ohm=z1 * ohm,
-        z0_ohm=z0 * ohm,
+        z1_ohm=np.asarray(z1 * ohm, dtype=np.complex128),
+        z0_ohm=np.asarray(z0 * ohm, dtype=np.complex128),
         assumed=network.bus_assumed,
         assumptions=impedances.assumptions,
     )

@@ -115,7 +115,7 @@ class SequenceNetworks:
             first, second = np.nonzero(~diagonal)
             a.append(lines[:, first].ravel())
             b.append(lines[:, second].ravel())
-            mutual.append(y[:, first, second].ravel())
+            mutual.append(y[:, first, second].astype(np.complex128).ravel())
         return SeriesAdmittance(own, np.concatenate(a), np.concatenate(b), np.concatenate(mutual))
 
     @cached_property
@@ -133,7 +133,9 @@ class SequenceNetworks:
         across = -series * self._inverse_ratio
         row = np.concatenate([f, t, f, t, bus, buses])
         column = np.concatenate([f, t, t, f, bus, buses])
-        value = np.concatenate([-across * self._inverse_ratio, series, across, across, shunt, tied])
+        value = np.concatenate(
+            [-across * self._inverse_ratio, series, across, across, shunt, tied], dtype=np.complex128
+        )
         return Stamps(row, column, value, grounded)
 
 

@@ -39,7 +39,7 @@ class OwnChecks:
 
     @property
     def margin_pct(self) -> Floats:
-        return margin_pct(self.reach_ohm, self.limit_ohm) * _SAFE_SIDE
+        return np.asarray(margin_pct(self.reach_ohm, self.limit_ohm) * _SAFE_SIDE)
 
     @property
     def passed(self) -> Bools:

@@ -8,11 +8,13 @@ import numpy as np
 
 from zonewatch.faults.network import FaultNetwork, Faults
 from zonewatch.grid.arrays import Complexes, Floats, Ints
-from zonewatch.protection.junctions import NO_CURRENT, Drops, Junctions, Pairs, forward_reactance
+from zonewatch.protection.junctions import NO_CURRENT, Drops, Junctions, Pairs
 from zonewatch.protection.options import ProtectionOptions
 from zonewatch.protection.parallel_circuits import k0_of
 from zonewatch.protection.rows import Rows
+from zonewatch.protection.zones import FORWARD_DEG
 
+_LEFTMOST = 1 / np.tan(np.radians(FORWARD_DEG[1] + 5))
 _KEPT_WITHIN = 1.7
 """Faults are kept up to this many times the reach. That leaves room for the margins, and for another group's k0."""
 
@@ -32,15 +34,20 @@ class Exposures(Rows):
     earth_voltage_ohm: Complexes
     earth_current: Complexes
     residual_current: Complexes
-    """[row, 2], for earth faults at m and at the far bus, as in `Quantities`. Behind a transformer the residual is 0."""
+    """[row, 2]: earth faults at m and at the far bus, as in `Quantities`. The residual is 0 where a delta blocks it."""
 
     def seen_ohm(self, k0: Complexes) -> Floats:
         """The least forward reactance for either kind of fault, for each compensation: both are [row, choice]."""
         least = self.phase_ohm[:, None]
         for place in (slice(0, 1), slice(1, 2)):
             terms = self.earth_voltage_ohm[:, place], self.earth_current[:, place], self.residual_current[:, place]
-            least = np.minimum(least, forward_reactance(earth_loop_ohm(*terms, k0)))
+            least = np.minimum(least, _in_sight(earth_loop_ohm(*terms, k0)))
         return least
+
+
+def _in_sight(seen: Complexes) -> Floats:
+    """The reactance of what the directional element takes for forward; infinity for all else."""
+    return np.where((seen.imag > 0) & (seen.real >= _LEFTMOST * seen.imag), seen.imag, np.inf)
 
 
 def earth_loop_ohm(voltage_ohm: Complexes, current: Complexes, residual: Complexes, k0: Complexes) -> Complexes:
@@ -55,7 +62,8 @@ def exposures_of(
     """`zone1_shares` is [relay of the grid, group]; `reach_ohm` is the longest zone 2 of the junctions' relays."""
     layout = junctions.layout
     neighbour = layout.relay_at[junctions.end]
-    shares = np.where(neighbour[:, None] >= 0, zone1_shares.take(neighbour, axis=0), options.zone1_reach)
+    shares = np.full((len(neighbour), zone1_shares.shape[1]), options.zone1_reach)
+    shares[neighbour >= 0] = zone1_shares.take(neighbour[neighbour >= 0], axis=0)
     shares = np.sort(np.where(junctions.is_line[:, None], shares, 1.0), axis=1)
     distinct = np.diff(shares, axis=1, prepend=-1.0) > 0
     reach = (_KEPT_WITHIN * reach_ohm / layout.ohm[junctions.relays])[junctions.pairs.relay]
@@ -67,9 +75,7 @@ def exposures_of(
     near, far = (_faults(network, junctions, zero, pairs, place) for place in (m, junctions.far_end(pairs, m)))
     k0 = k0_of(junctions.z, zero.z)[pairs.e]
     phase = np.minimum(near.phase, far.phase)
-    earth = np.minimum(
-        *(forward_reactance(earth_loop_ohm(at.voltage, at.current, at.residual, k0)) for at in (near, far))
-    )
+    earth = np.minimum(*(_in_sight(earth_loop_ohm(at.voltage, at.current, at.residual, k0)) for at in (near, far)))
     kept = np.flatnonzero(np.minimum(phase, earth) < reach)
     pairs, near, far = pairs.take(kept), near.take(kept), far.take(kept)
     relay = junctions.relays[pairs.relay]
@@ -105,7 +111,8 @@ def _faults(network: FaultNetwork, junctions: Junctions, zero: Drops, pairs: Pai
         relay, on = junctions.relays[pairs.relay[coupled]], f[coupled]
         faults = Faults(junctions.near[on], junctions.far[on], m[coupled], branch[on])
         current0[coupled] = network.zero_at(layout.line[relay], layout.at_from[relay], faults).current
-    earthed = (junctions.is_line & network.z0.grounded[junctions.near])[f]
+    passes = (series.own[branch] != 0) & (series.own[layout.branch[layout.feeder[junctions.end]]] != 0)
+    earthed = (passes & network.z0.grounded[junctions.near])[f]
     voltage = above + below
-    phase = forward_reactance(voltage / np.where(np.abs(current) > NO_CURRENT, current, np.inf))
+    phase = _in_sight(voltage / np.where(np.abs(current) > NO_CURRENT, current, np.inf))
     return _Measured(phase, 2 * voltage + above0 + below0, 2 * current + current0, np.where(earthed, 3 * current0, 0))

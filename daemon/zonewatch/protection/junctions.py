@@ -55,7 +55,7 @@ class Drops:
         self.own_m = self._m[self._row + self._place]
 
     def between(self, e: Ints, f: Ints) -> Complexes:
-        return self._m[self._row[e] + self._place[f]]
+        return self._m.take(self._row[e] + self._place[f])
 
     def of(self, pairs: Pairs, m: Floats) -> tuple[Complexes, Complexes]:
         """N and D: per unit of fault current, the voltage from junction to fault and along the relay's line."""
@@ -92,7 +92,9 @@ class Junctions:
         relay = np.full(len(end), -1, dtype=np.intp)
         relay[self.e] = np.arange(len(self.e))
         paired = np.flatnonzero((relay[e] >= 0) & (self.is_line | self.is_transformer)[f] & (e != f))
-        self.pairs = Pairs(relay[e[paired]], e[paired], f[paired])
+        pairs = Pairs(relay[e[paired]], e[paired], f[paired])
+        self.pairs = pairs.take(np.flatnonzero(self.is_line[pairs.f] | ~self.leads_back(pairs)))
+        """The far side of a transformer that returns to the relay's own bus is not beyond the line."""
 
     def seen(self, pairs: Pairs, m: Floats, out: Ints | None = None) -> Complexes:
         """The impedance that each relay measures, with the end `out` out of service; NaN where it has no current."""

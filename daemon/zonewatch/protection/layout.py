@@ -13,7 +13,7 @@ import numpy as np
 
 from zonewatch.faults.impedances import Impedances, base_ka, base_ohm
 from zonewatch.faults.network import three_winding_pairs
-from zonewatch.grid.arrays import Bools, Ints
+from zonewatch.grid.arrays import Bools, Complexes, Ints
 from zonewatch.grid.model import Grid
 from zonewatch.grid.topology import Topology
 from zonewatch.protection.rows import Rows
@@ -56,7 +56,9 @@ class Layout:
         self._near = np.concatenate([f, t, grid.generators.bus, f[into]])
         self._far = np.concatenate([t, f, grid.generators.bus, f[out_of]])
         self.branch = np.concatenate([rows, rows, np.full(len(y), -1), out_of])
-        self.z = np.concatenate([z, z, 1 / np.where(self._feeds, y, 1), z[into] + z[out_of]])
+        self.z: Complexes = np.concatenate(
+            [z, z, 1 / np.where(self._feeds, y, 1), z[into] + z[out_of]], dtype=np.complex128
+        )
         self.is_line = np.concatenate([branches.is_line, branches.is_line, no_generator, np.zeros(len(into), bool)])
         self.is_generator = self.branch < 0
         self.is_transformer = ~self.is_line & ~self.is_generator & (grid.buses.kind[self._far] != "star")

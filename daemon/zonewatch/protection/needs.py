@@ -101,7 +101,7 @@ def needs_of(network: FaultNetwork, junctions: Junctions, options: ProtectionOpt
         limiting_outage=picked(junctions.end, picked(reach.caps.out, reach.limiting_pair, -1), -1),
         parallel=parallel,
         graded_by_time=reach.graded_by_time,
-        load_limited=resistive.load_limited.any(axis=1),
+        load_limited=resistive.load_limited[:, -1],
     )
     zones = Zones(x_ohm, resistive.rpp_ohm, resistive.rpe_ohm, t_s, k0_of(zl, z0), layout.line_ohm[relays])
     return Needs(junctions, reach, resistive, quantities, zones)

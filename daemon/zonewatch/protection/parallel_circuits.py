@@ -26,7 +26,7 @@ class Parallel(IntEnum):
 
 
 def effective_z0(network: FaultNetwork, lines: Ints) -> tuple[Complexes, Ints]:
-    """For each line that impedance in per unit, and the state of its coupled circuit (of several, the last listed)."""
+    """For each line that impedance in per unit, and the state of its coupled circuit (of several, the highest)."""
     topology, z0 = network.topology, network.networks.impedances.branch_z0
     couplings = topology.grid.couplings
     if not len(couplings):

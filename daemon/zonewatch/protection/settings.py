@@ -21,6 +21,7 @@ from zonewatch.protection.options import ProtectionOptions
 from zonewatch.protection.parallel_circuits import Parallel
 from zonewatch.protection.reach import RULES, Limit
 from zonewatch.protection.resistive import load_ohm
+from zonewatch.protection.rows import picked
 from zonewatch.protection.stored import Stored
 from zonewatch.protection.zones import Zones
 
@@ -75,11 +76,11 @@ class Settings:
 
     @cached_property
     def assumed(self) -> Bools:
-        return self.network.bus_assumed[self.layout.bus] & self.ok
+        return np.asarray(self.network.bus_assumed[self.layout.bus] & self.ok)
 
     @cached_property
     def source_ratio(self) -> Floats:
-        return np.abs(self.quantities.zs1_ohm) / np.abs(self.layout.line_ohm)
+        return np.asarray(np.abs(self.quantities.zs1_ohm) / np.abs(self.layout.line_ohm))
 
     @cached_property
     def causes(self) -> Causes:
@@ -102,12 +103,15 @@ class Settings:
         )
         voltage = self.network.z1.solve(currents)[topology.bus_of]
         near, far = voltage[layout.bus], voltage[layout.far_bus]
-        return np.abs(near * layout.line_ohm + (near - far) * self.quantities.zs1_ohm) / np.abs(layout.line_ohm)
+        driven = near * layout.line_ohm + (near - far) * self.quantities.zs1_ohm
+        return np.asarray(np.abs(driven) / np.abs(layout.line_ohm))
 
     @cached_property
     def flags(self) -> dict[str, Bools]:
         layout, quantities, options = self.layout, self.quantities, self.options
+        overlapped = picked(layout.relay_at, quantities.limiting_end, -1)
         flags = {
+            "neighbour_graded": quantities.graded_by_time & picked(quantities.graded_by_time, overlapped, False),
             "converter_fed": self.converter_share > options.converter_share,
             "negative_reactance": self._beside_negative_reactance() | (quantities.zs1_ohm.imag < 0),
             "high_sir": self.source_ratio > options.high_sir,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -129,7 +130,7 @@ def to_table(layout: Layout, rows: Ints, numbers: Ints, zones: Zones, options: P
     reaches = np.round(np.maximum.accumulate(steps, axis=1).reshape(-1, len(REACH_NAMES)) * step, 9)
 
     split, ratio = kn_of(zones.line_ohm, zones.k0), 3 * zones.k0 + 1
-    forms = {
+    forms: dict[str, tuple[Any, Any]] = {
         "k0": (np.round(np.abs(zones.k0), 3), np.round(np.angle(zones.k0, deg=True), 1)),
         "kr_kn": (np.round(split.real, 3), np.round(split.imag, 3)),
         "z0_z1": (np.round(np.abs(ratio), 3), np.round(np.angle(ratio, deg=True), 1)),

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from zonewatch.grid.arrays import Complexes, Floats, Ints
-from zonewatch.protection.parallel_circuits import kn_of
 from zonewatch.protection.rows import Rows
 
 FORWARD_DEG = (-15.0, 115.0)
@@ -65,11 +65,7 @@ class Zones(Rows):
         return [complex(corner) for corner in corners]
 
     def record(self, row: int) -> dict[str, Any]:
-        one = self.take(slice(row, row + 1))
-        return {
-            **dict(zip(REACH_NAMES, one.reaches()[0].tolist(), strict=True)),
-            "t2_s": float(one.t_s[0, 1]),
-            "t3_s": float(one.t_s[0, 2]),
-            "k0": complex(one.k0[0]),
-            "kn": float(kn_of(one.line_ohm, one.k0)[0].imag),
-        }
+        reaches = zip(self.x_ohm[row].tolist(), self.rpp_ohm[row].tolist(), self.rpe_ohm[row].tolist(), strict=True)
+        (_, t2_s, t3_s), k0, line = self.t_s[row].tolist(), complex(self.k0[row]), complex(self.line_ohm[row])
+        others = {"t2_s": t2_s, "t3_s": t3_s, "k0": k0, "kn": (k0 * line).imag / line.imag}
+        return dict(zip(REACH_NAMES, chain.from_iterable(reaches), strict=True)) | others
