@@ -20,6 +20,7 @@ from zonewatch.cli.arguments import (
     open_study,
 )
 from zonewatch.cli.output import print_json, warn
+from zonewatch.cli.reliability_events import book_events, show_booked
 from zonewatch.cli.reliability_plot import check_plot_file, plot
 from zonewatch.cli.workers import ClusterOption, WorkersOption, long_study
 from zonewatch.config.loading import load_config
@@ -73,6 +74,9 @@ def reliability(
     objective: Annotated[Objective, typer.Option(help="What those two studies lower.")] = Objective.saidi,
     top: Annotated[int, typer.Option(min=0, metavar="N", help="Rows in each table; 0 for all.")] = 10,
     plot_file: Annotated[Path | None, typer.Option("--plot", metavar="FILE", help="Draw: png, svg or pdf.")] = None,
+    events: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Book these real breaker events, a table or a journal, instead.")
+    ] = None,
     opened: OpenOption = None,
     closed: CloseOption = None,
     config_file: ConfigOption = None,
@@ -85,6 +89,12 @@ def reliability(
     """Supply reliability of a radial or open-ring network: SAIFI, SAIDI, ENS and the other indices."""
     if method is Method.enumerate and (years or cov is not None):
         raise InputError(Problem("--years and --cov are for Monte Carlo", remedy="Add --method sample or sequential."))
+    if events:
+        if method is not Method.enumerate or open_points or automation or plot_file:
+            raise InputError(Problem("--events books what happened, and takes no method, study or plot"))
+        study = open_study(folder, config_file, opened=opened, closed=closed, tables=tables, encoding=encoding)
+        (print_json if as_json else show_booked)(book_events(study, events))
+        return
     if plot_file:
         check_plot_file(plot_file)
     flags = {"reliability": {"switching_h": switching_h, "target_cov": cov, "seed": seed}}

@@ -104,6 +104,11 @@ class Snapshot:
             return self
         return replace(self, topology=process_topology(self.grid, closed.copy()))
 
+    def with_breaker(self, number: int, closed: bool) -> Snapshot:
+        states = self.closed.copy()
+        states[number] = closed
+        return self.with_closed(states)
+
     def switched(self, opened: Iterable[str] = (), closed: Iterable[str] = ()) -> Snapshot:
         """After opening and closing breakers, branches or generators, by id."""
         states = self.closed.copy()

@@ -89,9 +89,7 @@ class SupplyJob:
 
     def _enter(self, switching: Switching) -> None:
         assert self._snapshot is not None
-        closed = self._snapshot.closed.copy()
-        closed[switching.breaker] = switching.closed
-        self._snapshot = self._snapshot.with_closed(closed)
+        self._snapshot = self._snapshot.with_breaker(switching.breaker, switching.closed)
         self._ledger.observe(switching.time, self._snapshot)
 
     def _save(self) -> None:

@@ -33,9 +33,9 @@ class Moment:
         return cls(
             revision=observation.revision,
             closed=observation.closed,
-            doubt=observation.doubt.astype(np.int8),
-            active_group=observation.active_group.astype(np.int8),
-            overcurrent_group=observation.overcurrent_group.astype(np.int8),
+            doubt=observation.doubt.astype(np.uint8),
+            active_group=observation.active_group.astype(np.uint8),
+            overcurrent_group=observation.overcurrent_group.astype(np.uint8),
             generator_p_mw=known.generators[:, 0].copy(),
             bus_p_mw=known.buses[:, 0].copy(),
             lost_measurements=observation.lost_measurements,

@@ -19,6 +19,7 @@ from zonewatch.grid.arrays import Bools, Floats
 from zonewatch.grid.measurements import Measurements
 from zonewatch.grid.model import Grid
 from zonewatch.grid.snapshot import Snapshot
+from zonewatch.protection.engine import Engine
 from zonewatch.protection.numerical.review import review_record
 from zonewatch.protection.zones import Zones
 from zonewatch.reliability.advice import advise_restoration
@@ -59,6 +60,7 @@ class SlowStudies:
         self._flow: Flow | None = None
         self._state: OperatingState | None = None
         self._screener = Renewing(lambda: DcEngine(self._snapshot, config.security))
+        self._relays = Renewing(lambda: Engine(grid, config.faults, config.protection))
         self._advice: Advice | None = None
         self._abandoned = False
         self._records: dict[str, Any] = {}
@@ -133,6 +135,7 @@ class SlowStudies:
             config.records,
             config.faults,
             config.protection,
+            engine=self._relays.engine,
             remote=self._records.get(far_relay(self._grid, relay) or ""),
             active_group=int(moment.active_group[self._grid.relays.index[relay]]) or None,
         )
