@@ -3,6 +3,7 @@
 import inspect
 import math
 
+from tests.asyncapi import asyncapi_text
 from tests.support.places import ROOT
 from zonewatch.config.sections import Config
 from zonewatch.config.template import config_text
@@ -80,7 +81,11 @@ def tables_page():
     return "\n".join(lines) + "\n"
 
 
-FILES = {"config/zonewatch.toml": lambda: config_text(Config()), "docs/tables.md": tables_page}
+FILES = {
+    "config/zonewatch.toml": lambda: config_text(Config()),
+    "docs/tables.md": tables_page,
+    "docs/asyncapi.json": asyncapi_text,
+}
 
 if __name__ == "__main__":
     for relative, write in FILES.items():
