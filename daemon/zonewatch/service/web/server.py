@@ -1,9 +1,11 @@
-"""The HTTP server, with the routes for Prometheus and for health checks."""
+"""The HTTP server: the routes for Prometheus and for health checks, the page's files, and the API."""
 
 from __future__ import annotations
 
+import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from pathlib import Path
 
 import structlog
 from aiohttp import web
@@ -12,11 +14,19 @@ from prometheus_client import generate_latest
 from zonewatch.config.addresses import listen_address
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.service.daemon import Daemon
+from zonewatch.service.requests import MOST_REQUEST_BYTES
+from zonewatch.service.tasks import stop
+from zonewatch.service.web.api import Api
+from zonewatch.service.web.events import Events
+from zonewatch.service.web.guard import Guard, add_headers
+from zonewatch.service.web.outlook import Outlook
 
 log = structlog.get_logger()
 
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 
-def _application(daemon: Daemon) -> web.Application:
+
+def _health_routes(daemon: Daemon) -> list[web.RouteDef]:
     async def metrics(_: web.Request) -> web.Response:
         text = generate_latest(daemon.desk.metrics.registry)
         return web.Response(body=text, headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"})
@@ -28,8 +38,44 @@ def _application(daemon: Daemon) -> web.Application:
         trouble = daemon.why_not_ready()
         return web.Response(text=f"{trouble or 'ready'}\n", status=503 if trouble else 200)
 
-    application = web.Application()
-    application.add_routes([web.get("/metrics", metrics), web.get("/healthz", healthz), web.get("/readyz", readyz)])
+    return [web.get("/metrics", metrics), web.get("/healthz", healthz), web.get("/readyz", readyz)]
+
+
+def _file_routes() -> list[web.RouteDef]:
+    """Read at the start, so that an upgrade on disk cannot give a running daemon another version's page."""
+
+    def route(path: Path) -> web.RouteDef:
+        body = path.read_bytes()
+
+        async def file(_: web.Request) -> web.Response:
+            return web.Response(body=body, content_type=_TYPES[path.suffix], charset="utf-8")
+
+        return web.get("/" if path.name == "index.html" else f"/static/{path.name}", file)
+
+    return [route(path) for path in Path(__file__).with_name("static").iterdir() if path.suffix in _TYPES]
+
+
+def _application(daemon: Daemon) -> web.Application:
+    guard = Guard(daemon.config.http)
+    outlook = Outlook(daemon, guard.is_writable)
+    events = Events(outlook)
+
+    async def telling(_: web.Application) -> AsyncIterator[None]:
+        daemon.desk.bulletin.listeners.add(outlook.hear)
+        task = asyncio.create_task(events.run())
+        yield
+        daemon.desk.bulletin.listeners.discard(outlook.hear)
+        await stop(task)
+
+    async def close_streams(_: web.Application) -> None:
+        events.close()
+
+    application = web.Application(middlewares=[guard.admit], client_max_size=MOST_REQUEST_BYTES)
+    application.add_routes([*_health_routes(daemon), *_file_routes(), *Api(daemon, outlook, guard).routes()])
+    application.router.add_get("/api/events", events.serve, allow_head=False)
+    application.on_response_prepare.append(add_headers)
+    application.cleanup_ctx.append(telling)
+    application.on_shutdown.append(close_streams)
     return application
 
 

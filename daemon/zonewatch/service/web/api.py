@@ -1,0 +1,107 @@
+"""The JSON API. Ids go in the query, since they may hold any character."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Callable
+from typing import TypeVar
+
+from aiohttp import web
+from pydantic import BaseModel, ValidationError
+
+from zonewatch.inputs.errors import InputError, Problem
+from zonewatch.service.daemon import Daemon
+from zonewatch.service.desk.bulletin import Message
+from zonewatch.service.lanes.fast import FastStudies
+from zonewatch.service.requests import AlarmAction, History, WhatIf, parse_request
+from zonewatch.service.web.board import BoardQuery
+from zonewatch.service.web.guard import Guard, reply
+from zonewatch.service.web.outlook import Outlook
+
+_MOST_STUDIES_KEPT = 32
+
+Query = TypeVar("Query", bound=BaseModel)
+
+
+class Api:
+    def __init__(self, daemon: Daemon, outlook: Outlook, guard: Guard) -> None:
+        self._daemon, self._outlook, self._guard = daemon, outlook, guard
+        self._one_study = asyncio.Lock()
+        self._studied_for: Message | None = None
+        self._studies: dict[tuple[str, str], Message] = {}
+
+    def routes(self) -> list[web.RouteDef]:
+        reads = self.overview, self.board, self.history, self.network, self.search, self.relay, self.contingency
+        return [
+            *(web.get(f"/api/{handler.__name__}", handler) for handler in (*reads, self.record, self.token)),
+            web.post("/api/what-if", self.what_if),
+            web.post("/api/alarm", self.alarm),
+        ]
+
+    async def overview(self, _: web.Request) -> web.Response:
+        return reply(self._outlook.overview() | self._outlook.topics())
+
+    async def board(self, request: web.Request) -> web.Response:
+        return reply(self._outlook.board.page(_query(BoardQuery, request)))
+
+    async def history(self, request: web.Request) -> web.Response:
+        return reply(await self._daemon.requests.answer(_query(History, request)))
+
+    async def network(self, request: web.Request) -> web.Response:
+        return reply(await self._outlook.diagrams.around(request.query.get("focus", ""), self._outlook.changes))
+
+    async def search(self, request: web.Request) -> web.Response:
+        return reply({"found": await asyncio.to_thread(self._outlook.diagrams.atlas.search, _needed(request, "q"))})
+
+    async def relay(self, request: web.Request) -> web.Response:
+        name = _needed(request, "id")
+        advisories = self._daemon.desk.notices.below("advisory").values()
+        advisory = next((body for body in advisories if body["relay"] == name), None)
+        if advisory and name not in self._daemon.site.grid.relays.index:
+            return reply({"advisory": advisory})
+        return reply(await self._study(FastStudies.relay, name) | {"advisory": advisory})
+
+    async def contingency(self, request: web.Request) -> web.Response:
+        name = _needed(request, "id")
+        if not self._outlook.diagrams.atlas.buses_of(name):
+            raise InputError(f"the grid has no outage {name[:100]!r}")
+        return reply(await self._study(FastStudies.contingency, name))
+
+    async def record(self, request: web.Request) -> web.Response:
+        return reply({"record": self._daemon.monitor.trips.records.get(_needed(request, "id"))})
+
+    async def token(self, request: web.Request) -> web.Response:
+        self._guard.need_token(request)
+        return reply({"ok": True})
+
+    async def what_if(self, request: web.Request) -> web.Response:
+        return reply(await self._daemon.requests.answer(parse_request(WhatIf, await request.read())))
+
+    async def alarm(self, request: web.Request) -> web.Response:
+        self._guard.need_token(request)
+        return reply(await self._daemon.requests.answer(parse_request(AlarmAction, await request.read())))
+
+    async def _study(self, method: Callable[[FastStudies, str], Message], name: str) -> Message:
+        """These share the fast lane's process. So they run one at a time, and once for each verdict."""
+        async with self._one_study:
+            security, key = self._daemon.desk.bulletin.standing.get("security"), (method.__name__, name)
+            if security is None:
+                raise OSError("the first study is still running")
+            if security is not self._studied_for or len(self._studies) >= _MOST_STUDIES_KEPT:
+                self._studied_for, self._studies = security, {}
+            if key not in self._studies:
+                self._studies[key] = await self._daemon.site.fast.call(method, name)
+            return self._studies[key]
+
+
+def _needed(request: web.Request, name: str) -> str:
+    if not request.query.get(name):
+        raise InputError(f"the query needs {name}=...")
+    return request.query[name]
+
+
+def _query(model: type[Query], request: web.Request) -> Query:
+    try:
+        return model.model_validate(dict(request.query), strict=False)
+    except ValidationError as error:
+        raise InputError(*(Problem(it["msg"], place=str(it["loc"][0])[:100]) for it in error.errors()[:5])) from None

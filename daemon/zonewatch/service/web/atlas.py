@@ -1,0 +1,117 @@
+"""Finding things in one grid model, and the part of it to draw around them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import islice
+
+import numpy as np
+
+from zonewatch.grid.arrays import Floats, Ints
+from zonewatch.grid.model import Grid
+from zonewatch.security.outages import BUSBAR_PREFIX
+from zonewatch.service.web.layout import place
+
+MOST_BUSES_WHOLE = 150
+NEIGHBOURHOOD_BUSES = 40
+MOST_FOUND = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """Rows of the model's tables, and where the buses go."""
+
+    buses: Ints
+    points: Floats
+    branches: Ints
+    switches: Ints
+    generators: Ints
+    links_beyond: Ints
+    """Per bus, how many of its branches and switches lead off the sheet."""
+
+
+class Atlas:
+    """`sheet` and `search` take a while on a large grid: call them in a thread."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid, self.is_whole = grid, len(grid.buses) <= MOST_BUSES_WHOLE
+        tables = grid.branches, grid.switches
+        self._ends = np.concatenate([np.column_stack([table.from_bus, table.to_bus]) for table in tables])
+        self._degree = np.bincount(self._ends.ravel(), minlength=len(grid.buses))
+        self._sheets = lru_cache(64)(self._draw)
+
+    @property
+    def hub(self) -> str:
+        """The bus with most links."""
+        return f"{BUSBAR_PREFIX}{self.grid.buses.id[self._degree.argmax()]}"
+
+    def buses_of(self, name: str) -> tuple[int, ...]:
+        """Where a `bus:ID`, breaker, branch, generator, switch or listed outage is; nothing for any other name."""
+        grid = self.grid
+        if name.startswith(BUSBAR_PREFIX) and (bus := name.removeprefix(BUSBAR_PREFIX)) in grid.buses.index:
+            return (grid.buses.index[bus],)
+        listed = grid.contingencies.element[grid.contingencies.contingency == name].tolist()
+        numbers = [number for element in listed or [name] for number in grid.breakers.find(element)]
+        buses = {int(grid.breakers.bus[number]) for number in numbers}
+        for number in numbers:
+            if number < grid.breakers.to_ends.stop:
+                buses.update(self._ends[number % len(grid.branches)].tolist())
+        if name in grid.switches.index:
+            buses.add(int(grid.switches.to_bus[grid.switches.index[name]]))
+        return tuple(sorted(buses | {grid.buses.index[bus] for bus in listed if bus in grid.buses.index}))
+
+    def sheet(self, around: tuple[int, ...]) -> Sheet:
+        return self._sheets(() if self.is_whole else around)
+
+    def search(self, words: str) -> list[dict[str, str]]:
+        """Exact ids and names first, then those that start with the words, then those that hold them all."""
+        phrase, parts = words.casefold().strip(), words.casefold().split()
+        entries = self._entries
+        for part in parts[:8]:
+            entries = [entry for entry in entries if part in entry[0]]
+        exact, leading = f"\n{phrase}\n", f"\n{phrase}"
+        ranked = sorted(entries, key=lambda entry: (exact not in entry[0], leading not in entry[0])) if parts else []
+        return [{"kind": kind, "id": id_, "name": name} for _, kind, id_, name in islice(ranked, MOST_FOUND)]
+
+    @cached_property
+    def _entries(self) -> list[tuple[str, str, str, str]]:
+        grid = self.grid
+        tables = {"bus": grid.buses, "branch": grid.branches, "generator": grid.generators, "switch": grid.switches}
+        named = {kind: (table.id, table.name) for kind, table in tables.items()}  # type: ignore[attr-defined]
+        named["relay"] = grid.relays.id, grid.buses.name[grid.breakers.bus[grid.relay_breaker]]
+        return [
+            (f"\n{id_}\n{name}\n".casefold(), kind, id_, name)
+            for kind, (ids, names) in named.items()
+            for id_, name in zip(ids.tolist(), names.tolist(), strict=True)
+        ]
+
+    def _draw(self, around: tuple[int, ...]) -> Sheet:
+        grid = self.grid
+        buses = self._neighbourhood(around) if around else np.arange(len(grid.buses))
+        row = np.full(len(grid.buses), -1)
+        row[buses] = np.arange(len(buses))
+        ends = row[self._ends]
+        inside = (ends >= 0).all(axis=1)
+        return Sheet(
+            buses=buses,
+            points=place(np.column_stack([grid.buses.x[buses], grid.buses.y[buses]]), ends[inside]),
+            branches=np.flatnonzero(inside[: len(grid.branches)]),
+            switches=np.flatnonzero(inside[len(grid.branches) :]),
+            generators=np.flatnonzero(row[grid.generators.bus] >= 0),
+            links_beyond=self._degree[buses] - np.bincount(ends[inside].ravel(), minlength=len(buses)),
+        )
+
+    def _neighbourhood(self, around: tuple[int, ...]) -> Ints:
+        """Ring by ring, over open breakers too, so that switching moves nothing. The first ring is always whole."""
+        taken = np.zeros(len(self._degree), dtype=bool)
+        taken[list(around)] = True
+        room = MOST_BUSES_WHOLE - len(around)
+        while room > 0:
+            inside = taken[self._ends]
+            ring = np.unique(self._ends[inside[:, ::-1] & ~inside])
+            if not len(ring):
+                break
+            taken[ring[:room]] = True
+            room = NEIGHBOURHOOD_BUSES - int(taken.sum())
+        return np.flatnonzero(taken)

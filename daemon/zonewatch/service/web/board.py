@@ -1,0 +1,152 @@
+"""Alarms and advisories by their cause, most urgent first, a page at a time."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from zonewatch.alarms.alarm import Alarm
+from zonewatch.alarms.finding import PRIORITIES, Priority
+from zonewatch.alarms.lifecycle import State
+from zonewatch.inputs.jsontext import to_json
+from zonewatch.security.outages import BUSBAR_PREFIX
+from zonewatch.service.desk.alarms import alarm_body
+from zonewatch.service.desk.bulletin import Message
+from zonewatch.service.desk.desk import Desk
+from zonewatch.service.web.atlas import Atlas
+
+_RANK = {priority: rank for rank, priority in enumerate(PRIORITIES)}
+_UNSEEN = (State.UNACKNOWLEDGED, State.RETURNED)
+_SHOWN = (*_UNSEEN, State.ACKNOWLEDGED)
+_GROUPS_PER_PAGE = 12
+_ITEMS_PER_GROUP = 8
+_ITEMS_PER_PAGE = 50
+_MOST_KEPT = 32
+_ADVICE = "advice"
+"""The group of those advisories that no switching caused."""
+
+
+class BoardQuery(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    show: Literal["all", "unacknowledged", "alarms", "advisories", "shelved"] = "all"
+    priority: Priority = "low"
+    q: str = Field("", max_length=200)
+    group: str | None = None
+    offset: int = Field(0, ge=0)
+
+
+@dataclass(frozen=True, slots=True)
+class _Item:
+    order: tuple[float, ...]
+    group: str
+    priority: Priority
+    state: State | None
+    source: Alarm | Message
+
+    def fits(self, query: BoardQuery, words: list[str]) -> bool:
+        state, source = self.state, self.source
+        match query.show:
+            case "all":
+                wanted = state is None or state in _SHOWN
+            case "unacknowledged":
+                wanted = state in _UNSEEN
+            case "alarms":
+                wanted = state in _SHOWN
+            case "advisories":
+                wanted = state is None
+            case "shelved":
+                wanted = state is not None and state not in _SHOWN
+        if not wanted or _RANK[self.priority] < _RANK[query.priority] or query.group not in (None, self.group):
+            return False
+        if not words:
+            return True
+        text = f"{source.id} {source.finding.text}" if isinstance(source, Alarm) else source["text"]
+        return all(word in text.casefold() for word in words)
+
+
+class Board:
+    """The desk at one moment. Make another when it changes."""
+
+    def __init__(self, desk: Desk, atlas: Atlas) -> None:
+        self._atlas, self._pages = atlas, dict[BoardQuery, bytes]()
+        alarms = map(_of_alarm, desk.alarms.book.alarms.values())
+        advisories = map(_of_advisory, desk.notices.below("advisory").values())
+        self._items = sorted([*alarms, *advisories], key=lambda item: item.order)
+        self._causes = {item.group: item.source for item in self._items if isinstance(item.source, Alarm)}
+        self.summary = self._summary()
+
+    def page(self, query: BoardQuery) -> bytes:
+        """As JSON. `offset` counts groups, or the items of the one group that is asked for."""
+        if query not in self._pages:
+            if len(self._pages) >= _MOST_KEPT:
+                self._pages.clear()
+            self._pages[query] = to_json(self._page(query)).encode()
+        return self._pages[query]
+
+    def _page(self, query: BoardQuery) -> Message:
+        words, groups = query.q.casefold().split(), dict[str, list[_Item]]()
+        for item in self._items:
+            if item.fits(query, words):
+                groups.setdefault(item.group, []).append(item)
+        one = query.group is not None
+        total, step = (sum(map(len, groups.values())), _ITEMS_PER_PAGE) if one else (len(groups), _GROUPS_PER_PAGE)
+        offset = min(query.offset, max(total - 1, 0) // step * step)
+        window = slice(offset, offset + step)
+        chosen = list(groups.values())[slice(None) if one else window]
+        listed = [self._group(items, window if one else slice(_ITEMS_PER_GROUP)) for items in chosen]
+        return {"groups": listed, "total": total, "offset": offset, "step": step}
+
+    def _group(self, items: list[_Item], window: slice) -> Message:
+        first = items[0]
+        if alarm := self._causes.get(first.group):
+            text = alarm_body(alarm)["cause"]
+        else:
+            text = "Advice for relays" if first.group == _ADVICE else "Advice for relays, after an earlier switching"
+        return {
+            "id": first.group,
+            "text": text,
+            "priority": first.priority,
+            "count": len(items),
+            "advisories": sum(item.state is None for item in items),
+            "unacknowledged": sum(item.state in _UNSEEN for item in items),
+            "items": [self._body(item) for item in items[window]],
+        }
+
+    def _summary(self) -> Message:
+        states = Counter(item.state for item in self._items)
+        standing = [item for item in self._items if item.state in (State.UNACKNOWLEDGED, State.ACKNOWLEDGED)]
+        priorities = Counter(item.priority for item in standing)
+        advisory = next((item for item in self._items if item.state is None), None)
+        return {
+            "alarms": {priority: priorities[priority] for priority in PRIORITIES},
+            "unacknowledged": sum(states[state] for state in _UNSEEN),
+            "shelved": sum(count for state, count in states.items() if state is not None and state not in _SHOWN),
+            "advisories": states[None],
+            "first_alarm": self._body(standing[0]) if standing else None,
+            "first_advisory": advisory and self._body(advisory),
+        }
+
+    def _body(self, item: _Item) -> Message:
+        if not isinstance(source := item.source, Alarm):
+            return source | {"type": "advisory", "priority": item.priority, "place": source["relay"]}
+        finding = source.finding
+        place = BUSBAR_PREFIX + finding.element if finding.kind == "voltage" else finding.element
+        return alarm_body(source) | {"type": "alarm", "place": place if self._atlas.buses_of(place) else None}
+
+
+def _of_alarm(alarm: Alarm) -> _Item:
+    """Acknowledging moves nothing, and neither does noise in a value: a list must hold still under the pointer."""
+    priority, loading_pct = alarm.finding.priority, alarm.finding.details.get("loading_pct") or 0
+    order = not alarm.present, -_RANK[priority], 0, -(loading_pct // 10), -alarm.since
+    return _Item(order, alarm.cause.id, priority, alarm.state, alarm)
+
+
+def _of_advisory(body: Message) -> _Item:
+    """Advice is of low priority where the active group was found to be safe still."""
+    priority: Priority = "low" if body.get("reason") == "closer" else "high"
+    order = False, -_RANK[priority], 1, bool(body.get("switch_after")), -(body.get("band") or 0)
+    return _Item(order, body["group"] or _ADVICE, priority, None, body)

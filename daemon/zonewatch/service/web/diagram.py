@@ -1,0 +1,134 @@
+"""The network diagram as data: a sheet of the atlas, with the present states and flows on it."""
+
+from __future__ import annotations
+
+import asyncio
+from typing import Any
+
+import numpy as np
+
+from zonewatch.grid.arrays import Bools, Floats
+from zonewatch.inputs.errors import InputError
+from zonewatch.inputs.jsontext import to_json
+from zonewatch.service.desk.bulletin import Message
+from zonewatch.service.jobs.site import Site
+from zonewatch.service.lanes.fast import FastStudies
+from zonewatch.service.lanes.worker import WorkerError
+from zonewatch.service.web.atlas import Atlas, Sheet
+from zonewatch.telemetry.receipts import Doubt
+from zonewatch.telemetry.topics import encode_id
+
+_FLOWS_WAIT_S = 2.0
+_MOST_KEPT = 32
+
+Flows = tuple[Bools, Floats, Floats]
+
+
+class Diagrams:
+    """Those of one site. The fast lane is asked once for each verdict, however many pages are open."""
+
+    def __init__(self, site: Site) -> None:
+        self.site, self.atlas = site, Atlas(site.grid)
+        self._asked: tuple[Message, asyncio.Task[Flows | None]] | None = None
+        self._drawn_for: tuple[object, ...] = ()
+        self._drawn: dict[str, bytes] = {}
+
+    async def around(self, focus: str, changes: int) -> bytes:
+        """As JSON. Without a focus it takes the worst violation, or else a breaker that has moved."""
+        security = self.site.desk.bulletin.standing.get("security")
+        if focus and not self.atlas.buses_of(focus):
+            raise InputError(f"the grid has no element {focus[:100]!r}")
+        focus = focus or next(name for name in (*_of_interest(security), self.atlas.hub) if self.atlas.buses_of(name))
+        sheet = await asyncio.to_thread(self.atlas.sheet, self.atlas.buses_of(focus))
+        flows = await self._flows(security) if security else None
+        drawn_for = changes, self.site.intake.revision, id(flows)
+        if drawn_for != self._drawn_for or len(self._drawn) >= _MOST_KEPT:
+            self._drawn_for, self._drawn = drawn_for, {}
+        if focus not in self._drawn:
+            head: Message = {"focus": focus, "whole": self.atlas.is_whole, "bus_count": len(self.site.grid.buses)}
+            head["revision"] = security["revision"] if security and flows else None
+            self._drawn[focus] = to_json(head | _Drawing(self.site, sheet, flows).record()).encode()
+        return self._drawn[focus]
+
+    async def _flows(self, security: Message) -> Flows | None:
+        """None where the lane fails or hangs: breaker states are worth showing without flows."""
+        if self._asked is None or self._asked[0] is not security:
+            self._asked = security, asyncio.create_task(self._ask())
+        task = self._asked[1]
+        await asyncio.wait([task], timeout=_FLOWS_WAIT_S)
+        return task.result() if task.done() else None
+
+    async def _ask(self) -> Flows | None:
+        try:
+            return await self.site.fast.call(FastStudies.flows)
+        except (WorkerError, InputError, OSError):
+            return None
+
+
+def _of_interest(security: Message | None) -> list[str]:
+    return [*(row["element"] for row in security["worst"]), *security["open_breakers"][:1]] if security else []
+
+
+class _Drawing:
+    def __init__(self, site: Site, sheet: Sheet, flows: Flows | None) -> None:
+        self._site, self._grid, self._sheet, self._flows = site, site.grid, sheet, flows
+        self._moment = site.moment()
+
+    def record(self) -> Message:
+        sheet = self._sheet
+        return {
+            "buses": [self._bus(*row) for row in zip(sheet.buses, sheet.points, sheet.links_beyond, strict=True)],
+            "branches": [self._branch(row) for row in sheet.branches],
+            "switches": [self._switch(row) for row in sheet.switches],
+            "generators": [self._generator(row) for row in sheet.generators],
+        }
+
+    def _bus(self, row: int, point: Floats, links_beyond: int) -> Message:
+        buses = self._grid.buses
+        return _named(buses, row) | {
+            "base_kv": buses.base_kv[row],
+            "x": float(point[0]),
+            "y": float(point[1]),
+            "live": self._flows[0][row] if self._flows else None,
+            "links_beyond": links_beyond,
+        }
+
+    def _branch(self, row: int) -> Message:
+        branches, breakers = self._grid.branches, self._grid.breakers
+        flow_mw, loading_pct = (np.round(values[row], 2) for values in self._flows[1:]) if self._flows else (None, None)
+        return self._link(branches, row) | {
+            "flow_mw": flow_mw,
+            "loading_pct": loading_pct if branches.rating_mva[row] else None,
+            "breakers": [self._breaker(row), self._breaker(breakers.to_ends.start + row)],
+        }
+
+    def _switch(self, row: int) -> Message:
+        number = self._grid.breakers.switches.start + row
+        return self._link(self._grid.switches, row) | {"breakers": [self._breaker(number)]}
+
+    def _generator(self, row: int) -> Message:
+        grid = self._grid
+        return _named(grid.generators, row) | {
+            "bus": grid.buses.id[grid.generators.bus[row]],
+            "breakers": [self._breaker(grid.breakers.generators.start + row)],
+        }
+
+    def _link(self, table: Any, row: int) -> Message:
+        ids = self._grid.buses.id
+        return _named(table, row) | {"from_bus": ids[table.from_bus[row]], "to_bus": ids[table.to_bus[row]]}
+
+    def _breaker(self, number: int) -> Message:
+        breakers, doubt = self._grid.breakers, Doubt(self._moment.doubt[number])
+        name = breakers.id[number]
+        return {
+            "id": name,
+            "closed": self._moment.closed[number],
+            "normally_closed": breakers.normally_closed[number],
+            "doubt": doubt.name.lower() if doubt else None,
+            "relay": name in self._grid.relays.index,
+            "advised": f"advisory/{encode_id(name)}" in self._site.desk.bulletin.standing,
+        }
+
+
+def _named(table: Any, row: int) -> Message:
+    return {"id": table.id[row], "name": table.name[row], "kind": table.kind[row]}

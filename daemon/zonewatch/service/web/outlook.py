@@ -1,0 +1,66 @@
+"""What all pages see of the daemon. Each part is worked out when it is first asked for after a change."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+
+from zonewatch import __version__
+from zonewatch.service.clock import rfc3339
+from zonewatch.service.daemon import Daemon
+from zonewatch.service.desk.bulletin import Message
+from zonewatch.service.web.board import Board
+from zonewatch.service.web.diagram import Diagrams
+
+TOPICS = ("security", "redispatch", "restoration", "reliability")
+_ON_THE_BOARD = ("alarm/", "advisory/", "record/")
+
+
+class Outlook:
+    def __init__(self, daemon: Daemon, is_writable: bool) -> None:
+        self._daemon, self._is_writable = daemon, is_writable
+        self.changes = time.time_ns() // 1_000_000
+        """It rises with each change of an alarm or advisory. Starting from the time, it is new after a restart too."""
+        self.on_news: Callable[[], None] = lambda: None
+        self._diagrams: Diagrams | None = None
+        self._board: Board | None = None
+
+    def hear(self, topic: str, _: Message) -> None:
+        """This runs for every message, on the path of the analysis, so it only takes note."""
+        if topic.startswith(_ON_THE_BOARD):
+            self.changes += 1
+            self._board = None
+        elif topic not in TOPICS:
+            return
+        self.on_news()
+
+    @property
+    def diagrams(self) -> Diagrams:
+        if self._diagrams is None or self._diagrams.site is not self._daemon.site:
+            self._diagrams, self._board = Diagrams(self._daemon.site), None
+            self.changes += 1
+        return self._diagrams
+
+    @property
+    def board(self) -> Board:
+        atlas = self.diagrams.atlas
+        if self._board is None:
+            self._board = Board(self._daemon.desk, atlas)
+        return self._board
+
+    def topics(self) -> dict[str, Message | None]:
+        return {topic: self._daemon.desk.bulletin.standing.get(topic) for topic in TOPICS}
+
+    def overview(self) -> Message:
+        daemon = self._daemon
+        return self.board.summary | {
+            "ts": rfc3339(time.time()),
+            "grid": daemon.site.grid.name,
+            "version": __version__,
+            "writable": self._is_writable,
+            "longest_shelve_h": daemon.config.alarms.longest_shelve_h,
+            "trouble": daemon.why_not_ready() if daemon.is_alive else "the daemon has stalled",
+            "inputs": daemon.monitor.health,
+            "topology_revision": daemon.site.intake.topology_revision,
+            "changes": self.changes,
+        }

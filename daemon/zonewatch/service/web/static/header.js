@@ -1,0 +1,99 @@
+// What is always in view: the operating state, what to do next, the age of the data, and warnings.
+
+import { session, signIn, signOut } from "./actions.js";
+import { viewOf } from "./board.js";
+import { byId, h, show } from "./dom.js";
+import { ageS, href, isBehind, isLost, live, silenceS } from "./live.js";
+import { badge, button, capital, counted, flag, name, span, trust } from "./parts.js";
+
+export const STATES = {
+  normal: ["✓", "Secure, also after any one outage"],
+  alert: ["■", "Not secure against an outage"],
+  emergency: ["▲", "A limit is violated now"],
+  extreme: ["◆", "Load is without supply"],
+  restorative: ["↻", "Supply is coming back"],
+  unknown: ["?", "Security is not known"],
+};
+const MOST_STEPS = 3;
+
+export function drawHeader() {
+  const lost = isLost();
+  const state = lost || isBehind() ? "unknown" : (live.security?.operating_state ?? "unknown");
+  const found = warnings();
+  document.body.classList.toggle("lost", lost);
+  document.title = [lost ? "NO CONNECTION" : state.toUpperCase(), live.overview?.grid, "zonewatch"].filter(Boolean).join(" · ");
+  show(byId("warnings"), found.map(([title, text]) => h("p", { class: "warning", key: title }, h("b", null, `⚠ ${title}`), " ", text)));
+  show(byId("state"), stateView(state));
+  show(byId("next"), h("h2", null, "Do next"), nextView(state));
+  show(byId("ages"), live.overview && agesView());
+}
+
+function warnings() {
+  if (isLost()) return [["No connection to zonewatch.", "Nothing on this page is current: do not act on it."]];
+  if (!live.overview) return [];
+  const { trouble, inputs } = live.overview;
+  const quiet = inputs.sources.filter((source) => ["silent", "offline"].includes(source.state)).map((source) => source.name);
+  const sources = `${quiet.slice(0, 3).join(", ")}${quiet.length > 3 ? ` and ${quiet.length - 3} more` : ""}`;
+  return [
+    trouble && ["zonewatch is not ready:", `${trouble}.`],
+    quiet.length && ["SCADA is silent.", `Nothing comes from ${sources}, so its breakers and measurements may have changed.`],
+    !inputs.last_message && !trouble && !quiet.length && ["Nothing has been heard from SCADA.", "This page does not show the live grid."],
+    isBehind() && ["The analysis is behind.", "Breakers or relays have changed since the last verdict."],
+  ].filter(Boolean);
+}
+
+function stateView(state) {
+  const { security } = live;
+  const [sign, meaning] = STATES[state];
+  const isOld = security && (isLost() || isBehind());
+  return [
+    h("div", { class: `plate ${state}`, role: "status" }, h("h1", null, `${sign} ${capital(state)}`), h("p", null, meaning)),
+    h("div", { class: "why" },
+      h("p", { class: "reason", title: security?.reason }, isOld && `Last known: ${security.operating_state}. `, security?.reason ?? "There is no verdict yet."),
+      trust(security),
+      ["failed", "unsolved"].includes(security?.ac.status) && h("p", { class: "trust" }, flag(`AC ${security.ac.status}`))),
+  ];
+}
+
+/** Supply first, then what is violated now, then protection, then what might be. */
+function steps(state) {
+  const { restoration, redispatch, overview } = live;
+  const { first_alarm: alarm, first_advisory: advisory, advisories } = overview;
+  const isAnswered = alarm && ((alarm.kind === "supply_lost" && restoration) || redispatch?.alarms.includes(alarm.id));
+  const all = [
+    restoration && ["critical", "Restore", restoration.text, href("reliability")],
+    redispatch && [redispatch.trigger === "outage" || state === "emergency" ? "high" : "medium", "Redispatch", redispatch.text, href("redispatch")],
+    alarm && !isAnswered && [alarm.priority, "Alarm", alarm.text, viewOf(alarm)],
+    advisory && [advisory.priority, advisories > 1 ? `${advisories} relays` : "Relay", advisory.text, viewOf(advisory)],
+  ].filter(Boolean);
+  return ["critical", "high", "medium", "low"].flatMap((priority) => all.filter((step) => step[0] === priority));
+}
+
+function nextView(state) {
+  if (isLost()) return h("p", null, "Work from SCADA, and have the zonewatch service and the network checked.");
+  const found = live.overview ? steps(state).slice(0, MOST_STEPS) : [];
+  if (!found.length) return h("p", null, state === "normal" ? "Nothing: no alarm or advice stands." : "No alarm or advice stands, though the grid is not known to be secure.");
+  return h("ol", null, found.map(([priority, what, text, target]) =>
+    h("li", { key: what }, badge(priority, what), h(target ? "a" : "span", { href: target, title: text }, text))));
+}
+
+function agesView() {
+  const { overview, security } = live;
+  const ago = (time) => (time ? `${span(ageS(time))} ago` : "never");
+  const row = (label, text) => h("p", null, h("span", null, label), h("b", null, text));
+  const signed = session() ? button([name(session().by), ": sign out"], signOut) : button("Sign in", signIn);
+  return [
+    h("p", { class: "site" }, h("b", null, name(overview.grid)), overview.writable ? signed : h("span", null, "read-only")),
+    row("SCADA data", ago(overview.inputs.last_message)),
+    row("Verdict", ago(security?.ts)),
+    row("Daemon", isLost() ? `silent ${span(Math.abs(silenceS()))}` : "live"),
+  ];
+}
+
+export function countsView() {
+  const { alarms, unacknowledged } = live.overview;
+  const standing = Object.entries(alarms).filter(([, count]) => count).reverse();
+  return h("span", { class: "counts" },
+    standing.map(([priority, count]) => h("span", { key: priority, title: counted(count, `${priority} alarm`) }, badge(priority, count))),
+    unacknowledged > 0 && h("b", { title: "Unacknowledged" }, `${unacknowledged} new`));
+}

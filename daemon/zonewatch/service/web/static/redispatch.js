@@ -1,0 +1,65 @@
+// The redispatch that is advised now, and its plans for after an outage.
+
+import { h } from "./dom.js";
+import { href, live } from "./live.js";
+import { counted, fixed, flag, link, name, note, notes, signed, table, time, trust, violations } from "./parts.js";
+
+const AC_VERDICTS = {
+  agrees: "The AC flow agrees.",
+  disagrees: "The AC flow finds overloads that remain.",
+  unsolved: "The AC flow has no solution for some case.",
+  unchecked: "It has not been checked in AC.",
+};
+const NONE = "No redispatch is advised at present.";
+
+function stepsView({ moves, shed }) {
+  const unit = (move) => link("at", move.id, move.name || move.id);
+  return [
+    table(["Unit", "#From MW", "#To MW", "#Change"], moves.map((it) => [unit(it), fixed(it.from_mw, 1), fixed(it.p_mw, 1), h("b", null, signed(it.change_mw, 1))])),
+    table(["Shed load at", "#MW"], shed.map((it) => [name(it.at), h("b", null, fixed(it.shed_mw, 1))])),
+    !moves.length && !shed.length && h("p", null, "Nothing to move."),
+  ];
+}
+
+function limitsView(title, rows) {
+  const branches = rows?.filter((row) => row.kind !== "unit_limit") ?? [];
+  return branches.length > 0 && [h("h3", null, title), violations(branches, { now: "now" })];
+}
+
+export function redispatchView() {
+  const { redispatch: advice, security } = live;
+  if (!advice) return [h("h2", null, "Redispatch"), h("p", null, NONE), security?.violation_count > 0 && note("Limits are violated, so the study is still running, has failed or is turned off.")];
+  const { plans = [], plan_count: planCount, ac } = advice;
+  return [
+    h("h2", null, advice.trigger === "outage" ? "Plan for the outage that has happened" : "Redispatch"),
+    h("div", { class: "advice-box" }, h("p", { class: "head" }, h("b", null, "Advised at ", time(advice.since)), advice.status !== "secure" && flag(advice.status)), h("p", null, advice.text)),
+    trust(security),
+    advice.status !== "incomplete" && [h("h3", null, "Now"), stepsView(advice), note(AC_VERDICTS[ac?.verdict ?? "unchecked"])],
+    limitsView("Still violated afterwards", advice.remaining),
+    limitsView("Violated afterwards in AC", [...(ac?.overloads ?? []), ...(ac?.voltages ?? [])]),
+    plans.length > 0 && [
+      h("h3", null, "Plans for after an outage"),
+      table(["On loss of", "#Move MW", "#Shed MW"], plans.map((it) => [link("outage", it.contingency), fixed(it.deviation_mw, 1), fixed(it.shed_mw, 1)]), planCount),
+    ],
+    notes(advice.notes),
+  ];
+}
+
+/** What the standing advice holds for one outage. */
+export function remedyFor(id) {
+  const advice = live.redispatch;
+  if (!advice) return h("p", null, NONE);
+  const whole = h("p", null, h("a", { href: href("redispatch") }, "The whole redispatch"));
+  if (advice.trigger === "outage" || advice.status === "incomplete") return [h("p", null, "The standing advice does not cover this outage."), whole];
+  const plan = advice.plans.find((it) => it.contingency === id);
+  const unlisted = advice.plan_count - advice.plans.length;
+  return [
+    h("h4", null, "Beforehand, for all outages together"),
+    stepsView(advice),
+    plan && [h("h4", null, "Then, if it happens"), stepsView(plan)],
+    !plan && unlisted > 0 && note(`It may also need one of ${counted(unlisted, "smaller plan")}, which would be given when it happens.`),
+    advice.status !== "secure" && h("p", null, flag(advice.status), " Some limits stay violated even so."),
+    note(AC_VERDICTS[advice.ac.verdict]),
+    whole,
+  ];
+}

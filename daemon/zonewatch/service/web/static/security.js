@@ -1,0 +1,75 @@
+// The verdict in full, and what one outage would do.
+
+import { Resource } from "./api.js";
+import { h } from "./dom.js";
+import { live, version } from "./live.js";
+import { counted, facts, failure, fixed, flag, joined, link, name, note, notes, trust, violations, waiting, words } from "./parts.js";
+import { remedyFor } from "./redispatch.js";
+
+const MOST_BREAKERS = 30;
+const AC_STATUS = {
+  pending: "It is still running for these breaker states, so voltages are unchecked.",
+  off: "It is turned off, so voltages are unchecked.",
+  failed: "It failed, so voltages are unchecked.",
+  unsolved: "The AC flow of the present grid has no solution.",
+};
+
+const contingency = new Resource("contingency");
+
+function worstView({ worst, violated_elements: total, contingencies }) {
+  const outages = Object.entries(contingencies ?? {}).filter(([, count]) => count).map(([status, count]) => `${count} ${status}`);
+  return [violations(worst, { now: "now", total }) ?? h("p", null, "No limit is violated."), outages.length > 0 && note(`Outages: ${outages.join(", ")}.`)];
+}
+
+export function securityView() {
+  const { security, overview } = live;
+  if (!security) return note("The first study is still running.");
+  const { ac, estimate, open_breakers: moved } = security;
+  const { breakers, measurements, relays, sources } = overview.inputs;
+  const doubted = (count) => count > 0 && [" ", flag(`${count} in doubt`)];
+  const alive = sources.filter((source) => source.state === "alive").length;
+  return [
+    h("h2", null, "Worst limits, now and after one outage"),
+    h("h3", null, "Linear screening (DC)"),
+    security.violation_count === null ? failure("the screening has no result") : worstView(security),
+    notes(security.notes),
+    h("h3", null, "AC check, with voltages"),
+    ac.status === "ok" ? worstView(ac) : h("p", null, flag(ac.status), " ", AC_STATUS[ac.status]),
+    h("h3", null, "Breakers off their normal state"),
+    h("p", null, moved.length ? joined(moved.slice(0, MOST_BREAKERS).map((id) => link("at", id))) : "None.",
+      moved.length > MOST_BREAKERS && ` and ${moved.length - MOST_BREAKERS} more`),
+    h("h3", null, "Inputs"),
+    facts([
+      ["Breakers heard", [`${breakers.heard} of ${breakers.total}`, doubted(breakers.doubtful)]],
+      ["Measurements heard", [measurements.heard, doubted(measurements.doubtful)]],
+      ["Relay groups heard", `${relays.heard} of ${relays.total}`],
+      ["Sources alive", `${alive} of ${sources.length}`],
+      ["State estimate", estimate.text ?? words(estimate.status)],
+      ["Revision", security.revision],
+    ]),
+  ];
+}
+
+export const outage = (id) => contingency.read({ id }, version());
+
+export function outageView(id) {
+  const answer = outage(id);
+  const title = h("h2", null, "If ", name(id), " were lost");
+  if (!answer.data) return [title, waiting(answer)];
+  const { status, violations: rows, lost_load_mw: load, lost_generation_mw: generation } = answer.data;
+  const inAc = (live.security?.ac.worst ?? []).filter((row) => row.contingency === id);
+  const lost = [load > 0 && `${fixed(load, 1)} MW of load`, generation > 0 && `${fixed(generation, 1)} MW of generation`].filter(Boolean);
+  return [
+    title,
+    failure(answer.error),
+    status === "unsolved" ? failure("this case has no solution: treat it as insecure") : h("p", null,
+      status === "islanding" && "The grid would split. ",
+      lost.length > 0 && `${lost.join(" and ")} would be cut off. `,
+      rows.length ? `${counted(rows.length, "branch", "branches")} would be overloaded.` : "Linear screening finds no overload."),
+    violations(rows),
+    note("By linear screening (DC) against emergency ratings, which does not see voltages."),
+    trust(live.security),
+    inAc.length > 0 && [h("h3", null, "Among the AC check's worst"), violations(inAc)],
+    (rows.length > 0 || inAc.length > 0) && [h("h3", null, "Redispatch"), remedyFor(id)],
+  ];
+}
