@@ -79,6 +79,18 @@ def test_redispatch_is_tied_to_its_alarms_and_steady_under_noise(site):
     assert [body for topic, body in scada.heard[first:] if topic == "redispatch"][1:] == []
 
 
+def test_a_wrong_meter_and_a_wrong_breaker_are_named_and_the_meter_raises_no_overload(site):
+    scada, normal, _ = site
+    scan(scada, normal, errors={"19/p_mw": -400.0})
+    scada.wait("alarm/bad_data:19%2Fp_mw")
+    scada.wait("security", operating_state="alert", violation_count=2)
+    scan(scada, normal, breakers={"4-13-1@4": "open"})
+    scada.wait("alarm/topology_error:4-13-1", priority="high")
+    assert scan(scada, normal)["ac"]["status"] == "ok"
+    scada.wait("security", lambda it: it["estimate"]["status"] == "ok", status="ok")
+    wait_until(lambda: not {it["kind"] for it in scada.below("alarm").values()} & {"bad_data", "topology_error"})
+
+
 def test_a_trip_brings_its_plan_at_once_and_its_record_explains_it(site):
     scada, normal, _ = site
     scada.wait("redispatch", trigger="screening")

@@ -31,8 +31,11 @@ class Settling:
             self._unrest_from = now
         self._rest_from = now
 
+    def rested_s(self, now: float) -> float:
+        return now - self._rest_from
+
     def at_rest(self, now: float) -> bool:
-        return now >= self._rest_from + self._settle_s
+        return self.rested_s(now) >= self._settle_s
 
     def wait_s(self, now: float) -> float:
         return max(0.0, min(self._rest_from + self._settle_s, self._unrest_from + _PATIENCE * self._settle_s) - now)

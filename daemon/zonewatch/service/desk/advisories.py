@@ -14,7 +14,7 @@ from zonewatch.service.lanes.advisories import RelayNews
 from zonewatch.service.wording import some
 from zonewatch.telemetry.topics import encode_id
 
-_STILL_SAFE = ("closer",)
+STILL_SAFE = ("closer",)
 """The reasons for advice under which the active group was tested and found safe."""
 
 
@@ -57,7 +57,7 @@ def escalate(desk: Desk, options: AlarmOptions) -> None:
                 f"Relay {body['relay']} still reports group {body['active_group']}, though group "
                 f"{body['advised_group']} was advised at {body['since']}: switch it, or find out why it refuses."
             )
-            priority: Priority | None = "low" if body["reason"] in _STILL_SAFE else None
+            priority: Priority | None = "low" if body["reason"] in STILL_SAFE else None
             late.append(finding("advice_not_followed", body["relay"], text, priority, revision=body["revision"]))
     desk.alarms.report("followed", late)
     desk.metrics.advisories.set(len(standing))

@@ -59,6 +59,8 @@ class SecuritySummary:
         if checked is not None:
             state = max(state, checked.state, key=lambda it: _GRAVITY.index(it.state))
         status, doubt, weighty = _trust(moment)
+        if status == "ok" and checked is not None and checked.estimate["status"] == "partial":
+            status, doubt = "assumed", checked.estimate["text"]
         if self._blind:
             status, state = "stale", OperatingState("unknown", f"{self._blind} Last known: {state.state}.")
         elif weighty and state.state == "normal":

@@ -12,10 +12,10 @@ import numpy as np
 
 from zonewatch.protection.zones import Zones
 from zonewatch.security.state import OperatingState
-from zonewatch.service.desk.bulletin import Message
 from zonewatch.service.desk.security import Checked
 from zonewatch.service.jobs.redispatch import RedispatchJob
 from zonewatch.service.jobs.site import Site
+from zonewatch.service.lanes.estimating import Estimated
 from zonewatch.service.lanes.fast import FastStudies
 from zonewatch.service.lanes.moment import Moment
 from zonewatch.service.lanes.slow import Assessed, SlowStudies
@@ -31,6 +31,7 @@ class AssessmentJob:
         self._site, self._redispatch, self._rescreen = site, redispatch, rescreen
         self._due, self._concluded = asyncio.Event(), asyncio.Event()
         self._topology = self._reported_topology = 0
+        self._waiting = self._fed = False
         self._zones: tuple[Moment, Zones] | None = None
 
     def concluded(self) -> None:
@@ -40,7 +41,7 @@ class AssessmentJob:
 
     async def run(self) -> None:
         if not self._site.config.service.slow_lane:
-            for source in _AC_SOURCES:
+            for source in (*_AC_SOURCES, "estimate"):
                 self._site.desk.alarms.report(source, [])
             await asyncio.Event().wait()
         await until_first(self._assess_again_and_again(), self._abandon_the_outdated())
@@ -60,34 +61,54 @@ class AssessmentJob:
         while True:
             await woken(self._due, site.config.service.assess_s)
             failing = {"estimate", "ac", "redispatch"} & site.desk.failing.keys()
-            if site.topology != self._topology or site.intake.revision != revision or failing:
+            if site.topology != self._topology or site.intake.revision != revision or failing or self._waiting:
                 self._topology, revision = site.topology, site.intake.revision
                 await self._assess()
 
     async def _assess(self) -> None:
         site, desk = self._site, self._site.desk
-        observation = site.intake.observe(time.time())
         moment = replace(site.moment(), closed=site.settling.closed)
-        # Measurements from before a switching contradict the new topology without being wrong.
-        fresh = observation.share_since_switching >= _FRESH_SHARE and np.array_equal(moment.closed, observation.closed)
-        estimate: Message = {"status": "failed"}
-        with desk.study("estimate"):
-            values = observation.measurements.values, observation.last_known.values
-            await site.slow.call(SlowStudies.estimate, moment, *values, fresh)
-        failed = OperatingState("unknown", "The AC checks failed.")
-        assessed: Assessed | None = Assessed(failed, {"status": "failed"}, {})
-        if "estimate" not in desk.failing:
+        estimated = await self._estimate(moment)
+        assessed: Assessed | None = Assessed(
+            OperatingState("unknown", "The AC checks failed."), {"status": "failed"}, {}
+        )
+        if "estimate" not in desk.failing and site.topology == self._topology:
             with desk.study("ac"):
                 assessed = await site.slow.call(SlowStudies.assess, await self._active_zones(moment))
         if assessed is None or site.topology != self._topology:
             return
-        site.security.checked(Checked(moment.closed, assessed.state, assessed.summary, estimate))
+        state = assessed.state
+        if estimated.doubt and state.state == "normal":
+            state = OperatingState("unknown", estimated.doubt)
+        site.security.checked(Checked(moment.closed, state, assessed.summary, estimated.summary))
         at_once, self._reported_topology = self._reported_topology != self._topology, self._topology
         # Without a solution, earlier alarms stand for as long as their topology does.
         for source in _AC_SOURCES if at_once else assessed.findings:
             found = assessed.findings.get(source, [])
             desk.alarms.report(source, found, site.cause if at_once else None, not at_once, self._topology)
         await self._redispatch.advise(moment.closed)
+
+    async def _estimate(self, moment: Moment) -> Estimated:
+        site, observation = self._site, self._site.intake.observe(time.time())
+        # Points that report only on change may never be renewed, and a wrong breaker report renews none at all.
+        waited = site.settling.rested_s(time.monotonic()) > site.config.telemetry.silent_after_s
+        fresh = waited or observation.share_since_switching >= _FRESH_SHARE
+        fresh &= np.array_equal(moment.closed, observation.closed)
+        estimated = Estimated({"status": "failed"})
+        with site.desk.study("estimate"):
+            values = observation.measurements.values, observation.last_known.values
+            estimated = await site.slow.call(SlowStudies.estimate, moment, *values, fresh)
+            if estimated.findings is not None:
+                site.desk.alarms.report("estimate", estimated.findings, delayed=True)
+                news = (
+                    estimated.p_mw or self._fed or not np.array_equal(estimated.rejected_points, site.rejected_points)
+                )
+                if news:
+                    site.rejected_points, self._fed = estimated.rejected_points, estimated.p_mw is not None
+                    await site.fast.call(FastStudies.take_estimate, estimated.p_mw)
+                    self._rescreen()
+        self._waiting = estimated.findings is None
+        return estimated
 
     async def _active_zones(self, moment: Moment) -> Zones | None:
         if "settings" in self._site.desk.failing or not len(self._site.grid.relays):

@@ -227,6 +227,7 @@ def relay_detail(engine: Engine, advice: Advice, active_group: Ints, row: int) -
     return {
         "need": settings.record(row),
         "advice": advice.record(row) if advice.change[row] else None,
+        "inadequate": advice.inadequate_text(row) if advice.no_adequate_group[row] else None,
         "active_group": int(active_group[row]) or None,
         "active": drawn(active),
         "advised": drawn(advised) if advised else None,

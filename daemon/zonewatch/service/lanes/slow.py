@@ -5,7 +5,7 @@ This runs in the lane's own process, at a low priority.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,6 @@ from zonewatch.config.sections import Config
 from zonewatch.faults.records.files import parse_record, read_record
 from zonewatch.faults.records.lines import far_relay
 from zonewatch.grid.arrays import Bools, Floats
-from zonewatch.grid.measurements import Measurements
 from zonewatch.grid.model import Grid
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.protection.engine import Engine
@@ -32,6 +31,7 @@ from zonewatch.security.state import OperatingState, operating_state
 from zonewatch.service.desk.catalogue import finding
 from zonewatch.service.lanes.encroachment import encroachment_alarms, reach_ohm
 from zonewatch.service.lanes.engines import Renewing
+from zonewatch.service.lanes.estimating import Estimated, Estimating
 from zonewatch.service.lanes.moment import Moment
 from zonewatch.service.lanes.violations import LimitAlarms, summary
 
@@ -56,10 +56,11 @@ class Remedy:
 class SlowStudies:
     def __init__(self, grid: Grid, config: Config) -> None:
         self._grid, self._config = grid, config
-        self._normal = self._snapshot = Snapshot.normal(grid)
+        self._normal = Snapshot.normal(grid)
+        self._present = Estimating(self._normal, config)
         self._flow: Flow | None = None
         self._state: OperatingState | None = None
-        self._screener = Renewing(lambda: DcEngine(self._snapshot, config.security))
+        self._screener = Renewing(lambda: DcEngine(self._present.snapshot, config.security))
         self._relays = Renewing(lambda: Engine(grid, config.faults, config.protection))
         self._advice: Advice | None = None
         self._abandoned = False
@@ -69,9 +70,14 @@ class SlowStudies:
         """The topology under study is gone."""
         self._abandoned = True
 
+    def estimate(self, moment: Moment, trusted: Floats, last_known: Floats, fresh: bool) -> Estimated:
+        """Begins a run: the two studies below work on the state that this leaves."""
+        self._abandoned = False
+        return self._present.update(moment, trusted, last_known, fresh)
+
     def assess(self, zones: Zones | None) -> Assessed | None:
         """The AC checks of the state that was last estimated; None if they were abandoned."""
-        snapshot, config = self._snapshot, self._config
+        snapshot, config = self._present.snapshot, self._config
         try:
             result = assess(
                 snapshot,
@@ -98,7 +104,7 @@ class SlowStudies:
 
     def redispatch(self, violated: bool) -> Remedy:
         """For the state that was last estimated. `violated` says whether linear screening finds anything."""
-        snapshot, config, advice = self._snapshot, self._config, self._advice
+        snapshot, config, advice = self._present.snapshot, self._config, self._advice
         if advice is None and not violated:
             return Remedy(None)
         engine = self._screener.engine
@@ -119,7 +125,7 @@ class SlowStudies:
             return Remedy(None)
         if np.array_equal(advice.closed, moment.closed):
             return Remedy(advice.record())
-        return Remedy(advice.plan_for(moment.snapshot(self._snapshot)), is_plan=True)
+        return Remedy(advice.plan_for(moment.snapshot(self._present.snapshot)), is_plan=True)
 
     def review(self, moment: Moment, relay: str, source: bytes | Path) -> tuple[dict[str, Any], dict[str, Any]]:
         """What a fault record shows, from both ends where the other's is at hand, and its waveforms."""
@@ -149,8 +155,3 @@ class SlowStudies:
     def restoration(self, closed: Bools, tripped: list[str], faulted: list[str]) -> dict[str, Any]:
         """On the model's loads: those that are cut off meter nothing, yet draw again once they are restored."""
         return advise_restoration(self._normal.with_closed(closed), tripped=tripped, faulted=faulted).record()
-
-    def estimate(self, moment: Moment, trusted: Floats, last_known: Floats, fresh: bool) -> None:
-        self._abandoned = False
-        snapshot = self._normal.with_closed(moment.closed).metered(Measurements(self._grid, last_known))
-        self._snapshot = replace(snapshot, revision=moment.revision)
