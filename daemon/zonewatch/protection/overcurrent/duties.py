@@ -1,0 +1,187 @@
+"""What one topology asks of each relay, whatever its settings: the currents that it must see, ignore and wait out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from zonewatch.faults.impedances import impedances_of
+from zonewatch.faults.network import FaultNetwork
+from zonewatch.faults.options import FaultOptions
+from zonewatch.grid.arrays import Bools, Floats, Ints, Texts
+from zonewatch.grid.model import Grid
+from zonewatch.grid.relays import Relays
+from zonewatch.grid.topology import Topology, process_topology
+from zonewatch.protection.layout import Layout
+from zonewatch.protection.overcurrent.currents import Meter, Places
+from zonewatch.protection.overcurrent.loading import load_currents_a
+from zonewatch.protection.overcurrent.options import OvercurrentOptions
+from zonewatch.protection.overcurrent.zones import Views, Zones, members, zones_of
+from zonewatch.protection.rows import Rows, least, picked
+
+_NO_SHARE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Currents(Rows):
+    """Per relay, in primary amperes."""
+
+    close_in_a: Floats
+    """For a bolted fault in front of it; 0 where nothing feeds one through it."""
+    least_a: Floats
+    least_branch: Ints
+    """For the weakest fault in its zone, and where that is."""
+    beyond_a: Floats
+    """The most for any fault outside its own branch."""
+    cut_short: Bools
+
+    @classmethod
+    def none(cls, count: int) -> Currents:
+        return cls(np.zeros(count), np.full(count, np.inf), np.full(count, -1), np.zeros(count), np.zeros(count, bool))
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs(Rows):
+    backup: Ints
+    primary: Ints
+    least_a: Floats
+    """In the backup, for the weakest fault in the primary's zone; infinite where it need not see that."""
+
+
+@dataclass(frozen=True, eq=False)
+class Cases(Rows):
+    """The faults for which a backup could pick up, in the order of the pairs."""
+
+    pair: Ints
+    backup: Ints
+    primary: Ints
+    backup_a: Floats
+    primary_a: Floats
+    due: Bools
+    """The primary has to see this fault. A non-directional relay need not in its weaker direction."""
+
+
+@dataclass(frozen=True, eq=False)
+class Duties:
+    network: FaultNetwork
+    status: Texts
+    """ok, open, dead, bypassed or no_source."""
+    load_a: Floats
+    lowest_pickup_a: Floats
+    currents: Currents
+    pairs: Pairs
+    cases: Cases
+
+    @property
+    def ok(self) -> Bools:
+        return self.currents.close_in_a > 0
+
+
+class Survey:
+    """Works out the duties for any topology of one grid. It never changes, so threads may share it."""
+
+    def __init__(self, grid: Grid, fault_options: FaultOptions, options: OvercurrentOptions) -> None:
+        self.grid, self.options, relays = grid, options, grid.overcurrent_relays
+        self.impedances = impedances_of(grid, fault_options)
+        ends = relays.branch + len(grid.branches) * (relays.bus != grid.branches.from_bus[relays.branch])
+        self.layout = Layout(replace(grid, relays=Relays.of(id=grid.breakers.id[ends])), self.impedances)
+        self.earth: Bools = relays.measures == "earth"
+        self.normal = FaultNetwork.of(process_topology(grid, grid.breakers.normally_closed), self.impedances)
+        self._shifted = _star_delta_sides(grid)
+
+    def duties(self, topology: Topology) -> Duties:
+        options, relays, layout = self.options, self.grid.overcurrent_relays, self.layout
+        as_normal = np.array_equal(topology.closed, self.normal.topology.closed)
+        network = self.normal if as_normal else self.normal.switched(topology)
+        load_a = load_currents_a(layout, network)
+        over_load = np.where(self.earth, options.unbalance, options.load_margin)
+        lowest_a = np.maximum(over_load * load_a, options.least_pickup * relays.ct_primary_a)
+        bypassed = topology.branch_closed[layout.line] & ~topology.branch_on[layout.line]
+        off = [~topology.closed[layout.own_end], ~topology.bus_live[layout.bus], bypassed]
+        status = np.select(off, ["open", "dead", "bypassed"], "ok").astype(object)
+
+        currents, pairs, cases = Currents.none(len(relays)), [], []
+        for earth in np.unique(self.earth).tolist():
+            rows = np.flatnonzero((self.earth == earth) & (status == "ok"))
+            found, their_pairs, their_cases = self._measured(Meter(network, earth, self._shifted, options), rows)
+            their_cases = their_cases.take(np.flatnonzero(their_cases.backup_a > lowest_a[their_cases.backup]))
+            currents = currents.patched(rows, found.take(rows))
+            cases.append(replace(their_cases, pair=their_cases.pair + sum(map(len, pairs))))
+            pairs.append(their_pairs)
+        status[(status == "ok") & (currents.close_in_a == 0)] = "no_source"
+        return Duties(network, status, load_a, lowest_a, currents, Pairs.joined(pairs), Cases.joined(cases))
+
+    def _measured(self, meter: Meter, rows: Ints) -> tuple[Currents, Pairs, Cases]:
+        direction, ends = self.grid.overcurrent_relays.direction[rows], self.layout.own_end
+        forward, reverse = rows[direction != "reverse"], rows[direction != "forward"]
+        relay = np.concatenate([forward, reverse])
+        views = Views(relay, ends[relay], np.arange(len(relay)) >= len(forward))
+        guarded = np.isin(np.arange(len(meter.bus)), ends[forward])
+        places = views.close_in()
+        close_in_a = meter.amperes(views.end, views.inward, places, meter.fault_pu(places))[:, 0, 0]
+        fed = (np.abs(meter.shares(views.end, places)[:, 0]) > _NO_SHARE) & (close_in_a > 0)
+        views = views.take(fed)
+        return _currents(meter, views, zones_of(meter, views, guarded, self.options), close_in_a[fed], len(ends))
+
+
+def _currents(
+    meter: Meter, views: Views, zones: Zones, close_in_a: Floats, count: int
+) -> tuple[Currents, Pairs, Cases]:
+    """Each relay answers for the direction in which it has most current, and is graded in both."""
+    places, owner, branches = zones.places, zones.owner, len(meter.bus) // 2
+    weakest, strongest = least(-close_in_a, views.relay, count)
+    answers = np.isin(np.arange(len(views)), strongest)
+    fault_pu = meter.fault_pu(places)
+    own_a = meter.amperes(views.end[owner], views.inward[owner], places, fault_pu)
+    waits = _waits(meter, views.end[owner], places)
+    least_a, where = least(np.where(answers[owner], _weakest_a(own_a, waits), np.inf), views.relay[owner], count)
+
+    pair, place = members(owner, zones.primary)
+    view = zones.backup[pair]
+    backup_a = meter.amperes(views.end[view], views.inward[view], places.take(place), fault_pu[place])
+    needed = answers[view] & answers[owner[place]]
+    as_backup_a, _ = least(np.where(needed, _weakest_a(backup_a, waits[place]), np.inf), pair, len(zones.backup))
+    pairs = Pairs(views.relay[zones.backup], views.relay[zones.primary], as_backup_a)
+
+    on_own_branch = (places.end == views.end[owner]) & places.on_branch
+    beyond_a = np.zeros(count)
+    outside_a = np.where(on_own_branch, own_a[:, 0, 0] * (places.share == 1), own_a.max(axis=(1, 2)))
+    np.maximum.at(beyond_a, views.relay[owner], outside_a)
+    np.maximum.at(beyond_a, views.relay[view], backup_a.max(axis=(1, 2)))
+    cut_short = np.isin(np.arange(count), views.relay[zones.cut_short])
+    currents = Currents(np.maximum(-weakest, 0), least_a, picked(places.end % branches, where, -1), beyond_a, cut_short)
+
+    distinct = np.ones(backup_a.shape, dtype=bool)
+    distinct[places.opens[place] < 0, 1] = False
+    row = np.nonzero(distinct)[0]
+    pair, due = pair[row], answers[owner[place[row]]]
+    cases = Cases(pair, pairs.backup[pair], pairs.primary[pair], backup_a[distinct], own_a[place][distinct], due)
+    return currents, pairs, cases
+
+
+def _waits(meter: Meter, end: Ints, places: Places) -> Bools:
+    """Where the facing end has more of the fault current, a relay may count on that end opening first."""
+    rows = np.flatnonzero(places.opens >= 0)
+    waits, faced = np.zeros(len(places), dtype=bool), replace(places.take(rows), opens=np.full(len(rows), -1))
+    waits[rows] = meter.shares(places.opens[rows], faced)[:, 0] > np.abs(meter.shares(end[rows], faced)[:, 0])
+    return waits
+
+
+def _weakest_a(amperes: Floats, waits: Bools) -> Floats:
+    weaker_kind = np.minimum(amperes[..., 0], amperes[..., 1])
+    return np.asarray(np.maximum(weaker_kind[:, 0], weaker_kind[:, 1] * waits))
+
+
+def _star_delta_sides(grid: Grid) -> Bools:
+    """Two colours for the buses, which change across each transformer that shifts by an odd multiple of 30 degrees."""
+    branches, size = grid.branches, len(grid.buses)
+    turned = [np.isin(winding, ["D", "Z", "ZN"]) for winding in (branches.winding_from, branches.winding_to)]
+    odd = (turned[0] != turned[1]) & ~branches.is_line
+    a = np.concatenate([branches.from_bus, grid.switches.from_bus])
+    b = np.concatenate([branches.to_bus + size * odd, grid.switches.to_bus])
+    ends = np.append(a, a + size), np.append(b, (b + size) % (2 * size))
+    part = connected_components(coo_array((np.ones(2 * len(a)), ends), shape=(2 * size, 2 * size)), directed=False)[1]
+    return np.asarray(part[:size] > part[size:])

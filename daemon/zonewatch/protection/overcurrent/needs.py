@@ -1,0 +1,115 @@
+"""The settings that the relays would get if they were all set for one topology."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from zonewatch.grid.arrays import Bools, Floats, Ints, Texts
+from zonewatch.protection.overcurrent.curves import Setting, curve_numbers, step_down, step_up
+from zonewatch.protection.overcurrent.duties import Cases, Duties, Survey
+from zonewatch.protection.overcurrent.grading import graded_dials, graded_pickups
+from zonewatch.protection.overcurrent.options import OvercurrentOptions
+from zonewatch.protection.rows import Rows, least
+
+_STEP_OVER_CT = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Ranges(Rows):
+    """What each relay can be set to, in primary amperes."""
+
+    curve: Ints
+    usual_pickup_a: Floats
+    """For a phase relay it clears the branch's rating, and so any load that an outage may bring."""
+    step_a: Floats
+    dial_step: Floats
+    least_dial: Floats
+    most_dial: Floats
+    instantaneous: Bools
+
+    @classmethod
+    def of(cls, survey: Survey) -> Ranges:
+        grid, options, relays = survey.grid, survey.options, survey.grid.overcurrent_relays
+        rating_mva = np.maximum(grid.branches.rating_mva, grid.branches.emergency_rating_mva)[relays.branch]
+        rated_a = np.where(rating_mva > 0, rating_mva / grid.base_mva * 1e3 * survey.layout.ka, np.inf)
+        phase_a = options.load_margin * np.minimum(rated_a, relays.ct_primary_a)
+        return cls(
+            curve=curve_numbers(relays.curve),
+            usual_pickup_a=np.where(survey.earth, options.earth_pickup * relays.ct_primary_a, phase_a),
+            step_a=np.where(np.isnan(relays.step_a), _STEP_OVER_CT * relays.ct_primary_a, relays.step_a * relays.ratio),
+            dial_step=relays.dial_step,
+            least_dial=np.minimum(step_up(relays.least_dial, relays.dial_step), relays.most_dial),
+            most_dial=relays.most_dial,
+            instantaneous=relays.instantaneous,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Bounds(Rows):
+    """What a setting must respect, in primary amperes."""
+
+    lowest_a: Floats
+    highest_a: Floats
+    """Of the pickup, by load and by sensitivity."""
+    backing_a: Floats
+    """The highest pickup that backs up every primary which can be backed up at all."""
+    beyond_a: Floats
+    least_close_in_a: Floats
+    most_close_in_a: Floats
+    """They differ for a group that serves several topologies."""
+
+    @classmethod
+    def of(cls, duties: Duties, options: OvercurrentOptions) -> Bounds:
+        currents, pairs, lowest_a = duties.currents, duties.pairs, duties.lowest_pickup_a
+        backing_a = pairs.least_a / options.backup_sensitivity
+        attainable = backing_a >= lowest_a[pairs.backup] * options.reserve**2
+        backing_a, _ = least(np.where(attainable, backing_a, np.inf), pairs.backup, len(lowest_a))
+        highest_a = currents.least_a / options.sensitivity
+        return cls(lowest_a, highest_a, backing_a, currents.beyond_a, currents.close_in_a, currents.close_in_a)
+
+
+@dataclass(frozen=True, eq=False)
+class Needs:
+    setting: Setting
+    """Where the status is insensitive, no_grading or too_slow, the nearest that there is: it stays above the load."""
+    status: Texts
+
+
+def needs_of(duties: Duties, ranges: Ranges, options: OvercurrentOptions) -> Needs:
+    bounds = Bounds.of(duties, options)
+    setting, ungraded = settle(duties.cases, bounds, ranges, options.grading_margin_s, options)
+    too_slow = clearing_s(setting, bounds.least_close_in_a, options) > options.longest_clearing_s * (1 + 1e-9)
+    failures = [~duties.ok, setting.pickup_a > bounds.highest_a, ungraded, too_slow]
+    return Needs(setting, np.select(failures, [duties.status, "insensitive", "no_grading", "too_slow"], "ok"))
+
+
+def clearing_s(setting: Setting, close_in_a: Floats, options: OvercurrentOptions) -> Floats:
+    """For the greatest current that the timed element has to clear."""
+    return setting.time_s(np.minimum(close_in_a, setting.instantaneous_a), options.flat_above)
+
+
+def settle(
+    cases: Cases, bounds: Bounds, ranges: Ranges, margin_s: float, options: OvercurrentOptions
+) -> tuple[Setting, Bools]:
+    """Pickups, then instantaneous elements, then dials; and which relays do not grade."""
+    pickup_a = _pickups(cases, bounds, ranges, options.reserve)
+    beyond_a = np.maximum(bounds.beyond_a * options.instantaneous_margin * options.reserve, 2 * pickup_a)
+    fast_a = step_up(beyond_a, ranges.step_a)
+    useful = ranges.instantaneous & (bounds.beyond_a > 0) & (fast_a < bounds.most_close_in_a)
+    lowest = Setting(ranges.curve, pickup_a, ranges.least_dial, np.where(useful, fast_a, np.inf))
+    unit_s = clearing_s(replace(lowest, dial=np.ones(len(lowest))), bounds.least_close_in_a, options)
+    highest = step_down(np.minimum(ranges.most_dial, options.longest_clearing_s / unit_s), ranges.dial_step)
+    return graded_dials(cases, lowest, highest, ranges.dial_step, margin_s, options.flat_above)
+
+
+def _pickups(cases: Cases, bounds: Bounds, ranges: Ranges, reserve: float) -> Floats:
+    """The usual pickup, moved inside its bounds with the reserve, or to their middle where they leave less room."""
+    step_a, lowest_a = ranges.step_a, bounds.lowest_a
+    highest_a = np.minimum(bounds.highest_a, np.where(bounds.backing_a > lowest_a, bounds.backing_a, np.inf))
+    room = np.clip(np.sqrt(highest_a / lowest_a), 1, reserve)
+    wanted_a = np.minimum(np.maximum(ranges.usual_pickup_a, lowest_a * room), highest_a / room)
+    pickup_a = np.minimum(step_up(wanted_a, step_a), step_down(highest_a, step_a))
+    pickup_a = np.maximum(pickup_a, step_up(lowest_a, step_a))
+    return graded_pickups(cases, pickup_a, step_down(bounds.highest_a / reserve, step_a), step_a)

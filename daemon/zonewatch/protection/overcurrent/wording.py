@@ -1,0 +1,117 @@
+"""Advice for overcurrent relays, in sentences that an operator can act on."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from zonewatch.grid.arrays import Ints
+from zonewatch.inputs.listing import some
+from zonewatch.protection.overcurrent.checks import BACKUP, GRADING, Finding
+from zonewatch.protection.overcurrent.settings import Settings
+from zonewatch.protection.wording import _breaker_label, _listed
+
+_DOUBTS = {
+    "converter_fed": "fed mostly by converters",
+    "negative_reactance": "beside a negative reactance",
+    "zone_cut_short": "tested on only a part of its zone",
+}
+_NO_SETTING = {
+    "insensitive": "no pickup lies both above its load and below its weakest fault",
+    "no_grading": "no dial was found that grades within the longest clearing time",
+    "too_slow": "even its lowest dial is too slow",
+}
+
+
+@dataclass(frozen=True)
+class Situation:
+    settings: Settings
+    row: int
+    active_group: int
+    active_assumed: bool
+    failure: Finding | None
+    cause: Ints
+    unknown_neighbours: list[str]
+
+
+def advisory(situation: Situation, reason: str | None, advised: int, after: Sequence[str]) -> str:
+    if reason == "no_adequate_group":
+        return inadequate(situation)
+    if reason is None:
+        state = f"can stay in {_active(situation)}" if advised else "is not tested now"
+        return f"The {_label(situation)} {state}."
+    failed = _failure_words(situation.failure) if situation.failure else ""
+    why = {
+        "return": "the grid around it is as normal",
+        "unknown_group": "the groups table does not hold that group",
+        "neighbour": "it would not grade with the group that a neighbour needs",
+        "closer": f"it needs {_needed(situation)}, and group {advised} is safe and closer to that",
+    }.get(reason, failed)
+    order = f", after {_listed(after)} {'have' if len(after) > 1 else 'has'} switched" if after else ""
+    verb = "Return" if reason == "return" else "Switch"
+    move = f"{verb} the {_label(situation)} from {_active(situation)} to group {advised}{order}"
+    return f"{move}: {_with_cause(situation)}{why}{_doubts(situation)}."
+
+
+def inadequate(situation: Situation) -> str:
+    if situation.failure:
+        why = f"in {_active(situation)} {_failure_words(situation.failure)}"
+    else:
+        why = "none of its groups is both safe now and graded with the groups advised for its neighbours"
+    remedy = _NO_SETTING.get(situation.settings.needs.status[situation.row]) or (
+        f"with its neighbours set to match, it needs {_needed(situation)}"
+    )
+    return (
+        f"Call a protection engineer, as no stored group suits the {_label(situation)}: "
+        f"{_with_cause(situation)}{why}; {remedy}{_doubts(situation)}."
+    )
+
+
+def _failure_words(failure: Finding) -> str:
+    value, limit, against = failure.value, failure.limit, failure.against
+    if failure.check == GRADING:
+        if math.isinf(value):
+            return f"it trips for a fault in the zone of relay {against} which that relay does not see"
+        gap = f"only {value:.2f} s after" if value >= 0 else f"{-value:.2f} s before"
+        return f"it trips {gap} relay {against} for a fault in that relay's zone, and should wait {limit:g} s"
+    if failure.check == "clearing_time":
+        return f"it takes {value:.2f} s to clear a close fault, against at most {limit:g} s"
+    return {
+        "load": f"its pickup of {value:.0f} A is too near the load, which calls for at least {limit:.0f} A",
+        "sensitivity": f"its pickup of {value:.0f} A may miss a fault on {against}, which calls for at most {limit:.0f} A",
+        "instantaneous": f"its instantaneous pickup of {value:.0f} A may reach past its branch, and should be "
+        f"at least {limit:.0f} A",
+        BACKUP: f"its pickup of {value:.0f} A does not back up relay {against}, which calls for at most {limit:.0f} A",
+    }[failure.check]
+
+
+def _label(situation: Situation) -> str:
+    grid, layout, row = situation.settings.grid, situation.settings.survey.layout, situation.row
+    kind = "earth-fault" if situation.settings.survey.earth[row] else "overcurrent"
+    here, there = grid.bus_label(layout.bus[row]), grid.bus_label(layout.far_bus[row])
+    return f"{kind} relay at {here} on the branch to {there} ({grid.overcurrent_relays.id[row]})"
+
+
+def _active(situation: Situation) -> str:
+    return f"group {situation.active_group}" + (" (assumed, not reported)" if situation.active_assumed else "")
+
+
+def _needed(situation: Situation) -> str:
+    need = situation.settings.needs.setting.record(situation.row)
+    fast = f", instantaneous {need['instantaneous_a']:.0f} A" if need["instantaneous_a"] else ""
+    return f"pickup {need['pickup_a']:.0f} A, dial {need['dial']:g}{fast}"
+
+
+def _with_cause(situation: Situation) -> str:
+    grid, closed = situation.settings.grid, situation.settings.duties.network.topology.closed
+    states = [f"{_breaker_label(grid, b)} {'closed' if closed[b] else 'open'}" for b in situation.cause.tolist()]
+    return f"with {_listed(list(dict.fromkeys(states)))}, " if states else ""
+
+
+def _doubts(situation: Situation) -> str:
+    settings, row, unknown = situation.settings, situation.row, situation.unknown_neighbours
+    doubts = [f"low confidence, being {words}" for name, words in _DOUBTS.items() if settings.doubts[name][row]]
+    doubts += ["some fault data are assumed"] if settings.assumed[row] else []
+    doubts += [f"the settings of {some(unknown, 3)} are assumed"] if unknown else []
+    return f"; {', '.join(doubts)}" if doubts else ""
