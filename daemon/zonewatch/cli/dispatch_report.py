@@ -45,7 +45,7 @@ def report(result: Dispatch, every: bool) -> None:
         )
     say()
     say(_ac_line(result), _style(result))
-    print_notes(result.notes)
+    print_notes([*result.notes, *(f"in AC, {note}" for note in result.ac.notes)])
 
 
 def _in_brief(plan: Record, every: bool) -> str:

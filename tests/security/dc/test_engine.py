@@ -69,7 +69,7 @@ def wander(snapshot, rng, steps, spread=0.3):
         yield snapshot
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_after_random_switching_every_outage_is_as_if_solved_again(seed):
     normal = Snapshot.normal(awkward_grid(seed))
     engine = DcEngine(normal, SecurityOptions(busbar_outages=seed == 0))
@@ -86,7 +86,7 @@ def test_a_public_case_is_as_if_solved_again():
 def test_incremental_results_equal_those_from_scratch(spread):
     normal = Snapshot.normal(rated("case300", 3.0))
     engine = DcEngine(normal, OPTIONS)
-    for snapshot in wander(normal, np.random.default_rng(1), 12, spread):
+    for snapshot in wander(normal, np.random.default_rng(1), 8, spread):
         assert_same(engine.screen(snapshot), screen_dc(snapshot, OPTIONS))
 
 

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from tests.support.linear_grids import changed, obvious_flow, three_buses
+from tests.support.linear_grids import changed, drawn, obvious_flow, three_buses
 from tests.support.places import DEMO_SITE
 from zonewatch.grid.readers import read_grid
 from zonewatch.grid.snapshot import Snapshot
@@ -110,6 +110,18 @@ def test_a_search_that_is_stopped_advises_nothing():
     record = advice.record()
     assert (record["status"], record["moves"], record["plans"]) == ("incomplete", [], [])
     assert record["text"].startswith("No redispatch can be advised")
+
+
+def test_the_losses_that_a_metered_reference_covers_use_up_its_range():
+    """Unit 2 must give up 50 MW. The reference is metered at 90 of its 100 MW, and the DC model needs only 50."""
+    lines = [(1, 4, 0.1, 0), (2, 4, 0.1, 100), (3, 4, 0.1, 0)]
+    grid = drawn(lines, [(1, 90, 100), (2, 150, 200), (3, 0, 200)], {4: 200})
+    snapshot = Snapshot.normal(changed(grid, generators={"cost_per_mwh": [1, 2, 3]}))
+    options = DispatchOptions(strategy="base", ac_rounds=0, reserve_pct=0.0)
+    moves = advise(DcEngine(snapshot, SecurityOptions()), snapshot, options, AcOptions()).dispatch.moves
+    assert {move["id"]: move["change_mw"] for move in moves} == pytest.approx(
+        {"G1-1": 10, "G2-1": -50, "G3-1": 40}, abs=1e-3
+    )
 
 
 def test_the_reserve_is_given_up_before_load_is_shed():

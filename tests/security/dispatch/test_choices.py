@@ -92,7 +92,17 @@ def test_the_reference_must_have_room_for_a_lost_unit():
     assert moves == {"G1-1": pytest.approx((150, 120), abs=1e-3), "G2-1": pytest.approx((50, 80), abs=1e-3)}
 
 
-def test_a_reserve_margin_of_nothing_makes_the_corrective_strategy_preventive():
+def test_a_reference_hands_back_its_pick_up_whatever_its_margin():
+    """Without unit 3, line 1-4 lets unit 1 give 120 MW, so unit 2 must reach 80: 30 now and its margin of 50 later."""
+    grid = star(p_mw=[100, 0, 100], p_max_mw=[300, 100, 100], margin_mw=[0, 50, 0])
+    result = dispatched(grid, outages=("G3-1",), shedding="none")
+    assert [unit["p_mw"] for unit in result.generators] == pytest.approx([70, 30, 100], abs=1e-3)
+    assert {move["id"]: move["p_mw"] for move in result.plans[0]["moves"]} == pytest.approx(
+        {"G1-1": 120, "G2-1": 80}, abs=1e-3
+    )
+
+
+def test_a_margin_of_nothing_makes_the_corrective_strategy_preventive():
     grid, options = read_grid(DEMO_SITE), {"outages": ("12-17-1", "25-27-1"), "shedding": "none"}
     rigid = dispatched(changed(grid, generators={"margin_mw": 0}), **options)
     assert rigid.deviation_mw == pytest.approx(

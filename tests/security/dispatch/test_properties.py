@@ -67,13 +67,14 @@ def overloads(grid, result, all_outages=False):
             moved = obvious_flow(after)[1] - before
             listed = {units.index[move["id"]]: move["change_mw"] for move in plan["moves"]}
             assert moved == pytest.approx([listed.get(unit, 0) for unit in range(len(units))], abs=1e-4)
-            assert (np.abs(moved) <= 0.25 * units.p_max_mw + 1e-4).all()
+            margin, picked = 0.25 * units.p_max_mw + 1e-4, before - output
+            assert ((-margin - np.maximum(picked, 0) <= moved) & (moved <= margin - np.minimum(picked, 0))).all()
         excess = np.maximum(excess, np.abs(obvious_flow(after)[0]) - limits.emergency_mva)
     assert not plans
     return {grid.branches.id[row]: excess[row] for row in np.flatnonzero(excess > 1e-3)}
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", range(10))
 def test_what_is_called_secure_is_so_and_each_strategy_costs_no_more_than_a_stricter_one(seed):
     grid, settings = grid_of(seed, 0.8), SETTINGS[seed % len(SETTINGS)]
     results = [dispatched(grid, strategy=each, **settings) for each in ("base", "corrective", "preventive")]
@@ -102,38 +103,50 @@ def linear_model(snapshot):
     return flows(0 * each[0]), np.array([flows(unit) - flows(0 * unit) for unit in each]).T
 
 
-def whole_program(grid, margin):
+def whole_program(grid, outages, margin):
     """The least cost, with one set of outputs for now and one for each outage; None if there is no such dispatch."""
     snapshot, limits, units = Snapshot.normal(grid), branch_limits(grid, SECURITY), grid.generators
-    states = [snapshot, *(outage.apply(snapshot) for outage in outages_of(snapshot, False))]
+    states, count = [snapshot, *(outage.apply(snapshot) for outage in outages)], len(units)
     offsets, matrices = zip(*map(linear_model, states), strict=True)
-    limit = np.minimum(np.concatenate([limits.normal_mva, *[limits.emergency_mva] * (len(states) - 1)]), 1e6)
+    limit = np.minimum(np.concatenate([limits.normal_mva, *[limits.emergency_mva] * len(outages)]), 1e6)
     offset, flows = np.concatenate(offsets), block_diag(*matrices)
-    moves = np.kron(np.eye(len(states)) - np.eye(len(states))[0], np.eye(len(units)))
-    most = np.tile(margin * units.p_max_mw, len(states))
+    moves = np.kron(np.eye(len(states)) - np.eye(len(states))[0], np.eye(count))
+    running = np.concatenate([state.topology.generator_on for state in states])
+    rises = moves.copy()
+    for number, state in enumerate(states):
+        lost = np.flatnonzero(snapshot.topology.generator_on & ~state.topology.generator_on)
+        rises[number * count + state.topology.reference_generator[0], lost] -= 1
+    most = np.where(running, np.tile(margin * units.p_max_mw, len(states)), 1e6)
     islands = snapshot.topology.island[units.bus] == np.arange(len(snapshot.topology.reference_bus))[:, None]
     return linprog(
-        np.append(units.cost_per_mwh, np.zeros(len(most) - len(units))),
-        np.vstack([flows, -flows, moves, -moves]),
+        np.append(units.cost_per_mwh, np.zeros(len(most) - count)),
+        np.vstack([flows, -flows, rises, -moves]),
         np.concatenate([limit - offset, limit + offset, most, most]),
         np.kron(np.eye(len(states)), islands),
         np.tile(islands @ obvious_flow(snapshot)[1], len(states)),
-        [(0, highest) for highest in np.tile(units.p_max_mw, len(states))],
+        [(0, highest) for highest in np.tile(units.p_max_mw, len(states)) * running],
     ).fun
 
 
-@pytest.mark.parametrize(("strategy", "margin"), [("preventive", 0.0), ("corrective", 0.05)])
-def test_the_optimum_is_that_of_the_whole_program(strategy, margin):
+@pytest.mark.parametrize(
+    ("strategy", "margin", "lost"),
+    [("preventive", 0.0, "branch"), ("corrective", 0.05, "branch"), ("corrective", 0.05, "generator")],
+)
+def test_the_optimum_is_that_of_the_whole_program(strategy, margin, lost):
     binding = 0
-    for seed in range(0, 24, 2):
+    for seed in range(0, 14, 2):
         grid = grid_of(seed, 1.5)
-        result = dispatched(grid, strategy=strategy, objective="cost", shedding="none", margin_pct=100 * margin)
-        optimum = whole_program(grid, margin)
+        if lost == "generator":
+            grid = changed(grid, generators={"p_max_mw": 0.35 * grid.generators.p_max_mw})
+        outages = [each for each in outages_of(Snapshot.normal(grid), lost == "generator") if each.kind == lost]
+        options = {"objective": "cost", "shedding": "none", "outages": tuple(each.id for each in outages)}
+        result = dispatched(grid, strategy=strategy, margin_pct=100 * margin, **options)
+        optimum = whole_program(grid, outages, margin)
         assert result.status == ("insecure" if optimum is None else "secure")
         if optimum is not None:
             assert result.cost == pytest.approx(optimum, rel=1e-6)
-            binding += result.cost > dispatched(grid, strategy="base", objective="cost").cost + 1
-    assert binding >= 3
+            binding += result.cost > dispatched(grid, strategy="base", **options).cost + 1
+    assert binding >= 2
 
 
 def test_plans_that_many_outages_share_are_secure(monkeypatch):

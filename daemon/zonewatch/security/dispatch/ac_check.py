@@ -33,6 +33,8 @@ class AcCheck:
     unsolved: tuple[str | None, ...] = ()
     """The outages whose flow has no solution; None is the grid as it is."""
     losses_mw: float | None = None
+    notes: tuple[str, ...] = ()
+    """Of the flow before any outage, such as that the losses take the reference beyond its limits."""
     rounds: int = 0
     """How often the limits were tightened."""
 
@@ -68,7 +70,8 @@ def check_ac(
     overloads, voltages = (tuple(problem.records(worst.take(rows))) for rows in (~is_voltage, is_voltage))
     verdict: Verdict = "disagrees" if overloads else "unsolved" if unsolved else "agrees"
     losses_mw = intact.losses_mw if intact.converged else None
-    return AcCheck(verdict, solved - 1, overloads, voltages, tuple(unsolved), losses_mw), most_mw
+    notes = tuple(note for note in intact.notes if note not in problem.flow.notes)
+    return AcCheck(verdict, solved - 1, overloads, voltages, tuple(unsolved), losses_mw, notes), most_mw
 
 
 def _most_loaded(problem: Problem, answer: Answer) -> list[int]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from zonewatch.grid.arrays import Bools, Floats
+from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.security.ac.options import AcOptions
 from zonewatch.security.dc.engine import DcEngine
@@ -73,10 +73,7 @@ class Advice:
             }
             for row in over
         ]
-        spare = self.options.keep_within_mw
-        too_far = grid.generators.id[
-            controls.control[controls.sign * change_mw[controls.control] > controls.margin_mw + spare]
-        ]
+        too_far = grid.generators.id[self._beyond_margin(controls, change_mw)]
         moves, shed = (records(controls, controls.no_change(), change_mw) for records in (unit_records, shed_records))
         text = f"{self.planned[number].id} is out: {actions(moves, shed) or 'no unit needs to move'}"
         text += f"; even so, {beyond(remaining)}" if remaining else ""
@@ -91,6 +88,13 @@ class Advice:
             "revision": snapshot.revision,
             "text": text + ".",
         }
+
+    def _beyond_margin(self, controls: Controls, change_mw: Floats) -> Ints:
+        """The units that would have to move too far. A reference may hand back what it has picked up."""
+        picked = (_present_mw(controls) - self.present_mw)[: len(controls.start_mw)] * controls.is_reference
+        picked_mw = np.append(picked, np.zeros(len(change_mw) - len(picked)))[controls.control]
+        most_mw = controls.margin_mw + np.maximum(-controls.sign * picked_mw, 0.0) + self.options.keep_within_mw
+        return np.unique(controls.control[controls.sign * change_mw[controls.control] > most_mw])
 
     def _happened(self, snapshot: Snapshot) -> int | None:
         """One open end is enough to lose a branch, so the test is that opening the rest would change nothing."""

@@ -32,7 +32,8 @@ class Case:
             self.connected[[len(topology.generator_on) + load for load in self.outage.loads]] = False
         self.references = topology.reference_generator
         kept = self.references
-        if topology.island is not before.island:
+        self._unbalances = topology.island is not before.island or bool(self.outage and self.outage.loads)
+        if self._unbalances:
             kept = kept[main_parts(before, topology)[topology.reference_bus]]
         self._checked = np.append(np.flatnonzero(topology.branch_on), len(topology.branch_on) + kept)
 
@@ -49,11 +50,24 @@ class Case:
         """The reference of a part that is cut off is not held to its limits, since that part counts as lost."""
         return bounds.breached(self.stage, self.number, self._checked, values[self._checked])
 
+    def pick_up_mw(self, change_mw: Floats) -> Floats:
+        """Per generator, what a reference has made up for the outage by itself."""
+        picked = np.zeros(len(self.controls.start_mw))
+        if self._unbalances:
+            output = self.values(change_mw)[-len(picked) :] - self.controls.output_mw(change_mw)
+            picked[self.references] = output[self.references]
+        return picked
+
     def room_mw(self, change_mw: Floats) -> Floats:
-        """Per move, the most that a plan may make of it. A reference's limits are among the quantities instead."""
+        """Per move, the most that a plan may make of it.
+
+        A reference's limits are among the quantities instead, and it may hand back its pick-up on top of its margin.
+        """
         controls = self.controls
         within = np.where(np.isin(controls.control, self.references), np.inf, controls.range_mw(change_mw))
-        return np.asarray(np.clip(within, 0.0, controls.margin_mw) * self.connected[controls.control])
+        picked = self.pick_up_mw(change_mw)[controls.units]
+        hand_back = np.maximum(np.concatenate([-picked, picked, np.zeros(len(controls.loads))]), 0.0)
+        return np.asarray((np.clip(within, 0.0, controls.margin_mw) + hand_back) * self.connected[controls.control])
 
     def island_of(self, quantities: Ints) -> Ints:
         topology = self.network.topology

@@ -27,7 +27,7 @@ _UNBOUNDED_MW = 1e6
 
 class Controls:
     def __init__(self, flow: DcFlow, options: DispatchOptions, allow_present: bool = False) -> None:
-        """With `allow_present`, a unit that is beyond its limits now may stay where it is."""
+        """`allow_present` is for a live grid: a unit that is beyond its limits now may stay where it is."""
         self.snapshot, self.options = flow.snapshot, options
         topology, grid = flow.snapshot.topology, flow.snapshot.grid
         generators = grid.generators
@@ -53,6 +53,9 @@ class Controls:
         self.p_min_mw, self.p_max_mw = np.clip(
             [generators.p_min_mw, generators.p_max_mw], -_UNBOUNDED_MW, _UNBOUNDED_MW
         )
+        if allow_present:
+            # A metered reference also covers the losses, which the DC model does not see but which use up its range.
+            self.p_max_mw = self.p_max_mw - np.maximum(self.snapshot.p_mw.generators - start, 0.0) * self.is_reference
         stays = ~self.movable | allow_present
         self.p_min_mw = np.where(stays, np.minimum(self.p_min_mw, start), self.p_min_mw)
         self.p_max_mw = np.where(stays, np.maximum(self.p_max_mw, start), self.p_max_mw)

@@ -147,9 +147,9 @@ class Master:
         # A reference's limits are among the quantities, so its room is its margin; a load's is what is not yet shed.
         constant = controls.is_shedding | np.isin(controls.control, case.references)
         gain, weights = cut.gain / scale, cut.weights / scale
-        (places, values), now = self._linear(
-            case, weights @ case.at_buses(cut.quantities), change_mw, -gain * controls.is_shedding
-        )
+        at_buses, at_moves, size = self._hand_back(case, gain, change_mw)
+        at_buses += weights @ case.at_buses(cut.quantities)
+        (places, values), now = self._linear(case, at_buses, change_mw, at_moves - gain * controls.is_shedding)
         varying = np.flatnonzero(~constant & (gain != 0))
         if case.number not in self._allowance:
             price = np.array([controls.price_unit])
@@ -159,8 +159,21 @@ class Master:
             np.concatenate([places, self._room_columns()[varying], excess, [self._allowance[case.number]]]),
             np.concatenate([values, gain[varying], -np.abs(weights), [-1 / scale]]),
         )
-        upper = cut.bound / scale - weights @ cut.values + now - (gain * controls.margin_mw)[constant].sum()
+        upper = cut.bound / scale - weights @ cut.values - size + now - (gain * controls.margin_mw)[constant].sum()
         self._program.add_rows(-np.inf, upper, [row])
+
+    def _hand_back(self, case: Case, gain: Floats, change_mw: Floats) -> tuple[Floats, Floats, float]:
+        """The part of a cut for references that hand back their pick-up: weight x (output after - output before).
+
+        It is given at the buses, at the moves, and as its value at this change without what those moves add.
+        """
+        controls, count = self._controls, len(self._controls.units)
+        picked = case.pick_up_mw(change_mw)[controls.units]
+        weight = gain[count : 2 * count] * (picked > 0) - gain[:count] * (picked < 0)
+        used = np.flatnonzero(weight)
+        at_buses = weight[used] @ case.at_buses(len(self._network.topology.branch_on) + controls.units[used])
+        at_moves = np.concatenate([-weight, weight, np.zeros(len(controls.loads))])
+        return at_buses, at_moves, float(weight @ (picked + change_mw[controls.units]))
 
     def _linear(
         self, case: Case, at_buses: Floats, change_mw: Floats, more: Floats | float = 0.0

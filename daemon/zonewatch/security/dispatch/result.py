@@ -162,6 +162,9 @@ def _notes(problem: Problem, answer: Answer) -> list[str]:
         notes.append("the search did not end, so a better dispatch may exist")
     if controls.unlisted and shed:
         notes.append("the model lists no load as sheddable, so any was taken as a last resort")
+    outside = controls.movable & (np.clip(controls.start_mw, controls.p_min_mw, controls.p_max_mw) != controls.start_mw)
+    if count := int(outside.sum()):
+        notes.append(f"units that start outside their limits in the lossless DC model, and are moved back: {count}")
     if unmonitored := int(problem.present.unmonitored.sum()):
         notes.append(f"branches that are not monitored, for want of a rating or of an impedance: {unmonitored}")
     if cutting := int((problem.present.lost_load_mw > 0).sum()):
