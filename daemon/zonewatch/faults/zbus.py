@@ -69,7 +69,7 @@ class Zbus:
             buses = np.arange(len(self.grounded))
             return inverse_entries(self.factors, buses, buses)
         places, values = self._stored
-        return values.take(places.diagonal)
+        return np.asarray(values[places.diagonal])
 
     def at(self, i: Ints, j: Ints) -> Complexes:
         """Z[i, j] for two arrays of electrical buses."""

@@ -52,7 +52,7 @@ class Causes:
         order = np.argsort(-effect, kind="stable")
         order = order[effect[order] >= _NAMED_SHARE * effect[order[0]]]
         named = list(dict.fromkeys(self._element[order].tolist()))[:_MOST_NAMED]
-        return self._breakers.take(order[np.isin(self._element[order], named)])
+        return np.asarray(self._breakers[order[np.isin(self._element[order], named)]])
 
     def _effect(self, row: int) -> Floats:
         """The relative change of the fault level at the far bus and of the relay's share in it; 1 for what adjoins."""

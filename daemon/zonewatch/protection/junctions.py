@@ -55,7 +55,7 @@ class Drops:
         self.own_m = self._m[self._row + self._place]
 
     def between(self, e: Ints, f: Ints) -> Complexes:
-        return self._m.take(self._row[e] + self._place[f])
+        return np.asarray(self._m[self._row[e] + self._place[f]])
 
     def of(self, pairs: Pairs, m: Floats) -> tuple[Complexes, Complexes]:
         """N and D: per unit of fault current, the voltage from junction to fault and along the relay's line."""
