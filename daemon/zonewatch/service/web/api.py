@@ -63,9 +63,8 @@ class Api:
 
     async def contingency(self, request: web.Request) -> web.Response:
         name = _needed(request, "id")
-        if not self._outlook.diagrams.atlas.buses_of(name):
-            raise InputError(f"the grid has no outage {name[:100]!r}")
-        return reply(await self._study(FastStudies.contingency, name))
+        study = await self._study(FastStudies.contingency, name)
+        return reply(study | {"alarms": self._outlook.board.after_outage(name)})
 
     async def record(self, request: web.Request) -> web.Response:
         return reply({"record": self._daemon.monitor.trips.records.get(_needed(request, "id"))})

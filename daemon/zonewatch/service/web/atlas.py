@@ -14,7 +14,7 @@ from zonewatch.security.outages import BUSBAR_PREFIX
 from zonewatch.service.web.layout import place
 
 MOST_BUSES_WHOLE = 150
-NEIGHBOURHOOD_BUSES = 40
+NEIGHBOURHOOD_BUSES = 30
 MOST_FOUND = 20
 
 

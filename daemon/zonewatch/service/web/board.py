@@ -13,6 +13,7 @@ from zonewatch.alarms.finding import PRIORITIES, Priority
 from zonewatch.alarms.lifecycle import State
 from zonewatch.inputs.jsontext import to_json
 from zonewatch.security.outages import BUSBAR_PREFIX
+from zonewatch.service.desk.advisories import STILL_SAFE
 from zonewatch.service.desk.alarms import alarm_body
 from zonewatch.service.desk.bulletin import Message
 from zonewatch.service.desk.desk import Desk
@@ -22,7 +23,7 @@ _RANK = {priority: rank for rank, priority in enumerate(PRIORITIES)}
 _UNSEEN = (State.UNACKNOWLEDGED, State.RETURNED)
 _SHOWN = (*_UNSEEN, State.ACKNOWLEDGED)
 _GROUPS_PER_PAGE = 12
-_ITEMS_PER_GROUP = 8
+_PREVIEWED = {"trip": 2, "alarm": 3, "advisory": 3}
 _ITEMS_PER_PAGE = 50
 _MOST_KEPT = 32
 _ADVICE = "advice"
@@ -87,6 +88,16 @@ class Board:
             self._pages[query] = to_json(self._page(query)).encode()
         return self._pages[query]
 
+    def after_outage(self, name: str) -> list[Message]:
+        """The alarms that name this outage. Those of the AC checks are known in no other way."""
+        found = []
+        for item in self._items:
+            if isinstance(item.source, Alarm) and item.source.present:
+                details = item.source.finding.details
+                if name == details.get("contingency") or name in details.get("contingencies", ()):
+                    found.append(item)
+        return [self._body(item) for item in found[:_ITEMS_PER_PAGE]]
+
     def _page(self, query: BoardQuery) -> Message:
         words, groups = query.q.casefold().split(), dict[str, list[_Item]]()
         for item in self._items:
@@ -97,10 +108,10 @@ class Board:
         offset = min(query.offset, max(total - 1, 0) // step * step)
         window = slice(offset, offset + step)
         chosen = list(groups.values())[slice(None) if one else window]
-        listed = [self._group(items, window if one else slice(_ITEMS_PER_GROUP)) for items in chosen]
+        listed = [self._group(items, items[window] if one else _preview(items)) for items in chosen]
         return {"groups": listed, "total": total, "offset": offset, "step": step}
 
-    def _group(self, items: list[_Item], window: slice) -> Message:
+    def _group(self, items: list[_Item], listed: list[_Item]) -> Message:
         first = items[0]
         if alarm := self._causes.get(first.group):
             text = alarm_body(alarm)["cause"]
@@ -113,7 +124,7 @@ class Board:
             "count": len(items),
             "advisories": sum(item.state is None for item in items),
             "unacknowledged": sum(item.state in _UNSEEN for item in items),
-            "items": [self._body(item) for item in items[window]],
+            "items": [self._body(item) for item in listed],
         }
 
     def _summary(self) -> Message:
@@ -138,15 +149,29 @@ class Board:
         return alarm_body(source) | {"type": "alarm", "place": place if self._atlas.buses_of(place) else None}
 
 
+def _preview(items: list[_Item]) -> list[_Item]:
+    """The first few of each sort, so that a flood of overloads hides neither the trip behind it nor the advice."""
+    room, shown = dict(_PREVIEWED), []
+    if len(items) <= sum(room.values()):
+        return items
+    for item in items:
+        source = item.source
+        sort = "advisory" if not isinstance(source, Alarm) else "trip" if source.finding.kind == "trip" else "alarm"
+        if room[sort]:
+            room[sort] -= 1
+            shown.append(item)
+    return shown
+
+
 def _of_alarm(alarm: Alarm) -> _Item:
-    """Acknowledging moves nothing, and neither does noise in a value: a list must hold still under the pointer."""
+    """Acknowledging moves nothing: a list must hold still under the pointer."""
     priority, loading_pct = alarm.finding.priority, alarm.finding.details.get("loading_pct") or 0
-    order = not alarm.present, -_RANK[priority], 0, -(loading_pct // 10), -alarm.since
+    order = not alarm.present, -_RANK[priority], 0, -loading_pct, -alarm.since
     return _Item(order, alarm.cause.id, priority, alarm.state, alarm)
 
 
 def _of_advisory(body: Message) -> _Item:
     """Advice is of low priority where the active group was found to be safe still."""
-    priority: Priority = "low" if body.get("reason") == "closer" else "high"
+    priority: Priority = "low" if body["reason"] in STILL_SAFE else "high"
     order = False, -_RANK[priority], 1, bool(body.get("switch_after")), -(body.get("band") or 0)
     return _Item(order, body["group"] or _ADVICE, priority, None, body)

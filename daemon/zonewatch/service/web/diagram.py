@@ -41,7 +41,7 @@ class Diagrams:
         focus = focus or next(name for name in (*_of_interest(security), self.atlas.hub) if self.atlas.buses_of(name))
         sheet = await asyncio.to_thread(self.atlas.sheet, self.atlas.buses_of(focus))
         flows = await self._flows(security) if security else None
-        drawn_for = changes, self.site.intake.revision, id(flows)
+        drawn_for = changes, self.site.intake.revision, self._asked, flows is None
         if drawn_for != self._drawn_for or len(self._drawn) >= _MOST_KEPT:
             self._drawn_for, self._drawn = drawn_for, {}
         if focus not in self._drawn:

@@ -18,7 +18,7 @@ def place(given: Floats, ends: Ints) -> Floats:
     if count < 2:
         return np.zeros((count, 2))
     if 4 * len(np.unique(given[known], axis=0)) <= max(count, 4):
-        return _fanned_out(_least_stress(_hops(linked)))
+        return _pushed_apart(_least_stress(_hops(linked)))
     # Each of the others goes to the mean of its neighbours; the faint pull of all the rest holds islands too.
     pull = linked + 1e-6
     laplacian, points = np.diag(pull.sum(axis=1)) - pull, given.copy()
@@ -51,6 +51,16 @@ def _least_stress(hops: Floats) -> Floats:
         pull = weight * hops / np.maximum(_distances(points), 1e-9)
         points = inverse @ (pull.sum(axis=1)[:, None] * points - pull @ points)
     return np.asarray(points)
+
+
+def _pushed_apart(points: Floats) -> Floats:
+    """Stress leaves buses with the same neighbours almost on one spot. Each needs room for its breakers and name."""
+    least = 0.6 * np.ptp(points, axis=0).max() / np.sqrt(len(points))
+    for _ in range(_ROUNDS // 3):
+        distances = _distances(points) + np.eye(len(points)) * least
+        push = np.maximum(least / np.maximum(distances, 1e-9) - 1, 0) / 4
+        points = points + push.sum(axis=1)[:, None] * points - push @ points
+    return points
 
 
 def _fanned_out(points: Floats) -> Floats:

@@ -101,7 +101,8 @@ function alarmView(alarm) {
 export function adviceFlags(advisory) {
   return [
     advisory.escalated && flag("overdue"),
-    (advisory.assumed || advisory.active_group_assumed || advisory.doubtful_breakers.length > 0) && flag("assumed"),
+    advisory.doubtful_breakers.length > 0 && flag("unconfirmed breakers"),
+    (advisory.assumed || advisory.active_group_assumed) && flag("assumed"),
     advisory.low_confidence && flag("low confidence"),
   ];
 }
@@ -112,8 +113,8 @@ function advisoryView(advisory) {
   const head = [
     badge(advisory.priority, "advice"),
     time(advisory.since),
-    h("b", null, name(advisory.relay), ` ${change(advisory)}`),
-    advisory.switch_after?.length > 0 && h("span", null, "after ", name(advisory.switch_after.join(", "))),
+    h("b", null, change(advisory)),
+    advisory.switch_after?.length > 0 && h("b", null, "after ", name(advisory.switch_after.join(", "))),
     adviceFlags(advisory),
   ];
   return row(advisory, `advisory:${advisory.relay}`, "advisory", head, null);

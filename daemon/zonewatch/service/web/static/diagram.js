@@ -110,9 +110,12 @@ class Drawing {
     };
     const now = link.loading_pct == null || isOut ? "" : `${fixed(link.loading_pct)}%`;
     if (this.route.view === "outage" && link === this.selected) return say("if lost", "supposed");
-    if (this.foreseen.has(link.id)) return say(`${now}→${fixed(this.foreseen.get(link.id))}%`, "foreseen");
+    const picked = this.route.view === "what-if" && [link, ...link.breakers].find((it) => picks.has(it.id));
+    if (picked) return say(picks.get(picked.id) ? "if opened" : "if closed", "supposed");
+    const isOver = now && link.loading_pct > 100;
+    if (this.foreseen.has(link.id)) return say(`${isOver ? "▲ " : ""}${now}→${fixed(this.foreseen.get(link.id))}%`, isOver ? "over" : "foreseen");
     if (link.breakers.some((breaker) => breaker.normally_closed && !breaker.closed)) return say("open", "abnormal");
-    if (now && link.loading_pct > 100) return say(`▲ ${now}`, "over");
+    if (isOver) return say(`▲ ${now}`, "over");
     if (now) this.labels.want(now, "loading", 3 - link.loading_pct / 101, beside);
     return null;
   }
@@ -139,12 +142,13 @@ class Drawing {
     const isDead = bus.live === false;
     const text = busLabel(bus).length > 24 ? `${busLabel(bus).slice(0, 23)}…` : busLabel(bus);
     const style = classes("bus", isDead && "dead");
-    this.labels.block(at, 10);
+    this.labels.block(at, bus === this.selected ? 20 : 10);
     if (bus.kind === "bus" || bus === this.selected) {
-      this.labels.want(isDead ? `✕ ${text}` : text, style, bus === this.selected || isDead ? 0 : 1, Labels.around(at));
+      this.labels.want(isDead ? `✕ ${text}` : text, style, bus === this.selected || isDead ? 0 : 1, Labels.around(at, bus === this.selected ? 14 : 9));
     }
     return this.target(bus, `bus:${bus.id}`, style, `${bus.name}\nbus ${bus.id}${isDead ? "\nwithout supply" : ""}`.trim(),
       svg("circle", { class: "halo", cx: at.x, cy: at.y, r: 5 }),
+      bus === this.selected && svg("circle", { class: "ring", cx: at.x, cy: at.y, r: 11 }),
       bus.links_beyond > 0 && svg("circle", { class: "beyond", cx: at.x, cy: at.y, r: 9 }),
       svg("circle", { class: "dot", cx: at.x, cy: at.y, r: bus.kind === "bus" ? 5.5 : 2.5 }));
   }

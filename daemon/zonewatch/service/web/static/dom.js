@@ -1,7 +1,9 @@
 // Elements from data, and updates that keep focus and scroll. Text only ever becomes text nodes.
 
 const RTL = "\\u0590-\\u08ff\\ufb1d-\\ufdff\\ufe70-\\ufefc";
-const RTL_RUN = new RegExp(`([${RTL}](?:[${RTL}\\d\\s\\u200c\\u200d]*[${RTL}])?)`);
+const RTL_RUN = new RegExp(`[${RTL}](?:[${RTL}\\d\\s\\u200c\\u200d]*[${RTL}])?`);
+const ID = /\b\w{1,8}-\d[\w@-]{0,16}/;
+const APART = new RegExp(`(${RTL_RUN.source}|${ID.source})`);
 const DIRECTION_CONTROLS = /[\u202a-\u202e\u2066-\u2069]/g;
 const HANDLERS = ["onclick", "onkeydown"];
 
@@ -33,10 +35,11 @@ function nodes(children, parent) {
 }
 
 // Unless it is isolated, an Arabic or Hebrew name in a sentence swaps places with the figures and names beside it.
+// An id such as 4-13-1 is set apart too, so that no line breaks at its hyphens.
 function textNodes(text, parent) {
   const plain = text.replace(DIRECTION_CONTROLS, "");
   if (parent instanceof SVGElement || parent.tagName === "BDI") return new Text(plain);
-  return plain.split(RTL_RUN).map((part, n) => (n % 2 ? h("bdi", null, part) : new Text(part)));
+  return plain.split(APART).map((part, n) => (n % 2 ? h("bdi", { class: ID.test(part) && "id" }, part) : new Text(part)));
 }
 
 function patchChildren(parent, wanted) {

@@ -1,10 +1,11 @@
 // What is always in view: the operating state, what to do next, the age of the data, and warnings.
 
 import { session, signIn, signOut } from "./actions.js";
-import { viewOf } from "./board.js";
+import { adviceFlags, change, viewOf } from "./board.js";
 import { byId, h, show } from "./dom.js";
 import { ageS, href, isBehind, isLost, live, silenceS } from "./live.js";
 import { badge, button, capital, counted, flag, name, span, trust } from "./parts.js";
+import { redispatchStep } from "./redispatch.js";
 
 export const STATES = {
   normal: ["✓", "Secure, also after any one outage"],
@@ -62,11 +63,15 @@ function steps(state) {
   const isAnswered = alarm && ((alarm.kind === "supply_lost" && restoration) || redispatch?.alarms.includes(alarm.id));
   const all = [
     restoration && ["critical", "Restore", restoration.text, href("reliability")],
-    redispatch && [redispatch.trigger === "outage" || state === "emergency" ? "high" : "medium", "Redispatch", redispatch.text, href("redispatch")],
+    redispatch && [redispatch.trigger === "outage" || state === "emergency" ? "high" : "medium", "Redispatch", redispatchStep(redispatch), href("redispatch")],
     alarm && !isAnswered && [alarm.priority, "Alarm", alarm.text, viewOf(alarm)],
-    advisory && [advisory.priority, advisories > 1 ? `${advisories} relays` : "Relay", advisory.text, viewOf(advisory)],
+    advisory && [advisory.priority, advisories > 1 ? `${advisories} relays` : "Relay", relayStep(advisory, advisories), viewOf(advisory)],
   ].filter(Boolean);
   return ["critical", "high", "medium", "low"].flatMap((priority) => all.filter((step) => step[0] === priority));
+}
+
+function relayStep(advisory, count) {
+  return [count > 1 ? "First switch " : "Switch ", name(advisory.relay), `: ${change(advisory)}. `, adviceFlags(advisory).map((it) => it && [it, " "])];
 }
 
 function nextView(state) {
@@ -74,7 +79,7 @@ function nextView(state) {
   const found = live.overview ? steps(state).slice(0, MOST_STEPS) : [];
   if (!found.length) return h("p", null, state === "normal" ? "Nothing: no alarm or advice stands." : "No alarm or advice stands, though the grid is not known to be secure.");
   return h("ol", null, found.map(([priority, what, text, target]) =>
-    h("li", { key: what }, badge(priority, what), h(target ? "a" : "span", { href: target, title: text }, text))));
+    h("li", { key: what }, badge(priority, what), h(target ? "a" : "span", { href: target }, text))));
 }
 
 function agesView() {

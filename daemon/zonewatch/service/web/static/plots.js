@@ -57,8 +57,11 @@ export function rxPlot(active, advised, line) {
   const zones = (polygons, style, at) => polygons.map((it) => it.length > 0 && svg("polygon", { class: style, points: points(it.map(at)) }));
   const names = (at) => active.map((polygon, n) => {
     if (!polygon.length) return null;
-    const [x, y] = at(polygon[2]);
-    return svg("text", { class: "zone", x: x + 3, y: y + 4 }, `Z${n + 1}`);
+    const y = at(polygon[2])[1];
+    return [
+      svg("line", { class: "leader", x1: at(polygon[2])[0], x2: WIDTH - RIGHT - 22, y1: y, y2: y }),
+      svg("text", { class: "zone", x: WIDTH - RIGHT, y: y + 4, "text-anchor": "end" }, `Z${n + 1}`),
+    ];
   });
   return [
     plot({ label: "R-X plot of the zones", height, xRange, yRange, xTitle: "R, primary Ω", yTitle: "X, primary Ω" }, (at) => [

@@ -2,15 +2,30 @@
 
 import { h } from "./dom.js";
 import { href, live } from "./live.js";
-import { counted, fixed, flag, link, name, note, notes, signed, table, time, trust, violations } from "./parts.js";
+import { counted, fixed, flag, link, name, note, notes, sentence, signed, table, time, trust, violations } from "./parts.js";
 
 const AC_VERDICTS = {
-  agrees: "The AC flow agrees.",
+  agrees: "The AC flow finds no overload afterwards. Voltages are not its aim.",
   disagrees: "The AC flow finds overloads that remain.",
   unsolved: "The AC flow has no solution for some case.",
   unchecked: "It has not been checked in AC.",
 };
 const NONE = "No redispatch is advised at present.";
+
+/** In a line. The advice's own sentence is too long for that, and cutting it would drop its warnings. */
+export function redispatchStep({ status, text, moves, shed, plan_count: plans, ac, beyond_margin: tooFar }) {
+  if (status === "incomplete") return text;
+  const mw = (rows, key) => `${fixed(rows.reduce((sum, row) => sum + Math.abs(row[key]), 0), 1)} MW`;
+  const unit = (move) => `${move.change_mw > 0 ? "raise" : "lower"} ${move.name || move.id} by ${mw([move], "change_mw")}`;
+  const named = moves.length > 2 ? [unit(moves[0]), `move ${moves.length - 1} more units`] : moves.map(unit);
+  const steps = [...named, ...(shed.length ? [`shed ${mw(shed, "shed_mw")}`] : [])].join(", ");
+  const caveats = [
+    status !== "secure" && "not enough",
+    tooFar?.length > 0 && "beyond margins",
+    ["disagrees", "unsolved"].includes(ac?.verdict) && `AC ${ac.verdict}`,
+  ];
+  return [sentence(steps || `move nothing now${plans ? `; have the plans for ${counted(plans, "outage")} ready` : ""}`), caveats.map((it) => it && [" ", flag(it)])];
+}
 
 function stepsView({ moves, shed }) {
   const unit = (move) => link("at", move.id, move.name || move.id);
@@ -53,8 +68,12 @@ export function remedyFor(id) {
   if (advice.trigger === "outage" || advice.status === "incomplete") return [h("p", null, "The standing advice does not cover this outage."), whole];
   const plan = advice.plans.find((it) => it.contingency === id);
   const unlisted = advice.plan_count - advice.plans.length;
+  const isNamed = plan || [...advice.relieves, ...advice.remaining].some((row) => row.contingency === id);
+  const screened = Object.values(live.security.contingencies ?? {}).reduce((sum, count) => sum + count, 0);
   return [
-    h("h4", null, "Beforehand, for all outages together"),
+    !isNamed && advice.outage_count < screened &&
+      h("p", null, flag("may not cover it"), ` The redispatch is for ${advice.outage_count} of the ${screened} outages, and does not name this one.`),
+    h("h4", null, "Beforehand"),
     stepsView(advice),
     plan && [h("h4", null, "Then, if it happens"), stepsView(plan)],
     !plan && unlisted > 0 && note(`It may also need one of ${counted(unlisted, "smaller plan")}, which would be given when it happens.`),

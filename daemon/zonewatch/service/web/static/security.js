@@ -3,7 +3,7 @@
 import { Resource } from "./api.js";
 import { h } from "./dom.js";
 import { live, version } from "./live.js";
-import { counted, facts, failure, fixed, flag, joined, link, name, note, notes, trust, violations, waiting, words } from "./parts.js";
+import { badge, counted, facts, failure, fixed, flag, joined, link, name, note, notes, trust, violations, waiting, words } from "./parts.js";
 import { remedyFor } from "./redispatch.js";
 
 const MOST_BREAKERS = 30;
@@ -56,8 +56,7 @@ export function outageView(id) {
   const answer = outage(id);
   const title = h("h2", null, "If ", name(id), " were lost");
   if (!answer.data) return [title, waiting(answer)];
-  const { status, violations: rows, lost_load_mw: load, lost_generation_mw: generation } = answer.data;
-  const inAc = (live.security?.ac.worst ?? []).filter((row) => row.contingency === id);
+  const { status, violations: rows, alarms, lost_load_mw: load, lost_generation_mw: generation } = answer.data;
   const lost = [load > 0 && `${fixed(load, 1)} MW of load`, generation > 0 && `${fixed(generation, 1)} MW of generation`].filter(Boolean);
   return [
     title,
@@ -69,7 +68,7 @@ export function outageView(id) {
     violations(rows),
     note("By linear screening (DC) against emergency ratings, which does not see voltages."),
     trust(live.security),
-    inAc.length > 0 && [h("h3", null, "Among the AC check's worst"), violations(inAc)],
-    (rows.length > 0 || inAc.length > 0) && [h("h3", null, "Redispatch"), remedyFor(id)],
+    alarms.length > 0 && [h("h3", null, "Alarms that name it, from the DC and AC checks"), alarms.map((it) => h("p", null, badge(it.priority), " ", it.text))],
+    (rows.length > 0 || alarms.some((it) => it.kind === "overload")) && [h("h3", null, "Redispatch"), remedyFor(id)],
   ];
 }

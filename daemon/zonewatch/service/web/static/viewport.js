@@ -5,20 +5,24 @@ import { redraw } from "./live.js";
 
 const MARGIN = { x: 52, y: 36 };
 const MOST_STRETCH = 1.7;
+const SMALLEST_TEXT_PX = 13;
 const DRAG_PX = 4;
 const KEY_PAN_PX = 60;
 
 const view = { zoom: 1, x: 0, y: 0 };
 
+/** Screen pixels per pixel of the sheet: the diagram grows with the page's text. */
+const scale = () => parseFloat(getComputedStyle(document.documentElement).fontSize) / SMALLEST_TEXT_PX;
+
 function size() {
-  const { clientWidth: width, clientHeight: height } = byId("canvas");
-  return { width, height };
+  const { clientWidth, clientHeight } = byId("canvas");
+  return { width: clientWidth / scale(), height: clientHeight / scale() };
 }
 
 function pan(dx, dy) {
   view.x += dx;
   view.y += dy;
-  byId("sheet").setAttribute("transform", `translate(${view.x} ${view.y})`);
+  byId("sheet").setAttribute("transform", `scale(${scale()}) translate(${view.x} ${view.y})`);
 }
 
 function zoom(factor, x = size().width / 2, y = size().height / 2) {
@@ -62,7 +66,7 @@ function drag(diagram, start) {
     if (last === start && Math.hypot(event.clientX - start.clientX, event.clientY - start.clientY) < DRAG_PX) return;
     // With the pointer captured, the click that ends a drag selects nothing.
     diagram.setPointerCapture(event.pointerId);
-    pan(event.clientX - last.clientX, event.clientY - last.clientY);
+    pan((event.clientX - last.clientX) / scale(), (event.clientY - last.clientY) / scale());
     last = event;
   };
   addEventListener("pointermove", move, { signal: done.signal });
@@ -93,7 +97,7 @@ export function setUpViewport() {
   diagram.addEventListener("wheel", (event) => {
     event.preventDefault();
     const { left, top } = diagram.getBoundingClientRect();
-    zoom(Math.exp(-event.deltaY * (event.deltaMode ? 0.06 : 0.002)), event.clientX - left, event.clientY - top);
+    zoom(Math.exp(-event.deltaY * (event.deltaMode ? 0.06 : 0.002)), (event.clientX - left) / scale(), (event.clientY - top) / scale());
   }, { passive: false });
-  new ResizeObserver(redraw).observe(byId("canvas"));
+  new ResizeObserver(() => zoom(1)).observe(byId("canvas"));
 }

@@ -1,0 +1,69 @@
+"""The board under a flood of alarms."""
+
+import json
+
+import pytest
+
+from tests.support.places import DEMO_SITE
+from zonewatch.alarms.alarm import Cause
+from zonewatch.alarms.lifecycle import Event
+from zonewatch.config.loading import load_config, load_grid
+from zonewatch.service.daemon import Daemon
+from zonewatch.service.desk.catalogue import finding
+from zonewatch.service.web.atlas import Atlas
+from zonewatch.service.web.board import Board, BoardQuery
+
+
+@pytest.fixture
+def desk():
+    """One trip with 120 overloads and an advisory, and 20 earlier causes of one alarm each."""
+    config = load_config(None, DEMO_SITE, {})
+    desk = Daemon(config, load_grid(config)).desk
+    for n in range(20):
+        desk.alarms.report(f"old{n}", [finding("trip", f"old{n}", "Old.")], Cause(f"r{n}", f"Cause {n}"))
+    flood = [finding("overload", f"L{n}", f"Line L{n} is hot.", details={"loading_pct": 101 + n}) for n in range(120)]
+    desk.alarms.report("flood", [*flood, finding("trip", "12-17-1", "It is open.")], Cause("r99", "The trip"))
+    desk.notices.give("advisory/A", {"relay": "A", "group": "r99", "reason": "closer", "text": "Switch A."})
+    return desk
+
+
+def board(desk):
+    return Board(desk, Atlas(load_grid(load_config(None, DEMO_SITE, {}))))
+
+
+def read(board, **query):
+    return json.loads(board.page(BoardQuery(**query)))
+
+
+def names(page):
+    return [item.get("id") or item["relay"] for group in page["groups"] for item in group["items"]]
+
+
+def test_a_flood_hides_neither_its_trip_nor_its_advice(desk):
+    page = read(board(desk))
+    first = page["groups"][0]
+    assert (first["text"], first["count"], first["advisories"], first["unacknowledged"]) == ("The trip", 122, 1, 121)
+    assert names(page)[:5] == ["overload:L119", "overload:L118", "overload:L117", "trip:12-17-1", "A"]
+    assert [item["place"] for item in first["items"][2:4]] == [None, "12-17-1"]
+
+
+def test_paging_reaches_everything_once_and_never_runs_off_the_end(desk):
+    flooded = board(desk)
+    items = [name for offset in (0, 50, 100) for name in names(read(flooded, group="r99", offset=offset))]
+    groups = [group["id"] for offset in (0, 12) for group in read(flooded, offset=offset)["groups"]]
+    assert (len(items), len(set(items)), len(groups), len(set(groups))) == (122, 122, 21, 21)
+    assert read(flooded, group="r99", offset=5000)["offset"] == 100
+
+
+def test_filters_and_counts_follow_the_lifecycle(desk):
+    desk.alarms.act(Event.SHELVED, ["overload:L119"], "x", None, 60.0)
+    desk.alarms.act(Event.ACKNOWLEDGED, ["overload:L118"], "x", None, 0.0)
+    flooded = board(desk)
+    assert names(read(flooded, show="shelved")) == ["overload:L119"]
+    assert names(read(flooded, show="alarms"))[0] == "overload:L118"
+    assert names(read(flooded, show="unacknowledged"))[0] == "overload:L117"
+    assert names(read(flooded, show="advisories")) == ["A"]
+    assert names(read(flooded, q="HOT l105")) == ["overload:L105"]
+    assert read(flooded, priority="medium", group="r99")["total"] == 119
+    assert flooded.summary["alarms"] == {"low": 21, "medium": 119, "high": 0, "critical": 0}
+    assert (flooded.summary["unacknowledged"], flooded.summary["shelved"]) == (139, 1)
