@@ -8,7 +8,7 @@ from tests.support.places import ROOT
 from zonewatch.config.sections import Config
 from zonewatch.config.template import config_text
 from zonewatch.grid.model import TABLES
-from zonewatch.grid.readers.layers import GRID_FIELDS, NOTE_FIELDS, OTHER_NAMES
+from zonewatch.grid.readers.layers import GRID_FIELDS, NOTE_FIELDS, OTHER_HEADINGS, OTHER_NAMES
 from zonewatch.grid.readers.units import UNITS
 
 PREFACE = """\
@@ -60,6 +60,9 @@ def section(name, about, columns, key=()):
     about = f"{about} Also read from: {others}." if others else about
     lines = ["", f"## {name}", *(["", about] if about else [])]
     lines += markdown(["Column", "Holds", "Default", "Meaning"], rows)
+    if spellings := OTHER_HEADINGS.get(name):
+        pairs = (f"`{'`, `'.join(others)}` for `{column}`" for column, others in spellings.items())
+        lines += ["", f"Other headings: {'; '.join(pairs)}."]
     if name in UNITS:
         rows = [[f"`{other}`", f"`{unit.target}`", unit.doc, unit.needs] for other, unit in UNITS[name].items()]
         lines += markdown(["In other units", "In place of", "Meaning", "Needs"], rows)

@@ -109,10 +109,9 @@ def test_what_could_be_misread_is_refused(read, text, words):
     assert words in refusal(read, text)
 
 
-def test_unknown_columns_are_listed_or_read_on_request(read):
+def test_unknown_columns_are_listed(read):
     text = "id,Owner,# closd\na,3,4\n"
     assert read(text).ignored == ["Owner", "# closd"]
-    assert read(text, others=Field("", "number"))["Owner"] == [3.0]
 
 
 def test_repeated_keys_name_both_rows(read):

@@ -7,11 +7,18 @@ from hypothesis import strategies as st
 from openpyxl import load_workbook
 
 from zonewatch.inputs.tables import Field, read_table
-from zonewatch.inputs.writing import write_csv, write_table
+from zonewatch.inputs.writing import write_csv, write_workbook
 
 FIELDS = [Field("row", "integer"), Field("text"), Field("number", "number", infinite=True), Field("flag", "flag")]
 HEADINGS = [field.name for field in FIELDS]
 TEXTS = ["=1+1", "+A1", "-2+3", "@SUM(A1)", "'=quoted", "'plain", "#REF!", "007", "1-2-1", 'a "b" ,c\nd', "حماة; x"]
+
+
+def write_table(path, headings, rows):
+    if path.suffix == ".xlsx":
+        write_workbook(path, {"Sheet1": (headings, rows)})
+    else:
+        write_csv(path, headings, rows)
 
 
 @pytest.mark.parametrize("name", ["t.csv", "t.xlsx"])

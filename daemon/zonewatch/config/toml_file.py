@@ -58,7 +58,7 @@ def _decoded(path: Path, encoding: str | None) -> str:
     except CodePageError:
         if stated := _STATED_ENCODING.search(data):
             return decode(data, str(path), stated[1].decode())
-        return decode(re.sub(rb"(?m)^[ \t]*#.*", b"", data), str(path))
+        return decode(re.sub(rb"(?m)^[ \t]*#.*|[ \t]#[^\"'\n]*$", b"", data), str(path))
 
 
 def _repaired(line: str) -> str:

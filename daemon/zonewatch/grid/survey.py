@@ -17,6 +17,12 @@ from zonewatch.inputs.listing import some
 LARGEST_LIKELY_LINE_PU = 10.0
 LIKELY_SET_POINTS_PU = (0.8, 1.2)
 LARGEST_LIKELY_IMBALANCE = 0.25
+# Beyond these, a number is more likely in percent, in ohms, or off by a factor of 1000.
+LIKELY_X0_OVER_X1 = (0.2, 10.0)
+LARGEST_LIKELY_SOURCE_PU = 2.0
+LARGEST_LIKELY_LIMIT_PU = 2.0
+LARGEST_LIKELY_KV = 1500.0
+LIKELY_VT_OVER_BASE = (0.4, 1.5)
 
 _Finding = tuple[Literal["assumed", "ignored", "warning"], Bools, str]
 
@@ -40,12 +46,13 @@ def counts(grid: Grid) -> dict[str, int]:
 def survey(snapshot: Snapshot) -> list[Note]:
     """The readers' notes and ours: warnings first, then what is assumed, then what is ignored."""
     grid, topology = snapshot.grid, snapshot.topology
-    notes = [*grid.notes, *_islands(topology), *_balance(snapshot)]
+    notes = [*grid.notes, *_islands(topology), *_balance(snapshot), *_contingencies(grid)]
     for ids, what, findings in (
         (grid.buses.id, "buses", _buses(grid, topology)),
         (grid.branches.id, "branches", _branches(grid)),
         (grid.generators.id, "generators", _generators(grid)),
         (grid.switches.id, "switches", _switches(grid)),
+        (grid.relays.id, "relays", _relays(grid)),
     ):
         notes += (Note(kind, f"{text} ({_which(ids, rows, what)})") for kind, rows, text in findings if rows.any())
     for name in ("buses", "branches", "generators", "loads", "shunts", "switches"):
@@ -86,12 +93,24 @@ def _balance(snapshot: Snapshot) -> Iterator[Note]:
         yield Note("warning", f"{snapshot.lost_load_mw:.1f} MW of load is at buses that no source reaches")
 
 
+def _contingencies(grid: Grid) -> Iterator[Note]:
+    elements: dict[str, set[str]] = {}
+    for name, element in zip(grid.contingencies.contingency, grid.contingencies.element, strict=True):
+        elements.setdefault(name, set()).add(element)
+    if hiding := [name for name, listed in elements.items() if name not in listed and grid.breakers.find(name)]:
+        text = "contingencies that bear the id of an element which they do not take out, and are screened in its place"
+        yield Note("warning", f"{text}: {some(hiding)}")
+
+
 def _buses(grid: Grid, topology: Topology) -> Iterator[_Finding]:
     buses = grid.buses
     no_kv = (buses.base_kv == 0) & (buses.kind != "star")
     yield "warning", no_kv, "base kV is 0: flows work, but ohms and kA need base_kv in the buses table"
     yield "warning", ~topology.bus_live & (buses.kind == "bus"), "dead, as no source reaches them"
     yield "warning", buses.v_min_pu > buses.v_max_pu, "v_min_pu is above v_max_pu, so every voltage is a violation"
+    not_pu = np.maximum(buses.v_min_pu, np.nan_to_num(buses.v_max_pu, posinf=0)) > LARGEST_LIKELY_LIMIT_PU
+    yield "warning", not_pu, f"a voltage limit above {LARGEST_LIKELY_LIMIT_PU:g} pu: percent or kV given as per unit?"
+    yield "warning", buses.base_kv > LARGEST_LIKELY_KV, f"base_kv is above {LARGEST_LIKELY_KV:g}: volts given as kV?"
 
 
 def _branches(grid: Grid) -> Iterator[_Finding]:
@@ -121,6 +140,9 @@ def _branches(grid: Grid) -> Iterator[_Finding]:
     yield "warning", lines & (line_kv != base_kv[branches.to_bus]), "lines between buses of different base kV"
     too_large = lines & (line_kv >= 60) & (np.abs(branches.z_pu) * 100 / grid.base_mva > LARGEST_LIKELY_LINE_PU)
     yield "warning", too_large, "a very large impedance: a network equivalent, or ohms given as per unit"
+    low, high = LIKELY_X0_OVER_X1
+    odd = (branches.x_pu > 0) & ((branches.x0_pu < low * branches.x_pu) | (branches.x0_pu > high * branches.x_pu))
+    yield "warning", lines & odd, f"x0 is not {low:g} to {high:g} times x1: are both in the unit of their columns?"
     yield "warning", ~(branches.closed_from & branches.closed_to), "normally open"
     yield "assumed", lines & np.isnan(branches.x0_pu), "no zero-sequence data of lines"
     yield (
@@ -146,10 +168,13 @@ def _generators(grid: Grid) -> Iterator[_Finding]:
     yield "warning", running & outside & ~crossed, "scheduled outside their own limits"
     yield "warning", odd_set_point, f"a voltage set point outside {low} to {high} pu"
     yield "warning", _disagreeing(grid), "different voltage set points at one bus, where only one can hold"
+    not_pu = (generators.x1_pu > LARGEST_LIKELY_SOURCE_PU) & (generators.kind == "synchronous")
+    yield "warning", not_pu, f"x1_pu is above {LARGEST_LIKELY_SOURCE_PU:g}: percent given as per unit?"
+    yield "ignored", (generators.fault_mva > 0) & np.isfinite(generators.x1_pu), "x1_pu, as fault_mva is given too"
     yield "warning", ~generators.closed, "normally off"
     yield "assumed", no_positive, "no subtransient reactance or fault level"
     yield "assumed", no_zero, "no zero-sequence data of sources"
-    yield "assumed", ~generators.is_source, "the ends of DC links keep their scheduled power, and feed no fault"
+    yield "assumed", ~generators.is_source, "terminals, as of DC links, keep their scheduled power and feed no fault"
 
 
 def _disagreeing(grid: Grid) -> Bools:
@@ -165,3 +190,10 @@ def _switches(grid: Grid) -> Iterator[_Finding]:
     switches, base_kv = grid.switches, grid.buses.base_kv
     yield "warning", base_kv[switches.from_bus] != base_kv[switches.to_bus], "they join buses of different base kV"
     yield "warning", switches.from_bus == switches.to_bus, "both sides are at one bus"
+
+
+def _relays(grid: Grid) -> Iterator[_Finding]:
+    base_v, primary_v = 1000 * grid.buses.base_kv[grid.breakers.bus[grid.relay_breaker]], grid.relays.vt_primary_v
+    low, high = LIKELY_VT_OVER_BASE
+    odd = (base_v > 0) & ((primary_v < low * base_v) | (primary_v > high * base_v))
+    yield "warning", odd, "vt_primary_v is far from the bus's voltage: kV given as volts?"

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from zonewatch.inputs.errors import InputError, Problem
-from zonewatch.inputs.text import MOST_BYTES, read_bytes, read_text
+from zonewatch.inputs.text import MOST_BYTES, WITH_GAPS, read_bytes, read_text
 
 TEXT_SUFFIXES = (".csv", ".tsv")
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
@@ -64,6 +64,10 @@ class Sheet:
         """The rows that are not empty, and the delimiter: the one that gives some row the best score as a header."""
         raise NotImplementedError
 
+    def with_gaps(self) -> Sheet:
+        """The same table, read without knowing its code page."""
+        return self
+
     def problem(self, rule: str, place: str = "", remedy: str = "") -> Problem:
         return Problem(rule, self.file, ", ".join(filter(None, (self.tab and f"sheet {self.tab}", place))), remedy)
 
@@ -83,6 +87,9 @@ class Sheet:
 class TextSheet(Sheet):
     def __init__(self, path: Path, encoding: str | None) -> None:
         self.file, self._path, self._encoding = str(path), path, encoding
+
+    def with_gaps(self) -> Sheet:
+        return TextSheet(self._path, WITH_GAPS)
 
     @cached_property
     def _text(self) -> str:
@@ -240,5 +247,13 @@ def file_sheets(path: Path, encoding: str | None = None) -> list[tuple[str, Shee
 def table_files(folder: Path) -> list[Path]:
     """The CSV files and workbooks in a folder, without hidden files and the locks that spreadsheets leave."""
     suffixes = (*TEXT_SUFFIXES, *WORKBOOK_SUFFIXES, *OTHER_WORKBOOK_SUFFIXES)
-    files = sorted(folder.iterdir())
-    return [file for file in files if file.suffix.lower() in suffixes and not file.name.startswith((".", "~"))]
+    files = sorted(file for file in folder.iterdir() if not file.name.startswith((".", "~")))
+    return [file for file in files if file.suffix.lower() in suffixes or _is_tabbed_text(file)]
+
+
+def _is_tabbed_text(file: Path) -> bool:
+    """Excel saves "Unicode Text" and "Text (Tab delimited)" as .txt."""
+    if file.suffix.lower() != ".txt" or not file.is_file():
+        return False
+    with file.open("rb") as stream:
+        return b"\t" in stream.read(4096)

@@ -6,15 +6,15 @@ import difflib
 import math
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date, time, timedelta
 from pathlib import Path
 from typing import Any, Literal
 
-from zonewatch.inputs.errors import InputError, Problem
+from zonewatch.inputs.errors import InputError, Problem, did_you_mean
 from zonewatch.inputs.numbers import NumberStyle
 from zonewatch.inputs.sheets import HEADER_WITHIN_ROWS, BadCell, Row, Sheet, file_sheets, normal_name, table_files
-from zonewatch.inputs.text import missing_file
+from zonewatch.inputs.text import GAP, CodePageError, missing_file
 from zonewatch.inputs.times import day_comes_first, parse_time
 
 MOST_PROBLEMS_PER_COLUMN = 100
@@ -25,6 +25,21 @@ _FLAGS = {
     **dict.fromkeys(("no", "n", "false", "f", "0", "0.0", "off", "open", "nein", "falsch", "non", "faux", "لا"), False),
 }
 _TYPO_LIKENESS = 0.8
+_SIGNS = [
+    (re.compile(sign), word)
+    for sign, word in (
+        ("%", " pct "),
+        ("\u03c9", " ohm "),
+        ("\u03bc", "u"),
+        (r"\bp\.u\b", "pu"),
+        (r"/(?= ?(km|yr|h|mwh)\b)", " per "),
+        (r"(?<=[rx01])/(?=[rx][01]?\b)", " over "),
+    )
+]
+"""How units are written in headings, and in our names."""
+_UNIT = re.compile(
+    r"_(pu|pct|percent|[mk]?(w|va|var)|k?[av]|amps?|ohms?|k?m|mi|miles?|ft|deg|rad|[un]s|[un]f)(_(per_)?(km|mi|mile))?$"
+)
 _UNNAMED_SHEET = re.compile(r"(sheet|tabelle|feuil|hoja|лист|ورقة)_?\d*")
 
 
@@ -59,6 +74,11 @@ class Rows:
     problems: list[Problem] = field(default_factory=list)
     faulty: set[int] = field(default_factory=set)
     """The places of the rows in which a cell could not be read."""
+
+    @property
+    def unknown(self) -> list[str]:
+        """The ignored headings that their owner has not marked with #."""
+        return [heading for heading in self.ignored if not heading.startswith("#")]
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -104,11 +124,9 @@ def find_sheets(path: Path, encoding: str | None = None, wanted: Collection[str]
     return sheets
 
 
-def read_table(
-    path: Path, fields: Sequence[Field], encoding: str | None = None, *, others: Field | None = None, typos: bool = True
-) -> Rows:
+def read_table(path: Path, fields: Sequence[Field], encoding: str | None = None, *, typos: bool = True) -> Rows:
     """A CSV file, or the one sheet of a workbook that has these columns. Raises InputError with every problem."""
-    tables = [read_sheet(sheet, fields, others=others, typos=typos) for _, sheet in file_sheets(path, encoding)]
+    tables = [read_sheet(sheet, fields, typos=typos) for _, sheet in file_sheets(path, encoding)]
     needed = {entry.name for entry in fields if entry.required}
     fitting = [rows for rows in tables if rows.given and needed <= set(rows.given)] or tables[:1]
     if len(fitting) != 1:
@@ -119,20 +137,33 @@ def read_table(
     return fitting[0]
 
 
-def read_sheet(sheet: Sheet, fields: Sequence[Field], *, others: Field | None = None, typos: bool = True) -> Rows:
+def read_sheet(sheet: Sheet, fields: Sequence[Field], *, typos: bool = True) -> Rows:
     """Read what can be read, and list the rest in `problems`.
 
-    Unknown columns are read as `others` where that is given. Otherwise they are ignored, except that with `typos` one
-    that is nearly a missing field's name is a problem.
+    Unknown columns are ignored, except that with `typos` one that is nearly a missing field's name is a problem. A code
+    page that is not named is a problem only if it could change a heading or a cell that is read.
     """
+    try:
+        return _read_rows(sheet, fields, typos)
+    except CodePageError as error:
+        rows = _read_rows(sheet.with_gaps(), fields, typos)
+        texts = (cell for cells in (rows.ignored, *rows.columns.values()) for cell in cells if isinstance(cell, str))
+        if rows.problems or any(GAP in text for text in texts):
+            return Rows(sheet, {entry.name: [] for entry in fields}, problems=list(error.problems))
+        return rows
+
+
+def _read_rows(sheet: Sheet, fields: Sequence[Field], typos: bool) -> Rows:
     by_heading = {normal_name(name): entry for entry in fields for name in (*entry.aliases, entry.name)}
     result = Rows(sheet, {entry.name: [] for entry in fields})
     try:
         (number, headings), body, delimiter = _find_header(sheet, by_heading)
+    except CodePageError:
+        raise
     except InputError as error:
         result.problems += error.problems
         return result
-    placed = _place_fields(result, number, headings, by_heading, others)
+    placed = _place_fields(result, number, headings, by_heading)
     _check_headings(result, number, fields, typos)
     body = _whole_rows(result, body, headings, bool(delimiter))
     result.row_numbers = [number for number, _ in body]
@@ -146,7 +177,12 @@ def read_sheet(sheet: Sheet, fields: Sequence[Field], *, others: Field | None = 
 
 
 def _heading(cell: Any) -> str:
-    return normal_name(cell) if isinstance(cell, str) and len(cell) < 100 else ""
+    if not isinstance(cell, str) or len(cell) >= 100:
+        return ""
+    text = cell.casefold()
+    for sign, word in _SIGNS:
+        text = sign.sub(word, text)
+    return normal_name(text)
 
 
 def _find_header(sheet: Sheet, by_heading: dict[str, Field]) -> tuple[Row, list[Row], str]:
@@ -165,15 +201,15 @@ def _find_header(sheet: Sheet, by_heading: dict[str, Field]) -> tuple[Row, list[
     return rows[at], rows[at + 1 :], delimiter
 
 
-def _place_fields(
-    result: Rows, number: int, headings: list[Any], by_heading: dict[str, Field], others: Field | None
-) -> dict[Field, int]:
+def _place_fields(result: Rows, number: int, headings: list[Any], by_heading: dict[str, Field]) -> dict[Field, int]:
+    """A field's own name wins over its aliases."""
     placed: dict[Field, int] = {}
+    names = list(map(_heading, headings))
     for at, cell in enumerate(headings):
         if cell == "":
             continue
-        entry = by_heading.get(_heading(cell)) or (others and replace(others, name=str(cell)))
-        if entry is None:
+        entry = None if GAP in str(cell) else by_heading.get(names[at])
+        if entry is None or (names[at] != normal_name(entry.name) and normal_name(entry.name) in names):
             result.ignored.append(str(cell))
         elif placed.setdefault(entry, at) != at:
             result.problems.append(result.sheet.problem(f"two columns are {entry.name}", f"row {number}", "Keep one."))
@@ -183,14 +219,27 @@ def _place_fields(
 
 def _check_headings(result: Rows, number: int, fields: Sequence[Field], typos: bool) -> None:
     absent = {entry.name: entry for entry in fields if entry.name not in result.given}
-    for heading in result.ignored if typos else ():
-        near = difflib.get_close_matches(_heading(heading), absent, 1, _TYPO_LIKENESS)
-        if near and not heading.startswith("#"):
-            remedy = f"Did you mean {near[0]!r}? To keep a column of your own, start its heading with #."
-            result.problems.append(result.sheet.problem(f"there is no column {heading!r}", f"row {number}", remedy))
-            del absent[near[0]]
+    for heading in result.unknown if typos else ():
+        name = _heading(heading)
+        if near := _in_other_units(name, absent, result.given):
+            remedy = f"Give it as {' or '.join(map(repr, near))}, in that unit."
+        elif near := difflib.get_close_matches(name, absent, 1, _TYPO_LIKENESS):
+            remedy = did_you_mean(name, absent)
+        else:
+            continue
+        remedy += " To keep a column of your own, start its heading with #."
+        result.problems.append(result.sheet.problem(f"there is no column {heading!r}", f"row {number}", remedy))
+        del absent[near[0]]
     for name in (name for name, entry in absent.items() if entry.required):
         result.problems.append(result.sheet.problem(f"the column {name} is missing", f"row {number}", "Add it."))
+
+
+def _in_other_units(heading: str, absent: Collection[str], given: Collection[str]) -> list[str]:
+    """The fields for the quantity that the heading has in another unit or in none, as p_mw is for p_kw."""
+    quantity = _UNIT.sub("", heading)
+    if any(_UNIT.sub("", name) == quantity for name in given):
+        return []
+    return [name for name in absent if name != quantity == _UNIT.sub("", name)]
 
 
 def _whole_rows(result: Rows, body: list[Row], headings: list[Any], delimited: bool) -> list[Row]:

@@ -9,6 +9,9 @@ from pathlib import Path
 from zonewatch.inputs.errors import InputError, Problem, did_you_mean
 
 MOST_BYTES = 256 * 2**20
+GAP = "\ufffd"
+WITH_GAPS = "ascii with gaps"
+"""An `encoding` that gives GAP for every byte beyond ASCII. Its user must make sure that no gap matters."""
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -61,7 +64,8 @@ def missing_file(path: Path) -> Problem:
 
 def decode(data: bytes, file: str, encoding: str | None = None) -> str:
     """As `read_text`, for bytes that came from `file`."""
-    _check_code_page(encoding)
+    if encoding != WITH_GAPS:
+        _check_code_page(encoding)
     if marked := _marked_encoding(data):
         text = _decode_as(data, marked, file)
     else:
@@ -70,7 +74,8 @@ def decode(data: bytes, file: str, encoding: str | None = None) -> str:
         except UnicodeDecodeError as error:
             if encoding is None and b"\0" not in data:
                 raise CodePageError(_unknown_code_page(data, error.start, file)) from None
-            text = _decode_as(data, encoding or "latin-1", file)
+            gaps = encoding == WITH_GAPS
+            text = data.decode("ascii", "replace") if gaps else _decode_as(data, encoding or "latin-1", file)
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(Problem("this is not a text file", file, remedy="Save it as text, in UTF-8."))

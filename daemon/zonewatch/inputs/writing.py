@@ -14,20 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from zonewatch.inputs.sheets import WORKBOOK_SUFFIXES
-
 _FORMULA = re.compile(r"\s*'*[=+\-@]")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 Cells = Iterable[Sequence[Any]]
-
-
-def write_table(path: Path, headings: Sequence[str], rows: Cells) -> None:
-    """A workbook or a CSV file, by the path's suffix."""
-    if path.suffix.lower() in WORKBOOK_SUFFIXES:
-        write_workbook(path, {"Sheet1": (headings, rows)})
-    else:
-        write_csv(path, headings, rows)
 
 
 def write_csv(path: Path, headings: Sequence[str], rows: Cells) -> None:

@@ -92,9 +92,11 @@ def test_other_spellings_of_the_same_case(read, text):
     assert_same_grid(read(text), read(CASE))
 
 
-def test_a_code_page_matters_only_outside_comments(read):
+def test_a_code_page_matters_only_to_names(read):
     assert_same_grid(read("% by Müller\n" + CASE, "cp1252"), read(CASE))
-    assert "line 28: the text is not UTF-8" in refusal(read, CASE.replace("one", "حماة"), "cp1256")
+    grid = read(CASE.replace("one", "حماة"), "cp1256")
+    assert list(grid.buses.name) == ["", *read(CASE).buses.name[1:]]
+    assert "line 28: the text is not UTF-8" in grid.notes[-1].text
 
 
 @pytest.mark.parametrize(

@@ -80,10 +80,13 @@ def test_every_problem_comes_at_once_and_none_twice(read):
         ({"grid": "name / a / b"}, "row 3: the table grid has one row"),
         ({"buses": "id"}, "the grid has no buses"),
         ({"buses": "name / A"}, "the column id is missing"),
-        ({"branches": "id,from_bus,to_bus / L1,A,B / L2,A,B"}, "the column x_pu or x_ohm or x_ohm_per_km is missing"),
+        (
+            {"branches": "id,from_bus,to_bus / L1,A,B / L2,A,B"},
+            "the column x_pu or x_ohm or x_ohm_per_km or uk_pct is missing",
+        ),
         ({"branches": "id,from_bus,to_bus,x_ohm / T,B,C,4"}, "column x_ohm: it needs a line"),
         ({"branches": "id,from_bus,to_bus,x_ohm_per_km / L,A,B,4"}, "with length_km"),
-        ({"branches": "id,from_bus,to_bus,x_pu,rating_mw / L,A,B,4,5"}, "Did you mean 'rating_mva'?"),
+        ({"branches": "id,from_bus,to_bus,x_pu,rating_mw / L,A,B,4,5"}, "Give it as 'rating_mva' or 'rating_ka'"),
         ({"contingencys": "contingency,element"}, "Did you mean 'contingencies'?"),
     ],
 )
@@ -93,7 +96,7 @@ def test_one_mistake_is_one_problem(read, tables, words):
 
 
 def test_whatever_is_passed_over_is_noted(read):
-    grid = read(loads="id,bus,owner,# mine / D,C,x,y / # E,C,x,y", branches_old="id / L1", events="at_s / 1")
+    grid = read(loads="id,bus,p_mw,owner,# mine / D,C,1,x,y / # E,C,1,x,y", branches_old="id / L1", events="at_s / 1")
     assert sorted(map(str, grid.notes)) == [
         "ignored: branches_old.csv, which is not named after a table of the grid",
         "ignored: these columns of loads.csv: owner",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterable
@@ -14,6 +15,7 @@ from zonewatch.grid.columns import Table
 from zonewatch.grid.model import Grid
 from zonewatch.grid.readers.units import UNITS
 from zonewatch.inputs.errors import Problem, did_you_mean
+from zonewatch.inputs.listing import some
 from zonewatch.inputs.sheets import tidy
 from zonewatch.inputs.tables import Rows
 
@@ -21,11 +23,12 @@ MOST_SUGGESTIONS = 5
 
 # A curve or an outage is given whole: its rows take the place of all that the model has for it.
 _GIVEN_WHOLE = ("cost_points", "contingencies")
+_DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-"))
 _LIKE_A_DATE = re.compile(r"\d{1,2}[/.]\d{1,2}[/.]\d{2,4}|\d{4}-\d\d-\d\d( .*)?|\d\d?-[A-Za-z]{3}(-\d+)?")
 
 
 class Ids:
-    """Finds rows by id: as written, or else in another letter case or as 12.0 for 12, if that leaves no doubt."""
+    """Finds rows by id: as written, or else in another letter case, with dashes or as 12.0 for 12, if beyond doubt."""
 
     def __init__(self, index: dict[str, int]) -> None:
         self._index = index
@@ -33,7 +36,7 @@ class Ids:
 
     @cached_property
     def _loosely(self) -> dict[str, int]:
-        loose = [(tidy(name).casefold(), row) for name, row in self._index.items()]
+        loose = [(tidy(name).casefold().translate(_DASHES), row) for name, row in self._index.items()]
         counts = Counter(name for name, _ in loose)
         return {name: row for name, row in loose if counts[name] == 1}
 
@@ -41,11 +44,14 @@ class Ids:
         """The row, or -1."""
         if name in self._index:
             return self._index[name]
-        return self._loosely.get(name.casefold(), self._index.get(re.sub(r"(?<=\d)[.,]0+$", "", name), -1))
+        loose = name.casefold().translate(_DASHES)
+        return self._loosely.get(loose, self._index.get(re.sub(r"(?<=\d)[.,]0+$", "", name), -1))
 
     def remedy(self, name: str) -> str:
         if _LIKE_A_DATE.fullmatch(name):
             return "A spreadsheet seems to have made a date of the id: import the column as text, or use init --xlsx."
+        if (turned := re.sub(r"^(\d+)-(\d+)-", r"\2-\1-", name)) in self._index:
+            return f"Did you mean {turned!r}, which runs the other way?"
         self._suggested += 1
         return did_you_mean(name, self._index) if self._suggested <= MOST_SUGGESTIONS else ""
 
@@ -63,6 +69,8 @@ class Draft:
         self.added: list[int] = []
         self.replaced: Counter[str] = Counter()
         self.kind_unstated: set[int] = set()
+        self.tap_unstated: set[int] = set()
+        """The transformers that are given by their nameplates, without a tap."""
         self._in_units: dict[tuple[str, int], tuple[str, float, Rows, int]] = {}
 
     def __len__(self) -> int:
@@ -167,6 +175,11 @@ class Draft:
     def _check_new(self, rows: Rows, place: int, row: int) -> None:
         if self.name == "branches" and rows["kind"][place] is None:
             self.kind_unstated.add(row)
+        if self.name == "branches" and rows["uk_pct"][place] is not None and rows["tap"][place] is None:
+            self.tap_unstated.add(row)
+        if self.name == "loads" and "p_mw" not in rows.given and rows.unknown and not rows.problems:
+            rule = f"the column p_mw is missing, and these are not read: {some(rows.unknown)}"
+            self._problems.append(rows.sheet.problem(rule, "", "Name the column of demand p_mw."))
         if place not in rows.faulty and (lacking := self._lacking(rows, place)):
             self._problems.append(rows.problem(place, "", f"it lacks {'; '.join(lacking)}", "Fill it in."))
             self.faulty.add(row)
@@ -189,6 +202,8 @@ class Draft:
                     held[row] = value
                     if name == "kind":
                         self.kind_unstated.discard(row)
+                    elif name == "tap":
+                        self.tap_unstated.discard(row)
                     continue
                 if rows[target][place] is not None or (earlier and earlier[2] is rows):
                     other = target if rows[target][place] is not None or not earlier else earlier[0]
@@ -205,6 +220,17 @@ class Draft:
                 remedy = f"Supply that, or give {target}."
                 self._problems.append(rows.problem(place, name, f"it needs {self._units[name].needs}", remedy))
                 self.faulty.add(row)
+        self._take_out_resistances()
+
+    def _take_out_resistances(self) -> None:
+        """x = sqrt(z^2 - r^2), where a unit gave z."""
+        for (target, row), (name, _, rows, place) in self._in_units.items():
+            if (real_part := self._units[name].real_part) and row not in self.faulty:
+                z, r = self.columns[target][row], float(np.nan_to_num(self.columns[real_part][row]))
+                if z > abs(r):
+                    self.columns[target][row] = math.sqrt(z * z - r * r)
+                else:
+                    self._problems.append(rows.problem(place, name, "it must exceed its resistive part", "Correct it."))
 
     def _used_units(self) -> Iterable[str]:
         return {name for name, _, _, _ in self._in_units.values()}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from zonewatch.grid.columns import Column
@@ -17,6 +17,7 @@ from zonewatch.inputs.sheets import Sheet
 from zonewatch.inputs.tables import Field, Rows, find_sheets, read_sheet
 
 FORMAT = 1
+PSSE_ADDITIONS = (".seq", ".con")
 GRID_FIELDS = {
     Field("format", "integer", minimum=1): f"The version of this format: {FORMAT}.",
     Field("name"): "The grid's name in topics; by default the folder's or the file's.",
@@ -39,6 +40,19 @@ OTHER_NAMES = {
 }
 """Further names under which a table may be kept. Several files may so add up to one table."""
 
+_STATUS = ("status", "in_service")
+_ENDS = {"from_bus": ("from",), "to_bus": ("to",)}
+OTHER_HEADINGS: dict[str, dict[str, tuple[str, ...]]] = {
+    "buses": {"id": ("bus", "bus_id")},
+    "branches": {"id": ("branch", "branch_id", "line", "line_id"), **_ENDS},
+    "generators": {"id": ("generator", "generator_id"), "closed": _STATUS},
+    "switches": {"id": ("switch", "switch_id"), "closed": ("status",), **_ENDS},
+    "relays": {"id": ("relay", "relay_id")},
+    **{table: {"in_service": ("status",)} for table in ("loads", "shunts", "motors")},
+}
+"""By table and column, the headings that stand for it where it is not there under its own."""
+
+_BOTH_ENDS = Field("in_service", "flag", aliases=("status",))
 _NAMES = {name: name for name in ("grid", "notes", *TABLES)} | OTHER_NAMES
 # The tables that other commands read from a site's folder.
 _NOT_OF_THE_GRID = ("events", "points", "measurements", "sections", "load_points", "ties", "readme")
@@ -63,8 +77,11 @@ def fields_of(table: str) -> list[Field]:
     if table in ("grid", "notes"):
         return list(GRID_FIELDS if table == "grid" else NOTE_FIELDS)
     key = TABLES[table].KEY
-    declared = [_field(name, column, name in key) for name, column in TABLES[table].columns().items()]
-    return [*declared, *(Field(name, "number", minimum=unit.minimum) for name, unit in UNITS.get(table, {}).items())]
+    fields = [_field(name, column, name in key) for name, column in TABLES[table].columns().items()]
+    fields = [replace(entry, aliases=OTHER_HEADINGS.get(table, {}).get(entry.name, ())) for entry in fields]
+    for name, unit in UNITS.get(table, {}).items():
+        fields.append(Field(name, "number", minimum=unit.minimum, maximum=unit.maximum))
+    return [*fields, _BOTH_ENDS] if table == "branches" else fields
 
 
 def _field(name: str, column: Column, in_key: bool) -> Field:
@@ -95,8 +112,12 @@ def read_layer(path: Path, encoding: str | None, *, is_model: bool = False) -> L
             _pass_over(name, sheet, sheets, layer)
         if table is not None:
             _read(table, name, sheet, layer)
+    for file in sorted(path.iterdir()) if path.is_dir() else ():
+        if file.suffix.lower() in PSSE_ADDITIONS:
+            layer.notes.append(Note("ignored", f"{file.name} in a folder of tables; name it by itself with --tables"))
     if not layer.tables and not layer.problems:
         remedy = f"Name each file or sheet after its table: {', '.join(TABLES)}."
+        remedy += "" if is_model else " A file that is given by itself with --tables may have any name."
         layer.problems.append(Problem("it holds none of a grid's tables", str(path), remedy=remedy))
     return layer
 
@@ -106,15 +127,24 @@ def _read(table: str, name: str, sheet: Sheet, layer: Layer) -> None:
     if table == "notes" and "text" not in rows.given:
         layer.notes.append(Note("ignored", f"{_label(sheet)}, which has no column text"))
         return
-    if name.startswith("transformer"):
-        rows.columns["kind"] = [kind or "transformer" for kind in rows["kind"]]
+    if table == "branches":
+        _spell_out_branches(rows, name.startswith("transformer"))
     layer.tables.append((table, rows))
     layer.problems += rows.problems
     if rows.comments:
         numbers = some(list(map(str, rows.comments)))
         layer.notes.append(Note("ignored", f"these rows of {_label(sheet)}, which start with #: {numbers}"))
-    if ignored := [heading for heading in rows.ignored if not heading.startswith("#")]:
-        layer.notes.append(Note("ignored", f"these columns of {_label(sheet)}: {', '.join(ignored)}"))
+    if rows.unknown:
+        layer.notes.append(Note("ignored", f"these columns of {_label(sheet)}: {', '.join(rows.unknown)}"))
+
+
+def _spell_out_branches(rows: Rows, all_transformers: bool) -> None:
+    """Fill the cells that the table's name, a uk_pct or an in_service implies."""
+    implied = ("transformer" if all_transformers or uk_pct is not None else None for uk_pct in rows["uk_pct"])
+    rows.columns["kind"] = [kind or other for kind, other in zip(rows["kind"], implied, strict=True)]
+    in_service = rows.columns.pop(_BOTH_ENDS.name)
+    for end in ("closed_from", "closed_to"):
+        rows.columns[end] = [both if own is None else own for own, both in zip(rows[end], in_service, strict=True)]
 
 
 def _pass_over(name: str, sheet: Sheet, sheets: Mapping[str, Sheet], layer: Layer) -> None:

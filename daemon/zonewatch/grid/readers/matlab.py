@@ -12,7 +12,7 @@ from zonewatch.grid.arrays import Floats
 from zonewatch.grid.readers.matlab_expressions import assign, evaluate
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.inputs.printable import printable
-from zonewatch.inputs.text import CodePageError, read_bytes, read_text
+from zonewatch.inputs.text import read_text
 
 MATRICES = ("bus", "gen", "branch", "gencost", "dcline")
 MOST_STATEMENTS = 2000
@@ -68,13 +68,7 @@ class Case:
 
 
 def read_case(path: Path, encoding: str | None = None) -> Case:
-    try:
-        code = _without_comments(read_text(path, encoding))
-    except CodePageError:
-        code = _without_comments("\n".join(read_bytes(path).decode("ascii", "replace").splitlines()))
-        if "\ufffd" in code:
-            raise
-    return _Interpreter(code, Case(str(path))).run()
+    return _Interpreter(_without_comments(read_text(path, encoding)), Case(str(path))).run()
 
 
 def _without_comments(text: str) -> str:

@@ -12,6 +12,7 @@ from zonewatch.grid.model import TABLES, Grid, Note
 from zonewatch.grid.readers.drafts import Draft, Ids
 from zonewatch.grid.readers.layers import FORMAT, Layer
 from zonewatch.grid.readers.matpower import FREQUENCY_ASSUMED
+from zonewatch.grid.readers.units import nameplate_ratio
 from zonewatch.grid.validation import Flaw, find_flaws, row_label
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.inputs.listing import some
@@ -24,7 +25,7 @@ def lay_over(grid: Grid, layers: Sequence[Layer], file: str) -> Grid:
     unread = {name for layer in layers for name, rows in layer.tables if _is_unread(rows)}
     if any(layer.problems and not layer.tables for layer in layers):
         raise InputError(*problems)
-    grid = _with_heading(grid, layers, problems)
+    grid = model = _with_heading(grid, layers, problems)
     drafts: dict[str, Draft] = {}
     targets: dict[str, Ids | None] = {}
     for name in TABLES:
@@ -36,6 +37,8 @@ def lay_over(grid: Grid, layers: Sequence[Layer], file: str) -> Grid:
                 for rows in layer.of(name):
                     draft.lay(rows, targets, is_model=layer.is_model, may_add=name != "relays")
             grid = _with_draft(grid, draft)
+        if name == "branches":
+            grid = _without_placeholders(grid)
         if name == "buses" and not len(grid.buses):
             raise InputError(*problems or [Problem("the grid has no buses", file)])
         if any(column.target == name for table in TABLES.values() for column in table.columns().values()):
@@ -44,8 +47,29 @@ def lay_over(grid: Grid, layers: Sequence[Layer], file: str) -> Grid:
         flaws = find_flaws(grid, thorough=not problems)
         problems += filter(None, (_located(flaw, grid, drafts.get(flaw.table), file) for flaw in flaws))
     if problems:
-        raise InputError(*sorted(problems, key=_in_reading_order))
-    return replace(grid, notes=tuple(dict.fromkeys((*grid.notes, *_changes(grid, drafts.values())))))
+        raise InputError(*sorted(dict.fromkeys(problems), key=_in_reading_order))
+    notes = (*grid.notes, *_changes(grid, drafts.values()), *_ratings_left_behind(model, grid))
+    return replace(grid, notes=tuple(dict.fromkeys(notes)))
+
+
+def _without_placeholders(grid: Grid) -> Grid:
+    """Spreadsheets hold 0 for what nobody knows. No line that has a reactance has none in the zero sequence."""
+    branches = grid.branches
+    unknown = branches.is_line & (branches.x_pu != 0) & (branches.x0_pu == 0)
+    if not unknown.any():
+        return grid
+    known = {name: np.where(unknown, np.nan, getattr(branches, name)) for name in ("r0_pu", "x0_pu")}
+    note = Note("ignored", f"a zero-sequence reactance of 0, taken as unknown: {some(branches.id[unknown].tolist())}")
+    return replace(grid, branches=branches.with_columns(**known), notes=(*grid.notes, note))
+
+
+def _ratings_left_behind(model: Grid, grid: Grid) -> Iterable[Note]:
+    old, count = model.branches, len(model.branches)
+    lowered = grid.branches.rating_mva[:count] < old.rating_mva
+    kept = (old.emergency_rating_mva > 0) & (grid.branches.emergency_rating_mva[:count] == old.emergency_rating_mva)
+    if ids := old.id[lowered & kept].tolist():
+        text = "the tables lower the normal rating, but after an outage the model's emergency_rating_mva still holds"
+        yield Note("warning", f"{text}: {some(ids)}")
 
 
 def _with_relays(grid: Grid) -> Grid:
@@ -98,6 +122,10 @@ def _with_draft(grid: Grid, draft: Draft) -> Grid:
         steps = base_kv[branches.from_bus] != base_kv[branches.to_bus]
         for row in draft.kind_unstated & {*np.flatnonzero(steps | (branches.tap != 1) | (branches.shift_deg != 0))}:
             draft.columns["kind"][row] = "transformer"
+    if draft.tap_unstated:
+        ratios = nameplate_ratio(built())
+        for row in draft.tap_unstated:
+            draft.columns["tap"][row] = float(ratios[row])
     draft.convert_units(built())
     return built()
 
