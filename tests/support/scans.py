@@ -1,5 +1,6 @@
 """Scans with the simulator's noise, and faults in them, for the estimator's tests and studies."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -32,3 +33,15 @@ def scan_of(flow, seed=0, noise=1.0, gross=(), keep=lambda name: True, changed=N
     grid = flow.snapshot.grid
     values = Meters(grid, noise, gross).read(flow, np.random.default_rng(seed))
     return measured(grid, {name: value for name, value in values.items() if keep(name)} | (changed or {}))
+
+
+def drifted(snapshot, seed, share=0.2, set_points_pu=0.005):
+    """The same breakers at another hour: every load has moved by up to `share`, and the set points a little."""
+    random, p, q = np.random.default_rng(seed), snapshot.p_mw, snapshot.q_mvar
+    p_loads, q_loads = (each.loads * random.uniform(1 - share, 1 + share, len(each.loads)) for each in (p, q))
+    return replace(
+        snapshot,
+        p_mw=replace(p, loads=p_loads, generators=p.generators * p_loads.sum() / p.loads.sum()),
+        q_mvar=replace(q, loads=q_loads),
+        v_set_pu=snapshot.v_set_pu + random.uniform(-set_points_pu, set_points_pu, len(snapshot.v_set_pu)),
+    )

@@ -44,7 +44,7 @@ def estimate(
         fit, reversals = reconcile(fit_scan(snapshot, Scan(readings, options, ac), earlier))
     used = int(np.count_nonzero(fit.rows.used & ~fit.bad_points))
     if fit.failure and used:
-        return _without_estimate(snapshot, measurements, "unsolved", f"{fit.failure}, worst at {_worst_bus(fit)}")
+        return _without_worst_island(snapshot, measurements, fit)
     if not used and not reversals:
         result = _without_estimate(snapshot, measurements, "unobservable", "no live equipment has a usable measurement")
         return result if fit.failure else replace(result, bad_data=bad_measurements(fit, snapshot))
@@ -77,10 +77,23 @@ def _without_estimate(snapshot: Snapshot, measurements: Measurements, status: St
     )
 
 
-def _worst_bus(fit: Fit) -> str:
+def _without_worst_island(snapshot: Snapshot, measurements: Measurements, failed: Fit) -> Estimate:
+    """One island's failure leaves the estimates of the others standing."""
+    scan, island, worst = failed.scan, snapshot.topology.island, _worst_bus(failed)
+    reason = f"{failed.failure}, worst at {snapshot.grid.bus_label(worst)}"
+    elsewhere = scan.readings.given & (island[scan.readings.bus] != island[worst])[:, None]
+    if len(snapshot.topology.reference_bus) > 1 and not np.array_equal(elsewhere, scan.readings.given):
+        rest = estimate(snapshot, scan.readings.only(elsewhere), scan.options, ac=scan.ac)
+        if rest.solved:
+            text = f"{rest.text[:-1]}; one island has no estimate, as {reason}."
+            return replace(rest, status="partial", text=text)
+    return _without_estimate(snapshot, measurements, "unsolved", reason)
+
+
+def _worst_bus(fit: Fit) -> int:
     network = fit.rows.network
     row = fit.rejections[0].row if fit.rejections else np.nan_to_num(np.abs(fit.solution.residual)).argmax()
-    return fit.snapshot.grid.bus_label(network.buses[network.at[fit.problem.slots[row] % network.terminals]])
+    return int(network.buses[network.at[fit.problem.slots[row] % network.terminals]])
 
 
 def _assumed(fit: Fit) -> Bools:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -87,6 +87,10 @@ def fit_scan(snapshot: Snapshot, scan: Scan, earlier: Fit | None) -> Fit:
     """The grid must have a live bus. `earlier` lends whatever still holds: rows, voltages, ordering and factors."""
     readings, options = scan.readings, scan.options
     impossible = readings.impossible(snapshot.topology)
+    if (absurd := impossible[readings.generators, 0] & snapshot.topology.generator_on).any():
+        # The values that stand in may have been taken from these very meters.
+        modelled = np.where(absurd, snapshot.grid.generators.p_mw, snapshot.p_mw.generators)
+        snapshot = replace(snapshot, p_mw=replace(snapshot.p_mw, generators=modelled))
     rows = _rows(snapshot, readings, readings.given & ~impossible, earlier)
     network, problem = rows.network, Problem.of(rows, readings, options)
     voltage = gain = None
@@ -133,17 +137,17 @@ def _without_bad_data(
         scale = problem.scale(_mask(problem, rejections))
         solution = solve(problem, scale, voltage, gain, options.max_iterations)
         failed += not solution.converged
-        calm = residuals.is_calm(solution.residual, 2 * size, threshold, options.false_alarm_pct / 100)
         found: list[Rejection] = []
-        if not (calm and size > _ALWAYS_TESTED_BUSES):
+        gain = solution.gain if size > _ALWAYS_TESTED_BUSES and solution.converged else None
+        if gain and residuals.is_calm(gain, solution.residual, threshold, options.false_alarm_pct / 100):
+            noise = 1.0
+        else:
             if (gain := factor(problem, scale, solution.state, solution.gain)) is None:
                 return solution, rejections, noise, "the measurements do not determine a state"
             residual, redundancy = residuals.among_meters(gain, solution.residual, meters), gain.redundancy()
             noise = residuals.noise_ratio(residuals.normalised(residual, redundancy))
             room = options.most_bad_data + 1 - len(rejections)
             found = residuals.find_bad(gain, residual, redundancy, meters, threshold * noise, room)
-        else:
-            noise, gain = 1.0, solution.gain
         voltage, rejections = solution.state.voltage, rejections + found
         if len(rejections) > options.most_bad_data:
             return solution, rejections, noise, f"more than {options.most_bad_data} measurements contradict the others"

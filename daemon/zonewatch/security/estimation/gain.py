@@ -16,15 +16,18 @@ from scipy.sparse import csc_array, csr_array, diags_array, tril
 from scipy.sparse.linalg import splu
 
 from zonewatch.grid.arrays import Floats, Ints
+from zonewatch.security.estimation.network import State
 
 _ENTRIES_OF_W = 8_000_000
 _ROWS_AT_ONCE = 512
+_REDUCTION, _MOST_CONJUGATE_STEPS = 1e-4, 8
 
 
 class Gain:
-    def __init__(self, jacobian: Any, references: Ints, order: Ints | None = None) -> None:
+    def __init__(self, state: State, slots: Ints, scale: Floats, order: Ints | None = None) -> None:
         """`order` is an earlier gain's, of the same network. Raises RuntimeError where the matrix is singular."""
-        self.jacobian = jacobian
+        self._slots, self._scale, references = slots, scale, state.network.references
+        self.jacobian = jacobian = state.jacobian(slots, scale)
         gain = csr_array(jacobian.T) @ jacobian
         # No measurement sees a common turn of an island's angles, so any weight holds its reference exactly.
         held = np.zeros(gain.shape[0])
@@ -38,19 +41,45 @@ class Gain:
             permc_spec="MMD_AT_PLUS_A" if order is None else "NATURAL",
             diag_pivot_thresh=0.0,
             relax=1,
-            panel_size=2,
+            panel_size=1,
             options={"SymmetricMode": True},
         )
         self.order: Ints = self._given[np.argsort(self._lu.perm_c)]
+
+    def fits(self, slots: Ints, scale: Floats) -> bool:
+        """Whether it was made of the same rows."""
+        return np.array_equal(slots, self._slots) and np.array_equal(scale > 0, self._scale > 0)
 
     def solve(self, rhs: Floats) -> Floats:
         result = np.empty_like(rhs)
         result[self._given] = self._lu.solve(rhs[self._given])
         return result
 
+    def solve_reweighted(self, rhs: Floats, scale: Floats, tolerance: float) -> Floats:
+        """With another scan's weights, roughly: by conjugate gradients, for which these factors are nearly right."""
+        direction = self.solve(rhs)
+        if scale is self._scale or (size := rhs @ direction) < tolerance:
+            return direction
+        ratio = np.divide(scale, self._scale, out=np.zeros(len(scale)), where=scale > 0) ** 2
+        result, enough = np.zeros(len(rhs)), max(tolerance, _REDUCTION * size)
+        for _ in range(_MOST_CONJUGATE_STEPS):
+            image = self.jacobian.T @ (ratio * (self.jacobian @ direction))
+            length = size / (direction @ image)
+            result, rhs = result + length * direction, rhs - length * image
+            rest = self.solve(rhs)
+            size, last = rhs @ rest, size
+            if not size > enough:
+                break
+            direction = rest + size / last * direction
+        return result
+
     def unexplained(self, weighted: Floats) -> Floats:
         """What no change of the state takes from these weighted errors: (I - H G^-1 H^T) times them."""
         return np.asarray(weighted - self.jacobian @ self.solve(self.jacobian.T @ weighted))
+
+    def column(self, row: int) -> Floats:
+        """The residuals that a unit error in one row leaves."""
+        return self.unexplained(1.0 * (np.arange(self.jacobian.shape[0]) == row))
 
     def redundancy(self) -> Floats:
         """The diagonal of I - H G^-1 H^T: the share of each row's error that shows in its own residual."""

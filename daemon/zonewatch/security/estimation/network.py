@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from zonewatch.grid.arrays import Complexes, Floats, Ints
+from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
 from zonewatch.grid.topology import Topology
 from zonewatch.security.ac.admittance import Admittance
 
@@ -41,6 +41,12 @@ class Network:
 
     def slot(self, kind: Any, terminal: Ints) -> Ints:
         return np.asarray(kind * self.terminals + terminal)
+
+    def marked(self, slots: Ints) -> Bools:
+        """Kinds by terminals."""
+        marked = np.zeros((VOLTAGE + 1, self.terminals), dtype=bool)
+        marked.ravel()[slots] = True
+        return marked
 
     def at_model_buses(self, values: Any) -> Any:
         """Zero at those that are dead."""

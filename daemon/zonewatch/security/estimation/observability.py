@@ -28,19 +28,23 @@ _EPS, _PROJECTIONS, _ZERO = 1e-12, 3, 1e-8
 
 @dataclass(frozen=True, eq=False)
 class Observability:
-    """Per bus of the network, what is not determined."""
+    """What is not determined."""
 
     p_unknown: Bools
     q_unknown: Bools
     v_unknown: Bools
+    """These three are per bus of the network."""
+    q_flow_unknown: Bools
+    """Per terminal."""
 
     @classmethod
     def of(cls, network: Network, slots: Ints) -> Observability:
-        metered = np.zeros((4, network.terminals), dtype=bool)
-        metered.ravel()[slots] = True
+        metered = network.marked(slots)
         p_unknown, _ = _undetermined(network, metered[ACTIVE])
         q_unknown, group = _undetermined(network, metered[REACTIVE])
-        return cls(p_unknown, q_unknown, ~np.isin(group, group[metered[VOLTAGE, : network.size]]))
+        v_unknown, (a, b) = ~np.isin(group, group[metered[VOLTAGE, : network.size]]), network.end_at
+        q_flow = np.concatenate([q_unknown, np.tile(group[a] != group[b], 2)])
+        return cls(p_unknown, q_unknown, v_unknown, q_flow)
 
     @property
     def anything_unknown(self) -> Bools:

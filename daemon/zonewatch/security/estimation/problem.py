@@ -19,8 +19,11 @@ _ZERO_INJECTION_SHARE = 0.2
 """The error given to a zero injection, as a share of the best meter's."""
 _FINEST_VOLTAGE_PU = 1e-7
 """No row may claim to fix a voltage difference more finely: the gain matrix would lose the weak rows to rounding."""
-_SMALL_CURRENT = 20
-"""Below this many errors a current's size is far from linear in the state, and is given a quarter of that as error."""
+_BLUR = 0.1
+"""A share of the model's errors. See `_widened` and `_reactive_left_to_model`."""
+_REACTIVE_REACH = 2
+_SMALL_CURRENT = 12
+"""In errors of the meter."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +37,7 @@ class Problem:
     def of(cls, rows: Rows, readings: Readings, options: EstimationOptions) -> Problem:
         least = options.least_error_pu
         value = rows.members @ readings.value.ravel()
-        deviation = np.sqrt(rows.members @ readings.deviation.ravel() ** 2)
-        deviation[(rows.kind == CURRENT) & (value < _SMALL_CURRENT * least)] = _SMALL_CURRENT / 4 * least
+        deviation = np.sqrt(rows.members @ readings.deviation.ravel() ** 2 + _widened(rows, value, options) ** 2)
         finest = np.maximum(_FINEST_VOLTAGE_PU * rows.network.stiffness[rows.terminal], _ZERO_INJECTION_SHARE * least)
         return cls(rows, rows.slots, value, np.where(rows.kind == VOLTAGE, deviation, np.maximum(deviation, finest)))
 
@@ -55,6 +57,7 @@ class Problem:
         value = np.stack([power.real, power.imag, schedule.v_set])
         set_point_error = np.full(network.size, options.set_point_error_pct / 100)
         deviation = np.stack([error(metered.p_mw, ACTIVE), error(metered.q_mvar, REACTIVE), set_point_error])
+        deviation[1:, _reactive_left_to_model(self.rows)] *= _BLUR
         kind, bus = np.nonzero(wanted)
         return Problem(
             self.rows,
@@ -70,6 +73,40 @@ class Problem:
     def scale(self, rejected: Bools) -> Floats:
         """The square roots of the weights."""
         return np.asarray(~rejected / self.deviation)
+
+
+def _widened(rows: Rows, value: Floats, options: EstimationOptions) -> Floats:
+    """A further error for meters that depend on an uncertain flow through its square.
+
+    These are currents without a P and a Q meter beside them, and active flows, through the losses, where the reactive
+    flow is unknown. Taken at their own accuracy, their noise would be explained by flows that are not there. Near
+    zero a current's size has a kink, which calls for more again.
+    """
+    current, blur = rows.kind == CURRENT, _BLUR * options.least_model_error_pu
+    error = np.zeros(len(rows))
+    if current.any():
+        alone = rows.without_powers[current]
+        small = _SMALL_CURRENT * np.where(alone, blur, options.least_error_pu)
+        error[current] = blur * alone + np.maximum(small - value[current], 0) / 2
+    if rows.observability.q_unknown.any():
+        on_branch = (rows.kind == ACTIVE) & (rows.terminal >= rows.network.size)
+        error[on_branch & rows.observability.q_flow_unknown[rows.terminal]] = blur
+    return np.asarray(error)
+
+
+def _reactive_left_to_model(rows: Rows) -> Bools:
+    """The buses with active power known, and no other kind of meter near.
+
+    No meter needs room there to overrule the model's reactive values, and with room, noise in the balance of active
+    power would move the voltages.
+    """
+    network = rows.network
+    near = np.zeros(network.size)
+    near[network.at[rows.terminal[(rows.kind != ACTIVE) & (np.diff(rows.members.indptr) > 0)]]] = 1
+    neighbours = abs(network.a[: network.size])
+    for _ in range(_REACTIVE_REACH):
+        near = neighbours @ near
+    return np.asarray((near == 0) & ~rows.observability.p_unknown)
 
 
 def _guessed(rows: Rows, injections: Injections, kind: int) -> Floats:

@@ -27,7 +27,7 @@ _RIVAL_MARGIN = 6.0
 """In squared normalised residuals: the rejected row must be 20 times as likely a culprit to be named alone."""
 _RIVAL_CORRELATION = 0.7
 _ROWS_FOR_NOISE, _MOST_NOISE, _NORMAL_MEDIAN = 100, 5.0, 0.6745
-_CALM = 0.8
+_NEAR, _MOST_NEAR = 0.75, 6
 
 
 @dataclass(frozen=True)
@@ -37,10 +37,13 @@ class Rejection:
     """Rows whose error would explain the residuals about as well."""
 
 
-def is_calm(residual: Floats, states: int, threshold: float, false_alarms: float) -> bool:
-    """Without covariances: the chi-square test passes, and no residual is near the threshold."""
-    freedom = max(len(residual) - states, 1)
-    return bool(residual @ residual < chdtri(freedom, false_alarms) and np.abs(residual).max() < _CALM * threshold)
+def is_calm(gain: Gain, residual: Floats, threshold: float, false_alarms: float) -> bool:
+    """Without all the covariances: the chi-square test passes, and so do the few residuals near the threshold."""
+    freedom = max(len(residual) - gain.jacobian.shape[1], 1)
+    near = np.flatnonzero(np.abs(residual) > _NEAR * threshold)
+    if residual @ residual > chdtri(freedom, false_alarms) or len(near) > _MOST_NEAR:
+        return False
+    return all(residual[row] ** 2 < threshold**2 * gain.column(row)[row] for row in near)
 
 
 def normalised(residual: Floats, redundancy: Floats) -> Floats:
@@ -76,7 +79,7 @@ def find_bad(
     threshold = max(threshold, _LINEAR_RANGE * normalised(residual, redundancy).max())
     while len(found) < most and (sizes := normalised(residual, redundancy)).max() > threshold:
         row = int(sizes.argmax())
-        column = gain.unexplained(1.0 * (np.arange(len(sizes)) == row))
+        column = gain.column(row)
         for earlier in columns:
             column -= earlier * earlier[row]
         column /= np.sqrt(max(column[row], _UNTESTABLE))

@@ -62,6 +62,10 @@ class Estimate:
     suspect_breakers: tuple[SuspectBreaker, ...] = ()
     fit: Fit | None = field(default=None, repr=False)
 
+    @property
+    def solved(self) -> bool:
+        return self.status in ("ok", "partial")
+
     @cached_property
     def critical(self) -> Ints:
         """The points that no other meter checks, so that an error in them passes unseen."""

@@ -71,6 +71,13 @@ class Rows:
     def terminal(self) -> Ints:
         return self.slots % self.network.terminals
 
+    @cached_property
+    def without_powers(self) -> Bools:
+        """The rows whose bus or branch lacks a row for P or for Q."""
+        size, metered = self.network.size, self.network.marked(self.slots)[:CURRENT]
+        on_branch = metered[:, size:].reshape(2, 2, -1).any(axis=1).all(axis=0)
+        return np.asarray(~np.concatenate([metered[:, :size].all(axis=0), on_branch, on_branch])[self.terminal])
+
     def points(self, row: int) -> list[int]:
         """A row's meters. For a zero injection, the point that would measure it."""
         points = self.members.indices[self.members.indptr[row] : self.members.indptr[row + 1]].tolist()

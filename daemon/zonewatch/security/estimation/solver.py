@@ -18,9 +18,11 @@ from zonewatch.security.estimation.network import Network, State
 from zonewatch.security.estimation.problem import Problem
 from zonewatch.security.estimation.readings import LIVE_PU, Readings
 
-_TOLERANCE = 0.03**2
+_TOLERANCE = 0.1**2
 _GROSS_TOLERANCE = 1e-5
 """Of the squared residuals beyond what noise explains: a solution that still holds bad data need not be exact."""
+_PATIENCE, _ROUGH_TOLERANCE = 6, 0.05**2
+"""Along directions that only the model's values fix, steps zigzag. After so many, a small one per state will do."""
 _SLOW = 0.3
 _LONGEST_STEP = 0.5
 _FULL_STEPS = 4
@@ -41,9 +43,9 @@ class Solution:
         return float(self.residual @ self.residual)
 
 
-def solve(problem: Problem, scale: Floats, voltage: Complexes, gain: Gain | None, most_steps: int) -> Solution:
+def solve(problem: Problem, scale: Floats, voltage: Complexes, earlier: Gain | None, most_steps: int) -> Solution:
     """Without convergence, the best state that was met."""
-    network = problem.rows.network
+    network, gain = problem.rows.network, earlier if earlier and earlier.fits(problem.slots, scale) else None
 
     def at(state: State, converged: bool = False) -> Solution:
         return Solution(state, (problem.value - state.values[problem.slots]) * scale, gain, converged)
@@ -52,15 +54,17 @@ def solve(problem: Problem, scale: Floats, voltage: Complexes, gain: Gain | None
     stale, factored, last = gain is None, 0, np.inf
     for _ in range(most_steps):
         if stale or gain is None:
-            if (gain := factor(problem, scale, now.state, gain)) is None:
+            if (gain := factor(problem, scale, now.state, gain or earlier)) is None:
                 break
             factored += 1
         gradient = now.state.gradient(problem.slots, now.residual * scale)
-        step = gain.solve(gradient)
+        step = gain.solve_reweighted(gradient, scale, _TOLERANCE)
         if not np.isfinite(size := abs(step @ gradient)):
             break
         if size < max(_TOLERANCE, _GROSS_TOLERANCE * (now.objective - 2 * len(scale))):
             return at(now.state.moved(step), converged=True)
+        if factored > _PATIENCE and stale and size < _ROUGH_TOLERANCE * len(step) + 1:
+            return at(now.state, converged=True)
         step *= min(1.0, _LONGEST_STEP / np.abs(step).max())
         new = at(now.state.moved(step))
         if not stale and new.objective > now.objective:
@@ -78,7 +82,7 @@ def solve(problem: Problem, scale: Floats, voltage: Complexes, gain: Gain | None
 def factor(problem: Problem, scale: Floats, state: State, earlier: Gain | None) -> Gain | None:
     """The gain at this state, or None where it is singular."""
     try:
-        return Gain(state.jacobian(problem.slots, scale), state.network.references, earlier.order if earlier else None)
+        return Gain(state, problem.slots, scale, earlier.order if earlier else None)
     except RuntimeError:
         return None
 
