@@ -9,9 +9,11 @@ import pytest
 
 from tests.support.broker import Broker, free_port, wait_until
 from tests.support.live import LiveDaemon, Scada
-from tests.support.places import DEMO_SITE, matpower_file, matpower_grid, need_tool, public_file
+from tests.support.places import DEMO_SITE, ROOT, matpower_file, matpower_grid, need_tool, public_file
 from zonewatch.grid.readers import read_grid
 from zonewatch.grid.snapshot import Snapshot
+from zonewatch.telemetry.topics import encode_id
+from zonewatch_sim.metering import positions
 
 FAST_ONLY = "[service]\nslow_lane = false\nheartbeat_s = 0.2\n"
 
@@ -55,8 +57,8 @@ def test_a_whole_retained_snapshot_a_burst_and_the_journals_replay(tmp_path, cli
     grid, file = matpower_grid("case_ACTIVSg500"), matpower_file("case_ACTIVSg500")
     burst = grid.breakers.id[np.sort(grid.breakers.resolve(grid.branches.id[-250:]))].tolist()
     with Broker(tmp_path) as broker, Scada(broker) as scada:
-        for name in grid.breakers.id:
-            sent = scada.client.publish(f"scada/test/breaker/{name}", '{"state": "closed"}', qos=1, retain=True)
+        for name, state in positions(grid, grid.breakers.normally_closed).items():
+            sent = scada.client.publish(f"scada/test/breaker/{name}", json.dumps({"state": state}), qos=1, retain=True)
         sent.wait_for_publish(60)
         with LiveDaemon(tmp_path / "first", broker, file, FAST_ONLY, settle_s=1.0) as daemon:
             scada.wait("status", lambda it: it["inputs"]["breakers"]["heard"] == len(grid.breakers))
@@ -112,3 +114,18 @@ def test_a_bus_split_is_followed_live_and_a_sparkplug_host_announces_itself(tmp_
 def test_bad_flags_are_refused_without_repeating_a_secret(cli, flag, rule):
     refused = cli("run", "--grid", "no-such-grid", flag)
     assert refused.code == 2 and rule in refused.err and "hunter2" not in refused.err
+
+
+def test_overcurrent_relays_are_advised_live_as_the_audit_advises_them(tmp_path, broker, cli):
+    ring = ROOT / "config/examples/ring"
+    audited = cli("overcurrent", "audit", ring, "--open", "SA", "--json").json["relays"]
+    expected = {it["id"]: it["advised_group"] for it in audited if it["advised_group"] not in (None, 1)}
+    assert expected
+    with Scada(broker) as scada, LiveDaemon(tmp_path, broker, ring, FAST_ONLY):
+        scada.scan(read_grid(ring), ["SA"])
+        wait_until(
+            lambda: expected.items() <= {k: it["advised_group"] for k, it in scada.below("advisory").items()}.items()
+        )
+        relay, group = expected.popitem()
+        scada.send(f"relay/{encode_id(relay)}", {"active_group": group})
+        scada.wait_gone(f"advisory/{encode_id(relay)}")

@@ -101,7 +101,7 @@ class Advisory(Notice):
     band: int | None
     """1 to 4, by the largest change of zone 2 against the normal topology."""
     settings: dict[str, Any]
-    """Those of the advised group, or those needed where the stored groups are unknown. Primary ohms, per loop."""
+    """Those of the advised group, or those needed where the stored groups are unknown. Primary values."""
     change_pct: dict[str, float | None]
     """By setting, signed."""
     cause: list[str]

@@ -14,7 +14,7 @@ from zonewatch.service.lanes.advisories import RelayNews
 from zonewatch.service.wording import some
 from zonewatch.telemetry.topics import encode_id
 
-STILL_SAFE = ("closer",)
+STILL_SAFE = ("closer", "backup")
 """The reasons for advice under which the active group was tested and found safe."""
 
 

@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from zonewatch.grid.snapshot import Injections, Snapshot
 from zonewatch.inputs.errors import InputError
 from zonewatch.protection.advice import Advice, advise
 from zonewatch.protection.engine import Engine
+from zonewatch.protection.overcurrent.advice import OvercurrentAdvice, OvercurrentAdvisor
 from zonewatch.protection.zones import Zones
 from zonewatch.security.dc.engine import DcEngine
 from zonewatch.security.outages import named_outages
@@ -27,6 +29,7 @@ from zonewatch.service.lanes import plant
 from zonewatch.service.lanes.advisories import Doubts, RelayNews, zone1_warning
 from zonewatch.service.lanes.engines import Renewing
 from zonewatch.service.lanes.moment import Moment
+from zonewatch.service.lanes.views import relay_detail
 from zonewatch.service.lanes.violations import LimitAlarms, summary
 from zonewatch.service.lanes.worker import WorkerError
 
@@ -85,6 +88,7 @@ class FastStudies:
         self._screener = Renewing(lambda: DcEngine(self._normal, config.security))
         self._latest: _Studied | None = None
         self._advised: Advice | None = None
+        self._graded: OvercurrentAdvice | None = None
         self._state: OperatingState | None = None
 
     def take_estimate(self, p_mw: Injections | None) -> None:
@@ -109,7 +113,7 @@ class FastStudies:
             findings |= LimitAlarms(studied.screening, self._config.alarms).by_source()
         if with_relays:
             with attempts.at("advice"):
-                relays = self._relay_news(studied)
+                relays, self._graded = self._relay_news(studied)
                 self._advised = studied.advice
         return Conclusions(findings, plant.trips(snapshot, normal), relays, attempts)
 
@@ -124,7 +128,7 @@ class FastStudies:
         assert studied.screening is not None
         state, news = operating_state(studied.screening), None
         with attempts.at("advice"):
-            news = self._relay_news(studied)
+            news, _ = self._relay_news(studied)
         found = plant.supply(snapshot, self._normal.topology) + (news.findings if news else [])
         return self._summary(studied) | {
             "operating_state": state.state,
@@ -189,7 +193,11 @@ class FastStudies:
             **(summary(screening) if screening else {"violation_count": None, "worst": []}),
         }
 
-    def _relay_news(self, studied: _Studied) -> RelayNews:
+    @cached_property
+    def _overcurrent(self) -> OvercurrentAdvisor:
+        return OvercurrentAdvisor(self._grid, self._config.faults, self._config.overcurrent)
+
+    def _relay_news(self, studied: _Studied) -> tuple[RelayNews, OvercurrentAdvice | None]:
         grid, moment, advice, news = self._grid, studied.moment, studied.advice, RelayNews()
         doubts = Doubts(studied.snapshot, moment.doubt)
         if advice is not None:
@@ -197,7 +205,11 @@ class FastStudies:
             news.findings += zone1_warning(advice, moment.revision)
         elif len(grid.relays):
             raise InputError("there are no settings to base it on")
-        return news
+        graded, groups = None, moment.overcurrent_group.astype(np.intp)
+        if len(groups):
+            graded = self._overcurrent.advise(studied.snapshot, groups, self._graded)
+            news.add(graded, grid.overcurrent_relays.id, self._overcurrent.branch, groups, doubts)
+        return news, graded
 
     def _renew(self, studied: _Studied) -> None:
         if studied.advice is not None and studied.advice.settings.wants_rebase:
@@ -208,27 +220,3 @@ class FastStudies:
 
 def _same_switches(a: Moment, b: Moment) -> bool:
     return np.array_equal(a.closed, b.closed) and np.array_equal(a.active_group, b.active_group)
-
-
-def relay_detail(engine: Engine, advice: Advice, active_group: Ints, row: int) -> dict[str, Any]:
-    settings, groups = advice.settings, active_group.astype(np.intp)
-    active = engine.zones(groups)
-    advised = None
-    if advice.change[row]:
-        groups[row] = advice.advised_group[row]
-        is_stored = settings.stored.known[row]
-        advised = engine.zones(groups) if is_stored else settings.zones
-
-    def drawn(zones: Zones) -> dict[str, Any]:
-        loops = {"phase_ohm": False, "earth_ohm": True}
-        shapes = {key: [zones.polygon(row, zone, earth=earth) for zone in (1, 2, 3)] for key, earth in loops.items()}
-        return zones.record(row) | shapes
-
-    return {
-        "need": settings.record(row),
-        "advice": advice.record(row) if advice.change[row] else None,
-        "inadequate": advice.inadequate_text(row) if advice.no_adequate_group[row] else None,
-        "active_group": int(active_group[row]) or None,
-        "active": drawn(active),
-        "advised": drawn(advised) if advised else None,
-    }

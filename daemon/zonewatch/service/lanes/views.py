@@ -1,0 +1,36 @@
+"""What the page shows of one relay."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from zonewatch.grid.arrays import Ints
+from zonewatch.protection.advice import Advice
+from zonewatch.protection.engine import Engine
+from zonewatch.protection.zones import Zones
+
+
+def relay_detail(engine: Engine, advice: Advice, active_group: Ints, row: int) -> dict[str, Any]:
+    settings, groups = advice.settings, active_group.astype(np.intp)
+    active = engine.zones(groups)
+    advised = None
+    if advice.change[row]:
+        groups[row] = advice.advised_group[row]
+        is_stored = settings.stored.known[row]
+        advised = engine.zones(groups) if is_stored else settings.zones
+
+    def drawn(zones: Zones) -> dict[str, Any]:
+        loops = {"phase_ohm": False, "earth_ohm": True}
+        shapes = {key: [zones.polygon(row, zone, earth=earth) for zone in (1, 2, 3)] for key, earth in loops.items()}
+        return zones.record(row) | shapes
+
+    return {
+        "need": settings.record(row),
+        "advice": advice.record(row) if advice.change[row] else None,
+        "inadequate": advice.inadequate_text(row) if advice.no_adequate_group[row] else None,
+        "active_group": int(active_group[row]) or None,
+        "active": drawn(active),
+        "advised": drawn(advised) if advised else None,
+    }
