@@ -28,6 +28,8 @@ from zonewatch.protection.numerical.review import relay_signals, review_record
 
 app = new_app()
 
+_MOST_OHM_KM = 3.0
+
 
 def _channels(flag: str, what: str) -> Any:
     return typer.Option(flag, metavar="A,B,C", help=f"Channel numbers of {what}, as in the CFG.")
@@ -167,6 +169,8 @@ def _merged(line: LineData, given: dict[str, Any]) -> LineData:
     length_km = given.get("length_km", line.length_km)
     if length_km is None:
         raise InputError("values per km need --length-km, since the grid does not give this line's length")
+    if length_km != 1 and (x := given.get("z1_ohm", 0j).imag) > _MOST_OHM_KM:
+        raise InputError(f"--z1 is per km, and no line has {x:g} ohm/km. Divide the whole line's ohms by its length.")
     totals = {name: value * length_km for name, value in given.items()} | {"length_km": length_km}
     return replace(line, z0_doubtful=line.z0_doubtful and "z0_ohm" not in given, **totals)
 

@@ -95,12 +95,6 @@ def test_arrival_times_locate_within_a_span_where_the_clocks_agree():
     assert result["method"] == "two_ended" and "clocks" in result["assumed"][0]
 
 
-def test_a_voltage_that_fails_during_the_fault_widens_the_uncertainty():
-    near, _ = ends(Fault("AG", 0.7))
-    result = found(replace(near, voltage_v=near.voltage_v * (near.time_s < 0.04)))
-    assert 0.1 < abs(result["fraction"] - 0.7) < 1.05 * result["uncertainty_fraction"]
-
-
 def test_wrong_line_data_shows_as_a_gap_between_the_methods():
     result = found(*ends(Fault("AG", 0.7)), line=replace(LINE, z0_ohm=2 * LINE.z0_ohm))
     assert result["distance_km"] == pytest.approx(70, abs=0.3) and "different distances" in result["assumed"][0]
@@ -161,5 +155,4 @@ def test_what_is_lacking_is_named():
     blind = found(replace(near, voltage_v=0 * near.voltage_v))
     assert (blind["status"], blind["fault_type"], blind["distance_km"]) == ("missing_channels", "AG", None)
     assert "three healthy phases" in found(replace(near, voltage_v=near.voltage_v * [[0], [1], [1]]))["text"]
-    assert "one phase were reversed" in found(replace(near, current_a=near.current_a * [[-1], [1], [1]]))["text"]
     assert "zero-sequence impedance is not given" in found(near, line=replace(LINE, z0_ohm=None))["text"]

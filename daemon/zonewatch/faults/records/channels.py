@@ -52,6 +52,7 @@ def pick_signals(record: Record, choice: Choice) -> Picked:
     voltages = choice.voltages or _find(record, "voltages", choice, part, notes)
     currents = choice.currents or _find(record, "currents", choice, part, notes)
     voltage_v, current_a = _values(record, "voltages", voltages, part), _values(record, "currents", currents, part)
+    notes += _mislabelled(record, voltages) + _mislabelled(record, currents)
     signals = Signals(record.time_s[part], voltage_v, current_a, record.frequency_hz or 50.0, record.start)
     measured_hz = _measure_frequency(signals)
     if measured_hz and abs(measured_hz / signals.frequency_hz - 1) > 0.08:
@@ -99,6 +100,18 @@ def _find(record: Record, kind: str, choice: Choice, part: slice, notes: list[st
     best = max(sets, key=lambda numbers: np.nan_to_num(np.abs(record.values[[row[n] for n in numbers], part])).max())
     notes.append(f"Of {len(sets)} sets of phase {kind}, the largest was taken: channels {_listed(best)}.")
     return best
+
+
+def _mislabelled(record: Record, numbers: Numbers | None) -> list[str]:
+    """Labels can be wrong, so the user's choice stands."""
+    channels, notes = {channel.number: channel for channel in record.channels}, []
+    for taken, number in zip("ABC", numbers or (), strict=False):
+        channel = channels[number]
+        phase = _phase(channel)
+        label = channel.phase.upper() if phase is None else "ABC"[phase]
+        if label != taken and label in ("A", "B", "C", "N", "G", "AB", "BC", "CA"):
+            notes.append(f"Channel {number} was taken as phase {taken}, but the record labels it {label}.")
+    return notes
 
 
 def _listed(numbers: Numbers) -> str:

@@ -21,6 +21,7 @@ _LEAST_CYCLES = 2.1
 _MOST_DISTURBANCES = 8
 _LEAST_FUNDAMENTAL = 0.3
 """Of a current's peak. A fault current with its full offset still has 0.5."""
+_SURGE = 2.0
 _SWITCHING = "The record shows no fault: its currents change, but as in switching."
 _STARTS_LATE = "The record is cut short at its start: it lacks a steady cycle before the disturbance."
 
@@ -56,6 +57,24 @@ class Event:
     def current_ka(self) -> float:
         return float(np.abs(self.fault_a[self.phases]).max()) / math.sqrt(2) / 1e3
 
+    @property
+    def window_s(self) -> tuple[float, float]:
+        return _window(self.signals, self.inception_s, self.end_s)
+
+    def cut_at(self, end_s: float, options: RecordOptions) -> Event | None:
+        """As if nothing were known of the fault after that. None where too little of it is left."""
+        start_s = self.window_s[0]
+        if (end_s - start_s) * self.signals.frequency_hz < _SHORTEST_WINDOW_CYCLES:
+            return None
+        cut = replace(self.measured_until(end_s), end_s=min(end_s, self.end_s))
+        fault_type = classify(cut.load_v, cut.fault_v - cut.load_v, cut.fault_a - cut.load_a, options)
+        return replace(cut, fault_type=fault_type)
+
+    def by_currents(self, options: RecordOptions) -> Event:
+        """Typed without the voltages, where those cannot be trusted."""
+        nothing = np.zeros(3, dtype=complex)
+        return replace(self, fault_type=classify(nothing, nothing, self.fault_a - self.load_a, options))
+
     def measured_until(self, end_s: float) -> Event:
         """With the fault's phasors from a window that ends no later."""
         voltage, current = self.signals.phasors(*_window(self.signals, self.inception_s, min(end_s, self.end_s)))
@@ -88,7 +107,11 @@ def _doubted(error: NoFaultError, even: Signals) -> NoFaultError:
         return error
     if sizes[:, 0].min() < (1 - 2 * DIP) * sizes[:, 0].max():
         return NoFaultError("too_short", _STARTS_LATE)
-    if error.text != _SWITCHING and sizes.min() < (1 - 2 * DIP) * sizes[:, 0].min():
+    dips = sizes.min() < (1 - 2 * DIP) * sizes[:, 0].min()
+    if dips and np.abs(even.current_a).max() > _SURGE * np.abs(even.current_a[:, :_PER_CYCLE]).max() > 0:
+        text = "The voltages dip and the currents surge, but no fault can be measured in them: a CT may have saturated."
+        return NoFaultError("no_fault", text)
+    if error.text != _SWITCHING and dips:
         return NoFaultError("no_fault", "The record shows no fault current, though its voltages dip.")
     return error
 
@@ -110,7 +133,13 @@ def _measure(signals: Signals, even: Signals, start: int, options: RecordOptions
         if end_s < even.time_s[-1] and peak_a < np.abs(load_a).max() * (1 + options.least_change_pct / 100):
             raise NoFaultError("no_fault", _SWITCHING)
         if end_s < even.time_s[-1]:
-            raise NoFaultError("too_short", f"The disturbance in the record is too short to measure: {lasted}.")
+            text = f"The disturbance in the record is too short to measure: {lasted}."
+            later_a = np.abs(even.between(end_s, end_s + even.cycle_s).current_a).max(initial=0.0)
+            if later_a > max(0.5 * peak_a, _SURGE * np.abs(load_a).max()):
+                text = (
+                    f"The fault's current breaks off after {lasted} and comes back, as from a saturated CT or an arc."
+                )
+            raise NoFaultError("too_short", text)
         raise NoFaultError("too_short", f"The record is cut short: it ends {lasted} into a disturbance.")
     fault_v, fault_a = signals.phasors(*window)
     fault_type = classify(load_v, fault_v - load_v, fault_a - load_a, options)

@@ -7,13 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from zonewatch.faults.records import instruments
 from zonewatch.faults.records.arrivals import by_arrivals, travel_time_s
 from zonewatch.faults.records.detection import Event, NoFaultError, find_event, unfed_event
 from zonewatch.faults.records.location import Estimate, LineData, is_forward, one_ended, passes_through, two_ended
 from zonewatch.faults.records.options import RecordOptions
-from zonewatch.faults.records.signals import Signals
+from zonewatch.faults.records.signals import Signals, between_phases
 
 _EARLY_CYCLES = 1.8
+_CUT_SHORT_ERROR = 0.03
+_USUAL_DISTORTION = 0.06
+_WORST_DISTORTION = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +31,9 @@ class Finding:
     """The best first."""
     length_km: float | None = None
     assumed: tuple[str, ...] = ()
+    cut_short: bool = False
+    caveat: str = ""
+    """A clause that belongs with the distance wherever that is told."""
 
     @property
     def fraction(self) -> float | None:
@@ -49,8 +56,9 @@ class Finding:
         doubt = self.estimates[0].uncertainty
         share = f"{self.fraction:.0%} of the line"
         if self.length_km is None:
-            return f"{fault} at {share} (±{max(doubt, 0.01):.0%}) from {end}"
-        return f"{fault} {self.distance_km:.1f} km (±{max(doubt * self.length_km, 0.1):.1f}) from {end}, at {share}"
+            return f"{fault} at {share} (±{max(doubt, 0.01):.0%}) from {end}{self.caveat}"
+        place = f"{self.distance_km:.1f} km (±{max(doubt * self.length_km, 0.1):.1f}) from {end}"
+        return f"{fault} {place}, at {share}{self.caveat}"
 
     def record(self) -> dict[str, Any]:
         event, best = self.event, self.estimates[0] if self.status == "located" else None
@@ -84,33 +92,58 @@ def describe(fault_type: str) -> str:
 
 def find_fault(near: Signals, line: LineData | None, options: RecordOptions, far: Signals | None = None) -> Finding:
     """From one end's signals, or both ends'."""
-    if not near.current_a.any():
-        return Finding("missing_channels", "The record lacks the currents of one or more phases.")
-    try:
-        event = find_event(near, options)
-    except NoFaultError as error:
-        return Finding(error.status, error.text)
-    found = Finding("unlocated", event=event, length_km=line.length_km if line else None)
-    if lack := _channel_lack(event):
-        return replace(found, status="missing_channels", reason=f", with no distance: {lack}")
+    found = _as_recorded(near, options)
+    found = replace(found, length_km=line.length_km if line else None)
+    if (event := found.event) is None or found.status == "missing_channels":
+        return found
     if not is_forward(event):
         return replace(found, status="reverse", reason=" behind the recorder, not on the line")
     if line is None:
         return replace(found, reason=", with no distance: the line's impedances are not given")
-    found = _from_one_end(found, event, line)
-    return found if far is None else _from_both_ends(found, event, far, line, options)
+    alone = _from_one_end(found, event, line)
+    both = alone if far is None else _from_both_ends(alone, event, far, line, options)
+    return replace(both, assumed=(*found.assumed, *(note for note in both.assumed if note not in found.assumed)))
 
 
-def _channel_lack(event: Event) -> str:
-    if not event.signals.has_voltages:
-        return "the record lacks the three phase-to-earth voltages"
-    load_v = np.abs(event.load_v)
-    if load_v.min() < 0.5 * load_v.max() or abs(event.load_v.sum()) > 1.5 * load_v.max():
-        return "the voltages before it are not those of three healthy phases"
-    load_a = np.abs(event.load_a).max()
-    if abs(event.load_a.sum()) > 1.5 * load_a > 0.03 * np.abs(event.fault_a).max():
-        return "the currents before it look as if one phase were reversed"
-    return "the line had no voltage before it" if load_v.max() < 0.5 * np.abs(event.fault_v).max() else ""
+def _as_recorded(signals: Signals, options: RecordOptions) -> Finding:
+    """The fault at one end, as far as its channels can be trusted."""
+    if not signals.current_a.any():
+        return Finding("missing_channels", "The record lacks the currents of one or more phases.")
+    try:
+        event = find_event(signals, options)
+    except NoFaultError as error:
+        if error.status == "too_short" and (flaw := instruments.clipped_current(signals)):
+            return _wrong_currents(flaw)
+        if error.status == "no_fault" and (flaw := instruments.dead_current(signals)):
+            return _wrong_currents(flaw)
+        return Finding(error.status, error.text)
+    if flaw := instruments.dead_current(event.signals) or instruments.reversed_current(event):
+        return _wrong_currents(flaw)
+    found, lack = Finding("unlocated", event=event), ""
+    if lost := instruments.voltage_lost(event):
+        lack = f"the voltage of phase {lost[0]} drops out {1e3 * (lost[1] - event.inception_s):.0f} ms into the fault"
+        if cut := event.cut_at(lost[1], options):
+            note = f"Only the fault's start was measured: {lack}."
+            found, event, lack = _noted(replace(found, event=cut, cut_short=True), note), cut, ""
+    if lack := lack or instruments.unusable(event):
+        typed = event.by_currents(options)
+        return replace(found, status="missing_channels", event=typed, reason=f", with no distance: {lack}")
+    if (distortion := instruments.distortion(event)) > _WORST_DISTORTION:
+        reason = f", by currents that are {distortion:.0%} distorted, as from a saturated CT; so there is no distance"
+        return replace(found, status="missing_channels", reason=reason)
+    if distortion > _USUAL_DISTORTION:
+        return _noted(found, f"The currents are {distortion:.0%} distorted, as from a saturated CT.")
+    return found
+
+
+def _wrong_currents(flaw: str) -> Finding:
+    return Finding("missing_channels", f"The record's currents cannot tell a fault's type or place: {flaw}.")
+
+
+def _saturation_error(*events: Event) -> float:
+    """As a share of the distance: a CT that saturates loses more of its fundamental than it gains in harmonics."""
+    worst = max(map(instruments.distortion, events))
+    return 3 * worst if worst > _USUAL_DISTORTION else 0.0
 
 
 def _from_one_end(found: Finding, event: Event, line: LineData) -> Finding:
@@ -121,9 +154,16 @@ def _from_one_end(found: Finding, event: Event, line: LineData) -> Finding:
         # A fault that changes, or an instrument transformer that fails it, gives another answer early on.
         early = one_ended(event.measured_until(event.inception_s + _EARLY_CYCLES * event.signals.cycle_s), line)
         drift = abs(early.fraction - estimate.fraction) if early else 0.0
-        estimate = replace(estimate, uncertainty=max(estimate.uncertainty, drift))
+        # A window that a failed voltage has cut short lets more of the offset through.
+        short = _CUT_SHORT_ERROR if found.cut_short else 0.0
+        extra = (_saturation_error(event) + short) * abs(estimate.fraction)
+        estimate = replace(estimate, uncertainty=max(estimate.uncertainty, drift) + extra)
     if estimate is None or estimate.uncertainty > 0.5 * max(estimate.fraction, 1):
         return replace(found, reason=", with no distance: from this end alone, its resistance hides that")
+    if error_v := instruments.unexplained_v(event):
+        shift = error_v / float(np.abs(line.z1_ohm * between_phases(event.fault_a)).max())
+        estimate = replace(estimate, uncertainty=estimate.uncertainty + shift)
+        found = _noted(found, "The voltages do not follow the currents: a VT may have failed, or converters feed it.")
     found = replace(found, estimates=(estimate,))
     if estimate.fraction > 1 + estimate.uncertainty:
         return replace(
@@ -133,20 +173,20 @@ def _from_one_end(found: Finding, event: Event, line: LineData) -> Finding:
         return replace(found, reason=", with no distance: the reactance to it is negative")
     if estimate.fraction > 1 - estimate.uncertainty:
         found = _noted(found, "From one end, a fault so near the far bus cannot be told from one just beyond it.")
-    return replace(found, status="located")
+    caveat = ", unless a VT failed: no voltage is left" if instruments.nil_voltages(event).any() else ""
+    return replace(found, status="located", caveat=caveat)
 
 
 def _from_both_ends(found: Finding, near: Event, signals: Signals, line: LineData, options: RecordOptions) -> Finding:
-    try:
-        far = find_event(signals, options)
-        outwards, feeds = not is_forward(far), True
-    except NoFaultError as error:
-        # Currents that are exactly zero were not recorded; those of an end that feeds nothing still hold noise or load.
-        unfed = unfed_event(signals, near) if error.status == "no_fault" and signals.current_a.any() else None
-        if unfed is None:
-            return _noted(found, f"The far end's record was left out. {error.text}")
-        far, outwards, feeds = unfed, False, False
-    if unlike := _channel_lack(far) or _other_event(near, far, options):
+    there = _as_recorded(signals, options)
+    # Currents that are exactly zero were not recorded; those of an end that feeds nothing still hold noise or load.
+    far = unfed_event(signals, near) if there.status == "no_fault" else there.event
+    if far is None or there.status == "missing_channels":
+        return _noted(found, f"The far end's record was left out. {there.summary()}.")
+    feeds = there.event is not None
+    outwards = feeds and not is_forward(far)
+    lost = "" if feeds or not instruments.voltage_lost(far) else "a voltage drops out"
+    if unlike := lost or instruments.unusable(far) or _other_event(near, far, options):
         return _noted(found, f"The far end's record was left out: {unlike}.")
     if outwards:
         if not passes_through(near, far, line):
@@ -157,11 +197,27 @@ def _from_both_ends(found: Finding, near: Event, signals: Signals, line: LineDat
     # With no infeed the near end alone is right, so a gap means that the far currents were lost.
     if estimate is None or abs(estimate.fraction - 0.5) > 0.5 + 2 * estimate.uncertainty or (gap and not feeds):
         return _noted(found, "The far end's record was left out: it does not fit this one and the line's data.")
-    estimate = replace(estimate, uncertainty=estimate.uncertainty + gap)
-    found = replace(found, status="located", reason="", estimates=(estimate, *found.estimates), assumed=())
+    # With no voltage left at one end, the other end must put the fault there too. If not, that VT has failed.
+    if instruments.nil_voltages(far).any() and _short_of_the_end(near, line):
+        return _noted(found, "The far end's record was left out: its voltage vanishes, though the fault is not there.")
+    if instruments.nil_voltages(near).any() and feeds and _short_of_the_end(far, line):
+        reason = ", with no distance: the voltage vanishes, though by the far end's record the fault is not here"
+        return replace(found, status="missing_channels", reason=reason, estimates=())
+    saturation = _saturation_error(*((near, far) if feeds else (near,))) / 2
+    estimate = replace(estimate, uncertainty=estimate.uncertainty + gap + saturation)
+    notes = tuple(f"At the far end: {note[0].lower()}{note[1:]}" for note in there.assumed)
+    caveat = "" if feeds and not gap else found.caveat
+    estimates = estimate, *found.estimates
+    found = replace(found, status="located", reason="", estimates=estimates, assumed=notes, caveat=caveat)
     if gap:
         return _noted(found, "One end and both ends give different distances: check the line's data and both records.")
     return _with_arrivals(found, near, far, line, options)
+
+
+def _short_of_the_end(event: Event, line: LineData) -> bool:
+    """Whether this end, by itself, puts the fault clearly before the other one."""
+    estimate = one_ended(event, line) if line.z0_ohm is not None or len(event.phases) > 1 else None
+    return estimate is not None and estimate.fraction < 1 - estimate.uncertainty
 
 
 def _disagreement(estimate: Estimate, others: tuple[Estimate, ...]) -> float:
