@@ -11,6 +11,7 @@ import numpy as np
 
 from zonewatch.faults.records.signals import Signals
 from zonewatch.grid.arrays import Complexes, Floats
+from zonewatch_sim.transients.breakers import Breakers
 from zonewatch_sim.transients.circuit import Case
 from zonewatch_sim.transients.stepping import Step, Waves, build_step, lay_out, steady_state
 
@@ -72,6 +73,14 @@ def simulate(cases: Sequence[Case], timing: Timing) -> list[Ends]:
     return [results[number] for number in range(len(cases))]
 
 
+def simulate_trip(case: Case, timing: Timing, parting_s: Floats) -> Ends:
+    """As `simulate`, but the contacts of the first line's two breakers part at these times."""
+    start, every_step = _start(case, timing.step_s), timing.samples_after * timing.steps_per_sample
+    steps = Timing(timing.step_s, 0.0, every_step * timing.step_s)
+    (after,) = _run([start], steps, Breakers(case, start.step, timing.step_s, parting_s))
+    return _signals(case, start, after.reshape(len(after), -1, timing.steps_per_sample).mean(axis=2), timing)
+
+
 def _start(case: Case, step_s: float) -> _Start:
     layout = lay_out(case, step_s)
     healthy = build_step(layout, step_s)
@@ -92,8 +101,8 @@ def _start(case: Case, step_s: float) -> _Start:
     return _Start(faulted, layout.waves, state, turn, outgoing, np.asarray(healthy.recorded @ steady))
 
 
-def _run(starts: list[_Start], timing: Timing) -> Floats:
-    """What is recorded from time zero on, by case, signal and sample."""
+def _run(starts: list[_Start], timing: Timing, breakers: Breakers | None = None) -> Floats:
+    """What is recorded from time zero on, by case, signal and sample. `breakers` need one case, at every step."""
     advance = np.array([start.step.advance for start in starts])
     recorded = np.array([start.step.recorded for start in starts]) / timing.steps_per_sample
     weight = np.stack([start.waves.weight for start in starts], axis=1)
@@ -116,6 +125,8 @@ def _run(starts: list[_Start], timing: Timing) -> Floats:
             stored = flat[oldest * outgoing.size :].take(wanted)
             stored *= weight
             np.add(stored[0], stored[1], out=state[:, -waves:, 0])
+            if breakers is not None and (step := breakers.switched(state[0, :, 0])):
+                advance[0], recorded[0] = step.advance, step.recorded
             total += state
             np.matmul(advance, state, out=following)
             ring[oldest::cells] = following[:, -waves:, 0]

@@ -16,11 +16,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from zonewatch.grid.arrays import Complexes, Floats, Ints
+from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
 from zonewatch_sim.transients.circuit import BALANCED, Case, Circuit, Line
 
 # The largest product of a Runge-Kutta step and the circuit's fastest rate; stiffer circuits take substeps.
 _LONGEST_SUBSTEP = 0.25
+_OPEN_OHM = 1e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,33 +89,52 @@ def _waves(lines: list[Line], step_s: float) -> Waves:
     return Waves(source, lag, np.array([newer * (whole > 0), damping * part]), newer * (whole == 0))
 
 
-def build_step(layout: Layout, step_s: float, fault_s: Floats | None = None) -> Step:
-    """`fault_s` is the fault's conductance between the phases, or None before it strikes."""
+def build_step(layout: Layout, step_s: float, fault_s: Floats | None = None, opened: Bools | None = None) -> Step:
+    """`fault_s` is the fault's conductance between the phases, or None before it strikes.
+
+    `opened` holds the open poles, by recorded end and phase. Voltages are recorded on the line's side of them.
+    """
     circuit, modes = layout.circuit, layout.circuit.phases
     currents, waves = modes * len(circuit.emf_v), len(layout.surge_ohm)
     at_end = (layout.end_node[:, None] * modes + np.arange(modes)).ravel()
     at_fault = slice(modes * layout.fault_node, modes * (layout.fault_node + 1))
-    # Kirchhoff at the nodes: (sum of 1/Z + G) v = x + sum of a/Z.
-    conductance = np.diag(np.bincount(at_end, 1 / layout.surge_ohm, modes * layout.nodes)).astype(float)
+    at_node, admittance = np.eye(modes * layout.nodes)[at_end], _admittance(layout, opened)
+    # Kirchhoff at the nodes: (sum of Y + G) v = x + sum of Y a.
+    conductance = at_node.T @ admittance @ at_node
     if fault_s is not None:
         conductance[at_fault, at_fault] += circuit.to_phases.T @ fault_s @ circuit.to_phases
     resistance = np.linalg.inv(conductance)
-    v_by_x, v_by_a = resistance[:, :currents], resistance[:, at_end] / layout.surge_ohm
+    v_by_x, v_by_a = resistance[:, :currents], resistance[:, at_end] @ admittance
     carry, drive, by_old_a, direct = _runge_kutta(circuit, v_by_x[:currents], v_by_a[:currents], step_s)
 
     w, oscillator, g = np.split(np.eye(currents + 2 + waves), [currents, currents + 2])
-    b_by_w = 2 * v_by_x[at_end]
-    b_by_a = b_by_w @ direct + 2 * v_by_a[at_end] - np.eye(waves)
+    # The line's own voltage is a + Z i, and b is a + 2 Z i. Through a closed breaker, Z Y is 1.
+    passed = layout.surge_ohm[:, None] * admittance
+    b_by_w = 2 * passed @ v_by_x[at_end]
+    b_by_a = b_by_w @ direct + 2 * passed @ (v_by_a[at_end] - np.eye(waves)) + np.eye(waves)
     at_once, source = layout.waves.at_once[:, None], layout.waves.source
     a = np.linalg.solve(np.eye(waves) - at_once * b_by_a[source], g + at_once * b_by_w[source] @ w)
     x = w + direct @ a
     v = v_by_x @ x + v_by_a @ a
+    zi = passed @ (v[at_end] - a)
     turn = 2 * math.pi * circuit.frequency_hz * step_s
     rotation = np.array([[math.cos(turn), -math.sin(turn)], [math.sin(turn), math.cos(turn)]])
-    advance = np.vstack([carry @ x + by_old_a @ a + drive @ oscillator, rotation @ oscillator, 2 * v[at_end] - a])
-    at_ends = np.stack([v[at_end], (v[at_end] - a) / layout.surge_ohm[:, None]]).reshape(2, -1, modes, w.shape[1])
+    advance = np.vstack([carry @ x + by_old_a @ a + drive @ oscillator, rotation @ oscillator, a + 2 * zi])
+    at_ends = np.stack([a + zi, zi / layout.surge_ohm[:, None]]).reshape(2, -1, modes, w.shape[1])
     recorded = (circuit.to_phases @ at_ends[:, layout.recorded_ends]).swapaxes(0, 1).reshape(4 * modes, -1)
     return Step(advance, recorded, x, a, circuit.to_phases[0] @ v[at_fault], direct)
+
+
+def _admittance(layout: Layout, opened: Bools | None) -> Floats:
+    """Y in i = Y (v - a), by line end and mode: the surge impedance in series with the breaker's poles."""
+    admittance = np.diag(1 / layout.surge_ohm)
+    to_phases, modes = layout.circuit.to_phases, layout.circuit.phases
+    for end, poles in zip(layout.recorded_ends, () if opened is None else opened, strict=False):
+        own = slice(modes * end, modes * (end + 1))
+        admittance[own, own] = np.linalg.inv(
+            np.diag(layout.surge_ohm[own]) + to_phases.T * _OPEN_OHM * poles @ to_phases
+        )
+    return admittance
 
 
 def _runge_kutta(

@@ -70,9 +70,19 @@ def test_a_line_of_unknown_length_gives_a_share():
 
 def test_zone_2_is_judged_by_how_long_the_fault_lasted():
     lasting = record(position=0.95)
-    assert [review(lasting).record()[key] for key in ("should_trip", "zone")] == [None, 2]
+    whole, other = review(lasting).record(), review(record(FAR, 0.95), FAR).record()
+    assert [(end["should_trip"], end["zone"]) for end in (whole, other)] == [(True, 2), (True, 1)]
+    assert all(0.04 < end["duration_s"] - end["trip_s"] < 0.06 for end in (whole, other))
+    cut = replace(lasting, time_s=lasting.time_s[:560], values=lasting.values[:, :560])
+    assert [review(cut).record()[key] for key in ("should_trip", "zone", "duration_s")] == [None, 2, None]
     cleared = review(replace(lasting, values=lasting.values * (lasting.time_s < 0.12)))
     assert cleared.should_trip is False and "cleared before" in cleared.text
+
+
+def test_a_fault_that_no_distance_relay_sees_is_cleared_by_the_backup():
+    made = fault_records(Snapshot.normal(demo()), LINE, "AG", 0.5, 200.0)
+    found = review(parse_record(made[NEAR], CONFIG.records)).record()
+    assert found["should_trip"] is False and found["duration_s"] == pytest.approx(0.55, abs=0.01)
 
 
 def test_the_active_group_decides():
@@ -123,6 +133,12 @@ def test_the_command_takes_the_line_from_the_grid_and_flags_over_it(cli, near):
     assert cli("record", near, "--list", "--json").json["channels"][3]["name"] == "IA"
 
 
+def test_a_channel_taken_against_its_label_is_noted(cli, near):
+    assert cli("record", near, "--currents", "4,5,6", "--json").json["assumed"] == []
+    notes = cli("record", near, "--currents", "5,4,6", "--json").json["assumed"]
+    assert notes[0] == "Channel 5 was taken as phase A, but the record labels it B."
+
+
 @pytest.mark.parametrize(
     ("flags", "said"),
     [
@@ -132,6 +148,7 @@ def test_the_command_takes_the_line_from_the_grid_and_flags_over_it(cli, near):
         (("--currents", "1,2,3"), "none of the currents"),
         (("--z1", "0.1,0.4"), "needs both --length-km and --z1"),
         (("--z1", "0.4", "--length-km", 5), "takes R,X"),
+        (("--z1", "4.8,26", "--length-km", 61.72), "--z1 is per km"),
         (("--length-km", "nan"), "must be above 0"),
         (("--relay", NEAR), "needs --grid"),
         (("--grid", DEMO_SITE), "need --relay"),
