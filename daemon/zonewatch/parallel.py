@@ -5,6 +5,7 @@ from __future__ import annotations
 import multiprocessing
 import os
 import pickle
+import queue
 import signal
 import tempfile
 import time
@@ -45,6 +46,8 @@ Progress = Callable[[int, int], None]
 
 _WORTH_A_POOL_S = 3.0
 _CLUSTER_PATIENCE_S = 10
+_FIRST_WORKER_S = 10.0
+_WITHOUT_WORKERS_S = 60.0
 _unpacked: dict[str, Any] = {}
 
 
@@ -137,25 +140,55 @@ class Cluster(_Spread):
         except (OSError, ValueError) as error:
             raise InputError(Problem(f"no Dask scheduler answers ({error})", place=f"--cluster {address}")) from None
         self.callback(self._client.close)
-        try:
-            self._client.wait_for_workers(1, timeout=_CLUSTER_PATIENCE_S)
-            if (versions := set(self._client.run(_version).values())) != {__version__}:
-                raise ImportError(f"they have {', '.join(sorted(versions))}")
-        except Exception as error:
+        if rule := self._unfit():
             self.close()
-            rule = f"the scheduler needs workers with zonewatch {__version__} installed ({error})"
-            raise InputError(Problem(rule, place=f"--cluster {address}")) from None
+            raise InputError(Problem(rule, place=f"--cluster {address}"))
+
+    def _unfit(self) -> str:
+        needed = f"the workers need zonewatch {__version__} installed"
+        try:
+            self._client.wait_for_workers(1, timeout=_FIRST_WORKER_S)
+        except OSError:
+            return "the scheduler has no workers: start them with `dask worker ADDRESS`"
+        try:
+            versions = set(self._client.run(_version).values())
+        except Exception as error:
+            return f"{needed} ({error})"
+        return "" if versions == {__version__} else f"{needed}, and have {', '.join(sorted(versions))}"
 
     def _finished(self, work: Callable[[Any, Any], Any], pieces: Sequence[Any]) -> Iterator[tuple[int, Any]]:
-        if self._sent[0] != self._token:
-            # A task rather than scattered data: the scheduler can make it again when the worker that held it dies.
-            self._sent = self._token, self._client.submit(bytes, self._packed, pure=False)
-        places = {
-            self._client.submit(_run_piece, work, *self._sent, piece, pure=False): place
-            for place, piece in enumerate(pieces)
-        }
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         try:
-            for future in self._dask.as_completed(places, loop=self._client.loop):
-                yield places[future], future.result()
+            if self._sent[0] != self._token:
+                # A task, not scattered data: the scheduler can make it again when the worker that held it dies.
+                self._sent = self._token, self._client.submit(bytes, self._packed, pure=False)
+            places = {
+                self._client.submit(_run_piece, work, *self._sent, piece, pure=False): place
+                for place, piece in enumerate(pieces)
+            }
+            for future in places:
+                future.add_done_callback(finished.put)
+            while places:
+                future = self._next(finished)
+                try:
+                    result = future.result(timeout=_WITHOUT_WORKERS_S)
+                except TimeoutError:
+                    if future.done():
+                        raise
+                    # Its worker died with the result, so the piece runs again.
+                    future.add_done_callback(finished.put)
+                else:
+                    yield places.pop(future), result
         except (self._dask.KilledWorker, self._dask.CancelledError, OSError) as error:
             raise UnsolvedError(f"the cluster lost the work ({error})") from error
+
+    def _next(self, finished: queue.SimpleQueue[Any]) -> Any:
+        """A piece may take any time, but Dask would also wait for ever for workers that are gone."""
+        while True:
+            try:
+                return finished.get(timeout=1)
+            except queue.Empty:
+                try:
+                    self._client.wait_for_workers(1, timeout=_WITHOUT_WORKERS_S)
+                except TimeoutError:
+                    raise UnsolvedError(f"the cluster has had no workers for {_WITHOUT_WORKERS_S:g} s") from None
