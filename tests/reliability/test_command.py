@@ -17,6 +17,7 @@ GOOD = {
     [
         ("sections", section("C", "B", section="link"), "a closed loop runs through to-C, link, to-B, to-A"),
         ("sections", section("R", "B", section="link"), "joins the sources"),
+        ("sections", section("D", "B", section="back"), "check that its sections point away from the supply"),
         ("sections", section("D", "D"), "section to-D is a closed loop"),
         ("sections", section("B", "D", rate=-0.1), "section to-D has a negative failures_per_yr, -0.1"),
         ("sections", section("B", "D", rate=""), "section to-D has no failure rate"),
@@ -25,7 +26,7 @@ GOOD = {
         ("sections", section("B", "D", "fuse", remote_at_from="yes"), "no breaker or disconnector"),
         ("sections", section("B", "D", "relay"), "'relay' is not one of"),
         ("sections", section("B", "D", section="to-A"), "'to-A' is in row 2 too"),
-        ("sections", section("B", "D", capacity_mva=3), "Did you mean 'capacity_mw'?"),
+        ("sections", section("B", "D", capacity_mva=3), "'capacity_mw'"),
         ("load_points", load("Z"), "load point Z has no source"),
         ("load_points", load("C", customers=-1), "load point C has a negative customers"),
         ("load_points", load("C", transformer_failures_per_yr=0.1), "has no repair time"),
@@ -38,6 +39,11 @@ def test_bad_tables_are_refused_by_name(cli, tmp_path, table, row, words):
     ran = cli("reliability", write_tables(tmp_path, **GOOD | {table: [*GOOD.get(table, []), row]}), "--json")
     assert (ran.code, ran.out) == (2, "")
     assert words in ran.err
+
+
+def test_one_table_is_sent_back_for_its_folder(cli):
+    ran = cli("reliability", RBTS / "sections.csv")
+    assert ran.code == 2 and "Give the folder that holds it, with sections.csv" in ran.err
 
 
 def test_a_ring_that_no_source_feeds_is_refused(cli, tmp_path):

@@ -76,6 +76,9 @@ NEEDED = ("sections", "load_points")
 
 def holds_network(path: Path, encoding: str | None = None) -> bool:
     """Whether a path is such a folder or workbook, as opposed to a grid."""
+    if path.is_file() and path.suffix.lower() == ".csv":
+        remedy = "Give the folder that holds it, with sections.csv, load_points.csv and ties.csv."
+        raise InputError(Problem("one table is not a network", str(path), remedy=remedy))
     if not (path.is_dir() or (path.suffix.lower() in WORKBOOK_SUFFIXES and path.is_file())):
         return False
     sheets = find_sheets(path, encoding, FIELDS)
