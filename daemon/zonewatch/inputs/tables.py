@@ -222,7 +222,7 @@ def _check_headings(result: Rows, number: int, fields: Sequence[Field], typos: b
     for heading in result.unknown if typos else ():
         name = _heading(heading)
         if near := _in_other_units(name, absent, result.given):
-            remedy = f"Give it as {' or '.join(map(repr, near))}, in that unit."
+            remedy = f"Did you mean {' or '.join(map(repr, near))}? Mind the unit."
         elif near := difflib.get_close_matches(name, absent, 1, _TYPO_LIKENESS):
             remedy = did_you_mean(name, absent)
         else:

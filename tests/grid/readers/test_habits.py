@@ -80,10 +80,10 @@ def test_a_column_id_wins_over_its_other_headings(over):
 @pytest.mark.parametrize(
     ("tables", "words"),
     [
-        ({"loads": "id,bus,P (kW) / New,4,5000"}, "Give it as 'p_mw'"),
+        ({"loads": "id,bus,P (kW) / New,4,5000"}, "Did you mean 'p_mw'"),
         ({"loads": "id,bus,Demand / New,4,50"}, "p_mw is missing, and these are not read: Demand"),
         ({"branches": "id,name,Rating / 4-5-1,a,50"}, "'rating_mva' or 'rating_ka'"),
-        ({"branches": "id,name,Length (mi) / 4-5-1,a,50"}, "Give it as 'length_km'"),
+        ({"branches": "id,name,Length (mi) / 4-5-1,a,50"}, "Did you mean 'length_km'"),
         ({"branches": "id,name,X0 / 4-5-1,a,50"}, "'x0_pu' or 'x0_ohm' or 'x0_ohm_per_km'"),
         ({"branches": "id,rating_ka / 4-5-1,1200"}, "1200 is above the most allowed"),
         ({"branches": "id,rating_mva / 5-4-1,100"}, "'4-5-1', which runs the other way"),

@@ -86,7 +86,7 @@ def test_every_problem_comes_at_once_and_none_twice(read):
         ),
         ({"branches": "id,from_bus,to_bus,x_ohm / T,B,C,4"}, "column x_ohm: it needs a line"),
         ({"branches": "id,from_bus,to_bus,x_ohm_per_km / L,A,B,4"}, "with length_km"),
-        ({"branches": "id,from_bus,to_bus,x_pu,rating_mw / L,A,B,4,5"}, "Give it as 'rating_mva' or 'rating_ka'"),
+        ({"branches": "id,from_bus,to_bus,x_pu,rating_mw / L,A,B,4,5"}, "Did you mean 'rating_mva' or 'rating_ka'"),
         ({"contingencys": "contingency,element"}, "Did you mean 'contingencies'?"),
     ],
 )
