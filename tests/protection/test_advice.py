@@ -140,3 +140,9 @@ def test_a_bus_split_is_named_as_the_cause():
     grid = drawn({"ab": 0.1, "bd": 0.1, "ef": 0.1}, {"a": 0.1, "c": 0.1, "e": 0.1}, switches=coupler)
     record = advised(grid, ["ef", "coupler"]).record(0)
     assert record["cause"] == ["coupler"] and "with switch coupler at bus b open" in record["text"]
+
+
+def test_a_breaker_far_away_is_not_blamed_for_a_group_that_was_unsafe_before():
+    grid = with_groups(drawn({"ab": 0.1, "ef": 0.1}, {"a": 0.1, "e": 0.1}), {"ab@a": [{"x2_ohm": 10.5}, SHORT]})
+    record = advised(grid, ["ef"]).record(0)
+    assert (record["reason"], record["cause"]) == ("unsafe", [])

@@ -7,7 +7,7 @@ from tests.support.coordination import single_outages
 from tests.support.relay_grids import double_circuit, drawn, engine_of, random_grid
 from zonewatch.faults.options import FaultOptions
 from zonewatch.protection.audit import audit_outages
-from zonewatch.protection.design import Uncovered, design_groups
+from zonewatch.protection.design import design_groups
 from zonewatch.protection.options import ProtectionOptions
 from zonewatch.protection.stored import from_table, to_table
 from zonewatch.protection.sweep import Sweep, with_relay_outages
@@ -53,7 +53,9 @@ def test_zones_that_overlap_in_a_row_are_graded_in_a_row_as_far_as_allowed():
         [0.6],
         [0.35],
     ]
-    assert Uncovered("ab@a", None, "zone2_selectivity") in designed(grid, groups=1, t2_most_s=0.85)[0].uncovered
+    short_of_time = designed(grid, groups=1, t2_most_s=0.85)[0]
+    assert [each.check for each in short_of_time.uncovered if each.outage is None] == ["zone2_selectivity"]
+    assert short_of_time.groups.t2_s.max() == 0.85
 
 
 def test_a_double_circuit_gets_a_compensation_for_each_state():

@@ -62,7 +62,9 @@ class SequenceNetworks:
         branches = grid.branches
         self._y1 = np.where(branches.is_tie, 0, 1 / np.where(branches.is_tie, 1, impedances.branch_z1))
         self.series1_size = np.abs(self._y1)
-        self._y0, self._earth_from, self._earth_to = _zero_sequence_paths(grid, impedances)
+        self._y0, self.earth_from, self.earth_to = _zero_sequence_paths(grid, impedances)
+        """Per branch, the zero-sequence admittance to earth at each end."""
+        self._earth_from, self._earth_to = self.earth_from, self.earth_to
         self._coupled = _coupled_sets(grid, impedances)
         self._earthed_throughout = bool(
             np.all((self._y0 != 0) | branches.is_tie) and np.all(impedances.generator_y0[grid.generators.is_source])
@@ -80,13 +82,13 @@ class SequenceNetworks:
     def zero(self, topology: Topology, series: SeriesAdmittance | None = None) -> Stamps:
         """An earthed winding goes on earthing its side while the breaker of the delta is open."""
         breakers, closed, live = self.grid.breakers, topology.closed, topology.bus_live
-        at_from, at_to = np.flatnonzero(self._earth_from), np.flatnonzero(self._earth_to)
+        at_from, at_to = np.flatnonzero(self.earth_from), np.flatnonzero(self.earth_to)
         bus = np.concatenate([topology.generator_bus, topology.from_bus[at_from], topology.to_bus[at_to]])
         shunt = live[bus] * np.concatenate(
             [
                 self.impedances.generator_y0 * topology.generator_on,
-                self._earth_from[at_from] * closed[breakers.from_ends][at_from],
-                self._earth_to[at_to] * closed[breakers.to_ends][at_to],
+                self.earth_from[at_from] * closed[breakers.from_ends][at_from],
+                self.earth_to[at_to] * closed[breakers.to_ends][at_to],
             ]
         )
         series = series or self.zero_series(topology)

@@ -76,9 +76,11 @@ class Advice:
         return [other for other in due if self._turn(other) < self._turn(row)]
 
     def cause(self, row: int) -> Ints:
-        """The breakers behind the advice. There are none where the relay's need is as in the normal topology."""
+        """The breakers behind the advice. A return has none, nor has a failure that no switching brought about."""
+        causes, failure = self.settings.causes, self.failure(row)
         unmoved = self.reason(row) in ("return", "unknown_group") or not self.settings.ok[row]
-        return np.zeros(0, dtype=np.intp) if unmoved else self.settings.causes.of(row)
+        standing = failure is not None and (failure.check == "load" or not causes.reach(row))
+        return np.zeros(0, dtype=np.intp) if unmoved or standing else causes.of(row)
 
     def record(self, row: int) -> dict[str, Any]:
         """The fields of an advisory. `settings` is the advised group's, or what is needed where there is none."""

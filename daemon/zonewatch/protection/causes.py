@@ -12,6 +12,7 @@ from zonewatch.protection.layout import Layout
 _NAMED_SHARE = 0.2
 """An element is named where its effect is at least this share of the greatest."""
 _MOST_NAMED = 3
+_LEAST_EFFECT = 1e-3
 
 
 class Causes:
@@ -53,6 +54,10 @@ class Causes:
         order = order[effect[order] >= _NAMED_SHARE * effect[order[0]]]
         named = list(dict.fromkeys(self._element[order].tolist()))[:_MOST_NAMED]
         return np.asarray(self._breakers[order[np.isin(self._element[order], named)]])
+
+    def reach(self, row: int) -> bool:
+        """Whether any of them makes a difference to the relay at all."""
+        return bool(len(self._breakers)) and bool(self._effect(row).max() >= _LEAST_EFFECT)
 
     def _effect(self, row: int) -> Floats:
         """The relative change of the fault level at the far bus and of the relay's share in it; 1 for what adjoins."""

@@ -22,6 +22,7 @@ from zonewatch.parallel import IN_PROCESS, Runner
 from zonewatch.protection.cases import NORMAL, SLACK, Cases, CaseSweep, cases_of_piece
 from zonewatch.protection.checks import OWN_CHECKS, SELECTIVITY, overlaps_of, own_checks, selective, selective_reach_ohm
 from zonewatch.protection.choice import distance
+from zonewatch.protection.grading import graded_delays
 from zonewatch.protection.layout import Layout
 from zonewatch.protection.options import ProtectionOptions
 from zonewatch.protection.settings import Settings
@@ -30,7 +31,6 @@ from zonewatch.protection.sweep import Outage
 from zonewatch.protection.zones import Zones
 
 _UNCOVERED_COST = 1e6
-_GRADING_ROUNDS = 12
 
 
 @dataclass(frozen=True)
@@ -182,12 +182,6 @@ def _graded(layout: Layout, cases: Cases, groups: Groups, normal: Settings) -> G
     safe = usable & (clear | (stored.t2_s[cases.relay] > options.t2_s))
     column = np.where(cases.outage == NORMAL, 0, _closest(stored, cases, safe))[overlaps.case]
     used = np.flatnonzero(overlaps.reached[np.arange(len(column)), column])
-    relay, column, neighbour = overlaps.relay[used], column[used], overlaps.neighbour[used]
-
-    t2_s = stored.t2_s
-    for _ in range(_GRADING_ROUNDS):
-        slowest = np.append(t2_s.max(axis=1), options.t2_s)
-        needed = np.round(slowest[neighbour] + options.grading_step_s, 9)
-        t2_s = stored.t2_s.copy()
-        np.maximum.at(t2_s, (relay, column), np.where(needed <= options.t2_most_s, needed, 0.0))
+    in_normal = cases.outage[overlaps.case[used]] == NORMAL
+    t2_s = graded_delays(stored, overlaps.relay[used], column[used], overlaps.neighbour[used], in_normal)
     return groups.with_columns(t2_s=t2_s[groups.relay, groups.group - 1])

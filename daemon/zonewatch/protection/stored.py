@@ -116,7 +116,8 @@ def from_table(layout: Layout, groups: Groups) -> Zones:
     ):
         k0 = np.where(np.isnan(given), k0, given)
     t_s = np.column_stack([np.zeros(len(rows)), groups.t2_s, groups.t3_s])
-    return Zones(reaches[:, 0::3], reaches[:, 1::3], reaches[:, 2::3], t_s, k0, layout.line_ohm[rows])
+    x, rpp, rpe = (reaches[:, first::3].copy() for first in range(3))
+    return Zones(x, rpp, rpe, t_s, k0, layout.line_ohm[rows])
 
 
 def to_table(layout: Layout, rows: Ints, numbers: Ints, zones: Zones, options: ProtectionOptions) -> Groups:

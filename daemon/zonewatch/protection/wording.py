@@ -42,7 +42,7 @@ def advisory(situation: Situation, reason: str | None, advised: int, after: Sequ
         "closer": f"{_zone2_change(settings, row)}, and group {advised} is safe and closer to that",
         "band": f"{_zone2_change(settings, row)} (band {advised}: {_needed(settings, row)})",
     }[reason]
-    order = f", after {_listed([settings.grid.relays.id[other] for other in after])} has switched" if after else ""
+    order = f", after {listed([settings.grid.relays.id[other] for other in after])} has switched" if after else ""
     verb = "Return" if reason == "return" else "Switch"
     move = f"{verb} the {relay_label(settings, row)} from {_active(situation)} to group {advised}{order}"
     return f"{move}: {_with_cause(situation)}{why}{_doubts(situation)}."
@@ -121,11 +121,11 @@ def _doubts(situation: Situation) -> str:
 
 def _with_cause(situation: Situation) -> str:
     grid, closed = situation.settings.grid, situation.settings.network.topology.closed
-    states = [f"{_breaker_label(grid, b)} {'closed' if closed[b] else 'open'}" for b in situation.cause.tolist()]
-    return f"with {_listed(list(dict.fromkeys(states)))}, " if states else ""
+    states = [f"{breaker_label(grid, b)} {'closed' if closed[b] else 'open'}" for b in situation.cause.tolist()]
+    return f"with {listed(list(dict.fromkeys(states)))}, " if states else ""
 
 
-def _breaker_label(grid: Grid, breaker: int) -> str:
+def breaker_label(grid: Grid, breaker: int) -> str:
     parts = grid.breakers
     if breaker < parts.generators.start:
         return _branch_label(grid, grid.branches.id[breaker % len(grid.branches)])
@@ -146,5 +146,8 @@ def _branch_label(grid: Grid, name: str) -> str:
     return f"{known_as} ({name})" if known_as.lower().startswith(kind) else f"{kind} {known_as} ({name})"
 
 
-def _listed(words: Sequence[str]) -> str:
+def listed(words: Sequence[str]) -> str:
     return " and ".join([", ".join(words[:-1]), words[-1]] if len(words) > 1 else words)
+
+
+_breaker_label, _listed = breaker_label, listed
