@@ -1,4 +1,4 @@
-"""State estimation beside power-grid-model's, on the same scans: P and Q at every branch end and bus, and every voltage.
+"""State estimation beside power-grid-model's, on the same scans: all P and Q of branch ends and buses, and all V.
 
 Cold is a first estimate, and warm the next scan, with every load moved by up to 1% and fresh noise. The peer's times
 leave out building its model. It has no observability analysis and no bad data test, which ours include.
@@ -57,8 +57,13 @@ class Peer:
         power, error = (each[self.rows].T * self.grid.base_mva * 1e6 for each in (readings.value, readings.deviation))
         voltage, voltage_error = (each[:size, 2] * VOLTS for each in (readings.value, readings.deviation))
         return {
-            "sym_power_sensor": dict(p_measured=power[0], q_measured=power[1], p_sigma=error[0], q_sigma=error[1]),
-            "sym_voltage_sensor": dict(u_measured=voltage, u_sigma=voltage_error),
+            "sym_power_sensor": {
+                "p_measured": power[0],
+                "q_measured": power[1],
+                "p_sigma": error[0],
+                "q_sigma": error[1],
+            },
+            "sym_voltage_sensor": {"u_measured": voltage, "u_sigma": voltage_error},
         }
 
     def update(self, scan):

@@ -1,6 +1,7 @@
 """How often the estimator names what is wrong in a scan, and how often it names what is not.
 
-Each seed has its own loads (within 20% of the model, 2% in large grids), set points and noise, and its own meter and element at random.
+Each seed has its own loads (within 20% of the model, 2% in large grids), set points and noise, and its own meter and
+element at random.
 """
 
 from tests.benchmarks.harness import QUICK, cases  # isort: skip
@@ -16,7 +17,7 @@ from zonewatch.security.estimation.estimator import estimate
 from zonewatch.security.estimation.options import EstimationOptions
 
 OPTIONS = EstimationOptions()
-SEEDS = 20 if QUICK else 200
+SEEDS = 10 if QUICK else 100
 METERS = {
     "all": lambda name: True,
     "half": lambda name: zlib.crc32(name.rpartition("/")[0].encode()) % 2 == 0,
@@ -80,10 +81,10 @@ def main():
     faults = ["gross error", "error of 10 deviations", *faults, "gross error, branch reported closed"]
     for case in cases("case118"):
         for meters in METERS:
-            row(case, meters, "nothing", 5 * SEEDS)
+            row(case, meters, "nothing", 3 * SEEDS)
             for fault in ("nothing, but three times as noisy", *faults):
                 row(case, meters, fault, SEEDS)
-    row("case9241pegase", "all", "nothing", SEEDS // 4)
+    row("case9241pegase", "all", "nothing", SEEDS // 5)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from zonewatch.grid.arrays import Bools
+from zonewatch.grid.arrays import Bools, Floats
 from zonewatch.security.estimation.fit import Fit, fit_scan
 
 _PRICE_METERED, _PRICE_UNMETERED = 0.5, 1.5
@@ -44,7 +44,7 @@ def reconcile(fit: Fit) -> tuple[Fit, list[Reversal]]:
                 continue
             certain = bool(reversal.meters) and saved > _PRICE_UNMETERED
             better.append((saved, replace(reversal, certain=certain), trial))
-            if certain:
+            if certain and not _trouble(trial)[trial.scan.readings.bus[list(reversal.meters)]].any():
                 break
         if not better:
             break
@@ -69,12 +69,23 @@ def _reversed(fit: Fit, reversals: list[Reversal]) -> Fit:
     return fit_scan(snapshot, fit.scan, fit)
 
 
+def _trouble(fit: Fit) -> Floats:
+    """Per bus, the rejected meters at its electrical bus."""
+    topology = fit.snapshot.topology
+    return topology.sum_by_bus(fit.scan.readings.bus, 1.0 * fit.bad_points.sum(axis=1))[topology.bus_of]
+
+
+def _trouble_nearby(fit: Fit) -> Floats:
+    """The same within two branches: a wrong state without meters of its own shows at the nearest that there are."""
+    topology, links = fit.snapshot.topology, fit.rows.network.admittance.bus != 0
+    return np.asarray(((links @ links) @ (_trouble(fit) * topology.bus_on))[topology.bus_of])
+
+
 def _candidates(fit: Fit) -> list[Reversal]:
     """The likeliest first: by their own rejected meters, then by those at both their ends."""
     readings, topology, grid = fit.scan.readings, fit.snapshot.topology, fit.snapshot.grid
     size, count, closed = len(grid.buses), len(grid.branches), topology.closed
-    bad = fit.bad_points.sum(axis=1)
-    trouble = topology.sum_by_bus(readings.bus, 1.0 * bad)[topology.bus_of]
+    bad, trouble, nearby = fit.bad_points.sum(axis=1), _trouble(fit), _trouble_nearby(fit)
     metered, carrying = readings.given.any(axis=1), readings.nonzero.any(axis=1)
     found: list[tuple[tuple[float, ...], Reversal]] = []
 
@@ -89,14 +100,15 @@ def _candidates(fit: Fit) -> list[Reversal]:
             breakers = [each for each in breakers if not closed[each]]
             possible = bool(carrying[meters].any()) or not meters
         own, around = int(bad[meters].sum()), trouble[buses]
-        if possible and (own or around.sum() >= 2):
-            found.append(((own, around.min(), around.sum()), Reversal(element, (*breakers,), is_closed, (*meters,))))
+        if possible and (own or around.sum() >= 2 or nearby[buses].max() >= 2):
+            rank = (own, around.min(), around.sum(), nearby[buses].sum())
+            found.append((rank, Reversal(element, (*breakers,), is_closed, (*meters,))))
 
     branches, units, switches = grid.branches, grid.generators, grid.switches
-    for row in np.flatnonzero(trouble[branches.from_bus] + trouble[branches.to_bus]).tolist():
+    for row in np.flatnonzero((trouble + nearby)[readings.bus[readings.ends]].reshape(2, -1).any(axis=0)).tolist():
         ends = [size + row, size + count + row]
         consider(branches.id[row], [row, count + row], ends, readings.bus[ends].tolist())
-    for row in np.flatnonzero((trouble[units.bus] > 0) & ~closed[grid.breakers.generators]).tolist():
+    for row in np.flatnonzero(((trouble + nearby)[units.bus] > 0) & ~closed[grid.breakers.generators]).tolist():
         consider(units.id[row], [2 * count + row], [size + 2 * count + row], [units.bus[row]])
     for row in np.flatnonzero(trouble[switches.from_bus] + trouble[switches.to_bus]).tolist():
         breaker, buses = grid.breakers.switches.start + row, [switches.from_bus[row], switches.to_bus[row]]
