@@ -39,7 +39,7 @@ class OvercurrentRelays(Table):
         "The amperes in which its groups and its step are stated.", "primary", choices=("primary", "secondary")
     )
     curve: Texts = text(
-        "IEC standard, very, extremely or long-time inverse; IEEE moderately, very or extremely inverse; or definite time.",
+        "IEC standard, very, extremely or long-time inverse; IEEE moderately, very or extremely; or definite time.",
         required=True,
         choices=CURVES,
     )

@@ -86,9 +86,10 @@ class OvercurrentAdvice:
             return "unsafe" if self.failure(row) else "unknown_group"
         if self.advised_group[row] == NORMAL_GROUP and self.settings.as_normal[row]:
             return "return"
-        if self._in_the_way[row]:
-            return "neighbour"
-        return "backup" if self.failure(row) else "closer"
+        if self.failure(row):
+            return "backup"
+        active, advised = self.settings.apart[row, [self._active[row], self.choice.column[row]]]
+        return "closer" if advised < active else "neighbour"
 
     def switch_after(self, row: int) -> list[int]:
         """The relays that must have switched first: those it grades with, and any at its branch's other end."""
@@ -143,16 +144,6 @@ class OvercurrentAdvice:
             for column in np.flatnonzero(stored.has[row]).tolist()
         ]
 
-    @cached_property
-    def _in_the_way(self) -> Bools:
-        """The active group would not grade with the group chosen for a neighbour."""
-        pairs, chosen, result = self.settings.duties.pairs, self.choice.column, np.zeros(len(self._active), dtype=bool)
-        pair, grades = np.arange(len(pairs)), self.checks.grades
-        result[pairs.backup[~grades[pair, self._active[pairs.backup], chosen[pairs.primary]]]] = True
-        hinders = ~grades[pair, chosen[pairs.backup], self._active[pairs.primary]]
-        result[pairs.primary[hinders & grades[pair, chosen[pairs.backup], chosen[pairs.primary]]]] = True
-        return result
-
     def _situation(self, row: int) -> wording.Situation:
         pairs, active, assumed = self.settings.duties.pairs, int(self.active_group[row]), bool(self.active_assumed[row])
         near = np.union1d(pairs.primary[pairs.backup == row], pairs.backup[pairs.primary == row])
@@ -197,11 +188,8 @@ class OvercurrentAdvisor:
     def _cost(self, settings: Settings, checks: Checks, active: Ints, advised_before: Ints) -> Floats:
         """The normal group wins where the need is as normal, unless the topology has cost it some backup."""
         numbers = np.arange(1, checks.stored.has.shape[1] + 1)
-        cost = checks.stored.setting.apart(settings.needs.setting.take(np.s_[:, None]))
-        cost -= (
-            self.options.hysteresis_pct / 100 * ((numbers == active[:, None]) | (numbers == advised_before[:, None]))
-        )
-        cost += _BACKUP_GAP_COST * checks.backup_gaps
+        held = (numbers == active[:, None]) | (numbers == advised_before[:, None])
+        cost: Floats = settings.apart - self.options.hysteresis_pct / 100 * held + _BACKUP_GAP_COST * checks.backup_gaps
         cost[settings.as_normal & (checks.backup_gaps[:, 0] <= self._normal_gaps), NORMAL_GROUP - 1] = -np.inf
         return cost
 

@@ -36,28 +36,28 @@ def choose(checks: Checks, active: Ints, cost: Floats) -> Choice:
         usable = candidates if rounds == 1 else safe
         chosen = np.where(usable.any(axis=1), np.where(usable, cost, np.inf).argmin(axis=1), active)
         if rounds > 1 and np.array_equal(chosen, column):
-            return Choice(column, safe.any(axis=1), *_order(checks, active, column))
+            return Choice(column, np.asarray(safe.any(axis=1)), *_order(checks, active, column))
         column = chosen
 
 
 def _candidates(checks: Checks, active: Ints) -> Bools:
     """The groups that pass their own checks, and that some choice of the neighbours' would grade with.
 
-    Backups are thinned out first. A primary then gives up the groups that its backups cannot wait out, but not its last.
+    Backups are thinned out first. A primary then gives up the groups that its backups cannot wait out, bar its last.
     """
     pairs, grades, count = checks.duties.pairs, checks.grades, len(active)
     stays, candidates = np.arange(grades.shape[1]) == active[:, None], checks.passes_own
     unknown = active[pairs.backup] == checks.stored.stand_in
     while True:
-        has_some = candidates.any(axis=1)
+        has_some = np.asarray(candidates.any(axis=1))
         offered = np.where(has_some[:, None], candidates, stays)
-        possible = (grades & offered[pairs.primary, None, :]).any(axis=2)
+        possible = np.asarray((grades & offered[pairs.primary, None, :]).any(axis=2))
         kept = candidates & in_every_pair(possible, pairs.backup, count)
         if np.array_equal(kept, candidates):
             awaited = (grades & offered[pairs.backup, :, None]).any(axis=1)
-            moot = ~(awaited & candidates[pairs.primary]).any(axis=1) | (unknown & ~has_some[pairs.backup])
+            moot = (unknown & ~has_some[pairs.backup]) | ~(awaited & candidates[pairs.primary]).any(axis=1)
             kept = candidates & in_every_pair(awaited | moot[:, None], pairs.primary, count)
-            kept = np.where(kept.any(axis=1)[:, None], kept, candidates)
+            kept = np.where(kept.any(axis=1, keepdims=True), kept, candidates)
         if np.array_equal(kept, candidates):
             return candidates
         candidates = kept

@@ -48,7 +48,7 @@ class _Circuit:
     def __init__(
         self, topology: Topology, zbus: Zbus, series: SeriesAdmittance, to_earth: Complexes, branch_z: Complexes
     ) -> None:
-        self.zbus, self._count = zbus, len(branch_z)
+        self._zbus, self._count = zbus, len(branch_z)
         self.bus = np.concatenate([topology.from_bus, topology.to_bus])
         self.through, self._z = np.tile(series.own != 0, 2), np.tile(branch_z, 2)
         rows = np.arange(self._count)
@@ -62,14 +62,18 @@ class _Circuit:
         self._weight = np.block([[y, -y], [y, -y]])
         self._weight[:, 0] += to_earth
 
-    def fault_z(self, places: Places) -> Complexes:
+    def fault_z(self, places: Places) -> tuple[Complexes, Bools]:
+        """ZFF, and whether the fault has a path at all: the breaker that opens may have been its only one."""
         n, k, m = self._between(places)
-        z, along = self.zbus, np.where(self.through[places.end], m * (1 - m), places.share) * self._z[places.end]
+        z, along = self._zbus, np.where(self.through[places.end], m * (1 - m), places.share) * self._z[places.end]
         closed = (1 - m) ** 2 * z.diagonal[n] + m**2 * z.diagonal[k] + 2 * m * (1 - m) * z.at(n, k) + along
         result = np.column_stack([closed, closed])
         rows, current, source = self._opening(places)
         result[rows, 1] += current * source
-        return result
+        fed = np.repeat(z.grounded[n, None], 2, axis=1)
+        bridges = np.setdiff1d(np.flatnonzero(places.opens >= 0), rows, assume_unique=True)
+        fed[bridges, 1] &= np.abs(self._share(places.opens[bridges], places.take(bridges))) < 0.5
+        return result, fed
 
     def shares(self, end: Ints, places: Places) -> Complexes:
         """The current into the branch at each end, over that in the fault."""
@@ -93,7 +97,7 @@ class _Circuit:
         """The current at each end for a current injected at a bus."""
         terms = self._weight[end] * injected[:, None]
         row, slot = np.nonzero(terms)
-        terms[row, slot] *= self.zbus.at(self.bus[self._terminal[end[row], slot]], bus[row])
+        terms[row, slot] *= self._zbus.at(self.bus[self._terminal[end[row], slot]], bus[row])
         return np.asarray(terms.sum(axis=1))
 
     def _driven(self, end: Ints, opened: Ints) -> Complexes:
@@ -131,25 +135,26 @@ class Meter:
         self._ohm = np.nan_to_num(base_ohm(grid)[self._bus], nan=np.inf)
         y1 = topology.branch_on / np.where(topology.branch_on, impedances.branch_z1, 1)
         none, nothing = np.zeros(0, dtype=np.intp), np.zeros(len(self._bus), dtype=np.complex128)
-        series1 = SeriesAdmittance(y1, none, none, nothing[:0])
+        series1 = SeriesAdmittance(np.asarray(y1), none, none, nothing[:0])
         self._positive = self._measured = _Circuit(topology, network.z1, series1, nothing, impedances.branch_z1)
         self.closed = topology.closed[: len(self._bus)] & topology.bus_live[self._bus]
         """Per end: its breaker is closed on a live bus."""
         if earth:
-            to_earth = np.concatenate([networks._earth_from, networks._earth_to]) * self.closed
+            to_earth = np.concatenate([networks.earth_from, networks.earth_to]) * self.closed
             self._measured = _Circuit(topology, network.z0, network.series0, to_earth, impedances.branch_z0)
         self.bus, self.through = self._measured.bus, self._measured.through
         """Per end: its electrical bus, and whether the measured current passes to the other end."""
 
     def fault_pu(self, places: Places) -> Floats:
         """I3 = 1/Z1 and I2 = sqrt(3)/(2 Z1 + R); or I1 = 3/(2 Z1 + Z0 + 3 R)."""
-        z1, ohm = self._positive.fault_z(places), self._ohm[self._side(places), None]
+        (z1, fed), ohm = self._positive.fault_z(places), self._ohm[self._side(places), None]
         if self.earth:
-            loop = 2 * z1 + self._measured.fault_z(places)
+            z0, earthed = self._measured.fault_z(places)
+            loop, fed = 2 * z1 + z0, fed & earthed
             loops = [loop / 3, loop / 3 + self._options.earth_fault_ohm / ohm]
         else:
             loops = [z1, (2 * z1 + self._options.phase_fault_ohm / ohm) / np.sqrt(3)]
-        return np.asarray(self._measured.zbus.grounded[self.bus[places.end], None, None] / np.abs(np.stack(loops, -1)))
+        return np.asarray(fed[..., None] / np.abs(np.stack(loops, -1)))
 
     def shares(self, end: Ints, places: Places) -> Floats:
         """[place, state]: the size of an end's share in the fault current, negative where it flows into the bus."""

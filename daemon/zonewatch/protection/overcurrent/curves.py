@@ -5,7 +5,7 @@ The constants are those of IEC 60255-151 and IEEE C37.112. The long-time curve i
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -53,6 +53,10 @@ class Setting(Rows):
     def time_s(self, current_a: Floats, flat_above: float) -> Floats:
         """Of the timed element."""
         return self.dial * unit_time_s(self.curve, current_a / self.pickup_a, flat_above)
+
+    def within(self, close_in_a: Floats) -> Setting:
+        """With an instantaneous element that no fault reaches counted as off."""
+        return replace(self, instantaneous_a=np.where(self.instantaneous_a < close_in_a, self.instantaneous_a, np.inf))
 
     def apart(self, other: Setting) -> Floats:
         """Relative differences added up: pickup and dial in full, and a quarter of the instantaneous element's."""

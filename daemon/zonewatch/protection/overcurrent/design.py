@@ -121,7 +121,9 @@ def design_groups(sweep: Sweep, runner: Runner = IN_PROCESS) -> OvercurrentGroup
     ranges = replace(sweep.advisor.ranges.take(np.repeat(np.arange(len(relays)), width)), usual_pickup_a=seed_a.ravel())
     cases = _cases_between_groups(sweep.advisor.normal.duties, demands, node, served)
     merged = _merged(bounds.take(served), node[served], len(ranges))
-    setting, _ = settle(cases, merged, ranges, options.grading_margin_s * options.reserve, options)
+    normal = _cases_between_groups(sweep.advisor.normal.duties, demands[:1], node[:1], served[:1])
+    with_reserve = options.model_copy(update={"grading_margin_s": options.grading_margin_s * options.reserve})
+    setting, _ = settle(cases, merged, ranges, with_reserve, first=normal)
 
     return _table(relays, setting, np.unique(node[served]), width)
 
@@ -180,7 +182,7 @@ def _sorted_into_groups(
     for group in range(options.groups):
         start = needs.take((seed, relays))
         fits = (bounds.lowest_a <= start.pickup_a) & (start.pickup_a <= bounds.highest_a) & settable & wanted
-        apart = np.where(fits, needs.apart(start), _NO_FIT)
+        apart = np.where(fits, needs.apart(start.within(bounds.most_close_in_a)), _NO_FIT)
         column[(apart < best) & ~first], seed_a[:, group] = group, start.pickup_a
         best = np.minimum(best, apart)
         urgency = np.where(best == _NO_FIT, _NO_FIT + 1 / np.maximum(bounds.highest_a, 1), best) * settable

@@ -30,7 +30,7 @@ class Currents(Rows):
     """Per relay, in primary amperes."""
 
     close_in_a: Floats
-    """For a bolted fault in front of it; 0 where nothing feeds one through it."""
+    """For a bolted fault in front of it, after a stronger facing end has opened; 0 where nothing feeds one."""
     least_a: Floats
     least_branch: Ints
     """For the weakest fault in its zone, and where that is."""
@@ -103,7 +103,8 @@ class Survey:
         off = [~topology.closed[layout.own_end], ~topology.bus_live[layout.bus], bypassed]
         status = np.select(off, ["open", "dead", "bypassed"], "ok").astype(object)
 
-        currents, pairs, cases = Currents.none(len(relays)), [], []
+        currents, cases = Currents.none(len(relays)), []
+        pairs: list[Pairs] = []
         for earth in np.unique(self.earth).tolist():
             rows = np.flatnonzero((self.earth == earth) & (status == "ok"))
             found, their_pairs, their_cases = self._measured(Meter(network, earth, self._shifted, options), rows)
@@ -118,22 +119,19 @@ class Survey:
         direction, ends = self.grid.overcurrent_relays.direction[rows], self.layout.own_end
         forward, reverse = rows[direction != "reverse"], rows[direction != "forward"]
         relay = np.concatenate([forward, reverse])
-        views = Views(relay, ends[relay], np.arange(len(relay)) >= len(forward))
+        views = Views(relay, ends[relay], np.arange(len(relay)) >= len(forward), np.ones(len(relay), dtype=bool))
         guarded = np.isin(np.arange(len(meter.bus)), ends[forward])
         places = views.close_in()
         close_in_a = meter.amperes(views.end, views.inward, places, meter.fault_pu(places))[:, 0, 0]
         fed = (np.abs(meter.shares(views.end, places)[:, 0]) > _NO_SHARE) & (close_in_a > 0)
-        views = views.take(fed)
-        return _currents(meter, views, zones_of(meter, views, guarded, self.options), close_in_a[fed], len(ends))
+        _, strongest = least(np.where(fed, -close_in_a, np.inf), relay, len(ends))
+        views = replace(views, answers=np.isin(np.arange(len(views)), strongest)).take(fed)
+        return _currents(meter, views, zones_of(meter, views, guarded, self.options), len(ends))
 
 
-def _currents(
-    meter: Meter, views: Views, zones: Zones, close_in_a: Floats, count: int
-) -> tuple[Currents, Pairs, Cases]:
-    """Each relay answers for the direction in which it has most current, and is graded in both."""
+def _currents(meter: Meter, views: Views, zones: Zones, count: int) -> tuple[Currents, Pairs, Cases]:
     places, owner, branches = zones.places, zones.owner, len(meter.bus) // 2
-    weakest, strongest = least(-close_in_a, views.relay, count)
-    answers = np.isin(np.arange(len(views)), strongest)
+    answers = views.answers
     fault_pu = meter.fault_pu(places)
     own_a = meter.amperes(views.end[owner], views.inward[owner], places, fault_pu)
     waits = _waits(meter, views.end[owner], places)
@@ -151,8 +149,11 @@ def _currents(
     outside_a = np.where(on_own_branch, own_a[:, 0, 0] * (places.share == 1), own_a.max(axis=(1, 2)))
     np.maximum.at(beyond_a, views.relay[owner], outside_a)
     np.maximum.at(beyond_a, views.relay[view], backup_a.max(axis=(1, 2)))
+    close = np.flatnonzero(answers[owner] & (places.end == views.end[owner]) & (places.share == 0))
+    clears_a = np.zeros(count)
+    clears_a[views.relay[owner[close]]] = np.maximum(own_a[close, 0, 0], own_a[close, 1, 0] * waits[close])
     cut_short = np.isin(np.arange(count), views.relay[zones.cut_short])
-    currents = Currents(np.maximum(-weakest, 0), least_a, picked(places.end % branches, where, -1), beyond_a, cut_short)
+    currents = Currents(clears_a, least_a, picked(places.end % branches, where, -1), beyond_a, cut_short)
 
     distinct = np.ones(backup_a.shape, dtype=bool)
     distinct[places.opens[place] < 0, 1] = False

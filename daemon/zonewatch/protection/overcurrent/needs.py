@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from zonewatch.grid.arrays import Bools, Floats, Ints, Texts
 from zonewatch.protection.overcurrent.curves import Setting, curve_numbers, step_down, step_up
@@ -14,6 +16,9 @@ from zonewatch.protection.overcurrent.options import OvercurrentOptions
 from zonewatch.protection.rows import Rows, least
 
 _STEP_OVER_CT = 0.01
+_PICKUP_TRIES = 4
+_SPENT = 0.75
+"""The share of its highest dial above which a relay tries a higher pickup."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +84,7 @@ class Needs:
 
 def needs_of(duties: Duties, ranges: Ranges, options: OvercurrentOptions) -> Needs:
     bounds = Bounds.of(duties, options)
-    setting, ungraded = settle(duties.cases, bounds, ranges, options.grading_margin_s, options)
+    setting, ungraded = settle(duties.cases, bounds, ranges, options)
     too_slow = clearing_s(setting, bounds.least_close_in_a, options) > options.longest_clearing_s * (1 + 1e-9)
     failures = [~duties.ok, setting.pickup_a > bounds.highest_a, ungraded, too_slow]
     return Needs(setting, np.select(failures, [duties.status, "insensitive", "no_grading", "too_slow"], "ok"))
@@ -91,25 +96,60 @@ def clearing_s(setting: Setting, close_in_a: Floats, options: OvercurrentOptions
 
 
 def settle(
-    cases: Cases, bounds: Bounds, ranges: Ranges, margin_s: float, options: OvercurrentOptions
+    cases: Cases, bounds: Bounds, ranges: Ranges, options: OvercurrentOptions, first: Cases | None = None
 ) -> tuple[Setting, Bools]:
-    """Pickups, then instantaneous elements, then dials; and which relays do not grade."""
-    pickup_a = _pickups(cases, bounds, ranges, options.reserve)
-    beyond_a = np.maximum(bounds.beyond_a * options.instantaneous_margin * options.reserve, 2 * pickup_a)
-    fast_a = step_up(beyond_a, ranges.step_a)
-    useful = ranges.instantaneous & (bounds.beyond_a > 0) & (fast_a < bounds.most_close_in_a)
-    lowest = Setting(ranges.curve, pickup_a, ranges.least_dial, np.where(useful, fast_a, np.inf))
-    unit_s = clearing_s(replace(lowest, dial=np.ones(len(lowest))), bounds.least_close_in_a, options)
-    highest = step_down(np.minimum(ranges.most_dial, options.longest_clearing_s / unit_s), ranges.dial_step)
-    return graded_dials(cases, lowest, highest, ranges.dial_step, margin_s, options.flat_above)
+    """Settings that grade, and which relays do not. `first` are cases to keep graded at the cost of the others.
+
+    Curves are steeper near their pickup, which helps in a mesh. So where dials run out, higher pickups are tried.
+    """
+    pickup_a, bottom_a, limit_a = _pickups(bounds, ranges, options)
+    part, tried = _parts(cases, np.ones(len(ranges), dtype=bool)), []
+    for _ in range(_PICKUP_TRIES):
+        graded_a = graded_pickups(cases, pickup_a, bottom_a, limit_a, ranges.step_a)
+        setting, fails, spent = _timed(cases, first, graded_a, bounds, ranges, options)
+        tried.append((setting, fails))
+        chain = _parts(cases, spent | fails)
+        higher_a = np.maximum(np.minimum(2 * graded_a, limit_a) * np.isin(chain, chain[fails]), pickup_a)
+        if np.array_equal(higher_a, pickup_a):
+            break
+        pickup_a = higher_a
+    best = np.argmin([np.bincount(part, fails) for _, fails in tried], axis=0)[part]
+    rows = best * len(ranges) + np.arange(len(ranges))
+    return Setting.joined([each for each, _ in tried]).take(rows), np.concatenate([each for _, each in tried])[rows]
 
 
-def _pickups(cases: Cases, bounds: Bounds, ranges: Ranges, reserve: float) -> Floats:
-    """The usual pickup, moved inside its bounds with the reserve, or to their middle where they leave less room."""
+def _pickups(bounds: Bounds, ranges: Ranges, options: OvercurrentOptions) -> tuple[Floats, Floats, Floats]:
+    """The usual pickup, moved inside its bounds; and how far down and up grading may take it.
+
+    Each bound is cleared by the reserve, or by as much as the two leave room for. Load wins where they leave none.
+    """
     step_a, lowest_a = ranges.step_a, bounds.lowest_a
     highest_a = np.minimum(bounds.highest_a, np.where(bounds.backing_a > lowest_a, bounds.backing_a, np.inf))
-    room = np.clip(np.sqrt(highest_a / lowest_a), 1, reserve)
-    wanted_a = np.minimum(np.maximum(ranges.usual_pickup_a, lowest_a * room), highest_a / room)
-    pickup_a = np.minimum(step_up(wanted_a, step_a), step_down(highest_a, step_a))
-    pickup_a = np.maximum(pickup_a, step_up(lowest_a, step_a))
-    return graded_pickups(cases, pickup_a, step_down(bounds.highest_a / reserve, step_a), step_a)
+    room = np.clip(np.sqrt(highest_a / lowest_a), 1, options.reserve)
+    preferred_a = bounds.highest_a * options.sensitivity / options.preferred_sensitivity
+    bottom_a = np.minimum(step_up(lowest_a * room, step_a), step_down(highest_a, step_a))
+    bottom_a = np.maximum(bottom_a, step_up(lowest_a, step_a))
+    top_a = np.maximum(step_down(np.minimum(highest_a / room, preferred_a), step_a), bottom_a)
+    limit_a = step_down(np.minimum(preferred_a, bounds.highest_a / options.reserve), step_a)
+    return np.clip(step_up(ranges.usual_pickup_a, step_a), bottom_a, top_a), bottom_a, limit_a
+
+
+def _parts(cases: Cases, among: Bools) -> Ints:
+    """A label for each set of these relays that grading ties together, so that one set's trouble moves no other."""
+    links = np.flatnonzero(among[cases.backup] & among[cases.primary])
+    graph = coo_array((np.ones(len(links)), (cases.backup[links], cases.primary[links])), shape=(len(among),) * 2)
+    return np.asarray(connected_components(graph, directed=False)[1], dtype=np.intp)
+
+
+def _timed(
+    cases: Cases, first: Cases | None, pickup_a: Floats, bounds: Bounds, ranges: Ranges, options: OvercurrentOptions
+) -> tuple[Setting, Bools, Bools]:
+    """Instantaneous elements and dials for these pickups; which relays do not grade; and which dials are spent."""
+    beyond_a = np.maximum(bounds.beyond_a * options.instantaneous_margin * options.reserve, 2 * pickup_a)
+    fast_a = np.where(ranges.instantaneous & (bounds.beyond_a > 0), step_up(beyond_a, ranges.step_a), np.inf)
+    lowest = Setting(ranges.curve, pickup_a, ranges.least_dial, fast_a).within(bounds.most_close_in_a)
+    unit_s = clearing_s(replace(lowest, dial=np.ones(len(lowest))), bounds.least_close_in_a, options)
+    highest = step_down(np.minimum(ranges.most_dial, options.longest_clearing_s / unit_s), ranges.dial_step)
+    timing = options.grading_margin_s, options.flat_above
+    setting, fails = graded_dials(cases, first, lowest, highest, ranges.dial_step, timing)
+    return setting, fails, setting.dial > highest * _SPENT

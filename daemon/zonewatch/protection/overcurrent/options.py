@@ -22,6 +22,8 @@ class OvercurrentOptions(Options):
     """An earth relay's pickup where nothing calls for another, over its CT's rating."""
     sensitivity: float = Field(1.3, gt=1, le=5)
     """The least fault current in a relay's own zone, over its pickup."""
+    preferred_sensitivity: float = Field(2.0, gt=1, le=20)
+    """The sensitivity that a proposed pickup gets where the load allows: near its pickup an inverse curve is slow."""
     backup_sensitivity: float = Field(1.1, gt=1, le=5)
     """The same in the zones of the relays that it backs up."""
     instantaneous_margin: float = Field(1.2, ge=1, le=3)

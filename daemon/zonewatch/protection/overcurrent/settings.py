@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from zonewatch.grid.arrays import Bools
+from zonewatch.grid.arrays import Bools, Floats
 from zonewatch.grid.model import Grid
 from zonewatch.grid.topology import Topology
 from zonewatch.protection.causes import Causes
@@ -46,11 +46,17 @@ class Settings:
         return Stored.of(self.grid, self.needs.setting.patched(rows, normal.needs.setting.take(rows)))
 
     @cached_property
+    def apart(self) -> Floats:
+        """[relay, column]: how far each stored group is from the need."""
+        offered = self.stored.setting.within(self.duties.currents.close_in_a[:, None])
+        return offered.apart(self.needs.setting.take(np.s_[:, None]))
+
+    @cached_property
     def as_normal(self) -> Bools:
         """The need is within the hysteresis of the normal one."""
         normal = self.normal or self
-        near = self.needs.setting.apart(normal.needs.setting) <= self.survey.options.hysteresis_pct / 100
-        return np.asarray(near & normal.duties.ok)
+        apart = self.needs.setting.apart(normal.needs.setting.within(self.duties.currents.close_in_a))
+        return np.asarray((apart <= self.survey.options.hysteresis_pct / 100) & normal.duties.ok)
 
     @cached_property
     def causes(self) -> Causes:
@@ -59,7 +65,7 @@ class Settings:
     @cached_property
     def assumed(self) -> Bools:
         """Some fault data in the relay's island are assumed."""
-        return self.duties.network.bus_assumed[self.survey.layout.bus]
+        return np.asarray(self.duties.network.bus_assumed[self.survey.layout.bus])
 
     @cached_property
     def doubts(self) -> dict[str, Bools]:

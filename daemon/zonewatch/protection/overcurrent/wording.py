@@ -10,7 +10,7 @@ from zonewatch.grid.arrays import Ints
 from zonewatch.inputs.listing import some
 from zonewatch.protection.overcurrent.checks import BACKUP, GRADING, Finding
 from zonewatch.protection.overcurrent.settings import Settings
-from zonewatch.protection.wording import _breaker_label, _listed
+from zonewatch.protection.wording import breaker_label, listed
 
 _DOUBTS = {
     "converter_fed": "fed mostly by converters",
@@ -48,7 +48,7 @@ def advisory(situation: Situation, reason: str | None, advised: int, after: Sequ
         "neighbour": "it would not grade with the group that a neighbour needs",
         "closer": f"it needs {_needed(situation)}, and group {advised} is safe and closer to that",
     }.get(reason, failed)
-    order = f", after {_listed(after)} {'have' if len(after) > 1 else 'has'} switched" if after else ""
+    order = f", after {listed(after)} {'have' if len(after) > 1 else 'has'} switched" if after else ""
     verb = "Return" if reason == "return" else "Switch"
     move = f"{verb} the {_label(situation)} from {_active(situation)} to group {advised}{order}"
     return f"{move}: {_with_cause(situation)}{why}{_doubts(situation)}."
@@ -79,7 +79,8 @@ def _failure_words(failure: Finding) -> str:
         return f"it takes {value:.2f} s to clear a close fault, against at most {limit:g} s"
     return {
         "load": f"its pickup of {value:.0f} A is too near the load, which calls for at least {limit:.0f} A",
-        "sensitivity": f"its pickup of {value:.0f} A may miss a fault on {against}, which calls for at most {limit:.0f} A",
+        "sensitivity": f"its pickup of {value:.0f} A may miss a fault on {against}, "
+        f"which calls for at most {limit:.0f} A",
         "instantaneous": f"its instantaneous pickup of {value:.0f} A may reach past its branch, and should be "
         f"at least {limit:.0f} A",
         BACKUP: f"its pickup of {value:.0f} A does not back up relay {against}, which calls for at most {limit:.0f} A",
@@ -105,8 +106,8 @@ def _needed(situation: Situation) -> str:
 
 def _with_cause(situation: Situation) -> str:
     grid, closed = situation.settings.grid, situation.settings.duties.network.topology.closed
-    states = [f"{_breaker_label(grid, b)} {'closed' if closed[b] else 'open'}" for b in situation.cause.tolist()]
-    return f"with {_listed(list(dict.fromkeys(states)))}, " if states else ""
+    states = [f"{breaker_label(grid, b)} {'closed' if closed[b] else 'open'}" for b in situation.cause.tolist()]
+    return f"with {listed(list(dict.fromkeys(states)))}, " if states else ""
 
 
 def _doubts(situation: Situation) -> str:

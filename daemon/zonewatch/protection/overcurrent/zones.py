@@ -1,7 +1,8 @@
 """What each relay protects, and which relays it backs up, from the topology.
 
 A view is a relay looking one way; a non-directional relay has two. All views are followed outwards together, a branch
-at a time, until each meets the next views that look the same way. Those are its primaries.
+at a time, until each meets the next views that look the same way. Those are its primaries. One that does not answer for
+its direction may never trip, so the relays beyond it are primaries too.
 """
 
 from __future__ import annotations
@@ -22,6 +23,8 @@ class Views(Rows):
     end: Ints
     inward: Bools
     """It looks into the bus, and not into the branch."""
+    answers: Bools
+    """The relay has to see the faults this way. A non-directional one need not in its weaker direction."""
 
     def close_in(self) -> Places:
         return Places(self.end, np.zeros(len(self)), ~self.inward, np.full(len(self), -1))
@@ -81,7 +84,7 @@ class _Walk:
         entering = entering.take(self.meter.through[entering.end])
         far = other_end(entering.end, self.count)
         leaving = _Steps(entering.view, far, entering.own & ~self.opens[far])
-        return leaving.take(~self._meets(leaving, inward=True))
+        return self._past(leaving, True, np.ones(len(far), dtype=bool))
 
     def across(self, leaving: _Steps) -> _Steps:
         """Over each new bus, into what has no protection of its own there.
@@ -97,13 +100,15 @@ class _Walk:
         entering = _Steps(came.view, end, came.own & inside)
         onward = (end != came.end) & (end % self.count != self.views.end[came.view] % self.count)
         free = (came.own | self.at_star[end]) & ~self.has_device[end]
-        entering, free = entering.take(onward), free[onward]
-        return entering.take(~self._meets(entering, inward=False) & free)
+        return self._past(entering.take(onward), False, free[onward])
 
-    def _meets(self, steps: _Steps, inward: bool) -> Bools:
+    def _past(self, steps: _Steps, inward: bool, free: Bools) -> _Steps:
+        """Notes the views that these steps meet, and gives the steps that go on."""
         met = self.view_at[int(inward), steps.end]
         self.pairs.append((steps.view * len(self.views) + met)[met >= 0])
-        return np.asarray(met >= 0)
+        return _Steps(steps.view, steps.end, steps.own & (met < 0)).take(
+            np.where(met < 0, free, ~self.views.answers[met])
+        )
 
 
 def zones_of(meter: Meter, views: Views, guarded: Bools, options: OvercurrentOptions) -> Zones:
@@ -121,7 +126,8 @@ def zones_of(meter: Meter, views: Views, guarded: Bools, options: OvercurrentOpt
         if not len(entering := entering.take(~full)):
             break
     backup, primary = np.divmod(np.unique(np.concatenate(walk.pairs)), max(count, 1))
-    different = views.relay[backup] != views.relay[primary]
+    same_branch = views.end[backup] % walk.count == views.end[primary] % walk.count
+    different = (views.relay[backup] != views.relay[primary]) & (views.answers[primary] | ~same_branch)
     places, owner = _places(walk, _Steps.joined(entered), options.faults_per_line)
     return Zones(places, owner, backup[different], primary[different], cut_short)
 
