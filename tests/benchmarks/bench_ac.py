@@ -1,4 +1,4 @@
-"""AC power flow and contingency analysis beside lightsim2grid (KLU): one thread, reactive limits off, one tolerance.
+"""AC power flow and contingency analysis beside lightsim2grid (KLU): one thread, reactive limits off.
 
     python -m tests.benchmarks.bench_ac [--quick] [--cpu] [CASE...]
 
@@ -11,9 +11,11 @@ With --cpu, times are processor time, for a machine that is busy with other work
 import sys
 import time
 
+from tests.benchmarks import harness
+
+# isort: split
 import numpy as np
 
-from tests.benchmarks import harness
 from tests.support.lightsim import lightsim_flow, lightsim_outages
 from tests.support.places import matpower_grid
 from zonewatch.grid.bridges import find_bridges
@@ -50,12 +52,19 @@ def run(case):
     harness.report("AC per outage", case, "zonewatch", ours_s / len(sample), note=note)
 
     model, voltage, peer_number = lightsim_flow(case)
-    analysis, peer_s = timed(lightsim_outages, model, voltage, peer_number[sample], OPTIONS.outage_tolerance_pu)
-    note = f"{analysis.nb_converged()} of {analysis.nb_solved()} converge; ours is {peer_s / ours_s:.1f} times faster"
-    harness.report("AC per outage", case, "lightsim2grid", peer_s / len(sample), note=note)
-    peer_full_s = peer_s / len(sample) * len(meshed)
-    note = f"{len(meshed)} outages, from the sample; our screened one is {peer_full_s / screened_s:.1f} times faster"
-    harness.report("full AC N-1", case, "lightsim2grid", peer_full_s, note=note)
+    # Its tolerance is in MVA. Run it at its usual one, and at the one that equals ours.
+    for who, tolerance in (
+        ("lightsim2grid", 1e-8),
+        ("  at our tolerance", OPTIONS.outage_tolerance_pu * grid.base_mva),
+    ):
+        analysis, peer_s = timed(lightsim_outages, model, voltage, peer_number[sample], tolerance)
+        note = f"{analysis.nb_converged()} converge; ours is {peer_s / ours_s:.1f} times faster"
+        harness.report("AC per outage", case, who, peer_s / len(sample), note=note)
+        peer_full_s = peer_s / len(sample) * len(meshed)
+        note = (
+            f"{len(meshed)} outages, from the sample; our screened one is {peer_full_s / screened_s:.1f} times faster"
+        )
+        harness.report("full AC N-1", case, who, peer_full_s, note=note)
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ def case_tables(name):
     return case
 
 
-def lightsim_flow(name, tolerance_pu=1e-8):
+def lightsim_flow(name, tolerance_mva=1e-8):
     """Its model, its voltages by KLU without reactive limits, and its number for each branch of the file."""
     from lightsim2grid.lightsim2grid_cpp import AlgorithmType
     from lightsim2grid.network import init_from_matpower
@@ -28,14 +28,14 @@ def lightsim_flow(name, tolerance_pu=1e-8):
         model = init_from_matpower(case)
     model.change_algorithm(AlgorithmType.NRSing_KLU)
     stored = case["bus"][:, 7] * np.exp(1j * np.radians(case["bus"][:, 8]))
-    voltage = model.ac_pf(stored, 30, tolerance_pu)
+    voltage = model.ac_pf(stored, 30, tolerance_mva)
     assert len(voltage), f"lightsim2grid does not solve {name}"
     is_transformer = (case["branch"][:, 8] != 0) | (case["branch"][:, 9] != 0)
     assert is_transformer.sum() == len(model.get_trafos())
     return model, voltage, np.argsort(np.argsort(is_transformer, kind="stable"))
 
 
-def lightsim_outages(model, voltage, outages, tolerance_pu=1e-8):
+def lightsim_outages(model, voltage, outages, tolerance_mva=1e-8):
     """Its contingency analysis, solved, for branches in its own numbering: lines first, then transformers."""
     from lightsim2grid.lightsim2grid_cpp import AlgorithmType, ContingencyAnalysisCPP
 
@@ -43,5 +43,5 @@ def lightsim_outages(model, voltage, outages, tolerance_pu=1e-8):
     analysis.change_algorithm(AlgorithmType.NRSing_KLU)
     analysis.init_from_n_powerflow = True
     analysis.add_multiple_n1([int(outage) for outage in outages])
-    analysis.compute(voltage.copy(), 10, tolerance_pu)
+    analysis.compute(voltage.copy(), 10, tolerance_mva)
     return analysis

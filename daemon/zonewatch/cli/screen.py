@@ -24,6 +24,7 @@ from zonewatch.cli.screen_change import run_change
 from zonewatch.cli.screen_report import report
 from zonewatch.cli.security_arguments import AllRowsOption, QLimitsOption, SlackOption
 from zonewatch.cli.workers import ClusterOption, WorkersOption, long_study
+from zonewatch.config.loading import Overrides
 from zonewatch.grid.arrays import Bools
 from zonewatch.inputs.errors import InputError, UnsolvedError
 from zonewatch.parallel import Runner
@@ -95,7 +96,7 @@ def screen(
     ):
         if wrong:
             raise InputError(rule)
-    overrides = {
+    overrides: Overrides = {
         "ac": {"q_limits": q_limits, "distributed_slack": distributed_slack, "most_pairs": most_pairs},
         "security": {"busbar_outages": busbars or None},
     }

@@ -29,7 +29,7 @@ def report(screening: Screening, confirmed: Bools | None, every: bool, as_json: 
 
 def document_of(screening: Screening, confirmed: Bools | None = None) -> dict[str, Any]:
     state = operating_state(screening)
-    document = {"operating_state": state.state, "reason": state.reason} | screening.record()
+    document: dict[str, Any] = {"operating_state": state.state, "reason": state.reason} | screening.record()
     if confirmed is not None:
         for row, solved in zip(document["contingencies"], confirmed.tolist(), strict=True):
             row["confirmed"] = solved

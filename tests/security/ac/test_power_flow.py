@@ -128,10 +128,22 @@ def test_a_warm_start_saves_steps_and_a_bad_one_does_no_harm():
         assert flow.voltage == pytest.approx(cold.voltage, abs=1e-7)
 
 
-def test_a_shift_of_150_degrees_needs_no_stored_angles():
+@pytest.mark.parametrize("shift_deg", [30, 150, 180, -150])
+@pytest.mark.parametrize("reference_deg", [0, 50])
+def test_no_start_leads_to_a_false_root_behind_a_transformer_that_turns_the_phase(shift_deg, reference_deg):
+    """A unit holds the far side, so that the equations have a second root at ordinary voltages."""
     grid = awkward_grid()
-    turned = grid.branches.with_columns(shift_deg=grid.branches.shift_deg + 150 * (grid.branches.id == "c-d"))
-    assert flow_of(replace(grid, branches=turned)).end_mva == pytest.approx(flow_of(grid).end_mva, abs=1e-4)
+    turned = replace(
+        grid,
+        branches=grid.branches.with_columns(
+            shift_deg=grid.branches.shift_deg + shift_deg * (grid.branches.id == "c-d")
+        ),
+        buses=grid.buses.with_columns(va_deg=reference_deg * grid.buses.is_reference),
+    )
+    options, snapshot = AcOptions(q_limits=False), Snapshot.normal(turned)
+    plain, dead = flow_of(grid, q_limits=False), solve_flow(snapshot.switched(["c-d", "Ge"]), options)
+    for start in (None, plain, dead):
+        assert solve_flow(snapshot, options, start).end_mva == pytest.approx(plain.end_mva, abs=1e-4)
 
 
 def test_a_large_grid_needs_no_stored_voltages():

@@ -53,8 +53,8 @@ class Admittance:
         return cls(
             topology,
             yff=np.where(through, yff, from_alone * at_from),
-            yft=yft * through,
-            ytf=ytf * through,
+            yft=np.where(through, yft, 0),
+            ytf=np.where(through, ytf, 0),
             ytt=np.where(through, ytt, to_alone * at_to),
             shunt=topology.sum_by_bus(shunts.bus, shunts.g_mw * share)
             + 1j * topology.sum_by_bus(shunts.bus, shunts.b_mvar * share),

@@ -27,12 +27,14 @@ class _Rows:
 
     def take(self, rows: Any) -> Self:
         values = (getattr(self, entry.name) for entry in fields(self))
-        return type(self)(*(value.take(rows) if isinstance(value, Schedule) else value[rows] for value in values))
+        taken: list[Any] = [value.take(rows) if isinstance(value, Schedule) else value[rows] for value in values]
+        return type(self)(*taken)
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
         columns = ([getattr(part, entry.name) for part in parts] for entry in fields(cls))
-        return cls(*(Schedule.joined(c) if isinstance(c[0], Schedule) else np.concatenate(c) for c in columns))
+        whole: list[Any] = [Schedule.joined(c) if isinstance(c[0], Schedule) else np.concatenate(c) for c in columns]
+        return cls(*whole)
 
     def of_cases(self, number_of: Ints) -> Self:
         """With new numbers for the cases, leaving out those that get -1."""
@@ -129,7 +131,7 @@ class Describer:
         snapshot, bridges = self.flow.snapshot, self.bridges
         topology, grid = snapshot.topology, snapshot.grid
         at_buses = (
-            np.bincount(topology.bus_of, real_buses(grid), len(topology.bus_of)),
+            topology.sum_by_bus(np.arange(len(grid.buses)), real_buses(grid).astype(float)),
             topology.sum_by_bus(grid.loads.bus, np.maximum(snapshot.p_mw.loads, 0.0) * topology.load_on),
             topology.sum_by_bus(grid.generators.bus, self.flow.generator_mva.real),
         )
@@ -159,7 +161,7 @@ class Describer:
     def _is_usual_split(self, number: Ints, leader: Ints) -> Bools:
         """The far side is the smaller, at most its leader shares the slack, and the near side still has a slack."""
         topology, bridges = self.flow.snapshot.topology, self.bridges
-        island, sharing = topology.island[bridges.far_bus[number]], 1.0 * (self.schedule.slack_share > 0)
+        island, sharing = topology.island[bridges.far_bus[number]], np.sign(self.schedule.slack_share)
         smaller = 2 * (bridges.stop - bridges.start)[number] < np.bincount(topology.island[topology.bus_on])[island]
         alone = bridges.sum_beyond(sharing)[number] <= sharing[topology.generator_bus[leader]]
         return np.asarray(smaller & alone & (sharing[topology.reference_bus[island]] > 0))
@@ -168,7 +170,7 @@ class Describer:
         snapshot = self.flow.snapshot
         topology, sharing = snapshot.topology, slack_weights(snapshot, self.flow.options) > 0
         plain = topology.generator_on[units] & ~np.isin(units, topology.reference_generator)
-        sharers = sum_by_island(topology, 1.0 * sharing)[topology.island[topology.generator_bus[units[plain]]]]
+        sharers = sum_by_island(topology, sharing.astype(float))[topology.island[topology.generator_bus[units[plain]]]]
         plain[plain] = sharers > sharing[units[plain]]
         return plain, self._at_units(first_case + np.flatnonzero(plain), units[plain], leading=False)
 

@@ -7,7 +7,9 @@ equations in double precision, so what converges is as exact as Newton's result.
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -82,7 +84,7 @@ class Batch:
         held = np.stack([self._dead | self._leads, self._dead | self._schedule.regulated & (self._at_limit == 0)], 1)
         held = held.reshape(len(base.held), -1)
         flipped = held[:, cases] != base.held[:, None]
-        cases = cases[flipped.sum(axis=0) <= _MOST_ROLE_CHANGES]
+        cases = cases.compress(flipped.sum(axis=0) <= _MOST_ROLE_CHANGES)
         if not len(cases):
             return cases
         changes, held = self._changes.take(cases), held.take(cases, axis=1)
@@ -91,40 +93,72 @@ class Batch:
         self.voltage[at] *= self._schedule.v_set[at] / np.abs(self.voltage[at])
         row, case = marked(held != base.held[:, None])
         compensation = base.compensation(changes, case * len(held) + row)
-        return self._iterate(cases, changes, compensation, ~held)
-
-    def _iterate(self, cases: Ints, changes: Changes, compensation: Compensation, free: Bools) -> Ints:
-        base = self._base
         sharing = np.flatnonzero(self._schedule.slack_share.any(axis=1))
-        target = self._schedule.target(self._at_limit) if self._at_limit.any() else self._schedule.power
-        state = [self.voltage, self._slack, target, self._schedule.slack_share[sharing]]
-        state = [*(array.take(cases, axis=1) for array in state), free]
-        steps: list[tuple[Singles, Singles]] = []
-        converged, going = [cases[:0]], np.ones(len(cases), dtype=bool)
+        targets = self._schedule.target(self._at_limit) if self._at_limit.any() else self._schedule.power
+        arrays: list[Any] = [self.voltage, self._slack, targets, self._schedule.slack_share[sharing]]
+        voltage, slack, target, share = (array.take(cases, axis=1) for array in arrays)
+        run = _Run(base, sharing, cases, changes, compensation, voltage, slack, target, share, ~held, [])
+        return self._iterate(run)
+
+    def _iterate(self, run: _Run) -> Ints:
+        converged, going = [run.cases[:0]], np.ones(len(run.cases), dtype=bool)
         for _ in range(_MOST_STEPS):
-            voltage, slack, target, share, free = state
-            current = _current(base, changes, voltage)
-            current[sharing] -= (share * slack[base.island[sharing]] / voltage[sharing]).conj()
-            residual, worst = _residual(base, voltage, current, target, free)
-            done = going & (worst < base.flow.options.outage_tolerance_pu)
-            self.voltage[:, cases[done]], self._slack[:, cases[done]] = voltage[:, done], slack[:, done]
-            converged.append(cases[done])
+            residual = run.residual()
+            worst = largest(residual)
+            done = going & (worst < self._base.flow.options.outage_tolerance_pu)
+            self.voltage[:, run.cases[done]], self._slack[:, run.cases[done]] = run.voltage[:, done], run.slack[:, done]
+            converged.append(run.cases[done])
             going &= ~done & (worst < _HOPELESS_PU)
             if not going.any():
                 break
             if going.mean() < _WORTH_SHRINKING:
-                cases, changes, compensation = (
-                    cases[going],
-                    changes.take(np.flatnonzero(going)),
-                    compensation.take(going),
-                )
-                residual, *state = (array.compress(going, axis=1) for array in (residual, *state))
-                steps = [(step.compress(going, axis=1), squared[going]) for step, squared in steps]
-                going = going[going]
-            steps = steps if len(steps) < _REMEMBERED_STEPS else []
-            steps.append(_broyden(compensation.solve(residual), steps))
-            _move(base, state[0], state[1], steps[-1][0], state[4])
+                run, residual, going = run.take(going), residual.compress(going, axis=1), going[going]
+            run.advance(residual)
         return np.sort(np.concatenate(converged))
+
+
+@dataclass(eq=False)
+class _Run:
+    """The cases that are being iterated."""
+
+    base: Linearised
+    sharing: Ints
+    """The buses that take slack in any case."""
+    cases: Ints
+    changes: Changes
+    compensation: Compensation
+    voltage: Complexes
+    slack: Floats
+    target: Complexes
+    share: Floats
+    free: Bools
+    steps: list[tuple[Singles, Singles]]
+    """The latest ones, each with its squared length."""
+
+    def take(self, kept: Bools) -> _Run:
+        arrays: list[Any] = [self.voltage, self.slack, self.target, self.share, self.free]
+        voltage, slack, target, share, free = (array.compress(kept, axis=1) for array in arrays)
+        steps = [(step.compress(kept, axis=1), squared[kept]) for step, squared in self.steps]
+        chosen = self.cases[kept], self.changes.take(np.flatnonzero(kept)), self.compensation.take(kept)
+        return _Run(self.base, self.sharing, *chosen, voltage, slack, target, share, free, steps)
+
+    def residual(self) -> Singles:
+        """In the solver's rows."""
+        base, voltage, sharing = self.base, self.voltage, self.sharing
+        current = _current(base, self.changes, voltage)
+        current[sharing] -= (self.share * self.slack[base.island[sharing]] / voltage[sharing]).conj()
+        row_of = base.solver.row_of.reshape(-1, 2)
+        residual = np.empty((base.solver.size, len(self.cases)), dtype=np.float32)
+        for buses in _slices(voltage):
+            left = (self.target[buses] - voltage[buses] * current[buses].conj()).astype(np.complex64)
+            residual[row_of[buses, 0]] = left.real * self.free[0::2][buses]
+            residual[row_of[buses, 1]] = left.imag * self.free[1::2][buses]
+        return residual
+
+    def advance(self, residual: Singles) -> None:
+        earlier = self.steps if len(self.steps) < _REMEMBERED_STEPS else []
+        self.steps = [*earlier, _broyden(self.compensation.solve(residual), earlier)]
+        _move(self.base, self.voltage, self.slack, self.steps[-1][0], self.free)
 
 
 def _current(base: Linearised, changes: Changes, voltage: Complexes) -> Complexes:
@@ -140,22 +174,7 @@ def _slices(voltage: Complexes) -> list[slice]:
     return [slice(start, start + length) for start in range(0, len(voltage), length)]
 
 
-def _residual(
-    base: Linearised, voltage: Complexes, current: Complexes, target: Complexes, free: Bools
-) -> tuple[Singles, Singles]:
-    """In the solver's rows, and the largest of each case."""
-    row_of = base.solver.row_of.reshape(-1, 2)
-    residual = np.empty((base.solver.size, voltage.shape[1]), dtype=np.float32)
-    for buses in _slices(voltage):
-        left = (target[buses] - voltage[buses] * current[buses].conj()).astype(np.complex64)
-        residual[row_of[buses, 0]] = left.real * free[0::2][buses]
-        residual[row_of[buses, 1]] = left.imag * free[1::2][buses]
-    return residual, largest(residual)
-
-
 def _broyden(step: Singles, earlier: list[tuple[Singles, Singles]]) -> tuple[Singles, Singles]:
-    """Each step comes with its squared length."""
-
     def dot(a: Singles, b: Singles) -> Singles:
         return np.asarray(np.einsum("ij,ij->j", a, b))
 

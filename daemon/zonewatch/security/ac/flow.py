@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from zonewatch.grid.arrays import Complexes
@@ -72,8 +74,20 @@ def _first_solution(
     for voltage, at_limit in starting_points(equations, admittance, schedule, warm):
         turn = (stored * np.exp(-1j * np.angle(voltage)))[equations.reference_of]
         start = newton.Point(voltage * turn, np.zeros(equations.size), at_limit, iterations)
-        point = newton.solve(equations, schedule, start, options)
+        point = _if_in_step(equations, admittance, newton.solve(equations, schedule, start, options))
         iterations = point.iterations
         if not point.failure:
             break
     return point
+
+
+def _if_in_step(equations: Equations, admittance: Admittance, point: newton.Point) -> newton.Point:
+    """The equations also have roots with more than 90 degrees across a branch. No grid runs at one."""
+    topology = admittance.topology
+    on = np.flatnonzero(topology.branch_on & (equations.position[topology.from_bus] >= 0))
+    from_bus, to_bus = equations.position[topology.from_bus[on]], equations.position[topology.to_bus[on]]
+    shift = np.exp(1j * np.radians(topology.grid.branches.shift_deg[on]))
+    beyond = (point.voltage[from_bus] * (shift * point.voltage[to_bus]).conj()).real < 0
+    if point.failure or not beyond.any():
+        return point
+    return replace(point, failure="the angle across a branch passes 90 degrees", worst=int(to_bus[beyond.argmax()]))

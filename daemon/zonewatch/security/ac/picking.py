@@ -5,8 +5,9 @@ that run into a reactive limit. So an element counts as threatened when
 
     |estimate| + margin |change| + allowance > limit,
 
-unless the change with its margin and allowance is below the resolution. The allowances grow with the angle that opens
-across the lost branch and with the reactive power that units are asked for beyond their limits.
+unless the change with its margin and allowance is below the resolution. The allowance is for the reactive power that
+units are asked for beyond their limits. A voltage first gets a further one, from the spread of the angles, that is
+ample anywhere; for the outages that this does not clear, a second step finds where the voltage really sags.
 """
 
 from __future__ import annotations
@@ -14,22 +15,30 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array, vstack
+from scipy.sparse import csr_array
 
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.security.ac.batched import Singles, largest, marked
 from zonewatch.security.ac.changes import Changes
 from zonewatch.security.ac.checks import Checks
 from zonewatch.security.ac.compensation import Linearised
+from zonewatch.security.ac.sensitivities import (
+    Curvature,
+    FirstStep,
+    branch_power,
+    first_step,
+    flow_sensitivity,
+    softness,
+)
 from zonewatch.security.violations import Violations
 
 _LARGE_ANGLE_RAD = 0.3
-_LARGE_VOLTAGE_PU = 0.03
+_LARGE_VOLTAGE_PU = 0.04
 """Beyond either of these a linear estimate cannot vouch that the outage has a solution at all."""
-_SAG = 0.5
-"""A path across which the angle opens by d sags by at most d^2 / 2."""
-_REBOUND = 0.2
-"""The part of that by which a voltage elsewhere may rise."""
+_SAG, _REBOUND = 2.0, 0.2
+"""Where angles spread by d, a voltage may lie this times d^2 below, or above, its linear estimate."""
+_CURVATURE_MARGIN = 2.0
+"""How much larger than computed the second-order change of a voltage is taken to be."""
 _RELAY_SAG = 0.9
 """The share of its present voltage at which the power that reaches a relay's zone is reckoned."""
 
@@ -47,7 +56,7 @@ class Picker:
         self._limit = np.minimum(checks.limit_mva / base_mva, reached.min(axis=0))
         self._flow_floor = self._limit * options.resolution_pct / 100
         self._flow_room = self._limit - np.abs(self._end_power).max(axis=0)
-        self._flow_rows = self._in_solver(_flow_sensitivity(base, checks.branches))
+        self._flow_rows = self._in_solver(flow_sensitivity(base, checks.branches))
         position = equations.position[flow.snapshot.topology.bus_of[checks.buses]]
         self._live = np.flatnonzero(position >= 0)
         self._position = position[self._live]
@@ -56,7 +65,12 @@ class Picker:
         schedule = base.schedule
         self._units = np.flatnonzero(base.held[1::2] & (np.isfinite(schedule.q_min) | np.isfinite(schedule.q_max)))
         self._unit_rows = self._in_solver(base.free_rows[2 * self._units + 1])
-        self._unit_softness = _softness(base, self._units)
+        self._may_move = ~base.held[1::2][self._position] | np.isin(self._position, self._units)
+        self._least_room = np.full((2, equations.size, 1), np.inf, dtype=np.float32)
+        for least, room in zip(self._least_room, (self._room_below, self._room_above), strict=True):
+            np.minimum.at(least[:, 0], self._position, room / self._vm)
+        self._curvature = Curvature(base)
+        self._unit_softness = softness(base, self._units)
 
     def _in_solver(self, rows: Any) -> Any:
         parts = rows.data.astype(np.float32), self._base.solver.column_of[rows.indices].astype(np.int32), rows.indptr
@@ -66,20 +80,41 @@ class Picker:
         """Which cases need their full flow, and the estimated violations of the others."""
         base = self._base
         with np.errstate(all="ignore"):
-            step = _first_step(base, changes)
-            opening = self._opening(changes, step)
-            rise = step[base.solver.column_of[1::2]]
-            swing = largest(rise)
+            first = first_step(base, changes)
+            step = first.step
+            opening, rise = self._opening(step), step[base.solver.column_of[1::2]]
             excess, drift = self._beyond_limits(changes, step)
-            picked = ~(opening < _LARGE_ANGLE_RAD) | ~(swing + drift < _LARGE_VOLTAGE_PU)
+            picked = ~(opening < _LARGE_ANGLE_RAD) | ~(largest(rise) + drift < _LARGE_VOLTAGE_PU)
             by_flow, overloads = self._flows(changes, step, excess)
-            by_voltage, voltages = self._voltages(changes, rise, drift * ~picked, _SAG * opening**2 * ~picked)
-        picked[by_flow] = picked[by_voltage] = True
+            picked |= by_flow
+            rise[:, picked], drift[picked] = 0, 0
+            by_voltage, voltages = self._voltages(changes, rise, drift)
+            picked |= by_voltage
+            if (doubtful := self._may_sag(rise, drift, np.where(picked, 0, opening))).any():
+                picked[doubtful] = self._with_curvature(changes, first, doubtful, rise, drift)
         found = Violations.joined([overloads, voltages])
         found = found.take(~picked[found.contingency])
         return picked, Violations.of(cases[found.contingency], found.element, found.value, found.limit, found.quantity)
 
-    def _opening(self, changes: Changes, step: Singles) -> Floats:
+    def _with_curvature(self, changes: Changes, first: FirstStep, cases: Bools, rise: Singles, drift: Floats) -> Bools:
+        """Whether these cases threaten a voltage limit, once it is known where their second-order change falls."""
+        bend = self._curvature.second_step(changes, first, cases)[self._base.solver.column_of[1::2]]
+        bent = rise.compress(cases, axis=1) + np.float32(_CURVATURE_MARGIN) * bend
+        threatened = self._voltages(changes.take(np.flatnonzero(cases)), bent, drift[cases])[0]
+        return np.asarray(threatened | ~(largest(bend) < _LARGE_VOLTAGE_PU / 2))
+
+    def _may_sag(self, rise: Singles, drift: Floats, opening: Floats) -> Bools:
+        """Whether the second-order change could matter, were it to fall at the bus with the least room left."""
+        slight = self._base.flow.options.resolution_pu / 4
+        doubtful = np.zeros(len(drift), dtype=bool)
+        for size, room, sign in ((_SAG, self._least_room[0], 1), (_REBOUND, self._least_room[1], -1)):
+            bend = size * opening**2
+            cases = (bend > slight) & ~doubtful
+            left = rise.compress(cases, axis=1) * np.float32(sign * (1 + self._margin)) + room
+            doubtful[cases] = (left < (bend + drift)[cases].astype(np.float32)).any(axis=0)
+        return doubtful
+
+    def _opening(self, step: Singles) -> Floats:
         """Per case, the widest change of angle between two buses."""
         base = self._base
         angle = step[base.solver.column_of[0::2]]
@@ -94,7 +129,7 @@ class Picker:
         unit_of = np.full(base.equations.size, len(units))
         unit_of[units] = np.arange(len(units))
         change = np.vstack([self._unit_rows @ step, np.zeros(changes.count)])
-        ends, lost = _branch_power(base, changes, step)
+        ends, lost = branch_power(base, changes, step)
         np.add.at(change, (unit_of[ends], changes.branches.case[:, None]), lost.imag)
         q = np.append(base.power.imag[units], 0)[:, None] + (1 + self._margin) * change
         excess = q - np.clip(
@@ -109,7 +144,7 @@ class Picker:
         back = step[base.solver.column_of[2 * limited + 1]] * base.at_limit[limited, None] - room[:, None]
         return excess.sum(axis=0), self._unit_softness @ excess + back.max(axis=0, initial=0.0)
 
-    def _flows(self, changes: Changes, step: Singles, allowance: Floats) -> tuple[Ints, Violations]:
+    def _flows(self, changes: Changes, step: Singles, allowance: Floats) -> tuple[Bools, Violations]:
         checks, count = self._checks, len(self._checks.branches)
         both = self._flow_rows @ step
         size = np.abs(both[:count])
@@ -127,85 +162,34 @@ class Picker:
         rise = estimate - (self._limit - self._flow_room)[branch]
         moved = np.where(checks.reach_pu[:, branch].any(axis=0), np.abs(change), rise)
         threatened = (estimate + doubt > self._limit[branch]) & (moved + doubt >= self._flow_floor[branch])
-        return case[threatened], checks.overloads(case, branch, estimate * self._base.flow.snapshot.grid.base_mva)
-
-    def _voltages(self, changes: Changes, rise: Singles, allowance: Floats, sag: Floats) -> tuple[Ints, Violations]:
-        """The allowance counts in both directions, and the sag mostly downwards."""
-        base, checks = self._base, self._checks
-        up, down = allowance + _REBOUND * sag, allowance + sag
-        highest = (1 + self._margin) * np.fmax.reduce(rise, axis=1)[self._position] * self._vm + np.fmax.reduce(up)
-        lowest = (1 + self._margin) * np.fmin.reduce(rise, axis=1)[self._position] * self._vm - np.fmax.reduce(down)
-        near = np.flatnonzero(
-            (np.maximum(highest, 0) >= self._room_above) | (np.minimum(lowest, 0) <= -self._room_below)
+        return _mask(changes, case[threatened]), checks.overloads(
+            case, branch, estimate * self._base.flow.snapshot.grid.base_mva
         )
+
+    def _voltages(self, changes: Changes, rise: Singles, allowance: Floats) -> tuple[Bools, Violations]:
+        """The cases that threaten a limit, and the estimated violations."""
+        base, checks = self._base, self._checks
+        highest, lowest = (
+            (1 + self._margin) * extreme.reduce(rise, axis=1, initial=0)[self._position] * self._vm
+            for extreme in (np.fmax, np.fmin)
+        )
+        near = np.flatnonzero(np.minimum(self._room_above - highest, self._room_below + lowest) <= allowance.max())
         change = rise[self._position[near]] * self._vm[near, None]
-        may_move = ~base.held[1::2][self._position[near]] | np.isin(self._position[near], self._units)
-        doubt = self._margin * np.abs(change)
-        above, below = change + doubt + up * may_move[:, None], doubt - change + down * may_move[:, None]
-        over, under = above > self._room_above[near, None], below > self._room_below[near, None]
+        doubt = self._margin * np.abs(change) + allowance * self._may_move[near, None]
+        over, under = change + doubt > self._room_above[near, None], doubt - change > self._room_below[near, None]
         row, case = marked(over | under)
         alive = ~_is_dead(base, changes, self._position[near[row]], case)
         row, case = at = row[alive], case[alive]
-        moved = np.maximum(np.abs(change[at]), np.maximum(above[at] * over[at], below[at] * under[at]))
         estimate = self._vm[near[row]] + change[at]
-        return case[moved >= base.flow.options.resolution_pu], checks.voltages(case, self._live[near[row]], estimate)
+        threatened = _mask(changes, case[np.abs(change[at]) + doubt[at] >= base.flow.options.resolution_pu])
+        return threatened, checks.voltages(case, self._live[near[row]], estimate)
+
+
+def _mask(changes: Changes, cases: Ints) -> Bools:
+    return np.bincount(cases, minlength=changes.count) > 0
 
 
 def _is_dead(base: Linearised, changes: Changes, bus: Ints, case: Ints) -> Bools:
     buses = changes.buses
     dead = (base.equations.position[buses.bus] * changes.count + buses.case)[buses.dead]
     return np.isin(bus * changes.count + case, dead)
-
-
-def _first_step(base: Linearised, changes: Changes) -> Singles:
-    """At the base point only the changed rows have a residual."""
-    size, buses, schedule = len(base.held), changes.buses, changes.buses.schedule
-    bus = base.equations.position[buses.bus]
-    key, at_limit = buses.case * size + 2 * bus, schedule.kept_limits(base.at_limit[bus])
-    holds = schedule.regulated & (at_limit == 0)
-    flipped = np.concatenate([key[buses.dead | buses.leads], key[(holds | buses.dead) != base.held[2 * bus + 1]] + 1])
-    compensation = base.compensation(changes, flipped)
-    ends, terms = base.branch_terms(changes)
-    end_key, lost = (changes.branches.case[:, None] * size + 2 * ends).ravel(), terms.sum(axis=2).ravel()
-    left = schedule.target(at_limit) + schedule.slack_share * base.slack[base.island[bus]] - base.power[bus]
-    keys = np.concatenate([end_key, end_key + 1, key, key + 1])
-    values = np.concatenate([-lost.real, -lost.imag, left.real, left.imag])
-    free = base.held[keys % size] == np.isin(keys, flipped)
-    residual = np.zeros(len(compensation.keys))
-    np.add.at(residual, np.searchsorted(compensation.keys, keys[free]), values[free])
-    to_set_point = (schedule.v_set / np.abs(base.voltage[bus]) - 1) * base.equations.stiffness[bus]
-    residual[np.searchsorted(compensation.keys, key[holds & ~buses.dead] + 1)] = to_set_point[holds & ~buses.dead]
-    return compensation.solve_changed(residual)
-
-
-def _branch_power(base: Linearised, changes: Changes, step: Singles) -> tuple[Ints, Any]:
-    """The buses of the changed branches, and what their injections gain beyond what the base network gives."""
-    ends, terms = base.branch_terms(changes)
-    column_of, case = base.solver.column_of, changes.branches.case[:, None]
-    angle = step[column_of[2 * ends], case] * (ends < base.equations.references[0])
-    moved = step[column_of[2 * ends + 1], case] + 1j * angle
-    return ends, (terms * (1 + moved[:, :, None] + moved[:, None, :].conj())).sum(axis=2)
-
-
-def _flow_sensitivity(base: Linearised, branches: Ints) -> Any:
-    """dP and then dQ at these from ends, by the unknowns: S = T_ff + T_ft, with T as in the Jacobian."""
-    ends, y = base.branch_ends[branches], base.flow.admittance
-    ends = np.maximum(ends, 0)
-    v_from, v_to = base.voltage[ends].T
-    own, across = (np.abs(v_from) ** 2 * y.yff[branches].conj()), v_from * (y.yft[branches] * v_to).conj()
-    turns = ends < base.equations.references[0]
-    values = np.concatenate([1j * across * turns[:, 0], -1j * across * turns[:, 1], 2 * own + across, across])
-    columns = np.concatenate([*(2 * ends.T), *(2 * ends.T + 1)])
-    shape = len(branches), len(base.held)
-    rows = csr_array((values, (np.tile(np.arange(len(branches)), 4), columns)), shape=shape)
-    return vstack([rows.real, rows.imag], format="csr")
-
-
-def _softness(base: Linearised, buses: Ints) -> Floats:
-    """dV/dQ at buses that hold their voltage, should one of them stop: the inverse of dQ by its set point."""
-    solver, rows = base.solver, 2 * buses + 1
-    left = base.free_rows[rows] @ base.backward_rows
-    right = diags_array(base.equations.stiffness[buses]) @ solver.forward_columns[solver.row_of[rows]]
-    outside = (left[:, : solver.core] * right[:, : solver.core]).sum(axis=1)
-    inside = (left[:, solver.core :].toarray() * (right[:, solver.core :] @ solver.core_inverse.T)).sum(axis=1)
-    return np.asarray(1 / np.maximum(np.abs(outside + inside), 1e-3))

@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
 from zonewatch.grid.snapshot import Injections, Snapshot
@@ -15,6 +16,8 @@ from zonewatch.security.ac.options import AcOptions
 
 RELEASE_PU = 1e-6
 """How far a voltage or a reactive power must be on the wrong side before a bus changes its role."""
+Roles = NDArray[np.signedinteger[Any]]
+"""Per bus, 1 at its upper reactive limit, -1 at its lower, and otherwise 0."""
 MOST_RELEASES = 2
 """A bus that has left its limit this often stays there the next time, so that the switching ends."""
 
@@ -65,7 +68,7 @@ class Schedule:
         v_set = np.ones(len(buses))
         v_set[places] = snapshot.v_set_pu[units[order[first]]]
         return cls(
-            power=(p + 1j * q) / base,
+            power=np.asarray((p + 1j * q) / base),
             regulated=regulated,
             v_set=v_set,
             q_min=np.where(limited, q + total(np.where(holding, generators.q_min_mvar[units], 0)), -np.inf) / base,
@@ -83,16 +86,16 @@ class Schedule:
     def take(self, rows: Any) -> Schedule:
         return Schedule(*(array[rows] for array in self.arrays()))
 
-    def kept_limits(self, at_limit: Ints) -> Ints:
+    def kept_limits(self, at_limit: Roles) -> Ints:
         """Of the limits that buses were at in another state, those that exist in this one."""
         return np.asarray(at_limit * np.isfinite(np.where(at_limit > 0, self.q_max, self.q_min)))
 
-    def target(self, at_limit: Ints) -> Complexes:
-        """The injections to meet, with `at_limit` 1 for a bus at its upper reactive limit and -1 at its lower."""
+    def target(self, at_limit: Roles) -> Complexes:
+        """The injections to meet."""
         q = np.where(at_limit > 0, self.q_max, np.where(at_limit < 0, self.q_min, self.power.imag))
         return np.asarray(self.power.real + 1j * q)
 
-    def next_limits(self, at_limit: Ints, vm: Floats, q: Floats, may_release: Bools) -> Ints:
+    def next_limits(self, at_limit: Roles, vm: Floats, q: Floats, may_release: Bools) -> Ints:
         """A bus beyond a limit stays at it. It holds its voltage again once that has passed the set point."""
         free = self.regulated & (at_limit == 0)
         reached = (free & (q > self.q_max + RELEASE_PU)).astype(np.intp) - (free & (q < self.q_min - RELEASE_PU))

@@ -187,4 +187,4 @@ def _share_reactive(needed: Floats, bus: Ints, low: Floats, high: Floats) -> Flo
     rest = wanted - total(equal)
     able = 1.0 * np.where(rest > 0, np.isinf(high), np.isinf(low))
     able = np.where(total(able) > 0, able, 1.0)
-    return np.asarray(np.where(total(1.0 * bounded) == count, in_proportion, equal + rest * able / total(able)))
+    return np.asarray(np.where(total(bounded.astype(float)) == count, in_proportion, equal + rest * able / total(able)))

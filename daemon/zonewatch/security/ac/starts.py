@@ -21,7 +21,10 @@ _MOST_LOSSES = 0.1
 def starting_points(
     equations: Equations, admittance: Admittance, schedule: Schedule, warm: Flow | Complexes | None
 ) -> Iterator[tuple[Complexes, Ints]]:
-    """The warm start, or without one the model's stored voltages; then a linear estimate; then a flat start."""
+    """A warm start and then a linear estimate; without one, that estimate and the stored voltages, the nearer first.
+
+    Stored voltages may be no solution at all. Behind a transformer that turns the phase, they can lead to a false one.
+    """
     buses, free = admittance.topology.grid.buses, np.zeros(equations.size, dtype=np.intp)
     if warm is not None:
         voltage = (warm.voltage if isinstance(warm, Flow) else warm)[equations.buses]
@@ -29,20 +32,26 @@ def starting_points(
         known = np.abs(voltage) > 0
         if known.any():
             yield _spread(equations, np.where(known, voltage, 0)), schedule.kept_limits(at_limit)
-    elif (buses.vm_pu[equations.buses] > 0).all() and np.ptp(buses.va_deg[equations.buses]) > 0:
-        yield (buses.vm_pu * np.exp(1j * np.radians(buses.va_deg)))[equations.buses], free
-    yield _linear_start(equations, admittance, schedule), free
-    if warm is None:
-        yield np.ones(equations.size, dtype=np.complex128), free
+        yield _linear_start(equations, admittance, schedule), free
+        return
+
+    def mismatch(voltage: Complexes) -> float:
+        left = schedule.power - equations.power(voltage)
+        return float(np.linalg.norm(np.where(schedule.regulated, left.real, left)[: equations.references[0]]))
+
+    stored = np.where(buses.vm_pu > 0, buses.vm_pu, 1.0) * np.exp(1j * np.radians(buses.va_deg))
+    estimate = _linear_start(equations, admittance, schedule)
+    for voltage in sorted([stored[equations.buses].astype(np.complex128), estimate], key=mismatch):
+        yield voltage, free
 
 
 def _spread(equations: Equations, voltage: Complexes) -> Complexes:
-    """Give the buses that have just come alive the voltage of their neighbours."""
+    """Give the buses that have just come alive the angle at which they draw no current from their neighbours."""
     if (voltage != 0).all():
         return voltage
-    neighbours = abs(equations.y)
-    while (new := (voltage == 0) & ((near := neighbours @ voltage) != 0)).any():
-        voltage = np.where(new, np.exp(1j * np.angle(near)), voltage)
+    own = equations.y.diagonal().conj()
+    while (new := (voltage == 0) & ((near := equations.y @ voltage) != 0)).any():
+        voltage = np.where(new, np.exp(1j * np.angle(-near * own)), voltage)
     return np.where(voltage == 0, 1, voltage)
 
 

@@ -32,7 +32,8 @@ class Zbus:
         self.topology = topology
         branches, size = topology.grid.branches, len(topology.bus_of)
         on = np.flatnonzero(topology.branch_on)
-        self.series: Complexes = topology.branch_on / np.where(topology.branch_on, branches.z_pu, 1)
+        self.series: Complexes = np.zeros(len(branches), dtype=np.complex128)
+        self.series[on] = 1 / branches.z_pu[on]
         ratio = branches.tap[on] * np.exp(1j * np.radians(branches.shift_deg[on]))
         at = np.tile(on, 2), np.concatenate([topology.from_bus[on], topology.to_bus[on]])
         self.ratio: Complexes = np.ones(len(branches), dtype=np.complex128)
