@@ -150,7 +150,15 @@ class LiveGrid:
         try:
             inception = datetime.fromtimestamp(at, UTC)
             made = fault_records(
-                before, line, kind, place, resistance_ohm=ohm, seed=seed, at=inception, faults=self._config.faults
+                before,
+                line,
+                kind,
+                place,
+                resistance_ohm=ohm,
+                seed=seed,
+                at=inception,
+                faults=self._config.faults,
+                protection=self._config.protection,
             )
         except (InputError, UnsolvedError) as error:
             self._tell(time, f"{line} sends no fault record: {error}")

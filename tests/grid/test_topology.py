@@ -74,6 +74,12 @@ def test_a_converter_alone_keeps_no_island_alive():
     assert Snapshot.normal(solar).switched(["cd@C"]).lost_load_mw == 30
 
 
+def test_a_breaker_answers_to_its_second_id_unless_that_is_taken():
+    named = replace(GRID, branches=GRID.branches.with_columns(breaker_to=["Q1", "", "G1", ""]))
+    assert Snapshot.normal(named).switched(["Q1"]).abnormal_breakers == ["ab@n"]
+    assert [row for row, _ in named.branches.problems(named)] == [2]
+
+
 def test_an_unknown_id_is_refused_with_the_nearest():
     with pytest.raises(InputError, match=r"'couplr'.*Did you mean 'coupler'"):
         NORMAL.switched(["couplr"])

@@ -38,8 +38,14 @@ class Breakers:
         return len(self.id)
 
     @cached_property
+    def second_ids(self) -> list[tuple[int, str]]:
+        """Other names that branch ends answer to. Results always use the first."""
+        names = [*self._branches.breaker_from.tolist(), *self._branches.breaker_to.tolist()]
+        return [(number, name) for number, name in enumerate(names) if name]
+
+    @cached_property
     def index(self) -> dict[str, int]:
-        return {name: number for number, name in enumerate(self.id.tolist())}
+        return {name: number for number, name in (*self.second_ids, *enumerate(self.id.tolist()))}
 
     def find(self, name: str) -> list[int]:
         """The breakers that an id stands for: itself, both ends of a branch, or all ends of a three-winding unit."""

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints, Texts
 from zonewatch.grid.columns import Table, flag, integer, number, ref, text
+
+if TYPE_CHECKING:
+    from zonewatch.grid.model import Grid
 
 ZERO_IMPEDANCE_PU = 1e-9
 WINDINGS = ("", "YN", "Y", "D", "ZN", "Z")
@@ -61,6 +65,8 @@ class Branches(Table):
     emergency_rating_mva: Floats = number("Rating after an outage; 0 is the normal one.", 0.0, minimum=0)
     closed_from: Bools = flag("Normal state of the breaker at the from end.", True)
     closed_to: Bools = flag("Normal state of the breaker at the to end.", True)
+    breaker_from: Texts = text("A second id for the breaker at the from end, such as the station's own.")
+    breaker_to: Texts = text("A second id for the breaker at the to end.")
     length_km: Floats = number("Length of a line.", minimum=0)
     r0_pu: Floats = number("Zero-sequence resistance.")
     x0_pu: Floats = number("Zero-sequence reactance.")
@@ -79,6 +85,14 @@ class Branches(Table):
     repair_h: Floats = number("Mean time to repair.", minimum=0)
     device_at_from: Texts = text("What really stands at the from end, for reliability.", choices=DEVICES)
     device_at_to: Texts = text("What really stands at the to end, for reliability.", choices=DEVICES)
+
+    def problems(self, grid: Grid) -> Iterator[tuple[int, str]]:
+        second_ids = grid.breakers.second_ids
+        taken = {*grid.breakers.id.tolist(), *self.index, *grid.buses.index} if second_ids else set()
+        for number, name in second_ids:
+            if name in taken:
+                yield number % len(self), f"the second id {name!r} of its breaker is the id of something else too"
+            taken.add(name)
 
     @cached_property
     def z_pu(self) -> Complexes:

@@ -41,7 +41,8 @@ class UnsolvedError(Exception):
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A remedy that offers the nearest known spellings, or nothing where none is near."""
-    near = difflib.get_close_matches(word, list(known), n=3)
+    spellings = {name.casefold(): name for name in known}
+    near = [spellings[it] for it in difflib.get_close_matches(word.casefold(), list(spellings), n=3)]
     return f"Did you mean {' or '.join(map(repr, near))}?" if near else ""
 
 

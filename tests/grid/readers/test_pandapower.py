@@ -137,6 +137,7 @@ def test_switches_ratings_and_costs_are_kept(net, tmp_path):
     grid = imported(net, tmp_path)
     assert Snapshot.normal(grid).closed.sum() == len(grid.breakers) - 1
     assert not grid.breakers.normally_closed[grid.breakers.index["line-2@3"]]
+    assert grid.breakers.find("switch-1") == grid.breakers.find("line-2@3")
     assert row_of(grid, "switches", "switch-0")["kind"] == "disconnector"
     assert row_of(grid, "branches", "line-0")["rating_mva"] == pytest.approx(3**0.5 * 110 * 1.2)
     assert row_of(grid, "generators", "gen-0")["cost_per_mwh"] == 30

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -39,7 +40,17 @@ def read_pandapower(path: Path, encoding: str | None = None) -> Grid:
     for table in frames.unread():
         if not table.endswith("geodata"):
             net.note("ignored", "all that is in the pandapower tables", table)
-    return net.grid(path.stem)
+    return _with_switch_ids(net.grid(path.stem), net.end_switches)
+
+
+def _with_switch_ids(grid: Grid, end_switches: dict[tuple[str, str], str]) -> Grid:
+    branches = grid.branches
+    owners = [transformer or name for transformer, name in zip(branches.transformer, branches.id, strict=True)]
+    ids = {
+        column: [end_switches.get(end, "") for end in zip(owners, grid.buses.id[bus], strict=True)]
+        for column, bus in (("breaker_from", branches.from_bus), ("breaker_to", branches.to_bus))
+    }
+    return replace(grid, branches=branches.with_columns(**ids))
 
 
 def _add_branches(frames: Frames, net: Net) -> None:

@@ -19,6 +19,8 @@ class Net(Draft):
         self.dead_buses: set[int] = set()
         self.branch_switches: dict[tuple[str, int], list[Entry]] = {}
         """The switches at each end of a line or transformer, until it is read."""
+        self.end_switches: dict[tuple[str, str], str] = {}
+        """The id of the one switch at an end, by the ids of the line or transformer and of the bus."""
         self.branch_rows: dict[str, int] = {}
         self.stored_mw = {entry.index: entry.number("p_mw", 0.0) for entry in frames.rows("res_ext_grid")}
         """What each external grid fed in the last power flow."""
@@ -50,8 +52,10 @@ class Net(Draft):
     def end_closed(self, entry: Entry, bus: int) -> bool:
         """The switches at one end of a branch become that end's breaker."""
         switches = self.branch_switches.pop((entry.id, bus), [])
-        for switch in switches:
-            text = "switches at a branch's end are known by the id of that end's breaker"
+        if len(switches) == 1:
+            self.end_switches[entry.id, self.bus(bus)["id"]] = switches[0].id
+        for switch in switches if len(switches) > 1 else ():
+            text = "switches that share a branch's end are known only by the id of that end's breaker"
             self.note("assumed", text, f"{switch.id} is {entry.id}@{self.bus(bus)['id']}")
         return self.in_service(entry, bus) and all(switch.flag("closed", True) for switch in switches)
 
