@@ -140,6 +140,8 @@ def test_a_wrong_state_without_meters_of_its_own_is_named_as_uncertain(model, tr
         {"8-9-1@8/p_mw": 0.0},
         {"8-9-1@8/p_mw": 1e6},
         {"30/v_kv": 0.0},
+        {"G10-1/p_mw": 300.0},
+        {"10/p_mw": 4000.0},
         {"G12-1/p_mw": 9999.0},
         {"1-2-1@1/q_mvar": 50.0, "1-2-1@2/q_mvar": 70.0, "2/p_mw": 20.0, "77/v_kv": 150.0, "5-6-1@5/i_ka": 0.0},
     ],

@@ -86,7 +86,7 @@ def _candidates(fit: Fit) -> list[Reversal]:
     readings, topology, grid = fit.scan.readings, fit.snapshot.topology, fit.snapshot.grid
     size, count, closed = len(grid.buses), len(grid.branches), topology.closed
     bad, trouble, nearby = fit.bad_points.sum(axis=1), _trouble(fit), _trouble_nearby(fit)
-    metered, carrying = readings.given.any(axis=1), readings.nonzero.any(axis=1)
+    metered, carrying = np.asarray(readings.given.any(axis=1)), np.asarray(readings.nonzero.any(axis=1))
     found: list[tuple[tuple[float, ...], Reversal]] = []
 
     def consider(element: str, breakers: list[int], rows: list[int], buses: list[int]) -> None:

@@ -87,10 +87,7 @@ def fit_scan(snapshot: Snapshot, scan: Scan, earlier: Fit | None) -> Fit:
     """The grid must have a live bus. `earlier` lends whatever still holds: rows, voltages, ordering and factors."""
     readings, options = scan.readings, scan.options
     impossible = readings.impossible(snapshot.topology)
-    if (absurd := impossible[readings.generators, 0] & snapshot.topology.generator_on).any():
-        # The values that stand in may have been taken from these very meters.
-        modelled = np.where(absurd, snapshot.grid.generators.p_mw, snapshot.p_mw.generators)
-        snapshot = replace(snapshot, p_mw=replace(snapshot.p_mw, generators=modelled))
+    snapshot = _without_meter_errors(snapshot, impossible[readings.generators, 0])
     rows = _rows(snapshot, readings, readings.given & ~impossible, earlier)
     network, problem = rows.network, Problem.of(rows, readings, options)
     voltage = gain = None
@@ -107,6 +104,17 @@ def fit_scan(snapshot: Snapshot, scan: Scan, earlier: Fit | None) -> Fit:
             flow = flow if flow.converged else solve_flow(snapshot, scan.ac, warm)
             voltage = np.where(np.isnan(flow.voltage), 1, flow.voltage)[network.buses]
     return Fit(scan, snapshot, problem, impossible, *_without_bad_data(problem, scan, voltage, gain))
+
+
+def _without_meter_errors(snapshot: Snapshot, absurd_units: Bools) -> Snapshot:
+    """The values that stand in may have been taken from these very meters.
+
+    An `other` injection beside a generator is then only the difference of its meter and the bus's, and would hide it.
+    """
+    p, q, units, on = snapshot.p_mw, snapshot.q_mvar, snapshot.grid.generators, snapshot.topology.generator_on
+    real = np.bincount(units.bus, on, len(p.other)) == 0
+    p = replace(p, generators=np.where(absurd_units & on, units.p_mw, p.generators), other=p.other * real)
+    return replace(snapshot, p_mw=p, q_mvar=replace(q, other=q.other * real))
 
 
 def _rows(snapshot: Snapshot, readings: Readings, available: Bools, earlier: Fit | None) -> Rows:

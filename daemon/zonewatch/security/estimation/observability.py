@@ -55,7 +55,7 @@ def _undetermined(network: Network, metered: Bools) -> tuple[Bools, Ints]:
     """The buses whose injection is not determined, and the observable island of each bus."""
     size, on = network.size, network.topology.branch_on
     a, b = network.end_at[:, on]
-    flows = metered[size:].reshape(2, -1).any(axis=0)[on]
+    flows = np.logical_or(*metered[size:].reshape(2, -1))[on]
     group = _groups(size, a[flows], b[flows])
     between = group[a] != group[b]
     if not between.any():

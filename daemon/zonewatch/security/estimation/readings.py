@@ -47,7 +47,7 @@ class Readings:
         deviation = np.sqrt((share * value) ** 2 + options.least_error_pu**2)
         deviation[:size, 2] = options.voltage_error_pct / 100 * np.maximum(value[:size, 2], LIVE_PU[0])
         # Bonferroni: each of m two-sided tests gets 1/m of the false alarms.
-        tests = max(np.count_nonzero(~np.isnan(value)), 1)
+        tests = max(int(np.count_nonzero(~np.isnan(value))), 1)
         return cls(grid, bus, unit, value, deviation, float(-ndtri(options.false_alarm_pct / 200 / tests)))
 
     @property

@@ -43,7 +43,7 @@ def is_calm(gain: Gain, residual: Floats, threshold: float, false_alarms: float)
     near = np.flatnonzero(np.abs(residual) > _NEAR * threshold)
     if residual @ residual > chdtri(freedom, false_alarms) or len(near) > _MOST_NEAR:
         return False
-    return all(residual[row] ** 2 < threshold**2 * gain.column(row)[row] for row in near)
+    return all(residual[row] ** 2 < threshold**2 * gain.column(row)[row] for row in near.tolist())
 
 
 def normalised(residual: Floats, redundancy: Floats) -> Floats:

@@ -91,8 +91,8 @@ def _single(slots: Ints, points: Ints) -> _Part:
 def _feeds_alone(network: Network, loaded: Bools) -> Bools:
     """The generators whose current is their bus's injection."""
     topology = network.topology
-    feeding = topology.sum_by_bus(topology.grid.generators.bus, 1.0 * topology.generator_on)
-    feeding += topology.sum_by_bus(np.arange(len(loaded)), 1.0 * loaded)
+    feeding = topology.sum_by_bus(topology.grid.generators.bus, topology.generator_on.astype(float))
+    feeding += topology.sum_by_bus(np.arange(len(loaded)), loaded.astype(float))
     return np.asarray(feeding[topology.generator_bus] == 1)
 
 

@@ -59,7 +59,7 @@ def solve(problem: Problem, scale: Floats, voltage: Complexes, earlier: Gain | N
             factored += 1
         gradient = now.state.gradient(problem.slots, now.residual * scale)
         step = gain.solve_reweighted(gradient, scale, _TOLERANCE)
-        if not np.isfinite(size := abs(step @ gradient)):
+        if not np.isfinite(size := abs(float(step @ gradient))):
             break
         if size < max(_TOLERANCE, _GROSS_TOLERANCE * (now.objective - 2 * len(scale))):
             return at(now.state.moved(step), converged=True)
