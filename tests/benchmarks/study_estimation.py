@@ -17,7 +17,7 @@ from zonewatch.security.estimation.estimator import estimate
 from zonewatch.security.estimation.options import EstimationOptions
 
 OPTIONS = EstimationOptions()
-SEEDS = 10 if QUICK else 100
+SEEDS = 10 if QUICK else 50
 METERS = {
     "all": lambda name: True,
     "half": lambda name: zlib.crc32(name.rpartition("/")[0].encode()) % 2 == 0,
@@ -81,10 +81,10 @@ def main():
     faults = ["gross error", "error of 10 deviations", *faults, "gross error, branch reported closed"]
     for case in cases("case118"):
         for meters in METERS:
-            row(case, meters, "nothing", 3 * SEEDS)
+            row(case, meters, "nothing", 4 * SEEDS)
             for fault in ("nothing, but three times as noisy", *faults):
                 row(case, meters, fault, SEEDS)
-    row("case9241pegase", "all", "nothing", SEEDS // 5)
+    row("case9241pegase", "all", "nothing", SEEDS // 2)
 
 
 if __name__ == "__main__":

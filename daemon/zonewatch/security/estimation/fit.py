@@ -173,6 +173,11 @@ def _without_bad_data(
 
 def _still_bad(problem: Problem, solution: Solution, rejections: list[Rejection], threshold: float) -> list[Rejection]:
     """A sound meter can look worst while several others are wrong. Once they are gone, it agrees with the estimate."""
+    if not rejections or solution.gain is None:
+        return rejections
     rows = [rejection.row for rejection in rejections]
-    error: Floats = np.abs(problem.value[rows] - solution.state.values[problem.slots[rows]]) / problem.deviation[rows]
+    slots, scale = problem.slots[rows], 1 / problem.deviation[rows]
+    h = solution.state.jacobian(slots, scale).toarray().T
+    variance = 1 + np.abs((h * solution.gain.solve(h)).sum(axis=0))
+    error: Floats = np.abs(problem.value[rows] - solution.state.values[slots]) * scale / np.sqrt(variance)
     return [rejection for rejection, size in zip(rejections, error, strict=True) if size > threshold]
