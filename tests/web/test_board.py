@@ -67,3 +67,12 @@ def test_filters_and_counts_follow_the_lifecycle(desk):
     assert read(flooded, priority="medium", group="r99")["total"] == 119
     assert flooded.summary["alarms"] == {"low": 21, "medium": 119, "high": 0, "critical": 0}
     assert (flooded.summary["unacknowledged"], flooded.summary["shelved"]) == (139, 1)
+
+
+def test_the_next_steps_pass_over_what_is_answered_and_what_must_wait(desk):
+    urgent = {"relay": "B", "group": None, "reason": "unsafe", "text": "Switch B.", "switch_after": ["A"]}
+    desk.notices.give("advisory/B", urgent)
+    desk.notices.give("redispatch", {"alarms": ["overload:L119"], "text": "Move."})
+    flooded = board(desk)
+    assert names(read(flooded))[0] == "B"
+    assert (flooded.summary["first_advisory"]["relay"], flooded.summary["first_alarm"]["id"]) == ("A", "overload:L118")

@@ -1,10 +1,12 @@
 """The page in Chromium, before the real daemon."""
 
 import re
+import shutil
 import signal
 
 from playwright.sync_api import expect
 
+from tests.support.broker import wait_until
 from tests.support.places import ROOT, matpower_file
 from tests.web.browser import go, opened
 from tests.web.rooms import SIGNED, TOKEN, running
@@ -232,3 +234,25 @@ def test_a_read_only_site_with_odd_names_that_goes_quiet(browser, tmp_path):
         expect(warnings).to_contain_text("No connection to zonewatch")
         expect(page).to_have_title(re.compile("^NO CONNECTION"))
         expect(page.locator("#next")).to_contain_text("Work from SCADA")
+
+
+def test_overcurrent_advice_is_found_at_its_breaker_and_a_reload_redraws_the_grid(browser, tmp_path):
+    site = shutil.copytree(ROOT / "config" / "examples" / "ring", tmp_path / "ring")
+    with running(tmp_path, site, "[service]\nslow_lane = false\n") as room, opened(browser, room.daemon.url) as page:
+        room.switch("T1", "T2")
+        relays = room.grid.overcurrent_relays
+        advisory = wait_until(
+            lambda: [it for it in room.scada.below("advisory").values() if it["relay"] in relays.index]
+        )[0]
+        row = relays.index[advisory["relay"]]
+        breaker = f"{room.grid.branches.id[relays.branch[row]]}@{room.grid.buses.id[relays.bus[row]]}"
+        page.get_by_label("Find in the grid").fill(advisory["relay"])
+        page.keyboard.press("Enter")
+        expect(page.locator("#detail")).to_contain_text(f"Pickup{advisory['settings']['pickup_a']:.0f} A")
+        expect(page.locator(".breaker.advised.selected")).to_have_attribute("data-breaker", breaker)
+
+        buses = site / "buses.csv"
+        heading, *rows = buses.read_text().splitlines()
+        buses.write_text("\n".join([heading, *rows, "NEW" + rows[-1][rows[-1].index(",") :]]))
+        room.daemon.process.send_signal(signal.SIGHUP)
+        expect(page.locator('#diagram [data-id="bus:NEW"]')).to_be_attached()

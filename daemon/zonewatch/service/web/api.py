@@ -17,6 +17,7 @@ from zonewatch.service.requests import AlarmAction, History, WhatIf, parse_reque
 from zonewatch.service.web.board import BoardQuery
 from zonewatch.service.web.guard import Guard, reply
 from zonewatch.service.web.outlook import Outlook
+from zonewatch.telemetry.topics import encode_id
 
 _MOST_STUDIES_KEPT = 32
 
@@ -55,10 +56,11 @@ class Api:
 
     async def relay(self, request: web.Request) -> web.Response:
         name = _needed(request, "id")
-        advisories = self._daemon.desk.notices.below("advisory").values()
-        advisory = next((body for body in advisories if body["relay"] == name), None)
-        if advisory and name not in self._daemon.site.grid.relays.index:
-            return reply({"advisory": advisory})
+        standing = self._daemon.desk.bulletin.standing
+        advisory = standing.get(f"advisory/{encode_id(name)}")
+        if name in self._daemon.site.grid.overcurrent_relays.index:
+            alarm = standing.get("alarm/" + encode_id(f"no_adequate_group:{name}"))
+            return reply({"advisory": advisory, "inadequate": alarm and alarm["text"]})
         return reply(await self._study(FastStudies.relay, name) | {"advisory": advisory})
 
     async def contingency(self, request: web.Request) -> web.Response:

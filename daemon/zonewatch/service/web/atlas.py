@@ -39,6 +39,11 @@ class Atlas:
         tables = grid.branches, grid.switches
         self._ends = np.concatenate([np.column_stack([table.from_bus, table.to_bus]) for table in tables])
         self._degree = np.bincount(self._ends.ravel(), minlength=len(grid.buses))
+        relays = grid.overcurrent_relays
+        ends = relays.branch + len(grid.branches) * (relays.bus != grid.branches.from_bus[relays.branch])
+        self._overcurrent_at: dict[str, str] = dict(
+            zip(relays.id.tolist(), grid.breakers.id[ends].tolist(), strict=True)
+        )
         self._sheets = lru_cache(64)(self._draw)
 
     @property
@@ -46,9 +51,13 @@ class Atlas:
         """The bus with most links."""
         return f"{BUSBAR_PREFIX}{self.grid.buses.id[self._degree.argmax()]}"
 
+    def relays_at(self, breaker: str) -> list[str]:
+        distance = [breaker] if breaker in self.grid.relays.index else []
+        return distance + self._overcurrent_relays.get(breaker, [])
+
     def buses_of(self, name: str) -> tuple[int, ...]:
-        """Where a `bus:ID`, breaker, branch, generator, switch or listed outage is; nothing for any other name."""
-        grid = self.grid
+        """Where a `bus:ID`, breaker, relay, branch, generator, switch or listed outage is; else nothing."""
+        grid, name = self.grid, self._overcurrent_at.get(name, name)
         if name.startswith(BUSBAR_PREFIX) and (bus := name.removeprefix(BUSBAR_PREFIX)) in grid.buses.index:
             return (grid.buses.index[bus],)
         listed = grid.contingencies.element[grid.contingencies.contingency == name].tolist()
@@ -75,11 +84,19 @@ class Atlas:
         return [{"kind": kind, "id": id_, "name": name} for _, kind, id_, name in islice(ranked, MOST_FOUND)]
 
     @cached_property
+    def _overcurrent_relays(self) -> dict[str, list[str]]:
+        by_breaker: dict[str, list[str]] = {}
+        for relay, breaker in self._overcurrent_at.items():
+            by_breaker.setdefault(breaker, []).append(relay)
+        return by_breaker
+
+    @cached_property
     def _entries(self) -> list[tuple[str, str, str, str]]:
         grid = self.grid
         tables = {"bus": grid.buses, "branch": grid.branches, "generator": grid.generators, "switch": grid.switches}
         named = {kind: (table.id, table.name) for kind, table in tables.items()}  # type: ignore[attr-defined]
-        named["relay"] = grid.relays.id, grid.buses.name[grid.breakers.bus[grid.relay_breaker]]
+        relay_buses = np.append(grid.breakers.bus[grid.relay_breaker], grid.overcurrent_relays.bus)
+        named["relay"] = np.append(grid.relays.id, grid.overcurrent_relays.id), grid.buses.name[relay_buses]
         return [
             (f"\n{id_}\n{name}\n".casefold(), kind, id_, name)
             for kind, (ids, names) in named.items()

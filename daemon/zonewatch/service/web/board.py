@@ -48,6 +48,10 @@ class _Item:
     state: State | None
     source: Alarm | Message
 
+    @property
+    def waits(self) -> bool:
+        return not isinstance(self.source, Alarm) and bool(self.source.get("switch_after"))
+
     def fits(self, query: BoardQuery, words: list[str]) -> bool:
         state, source = self.state, self.source
         match query.show:
@@ -78,7 +82,7 @@ class Board:
         advisories = map(_of_advisory, desk.notices.below("advisory").values())
         self._items = sorted([*alarms, *advisories], key=lambda item: item.order)
         self._causes = {item.group: item.source for item in self._items if isinstance(item.source, Alarm)}
-        self.summary = self._summary()
+        self.summary = self._summary(desk.notices.standing)
 
     def page(self, query: BoardQuery) -> bytes:
         """As JSON. `offset` counts groups, or the items of the one group that is asked for."""
@@ -127,17 +131,21 @@ class Board:
             "items": [self._body(item) for item in listed],
         }
 
-    def _summary(self) -> Message:
+    def _summary(self, notices: dict[str, Message]) -> Message:
+        """The first alarm is one that no advice answers, and the first advisory one that waits for no other relay."""
+        answered = set(notices.get("redispatch", {}).get("alarms", ()))
+        answered |= {"supply_lost"} if "restoration" in notices else set()
         states = Counter(item.state for item in self._items)
         standing = [item for item in self._items if item.state in (State.UNACKNOWLEDGED, State.ACKNOWLEDGED)]
         priorities = Counter(item.priority for item in standing)
-        advisory = next((item for item in self._items if item.state is None), None)
+        alarm = next((it for it in standing if isinstance(it.source, Alarm) and it.source.id not in answered), None)
+        advisory = min((item for item in self._items if item.state is None), key=lambda it: it.waits, default=None)
         return {
             "alarms": {priority: priorities[priority] for priority in PRIORITIES},
             "unacknowledged": sum(states[state] for state in _UNSEEN),
             "shelved": sum(count for state, count in states.items() if state is not None and state not in _SHOWN),
             "advisories": states[None],
-            "first_alarm": self._body(standing[0]) if standing else None,
+            "first_alarm": alarm and self._body(alarm),
             "first_advisory": advisory and self._body(advisory),
         }
 

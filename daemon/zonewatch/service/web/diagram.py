@@ -47,7 +47,7 @@ class Diagrams:
         if focus not in self._drawn:
             head: Message = {"focus": focus, "whole": self.atlas.is_whole, "bus_count": len(self.site.grid.buses)}
             head["revision"] = security["revision"] if security and flows else None
-            self._drawn[focus] = to_json(head | _Drawing(self.site, sheet, flows).record()).encode()
+            self._drawn[focus] = to_json(head | _Drawing(self.site, self.atlas, sheet, flows).record()).encode()
         return self._drawn[focus]
 
     async def _flows(self, security: Message) -> Flows | None:
@@ -70,9 +70,9 @@ def _of_interest(security: Message | None) -> list[str]:
 
 
 class _Drawing:
-    def __init__(self, site: Site, sheet: Sheet, flows: Flows | None) -> None:
-        self._site, self._grid, self._sheet, self._flows = site, site.grid, sheet, flows
-        self._moment = site.moment()
+    def __init__(self, site: Site, atlas: Atlas, sheet: Sheet, flows: Flows | None) -> None:
+        self._atlas, self._grid, self._sheet, self._flows = atlas, site.grid, sheet, flows
+        self._moment, self._standing = site.moment(), site.desk.bulletin.standing
 
     def record(self) -> Message:
         sheet = self._sheet
@@ -120,13 +120,14 @@ class _Drawing:
     def _breaker(self, number: int) -> Message:
         breakers, doubt = self._grid.breakers, Doubt(self._moment.doubt[number])
         name = breakers.id[number]
+        relays = self._atlas.relays_at(name)
         return {
             "id": name,
             "closed": self._moment.closed[number],
             "normally_closed": breakers.normally_closed[number],
             "doubt": doubt.name.lower() if doubt else None,
-            "relay": name in self._grid.relays.index,
-            "advised": f"advisory/{encode_id(name)}" in self._site.desk.bulletin.standing,
+            "relays": relays,
+            "advised": [relay for relay in relays if f"advisory/{encode_id(relay)}" in self._standing],
         }
 
 

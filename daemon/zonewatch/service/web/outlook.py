@@ -13,14 +13,14 @@ from zonewatch.service.web.board import Board
 from zonewatch.service.web.diagram import Diagrams
 
 TOPICS = ("security", "redispatch", "restoration", "reliability")
-_ON_THE_BOARD = ("alarm/", "advisory/", "record/")
+_ON_THE_BOARD = ("alarm/", "advisory/", "record/", "redispatch", "restoration")
 
 
 class Outlook:
     def __init__(self, daemon: Daemon, is_writable: bool) -> None:
         self._daemon, self._is_writable = daemon, is_writable
         self.changes = time.time_ns() // 1_000_000
-        """It rises with each change of an alarm or advisory. Starting from the time, it is new after a restart too."""
+        """It rises with each change of an alarm or of advice. It starts from the time, so a restart renews it too."""
         self.on_news: Callable[[], None] = lambda: None
         self._diagrams: Diagrams | None = None
         self._board: Board | None = None

@@ -4,7 +4,7 @@ import { byId, h, show, svg } from "./dom.js";
 import { Labels } from "./labels.js";
 import { href, route } from "./live.js";
 import { counted, failure, fixed, name, words } from "./parts.js";
-import { busLabel, find, isClosed, sheet } from "./sheet.js";
+import { busLabel, find, isAt, isClosed, sheet } from "./sheet.js";
 import { fit, projection, reveal } from "./viewport.js";
 import { pick, picks } from "./whatif.js";
 
@@ -154,19 +154,21 @@ class Drawing {
   }
 
   breaker(breaker, { x, y }, isCramped) {
-    const { id, closed, doubt, advised } = breaker;
+    const { id, closed, doubt } = breaker;
+    const advised = breaker.advised.length > 0;
+    const relay = breaker.advised[0] ?? breaker.relays[0];
     const isAbnormal = closed !== breaker.normally_closed;
     const isDoubtful = doubt && doubt !== "unheard";
     const isPicking = this.route.view === "what-if";
     const half = isAbnormal || !closed ? 4.5 : isCramped ? 2.5 : 3.5;
     const choose = () => {
       if (isPicking) pick(id, closed);
-      else location.hash = href(breaker.relay ? "relay" : "at", id);
+      else location.hash = relay ? href("relay", relay) : href("at", id);
     };
     this.labels.block({ x, y }, advised ? 14 : 2 * half);
     if (isAbnormal && closed) this.labels.want("closed", "tag abnormal", 0, Labels.around({ x, y }));
     const style = classes("breaker", closed ? "closed" : "open", isAbnormal && "abnormal", doubt && (isDoubtful ? "doubtful" : "unheard"),
-      advised && "advised", id === this.route.id && "selected", isPicking && picks.has(id) && "picked");
+      advised && "advised", isAt(breaker, this.route.id) && "selected", isPicking && picks.has(id) && "picked");
     const title = [`${id}: ${closed ? "closed" : "open"}`, doubt && words(doubt), advised && "its relay is under advice"];
     this.breakers.push(svg("g", { key: id, "data-breaker": id, class: style, transform: `translate(${x} ${y})`, onclick: choose },
       svg("title", null, title.filter(Boolean).join(", ")),

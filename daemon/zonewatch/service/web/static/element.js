@@ -51,7 +51,7 @@ function breakerRow(breaker) {
   return [
     name(breaker.id),
     [breaker.closed === breaker.normally_closed ? state : badge("low", state), breaker.doubt && [" ", flag(breaker.doubt === "unheard" ? "assumed" : words(breaker.doubt))]],
-    (breaker.relay || breaker.advised) && link("relay", breaker.id, breaker.advised ? "◇ under advice" : "settings"),
+    breaker.relays.map((id) => h("p", null, link("relay", id, id === breaker.id ? "distance" : id), breaker.advised.includes(id) && [" ", badge("low", "advice")])),
   ];
 }
 

@@ -60,18 +60,18 @@ function stateView(state) {
 function steps(state) {
   const { restoration, redispatch, overview } = live;
   const { first_alarm: alarm, first_advisory: advisory, advisories } = overview;
-  const isAnswered = alarm && ((alarm.kind === "supply_lost" && restoration) || redispatch?.alarms.includes(alarm.id));
   const all = [
     restoration && ["critical", "Restore", restoration.text, href("reliability")],
     redispatch && [redispatch.trigger === "outage" || state === "emergency" ? "high" : "medium", "Redispatch", redispatchStep(redispatch), href("redispatch")],
-    alarm && !isAnswered && [alarm.priority, "Alarm", alarm.text, viewOf(alarm)],
+    alarm && [alarm.priority, "Alarm", alarm.text, viewOf(alarm)],
     advisory && [advisory.priority, advisories > 1 ? `${advisories} relays` : "Relay", relayStep(advisory, advisories), viewOf(advisory)],
   ].filter(Boolean);
   return ["critical", "high", "medium", "low"].flatMap((priority) => all.filter((step) => step[0] === priority));
 }
 
 function relayStep(advisory, count) {
-  return [count > 1 ? "First switch " : "Switch ", name(advisory.relay), `: ${change(advisory)}. `, adviceFlags(advisory).map((it) => it && [it, " "])];
+  const after = advisory.switch_after?.length ? `, after ${advisory.switch_after.join(", ")}` : "";
+  return [count > 1 && !after ? "First switch " : "Switch ", name(advisory.relay), `: ${change(advisory)}${after}. `, adviceFlags(advisory).map((it) => it && [it, " "])];
 }
 
 function nextView(state) {

@@ -17,7 +17,7 @@ function ask(before, id = query.id) {
 }
 
 export function historyView() {
-  const answer = history.read({ ...query, limit: LIMIT }, `${live.overview.changes} ${live.redispatch?.ts} ${live.restoration?.ts}`);
+  const answer = history.read({ ...query, limit: LIMIT }, live.overview.changes);
   if (!answer.data) return waiting(answer);
   const entries = answer.data.history;
   return [

@@ -22,13 +22,28 @@ export function relayView(id) {
   const answer = relay.read({ id }, version());
   const title = h("h2", null, "Relay ", name(id));
   if (!answer.data) return [title, waiting(answer)];
-  const { advisory, need } = answer.data;
-  if (!need) return [title, adviceView(advisory), facts(Object.entries(advisory.settings).map(([key, value]) => [words(key), String(value)]))];
+  if (!answer.data.need) return [title, failure(answer.error), overcurrentView(id, answer.data)];
   return [title, failure(answer.error), verdictView(answer.data), zonesView(answer.data), needView(id, answer.data)];
 }
 
 function adviceView(advisory) {
   return h("div", { class: "advice-box" }, h("p", { class: "head" }, h("b", null, `Advice: ${change(advisory)}`), adviceFlags(advisory)), h("p", null, advisory.text));
+}
+
+function overcurrentView(id, { advisory, inadequate }) {
+  const settings = advisory?.settings;
+  return [
+    failure(inadequate),
+    advisory ? adviceView(advisory) : !inadequate && [h("p", null, "No advice stands for this overcurrent relay."), trust(live.security)],
+    settings && h("h3", null, "Advised settings, in primary amperes"),
+    facts([
+      ["Curve", settings && words(settings.curve).toUpperCase()],
+      ["Pickup", settings && `${fixed(settings.pickup_a)} A`],
+      ["Dial", settings && fixed(settings.dial, 2)],
+      ["Instantaneous", settings && (settings.instantaneous_a === null ? "off" : `${fixed(settings.instantaneous_a)} A`)],
+      ["Stands on", link("at", id, "its branch")],
+    ]),
+  ];
 }
 
 function verdictView({ advisory, advice, need, inadequate }) {

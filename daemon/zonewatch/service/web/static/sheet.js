@@ -29,11 +29,12 @@ export function sheet() {
   return { data: shown, error: answer.error, isAwaited: !answer.data && !answer.error };
 }
 
+export const isAt = (breaker, id) => breaker.id === id || breaker.relays.includes(id);
 export const plantOf = (data) => [...data.branches, ...data.switches, ...data.generators];
 
-/** The bus, or else the branch, switch or generator that has this id or this breaker. */
+/** The bus, or else the branch, switch or generator that has this id, breaker or relay. */
 export function find(data, id) {
-  const owns = (it) => it.id === id || it.breakers.some((breaker) => breaker.id === id);
+  const owns = (it) => it.id === id || it.breakers.some((breaker) => isAt(breaker, id));
   return data.buses.find((bus) => `bus:${bus.id}` === id) ?? plantOf(data).find(owns);
 }
 

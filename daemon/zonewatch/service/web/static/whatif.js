@@ -6,7 +6,7 @@ import { h } from "./dom.js";
 import { STATES } from "./header.js";
 import { href, live, redraw } from "./live.js";
 import { badge, button, capital, facts, failure, fixed, link, name, note, notes, table, time, trust, violations } from "./parts.js";
-import { find, isClosed, lookAt } from "./sheet.js";
+import { find, isAt, isClosed, lookAt } from "./sheet.js";
 
 /** By id: true to open it, false to close it. */
 export const picks = new Map();
@@ -42,7 +42,9 @@ export async function pickById(id) {
   lookAt(id);
   try {
     const element = find(await request("network", { query: { focus: id } }), id);
-    if (element.breakers) tryOut(id, element.breakers.find((it) => it.id === id)?.closed ?? isClosed(element));
+    const breaker = element.breakers?.find((it) => isAt(it, id));
+    if (breaker) tryOut(breaker.id, breaker.closed);
+    else if (element.breakers) tryOut(id, isClosed(element));
   } catch (refusal) {
     study = { error: refusal.message };
   }
