@@ -10,8 +10,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import depth_first_order
 
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.topology import Topology
@@ -48,33 +46,26 @@ class Bridges:
 
 def find_bridges(topology: Topology) -> Bridges:
     on = np.flatnonzero(topology.branch_on)
-    from_bus, to_bus = topology.from_bus[on], topology.to_bus[on]
-    bus_at, position, parent = _search(len(topology.bus_of), from_bus, to_bus, topology.reference_bus)
-    lower = np.maximum(position[from_bus], position[to_bus])
-    upper = np.minimum(position[from_bus], position[to_bus])
+    position, parent = _tree(topology)
+    ends = position[topology.from_bus[on]], position[topology.to_bus[on]]
+    lower, upper = np.maximum(*ends), np.minimum(*ends)
     stop = _subtree_ends(parent)
     # Each branch adds 1 at its lower end and takes 1 from its upper end: a subtree's sum counts those that leave it.
     running = np.cumsum(np.bincount(lower, minlength=len(parent)) - np.bincount(upper, minlength=len(parent)))
-    alone = (parent[lower] == upper) & (running[stop[lower] - 1] - running[lower - 1] == 1)
+    hangs_by_one = np.append(False, running[stop[1:] - 1] - running[:-1] == 1)
+    alone = np.flatnonzero(hangs_by_one[lower])
+    alone = alone[parent[lower[alone]] == upper[alone]]
     is_bridge = np.zeros(len(topology.branch_on), dtype=bool)
     is_bridge[on[alone]] = True
     start = lower[alone]
-    return Bridges(is_bridge, position, on[alone], bus_at[start], start, stop[start])
+    return Bridges(is_bridge, position, on[alone], topology.search_order[start - 1], start, stop[start])
 
 
-def _search(size: int, a: Ints, b: Ints, references: Ints) -> tuple[Ints, Ints, Ints]:
-    """The bus at each position, the position of each bus, and each position's parent. An added root is at 0."""
-    tails = np.concatenate([a, b, np.full(len(references), size)])
-    heads = np.concatenate([b, a, references])
-    order = np.argsort(tails.astype(np.min_scalar_type(size)), kind="stable")
-    starts = np.append(0, np.cumsum(np.bincount(tails, minlength=size + 1)))
-    rows = np.ones(len(tails)), heads[order].astype(np.int32), starts.astype(np.int32)
-    graph = csr_array(rows, shape=(size + 1, size + 1))
-    bus_at, predecessor = depth_first_order(graph, size, directed=True)
-    position = np.zeros(size + 1, dtype=np.intp)
-    position[bus_at] = np.arange(len(bus_at))
-    predecessor[size] = size
-    return bus_at.astype(np.intp), position[:size], position[predecessor[bus_at]]
+def _tree(topology: Topology) -> tuple[Ints, Ints]:
+    """The position of each bus, and each position's parent. A root above all references is at 0."""
+    position = np.zeros(len(topology.bus_of) + 1, dtype=np.intp)
+    position[topology.search_order] = np.arange(1, len(topology.search_order) + 1)
+    return position[:-1], np.append(0, position[topology.reached_from])
 
 
 def _subtree_ends(parent: Ints) -> Ints:

@@ -7,11 +7,11 @@ others stay empty. So every matrix keeps its size, and a bus split is a small ch
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse import coo_array, csr_array
+from scipy.sparse.csgraph import connected_components, depth_first_order
 
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.model import Grid
@@ -42,6 +42,10 @@ class Topology:
     """Per island, what holds the angle and takes the mismatch."""
     source_order: Ints
     """The closed generators that can be a reference, best first. Each island takes its first."""
+    search_order: Ints
+    """The live electrical buses in depth-first order, island by island from each reference."""
+    reached_from: Ints
+    """For each of those, the bus from which the search came to it; -1 for a reference."""
 
     @cached_property
     def bus_live(self) -> Bools:
@@ -63,9 +67,7 @@ class Topology:
     @cached_property
     def chosen_references(self) -> Ints:
         """Reference buses that we had to choose, because their island has none that works."""
-        marked = np.zeros(len(self.bus_of), dtype=bool)
-        marked[self.bus_of[self.grid.buses.is_reference]] = True
-        return self.reference_bus[~marked[self.reference_bus]]
+        return self.reference_bus[~_marked(self.grid, self.bus_of)[self.reference_bus]]
 
     @cached_property
     def branch_open_ended(self) -> Bools:
@@ -93,14 +95,13 @@ def process_topology(grid: Grid, closed: Bools) -> Topology:
     branch_closed = closed[breakers.from_ends] & closed[breakers.to_ends]
     bus_of = _join_buses(grid, closed[breakers.switches], branch_closed & branches.is_tie)
     from_bus, to_bus = bus_of[branches.from_bus], bus_of[branches.to_bus]
-    part = _components(len(bus_of), from_bus[branch_closed], to_bus[branch_closed])[bus_of]
     source_order = _rank_sources(grid, bus_of, closed[breakers.generators])
-    _, first_in_part = np.unique(part[grid.generators.bus[source_order]], return_index=True)
-    reference_generator = source_order[np.sort(first_in_part)]
-    reference_bus = bus_of[grid.generators.bus[reference_generator]]
-    island_of_part = np.full(len(bus_of), -1, dtype=np.intp)
-    island_of_part[part[reference_bus]] = np.arange(len(reference_bus))
-    island = island_of_part[part]
+    source_bus = bus_of[grid.generators.bus[source_order]]
+    search_order, came_from = _search(len(bus_of), from_bus[branch_closed], to_bus[branch_closed], source_bus)
+    is_reference = came_from < 0
+    island = np.full(len(bus_of), -1, dtype=np.intp)
+    island[search_order] = np.cumsum(is_reference) - 1
+    island = island[bus_of]
     return Topology(
         grid=grid,
         closed=closed,
@@ -111,15 +112,28 @@ def process_topology(grid: Grid, closed: Bools) -> Topology:
         branch_on=branch_closed & (island[from_bus] >= 0) & (from_bus != to_bus),
         generator_on=closed[breakers.generators] & (island[grid.generators.bus] >= 0),
         island=island,
-        reference_bus=reference_bus,
-        reference_generator=reference_generator,
+        reference_bus=search_order[is_reference],
+        reference_generator=source_order[~came_from[is_reference]],
         source_order=source_order,
+        search_order=search_order,
+        reached_from=np.maximum(came_from, -1),
     )
 
 
-def _components(size: int, a: Ints, b: Ints) -> Ints:
-    graph = coo_array((np.ones(len(a)), (a, b)), shape=(size, size))
-    return np.asarray(connected_components(graph, directed=False)[1], dtype=np.intp)
+def _search(size: int, a: Ints, b: Ints, starts: Ints) -> tuple[Ints, Ints]:
+    """The buses that links reach from each start in turn, depth first, and whence each was reached: ~k for start k.
+
+    Added node k leads to start k and then to added node k + 1, so that one search covers all islands.
+    """
+    added, count = size + np.arange(len(starts)), size + len(starts) + 1
+    tails, heads = np.concatenate([a, b, added, added]), np.concatenate([b, a, starts, added + 1], dtype=np.int32)
+    by_tail = np.argsort(tails.astype(np.min_scalar_type(count)), kind="stable")
+    first = np.append(0, np.cumsum(np.bincount(tails, minlength=count))).astype(np.int32)
+    graph = csr_array((np.ones(len(tails)), heads[by_tail], first), shape=(count, count))
+    order, predecessor = depth_first_order(graph, size, directed=True)
+    order = order[order < size].astype(np.intp)
+    came_from = predecessor[order].astype(np.intp)
+    return order, np.where(came_from < size, came_from, ~(came_from - size))
 
 
 def _join_buses(grid: Grid, switch_closed: Bools, tie_closed: Bools) -> Ints:
@@ -127,20 +141,30 @@ def _join_buses(grid: Grid, switch_closed: Bools, tie_closed: Bools) -> Ints:
     switches, branches, size = grid.switches, grid.branches, len(grid.buses)
     a = np.concatenate([switches.from_bus[switch_closed], branches.from_bus[tie_closed]])
     b = np.concatenate([switches.to_bus[switch_closed], branches.to_bus[tie_closed]])
-    bus_of = np.arange(size)
-    if len(a):
-        joined = np.unique(np.concatenate([a, b]))
-        group = _components(size, a, b)[joined]
-        degree = np.bincount(np.concatenate([switches.from_bus, switches.to_bus]), minlength=size)[joined]
-        order = np.lexsort((-degree, grid.buses.kind[joined] != "bus", group))
-        groups, first = np.unique(group[order], return_index=True)
-        bus_of[joined] = joined[order[first]][np.searchsorted(groups, group)]
-    return bus_of
+    if not len(a):
+        return np.arange(size)
+    count, group = connected_components(coo_array((np.ones(len(a)), (a, b)), shape=(size, size)), directed=False)
+    preferred, best = _by_preference(grid), np.full(count, size)
+    np.minimum.at(best, group[preferred], np.arange(size))
+    return np.asarray(preferred[best][group])
+
+
+@lru_cache(maxsize=4)
+def _by_preference(grid: Grid) -> Ints:
+    ends = np.concatenate([grid.switches.from_bus, grid.switches.to_bus])
+    return np.lexsort((-np.bincount(ends, minlength=len(grid.buses)), grid.buses.kind != "bus"))
+
+
+def _marked(grid: Grid, bus_of: Ints) -> Bools:
+    """The electrical buses that hold one of the model's reference buses."""
+    marked = np.zeros(len(bus_of), dtype=bool)
+    marked[bus_of[grid.buses.is_reference]] = True
+    return marked
 
 
 def _rank_sources(grid: Grid, bus_of: Ints, generator_closed: Bools) -> Ints:
     """Those at a marked reference bus in the model's order, then the others by size."""
     generators = grid.generators
     sources = np.flatnonzero(generator_closed & grid.holds_island)
-    marked = np.isin(bus_of[generators.bus[sources]], bus_of[grid.buses.is_reference])
+    marked = _marked(grid, bus_of)[bus_of[generators.bus[sources]]]
     return sources[np.lexsort((np.where(marked, 0.0, -generators.p_max_mw[sources]), ~marked))]

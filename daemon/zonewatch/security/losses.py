@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -33,10 +34,12 @@ def loss_between(before: Snapshot, after: Snapshot, generation_mw: Floats) -> Lo
     return Loss(islanding, float((demand - kept).sum()), float(generation_mw[gone].sum()))
 
 
+@lru_cache(maxsize=4)
 def real_buses(grid: Grid) -> Bools:
     """A star point, or a node of a bay with nothing on it, goes dead without anything being split."""
     real = np.asarray(grid.buses.kind == "bus")
     real[grid.loads.bus] = real[grid.generators.bus] = True
+    real.flags.writeable = False
     return real
 
 

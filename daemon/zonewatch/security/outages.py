@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal
 
 import numpy as np
@@ -18,6 +18,7 @@ from zonewatch.security.options import SecurityOptions
 
 Kind = Literal["branch", "generator", "transformer", "dc_link", "busbar", "listed"]
 BUSBAR_PREFIX = "bus:"
+_FEW = 50
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,10 @@ class Outages:
         others = np.array([other.id for other in self.others], dtype=object)
         return np.concatenate([self.grid.branches.id[self.branches], self.grid.generators.id[self.generators], others])
 
+    def ids_of(self, numbers: Ints) -> Texts | list[str]:
+        """As `id[numbers]`, without putting all the ids together for the sake of a few."""
+        return self.id[numbers] if len(numbers) > _FEW else [self[number].id for number in numbers.tolist()]
+
     @cached_property
     def index(self) -> dict[str, int]:
         return {name: number for number, name in enumerate(self.id.tolist())}
@@ -95,27 +100,29 @@ class Outages:
 
 
 def list_outages(snapshot: Snapshot, options: SecurityOptions) -> Outages:
-    """The outages that the options ask for, of what is in service now."""
-    topology, grid = snapshot.topology, snapshot.grid
+    """The outages that the options ask for, of what is in service now.
+
+    Ids are unique: a listed outage that bears the id of a branch, generator or transformer takes its place.
+    """
+    topology, grid, catalogue = snapshot.topology, snapshot.grid, _catalogue(snapshot.grid)
     in_service = branches_in_service(topology) & options.branch_outages
-    is_leg = grid.branches.transformer.astype(bool)
-    others = _transformers(grid, np.flatnonzero(in_service & is_leg))
     running = topology.generator_on & options.generator_outages
-    others += _dc_links(grid, np.flatnonzero(running & ~grid.generators.is_source)).values()
+    others = catalogue.transformers(in_service) | _dc_links(grid, np.flatnonzero(running & ~grid.generators.is_source))
+    branches, generators = in_service & ~catalogue.is_leg, running & grid.generators.is_source
     if options.busbar_outages:
-        others += [
-            _busbar(topology, int(bus)) for bus in np.flatnonzero(topology.bus_live & (grid.buses.kind == "bus"))
-        ]
-    if options.listed_outages:
-        others += _listed(topology).values()
-    generators = np.flatnonzero(running & grid.generators.is_source)
-    return _without_repeats(Outages(grid, np.flatnonzero(in_service & ~is_leg), generators, tuple(others)))
+        busbars = (catalogue.busbar(topology, bus) for bus in catalogue.busbars if topology.bus_live[bus])
+        others |= {busbar.id: busbar for busbar in busbars}
+    if options.listed_outages and (listed := catalogue.listed(topology)):
+        others = {name: other for name, other in others.items() if name not in listed} | listed
+        for chosen, table in (branches, grid.branches), (generators, grid.generators):
+            chosen[[table.index[name] for name in listed if name in table.index]] = False
+    return Outages(grid, np.flatnonzero(branches), np.flatnonzero(generators), tuple(others.values()))
 
 
 def named_outages(snapshot: Snapshot, names: Iterable[str]) -> Outages:
     """Outages by id: a listed one, a branch, generator, three-winding transformer, DC link or breaker, or `bus:ID`."""
-    topology, grid = snapshot.topology, snapshot.grid
-    listed = _dc_links(grid, np.flatnonzero(~grid.generators.is_source)) | _listed(topology)
+    topology, grid, catalogue = snapshot.topology, snapshot.grid, _catalogue(snapshot.grid)
+    listed = _dc_links(grid, np.flatnonzero(~grid.generators.is_source)) | catalogue.listed(topology)
     branches, generators, others = [], [], []
     problems: list[Problem] = []
     for name in dict.fromkeys(names):
@@ -126,7 +133,7 @@ def named_outages(snapshot: Snapshot, names: Iterable[str]) -> Outages:
         elif name in grid.generators.index:
             generators.append(grid.generators.index[name])
         elif name.startswith(BUSBAR_PREFIX) and name.removeprefix(BUSBAR_PREFIX) in grid.buses.index:
-            others.append(_busbar(topology, grid.buses.index[name.removeprefix(BUSBAR_PREFIX)]))
+            others.append(catalogue.busbar(topology, grid.buses.index[name.removeprefix(BUSBAR_PREFIX)]))
         elif breakers := grid.breakers.find(name):
             others.append(Contingency(name, "listed" if len(breakers) == 1 else "transformer", tuple(breakers)))
         else:
@@ -143,13 +150,6 @@ def branches_in_service(topology: Topology) -> Bools:
     return topology.branch_closed & topology.bus_live[topology.from_bus]
 
 
-def _transformers(grid: Grid, legs: Ints) -> list[Contingency]:
-    ends: dict[str, list[int]] = {}
-    for leg in legs.tolist():
-        ends.setdefault(grid.branches.transformer[leg], []).extend([leg, leg + grid.breakers.to_ends.start])
-    return [Contingency(name, "transformer", tuple(breakers)) for name, breakers in ends.items()]
-
-
 def _dc_links(grid: Grid, terminals: Ints) -> dict[str, Contingency]:
     """The terminals LINK@BUS of one link go out together."""
     ends: dict[str, list[int]] = {}
@@ -159,33 +159,81 @@ def _dc_links(grid: Grid, terminals: Ints) -> dict[str, Contingency]:
     return {name: Contingency(name, "dc_link", tuple(breakers)) for name, breakers in ends.items()}
 
 
-def _busbar(topology: Topology, bus: int) -> Contingency:
-    """A fault takes out all that closed disconnectors join to the busbar, since only breakers can clear it."""
-    grid = topology.grid
-    switches, breakers = grid.switches, grid.breakers
-    solid = topology.closed[breakers.switches] & (switches.kind == "disconnector")
-    zone = np.arange(len(grid.buses)) == bus
-    while (edge := solid & (zone[switches.from_bus] != zone[switches.to_bus])).any():
-        zone[switches.from_bus[edge]] = zone[switches.to_bus[edge]] = True
-    opens = zone[breakers.bus]
-    opens[breakers.switches] = zone[switches.from_bus] != zone[switches.to_bus]
-    opens[breakers.earthing] = False
-    opened = np.flatnonzero(opens & topology.closed)
-    return Contingency(BUSBAR_PREFIX + grid.buses.id[bus], "busbar", tuple(opened.tolist()))
+class _Catalogue:
+    """What the model says of the outages that take several elements, read once for each grid."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+        self.is_leg: Bools = grid.branches.transformer.astype(bool)
+        self.busbars: list[int] = np.flatnonzero(grid.buses.kind == "bus").tolist()
+        self._legs: dict[str, list[int]] = {}
+        for leg in np.flatnonzero(self.is_leg).tolist():
+            self._legs.setdefault(grid.branches.transformer[leg], []).append(leg)
+        self._whole = {name: self._transformer(name, legs) for name, legs in self._legs.items()}
+
+    def transformers(self, in_service: Bools) -> dict[str, Contingency]:
+        """Each three-winding transformer with those of its legs that are in service."""
+        found = dict(self._whole)
+        for name in set(self._grid.branches.transformer[self.is_leg & ~in_service]):
+            found[name] = self._transformer(name, [leg for leg in self._legs[name] if in_service[leg]])
+        return {name: outage for name, outage in found.items() if outage.breakers}
+
+    def busbar(self, topology: Topology, bus: int) -> Contingency:
+        """A fault takes out all that closed disconnectors join to the busbar, since only breakers can clear it."""
+        grid, zone, opened = self._grid, [bus], set[int]()
+        for node in zone:
+            for breaker, beyond, is_disconnector in self._breakers_at[node]:
+                if not topology.closed[breaker]:
+                    continue
+                opened ^= {breaker}  # A switch with both ends in the zone is met twice, and stays closed.
+                if is_disconnector and beyond not in zone:
+                    zone.append(beyond)
+        return Contingency(BUSBAR_PREFIX + grid.buses.id[bus], "busbar", tuple(sorted(opened)))
+
+    def listed(self, topology: Topology) -> dict[str, Contingency]:
+        found = {}
+        for outage, busbars in self._listed:
+            cleared = tuple(breaker for bus in busbars for breaker in self.busbar(topology, bus).breakers)
+            found[outage.id] = replace(outage, breakers=outage.breakers + cleared) if cleared else outage
+        return found
+
+    def _transformer(self, name: str, legs: list[int]) -> Contingency:
+        to_end = self._grid.breakers.to_ends.start
+        return Contingency(name, "transformer", tuple(end for leg in legs for end in (leg, leg + to_end)))
+
+    @cached_property
+    def _breakers_at(self) -> list[list[tuple[int, int, bool]]]:
+        """Per bus: each breaker or switch, the bus on its other side, and whether it is a disconnector."""
+        breakers, switches = self._grid.breakers, self._grid.switches
+        at: list[list[tuple[int, int, bool]]] = [[] for _ in range(len(self._grid.buses))]
+        for breaker, bus in enumerate(breakers.bus[: breakers.switches.start].tolist()):
+            at[bus].append((breaker, -1, False))
+        rows = zip(switches.from_bus.tolist(), switches.to_bus.tolist(), switches.kind, strict=True)
+        for breaker, (a, b, kind) in enumerate(rows, breakers.switches.start):
+            at[a].append((breaker, b, kind == "disconnector"))
+            at[b].append((breaker, a, kind == "disconnector"))
+        return at
+
+    @cached_property
+    def _listed(self) -> list[tuple[Contingency, list[int]]]:
+        """Each without its busbars, whose breakers depend on the disconnectors, and those busbars."""
+        grid, table = self._grid, self._grid.contingencies
+        parts: dict[str, tuple[list[int], list[int], list[int]]] = {}
+        for name, element, kind in zip(table.contingency, table.element, table.kind, strict=True):
+            breakers, loads, busbars = parts.setdefault(name, ([], [], []))
+            if kind == "load":
+                loads.append(_row(grid.loads.index, name, element, kind))
+            elif kind == "bus":
+                busbars.append(_row(grid.buses.index, name, element, kind))
+            else:
+                breakers += grid.breakers.resolve([element]).tolist()
+        return [
+            (Contingency(name, "listed", tuple(breakers), tuple(loads)), busbars)
+            for name, (breakers, loads, busbars) in parts.items()
+        ]
 
 
-def _listed(topology: Topology) -> dict[str, Contingency]:
-    grid, table = topology.grid, topology.grid.contingencies
-    parts: dict[str, tuple[list[int], list[int]]] = {}
-    for name, element, kind in zip(table.contingency, table.element, table.kind, strict=True):
-        breakers, loads = parts.setdefault(name, ([], []))
-        if kind == "load":
-            loads.append(_row(grid.loads.index, name, element, kind))
-        elif kind == "bus":
-            breakers += _busbar(topology, _row(grid.buses.index, name, element, kind)).breakers
-        else:
-            breakers += grid.breakers.resolve([element]).tolist()
-    return {name: Contingency(name, "listed", tuple(ends), tuple(loads)) for name, (ends, loads) in parts.items()}
+_catalogue = lru_cache(maxsize=4)(_Catalogue)
 
 
 def _row(index: Mapping[str, int], contingency: str, element: str, kind: str) -> int:
@@ -193,12 +241,3 @@ def _row(index: Mapping[str, int], contingency: str, element: str, kind: str) ->
         rule = f"the grid has no {kind} {element!r}"
         raise InputError(Problem(rule, place=f"contingency {contingency!r}", remedy=did_you_mean(element, index)))
     return index[element]
-
-
-def _without_repeats(outages: Outages) -> Outages:
-    """Ids are unique: a listed outage that bears the id of a branch, generator or transformer takes its place."""
-    if not any(other.kind == "listed" for other in outages.others):
-        return outages
-    keep = np.zeros(len(outages), dtype=bool)
-    keep[list(outages.index.values())] = True
-    return outages.take(keep)

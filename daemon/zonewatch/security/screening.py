@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from zonewatch.grid.arrays import Bools, Floats, Texts
+from zonewatch.grid.arrays import Bools, Floats, Ints, Texts
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.security.limits import Limits, exceeds
 from zonewatch.security.outages import Outages, branches_in_service
@@ -65,15 +64,11 @@ class Screening:
     @cached_property
     def status(self) -> Texts:
         """Per outage. One that leaves any limit violated is not secure, even if the violation exists already."""
-        code = np.zeros(len(self.outages), dtype=np.intp)
-        code[self.after.contingency] = STATUSES.index("violated")
-        code[self.islanding] = STATUSES.index("islanding")
-        code[self.unsolved] = STATUSES.index("unsolved")
-        return np.array(STATUSES, dtype=object)[code]
+        return np.array(STATUSES, dtype=object)[self._status_codes()]
 
     @property
     def counts(self) -> dict[str, int]:
-        return dict.fromkeys(STATUSES, 0) | Counter(self.status.tolist())
+        return dict(zip(STATUSES, np.bincount(self._status_codes(), minlength=len(STATUSES)).tolist(), strict=True))
 
     @cached_property
     def unmonitored(self) -> Bools:
@@ -85,7 +80,7 @@ class Screening:
         """Rows of this result as they go into JSON."""
         outage = np.full(len(rows), None, dtype=object)
         later = rows.contingency != BASE_CASE
-        outage[later] = self.outages.id[rows.contingency[later]]
+        outage[later] = self.outages.ids_of(rows.contingency[later])
         return _records(
             contingency=outage,
             element=rows.element_ids(self.snapshot.grid),
@@ -112,6 +107,13 @@ class Screening:
             "unmonitored": self.snapshot.grid.branches.id[self.unmonitored].tolist(),
             "notes": list(self.notes),
         }
+
+    def _status_codes(self) -> Ints:
+        code = np.zeros(len(self.outages), dtype=np.intp)
+        code[self.after.contingency] = STATUSES.index("violated")
+        code[self.islanding] = STATUSES.index("islanding")
+        code[self.unsolved] = STATUSES.index("unsolved")
+        return code
 
     def _flagged(self, rows: Violations) -> Violations:
         return replace(rows, pre_existing=np.isin(rows.key, self.base.key))

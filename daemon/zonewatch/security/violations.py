@@ -49,8 +49,8 @@ class Violations:
     ) -> Violations:
         """From arrays as long as `element`; a scalar fills its column."""
         given = zip((contingency, element, value, limit, quantity, pre_existing), _DTYPES, strict=True)
-        columns: list[Any] = [np.broadcast_to(np.asarray(column, dtype), len(element)) for column, dtype in given]
-        return cls(*columns)
+        columns: list[Any] = [np.asarray(column, dtype) for column, dtype in given]
+        return cls(*(column if column.ndim else np.full(len(element), column) for column in columns))
 
     @classmethod
     def joined(cls, parts: Sequence[Violations]) -> Violations:
@@ -61,7 +61,7 @@ class Violations:
         return len(self.element)
 
     def take(self, rows: Any) -> Violations:
-        return Violations(*(getattr(self, entry.name)[rows] for entry in fields(self)))
+        return Violations(*(column[rows] for column in vars(self).values()))
 
     @property
     def key(self) -> Ints:

@@ -7,7 +7,8 @@ out the mismatch; so the matrix keeps its size, and a change of reference is a s
 
 from __future__ import annotations
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -21,7 +22,8 @@ LEAST_REACTANCE_PU = 1e-6
 """Stands in for the reactance of a branch that has only resistance."""
 SINGULAR = 1e-10
 """Where less than this share of a transfer across a branch takes other paths, their reactances cancel."""
-_GROUND_PU = 100.0
+GROUND_PU = 100.0
+_REMEMBERED_ANGLES = 6_000_000
 
 
 class DcNetwork:
@@ -32,7 +34,7 @@ class DcNetwork:
         reactance = np.where(branches.x_pu == 0, LEAST_REACTANCE_PU, branches.x_pu)
         self.susceptance_pu: Floats = topology.branch_on / (reactance * branches.tap)
         self._ground_pu: Floats = np.where(topology.bus_on, 0.0, 1.0)
-        self._ground_pu[topology.reference_bus] = _GROUND_PU
+        self._ground_pu[topology.reference_bus] = GROUND_PU
         factored = base.factored if base else None
         update = factored.inverse.base.update_by(*self._difference(factored)) if factored else None
         self._factored = factored if update else None
@@ -85,17 +87,23 @@ class DcNetwork:
     def across(self, angles: Floats, rows: Ints | slice = slice(None)) -> Floats:
         """The flows that angles (along the last axis) drive through these branches."""
         from_bus, to_bus = self.topology.from_bus[rows], self.topology.to_bus[rows]
-        return np.asarray((angles.take(from_bus, axis=-1) - angles.take(to_bus, axis=-1)) * self.susceptance_pu[rows])
+        flows = angles.take(from_bus, axis=-1)
+        flows -= angles.take(to_bus, axis=-1)
+        flows *= self.susceptance_pu[rows]
+        return flows
 
     def transfer_angles(self, source: Ints, sink: Ints) -> Floats:
         """One row of angles for each 1 MW from a source to a sink. A sink of -1 is the island's reference."""
-        size, each = len(self.topology.bus_of), np.arange(len(source))
-        if not len(source):
-            return np.zeros((0, size))
-        injected = np.zeros((len(source), size))
-        injected[each, source] = 1.0
-        injected[each, sink] -= sink >= 0
-        return np.ascontiguousarray(self.inverse.solve(injected.T).T)
+        factored, left, right = self.factored._transfer, self.inverse.left, self.inverse.right
+        angles = np.dot((right[:, sink] * (sink >= 0) - right[:, source]).T, left)
+        for row, *ends in zip(angles, source.tolist(), sink.tolist(), strict=True):
+            row += factored(*ends)
+        return np.asarray(angles)
+
+    @cached_property
+    def _transfer(self) -> Callable[[int, int], Floats]:
+        """The same few transfers are wanted after one change as after the next, so recent ones are remembered."""
+        return lru_cache(_REMEMBERED_ANGLES // len(self._ground_pu))(partial(_solve_transfer, self.inverse.base))
 
     def shift_factors(self, rows: Ints) -> Floats:
         """[branch, model bus]: the flow for 1 MW that is fed in at the bus and taken out at its island's reference."""
@@ -114,3 +122,10 @@ class DcNetwork:
         defined = topology.branch_on[outaged] & ~self.bridges.is_bridge[outaged] & (np.abs(elsewhere) > SINGULAR)
         transfer[each, outaged] = -elsewhere
         return np.asarray(transfer.T / np.where(defined, elsewhere, np.nan))
+
+
+def _solve_transfer(factors: Factors, source: int, sink: int) -> Floats:
+    injected = np.zeros(factors.matrix.shape[0])
+    injected[source] = 1.0
+    injected[sink] -= sink >= 0
+    return factors.solve(injected)

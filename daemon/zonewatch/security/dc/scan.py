@@ -34,6 +34,7 @@ class Scanner:
         self.singles = singles = Singles(network)
         self._same_column = (singles.source == table.singles.source) & (singles.sink == table.singles.sink)
         self._same_row = network.topology.branch_on & ~network.differs_from(table.singles.network)
+        self._idle = np.flatnonzero(singles.source < 0)
         u, v = network.across(network.inverse.left), self._at_columns(network.inverse.right)
         self.detour = 1 - self._own_factors(u, v)
         """Per column, 1 - T_cc."""
@@ -41,9 +42,9 @@ class Scanner:
         self._u, self._v = _separated(u * self._same_row, v * self._same_column, table.size_mw)
 
     def _at_columns(self, angles: Floats) -> Floats:
-        padded = np.pad(angles, ((0, 0), (0, 1)))
-        values = padded.take(self.singles.source, axis=1)
-        values -= padded.take(self.singles.sink, axis=1)
+        values, count = angles.take(self.singles.source, axis=1), self.singles.branch_count
+        values[:, :count] -= angles.take(self.singles.sink[:count], axis=1) * self.singles.meshed
+        values[:, self._idle] = 0.0
         return values
 
     def _own_factors(self, u: Floats, v: Floats) -> Floats:
@@ -82,8 +83,7 @@ class Scanner:
     def _from_table(self, rows: Ints, effect_mw: Floats, flow_mw: Floats, size_mw: Floats, level_mw: Floats) -> Pairs:
         counts, entries = self.table.above(rows, effect_mw)
         branch, column, factor = np.repeat(rows, counts), self.table.column[entries], self.table.factor[entries]
-        for u, v in zip(self._u, self._v, strict=True):
-            factor -= u[branch] * v[column]
+        factor -= np.einsum("ke,ke->e", self._u.take(branch, axis=1), self._v.take(column, axis=1))
         value = np.abs(flow_mw[branch] + factor * size_mw[column])
         over = value > level_mw[branch]
         return branch[over], column[over], value[over]
