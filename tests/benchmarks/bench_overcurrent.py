@@ -78,8 +78,8 @@ def dials(case, advisor):
     )
 
 
-def study(name, grid, outages):
-    """One fault of each kind on each line, at a seeded place."""
+def study(name, grid, outages, only_adjoining=False):
+    """One fault of each kind on each line, or on each that adjoins the outage, at a seeded place."""
     advisor, random, counts = advisor_of(grid), np.random.default_rng(0), Counter()
     guarded = np.intersect1d(np.flatnonzero(grid.branches.is_line), advisor.branch)
     for opened in outages:
@@ -87,7 +87,11 @@ def study(name, grid, outages):
         found = advisor.advise(snapshot, np.zeros(len(advisor.branch), dtype=int))
         counts["no adequate group"] += int(found.no_adequate_group.sum())
         stored = {"group 1": settings_in(found, found.active_group), "advised": settings_in(found, followed(found))}
-        for line, earth, weak in product(guarded[snapshot.topology.branch_on[guarded]], (False, True), (False, True)):
+        buses = grid.breakers.bus[grid.breakers.resolve(opened)]
+        near = np.isin(grid.branches.from_bus, buses) | np.isin(grid.branches.to_bus, buses) | (not only_adjoining)
+        for line, earth, weak in product(
+            guarded[(snapshot.topology.branch_on & near)[guarded]], (False, True), (False, True)
+        ):
             share = random.uniform(0.01, 0.99)
             counts.update(
                 f"{who}: {clearing(snapshot, each, line, share, earth, weak)}" for who, each in stored.items()
@@ -100,7 +104,7 @@ if __name__ == "__main__":
         ring = read_grid(ROOT / "config/examples/ring")
         study("ring", ring, [[], *([name] for name in [*ring.branches.id, "GRID", "CHP"]), ["T1", "T2"], ["T1", "SA"]])
         demo = designed(guarded_everywhere(read_grid(DEMO_SITE), curve="iec_vi", instantaneous=True), slice(None))
-        study("demo", demo, [[name] for name in demo.branches.id])
+        study("demo", demo, [[name] for name in demo.branches.id], only_adjoining=True)
     else:
         for case in harness.cases("case1354pegase", "case9241pegase"):
             advice(case)

@@ -243,7 +243,7 @@ def _report_audit(advice: OvercurrentAdvice, records: list[dict[str, Any]]) -> N
     summary = f"{unsafe} in an unsafe group, {switching} should switch, {stuck} with no adequate group"
     say(f"{advice.tested.sum()} relays audited: {summary}.", "bold")
     telling = [record for record in records if record["reason"]]
-    telling.sort(key=lambda record: (record["advised_group"] is not None, record["margin_pct"] or 0.0))
+    telling.sort(key=_worst_first)
     if telling:
         keys = ("id", "active_group", "advised_group", "reason", "failed_check", "margin_pct", "against")
         headings = ["relay", "active", "advised", "reason", "active fails", "margin %:.1f", "against", "after"]
@@ -254,6 +254,11 @@ def _report_audit(advice: OvercurrentAdvice, records: list[dict[str, Any]]) -> N
     gaps = advice.checks.backup_gaps[np.arange(len(advice.tested)), advice.choice.column] * advice.tested
     if partial := advice.settings.grid.overcurrent_relays.id[gaps > 0].tolist():
         say(f"Backing up only a part of a primary's zone, even as advised: {some(partial)}", "yellow")
+
+
+def _worst_first(record: dict[str, Any]) -> tuple[bool, bool, float]:
+    """A failed check that has no margin is a primary that never trips, which is the worst."""
+    return record["advised_group"] is not None, record["failed_check"] is None, record["margin_pct"] or -np.inf
 
 
 def _report_outages(audits: list[OutageAudit]) -> None:

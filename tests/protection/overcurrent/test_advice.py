@@ -70,6 +70,7 @@ def test_grading_is_against_the_active_group_and_a_primary_makes_room():
     assert (failure.check, failure.against) == ("grading", "bc@b")
     assert failure.value == pytest.approx(0.07 * 0.14 / ((1e3 / np.sqrt(3) / 0.15 / 480) ** 0.02 - 1), rel=1e-2)
     assert advice.advised_group.tolist() == [1, 1] and not advice.no_adequate_group.any()
+    assert advice.reason(1) == "neighbour", "it must not read as optional"
 
 
 def test_a_primary_is_not_sent_to_a_group_that_its_backup_cannot_wait_out():

@@ -84,6 +84,8 @@ class OvercurrentAdvice:
             return None
         if self.active_unsafe[row]:
             return "unsafe" if self.failure(row) else "unknown_group"
+        if self._in_the_way[row]:
+            return "neighbour"
         if self.advised_group[row] == NORMAL_GROUP and self.settings.as_normal[row]:
             return "return"
         if self.failure(row):
@@ -143,6 +145,14 @@ class OvercurrentAdvice:
             }
             for column in np.flatnonzero(stored.has[row]).tolist()
         ]
+
+    @cached_property
+    def _in_the_way(self) -> Bools:
+        """A backup does not grade with this relay now, and will not until this one has switched."""
+        pairs, grades, chosen, active = self.settings.duties.pairs, self.checks.grades, self.choice.column, self._active
+        pair, backup, primary = np.arange(len(pairs)), pairs.backup, pairs.primary
+        too_quick = ~grades[pair, active[backup], active[primary]] & ~grades[pair, chosen[backup], active[primary]]
+        return np.isin(np.arange(len(active)), primary[too_quick & grades[pair, chosen[backup], chosen[primary]]])
 
     def _situation(self, row: int) -> wording.Situation:
         pairs, active, assumed = self.settings.duties.pairs, int(self.active_group[row]), bool(self.active_assumed[row])

@@ -45,7 +45,7 @@ def advisory(situation: Situation, reason: str | None, advised: int, after: Sequ
     why = {
         "return": "the grid around it is as normal",
         "unknown_group": "the groups table does not hold that group",
-        "neighbour": "it would not grade with the group that a neighbour needs",
+        "neighbour": "a neighbouring relay cannot grade with its present group",
         "closer": f"it needs {_needed(situation)}, and group {advised} is safe and closer to that",
     }.get(reason, failed)
     order = f", after {listed(after)} {'have' if len(after) > 1 else 'has'} switched" if after else ""
