@@ -67,6 +67,8 @@ def _from_table(path: Path, grid: Grid, encoding: str | None) -> Scan:
             problems.append(rows.problem(number, "point", f"the grid has no point or breaker {name!r}", remedy))
     if problems:
         raise InputError(*problems)
+    if rows.ignored:
+        scan.notes.append(f"these columns are not read: {some(list(rows.ignored))}")
     return scan
 
 

@@ -24,11 +24,11 @@ def test_a_scan_message_gives_what_its_table_gives(cli, tmp_path):
 
 
 def test_one_meter_is_partial_and_none_is_a_failure(cli, tmp_path):
-    (file := tmp_path / "one.csv").write_text("point,value\n9/p_mw,-70\n8/p_mw,1e9\n")
+    (file := tmp_path / "one.csv").write_text("point,value,quality\n9/p_mw,-70,good\n8/p_mw,1e9,bad\n")
     document = cli("estimate", DEMO_SITE, file, "--json").json
     assert (document["status"], document["critical"]) == ("partial", ["9/p_mw"])
     assert document["buses"][8]["p_mw"] == pytest.approx(-70, abs=0.01)
-    assert "8/p_mw" in document["notes"][0]
+    assert [note.rpartition(": ")[2] for note in document["notes"]] == ["quality", "8/p_mw"]
     file.write_text("point,value\n9/p_mw,\n")
     ran = cli("estimate", DEMO_SITE, file, "--json")
     assert (ran.code, json.loads(ran.out)["status"]) == (1, "unobservable")
