@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tests.support.coordination import PLAIN_T2_S, Judge, followed, single_outages
+from tests.support.coordination import PLAIN_T2_S, Judge, followed, single_outages, width_of
 from tests.support.places import matpower_grid
 from tests.support.relay_grids import engine_of
 from zonewatch.faults.options import FaultOptions
@@ -29,16 +29,18 @@ def by_band(normal, needs, bands):
     return values
 
 
+def zone2(zones):
+    return zones.x_ohm[:, 1], width_of(zones), zones.t_s[:, 1]
+
+
 def main(name):
     grid = matpower_grid(name)
     plain, outages, judge = engine_of(grid), single_outages(grid), Judge(grid)
     grouped = engine_of(replace(grid, groups=design_groups(grid, FaultOptions(), plain.options, outages).groups))
     needs = [plain.compute(Snapshot.normal(grid).switched([outage.id])) for outage in outages]
     bands = np.array([each.changes.band for each in needs])
-    x2, t2 = (
-        by_band(value(plain.normal), np.array([value(each) for each in needs]), bands)
-        for value in (lambda each: each.zones.x_ohm[:, 1], lambda each: each.zones.t_s[:, 1])
-    )
+    each_needs = np.array([zone2(each.zones) for each in needs])
+    x2, r2, t2 = (by_band(values, each_needs[:, kind], bands) for kind, values in enumerate(zone2(plain.normal.zones)))
     t2 = PLAIN_T2_S + 0.25 * np.round((t2 - PLAIN_T2_S) / 0.25)
     normal, counts = plain.normal.zones, Counter()
     x1, by_rule = normal.x_ohm[:, 0], plain.normal.quantities.x2_rule_ohm
@@ -48,10 +50,10 @@ def main(name):
         found = {
             "pairs with settings": needs[number].ok,
             "fixed, zone 2 by the rule alone": judge.miscoordinated(
-                x1, by_rule, np.full(len(x1), PLAIN_T2_S), normal.k0
+                x1, by_rule, width_of(normal), np.full(len(x1), PLAIN_T2_S), normal.k0
             ),
             "fixed, as advised for the normal topology": judge.judge(normal),
-            "bands alone": judge.miscoordinated(x1, x2[number], t2[number], normal.k0),
+            "bands alone": judge.miscoordinated(x1, x2[number], r2[number], t2[number], normal.k0),
             "fixed in the designed group 1": judge.judge(grouped.zones(np.ones_like(groups))),
             "designed groups, advice followed": judge.judge(grouped.zones(groups)),
             "no adequate group": advice.no_adequate_group,

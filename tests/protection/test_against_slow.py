@@ -122,17 +122,22 @@ def slowly_safe(slow, relay, zones, group):
     earth = slow.seen(relay, k0, bus=n).imag
     far_bus = [xl, earth] if earth > 0 else [xl]
     safe = 1.1 * x1 <= min(far_bus) and x2 >= 1.1 * max(far_bus)
+    line, widest = zones.line_ohm[relay], 1.1 * max(group.rpp_ohm[relay, 1], group.rpe_ohm[relay, 1]) / OHM
+
+    def in_sight(z):
+        return np.angle(z, deg=True) < 120 and abs(z.real - z.imag * line.real / line.imag) <= widest
+
     for end in slow.ends_at(n):
         if end[0] == grid.relay_branch[relay]:
             continue
         if grid.branches.is_line[end[0]]:
             neighbour = grid.relay_breaker.tolist().index(end[0] + (0 if end[2] else len(grid.branches)))
             start = np.nan_to_num(zones.x_ohm[neighbour, 0] / zones.line_ohm[neighbour].imag, nan=0.85)
-            limit = min(slow.least_seen(relay, end, start, kind, most_deg=120) for kind in (None, k0)) / 1.1
+            limit = min(slow.least_seen(relay, end, start, kind, counts=in_sight) for kind in (None, k0)) / 1.1
             theirs = np.nan_to_num(zones.t_s[neighbour, 1], nan=0.35)
         else:
             stars = grid.branches.winding_from[end[0]] == grid.branches.winding_to[end[0]] == "YN"
-            seen = min(slow.least_seen(relay, end, k0=kind, most_deg=120) for kind in (None, k0 if stars else None))
+            seen = min(slow.least_seen(relay, end, k0=kind, counts=in_sight) for kind in (None, k0 if stars else None))
             limit, theirs = xl + 0.95 * (seen - xl), 0.35
         safe &= x2 <= limit or group.t_s[relay, 1] >= theirs + 0.25 - 1e-9
     return safe

@@ -6,6 +6,7 @@ import pytest
 from tests.support.coordination import single_outages
 from tests.support.relay_grids import double_circuit, drawn, engine_of, random_grid
 from zonewatch.faults.options import FaultOptions
+from zonewatch.grid.network import Couplings
 from zonewatch.protection.audit import audit_outages
 from zonewatch.protection.design import design_groups
 from zonewatch.protection.options import ProtectionOptions
@@ -80,3 +81,14 @@ def test_groups_in_a_relays_own_units_read_back(k0_form):
     assert back.k0 == pytest.approx(needed.k0, abs=2e-3)
     if k0_form == "kr_kn":
         assert (groups.kr[0], groups.kn[0]) == (1.333, 0.767)
+
+
+def test_a_coupling_that_makes_zone1_overreach_gets_its_own_compensation():
+    #  Ga - a --ab-- b --bc-- c - Gc. The two lines share towers, and a fault at b draws their currents opposite ways.
+    line = {"x_pu": 0.1, "x0_pu": 0.3}
+    grid = drawn(
+        {"ab": line, "bc": line}, {"a": 0.1, "c": 0.1}, couplings=Couplings.of(branch_a=[0], branch_b=[1], xm_pu=0.1)
+    )
+    design, _ = designed(grid)
+    assert not design.uncovered
+    assert column(design, "ab@a", "k0")[0] == pytest.approx((30 - 10 - 10) / 30, abs=1e-3)

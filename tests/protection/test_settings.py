@@ -37,10 +37,10 @@ def test_infeed_lengthens_zone2_only_as_far_as_the_option_trusts_it():
     assert (secure["limit"], secure["limit_element"], secure["limit_outage"]) == ("next_line", "bc", "Gb")
 
 
-def test_zone2_is_at_most_four_times_the_line():
+def test_zones_2_and_3_are_at_most_four_and_ten_times_the_line():
     found = record_of(drawn({"ab": 0.1, "bc": 1.0}, {"a": 0.1, "b": 0.1}), "ab@a")
     assert (found["x2_ohm"], found["limit"]) == (pytest.approx(40), "most")
-    assert found["x3_ohm"] == pytest.approx(1.2 * 110)
+    assert found["x3_ohm"] == pytest.approx(100)
 
 
 def test_a_short_next_line_is_graded_by_time():

@@ -11,14 +11,17 @@ from zonewatch.protection.advice import advise
 from zonewatch.protection.sweep import Outage
 
 GRADING_S, PLAIN_T2_S = 0.25, 0.35
-WIDEST = 4 * 4.5
-"""No zone 2 has a resistive reach of more than this many times its line's reactance."""
 PLACES = np.linspace(0, 1, 4)
 
 
 def single_outages(grid):
     names = [*grid.branches.id, *grid.generators.id]
     return [Outage(name, tuple(grid.breakers.find(name))) for name in names]
+
+
+def width_of(zones):
+    """Zone 2's greater resistive reach per loop, which is well beyond either of its polygons."""
+    return np.maximum(zones.rpp_ohm[:, 1], zones.rpe_ohm[:, 1])
 
 
 class Judge:
@@ -55,8 +58,8 @@ class Judge:
             self.z.append(np.linalg.inv(y + np.diag(~live)))
         self.on = self.on & live[branches.from_bus]
 
-    def seen(self, relay, branch, k, m, k0):
-        """Forward reactances in ohms, for a three-phase fault and for an earth fault."""
+    def seen(self, relay, branch, k, m, k0, width=np.inf):
+        """Forward reactances in ohms, for a three-phase fault and for an earth fault, within `width` of the line."""
         p, n, terms = self.p[relay], self.n[relay], []
         for z, series in zip(self.z, (self.z1, self.z0), strict=True):
             zff = (1 - m) ** 2 * z[n, n] + m**2 * z[k, k] + m * (1 - m) * (2 * z[n, k] + series[branch])
@@ -65,15 +68,12 @@ class Judge:
         (v1, i1), (v0, i0) = terms
         with np.errstate(all="ignore"):
             z = np.array([v1 / i1, (2 * v1 + v0) / (2 * i1 + (1 + 3 * k0) * i0)])
-        in_reach = (
-            (z.imag > 1e-9)
-            & (np.angle(z, deg=True) < 120)
-            & (z.real < WIDEST * self.z1[self.line[relay]].imag)
-            & (abs(i1) > 1e-6)
-        )
+            line = self.z1[self.line[relay]]
+            aside = abs(z.real - z.imag * line.real / line.imag) * self.ohm[relay]
+        in_reach = (z.imag > 1e-9) & (np.angle(z, deg=True) < 120) & (aside <= width) & (abs(i1) > 1e-6)
         return np.where(in_reach, z.imag * self.ohm[relay], np.inf)
 
-    def miscoordinated(self, x1, x2, t2, k0):
+    def miscoordinated(self, x1, x2, r2, t2, k0):
         """Per relay that has a source: its zone 1 passes the far bus or its zone 2 is short or unselective."""
         relays = np.arange(len(x1))
         far_bus = self.seen(relays, self.line, self.n, 0.0, k0)
@@ -82,17 +82,15 @@ class Judge:
         relay, neighbour, has_relay = self.relay, self.neighbour, self.neighbour >= 0
         share = np.nan_to_num(x1 / (self.z1[self.line].imag * self.ohm), nan=0.85)
         start = np.where(has_relay, share[neighbour], 1.0)
-        least = np.min(
-            [self.seen(relay, self.next, self.k, start + place * (1 - start), k0[relay]) for place in PLACES],
-            axis=(0, 1),
-        )
+        places = (start + place * (1 - start) for place in PLACES)
+        least = np.min([self.seen(relay, self.next, self.k, m, k0[relay], r2[relay]) for m in places], axis=(0, 1))
         theirs = np.where(has_relay, np.nan_to_num(t2, nan=PLAIN_T2_S)[neighbour], PLAIN_T2_S)
         unselective = self.on[self.next] & (x2[relay] >= least) & (t2[relay] < theirs + GRADING_S - 1e-9)
         wrong[relay[unselective]] = True
         return wrong & working
 
     def judge(self, zones):
-        return self.miscoordinated(zones.x_ohm[:, 0], zones.x_ohm[:, 1], zones.t_s[:, 1], zones.k0)
+        return self.miscoordinated(zones.x_ohm[:, 0], zones.x_ohm[:, 1], width_of(zones), zones.t_s[:, 1], zones.k0)
 
 
 def followed(engine, outage):

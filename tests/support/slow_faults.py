@@ -116,7 +116,7 @@ class SlowFaults:
         ends = self.topology.from_bus[line], self.topology.to_bus[line]
         return ends if self.grid.relay_at_from[relay] else ends[::-1]
 
-    def least_seen(self, relay, end, start=0.85, k0=None, points=2, most_deg=180):
+    def least_seen(self, relay, end, start=0.85, k0=None, points=2, counts=lambda z: True):
         """The least forward reactance from `start` along a next line to its far bus, or behind a transformer."""
         branch, far, from_here = end
         places = [] if far == self.relay_buses(relay)[0] else [{"bus": far}]
@@ -124,4 +124,4 @@ class SlowFaults:
             shares = np.linspace(start, 1, points)[:-1]
             places += [{"branch": branch, "from_end": m if from_here else 1 - m} for m in shares]
         seen = [self.seen(relay, k0, **place) for place in places]
-        return min((z.imag for z in seen if 0 < np.angle(z, deg=True) < most_deg), default=np.inf)
+        return min((z.imag for z in seen if z.imag > 0 and counts(z)), default=np.inf)

@@ -64,7 +64,6 @@ class SequenceNetworks:
         self.series1_size = np.abs(self._y1)
         self._y0, self.earth_from, self.earth_to = _zero_sequence_paths(grid, impedances)
         """Per branch, the zero-sequence admittance to earth at each end."""
-        self._earth_from, self._earth_to = self.earth_from, self.earth_to
         self._coupled = _coupled_sets(grid, impedances)
         self._earthed_throughout = bool(
             np.all((self._y0 != 0) | branches.is_tie) and np.all(impedances.generator_y0[grid.generators.is_source])

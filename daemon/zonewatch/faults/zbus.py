@@ -76,7 +76,7 @@ class Zbus:
         places, values = self.store()
         wanted = np.minimum(i, j) * len(self.grounded) + np.maximum(i, j)
         place = places.keys.searchsorted(wanted)
-        result = values[place]
+        result: Complexes = values[place]
         if len(missing := np.flatnonzero(places.keys[place] != wanted)):
             i, j = i[missing], j[missing]
             count = np.bincount(np.concatenate([i, j]))

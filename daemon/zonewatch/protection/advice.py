@@ -79,7 +79,8 @@ class Advice:
         """The breakers behind the advice. A return has none, nor has a failure that no switching brought about."""
         causes, failure = self.settings.causes, self.failure(row)
         unmoved = self.reason(row) in ("return", "unknown_group") or not self.settings.ok[row]
-        standing = failure is not None and (failure.check == "load" or not causes.reach(row))
+        in_band_1 = self.settings.changes.band[row] == 1
+        standing = failure is not None and (failure.check == "load" or (in_band_1 and not causes.reach(row)))
         return np.zeros(0, dtype=np.intp) if unmoved or standing else causes.of(row)
 
     def record(self, row: int) -> dict[str, Any]:

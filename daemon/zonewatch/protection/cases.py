@@ -93,7 +93,8 @@ class CaseSweep(Sweep):
         options, junctions, network = self.options, difference.junctions, difference.after.network
         needs, relays = needs_of(network, junctions, options), junctions.relays
         longest_ohm = options.zone2_most * needs.zones.line_ohm.imag
-        exposures = exposures_of(network, junctions, self._zone1_shares, longest_ohm, options)
+        greatest_ohm = np.asarray(longest_ohm * (max(options.rpp_over_x, options.rpe_over_x) + 1j), np.complex128)
+        exposures = exposures_of(network, junctions, self._zone1_shares, greatest_ohm, options)
         case = np.searchsorted(relays, exposures.relay)
         seen_ohm = exposures.seen_ohm(needs.zones.k0[case, None])[:, 0]
         near = np.flatnonzero(seen_ohm < options.grading_margin**2 * longest_ohm[case])

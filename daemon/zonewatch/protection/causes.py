@@ -12,7 +12,9 @@ from zonewatch.protection.layout import Layout
 _NAMED_SHARE = 0.2
 """An element is named where its effect is at least this share of the greatest."""
 _MOST_NAMED = 3
-_LEAST_EFFECT = 1e-3
+_LEAST_EFFECT = 1e-4
+_FEW_TERMINALS = 64
+"""Up to this many, one solve for each serves all relays. Beyond it, each relay solves for its own buses."""
 
 
 class Causes:
@@ -60,17 +62,19 @@ class Causes:
         return bool(len(self._breakers)) and bool(self._effect(row).max() >= _LEAST_EFFECT)
 
     def _effect(self, row: int) -> Floats:
-        """The relative change of the fault level at the far bus and of the relay's share in it; 1 for what adjoins."""
-        layout, zbus, couplings = self._layout, self._normal.z1, self._layout.grid.couplings
-        p, n = self._normal.topology.bus_of[[layout.bus[row], layout.far_bus[row]]]
-        terminals = np.concatenate([self._i, self._j])
-        here, there = np.repeat([p, n], len(terminals)), np.tile(terminals, 2)
-        few = len(terminals) <= 64
-        z = zbus.solved_at(*((here, there) if few else (there, here))).reshape(2, 2, -1)
-        wp, wn = z[:, 0] - z[:, 1] * ~(self._is_generator | self._whole_bus)
-        znn = zbus.diagonal[n]
-        drop = max(abs(znn - zbus.at(np.array([p]), np.array([n]))[0]), 1e-6 * abs(znn))
-        effect = np.minimum(self._gain * np.abs(wn) * (np.abs(wn) / abs(znn) + np.abs(wn - wp) / drop), 1.0)
+        """The relative change of the fault levels beyond the relay, and of its share in them; 1 for what adjoins."""
+        layout, zbus, topology = self._layout, self._normal.z1, self._normal.topology
+        p, n = topology.bus_of[[layout.bus[row], layout.far_bus[row]]]
+        beyond = np.union1d(topology.to_bus[topology.from_bus == n], topology.from_bus[topology.to_bus == n])
+        buses, terminals = np.array([p, n, *beyond[beyond != p]]), np.concatenate([self._i, self._j])
+        here, there = np.repeat(buses, len(terminals)), np.tile(terminals, len(buses))
+        z = zbus.solved_at(*((here, there) if len(terminals) <= _FEW_TERMINALS else (there, here)))
+        z = z.reshape(len(buses), 2, -1)
+        w = z[:, 0] - z[:, 1] * ~(self._is_generator | self._whole_bus)
+        znn, at_faults = zbus.diagonal[n], np.abs(w[1:]).max(axis=0)
+        drop = max(abs(znn - zbus.at(buses[:1], buses[1:2])[0]), 1e-6 * abs(znn))
+        effect = np.minimum(self._gain * at_faults * (np.abs(w[1]) / abs(znn) + np.abs(w[1] - w[0]) / drop), 1.0)
+        couplings = layout.grid.couplings
         line = layout.line[row]
         coupled = np.append(
             couplings.branch_b[couplings.branch_a == line], couplings.branch_a[couplings.branch_b == line]

@@ -124,7 +124,7 @@ def own_checks(layout: Layout, stored: Stored, relays: Ints, quantities: Quantit
 
 def selective_reach_ohm(layout: Layout, exposures: Exposures, k0: Complexes, options: ProtectionOptions) -> Floats:
     """The longest zone 2 that stays clear of each exposure, for each compensation: both are [row, choice]."""
-    seen, xl = exposures.seen_ohm(k0), layout.line_ohm[exposures.relay, None].imag
+    seen, xl = exposures.seen_ohm(k0), exposures.line_ohm[:, None].imag
     behind_transformer = xl + options.transformer_limit * (seen - xl)
     return np.where(layout.is_line[exposures.end, None], seen / options.check_margin, behind_transformer)
 

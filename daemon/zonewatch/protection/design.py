@@ -15,7 +15,7 @@ from itertools import pairwise
 import numpy as np
 
 from zonewatch.faults.options import FaultOptions
-from zonewatch.grid.arrays import Bools, Floats, Ints
+from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
 from zonewatch.grid.model import Grid
 from zonewatch.grid.relays import NORMAL_GROUP, Groups
 from zonewatch.parallel import IN_PROCESS, Runner
@@ -94,7 +94,7 @@ def design_groups(
 
 def _candidates(layout: Layout, cases: Cases, normal: Settings, options: ProtectionOptions) -> tuple[Zones, Bools]:
     """Each case's need, fitted to earth faults too and put on the relay's steps; and whether it is graded by time."""
-    zones, k0 = cases.zones, cases.zones.k0[:, None]
+    zones, k0 = cases.zones, _compensation(cases, options)[:, None]
     limit = selective_reach_ohm(layout, cases.exposures, k0[cases.exposed], options)[:, 0]
     limit *= np.where(
         layout.is_line[cases.exposures.end], min(options.check_margin / options.grading_margin, 1 - SLACK), 1 - SLACK
@@ -109,8 +109,21 @@ def _candidates(layout: Layout, cases: Cases, normal: Settings, options: Protect
     t_s = zones.t_s.copy()
     t_s[:, 1] = np.round(options.t2_s + options.grading_step_s * slow, 9)
     rpp, rpe = np.minimum(zones.rpp_ohm, options.rpp_over_x * x), np.minimum(zones.rpe_ohm, options.rpe_over_x * x)
-    fitted = Zones(x, rpp, rpe, t_s, zones.k0, zones.line_ohm)
+    fitted = Zones(x, rpp, rpe, t_s, k0[:, 0], zones.line_ohm)
     return from_table(layout, to_table(layout, cases.relay, np.ones_like(cases.relay), fitted, options)), slow
+
+
+def _compensation(cases: Cases, options: ProtectionOptions) -> Complexes:
+    """The need's k0, unless a coupling that it leaves out makes zone 1 overreach: then the one that measures truly."""
+    zones, at_far_bus = cases.zones, cases.quantities
+    seen = at_far_bus.earth_reactance_ohm(zones.k0[:, None], zones.line_ohm[:, None])[:, 0]
+    rows = np.flatnonzero(zones.x_ohm[:, 0] * options.check_margin > seen)
+    at_far_bus, k0 = at_far_bus.take(rows), zones.k0.copy()
+    true = (
+        at_far_bus.earth_voltage_ohm / zones.line_ohm[rows] - at_far_bus.earth_current
+    ) / at_far_bus.residual_current
+    k0[rows] = np.where(np.abs(true - k0[rows]) < np.abs(k0[rows]), true, k0[rows])
+    return k0
 
 
 def _choose_all(

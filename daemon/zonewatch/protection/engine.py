@@ -108,7 +108,7 @@ class Engine:
         relays = junctions.relays
         passes = before.passes_own_checks & ~difference.stale[:, None] if before else np.zeros_like(stored.has)
         passes[relays] = own_checks(layout, stored, relays, needs.quantities).passed & stored.has[relays]
-        reach_ohm = stored.longest_x2_ohm[relays]
+        reach_ohm = stored.greatest_zone2_ohm[relays]
         exposures = exposures_of(difference.after.network, junctions, stored.zone1_share, reach_ohm, self.options)
         overlaps = overlaps_of(layout, stored, exposures, exposures.relay).at_risk(stored)
         if before is None:

@@ -71,8 +71,8 @@ def explain(settings: Settings, row: int) -> Explanation:
         "Zone 1": f"X1 = {record['x1_ohm'] / record['line_ohm'].imag:.3g} XL = {record['x1_ohm']:.3f} ohm.",
         "Zone 2 by rule": _rule(needs, settings, row),
         "Zone 2 as advised": _advised(settings, record),
-        "Zone 3": f"X3 = {options.zone3_reach:g} times the larger of X2 and of XL plus the longest next line "
-        f"= {record['x3_ohm']:.3f} ohm, after {record['t3_s']:g} s.",
+        "Zone 3": f"X3 = {options.zone3_reach:g} times the larger of X2 and of XL plus the longest next line, "
+        f"and at most {options.zone3_most:g} XL: {record['x3_ohm']:.3f} ohm, after {record['t3_s']:g} s.",
         **{f"Resistive reach, zone {zone + 1}": _resistive(needs, settings, zone) for zone in range(3)},
         "Load": _load(settings, load, record),
         "Earth compensation": _compensation(record),

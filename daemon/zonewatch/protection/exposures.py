@@ -36,18 +36,28 @@ class Exposures(Rows):
     residual_current: Complexes
     """[row, 2]: earth faults at m and at the far bus, as in `Quantities`. The residual is 0 where a delta blocks it."""
 
+    line_ohm: Complexes
+    widest_ohm: Floats
+    """No zone 2 of the relay reaches further than this to either side of its line."""
+
     def seen_ohm(self, k0: Complexes) -> Floats:
         """The least forward reactance for either kind of fault, for each compensation: both are [row, choice]."""
         least = self.phase_ohm[:, None]
         for place in (slice(0, 1), slice(1, 2)):
             terms = self.earth_voltage_ohm[:, place], self.earth_current[:, place], self.residual_current[:, place]
-            least = np.minimum(least, _in_sight(earth_loop_ohm(*terms, k0)))
+            least = np.minimum(
+                least, _in_sight(earth_loop_ohm(*terms, k0), self.line_ohm[:, None], self.widest_ohm[:, None])
+            )
         return least
 
 
-def _in_sight(seen: Complexes) -> Floats:
-    """The reactance of what the directional element takes for forward; infinity for all else."""
-    return np.where((seen.imag > 0) & (seen.real >= _LEFTMOST * seen.imag), seen.imag, np.inf)
+def _in_sight(seen: Complexes, line: Complexes, widest: Floats) -> Floats:
+    """The reactance of what lies forward and near enough to the line; infinity for all else.
+
+    Where the relay's current turns round, a fault crosses the R axis far to one side, with any reactance at all.
+    """
+    r, x = seen.real, seen.imag
+    return np.where((x > 0) & (r >= _LEFTMOST * x) & (np.abs(r - x * line.real / line.imag) <= widest), x, np.inf)
 
 
 def earth_loop_ohm(voltage_ohm: Complexes, current: Complexes, residual: Complexes, k0: Complexes) -> Complexes:
@@ -57,26 +67,31 @@ def earth_loop_ohm(voltage_ohm: Complexes, current: Complexes, residual: Complex
 
 
 def exposures_of(
-    network: FaultNetwork, junctions: Junctions, zone1_shares: Floats, reach_ohm: Floats, options: ProtectionOptions
+    network: FaultNetwork, junctions: Junctions, zone1_shares: Floats, reach_ohm: Complexes, options: ProtectionOptions
 ) -> Exposures:
-    """`zone1_shares` is [relay of the grid, group]; `reach_ohm` is the longest zone 2 of the junctions' relays."""
+    """`zone1_shares` is [relay of the grid, group].
+
+    `reach_ohm` has the greatest reaches of any zone 2, as R + jX, for each relay of the junctions.
+    """
     layout = junctions.layout
     neighbour = layout.relay_at[junctions.end]
     shares = np.full((len(neighbour), zone1_shares.shape[1]), options.zone1_reach)
     shares[neighbour >= 0] = zone1_shares.take(neighbour[neighbour >= 0], axis=0)
     shares = np.sort(np.where(junctions.is_line[:, None], shares, 1.0), axis=1)
     distinct = np.diff(shares, axis=1, prepend=-1.0) > 0
-    reach = (_KEPT_WITHIN * reach_ohm / layout.ohm[junctions.relays])[junctions.pairs.relay]
-    pair, variant = np.nonzero(distinct.take(junctions.pairs.f, axis=0) & (reach > 0)[:, None])
+    reach = (reach_ohm / layout.ohm[junctions.relays])[junctions.pairs.relay]
+    pair, variant = np.nonzero(distinct.take(junctions.pairs.f, axis=0) & (reach.imag > 0)[:, None])
     pairs, reach = junctions.pairs.take(pair), reach[pair]
     m = shares[pairs.f, variant]
 
     zero = Drops(junctions, network.z0, network.networks.impedances.branch_z0[layout.branch[junctions.end]])
     near, far = (_faults(network, junctions, zero, pairs, place) for place in (m, junctions.far_end(pairs, m)))
     k0 = k0_of(junctions.z, zero.z)[pairs.e]
-    phase = np.minimum(near.phase, far.phase)
-    earth = np.minimum(*(_in_sight(earth_loop_ohm(at.voltage, at.current, at.residual, k0)) for at in (near, far)))
-    kept = np.flatnonzero(np.minimum(phase, earth) < reach)
+    line, widest = junctions.z[pairs.e], options.check_margin * reach.real
+    phase = np.minimum(*(_in_sight(at.phase, line, widest) for at in (near, far)))
+    earth = (earth_loop_ohm(at.voltage, at.current, at.residual, k0) for at in (near, far))
+    nearest = np.minimum(phase, np.minimum(*(_in_sight(seen, line, _KEPT_WITHIN * widest) for seen in earth)))
+    kept = np.flatnonzero(nearest < _KEPT_WITHIN * reach.imag)
     pairs, near, far = pairs.take(kept), near.take(kept), far.take(kept)
     relay = junctions.relays[pairs.relay]
     return Exposures(
@@ -88,14 +103,16 @@ def exposures_of(
         earth_voltage_ohm=np.column_stack([near.voltage, far.voltage]) * layout.ohm[relay, None],
         earth_current=np.column_stack([near.current, far.current]),
         residual_current=np.column_stack([near.residual, far.residual]),
+        line_ohm=layout.line_ohm[relay],
+        widest_ohm=widest[kept] * layout.ohm[relay],
     )
 
 
 @dataclass(frozen=True, eq=False)
 class _Measured(Rows):
-    """In per unit: the forward reactance for a three-phase fault, and the terms of the loop for an earth fault."""
+    """In per unit: the impedance for a three-phase fault, and the terms of the loop for an earth fault."""
 
-    phase: Floats
+    phase: Complexes
     voltage: Complexes
     current: Complexes
     residual: Complexes
@@ -114,5 +131,5 @@ def _faults(network: FaultNetwork, junctions: Junctions, zero: Drops, pairs: Pai
     passes = (series.own[branch] != 0) & (series.own[layout.branch[layout.feeder[junctions.end]]] != 0)
     earthed = (passes & network.z0.grounded[junctions.near])[f]
     voltage = above + below
-    phase = _in_sight(voltage / np.where(np.abs(current) > NO_CURRENT, current, np.inf))
+    phase = voltage / np.where(np.abs(current) > NO_CURRENT, current, np.inf)
     return _Measured(phase, 2 * voltage + above0 + below0, 2 * current + current0, np.where(earthed, 3 * current0, 0))

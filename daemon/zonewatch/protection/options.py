@@ -20,6 +20,8 @@ class ProtectionOptions(Options):
     """Zone 2 is at most this many times the line."""
     zone3_reach: float = Field(1.2, ge=1, le=3)
     """Zone 3, over the line and the longest next line together; it is also at least this many times zone 2."""
+    zone3_most: float = Field(10.0, gt=1, le=1000)
+    """Zone 3 is at most this many times the line, however long a next line is."""
     grading_margin: float = Field(1.15, ge=1, le=2)
     """Zone 2 stays short of the end of each next line's zone 1 by this factor."""
     infeed: Infeed = "secure"
@@ -92,6 +94,7 @@ class ProtectionOptions(Options):
         for smaller, larger in (
             ("zone1_least", "zone1_reach"),
             ("zone2_least", "zone2_most"),
+            ("zone2_most", "zone3_most"),
             ("check_margin", "zone2_least"),
             ("check_margin", "grading_margin"),
             ("transformer_reach", "transformer_limit"),

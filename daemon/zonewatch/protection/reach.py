@@ -95,7 +95,8 @@ def reach_of(junctions: Junctions, options: ProtectionOptions) -> Reach:
     longest = np.zeros(count)
     np.maximum.at(longest, onward.relay, junctions.z[onward.f].imag)
     source_ratio = np.abs(junctions.positive.znn[junctions.e] / junctions.positive.a[junctions.e] - 1)
-    x = np.column_stack([zone1_share(source_ratio, options) * xl, x2, options.zone3_reach * np.fmax(xl + longest, x2)])
+    x3 = np.minimum(options.zone3_reach * np.fmax(xl + longest, x2), options.zone3_most * xl)
+    x = np.column_stack([zone1_share(source_ratio, options) * xl, x2, x3])
     return Reach(by_rule, caps, x, limit, np.where(graded | (limit == cap_kind), pair, -1), graded)
 
 

@@ -56,9 +56,10 @@ class Stored:
         return self.zones.rpe_ohm.reshape(-1, self.width, 3)
 
     @cached_property
-    def longest_x2_ohm(self) -> Floats:
-        """Per relay; 0 where no group is known."""
-        return np.asarray(np.where(self.has, self.x_ohm[..., 1], 0.0).max(axis=1))
+    def greatest_zone2_ohm(self) -> Complexes:
+        """Per relay, the greatest resistive reach and reactance among its groups, as R + jX; 0 where none is known."""
+        r = np.where(self.has, np.maximum(self.rpp_ohm[..., 1], self.rpe_ohm[..., 1]), 0.0).max(axis=1)
+        return np.asarray(r + 1j * np.where(self.has, self.x_ohm[..., 1], 0.0).max(axis=1))
 
     @cached_property
     def k0(self) -> Complexes:

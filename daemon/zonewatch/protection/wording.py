@@ -148,6 +148,3 @@ def _branch_label(grid: Grid, name: str) -> str:
 
 def listed(words: Sequence[str]) -> str:
     return " and ".join([", ".join(words[:-1]), words[-1]] if len(words) > 1 else words)
-
-
-_breaker_label, _listed = breaker_label, listed
