@@ -23,10 +23,10 @@ class Timeline:
         self.book = AlarmBook(AlarmOptions(on_delay_s=2, off_delay_s=5, **options))
 
     def told(self, changes):
-        return [f"{change.event} -> {change.alarm.state}" for change in changes]
+        return [f"{change.event} -> {change.alarm.state}" for change in changes if change.is_news]
 
     def switching(self, now, *findings, source="dc", **more):
-        return self.told(self.book.report(Report(source, findings, **more), now))
+        return self.told(self.book.report(Report({source: findings}, **more), now))
 
     def measuring(self, now, *findings):
         return self.switching(now, *findings, delayed=True)
@@ -120,6 +120,13 @@ def test_suppression_and_priorities_follow_the_configuration():
     assert at.told(at.book.configure(AlarmOptions(), 1)) == ["unsuppressed -> unacknowledged"]
 
 
+def test_an_overload_that_becomes_a_threat_never_returns_and_an_outdated_source_holds_nothing():
+    at = Timeline()
+    at.book.report(Report({"now": [overload(120, "high")], "outage": [], "ac": [overload(125, "high")]}), 0)
+    moved = at.book.report(Report({"now": [], "outage": [overload(110)]}, outdates=("ac",)), 1)
+    assert at.told(moved) == ["updated -> unacknowledged"] and moved[0].alarm.finding.priority == "medium"
+
+
 def test_two_sources_share_one_alarm_across_a_restart():
     at, trip = Timeline(), Cause("r7", "Line X opened")
     at.switching(0, overload(110), cause=trip, topology=1)
@@ -127,5 +134,5 @@ def test_two_sources_share_one_alarm_across_a_restart():
     stored = json.loads(json.dumps(at.book.alarms[ID].export()))
     at.book = AlarmBook(AlarmOptions(), [Alarm.restore(stored)])
     assert (at.book.alarms[ID].finding.text, at.book.alarms[ID].cause) == ("115%", trip)
-    assert at.switching(2) == ["updated -> unacknowledged"]
+    assert at.switching(2) == []
     assert at.switching(3, source="ac") == ["returned -> returned_unacknowledged"]

@@ -66,6 +66,7 @@ def test_each_overloaded_element_has_one_alarm_with_its_worst_outage(site):
         ("4-11-1", "25-27-1", 210.0),
     ]
     assert scada.wait("alarm/overload:1-17-1", priority="medium")["details"]["contingency"] == LINE
+    assert "assumed loads" in scada.standing["alarm/overload:1-17-1"]["text"]
 
 
 def test_redispatch_is_tied_to_its_alarms_and_steady_under_noise(site):
@@ -94,7 +95,6 @@ def test_a_wrong_meter_and_a_wrong_breaker_are_named_and_the_meter_raises_no_ove
 def test_a_trip_brings_its_plan_at_once_and_its_record_explains_it(site):
     scada, normal, _ = site
     scada.wait("redispatch", trigger="screening")
-    first = len(scada.heard)
     scada.scan(normal.grid, [LINE])
     for relay, record in fault_records(normal, LINE, "CG", 0.25, resistance_ohm=3.0, seed=2).items():
         scada.send(f"record/{relay}", record)
@@ -103,10 +103,11 @@ def test_a_trip_brings_its_plan_at_once_and_its_record_explains_it(site):
     assert review["fault_type"] == "CG" and review["fraction"] == pytest.approx(0.75, abs=0.01)
     plan = scada.wait("redispatch", trigger="outage", contingency=LINE)
     assert plan["moves"] and plan["alarms"] == ["overload:1-17-1"]
-    assert next(body for topic, body in scada.heard[first:] if topic == "redispatch")["trigger"] == "outage"
     scada.scan(normal.grid)
     scada.wait("redispatch", trigger="screening")
     scada.wait_gone(f"alarm/trip:{LINE}")
+    revisions = [body["revision"] for topic, body in scada.heard if topic == "redispatch" and body]
+    assert revisions == sorted(revisions)
 
 
 def test_a_record_in_the_watched_folder_is_analysed_and_a_bad_one_is_named(site):
@@ -116,6 +117,12 @@ def test_a_record_in_the_watched_folder_is_analysed_and_a_bad_one_is_named(site)
     assert "had a fault and is in service" in scada.wait("alarm/trip:1-22-1")["text"]
     scada.send("record/1-22-1@22", b"half a record")
     scada.wait("alarm/bad_record:1-22-1@22")
+    first = len(scada.heard)
+    for _ in range(6):  # Unrest elsewhere, for longer than the trips are looked over.
+        for state in ("open", "closed"):
+            scada.breaker("4-12-1@4", state)
+            time.sleep(0.12)
+    assert "alarm/trip:1-22-1" not in dict(scada.heard[first:])
 
 
 def test_a_grid_without_an_ac_solution_is_never_called_secure_and_recovers(site):

@@ -41,6 +41,9 @@ def test_the_daemon_books_the_day_advises_the_tie_and_keeps_the_book_over_a_kill
         assert scada.wait("restoration", status="advised")["tie"].startswith("TIE")
         assert "500 customers" in scada.wait("alarm/supply_lost", lambda it: it["details"]["customers"] == 500)["text"]
         assert daemon.metric("zonewatch_customers_out") == 500
+        scada.breaker("LA2@A2", "faulty", ts=start_s + 8800)
+        assert scada.wait("restoration", status="in_doubt", tie=None)["doubtful_breakers"] == ["LA2@A2"]
+        scada.breaker("LA2@A2", "open", ts=start_s + 8900)
         send(events[8:])
         scada.wait("reliability", customers_out=0)
         scada.wait_gone("restoration")

@@ -61,3 +61,5 @@ class Change:
     event: Event
     alarm: Alarm
     by: str | None = None
+    is_news: bool = True
+    """Otherwise it only needs storing."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from typing import Any
@@ -16,16 +16,18 @@ from zonewatch.inputs.errors import InputError
 
 @dataclass(frozen=True)
 class Report:
-    """Everything that one source finds now. What it reported before and leaves out is gone."""
+    """Everything that some sources find now. What they reported before and leave out is gone."""
 
-    source: str
-    findings: Iterable[Finding]
+    findings: Mapping[str, Iterable[Finding]]
+    """By source."""
     cause: Cause | None = None
     """The switching that led to it. Without one, new alarms are grouped by their kind."""
     delayed: bool = False
     """Whether it follows measurements, which are noisy, so that the delays and deadbands apply."""
     topology: int = 0
     """Where two sources report one alarm at one priority, the one that saw the later topology is shown."""
+    outdates: tuple[str, ...] = ()
+    """Other sources, whose word on the alarms that these report or stop reporting is now out of date."""
 
 
 @dataclass(frozen=True)
@@ -46,14 +48,20 @@ class AlarmBook:
                 self._conditions.setdefault(source, {})[alarm.id] = _Condition(alarm.finding, alarm.cause, -1)
 
     def report(self, report: Report, now: float) -> list[Change]:
-        before = self._conditions.get(report.source, {})
-        after = {
-            finding.id: _Condition(self._with_site_priority(finding), report.cause, report.topology)
-            for finding in report.findings
-            if not finding.marginal or (report.delayed and finding.id in before and self._is_present(finding.id))
-        }
-        self._conditions[report.source] = after
-        return [change for name in before | after for change in self._follow(name, now, report.delayed)]
+        touched: dict[str, _Condition] = {}
+        for source, findings in report.findings.items():
+            before = self._conditions.get(source, {})
+            self._conditions[source] = {
+                finding.id: _Condition(self._with_site_priority(finding), report.cause, report.topology)
+                for finding in findings
+                if not finding.marginal or (report.delayed and finding.id in before and self._is_present(finding.id))
+            }
+            touched |= before | self._conditions[source]
+        for source in self._conditions.keys() & set(report.outdates):
+            self._conditions[source] = {
+                name: it for name, it in self._conditions[source].items() if name not in touched
+            }
+        return [change for name in touched for change in self._follow(name, now, report.delayed)]
 
     def tick(self, now: float) -> list[Change]:
         """Let delays, shelves and unacknowledged returns run out."""
@@ -122,8 +130,10 @@ class AlarmBook:
             cause = best.cause or alarm.cause
             return [self._move(alarm, Event.ESCALATED, now, finding=finding, sources=sources, cause=cause, **fresh)]
         other_outage = not delayed and finding.details.get("contingency") != alarm.finding.details.get("contingency")
-        if finding.says_more_than(alarm.finding) or other_outage or sources != alarm.sources:
+        if finding.says_more_than(alarm.finding) or other_outage:
             return [self._move(alarm, Event.UPDATED, now, finding=finding, sources=sources)]
+        if sources != alarm.sources:
+            return [replace(self._move(alarm, Event.UPDATED, now, sources=sources), is_news=False)]
         return []
 
     def _move(self, alarm: Alarm, event: Event, now: float, **changed: Any) -> Change:

@@ -33,7 +33,7 @@ class Finding:
         return PRIORITIES.index(self.priority)
 
     def says_more_than(self, shown: Finding) -> bool:
-        if self.priority != shown.priority:
+        if self.priority != shown.priority or self.details.get("assumed") != shown.details.get("assumed"):
             return True
         if self.value is None or shown.value is None:
             return (self.text, self.details) != (shown.text, shown.details)

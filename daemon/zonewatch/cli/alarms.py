@@ -15,7 +15,7 @@ from zonewatch.cli.arguments import BrokerOption, ConfigOption, JsonOption, Name
 from zonewatch.cli.output import print_json, print_table, say, warn
 from zonewatch.config.loading import load_config, load_grid
 from zonewatch.config.sections import BrokerOptions
-from zonewatch.inputs.errors import InputError, Problem, UnsolvedError
+from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.service.connection import open_client
 from zonewatch.telemetry.topics import topic_root
 
@@ -72,7 +72,7 @@ async def _ask(broker: BrokerOptions, root: str, kind: str, request: dict[str, A
     except aiomqtt.MqttError as error:
         raise InputError(Problem(f"the broker cannot be reached ({error})", place=broker.url)) from None
     except TimeoutError:
-        raise UnsolvedError(f"no daemon answered on {root}: check that it runs, under that name") from None
+        raise InputError(Problem("no daemon answered", place=root, remedy="Does it run, under that name?")) from None
 
 
 def _show(reply: dict[str, Any]) -> None:

@@ -45,7 +45,6 @@ def run(
     read_config = partial(load_config, config_file, grid, flags)  # type: ignore[arg-type]
     config = read_config()
     configure_logging(config.service)
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # A reload while the model loads must not end the process.
     asyncio.run(_serve(config, load_grid(config), read_config))
 
 

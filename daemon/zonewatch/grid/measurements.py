@@ -24,6 +24,10 @@ class Points:
     def __len__(self) -> int:
         return 3 * (len(self.grid.buses) + self._end_count)
 
+    def injection(self, bus: int) -> slice:
+        """The P and the Q of a bus."""
+        return slice(3 * bus, 3 * bus + 2)
+
     @cached_property
     def names(self) -> list[str]:
         ends = self.grid.breakers.id[: self._end_count].tolist()

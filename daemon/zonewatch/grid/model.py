@@ -118,4 +118,4 @@ class Grid:
 
     def bus_label(self, bus: int) -> str:
         """A bus as an operator knows it: by name where it has one."""
-        return str(self.buses.name[bus] or f"bus {self.buses.id[bus]}")
+        return " ".join(self.buses.name[bus].split()) or f"bus {self.buses.id[bus]}"

@@ -89,9 +89,9 @@ class Branches(Table):
     def problems(self, grid: Grid) -> Iterator[tuple[int, str]]:
         second_ids = grid.breakers.second_ids
         taken = {*grid.breakers.id.tolist(), *self.index, *grid.buses.index} if second_ids else set()
-        for number, name in second_ids:
+        for end, name in second_ids:
             if name in taken:
-                yield number % len(self), f"the second id {name!r} of its breaker is the id of something else too"
+                yield end % len(self), f"the second id {name!r} of its breaker is the id of something else too"
             taken.add(name)
 
     @cached_property

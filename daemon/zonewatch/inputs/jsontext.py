@@ -26,4 +26,7 @@ def plain(value: Any) -> Any:
 
 
 def to_json(value: Any) -> str:
-    return json.dumps(plain(value), allow_nan=False, separators=(",", ":"))
+    try:
+        return json.dumps(value, allow_nan=False, separators=(",", ":"))
+    except (TypeError, ValueError):  # Most values are plain already, and looking first takes ten times as long.
+        return json.dumps(plain(value), allow_nan=False, separators=(",", ":"))

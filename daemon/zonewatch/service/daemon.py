@@ -66,7 +66,7 @@ class Daemon:
 
     def why_not_ready(self) -> str | None:
         if not self.link.is_connected:
-            return "the broker is not connected"
+            return f"the broker is not connected: {self.link.reason}"
         if not self.monitor.screening.has_verdict:
             return "the first study is still running"
         if "screening" in self.desk.failing:
@@ -96,7 +96,7 @@ class Daemon:
             )
         finally:
             systemd.notify("STOPPING=1")
-            self.monitor.save()
+            self.monitor.save(with_measurements=True)
             await self.site.close()
             await self.keeper.close(self.site)
             log.info("stopped")

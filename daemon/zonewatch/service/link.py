@@ -53,7 +53,7 @@ class Link:
         self._redial = asyncio.Event()
         self._held: dict[str, bytes] = {}
         self._lost_at = self._echo_at = time.monotonic()
-        self._reason = "no answer yet"
+        self.reason = "no answer yet"
         self._denied: list[str] = []
         self.is_connected = False
         self.hears_itself = False
@@ -74,16 +74,16 @@ class Link:
                 await self._session(self._listener.config.broker)
             except (aiomqtt.MqttError, InputError, OSError) as error:
                 reason = str(error.__cause__ or error)
-                if reason != self._reason:
+                if reason != self.reason:
                     log.warning("no connection to the broker", broker=self._listener.config.broker.url, reason=reason)
-                self._reason = reason
+                self.reason = reason
             pause_s = _RETRY_S[0] if time.monotonic() - began > _RETRY_S[1] else min(1.5 * pause_s, _RETRY_S[1])
             await asyncio.sleep(pause_s)
 
     def tick(self) -> None:
         now, config = time.monotonic(), self._listener.config
         if not self.is_connected and now - self._lost_at > _PASSING_LOSS_S:
-            text = f"The broker cannot be reached ({self._reason}), so the grid is not watched: have it checked."
+            text = f"The broker is not connected ({self.reason}), so the grid is not watched: check it and our login."
             self._desk.trouble("broker_lost", text)
         # A publication that the broker's access rules deny looks like success. Only the missing echo tells.
         if self.is_connected and now - self._echo_at > 3 * config.service.heartbeat_s + 2 * config.broker.keepalive_s:
@@ -115,7 +115,7 @@ class Link:
             (code,) = await client.subscribe(topic, qos)
             if getattr(code, "value", code) >= 0x80:
                 self._denied.append(topic)
-        self.is_connected, self._echo_at, self._reason = True, time.monotonic(), "the connection was lost"
+        self.is_connected, self._echo_at, self.reason = True, time.monotonic(), "the connection was lost"
         log.info("connected", broker=self._listener.config.broker.url)
         self._desk.metrics.connected.set(1)
         self._desk.metrics.connections.inc()

@@ -166,6 +166,8 @@ class Redispatch(Notice):
     shed: list[dict[str, Any]]
     remaining: list[dict[str, Any]]
     """The limits that would still be violated."""
+    assumed: bool
+    """It rests on the model's values, or on stale ones."""
     alarms: list[str]
     """The alarms that it answers."""
 

@@ -132,14 +132,15 @@ class Requests:
         }
 
     async def _what_if(self, request: WhatIf) -> Message:
+        if both := set(request.open) & set(request.close):
+            raise InputError(f"{min(both)!r} cannot be both opened and closed")
         async with self._one_what_if:
             site, start = self._site(), time.perf_counter()
+            moment = site.moment()
             try:
-                answer = await site.fast.call(FastStudies.what_if, site.moment(), request.open, request.close)
+                state, answer = await site.fast.call(FastStudies.what_if, moment, request.open, request.close)
             except WorkerError as error:
                 site.desk.metrics.failures.labels("what_if").inc()
                 raise OSError(f"it could not be studied ({error})") from error
         site.desk.metrics.studied("what_if", time.perf_counter() - start)
-        present = site.desk.bulletin.standing.get("security", {})
-        trust = {key: present.get(key) for key in ("status", "doubt")}
-        return dict(plain(answer)) | trust | {"open": request.open, "close": request.close}
+        return site.security.qualified(moment, state, plain(answer)) | {"open": request.open, "close": request.close}

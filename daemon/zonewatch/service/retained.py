@@ -12,6 +12,10 @@ from zonewatch.service.desk.bulletin import Bulletin
 
 FILTERS = ("advisory/+", "alarm/+", "group/+", "redispatch", "restoration", "reliability")
 _QUIET_S = 0.5
+_ENDED = {
+    "state": "cleared",
+    "text": "This is from an earlier run, and nothing heard since confirms it: if in doubt, ask SCADA for a scan.",
+}
 
 
 async def mend_retained(client: aiomqtt.Client, bulletin: Bulletin, held: dict[str, bytes]) -> None:
@@ -34,6 +38,5 @@ def _retire(bulletin: Bulletin, topic: str, payload: bytes) -> None:
         body = json.loads(payload)
         if body["state"] != "cleared":
             del body["ts"]
-            ended = {"state": "cleared", "text": "This was left from an earlier run, and no longer applies."}
-            bulletin.post(topic, body | ended | ({"lifecycle": "normal"} if "lifecycle" in body else {}))
+            bulletin.post(topic, body | _ENDED | ({"lifecycle": "normal"} if "lifecycle" in body else {}))
     bulletin.remove(topic)

@@ -87,6 +87,9 @@ class MeasurementTable(PointTable):
         self.last_good[row], self.good[row], self.since_switching[row] = value, True, True
         return True
 
+    def forget(self, rows: slice) -> None:
+        self.last_good[rows], self.good[rows] = np.nan, False
+
     def put_many(self, rows: Ints, values: Floats) -> bool:
         good = ~np.isnan(values)
         changed = not np.array_equal(good, self.good[rows])

@@ -179,6 +179,10 @@ class Present:
             time = arrival.now if stamp is None or stamp > arrival.now + self.options.clock_tolerance_s else stamp
             arrival.receipt.switchings.append(Switching(row, not was_closed, time))
             self.measurements.since_switching.fill(False)
+            units = self.grid.breakers.generators
+            if units.start <= row < units.stop and not arrival.retained:
+                # Its bus's net injection still counts the unit as it was. Kept, it would hide the unit's loss.
+                self.measurements.forget(self.points.injection(self.grid.breakers.bus[row]))
 
     def _admit(self, table: PointTable, row: int, stamp: float | None, source: Source, arrival: Arrival) -> bool:
         if not table.stamps.admit(row, stamp, arrival.now, self._earliest_now(stamp, source, arrival)):

@@ -20,12 +20,14 @@ STILL_SAFE = ("closer", "backup")
 
 def follow_advice(desk: Desk, news: RelayNews, options: AlarmOptions, revision: int, cause: Cause | None) -> None:
     standing, held = desk.notices.below("advisory"), []
+    doubted: dict[str, None] = {}
     for relay, body in news.advisories.items():
         topic = f"advisory/{encode_id(relay)}"
         old = standing.get(topic)
         other = old is None or old["advised_group"] != body["advised_group"]
-        if other and body["doubtful_breakers"] and options.on_doubt == "hold":
+        if body["doubtful_breakers"] and options.on_doubt == "hold":
             held.append(relay)
+            doubted |= dict.fromkeys(body["doubtful_breakers"])
             desk.notices.withdraw(topic, f"Advice for relay {relay} is held until its breakers are trusted.", revision)
         elif other or old is None:
             desk.notices.give(topic, body | {"group": cause.id if cause else None, "escalated": False}, afresh=True)
@@ -39,7 +41,7 @@ def follow_advice(desk: Desk, news: RelayNews, options: AlarmOptions, revision: 
             else:
                 text = f"The advice for relay {relay} no longer applies: do not change its group."
             desk.notices.withdraw(topic, text, revision, **({"active_group": group} if group else {}))
-    text = f"Advice for {some(held)} is held, as it rests on doubtful breakers: confirm their states."
+    text = f"Advice for {some(held)} is held, as it rests on doubtful breakers: confirm {some(list(doubted))}."
     holding = [finding("advice_held", "", text, details={"relays": held[:100]}, revision=revision)] if held else []
     desk.alarms.report("relays", news.findings + holding, cause)
     escalate(desk, options)

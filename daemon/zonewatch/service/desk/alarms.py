@@ -64,15 +64,11 @@ class AlarmDesk:
                 bulletin.standing[f"alarm/{encode_id(alarm.id)}"] = stamped(alarm_body(alarm))
         self._sum_up()
 
-    def report(
-        self,
-        source: str,
-        findings: Iterable[Finding],
-        cause: Cause | None = None,
-        delayed: bool = False,
-        topology: int = 0,
-    ) -> None:
-        self._announce(self.book.report(Report(source, findings, cause, delayed, topology), time.time()))
+    def report(self, source: str, findings: Iterable[Finding], cause: Cause | None = None) -> None:
+        self.take(Report({source: findings}, cause))
+
+    def take(self, report: Report) -> None:
+        self._announce(self.book.report(report, time.time()))
 
     def act(self, event: Event, names: list[str], by: str, note: str | None, duration_s: float) -> list[Alarm]:
         changes = self.book.act(event, names, by, time.time(), note, duration_s)
@@ -96,6 +92,8 @@ class AlarmDesk:
         for change in changes:
             alarm = change.alarm
             self._store.put("alarm", alarm.id, None if alarm.state is State.NORMAL else alarm.export())
+            if not change.is_news:
+                continue
             publish = self._bulletin.post if alarm.present else self._bulletin.withdraw
             message = publish(f"alarm/{encode_id(alarm.id)}", alarm_body(alarm))
             if change.event is not Event.UPDATED:

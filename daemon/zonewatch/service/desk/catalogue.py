@@ -18,6 +18,7 @@ KINDS: dict[str, tuple[str, Priority]] = {
     "advice_not_followed": ("Advice not followed", "high"),
     "advice_held": ("Advice held back", "medium"),
     "zone1_change": ("Zone 1 settings out of date", "low"),
+    "no_settings": ("Relays that are not watched", "low"),
     "unobservable": ("Too few measurements", "low"),
     "bad_data": ("Suspect measurements", "low"),
     "topology_error": ("Breaker states that contradict the flows", "high"),

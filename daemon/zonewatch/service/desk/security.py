@@ -19,9 +19,10 @@ _GRAVITY = ("normal", "unknown", "alert", "restorative", "emergency", "extreme")
 
 @dataclass(frozen=True, eq=False)
 class Checked:
-    """What the slow lane found, and for which breaker states."""
+    """What the slow lane found, and for which breaker states and linear verdict. It counts only while both hold."""
 
     closed: Bools
+    linear: str
     state: OperatingState
     ac: Message
     estimate: Message
@@ -49,36 +50,50 @@ class SecuritySummary:
             self._blind = reason
             self._publish()
 
+    @property
+    def blind(self) -> str:
+        return self._blind
+
+    @property
+    def linear_state(self) -> str:
+        return self._linear[1].state if self._linear else "unknown"
+
+    def qualified(self, moment: Moment, state: OperatingState, summary: dict[str, Any]) -> Message:
+        """A verdict, with how far its inputs can be trusted."""
+        status, doubt, weighty = _trust(moment, summary.get("assumed_injections", 0))
+        if self._blind:
+            status, state = "stale", OperatingState("unknown", f"{self._blind} On the last data: {state.state}.")
+        elif weighty and state.state == "normal":
+            state = OperatingState("unknown", f"{doubt} On that assumption no limit is violated.")
+        return summary | {
+            "status": "unsolved" if summary["violation_count"] is None else status,
+            "operating_state": state.state,
+            "reason": state.reason,
+            "doubt": self._blind or doubt or None,
+        }
+
     def _publish(self) -> None:
         if self._linear is None:
             return
         moment, state, summary = self._linear
         checked = self._checked
-        if checked is not None and not np.array_equal(checked.closed, moment.closed):
+        if checked is not None and not (
+            np.array_equal(checked.closed, moment.closed) and checked.linear == state.state
+        ):
             checked = None
         if checked is not None:
             state = max(state, checked.state, key=lambda it: _GRAVITY.index(it.state))
-        status, doubt, weighty = _trust(moment)
-        if status == "ok" and checked is not None and checked.estimate["status"] == "partial":
-            status, doubt = "assumed", checked.estimate["text"]
-        if self._blind:
-            status, state = "stale", OperatingState("unknown", f"{self._blind} Last known: {state.state}.")
-        elif weighty and state.state == "normal":
-            state = OperatingState("unknown", f"{doubt} On that assumption no limit is violated.")
-        body = summary | {
-            "status": "unsolved" if summary["violation_count"] is None else status,
-            "operating_state": state.state,
-            "reason": state.reason,
-            "doubt": self._blind or doubt or None,
+        body = self.qualified(moment, state, summary)
+        body |= {
             "ac": checked.ac if checked else self._waiting,
             "estimate": checked.estimate if checked else self._waiting,
         }
         self._desk.bulletin.summarise("security", body)
-        self._desk.metrics.show_state(state.state)
+        self._desk.metrics.show_state(body["operating_state"])
         self._desk.metrics.violations.set(np.nan if summary["violation_count"] is None else summary["violation_count"])
 
 
-def _trust(moment: Moment) -> tuple[str, str, bool]:
+def _trust(moment: Moment, assumed_injections: int) -> tuple[str, str, bool]:
     """A status, its reason, and whether that forbids calling the grid normal."""
     counts = np.bincount(moment.doubt, minlength=len(Doubt))
     unheard, doubtful = counts[Doubt.UNHEARD], counts.sum() - counts[Doubt.NONE] - counts[Doubt.UNHEARD]
@@ -90,8 +105,7 @@ def _trust(moment: Moment) -> tuple[str, str, bool]:
         return "stale", f"Stale or bad measurements are taken as last reported ({moment.lost_measurements}).", weighty
     if unheard and unheard == len(moment.doubt) and not moment.metered_count:
         return "assumed", "Nothing has been heard from SCADA, so the grid is taken as modelled.", True
-    if unheard:
-        return "assumed", f"Unreported breakers are taken in their normal state ({unheard}).", False
-    if not moment.metered_count:
-        return "assumed", "No injection is metered, so loads and generation are the model's.", False
-    return "ok", "", False
+    doubts = [f"Unreported breakers are taken in their normal state ({unheard})."] if unheard else []
+    if assumed_injections:
+        doubts.append(f"Loads and generators that are not metered are taken as modelled ({assumed_injections}).")
+    return "assumed" if doubts else "ok", " ".join(doubts), False

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from zonewatch.alarms.book import Report
 from zonewatch.protection.zones import Zones
 from zonewatch.security.state import OperatingState
 from zonewatch.service.desk.security import Checked
@@ -19,11 +20,13 @@ from zonewatch.service.lanes.estimating import Estimated
 from zonewatch.service.lanes.fast import FastStudies
 from zonewatch.service.lanes.moment import Moment
 from zonewatch.service.lanes.slow import Assessed, SlowStudies
+from zonewatch.service.lanes.violations import AC_LIMIT_SOURCES
 from zonewatch.service.lanes.worker import WorkerError
 from zonewatch.service.tasks import until_first, woken
 
-_AC_SOURCES = ("ac.base", "ac.now", "ac.outage", "ac.unsolved", "ac.zones")
+_AC_SOURCES = (*AC_LIMIT_SOURCES, "ac.base", "ac.unsolved", "ac.zones")
 _FRESH_SHARE = 0.9
+_FAILED = OperatingState("unknown", "The AC checks failed.")
 
 
 class AssessmentJob:
@@ -32,10 +35,11 @@ class AssessmentJob:
         self._due, self._concluded = asyncio.Event(), asyncio.Event()
         self._topology = self._reported_topology = 0
         self._waiting = self._fed = False
-        self._zones: tuple[Moment, Zones] | None = None
+        self._linear = ""
+        self._zones: tuple[Moment, Zones | None] | None = None
 
     def concluded(self) -> None:
-        if self._site.topology != self._topology:
+        if (self._site.topology, self._site.security.linear_state) != (self._topology, self._linear):
             self._due.set()
             self._concluded.set()
 
@@ -60,8 +64,9 @@ class AssessmentJob:
         await self._due.wait()
         while True:
             await woken(self._due, site.config.service.assess_s)
+            outdated = self._waiting or self._linear != site.security.linear_state
             failing = {"estimate", "ac", "redispatch"} & site.desk.failing.keys()
-            if site.topology != self._topology or site.intake.revision != revision or failing or self._waiting:
+            if site.topology != self._topology or site.intake.revision != revision or failing or outdated:
                 self._topology, revision = site.topology, site.intake.revision
                 await self._assess()
 
@@ -69,9 +74,8 @@ class AssessmentJob:
         site, desk = self._site, self._site.desk
         moment = replace(site.moment(), closed=site.settling.closed)
         estimated = await self._estimate(moment)
-        assessed: Assessed | None = Assessed(
-            OperatingState("unknown", "The AC checks failed."), {"status": "failed"}, {}
-        )
+        self._linear, basis = site.security.linear_state, dict(desk.bulletin.standing["security"])
+        assessed: Assessed | None = Assessed(_FAILED, {"status": "failed"}, {})
         if "estimate" not in desk.failing and site.topology == self._topology:
             with desk.study("ac"):
                 assessed = await site.slow.call(SlowStudies.assess, await self._active_zones(moment))
@@ -80,13 +84,12 @@ class AssessmentJob:
         state = assessed.state
         if estimated.doubt and state.state == "normal":
             state = OperatingState("unknown", estimated.doubt)
-        site.security.checked(Checked(moment.closed, state, assessed.summary, estimated.summary))
+        site.security.checked(Checked(moment.closed, self._linear, state, assessed.summary, estimated.summary))
         at_once, self._reported_topology = self._reported_topology != self._topology, self._topology
         # Without a solution, earlier alarms stand for as long as their topology does.
-        for source in _AC_SOURCES if at_once else assessed.findings:
-            found = assessed.findings.get(source, [])
-            desk.alarms.report(source, found, site.cause if at_once else None, not at_once, self._topology)
-        await self._redispatch.advise(moment.closed)
+        findings = dict.fromkeys(_AC_SOURCES if at_once else (), ()) | assessed.findings
+        desk.alarms.take(Report(findings, site.cause if at_once else None, not at_once, self._topology))
+        await self._redispatch.advise(moment.closed, self._linear, basis)
 
     async def _estimate(self, moment: Moment) -> Estimated:
         site, observation = self._site, self._site.intake.observe(time.time())
@@ -99,19 +102,19 @@ class AssessmentJob:
             values = observation.measurements.values, observation.last_known.values
             estimated = await site.slow.call(SlowStudies.estimate, moment, *values, fresh)
             if estimated.findings is not None:
-                site.desk.alarms.report("estimate", estimated.findings, delayed=True)
+                site.desk.alarms.take(Report({"estimate": estimated.findings}, delayed=True))
                 news = (
                     estimated.p_mw or self._fed or not np.array_equal(estimated.rejected_points, site.rejected_points)
                 )
                 if news:
                     site.rejected_points, self._fed = estimated.rejected_points, estimated.p_mw is not None
-                    await site.fast.call(FastStudies.take_estimate, estimated.p_mw)
+                    await site.fast.call(FastStudies.take_estimate, estimated.p_mw, estimated.whole and self._fed)
                     self._rescreen()
         self._waiting = estimated.findings is None
         return estimated
 
     async def _active_zones(self, moment: Moment) -> Zones | None:
-        if "settings" in self._site.desk.failing or not len(self._site.grid.relays):
+        if "settings" in self._site.desk.failing:
             return None
         if self._zones is None or not np.array_equal(self._zones[0].active_group, moment.active_group):
             self._zones = moment, await self._site.fast.call(FastStudies.zones, moment.active_group)

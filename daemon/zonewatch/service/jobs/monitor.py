@@ -21,6 +21,8 @@ from zonewatch.telemetry.receipts import Receipt, Request
 
 _TICK_S = 0.1
 _TICKS_PER_REVIEW = 10
+_SAVING_PAUSE = 500
+"""Storing all measurements holds up the intake, so it waits this many times as long as it took."""
 
 
 class Monitor:
@@ -33,7 +35,8 @@ class Monitor:
         self.supply = SupplyJob(site, self.trips.faulted_lines)
         self.health: dict[str, Any] = site.intake.health(time.time())
         self._connected = False
-        self._saved_revision = -1
+        self._saved_topology = self._saved_revision = -1
+        self._next_saving = 0.0
 
     def receive(self, topic: str, payload: bytes, now: float, retained: bool) -> None:
         self._take(self.site.intake.receive(topic, payload, now, retained))
@@ -49,11 +52,15 @@ class Monitor:
         self.site.intake.disconnected(time.time())
         self._review()
 
-    def save(self) -> None:
-        intake = self.site.intake
-        if intake.topology_revision != self._saved_revision:
-            self._saved_revision = intake.topology_revision
-            self.site.desk.store.put("inputs", "states", intake.export())
+    def save(self, with_measurements: bool = False) -> None:
+        intake, store, start = self.site.intake, self.site.desk.store, time.monotonic()
+        if intake.topology_revision != self._saved_topology:
+            self._saved_topology = intake.topology_revision
+            store.put("inputs", "states", intake.export())
+        if intake.revision != self._saved_revision and (with_measurements or start >= self._next_saving):
+            self._saved_revision = intake.revision
+            store.put("inputs", "measurements", intake.export(measurements=True))
+            self._next_saving = start + _SAVING_PAUSE * (time.monotonic() - start)
 
     async def run(self) -> None:
         jobs = (self.screening, self.assessment, self.redispatch, self.trips, self.supply)
@@ -101,13 +108,19 @@ class Monitor:
         site.desk.metrics.doubtful.set(self.health["breakers"]["doubtful"])
         site.desk.metrics.unheard.set(self.health["breakers"]["unheard"])
         concerns = site.intake.concerns(now)
-        site.desk.alarms.report("inputs", [finding(*concern) for concern in concerns])
+        # After a restart, what was wrong with the inputs is not mended just because nothing has come.
+        unheard = self.health["last_message"] is None and not concerns
+        if not unheard:
+            site.desk.alarms.report("inputs", [finding(*concern) for concern in concerns])
+        was_silent = any(
+            it.present and it.finding.kind == "source_silent" for it in site.desk.alarms.book.alarms.values()
+        )
         sources = [source for source in self.health["sources"] if source["watched"] or source["last_message"]]
         silent = {concern.element for concern in concerns if concern.kind == "source_silent"}
         blind = ""
         if not self._connected:
             blind = "The broker is not connected."
-        elif sources and all(source["name"] in silent for source in sources):
+        elif was_silent if unheard else sources and all(source["name"] in silent for source in sources):
             blind = "SCADA has gone silent."
         site.security.set_blind(blind)
         self.supply.set_blind(bool(blind))

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import asyncio
+import time
 from contextlib import suppress
 
 import numpy as np
 
 from zonewatch.grid.arrays import Bools
+from zonewatch.service.desk.bulletin import Message
 from zonewatch.service.jobs.site import Site
 from zonewatch.service.lanes.moment import Moment
 from zonewatch.service.lanes.slow import Remedy, SlowStudies
+from zonewatch.service.lanes.violations import ON_ASSUMED
 from zonewatch.service.lanes.worker import WorkerError
 from zonewatch.service.tasks import woken
 from zonewatch.service.wording import with_clause
@@ -25,6 +28,7 @@ class RedispatchJob:
         self._latest: Moment | None = None
         self._given_for: Bools | None = None
         self._given: Remedy | None = None
+        self._revision = 0
 
     def screened(self, moment: Moment) -> None:
         if self._latest is not None and not np.array_equal(moment.closed, self._latest.closed):
@@ -32,10 +36,13 @@ class RedispatchJob:
         self._latest = moment
 
     def concluded(self) -> None:
+        site = self._site
         if self._given_for is None:
             self._withdraw("This redispatch was advised before a restart or a reload: wait for it to be renewed.")
-        elif not any(np.array_equal(self._given_for, it) for it in (self._site.settling.closed, self._present())):
+        elif not any(np.array_equal(self._given_for, it) for it in (site.settling.closed, self._present())):
             self._withdraw("The grid has been switched, so this redispatch no longer applies.")
+        elif self._given and self._given.is_plan and site.settling.at_rest(time.monotonic()):
+            self._give(self._given, self._given_for, site.desk.bulletin.standing["security"])
 
     async def run(self) -> None:
         while True:
@@ -46,48 +53,51 @@ class RedispatchJob:
                 remedy = await self._site.slow.call(SlowStudies.remedy_at_hand, moment)
                 if not np.array_equal(moment.closed, self._present()):
                     continue
+                if self._given and self._given.is_plan and not (remedy.record and remedy.is_plan):
+                    self._withdraw("The grid has been switched again: do not carry out this plan.")
                 if remedy.record:
-                    self._give(remedy, moment.closed)
-                elif self._given and self._given.is_plan:
-                    self._withdraw("The grid has been switched again, so this plan no longer applies.")
+                    self._give(remedy, moment.closed, self._site.desk.bulletin.standing["security"])
 
-    async def advise(self, closed: Bools) -> None:
-        """Follows the estimate and the AC checks of these breaker states."""
+    async def advise(self, closed: Bools, linear_state: str, basis: Message) -> None:
+        """Follows the estimate and the AC checks. `basis` is the security summary of the state that they studied."""
         site, remedy = self._site, None
         with site.desk.study(TOPIC):
-            violated = site.desk.bulletin.standing["security"]["violation_count"] != 0
-            remedy = await site.slow.call(SlowStudies.redispatch, violated)
+            remedy = await site.slow.call(SlowStudies.redispatch, basis["violation_count"] != 0)
         if not np.array_equal(closed, self._present()):
             return
         if remedy is None:
             self._withdraw("The redispatch study fails, so this advice can no longer be vouched for.")
         elif remedy.record is None:
             self._withdraw("No listed outage overloads a branch any more: no redispatch is needed.")
-        else:
+        elif linear_state == site.security.linear_state:  # Otherwise the flows have moved on, and it runs again.
             steady = remedy.is_plan and self._given is not None and self._given.is_plan
-            self._give(self._given if steady and self._given else remedy, closed)
+            self._give(self._given if steady and self._given else remedy, closed, basis)
 
     def _present(self) -> Bools:
         return self._latest.closed if self._latest else self._site.settling.closed
 
-    def _give(self, remedy: Remedy, closed: Bools) -> None:
-        assert remedy.record is not None
-        desk, record = self._site.desk, remedy.record
-        security = desk.bulletin.standing["security"]
-        worst = [row for row in security["worst"] if row["contingency"] is None]
-        relieved = [row["element"] for row in (worst if remedy.is_plan else record["relieves"])]
+    def _give(self, remedy: Remedy, closed: Bools, basis: Message) -> None:
+        record = remedy.record or {}
+        present = [row for row in basis["worst"] if row["contingency"] is None]
+        relieved = [row["element"] for row in (present if remedy.is_plan else record["relieves"])]
+        text, stale, assumed = record["text"], basis["status"] == "stale", bool(basis.get("assumed_injections"))
+        if remedy.is_plan and not self._site.settling.at_rest(time.monotonic()):
+            text = with_clause(text, "but first see that it does not reclose")
+        if stale or assumed:
+            text = with_clause(text, "this rests on stale data" if stale else ON_ASSUMED)
+        self._revision = max(self._revision, basis["revision"])  # Advice that is given again must not look older.
         body = record | {
+            "revision": self._revision,
             "trigger": "outage" if remedy.is_plan else "screening",
             "alarms": [f"overload:{element}" for element in dict.fromkeys(relieved)],
+            "assumed": stale or assumed,
+            "text": text,
         }
-        if security["status"] == "stale":
-            body["text"] = with_clause(record["text"], "this rests on stale data")
-        afresh = (
-            self._given is None or self._given.record is None or self._given.record["revision"] != record["revision"]
-        )
-        desk.notices.give(TOPIC, body, afresh)
+        same = self._given is not None and (self._given.record or {})["revision"] == record["revision"]
+        self._site.desk.notices.give(TOPIC, body, afresh=not same)
         self._given, self._given_for = remedy, closed
 
     def _withdraw(self, text: str) -> None:
-        self._site.desk.notices.withdraw(TOPIC, text, self._site.intake.revision)
+        self._revision = max(self._revision, self._latest.revision if self._latest else 0)
+        self._site.desk.notices.withdraw(TOPIC, text, self._revision)
         self._given = None

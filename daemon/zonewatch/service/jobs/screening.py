@@ -11,11 +11,13 @@ import numpy as np
 import structlog
 
 from zonewatch.alarms.alarm import Cause
+from zonewatch.alarms.book import Report
 from zonewatch.security.state import OperatingState
 from zonewatch.service.desk.advisories import follow_advice
 from zonewatch.service.jobs.site import Site
 from zonewatch.service.lanes.fast import Attempts, Conclusions, FastStudies
 from zonewatch.service.lanes.moment import Moment
+from zonewatch.service.lanes.violations import AC_LIMIT_SOURCES
 from zonewatch.service.tasks import until_first, woken
 from zonewatch.service.wording import switching_text
 
@@ -90,9 +92,9 @@ class ScreeningJob:
             while wait_s := site.settling.wait_s(time.monotonic()):  # noqa: ASYNC110 (each move defers it)
                 await asyncio.sleep(wait_s)
             self._screened.clear()
-            topology_revision = site.intake.topology_revision
-            moment = self._moment if self._moment and topology_revision == self._topology_seen else site.moment()
-            if moment.revision < topology_revision:
+            topology_revision, moment = site.intake.topology_revision, self._moment
+            # What follows a switching is raised without delay, so it must rest on the newest measurements.
+            if moment is None or topology_revision != self._advised_topology:
                 moment = site.moment()
             before = self._concluded.closed if self._concluded else site.settling.closed
             settled = site.settling.settle(moment.closed, time.monotonic())
@@ -125,8 +127,8 @@ class ScreeningJob:
         if conclusions.relays is not None:
             follow_advice(desk, conclusions.relays, site.config.alarms, moment.revision, cause)
         self._on_conclusions(conclusions)
-        for source, findings in conclusions.findings.items():
-            desk.alarms.report(source, findings, cause, delayed=not at_once, topology=site.topology)
+        outdated = AC_LIMIT_SOURCES if switched else ()
+        desk.alarms.take(Report(conclusions.findings, cause, not at_once, site.topology, outdated))
 
     def _account(self, attempts: Attempts) -> None:
         for study, duration_s in attempts.seconds.items():

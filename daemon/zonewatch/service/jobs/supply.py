@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-import structlog
+import numpy as np
 
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.inputs.errors import InputError
@@ -17,9 +17,8 @@ from zonewatch.reliability.prediction import has_failure_data
 from zonewatch.service.jobs.site import Site
 from zonewatch.service.lanes.slow import SlowStudies
 from zonewatch.service.tasks import until_first, woken
-from zonewatch.telemetry.receipts import Switching
-
-log = structlog.get_logger()
+from zonewatch.service.wording import some, with_clause
+from zonewatch.telemetry.receipts import Doubt, Switching
 
 _BOOK_EVERY_S = 10.0
 _TRIP_REMEMBERED_S = 3600.0
@@ -48,6 +47,8 @@ class SupplyJob:
         if blind != self._blind:
             self._blind = blind
             self._booking_due.set()
+            if self._snapshot is not None:
+                self._advice_due.set()
 
     def concluded(self) -> None:
         self._advice_due.set()
@@ -99,9 +100,11 @@ class SupplyJob:
 
     def _publish(self) -> None:
         desk, summary = self._site.desk, self._ledger.summary(time.time())
-        desk.bulletin.summarise(
-            "reliability", summary | {"revision": self._site.intake.revision, "predicted": self._predicted}
-        )
+        moment = self._site.moment()
+        if unsure := int(np.count_nonzero(moment.doubt)):
+            summary["text"] = with_clause(summary["text"], f"this assumes the states of {unsure} unconfirmed breakers")
+        more = {"revision": moment.revision, "doubtful_breaker_count": unsure, "predicted": self._predicted}
+        desk.bulletin.summarise("reliability", summary | more)
         year = summary["year_to_date"]
         desk.metrics.customers_out.set(summary["customers_out"])
         desk.metrics.saifi.set(year["saifi"] or 0)
@@ -109,23 +112,35 @@ class SupplyJob:
         desk.metrics.maifi.set(year["maifi"] or 0)
 
     async def _advise(self) -> None:
-        site, advised_for = self._site, None
+        site, advised_for, advice = self._site, None, None
         while True:
             await woken(self._advice_due, _BOOK_EVERY_S)
-            index = site.grid.breakers.index
-            tripped = [name for name in self._opened_at if name in index]
-            if (case := (site.topology, self._faulted_lines(), tripped)) == advised_for:
-                continue
-            with site.desk.study("reliability"):
-                revision, closed = site.topology, site.settling.closed
-                if has_failure_data(site.grid) and (advised_for is None or advised_for[0] != revision):
-                    self._predicted = await site.slow.call(SlowStudies.predict, closed) | {"revision": revision}
-                    self._booking_due.set()
-                advice = await site.slow.call(SlowStudies.restoration, closed, tripped, case[1])
-                if advice["status"] == "nothing_out":
-                    site.desk.notices.withdraw("restoration", "Every customer has supply again.", revision)
-                    recent = time.time() - _TRIP_REMEMBERED_S
-                    self._opened_at = {name: at for name, at in self._opened_at.items() if at > recent}
-                elif revision == site.topology:
-                    site.desk.notices.give("restoration", advice | {"revision": revision})
-                advised_for = case
+            revision, closed = site.topology, site.settling.closed
+            tripped = [name for name in self._opened_at if name in site.grid.breakers.index]
+            if (case := (revision, self._faulted_lines(), tripped)) != advised_for:
+                advice = None
+                with site.desk.study("reliability"):
+                    if has_failure_data(site.grid) and (advised_for is None or advised_for[0] != revision):
+                        self._predicted = await site.slow.call(SlowStudies.predict, closed) | {"revision": revision}
+                    advice, advised_for = await site.slow.call(SlowStudies.restoration, closed, tripped, case[1]), case
+            self._booking_due.set()
+            if advice is None:
+                site.desk.notices.withdraw("restoration", "This advice can no longer be worked out.", revision)
+            elif advice["status"] == "nothing_out":
+                site.desk.notices.withdraw("restoration", "Every customer has supply again.", revision)
+                recent = time.time() - _TRIP_REMEMBERED_S
+                self._opened_at = {name: at for name, at in self._opened_at.items() if at > recent}
+            elif revision == site.topology:
+                site.desk.notices.give("restoration", self._with_doubts(advice) | {"revision": revision})
+
+    def _with_doubts(self, advice: dict[str, Any]) -> dict[str, Any]:
+        """Closing a tie is safe only if it, and the switches that isolate the fault, really are as reported."""
+        breakers, moment = self._site.grid.breakers, self._site.moment()
+        matters = moment.closed != breakers.normally_closed
+        matters[breakers.find(advice["tie"] or "")] = True
+        doubtful = breakers.id[matters & (moment.doubt > Doubt.UNHEARD)].tolist()
+        if advice["tie"] and (doubtful or self._blind):
+            why = f"the states of {some(doubtful)} are in doubt" if doubtful else "SCADA is not heard"
+            text = f"Do not close {advice['tie']} until it is confirmed that the fault is isolated: {why}."
+            advice = advice | {"status": "in_doubt", "tie": None, "text": text}
+        return advice | {"doubtful_breakers": doubtful}

@@ -59,6 +59,7 @@ class TripJob:
         if self._open is None:
             return
         found = dict(self._open)
+        shown = {it.finding.element for it in site.desk.alarms.book.alarms.values() if "trips" in it.sources}
         for line, kept in self.records.items():
             # A record explains one outage: the one that stands when it arrives, or that follows soon.
             if line in found:
@@ -69,7 +70,9 @@ class TripJob:
                 kept["stage"] = stage
                 site.desk.store.put("record", line, kept)
             faulted = kept["review"]["fault_type"] and kept["review"]["status"] in ("located", "unlocated")
-            if stage == "attached" or (stage == "new" and faulted and site.settling.at_rest(time.monotonic())):
+            # Until the topology has settled, it is not known whether the line stayed out.
+            known = line in shown or site.settling.at_rest(time.monotonic())
+            if stage == "attached" or (stage == "new" and faulted and known):
                 found[line] = self._explained(line, kept["review"], found.get(line), faulted)
         site.desk.alarms.report("trips", found.values(), site.cause)
 

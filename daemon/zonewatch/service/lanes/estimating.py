@@ -27,6 +27,7 @@ class Estimated:
     """Why the grid cannot be called normal."""
     p_mw: Injections | None = None
     """For the fast lane to start from, where the estimate knows more than the injection meters do."""
+    whole: bool = False
     rejected_points: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
 
 
@@ -36,6 +37,11 @@ class Estimating:
         self._solved: Estimate | None = None
         """The last that was. It stands in when there is no newer, so that alarms do not clear as SCADA goes quiet."""
         self.snapshot = normal
+
+    @property
+    def whole(self) -> bool:
+        """Whether measurements determine every injection."""
+        return self._solved is not None and not self._solved.assumed[:, 0].any()
 
     def update(self, moment: Moment, trusted: Floats, last_known: Floats, fresh: bool) -> Estimated:
         """`fresh` says that the measurements are from after the last switching. Older ones would contradict it."""
@@ -61,6 +67,7 @@ class Estimating:
             findings=[replace(found, revision=moment.revision) for found in _findings(result)],
             doubt=doubt,
             p_mw=solved.snapshot.p_mw if solved and solved.used >= model.topology.bus_on.sum() else None,
+            whole=self.whole,
             rejected_points=self._rejected_points(),
         )
 

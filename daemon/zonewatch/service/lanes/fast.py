@@ -13,6 +13,7 @@ import numpy as np
 
 from zonewatch.alarms.finding import Finding
 from zonewatch.config.sections import Config
+from zonewatch.faults.impedances import require_base_kv
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.model import Grid
 from zonewatch.grid.snapshot import Injections, Snapshot
@@ -25,6 +26,7 @@ from zonewatch.security.dc.engine import DcEngine
 from zonewatch.security.outages import named_outages
 from zonewatch.security.screening import Screening
 from zonewatch.security.state import OperatingState, operating_state
+from zonewatch.service.desk.catalogue import finding
 from zonewatch.service.lanes import plant
 from zonewatch.service.lanes.advisories import Doubts, RelayNews, zone1_warning
 from zonewatch.service.lanes.engines import Renewing
@@ -86,13 +88,16 @@ class FastStudies:
         self._normal = self._unmetered = Snapshot.normal(grid)
         self._relays = Renewing(lambda: Engine(grid, config.faults, config.protection))
         self._screener = Renewing(lambda: DcEngine(self._normal, config.security))
+        self._estimated = False
+        self._no_settings = _why_no_settings(grid)
         self._latest: _Studied | None = None
         self._advised: Advice | None = None
         self._graded: OvercurrentAdvice | None = None
         self._state: OperatingState | None = None
 
-    def take_estimate(self, p_mw: Injections | None) -> None:
-        """Start from the estimate's injections, or with None from the model's."""
+    def take_estimate(self, p_mw: Injections | None, whole: bool) -> None:
+        """Start from the estimate's injections, or with None from the model's. It is `whole` if none is assumed."""
+        self._estimated = whole
         self._unmetered = replace(self._normal, p_mw=p_mw or self._normal.p_mw)
 
     def study(self, moment: Moment) -> Verdict:
@@ -108,16 +113,16 @@ class FastStudies:
         if studied is None or studied.moment.revision != moment.revision or not _same_switches(studied.moment, moment):
             studied = self._study(moment, attempts)
         snapshot, normal = studied.snapshot, self._normal.topology
-        findings, relays = {"supply": plant.supply(snapshot, normal)}, None
+        findings, relays = {"supply": plant.supply(snapshot, normal), "model": self._no_settings}, None
         if studied.screening is not None:
-            findings |= LimitAlarms(studied.screening, self._config.alarms).by_source()
+            findings |= LimitAlarms(studied.screening, self._config.alarms, self._assumed(studied) > 0).by_source()
         if with_relays:
             with attempts.at("advice"):
                 relays, self._graded = self._relay_news(studied)
                 self._advised = studied.advice
         return Conclusions(findings, plant.trips(snapshot, normal), relays, attempts)
 
-    def what_if(self, moment: Moment, opened: list[str], closed: list[str]) -> dict[str, Any]:
+    def what_if(self, moment: Moment, opened: list[str], closed: list[str]) -> tuple[OperatingState, dict[str, Any]]:
         attempts = Attempts()
         states = self._unmetered.with_closed(moment.closed).switched(opened, closed).closed
         # The injections are those metered now, also at buses that the switching would cut off or bring back.
@@ -130,9 +135,7 @@ class FastStudies:
         with attempts.at("advice"):
             news, _ = self._relay_news(studied)
         found = plant.supply(snapshot, self._normal.topology) + (news.findings if news else [])
-        return self._summary(studied) | {
-            "operating_state": state.state,
-            "reason": state.reason,
+        return state, self._summary(studied) | {
             "violations": studied.screening.records(studied.screening.worst.take(slice(MOST_ROWS_ANSWERED))),
             "advisories": list(news.advisories.values())[:MOST_ROWS_ANSWERED] if news else None,
             "alarms": [{"id": it.id, "priority": it.priority, "text": it.text} for it in found[:MOST_ROWS_ANSWERED]],
@@ -162,8 +165,8 @@ class FastStudies:
             return None
         return screening.snapshot.topology.bus_live, screening.flow_mw, screening.loading_pct
 
-    def zones(self, active_group: Ints) -> Zones:
-        return self._relays.engine.zones(active_group.astype(np.intp))
+    def zones(self, active_group: Ints) -> Zones | None:
+        return self._relays.engine.zones(active_group.astype(np.intp)) if self._has_settings else None
 
     def _study(self, moment: Moment, attempts: Attempts, snapshot: Snapshot | None = None) -> _Studied:
         latest, earlier, advice, screening = self._latest, self._unmetered, None, None
@@ -171,7 +174,7 @@ class FastStudies:
             earlier = replace(earlier, topology=latest.snapshot.topology)
             advice = latest.advice
         snapshot = snapshot or moment.snapshot(earlier)
-        if len(self._grid.relays) and not (latest and advice and _same_switches(latest.moment, moment)):
+        if self._has_settings and not (latest and advice and _same_switches(latest.moment, moment)):
             near, advice = latest.advice.settings if latest and latest.advice else None, None
             with attempts.at("settings"):
                 advice = advise(self._relays.engine.compute(snapshot, near=near), moment.active_group, self._advised)
@@ -179,12 +182,20 @@ class FastStudies:
             screening = self._screener.engine.screen(snapshot)
         return _Studied(moment, snapshot, advice, screening)
 
+    @property
+    def _has_settings(self) -> bool:
+        return len(self._grid.relays) > 0 and not self._no_settings
+
+    def _assumed(self, studied: _Studied) -> int:
+        return 0 if self._estimated else studied.moment.unmetered_count(studied.snapshot)
+
     def _summary(self, studied: _Studied) -> dict[str, Any]:
         snapshot, advice, screening = studied.snapshot, studied.advice, studied.screening
         return {
             "revision": snapshot.revision,
             "method": "dc",
             "open_breakers": snapshot.abnormal_breakers,
+            "assumed_injections": self._assumed(studied),
             "islands": len(snapshot.topology.reference_bus),
             "lost_load_mw": snapshot.lost_load_mw,
             "relays_studied": len(advice.change) if advice else 0,
@@ -203,7 +214,7 @@ class FastStudies:
         if advice is not None:
             news.add(advice, grid.relays.id, grid.relay_branch, moment.active_group, doubts)
             news.findings += zone1_warning(advice, moment.revision)
-        elif len(grid.relays):
+        elif self._has_settings:
             raise InputError("there are no settings to base it on")
         graded, groups = None, moment.overcurrent_group.astype(np.intp)
         if len(groups):
@@ -216,6 +227,17 @@ class FastStudies:
             self._relays.renew(studied.snapshot)
         if studied.screening is not None and self._screener.engine.is_stale(studied.snapshot):
             self._screener.renew(studied.snapshot)
+
+
+def _why_no_settings(grid: Grid) -> list[Finding]:
+    try:
+        if len(grid.relays):
+            require_base_kv(grid)
+    except InputError as error:
+        return [
+            finding("no_settings", "", f"No relay is watched, as {error.problems[0].rule}: give the model base_kv.")
+        ]
+    return []
 
 
 def _same_switches(a: Moment, b: Moment) -> bool:

@@ -45,6 +45,13 @@ class Moment:
     def metered_count(self) -> int:
         return int(np.isfinite(self.generator_p_mw).sum() + np.isfinite(self.bus_p_mw).sum())
 
+    def unmetered_count(self, snapshot: Snapshot) -> int:
+        """The loads and generators in service for which the model's value stands in."""
+        grid, topology, silent = snapshot.grid, snapshot.topology, np.isnan(self.bus_p_mw)
+        loads = topology.load_on & (grid.loads.p_mw != 0) & silent[grid.loads.bus]
+        units = topology.generator_on & np.isnan(self.generator_p_mw) & silent[grid.generators.bus]
+        return int(loads.sum() + units.sum())
+
     def snapshot(self, earlier: Snapshot) -> Snapshot:
         """`earlier` gives the injections that are not metered."""
         snapshot = earlier.with_closed(self.closed)

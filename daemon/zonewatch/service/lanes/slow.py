@@ -63,7 +63,7 @@ class SlowStudies:
         self._screener = Renewing(lambda: DcEngine(self._present.snapshot, config.security))
         self._relays = Renewing(lambda: Engine(grid, config.faults, config.protection))
         self._advice: Advice | None = None
-        self._abandoned = False
+        self._abandoned = self._assumed = False
         self._records: dict[str, Any] = {}
 
     def abandon(self) -> None:
@@ -73,7 +73,9 @@ class SlowStudies:
     def estimate(self, moment: Moment, trusted: Floats, last_known: Floats, fresh: bool) -> Estimated:
         """Begins a run: the two studies below work on the state that this leaves."""
         self._abandoned = False
-        return self._present.update(moment, trusted, last_known, fresh)
+        estimated = self._present.update(moment, trusted, last_known, fresh)
+        self._assumed = not self._present.whole and moment.unmetered_count(self._present.snapshot) > 0
+        return estimated
 
     def assess(self, zones: Zones | None) -> Assessed | None:
         """The AC checks of the state that was last estimated; None if they were abandoned."""
@@ -96,7 +98,7 @@ class SlowStudies:
             unsolved = {"status": "unsolved", "revision": snapshot.revision}
             return Assessed(OperatingState("unknown", f"{reason}."), unsolved, findings)
         self._flow, self._state = result.flow, operating_state(screening, self._state)
-        findings = LimitAlarms(screening, config.alarms).by_source() | {"ac.base": []}
+        findings = LimitAlarms(screening, config.alarms, self._assumed).by_source() | {"ac.base": []}
         if zones:
             findings["ac.zones"] = encroachment_alarms(screening, result.encroachments, zones)
         head = {"status": "ok", "revision": snapshot.revision, "confirmed": int(result.confirmed.sum())}

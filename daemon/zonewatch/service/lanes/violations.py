@@ -13,9 +13,11 @@ from zonewatch.security.limits import TOLERANCE
 from zonewatch.security.screening import Screening
 from zonewatch.security.violations import BASE_CASE, Quantity, Violations
 from zonewatch.service.desk.catalogue import finding
-from zonewatch.service.wording import branch_label, outage_label, sentence, some
+from zonewatch.service.wording import branch_label, outage_label, sentence, some, with_clause
 
 WORST_SHOWN = 5
+AC_LIMIT_SOURCES = ("ac.now", "ac.outage")
+ON_ASSUMED = "this rests on assumed loads or generation"
 _OVER_PCT = 100 * (1 + TOLERANCE)
 
 
@@ -33,6 +35,8 @@ def summary(screening: Screening) -> dict[str, Any]:
 class LimitAlarms:
     screening: Screening
     options: AlarmOptions
+    assumed: bool
+    """Whether some injections are the model's."""
 
     def by_source(self) -> dict[str, list[Finding]]:
         """What is violated now and what would be are told apart, so that each has its own deadband."""
@@ -80,9 +84,9 @@ class LimitAlarms:
         return finding(
             "overload" if is_overload else "voltage",
             record["element"],
-            text,
+            with_clause(text, ON_ASSUMED) if self.assumed else text,
             "high" if outage is None else "medium",
-            details={"method": self.screening.method}
+            details={"method": self.screening.method, "assumed": self.assumed}
             | {key: record[key] for key in ("contingency", "value", "limit", "unit", "loading_pct")},
             value=record["loading_pct"],
             deadband=deadband_pct,

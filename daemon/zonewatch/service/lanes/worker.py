@@ -66,7 +66,14 @@ class Worker(Generic[Hosted]):
         with theirs:
             entry = f"from {__name__} import serve; serve({theirs.fileno()}, {niceness})"
             process = await asyncio.create_subprocess_exec(
-                sys.executable, "-P", "-c", entry, pass_fds=[theirs.fileno()], stdin=DEVNULL, stdout=DEVNULL
+                sys.executable,
+                "-P",
+                "-c",
+                entry,
+                pass_fds=[theirs.fileno()],
+                stdin=DEVNULL,
+                stdout=DEVNULL,
+                start_new_session=True,
             )
         worker = cls(process, *await asyncio.open_connection(sock=ours, limit=2**24))
         try:

@@ -39,8 +39,9 @@ class Keeper:
         stored = self.store.get("inputs")
         site.intake.revision = stored.get("revision", 0) + 1
         try:
-            if "states" in stored:
-                site.intake.restore(stored["states"], time.time())
+            for part in ("states", "measurements"):
+                if part in stored:
+                    site.intake.restore(stored[part], time.time())
         except InputError as error:
             self._note_loss(f"The stored breaker states cannot be read ({error}): ask SCADA for a full scan.")
         site.settling.closed = site.moment().closed
