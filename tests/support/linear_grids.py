@@ -127,3 +127,65 @@ def obvious_flow(snapshot):
     generation = snapshot.p_mw.generators * topology.generator_on
     generation[topology.reference_generator] += (incidence.T @ flow[on] - net)[topology.reference_bus]
     return flow, generation
+
+
+def with_three_windings(grid, count):
+    """So many of its transformers get a star point, and a tertiary winding that feeds a load of its own."""
+    branches, size, each = grid.branches, len(grid.buses), np.arange(count)
+    rows = np.random.default_rng(0).choice(np.flatnonzero(~branches.is_line), count, replace=False)
+    names, star = [f"T{n}" for n in each], size + each
+    legs = {name: np.array(column) for name, column in branches.arrays().items()}
+    legs["to_bus"][rows], legs["x_pu"][rows], legs["transformer"][rows] = star, branches.x_pu[rows] / 2, names
+    grid = extended(
+        replace(grid, branches=Branches.of(**legs)),
+        buses={"id": [f"{name}{end}" for end in "*t" for name in names], "kind": np.repeat(["star", "bus"], count)},
+        loads={"id": [f"L{name}" for name in names], "bus": star + count, "p_mw": 0.1},
+    )
+    added = {"id": [f"{name}/{leg}" for leg in (2, 3) for name in names], "transformer": names * 2}
+    ends = {"from_bus": np.append(branches.to_bus[rows], star + count), "to_bus": np.tile(star, 2)}
+    x_pu = np.tile(branches.x_pu[rows] * branches.tap[rows] / 2, 2)
+    return extended(grid, branches=added | ends | {"x_pu": x_pu, "kind": "transformer"})
+
+
+def with_towers(grid, count):
+    """So many listed outages, each of two branches that start at one bus."""
+    branches = grid.branches
+    order = np.argsort(branches.from_bus, kind="stable")
+    first = np.random.default_rng(0).permutation(np.flatnonzero(np.diff(branches.from_bus[order]) == 0))[:count]
+    names = [f"tower {n}" for n in range(len(first))]
+    table = Contingencies.of(contingency=names * 2, element=branches.id[order[np.append(first, first + 1)]])
+    return replace(grid, contingencies=table)
+
+
+def with_bays(grid):
+    """A node-breaker model: every branch ends at nodes of its own, each behind a switch."""
+    branches, count = grid.branches, len(grid.branches)
+    busbar, node = np.append(branches.from_bus, branches.to_bus), len(grid.buses) + np.arange(2 * count)
+    names = [f"{name}/{end}" for end in "ab" for name in branches.id]
+    return extended(
+        changed(grid, branches={"from_bus": node[:count], "to_bus": node[count:]}),
+        buses={"id": names, "kind": "node", "base_kv": grid.buses.base_kv[busbar]},
+        switches={"id": [f"Q{name}" for name in names], "from_bus": busbar, "to_bus": node},
+    )
+
+
+def with_couplers(grid, count):
+    """So many well-connected buses get a second busbar, with every other branch that starts there."""
+    from_bus, second = grid.branches.from_bus.copy(), len(grid.buses) + np.arange(count)
+    chosen = np.random.default_rng(0).permutation(np.flatnonzero(np.bincount(from_bus) >= 4))[:count]
+    for bus, other in zip(chosen, second, strict=True):
+        from_bus[np.flatnonzero(from_bus == bus)[::2]] = other
+    return extended(
+        changed(grid, branches={"from_bus": from_bus}),
+        buses={"id": grid.buses.id[chosen] + "b", "base_kv": grid.buses.base_kv[chosen]},
+        switches={"id": "C" + grid.buses.id[chosen], "from_bus": chosen, "to_bus": second},
+    )
+
+
+def extended(grid, **tables):
+    """extended(grid, loads={"id": ["L"], "bus": [3]})"""
+    for name, columns in tables.items():
+        old = getattr(grid, name)
+        new = old.of(**columns).arrays()
+        grid = replace(grid, **{name: old.of(**{key: np.append(it, new[key]) for key, it in old.arrays().items()})})
+    return grid

@@ -65,9 +65,14 @@ class Topology:
         return self.grid.loads.in_service & self.bus_live[self.grid.loads.bus]
 
     @cached_property
+    def bus_marked(self) -> Bools:
+        """The electrical buses that hold one of the model's reference buses."""
+        return _marked(self.grid, self.bus_of)
+
+    @cached_property
     def chosen_references(self) -> Ints:
         """Reference buses that we had to choose, because their island has none that works."""
-        return self.reference_bus[~_marked(self.grid, self.bus_of)[self.reference_bus]]
+        return self.reference_bus[~self.bus_marked[self.reference_bus]]
 
     @cached_property
     def branch_open_ended(self) -> Bools:
@@ -156,7 +161,6 @@ def _by_preference(grid: Grid) -> Ints:
 
 
 def _marked(grid: Grid, bus_of: Ints) -> Bools:
-    """The electrical buses that hold one of the model's reference buses."""
     marked = np.zeros(len(bus_of), dtype=bool)
     marked[bus_of[grid.buses.is_reference]] = True
     return marked

@@ -12,6 +12,7 @@ from zonewatch.grid.arrays import Bools, Floats, Ints, Texts
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.security.limits import Limits, exceeds
 from zonewatch.security.outages import Outages, branches_in_service
+from zonewatch.security.shortfall import Shortfall
 from zonewatch.security.violations import BASE_CASE, KINDS, UNITS, Violations
 
 STATUSES = ("secure", "violated", "islanding", "unsolved")
@@ -39,6 +40,16 @@ class Screening:
     watched: Violations | None = None
     """Each element's worst outage, also where that leaves it a little below its limit; None if not worked out."""
     notes: tuple[str, ...] = ()
+    """A shortfall of generation is added to those that are given."""
+
+    def __post_init__(self) -> None:
+        if text := self.shortfall.text:
+            note = f"{text}; the flows assume that the difference is made up all the same"
+            object.__setattr__(self, "notes", tuple(dict.fromkeys([*self.notes, note])))
+
+    @cached_property
+    def shortfall(self) -> Shortfall:
+        return Shortfall(self.snapshot, self.outages, self.islanding)
 
     @cached_property
     def violations(self) -> Violations:
@@ -94,15 +105,18 @@ class Screening:
 
     def record(self) -> dict[str, Any]:
         """The whole result as it goes into JSON."""
+        outages = _records(
+            id=self.outages.id,
+            status=self.status,
+            lost_load_mw=self.lost_load_mw,
+            lost_generation_mw=self.lost_generation_mw,
+        )
+        for number in np.flatnonzero(self.shortfall.after_mw):
+            outages[number]["shortfall_mw"] = float(self.shortfall.after_mw[number])
         return {
             "method": self.method,
             "counts": self.counts,
-            "contingencies": _records(
-                id=self.outages.id,
-                status=self.status,
-                lost_load_mw=self.lost_load_mw,
-                lost_generation_mw=self.lost_generation_mw,
-            ),
+            "contingencies": outages,
             "violations": self.records(self.violations.worst_first()),
             "unmonitored": self.snapshot.grid.branches.id[self.unmonitored].tolist(),
             "notes": list(self.notes),

@@ -66,6 +66,8 @@ def _all_clear(screening: Screening) -> str:
     reason = f"No limit is violated, now or after any of {len(screening.outages)} outages"
     if dropping := np.count_nonzero(screening.islanding & (screening.lost_load_mw > 0)):
         reason += f"; {dropping} of them would cut off load"
+    if shortfall := screening.shortfall.text:
+        reason += f"; but {shortfall}"
     if unmonitored := np.count_nonzero(screening.unmonitored):
         reason += f"; branches that are not monitored: {unmonitored}"
     return reason + "."

@@ -72,7 +72,7 @@ def wander(snapshot, rng, steps, spread=0.3):
 @pytest.mark.parametrize("seed", range(6))
 def test_after_random_switching_every_outage_is_as_if_solved_again(seed):
     normal = Snapshot.normal(awkward_grid(seed))
-    engine = DcEngine(normal, SecurityOptions(busbar_outages=seed == 0))
+    engine = DcEngine(normal, SecurityOptions(busbar_outages=seed % 2 == 0))
     for snapshot in wander(normal, np.random.default_rng(seed), 5):
         assert_as_solved_again(engine.screen(snapshot))
 

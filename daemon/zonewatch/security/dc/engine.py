@@ -10,10 +10,12 @@ from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.grid.topology import Topology
 from zonewatch.inputs.errors import UnsolvedError
+from zonewatch.security.dc.cuts import Cuts
 from zonewatch.security.dc.flow import DcFlow, dc_flow
+from zonewatch.security.dc.multiples import Multiples
 from zonewatch.security.dc.network import DcNetwork
 from zonewatch.security.dc.scan import Pairs, Scanner, joined_pairs
-from zonewatch.security.dc.singles import Singles
+from zonewatch.security.dc.singles import Losses, Singles
 from zonewatch.security.dc.table import FactorTable
 from zonewatch.security.limits import TOLERANCE, Limits, branch_limits, exceeds
 from zonewatch.security.losses import loss_between
@@ -36,6 +38,10 @@ class _Tally:
     load_mw: Floats
     generation_mw: Floats
 
+    def note(self, numbers: Ints, losses: Losses, rows: Ints | slice = slice(None)) -> None:
+        self.islanding[numbers], self.load_mw[numbers] = losses.islanding[rows], losses.load_mw[rows]
+        self.generation_mw[numbers] = losses.generation_mw[rows]
+
 
 class DcEngine:
     """Results depend only on the snapshot that is screened; the one that it was built on decides only the speed.
@@ -50,10 +56,14 @@ class DcEngine:
         self._table = FactorTable(Singles(flow.network), flow, self._level_mw(flow, self.limits))
         self._recent: tuple[Scanner, ...] = (Scanner(self._table, flow.network),)
         self._laboured: Snapshot | None = None
+        self._cuts = Cuts(snapshot.topology)
 
     def rebased(self, snapshot: Snapshot) -> DcEngine:
         """A new engine that is at its quickest near this snapshot."""
-        return DcEngine(snapshot, self.options)
+        engine = DcEngine(snapshot, self.options)
+        engine._cuts = self._cuts
+        engine._table.inverse_blocks(self._cuts.remembered())
+        return engine
 
     def is_stale(self, snapshot: Snapshot) -> bool:
         """Whether to rebase on a snapshot that was just screened: much has been switched, or flows have moved."""
@@ -76,9 +86,9 @@ class DcEngine:
         level_mw, count = self._level_mw(flow, limits), len(outages)
         tally = _Tally(*np.zeros((2, count), dtype=bool), *np.zeros((2, count)))
         parts = [self._singles(scanner, flow, outages, level_mw, tally)]
-        parts += [_solved_again(flow, outages, number, level_mw, tally) for number in outages.irregular]
+        parts += self._irregular(scanner, flow, outages, level_mw, tally)
         found = branch, contingency, value = joined_pairs(parts)
-        over = exceeds(value, limits.emergency_mva[branch])
+        over = np.flatnonzero(exceeds(value, limits.emergency_mva[branch]))
         shown_mw = np.where(_joined(snapshot.topology), np.nan, flow.series_mw)
         return Screening(
             method="dc",
@@ -121,9 +131,8 @@ class DcEngine:
         singles = scanner.singles
         number = singles.numbers(outages)
         columns = np.flatnonzero(number >= 0)
-        losses, own = singles.losses(flow), number[columns]
-        tally.islanding[own], tally.unsolved[own] = losses.islanding[columns], scanner.singular[columns]
-        tally.load_mw[own], tally.generation_mw[own] = losses.load_mw[columns], losses.generation_mw[columns]
+        tally.note(number[columns], singles.losses(flow), columns)
+        tally.unsolved[number[scanner.singular & (number >= 0)]] = True
         size_mw = singles.lost_flow_mw(flow) / np.where(scanner.singular, 1.0, scanner.detour)
         (branch, column, value), solves = scanner.scan(
             flow.series_mw, size_mw, level_mw, (number >= 0) & ~scanner.singular
@@ -131,6 +140,21 @@ class DcEngine:
         if solves > _MOST_AVOIDABLE_SOLVES:
             self._laboured = flow.snapshot
         return branch, number[column], value
+
+    def _irregular(
+        self, scanner: Scanner, flow: DcFlow, outages: Outages, level_mw: Floats, tally: _Tally
+    ) -> list[Pairs]:
+        """Together those that are confined to a few buses, and the rest one by one."""
+        if not (numbers := outages.irregular):
+            return []
+        cuts = self._cuts.of(flow.snapshot.topology, [outages[number] for number in numbers])
+        local, parts, done = {number: cut for number, cut in zip(numbers, cuts, strict=True) if cut}, [], set()
+        if local:
+            multiples, own = Multiples(scanner.table, flow, list(local.values())), np.array(list(local))
+            tally.note(own, multiples.losses())
+            branch, cut, value = multiples.pairs(level_mw)
+            parts, done = [(branch, own[cut], value)], set(own[multiples.solved].tolist())
+        return parts + [_solved_again(flow, outages, it, level_mw, tally) for it in numbers if it not in done]
 
     def _watched(self, flow: DcFlow, limits: Limits, found: Pairs) -> Violations:
         """A branch that is near its limit, and that no outage raises, appears as it stands."""

@@ -16,6 +16,7 @@ from scipy.sparse import coo_array
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.bridges import Bridges, find_bridges
 from zonewatch.grid.factors import Factors, Update
+from zonewatch.grid.model import Grid
 from zonewatch.grid.topology import Topology
 
 LEAST_REACTANCE_PU = 1e-6
@@ -30,9 +31,7 @@ class DcNetwork:
     def __init__(self, topology: Topology, base: DcNetwork | None = None) -> None:
         """With a `base`, its factors are reused where the difference is small."""
         self.topology = topology
-        branches = topology.grid.branches
-        reactance = np.where(branches.x_pu == 0, LEAST_REACTANCE_PU, branches.x_pu)
-        self.susceptance_pu: Floats = topology.branch_on / (reactance * branches.tap)
+        self.susceptance_pu: Floats = topology.branch_on * series_susceptance_pu(topology.grid)
         self._ground_pu: Floats = np.where(topology.bus_on, 0.0, 1.0)
         self._ground_pu[topology.reference_bus] = GROUND_PU
         factored = base.factored if base else None
@@ -122,6 +121,14 @@ class DcNetwork:
         defined = topology.branch_on[outaged] & ~self.bridges.is_bridge[outaged] & (np.abs(elsewhere) > SINGULAR)
         transfer[each, outaged] = -elsewhere
         return np.asarray(transfer.T / np.where(defined, elsewhere, np.nan))
+
+
+@lru_cache(maxsize=4)
+def series_susceptance_pu(grid: Grid) -> Floats:
+    """Per branch, whether or not it is in service."""
+    return np.asarray(
+        1 / (np.where(grid.branches.x_pu == 0, LEAST_REACTANCE_PU, grid.branches.x_pu) * grid.branches.tap)
+    )
 
 
 def _solve_transfer(factors: Factors, source: int, sink: int) -> Floats:

@@ -34,25 +34,19 @@ class Scanner:
         self.singles = singles = Singles(network)
         self._same_column = (singles.source == table.singles.source) & (singles.sink == table.singles.sink)
         self._same_row = network.topology.branch_on & ~network.differs_from(table.singles.network)
-        self._idle = np.flatnonzero(singles.source < 0)
-        u, v = network.across(network.inverse.left), self._at_columns(network.inverse.right)
+        u, v = table.to_rows @ network.inverse.left.T, table.to_columns @ network.inverse.right.T
+        u[np.flatnonzero(~self._same_row)], v[np.flatnonzero(~self._same_column)] = 0.0, 0.0
         self.detour = 1 - self._own_factors(u, v)
         """Per column, 1 - T_cc."""
         self.singular: Bools = np.abs(self.detour) < SINGULAR
-        self._u, self._v = _separated(u * self._same_row, v * self._same_column, table.size_mw)
-
-    def _at_columns(self, angles: Floats) -> Floats:
-        values, count = angles.take(self.singles.source, axis=1), self.singles.branch_count
-        values[:, :count] -= angles.take(self.singles.sink[:count], axis=1) * self.singles.meshed
-        values[:, self._idle] = 0.0
-        return values
+        self._u, self._v = _separated(u, v, table.size_mw)
 
     def _own_factors(self, u: Floats, v: Floats) -> Floats:
         singles, count = self.singles, self.singles.branch_count
         own = np.zeros(len(singles.source))
         if not self.table.has_limits:
             return own
-        own[:count] = (self.table.own_factor[:count] - np.einsum("kl,kl->l", u, v[:, :count])) * singles.meshed
+        own[:count] = (self.table.own_factor[:count] - np.einsum("lk,lk->l", u, v[:count])) * singles.meshed
         new = np.flatnonzero(singles.meshed & ~self._same_column[:count])
         angles = self.network.transfer_angles(singles.source[new], singles.sink[new])
         own[new] = self.network.across(angles, new).diagonal()
@@ -62,30 +56,41 @@ class Scanner:
         """The pairs above the level among the wanted columns, and how many solves a new table would have saved."""
         rows = np.flatnonzero(self.network.topology.branch_on & np.isfinite(level_mw))
         size_mw = size_mw * wanted
-        solved = ~self._same_column & (size_mw != 0) & (len(rows) > 0)
+        solved = wanted & ~self._same_column & (len(rows) > 0) & (size_mw != 0)
         known_mw = size_mw * ~solved
-        shift = np.abs(self._v * known_mw).max(axis=1, initial=0.0) @ np.abs(self._u.take(rows, axis=1))
+        shift = self._largest_shift(rows, known_mw)
         headroom = level_mw[rows] - np.abs(flow_mw[rows])
-        dropped = np.where(self._same_row[rows], self.table.dropped_mw[rows], np.inf)
-        outliers, growth = _outliers(np.abs(known_mw) / self.table.size_mw, (headroom - shift) / (dropped + 1e-30))
+        room, dropped = headroom - shift, np.where(self._same_row[rows], self.table.dropped_mw[rows], np.inf)
+        outliers, growth = _outliers(np.abs(known_mw) / self.table.size_mw, room / (dropped + 1e-30))
         solved[outliers], known_mw[outliers] = True, 0.0
-        clear = headroom - shift > growth * dropped
+        clear = room > growth * dropped
+        tried = clear & (room <= growth * self.table.largest_mw[rows] * (1 + 1e-6))
         parts = [
-            self._from_table(rows[clear], (headroom - shift)[clear] / growth, flow_mw, known_mw, level_mw),
-            *self._whole_columns(rows[clear], np.flatnonzero(solved), flow_mw, size_mw, level_mw),
-            *self._whole_rows(rows[~clear], flow_mw, size_mw, np.where(wanted, 1.0, np.nan), level_mw),
+            self._from_table(rows[tried], room[tried] / growth, shift[tried], flow_mw, known_mw, level_mw),
+            *self._whole_columns(rows, np.flatnonzero(solved), flow_mw, size_mw, level_mw),
+            *self._whole_rows(rows[~clear], flow_mw, np.where(wanted & ~solved, size_mw, np.nan), level_mw),
         ]
-        branch, column, value = joined_pairs(parts)
-        keep = self.singles.carries(branch, column)
         avoidable = np.count_nonzero(solved) + np.count_nonzero(~clear & (headroom > 0.005 * level_mw[rows]))
-        return (branch[keep], column[keep], value[keep]), int(avoidable)
+        return joined_pairs(parts), int(avoidable)
 
-    def _from_table(self, rows: Ints, effect_mw: Floats, flow_mw: Floats, size_mw: Floats, level_mw: Floats) -> Pairs:
+    def _largest_shift(self, rows: Ints, size_mw: Floats) -> Floats:
+        """Per row, a bound on what the low-rank term adds to the effect of any outage."""
+        shift = np.zeros(len(rows))
+        for u, v in zip(self._u, self._v, strict=True):
+            shift += np.abs(u[rows]) * np.abs(v * size_mw).max(initial=0.0)
+        return shift
+
+    def _from_table(
+        self, rows: Ints, effect_mw: Floats, shift_mw: Floats, flow_mw: Floats, size_mw: Floats, level_mw: Floats
+    ) -> Pairs:
         counts, entries = self.table.above(rows, effect_mw)
-        branch, column, factor = np.repeat(rows, counts), self.table.column[entries], self.table.factor[entries]
-        factor -= np.einsum("ke,ke->e", self._u.take(branch, axis=1), self._v.take(column, axis=1))
-        value = np.abs(flow_mw[branch] + factor * size_mw[column])
-        over = value > level_mw[branch]
+        branch, column = np.repeat(rows, counts), self.table.column[entries]
+        value = flow_mw[branch] + self.table.factor[entries] * size_mw[column]
+        near = np.flatnonzero(np.abs(value) >= np.repeat(level_mw[rows] - shift_mw, counts))
+        branch, column = branch[near], column[near]
+        term = np.einsum("ke,ke->e", self._u.take(branch, axis=1), self._v.take(column, axis=1))
+        value = np.abs(value[near] - term * size_mw[column])
+        over = (value > level_mw[branch]) & self.singles.carries(branch, column)
         return branch[over], column[over], value[over]
 
     def _whole_columns(
@@ -94,18 +99,18 @@ class Scanner:
         for block in _blocks(columns):
             angles = self.network.transfer_angles(self.singles.source[block], self.singles.sink[block])
             value = np.abs(flow_mw[rows] + self.network.across(angles, rows) * size_mw[block, None])
-            column, row = np.nonzero(value > level_mw[rows])
-            yield rows[row], block[column], value[column, row]
+            column, row = np.divmod(np.flatnonzero(value > level_mw[rows]), len(rows))
+            kept = self.singles.carries(rows[row], block[column])
+            yield rows[row[kept]], block[column[kept]], value[column[kept], row[kept]]
 
-    def _whole_rows(
-        self, rows: Ints, flow_mw: Floats, size_mw: Floats, mask: Floats, level_mw: Floats
-    ) -> Iterator[Pairs]:
-        network, size_mw = self.network, size_mw * mask
+    def _whole_rows(self, rows: Ints, flow_mw: Floats, size_mw: Floats, level_mw: Floats) -> Iterator[Pairs]:
+        """Columns whose size is NaN are left out."""
+        network = self.network
         for block in _blocks(rows):
             angles = network.transfer_angles(network.topology.from_bus[block], network.topology.to_bus[block])
-            values = self._at_columns(angles * network.susceptance_pu[block, None])
-            for row, value in zip(block, np.abs(values * size_mw + flow_mw[block, None]), strict=True):
-                columns = np.flatnonzero(value > level_mw[row])
+            for row, turn in zip(block, angles * network.susceptance_pu[block, None], strict=True):
+                value = np.abs(self.table.to_columns @ turn * size_mw + flow_mw[row])
+                columns = np.flatnonzero((value > level_mw[row]) & self.singles.survived_by(row))
                 yield np.full(len(columns), row), columns, value[columns]
 
 
@@ -128,14 +133,14 @@ def _outliers(growth: Floats, bearable: Floats) -> tuple[Ints, float]:
 
 
 def _separated(u: Floats, v: Floats, size_mw: Floats) -> tuple[Floats, Floats]:
-    """The same product U^T V, in the basis of its singular vectors, where its terms do not cancel each other."""
-    if len(u) < 2:
-        return u, v
-    weighted = v * size_mw
-    values, vectors = np.linalg.eigh(weighted @ weighted.T)
+    """The terms of u v^T as rows, in the basis of its singular vectors, where they do not cancel each other."""
+    if u.shape[1] < 2:
+        return u.T, v.T
+    weighted = v * size_mw[:, None]
+    values, vectors = np.linalg.eigh(weighted.T @ weighted)
     scale = np.sqrt(np.maximum(values, 1e-12 * values[-1] + 1e-30))
-    turn = np.linalg.eigh((vectors * scale).T @ (u @ u.T) @ (vectors * scale))[1]
-    return ((vectors * scale) @ turn).T @ u, ((vectors / scale) @ turn).T @ v
+    turn = np.linalg.eigh((vectors * scale).T @ (u.T @ u) @ (vectors * scale))[1]
+    return ((vectors * scale) @ turn).T @ u.T, ((vectors / scale) @ turn).T @ v.T
 
 
 def _blocks(numbers: Ints) -> list[Ints]:

@@ -102,6 +102,13 @@ class Singles:
             (rows != columns) & ((position < self._dead_start[columns]) | (position >= self._dead_stop[columns]))
         )
 
+    def survived_by(self, row: int) -> Bools:
+        """As `carries`, for one branch and all columns."""
+        position = self.network.bridges.position[self.network.topology.from_bus[row]]
+        survived = (position < self._dead_start) | (position >= self._dead_stop)
+        survived[row] = False
+        return np.asarray(survived)
+
     def losses(self, flow: DcFlow) -> Losses:
         """What `loss_between` would find for each column."""
         topology, grid = self.network.topology, flow.snapshot.grid

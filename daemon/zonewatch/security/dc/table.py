@@ -9,17 +9,21 @@ from __future__ import annotations
 
 import numpy as np
 
+from zonewatch.faults.inverse import entries_by_columns, inverse_entries
 from zonewatch.grid.arrays import Floats, Ints
-from zonewatch.security.dc.blocks import BlockSolver
+from zonewatch.security.dc.blocks import BLOCK, BlockSolver, transfers
 from zonewatch.security.dc.flow import DcFlow
 from zonewatch.security.dc.network import SINGULAR
 from zonewatch.security.dc.singles import Singles
 
-_BLOCK = 96
 _KEPT_SHARE_OF_HEADROOM = 0.1
 _LEAST_HEADROOM_SHARE = 0.01
 _MOST_ENTRIES = 12_000_000
 _KEY_SPAN = 200.0
+_SMALL_DETOUR = 1e-3
+"""Below this, 1 - T_cc from entries of the inverse has lost too many digits, and is solved for."""
+_MOST_COLUMNS = 200
+_MOST_BLOCKS = 100_000
 
 
 class FactorTable:
@@ -27,16 +31,25 @@ class FactorTable:
         """`level_mw` is the flow of each branch above which an outage is of interest; infinite for none."""
         self.singles = singles
         self.solver = BlockSolver(singles.network.inverse.base.lu)
+        self._blocks: dict[tuple[int, ...], Floats] = {}
+        network, ones = singles.network, np.ones(len(singles.source))
+        topology, size = network.topology, len(network.topology.bus_of)
+        self.to_rows = transfers(size, topology.from_bus, topology.to_bus, network.susceptance_pu).T
+        self.to_columns = transfers(size, singles.source, singles.sink, ones).T
+        """These turn angles per bus into flows per branch, and into angles from each source to its sink."""
         self.has_limits = bool(np.isfinite(level_mw).any())
         self.own_factor = self._own_factors(np.flatnonzero(singles.meshed & self.has_limits))
         """Per column, T_cc of a meshed branch, and otherwise 0."""
         self.size_mw = self._sizes(flow)
         """Per column, the size that its effects were worked out for."""
+        self._to_effects = self.solver.differences(singles.source, singles.sink, self.size_mw)
         self.dropped_mw = np.full(len(level_mw), np.inf)
         """Per branch, a bound on the effects that are not kept."""
-        rows = np.flatnonzero(singles.network.topology.branch_on & np.isfinite(level_mw))
+        rows = np.flatnonzero(topology.branch_on & np.isfinite(level_mw))
         headroom = np.maximum(level_mw - np.abs(flow.series_mw), _LEAST_HEADROOM_SHARE * level_mw)
-        share = _MOST_ENTRIES * _BLOCK // max(len(rows), 1)
+        share = _MOST_ENTRIES * BLOCK // max(len(rows), 1)
+        self.largest_mw = np.zeros(len(level_mw))
+        """Per branch, its largest effect of all."""
         parts = [self._entries(block, _KEPT_SHARE_OF_HEADROOM * headroom[block], share) for block in _blocks(rows)]
         self._key, self.column, self.factor = map(np.concatenate, zip(*parts, strict=True))
         self._start = np.searchsorted(self._key, _KEY_SPAN * (np.arange(len(level_mw)) - 0.5))
@@ -46,18 +59,36 @@ class FactorTable:
         counts = np.searchsorted(self._key, _key(rows, effect_mw * (1 - 1e-6)), side="right") - self._start[rows]
         return counts, np.arange(counts.sum()) + np.repeat(self._start[rows] - (np.cumsum(counts) - counts), counts)
 
-    def angles(self, rows: Ints) -> Floats:
+    def inverse_blocks(self, groups: list[tuple[int, ...]]) -> list[Floats]:
+        """The inverse at the rows and columns of each group of buses. They are remembered."""
+        known = self._blocks if len(self._blocks) < _MOST_BLOCKS else {}
+        if missing := [group for group in dict.fromkeys(groups) if group not in known]:
+            pairs = [(a, b) for group in missing for a in group for b in group]
+            i, j = np.maximum(np.array(pairs, dtype=np.intp), 0).reshape(-1, 2).T
+            entries = np.split(self._inverse_at(i, j), np.cumsum([len(group) ** 2 for group in missing])[:-1])
+            known = known | {it: z.reshape(len(it), len(it)) for it, z in zip(missing, entries, strict=True)}
+        self._blocks = known
+        return [known[group] for group in groups]
+
+    def _inverse_at(self, i: Ints, j: Ints) -> Floats:
+        method = inverse_entries if len(np.unique(j)) > _MOST_COLUMNS else entries_by_columns
+        return method(self.singles.network.inverse.base, i, j).real
+
+    def _angles(self, rows: Ints) -> Floats:
         """By symmetry, a branch's shift factors are the angles for a transfer of b between its ends."""
-        network = self.singles.network
-        topology = network.topology
-        return self.solver.transfers(topology.from_bus[rows], topology.to_bus[rows], network.susceptance_pu[rows])
+        return self.solver.solve(self.to_rows[rows].T)
 
     def _own_factors(self, rows: Ints) -> Floats:
-        singles, place = self.singles, self.solver.place
+        """T_cc = b (Z_ii + Z_jj - 2 Z_ij)."""
+        singles = self.singles
+        buses, (i, j) = np.arange(len(singles.network.topology.bus_of)), (singles.source[rows], singles.sink[rows])
         own = np.zeros(len(singles.source))
-        for block in _blocks(rows):
-            angles, each = self.angles(block), np.arange(len(block))
-            own[block] = angles[place[singles.source[block]], each] - angles[place[singles.sink[block]], each]
+        if len(rows):
+            diagonal, between = np.split(self._inverse_at(np.append(buses, i), np.append(buses, j)), [len(buses)])
+            own[rows] = singles.network.susceptance_pu[rows] * (diagonal[i] + diagonal[j] - 2 * between)
+        for block in _blocks(rows[np.abs(1 - own[rows]) < _SMALL_DETOUR]):
+            across = self.solver.differences(singles.source[block], singles.sink[block], np.ones(len(block)))
+            own[block] = (across @ self._angles(block)).diagonal()
         return own
 
     def _sizes(self, flow: DcFlow) -> Floats:
@@ -67,22 +98,18 @@ class FactorTable:
         return np.asarray((lost + typical / 2) / np.maximum(np.abs(1 - self.own_factor), SINGULAR))
 
     def _entries(self, rows: Ints, least_mw: Floats, most: int) -> tuple[Floats, Ints, Floats]:
-        singles, place = self.singles, self.solver.place
-        angles = self.angles(rows)
-        factors = angles[place[singles.source]]
-        factors -= angles[place[singles.sink]]
-        factors[rows, np.arange(len(rows))] = 0.0
-        effect = np.abs(factors)
-        effect *= self.size_mw[:, None]
-        while np.count_nonzero(kept := effect > least_mw) > most:
+        effect = self._to_effects @ self._angles(rows)
+        effect[rows, np.arange(len(rows))] = 0.0
+        negative, effect = np.signbit(effect), np.abs(effect, out=effect)
+        while len(entries := np.flatnonzero(effect > least_mw)) > most:
             least_mw = 2 * least_mw
-        entries = np.flatnonzero(kept)
         column, each = np.divmod(entries, max(len(rows), 1))
-        key = _key(rows[each], effect.ravel()[entries])
-        effect.ravel()[entries] = 0.0
-        self.dropped_mw[rows] = effect.max(axis=0, initial=0.0)
-        order = np.argsort(key)
-        return key[order], column[order], factors.ravel()[entries[order]]
+        kept_mw, effect[column, each] = effect[column, each], 0.0
+        self.largest_mw[rows] = self.dropped_mw[rows] = effect.max(axis=0, initial=0.0)
+        np.maximum.at(self.largest_mw, rows[each], kept_mw)
+        key = _key(rows[each], kept_mw)
+        factor, order = np.where(negative[column, each], -kept_mw, kept_mw) / self.size_mw[column], np.argsort(key)
+        return key[order], column[order], factor[order]
 
 
 def _key(rows: Ints, effect_mw: Floats) -> Floats:
@@ -91,4 +118,4 @@ def _key(rows: Ints, effect_mw: Floats) -> Floats:
 
 
 def _blocks(rows: Ints) -> list[Ints]:
-    return np.split(rows, range(_BLOCK, len(rows), _BLOCK))
+    return np.split(rows, range(BLOCK, len(rows), BLOCK))
