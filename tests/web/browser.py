@@ -8,7 +8,6 @@ from tests.support.places import need_tool
 
 FLAGS = [
     "--disable-gpu",
-    "--disable-lcd-text",
     "--disable-quic",
     "--no-first-run",
     "--disable-background-networking",

@@ -1,9 +1,11 @@
 """Makes docs/images/page.png from the demo: python -m tests.web.screenshot"""
 
+import io
 import os
 import subprocess
 import sys
 
+from PIL import Image
 from playwright.sync_api import expect
 
 from tests.support.broker import free_port, listens, wait_until
@@ -22,6 +24,9 @@ if __name__ == "__main__":
                 expect(page.locator("#next")).to_contain_text("Redispatch")
                 expect(page.locator("#list")).to_contain_text("has tripped")
                 expect(page.locator("#detail .advice-box")).to_be_visible()
-                page.screenshot(path=ROOT / "docs" / "images" / "page.png")
+                picture = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
         finally:
             demo.terminate()
+    picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=2).save(
+        ROOT / "docs" / "images" / "page.png", optimize=True
+    )

@@ -25,11 +25,12 @@ Flows = tuple[Bools, Floats, Floats]
 
 
 class Diagrams:
-    """Those of one site. The fast lane is asked once for each verdict, however many pages are open."""
+    """The fast lane is asked, and each is drawn, once for a verdict, however many pages are open."""
 
     def __init__(self, site: Site) -> None:
         self.site, self.atlas = site, Atlas(site.grid)
         self._asked: tuple[Message, asyncio.Task[Flows | None]] | None = None
+        self._one_drawing = asyncio.Lock()
         self._drawn_for: tuple[object, ...] = ()
         self._drawn: dict[str, bytes] = {}
 
@@ -38,24 +39,26 @@ class Diagrams:
         security = self.site.desk.bulletin.standing.get("security")
         if focus and not self.atlas.buses_of(focus):
             raise InputError(f"the grid has no element {focus[:100]!r}")
-        focus = focus or next(name for name in (*_of_interest(security), self.atlas.hub) if self.atlas.buses_of(name))
-        sheet = await asyncio.to_thread(self.atlas.sheet, self.atlas.buses_of(focus))
+        focus = focus or next(filter(self.atlas.buses_of, _of_interest(security)), self.atlas.hub)
         flows = await self._flows(security) if security else None
-        drawn_for = changes, self.site.intake.revision, self._asked, flows is None
-        if drawn_for != self._drawn_for or len(self._drawn) >= _MOST_KEPT:
-            self._drawn_for, self._drawn = drawn_for, {}
-        if focus not in self._drawn:
-            head: Message = {"focus": focus, "whole": self.atlas.is_whole, "bus_count": len(self.site.grid.buses)}
-            head["revision"] = security["revision"] if security and flows else None
-            self._drawn[focus] = to_json(head | _Drawing(self.site, self.atlas, sheet, flows).record()).encode()
-        return self._drawn[focus]
+        drawn_for = changes, self.site.intake.topology_revision, self._asked, flows is None
+        async with self._one_drawing:
+            if drawn_for != self._drawn_for or len(self._drawn) >= _MOST_KEPT:
+                self._drawn_for, self._drawn = drawn_for, {}
+            if focus not in self._drawn:
+                sheet = await asyncio.to_thread(self.atlas.sheet, self.atlas.buses_of(focus))
+                head: Message = {"focus": focus, "whole": self.atlas.is_whole, "bus_count": len(self.site.grid.buses)}
+                head["revision"] = security["revision"] if security and flows else None
+                self._drawn[focus] = to_json(head | _Drawing(self.site, self.atlas, sheet, flows).record()).encode()
+            return self._drawn[focus]
 
     async def _flows(self, security: Message) -> Flows | None:
         """None where the lane fails or hangs: breaker states are worth showing without flows."""
         if self._asked is None or self._asked[0] is not security:
             self._asked = security, asyncio.create_task(self._ask())
         task = self._asked[1]
-        await asyncio.wait([task], timeout=_FLOWS_WAIT_S)
+        if not task.done():
+            await asyncio.wait([task], timeout=_FLOWS_WAIT_S)
         return task.result() if task.done() else None
 
     async def _ask(self) -> Flows | None:

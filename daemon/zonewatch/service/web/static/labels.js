@@ -56,7 +56,8 @@ export class Labels {
       const isOff = ({ x, y }) => x < width / 2 || x > this.width - width / 2 || y < HEIGHT_PX / 2 || y > this.height - HEIGHT_PX / 2;
       const costOf = (spot) => this.#cells(spot, width - 2, HEIGHT_PX - 4).reduce((sum, cell) => sum + (this.#cost.get(cell) ?? 0), 0);
       const [best] = spots(width).map((spot, n) => ({ ...spot, cost: costOf(spot) + n / 2 + (isOff(spot) ? 9 * SOLID : 0) })).sort((a, b) => a.cost - b.cost);
-      if (rank > 0 && best.cost >= (rank === 1 ? 3 : 1) * SOLID) return null;
+      // A figure that lies across another line would be read as that line's.
+      if (rank > 0 && best.cost >= (rank === 1 ? 3 * SOLID : 6 * LINE)) return null;
       this.block(best, width, HEIGHT_PX - 2);
       return svg("g", { class: `label ${style}` },
         style.includes("tag") && svg("rect", { x: best.x - width / 2, y: best.y - 8, width, height: 16, rx: 3 }),

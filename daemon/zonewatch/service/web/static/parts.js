@@ -63,7 +63,7 @@ export const placeOf = (row) => (row.kind?.endsWith("voltage") ? `bus:${row.elem
 export function violations(rows, { now, total } = {}) {
   const cells = rows.map((row) => {
     const digits = row.unit === "pu" ? 3 : 0;
-    const share = row.unit === "pu" ? words(row.kind).split(" ")[0] : `${fixed(row.loading_pct ?? (100 * row.value) / row.limit)}%`;
+    const share = row.unit === "pu" ? `too ${row.kind.split("_")[0]}` : `${fixed(row.loading_pct ?? (100 * row.value) / row.limit)}%`;
     return [
       link("at", placeOf(row), placeOf(row).replace(/^bus:/, "bus ")),
       ...(now ? [row.contingency ? link("outage", row.contingency) : h("b", null, now)] : []),

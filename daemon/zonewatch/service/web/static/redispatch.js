@@ -5,7 +5,7 @@ import { href, live } from "./live.js";
 import { counted, fixed, flag, link, name, note, notes, sentence, signed, table, time, trust, violations } from "./parts.js";
 
 const AC_VERDICTS = {
-  agrees: "The AC flow finds no overload afterwards. Voltages are not its aim.",
+  agrees: "The AC flow finds no overload afterwards in the cases that it checked. Voltages are not its aim.",
   disagrees: "The AC flow finds overloads that remain.",
   unsolved: "The AC flow has no solution for some case.",
   unchecked: "It has not been checked in AC.",
@@ -78,7 +78,7 @@ export function remedyFor(id) {
     plan && [h("h4", null, "Then, if it happens"), stepsView(plan)],
     !plan && unlisted > 0 && note(`It may also need one of ${counted(unlisted, "smaller plan")}, which would be given when it happens.`),
     advice.status !== "secure" && h("p", null, flag(advice.status), " Some limits stay violated even so."),
-    note(AC_VERDICTS[advice.ac.verdict]),
+    advice.ac.verdict !== "agrees" && note(AC_VERDICTS[advice.ac.verdict]),
     whole,
   ];
 }

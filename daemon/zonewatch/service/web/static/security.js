@@ -16,9 +16,9 @@ const AC_STATUS = {
 
 const contingency = new Resource("contingency");
 
-function worstView({ worst, violated_elements: total, contingencies }) {
+function worstView({ worst, violated_elements: total, contingencies }, allClear) {
   const outages = Object.entries(contingencies ?? {}).filter(([, count]) => count).map(([status, count]) => `${count} ${status}`);
-  return [violations(worst, { now: "now", total }) ?? h("p", null, "No limit is violated."), outages.length > 0 && note(`Outages: ${outages.join(", ")}.`)];
+  return [violations(worst, { now: "now", total }) ?? h("p", null, allClear), outages.length > 0 && note(`Outages: ${outages.join(", ")}.`)];
 }
 
 export function securityView() {
@@ -31,10 +31,10 @@ export function securityView() {
   return [
     h("h2", null, "Worst limits, now and after one outage"),
     h("h3", null, "Linear screening (DC)"),
-    security.violation_count === null ? failure("the screening has no result") : worstView(security),
+    security.violation_count === null ? failure("the screening has no result") : worstView(security, "No branch that has a rating is overloaded."),
     notes(security.notes),
     h("h3", null, "AC check, with voltages"),
-    ac.status === "ok" ? worstView(ac) : h("p", null, flag(ac.status), " ", AC_STATUS[ac.status]),
+    ac.status === "ok" ? worstView(ac, "No limit is violated.") : h("p", null, flag(ac.status), " ", AC_STATUS[ac.status]),
     h("h3", null, "Breakers off their normal state"),
     h("p", null, moved.length ? joined(moved.slice(0, MOST_BREAKERS).map((id) => link("at", id))) : "None.",
       moved.length > MOST_BREAKERS && ` and ${moved.length - MOST_BREAKERS} more`),
