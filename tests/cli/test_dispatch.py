@@ -80,3 +80,9 @@ def test_running_out_of_time_exits_with_1_and_advises_nothing(cli):
 def test_bad_flags(cli, flags, complaint):
     ran = cli("dispatch", DEMO_SITE, *flags)
     assert (ran.code, ran.out) == (2, "") and complaint in ran.err
+
+
+def test_the_saving_and_the_plot_do_not_hide_what_a_plan_sheds(cli, tmp_path):
+    out = cli("dispatch", DEMO_SITE, "--compare", "--shedding", "all", "--ac", "off", "--plot", tmp_path / "a.svg").out
+    assert "over II, but a plan sheds up to " in " ".join(out.split())
+    assert "Shed by a plan" in (tmp_path / "a.svg").read_text()

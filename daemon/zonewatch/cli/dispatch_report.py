@@ -20,6 +20,12 @@ _COLOURS = {"base": "#8a94a0", "preventive": "#b5402f", "corrective": "#3b6ea5"}
 _MOVES = {"id": "Unit", "name": "Name", "from_mw": "From MW", "p_mw": "To MW", "change_mw": "Change MW:+.2f"}
 _LIMITS = {"element": "Element", "contingency": "After outage", "value": "Value", "limit": "Limit", "unit": "Unit"}
 _VOLTAGES = _LIMITS | {"element": "Bus", "value": "Value:.4f", "limit": "Limit:.4f"}
+_PANELS = {
+    "deviation_mw": "Moved now, MW",
+    "shed_mw": "Shed now, MW",
+    "planned_shed_mw": "Shed by a plan, MW",
+    "cost": "Cost per hour",
+}
 _UNITS_DRAWN = 16
 _MOVES_SHOWN = 8
 
@@ -113,7 +119,9 @@ def _saving(results: Sequence[Dispatch]) -> str:
         parts.append(f"{saving['shed_mw']:,.2f} MW of shedding now")
     elif saving["cost"] is not None and preventive.cost:
         parts.append(f"{saving['cost']:,.2f} per hour ({100 * saving['cost'] / abs(preventive.cost):.1f}%)")
-    return f"III saves {' and '.join(parts)} over II."
+    later_mw = results[2].planned_shed_mw
+    later = f", but a plan sheds up to {later_mw:,.2f} MW" if later_mw >= 0.005 else ""
+    return f"III saves {' and '.join(parts)} over II{later}."
 
 
 def _outputs(results: Sequence[Dispatch]) -> list[Record]:
@@ -128,10 +136,9 @@ def _outputs(results: Sequence[Dispatch]) -> list[Record]:
 
 def plot(results: Sequence[Dispatch], grid_name: str, path: Path) -> None:
     figure = import_extra("matplotlib.figure", "plots").Figure((13, 4.6), layout="constrained")
-    panels = {"deviation_mw": "Moved now, MW", "shed_mw": "Shed now, MW", "cost": "Cost per hour"}
     panels = {
         name: title
-        for name, title in panels.items()
+        for name, title in _PANELS.items()
         if name == "deviation_mw" or any(getattr(r, name) for r in results)
     }
     units, *others = figure.subplots(1, 1 + len(panels), width_ratios=[3, *[1] * len(panels)])

@@ -11,6 +11,7 @@ from tests.support.places import DEMO_SITE
 from zonewatch.grid.readers import read_grid
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.inputs.jsontext import to_json
+from zonewatch.security.ac.assessment import assess
 from zonewatch.security.ac.options import AcOptions
 from zonewatch.security.dc.engine import DcEngine
 from zonewatch.security.dispatch.advice import advise
@@ -129,3 +130,39 @@ def test_the_reserve_is_given_up_before_load_is_shed():
     snapshot, options = Snapshot.normal(grid), DispatchOptions(strategy="base", ac_rounds=0)
     advice = advise(DcEngine(snapshot, SecurityOptions()), snapshot, options, AcOptions())
     assert (advice.dispatch.status, advice.dispatch.shed_mw) == ("secure", 0)
+
+
+def reactive_grid(lines, load_mw=95):
+    """95 MW and 40 Mvar are within a rating of 100 in DC, and beyond it in AC."""
+    grid = changed(drawn(lines, [(1, load_mw, 300), (2, 0, 100)], {2: load_mw}), loads={"q_mvar": 40})
+    return Snapshot.normal(changed(grid, generators={"q_min_mvar": [-99, 0], "q_max_mvar": [99, 0]}))
+
+
+def advice_with_ac(snapshot, previous=None, **options):
+    screening = assess(snapshot, SecurityOptions(generator_outages=False), AcOptions()).screening
+    engine, options = DcEngine(snapshot, SecurityOptions()), DispatchOptions(**options)
+    return advise(engine, snapshot, options, AcOptions(), previous, ac_screening=screening)
+
+
+@pytest.mark.parametrize("count", [1, 2], ids=["now", "after an outage"])
+def test_an_overload_that_only_ac_sees_gets_a_remedy(count):
+    snapshot = reactive_grid([(1, 2, 0.01, 100)] * count)
+    assert advise(DcEngine(snapshot, SecurityOptions()), snapshot, DispatchOptions(), AcOptions()) is None
+    record = advice_with_ac(snapshot, strategy="preventive").record()
+    assert (record["status"], record["ac"]["verdict"]) == ("secure", "agrees")
+    assert [row["unit"] for row in record["relieves"]] == ["MVA"] * count
+    # 98 MVA with 41 Mvar at the sending end leave 89 MW.
+    assert record["deviation_mw"] == pytest.approx(2 * (95 - 89), abs=0.6)
+    assert advice_with_ac(followed(snapshot, record), strategy="preventive") is None
+
+
+def test_advice_for_an_ac_overload_stands_until_ac_is_clearly_within_the_limit():
+    lines = [(1, 2, 0.01, 100)]
+    first = advice_with_ac(reactive_grid(lines, 92))
+    assert advice_with_ac(reactive_grid(lines, 91)) is None
+    assert advice_with_ac(reactive_grid(lines, 91), first) is first
+    assert advice_with_ac(reactive_grid(lines, 88), first) is None
+
+
+def test_an_ac_overload_after_an_outage_that_is_not_listed_gets_no_advice():
+    assert advice_with_ac(reactive_grid([(1, 2, 0.01, 100)] * 2), strategy="base") is None

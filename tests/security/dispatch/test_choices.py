@@ -135,3 +135,31 @@ def test_the_preventive_cost_equals_pypsas():
     assert result.status == "secure"
     assert result.cost > 1.01 * dispatched(grid, strategy="base", objective="cost").cost
     assert result.cost == pytest.approx(pypsa_preventive(grid), rel=1e-7)
+
+
+@pytest.mark.parametrize("strategy", ["base", "preventive", "corrective"])
+def test_the_least_bad_dispatch_keeps_the_reference_above_its_minimum(strategy):
+    result = dispatched(star(p_min_mw=[150, 0, 0]), strategy=strategy)
+    assert [unit["p_mw"] for unit in result.generators] == pytest.approx([150, 50, 0])
+    assert [(row["element"], row["excess_mw"]) for row in result.remaining] == [("1-4-1", pytest.approx(30))]
+
+
+@pytest.mark.parametrize(("strategy", "p_mw"), [("preventive", 300), ("corrective", 325.97)])
+def test_no_dispatch_and_no_plan_takes_the_reference_below_its_minimum_to_relieve_branches(strategy, p_mw):
+    """Either of its two lines carries 200 MW, and it cannot give less than 300."""
+    result = dispatched(changed(three_buses(), generators={"p_min_mw": [300, 0]}), strategy=strategy)
+    assert (result.status, result.generators[0]["p_mw"]) == ("insecure", pytest.approx(p_mw, abs=0.01))
+    assert {row["kind"] for row in result.remaining} == {"overload"}
+    assert max(row["excess_mw"] for row in result.remaining) == pytest.approx(100, abs=1e-3)
+
+
+def test_a_reference_passes_its_minimum_only_as_far_as_the_balance_needs():
+    result = dispatched(star(p_min_mw=[190, 40, 0]))
+    assert [unit["p_mw"] for unit in result.generators] == pytest.approx([160, 40, 0])
+    assert (result.status, result.shed_mw) == ("insecure", 0)
+    assert any(note.endswith("are moved back: 1") for note in result.notes)
+
+
+def test_crossed_limits_are_bad_input():
+    with pytest.raises(InputError, match="G2-1: its least power, 60 MW, is above its greatest, 50 MW"):
+        dispatched(star(p_min_mw=[0, 60, 0]))

@@ -74,9 +74,18 @@ def check_ac(
     return AcCheck(verdict, solved - 1, overloads, voltages, tuple(unsolved), losses_mw, notes), most_mw
 
 
+def present_loading_pct(problem: Problem, options: AcOptions, number: int) -> Floats:
+    """Per branch, in AC, at the present dispatch and after this outage. NaN where there is no solution."""
+    case, limits = problem.case(number), problem.engine.limits
+    flow = solve_flow(case.snapshot(problem.controls.no_change()), options)
+    mva = np.abs(flow.end_mva).reshape(2, -1).max(axis=0)
+    return np.asarray(100 * mva / (limits.normal_mva, limits.emergency_mva)[case.stage])
+
+
 def _most_loaded(problem: Problem, answer: Answer) -> list[int]:
-    """Each branch's worst outage, worst first; then the others that have plans; then the rest."""
+    """Those known to overload in AC; each branch's worst outage, worst first; those that have plans; the rest."""
     worst = problem.screen(answer.change_mw, problem.bounds).worst_after.contingency
+    worst = np.append(problem.in_ac.contingency, worst)
     order = dict.fromkeys([*worst[worst != BASE_CASE].tolist(), *answer.steps, *range(len(problem.outages))])
     return list(order)[: problem.options.ac_outages]
 

@@ -13,7 +13,7 @@ from zonewatch.security.ac.options import AcOptions
 from zonewatch.security.dc.engine import DcEngine
 from zonewatch.security.dc.flow import dc_flow
 from zonewatch.security.dc.network import DcNetwork
-from zonewatch.security.dispatch.ac_check import check_ac
+from zonewatch.security.dispatch.ac_check import check_ac, present_loading_pct
 from zonewatch.security.dispatch.controls import Controls
 from zonewatch.security.dispatch.options import DispatchOptions
 from zonewatch.security.dispatch.problem import Answer, Problem
@@ -24,6 +24,8 @@ from zonewatch.security.dispatch.wording import Record, actions, beyond, shed_re
 from zonewatch.security.limits import Limits, branch_limits, exceeds
 from zonewatch.security.options import SecurityOptions
 from zonewatch.security.outages import Contingency
+from zonewatch.security.screening import Screening
+from zonewatch.security.violations import BASE_CASE
 
 _MOST_LISTED = 20
 _CARRIED_OUT_SHARE = 0.25
@@ -148,13 +150,17 @@ def advise(
     ac: AcOptions,
     previous: Advice | None = None,
     stop: Callable[[], bool] | None = None,
+    ac_screening: Screening | None = None,
 ) -> Advice | None:
-    """None where no listed outage and no present flow violates a limit; `previous` itself where it still serves."""
+    """None where no listed outage and no present flow violates a limit; `previous` itself where it still serves.
+
+    `ac_screening` is the AC assessment of this snapshot. With it, the overloads that DC does not see get a remedy too.
+    """
     deadline = Deadline(options.time_limit_s, stop)
-    problem = Problem(engine, snapshot, options, allow_present=True)
-    reserve, present = options.reserve_pct / 100, problem.present
+    problem = Problem(engine, snapshot, options, allow_present=True, ac_screening=ac_screening)
+    reserve, violated = options.reserve_pct / 100, len(problem.violated) > 0
     stands = previous is not None and np.array_equal(previous.closed, snapshot.closed)
-    if not len(present.worst) and not (stands and previous and _is_close(problem, previous, reserve / 2)):
+    if not violated and not (stands and previous and _is_close(problem, previous, ac, reserve / 2)):
         return None
     answer, fresh = solve(problem, _with_reserve(problem, reserve), ac, True, deadline)
     if reserve and _harm(fresh) > (False, False, False):
@@ -162,7 +168,7 @@ def advise(
         answer, fresh = exact if _harm(exact[1]) < _harm(fresh) else (answer, fresh)
     if previous and previous.still_serves(problem, fresh, ac, deadline):
         return previous
-    if not len(present.worst):
+    if not violated:
         return None
     planned = {number: problem.outages[number] for number in answer.steps}
     present_mw = _present_mw(problem.controls)
@@ -181,17 +187,24 @@ def _highest_pct(problem: Problem) -> Floats:
     return highest
 
 
-def _is_close(problem: Problem, previous: Advice, band: float) -> bool:
+def _is_close(problem: Problem, previous: Advice, ac: AcOptions, band: float) -> bool:
     """Advice is withdrawn only once its elements are clearly within their limits."""
-    index = problem.flow.snapshot.grid.branches.index
-    rows = [index[row["element"]] for row in previous.dispatch.relieves]
-    return bool((_highest_pct(problem)[:, rows] > 100 * (1 - band)).any())
+    index, relieves = problem.flow.snapshot.grid.branches.index, previous.dispatch.relieves
+    if (_highest_pct(problem)[:, [index[row["element"]] for row in relieves]] > 100 * (1 - band)).any():
+        return True
+    number_of = {None: BASE_CASE, **problem.outages.index}
+    return any(
+        present_loading_pct(problem, ac, number_of[row["contingency"]])[index[row["element"]]] > 100 * (1 - band)
+        for row in relieves
+        if row["unit"] == "MVA" and row["contingency"] in number_of
+    )
 
 
 def _with_reserve(problem: Problem, reserve: float) -> Limits:
     """A branch that stands within the reserve but violates nothing is no reason to move anything."""
     highest, limits = _highest_pct(problem), problem.engine.limits
     share = np.where((highest > 100 * (1 - reserve)) & (highest.max(axis=0) <= 100), 1.0, 1 - reserve)
+    share[:, problem.in_ac.element] = 1 - reserve
     return Limits(*(share * [limits.normal_mva, limits.emergency_mva]))
 
 

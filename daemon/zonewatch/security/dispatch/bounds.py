@@ -16,7 +16,7 @@ from zonewatch.security.limits import TOLERANCE, Limits
 from zonewatch.security.violations import BASE_CASE
 
 NOW, AFTER = 0, 1
-_UNIT_TOLERANCE_MW = 1e-4
+UNIT_TOLERANCE_MW = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class Bounds:
     def of(cls, limits: Limits, controls: Controls) -> Bounds:
         ratings = np.stack([limits.normal_mva, limits.emergency_mva])
         lower, upper = [controls.lowest_mw, controls.p_min_mw], [controls.highest_mw, controls.p_max_mw]
-        tolerance = np.nan_to_num(TOLERANCE * ratings, posinf=0.0), np.full(np.shape(lower), _UNIT_TOLERANCE_MW)
+        tolerance = np.nan_to_num(TOLERANCE * ratings, posinf=0.0), np.full(np.shape(lower), UNIT_TOLERANCE_MW)
         return cls(np.hstack([-ratings, lower]), np.hstack([ratings, upper]), np.hstack(tolerance), ratings.shape[1])
 
     @property

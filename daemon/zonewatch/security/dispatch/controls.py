@@ -23,6 +23,7 @@ _LATER_MOVE_OVER_WEIGHT = 0.02
 _PREFERENCE_STEP, _PREFERENCE_SPAN = 10.0, 1000.0
 _LEAST_WEIGHT_SHARE = 0.01
 _UNBOUNDED_MW = 1e6
+_UNIT_OVER_OVERLOAD = 10.0
 
 
 class Controls:
@@ -36,6 +37,7 @@ class Controls:
         self.movable: Bools = topology.generator_on & generators.dispatchable
         self.units: Ints = np.flatnonzero(self.movable | self.is_reference)
         self._set_ranges(allow_present)
+        self._check_ranges()
         self._choose_loads()
         self.control: Ints = np.concatenate([self.units, self.units, len(generators) + self.loads])
         self.sign: Floats = np.repeat([1.0, -1.0, 1.0], [len(self.units), len(self.units), len(self.loads)])
@@ -66,6 +68,19 @@ class Controls:
         usual = self.options.margin_pct / 100 * np.where(np.isfinite(size), size, np.abs(start))
         margin = np.where(np.isnan(generators.margin_mw), usual, generators.margin_mw) * self.movable
         self._margins_mw = np.append(margin[self.units], (margin * ~generators.must_run)[self.units])
+
+    def _check_ranges(self) -> None:
+        ids, least, most = self.snapshot.grid.generators.id, self.p_min_mw, self.p_max_mw
+        problems = [
+            Problem(
+                f"its least power, {least[row]:g} MW, is above its greatest, {most[row]:g} MW",
+                place=f"generator {ids[row]}",
+                remedy="Correct its limits, or open it with --open.",
+            )
+            for row in np.flatnonzero(self.movable & (least > most))
+        ]
+        if problems:
+            raise InputError(*problems)
 
     def _choose_loads(self) -> None:
         loads, policy = self.snapshot.grid.loads, self.options.shedding
@@ -101,7 +116,7 @@ class Controls:
         scale = max(1.0, _SHED_OVER_WEIGHT * dearest / cheapest)
         self.shed_price: Floats = scale * prices
         """Per load that may be shed."""
-        self.overload_price = float(self.options.overload_weight * scale * highest)
+        self._overload_price = float(self.options.overload_weight * scale * highest)
         self.price_unit = float(dearest)
         weight = self.weight[self.units] / self.weight[self.units].max(initial=1e-6)
         later_shedding = _LATER_SHED_OVER_WEIGHT * np.minimum(
@@ -119,6 +134,25 @@ class Controls:
         ]
         if problems:
             raise InputError(*problems)
+
+    def excess_price(self, quantities: Ints) -> Floats:
+        """Per MW beyond the bound of each quantity. A branch can bear an overload for a while; a unit cannot."""
+        is_unit = quantities >= len(self.snapshot.grid.branches)
+        return self._overload_price * np.where(is_unit, _UNIT_OVER_OVERLOAD, 1.0)
+
+    def reach_mw(self) -> tuple[Floats, Floats]:
+        """Per unit, the least and the greatest change now.
+
+        A reference passes its limits only as far as it must to balance its island, when all else there is at its own.
+        """
+        topology, units = self.snapshot.topology, self.units
+        low, high = ((limit - self.start_mw)[units] for limit in (self.lowest_mw, self.highest_mw))
+        island, count = topology.island[self.bus], len(topology.reference_bus)
+        at, leads = island[units], self.is_reference[units]
+        sheddable = np.bincount(island[len(self.start_mw) + self.loads], self.snapshot.p_mw.loads[self.loads], count)
+        at_most = -np.bincount(at, low * ~leads, count)[at]
+        at_least = -(np.bincount(at, high * ~leads, count) + sheddable)[at]
+        return np.where(leads, np.minimum(low, at_most), low), np.where(leads, np.maximum(high, at_least), high)
 
     def no_change(self) -> Floats:
         return np.zeros(len(self.bus))

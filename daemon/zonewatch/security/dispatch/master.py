@@ -71,10 +71,8 @@ class Master:
         )
 
     def _add_moves(self) -> Ints:
-        """A reference's limits are rows, so that it can pass them where nothing else balances the grid."""
         controls, units = self._controls, self._controls.units
-        low = np.where(controls.is_reference, -np.inf, controls.lowest_mw - controls.start_mw)[units]
-        high = np.where(controls.is_reference, np.inf, controls.highest_mw - controls.start_mw)[units]
+        low, high = controls.reach_mw()
         weight, slope = controls.weight[units], np.zeros(len(units))
         if controls.options.objective == "cost":
             weight, slope = _TIE_BREAK * weight / weight.max(initial=1.0), controls.costs.linear[units]
@@ -191,7 +189,8 @@ class Master:
         """A generator has one excess for both stages: what it must exceed now, it will after an outage too."""
         key = (stage if quantity < len(self._network.topology.branch_on) else NOW, quantity)
         if key not in self._excess:
-            self._excess[key] = int(self._program.add_columns(np.array([self._controls.overload_price]), 0, np.inf)[0])
+            price = self._controls.excess_price(np.array([quantity]))
+            self._excess[key] = int(self._program.add_columns(price, 0, np.inf)[0])
         return self._excess[key]
 
     def _room_columns(self) -> Ints:

@@ -32,8 +32,8 @@ class Planner:
         self._room_mw = room = case.room_mw(change_mw) * (may_shed | ~controls.is_shedding)
         self._island = case.network.topology.island[controls.bus[controls.control]]
         self._charge = controls.later_price * controls.unlisted
-        self._excess_charge = 2 * controls.overload_price / controls.price_unit
-        """Above the master's own price, so that an excess is always the master's to decide."""
+        self._excess_charge = np.zeros(0)
+        """Per excess. Above the master's own price, so that an excess is always the master's to decide."""
         self._matrix = np.zeros((0, len(room)))
         self._rows: list[tuple[int, float]] = []
         """Per row, its quantity and sign; the balance of an island has the island, and a sign of 0."""
@@ -49,7 +49,7 @@ class Planner:
     @property
     def charge(self) -> float:
         """What the dispatch is charged for the last solution, in price units."""
-        return float(self._charge @ self._moved_mw + self._excess_charge * self._left_mw.sum())
+        return float(self._charge @ self._moved_mw + self._excess_charge @ self._left_mw)
 
     @property
     def is_harmless(self) -> bool:
@@ -77,7 +77,7 @@ class Planner:
     def _solve(self, cost: Floats, capped: bool) -> None:
         self._program.change_columns(self._columns, cost[self._moves], self._room_mw[self._moves])
         most = self._left_mw + _ROUNDING if capped else np.inf
-        self._program.change_columns(self._excess, np.full(len(self._excess), self._excess_charge), most)
+        self._program.change_columns(self._excess, self._excess_charge, most)
         self._add_breached(capped)
         while self._rows:
             values = self._program.solve()
@@ -124,14 +124,15 @@ class Planner:
             self._note([(island, 0.0)], balance[None])
         effects = case.at_controls(case.at_buses(quantities))[:, controls.control] * controls.sign * sign[:, None]
         effects[np.abs(effects) < _ROUNDING] = 0.0
-        excess = self._program.add_columns(np.full(len(new), self._excess_charge), 0.0, 0.0 if capped else np.inf)
+        charge = 2 * controls.excess_price(quantities) / controls.price_unit
+        excess = self._program.add_columns(charge, 0.0, 0.0 if capped else np.inf)
         rows = [
             (np.append(self._columns, column), np.append(row[self._moves], -1.0))
             for column, row in zip(excess, effects, strict=True)
         ]
         room = bound[new] + self._bounds.tolerance[AFTER, quantities] / 2 - sign * self._start[quantities]
         self._program.add_rows(-np.inf, room, rows)
-        self._excess = np.append(self._excess, excess)
+        self._excess, self._excess_charge = np.append(self._excess, excess), np.append(self._excess_charge, charge)
         self._note(list(zip(quantities.tolist(), sign.tolist(), strict=True)), effects)
         return True
 

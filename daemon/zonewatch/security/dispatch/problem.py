@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from zonewatch.security.dispatch.controls import Controls
 from zonewatch.security.dispatch.options import DispatchOptions
 from zonewatch.security.outages import Outages, list_outages, named_outages
 from zonewatch.security.screening import Screening
-from zonewatch.security.violations import BASE_CASE, Violations
+from zonewatch.security.violations import BASE_CASE, Quantity, Violations
 
 _CASES_KEPT_BUSES = 2_000_000
 
@@ -57,7 +57,12 @@ class Answer:
 
 class Problem:
     def __init__(
-        self, engine: DcEngine, snapshot: Snapshot, options: DispatchOptions, allow_present: bool = False
+        self,
+        engine: DcEngine,
+        snapshot: Snapshot,
+        options: DispatchOptions,
+        allow_present: bool = False,
+        ac_screening: Screening | None = None,
     ) -> None:
         self.engine, self.options = engine, options
         self.flow = engine.flow(snapshot)
@@ -66,6 +71,24 @@ class Problem:
         self.bounds = Bounds.of(engine.limits, self.controls)
         self._cases: dict[int, Case] = {}
         self.present = self.screen(self.controls.no_change(), self.bounds)
+        self.in_ac = self._overloads_in(ac_screening)
+        """Each branch's worst case in AC at the present dispatch, of the cases on this list; worst first."""
+
+    def _overloads_in(self, screening: Screening | None) -> Violations:
+        if screening is None or not np.array_equal(screening.snapshot.closed, self.flow.snapshot.closed):
+            return Violations.joined([])
+        rows = screening.violations.take(screening.violations.quantity == Quantity.APPARENT_POWER)
+        unlisted = len(self.outages)
+        # BASE_CASE is -1, and so finds itself at the end.
+        number = np.array([*(self.outages.index.get(name, unlisted) for name in screening.outages.id), BASE_CASE])
+        rows = replace(rows, contingency=number[rows.contingency])
+        return rows.take(rows.contingency != unlisted).worst_per_element()
+
+    @property
+    def violated(self) -> Violations:
+        """What the present dispatch violates: each element's worst case in DC, then those that only AC sees."""
+        worst = self.present.worst
+        return Violations.joined([worst, self.in_ac.take(~np.isin(self.in_ac.element, worst.element))])
 
     def _list_outages(self) -> Outages:
         snapshot, options = self.flow.snapshot, self.options

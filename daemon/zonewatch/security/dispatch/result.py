@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Literal
 
 import numpy as np
 
 from zonewatch.security.dispatch.ac_check import AcCheck
-from zonewatch.security.dispatch.bounds import AFTER, NOW, Breaches
+from zonewatch.security.dispatch.bounds import AFTER, NOW, UNIT_TOLERANCE_MW, Breaches
 from zonewatch.security.dispatch.problem import Answer, Problem
 from zonewatch.security.dispatch.wording import Record, actions, beyond, counted, shed_records, unit_records
 
@@ -68,6 +68,17 @@ class Dispatch:
             said += "; but the AC flow has no solution" + ("" if first is None else f" after the outage of {first}")
         return said + "."
 
+    def with_check(self, check: AcCheck) -> Dispatch:
+        """An overload that only AC saw is relieved only if AC no longer sees it."""
+        still = {row["element"] for row in check.overloads}
+        relieves = [
+            row
+            for row in self.relieves
+            if row["unit"] != "MVA"
+            or (row["element"] not in still and not {None, row["contingency"]} & {*check.unsolved})
+        ]
+        return replace(self, ac=check, relieves=relieves)
+
     def record(self) -> Record:
         record = {entry.name: getattr(self, entry.name) for entry in fields(self)}
         return record | {"ac": asdict(self.ac), "planned_shed_mw": self.planned_shed_mw, "text": self.text}
@@ -85,7 +96,7 @@ def judge(problem: Problem, answer: Answer) -> Dispatch:
     remaining = _limit_records(problem, NOW, now) + _limit_records(problem, AFTER, after)
     still, doubts = {row["element"] for row in remaining}, _doubts(problem, answer, bool(remaining))
     plans_price = sum(problem.charge(step, True) * len(each) for step, each in answer.by_step().items())
-    excess_price = controls.overload_price * (now.excess_mw.sum() + after.excess_mw.sum())
+    excess_price = sum(controls.excess_price(each.quantity) @ each.excess_mw for each in (now, after))
     return Dispatch(
         strategy=options.strategy,
         objective=options.objective,
@@ -100,7 +111,7 @@ def judge(problem: Problem, answer: Answer) -> Dispatch:
         moves=unit_records(controls, nothing, change_mw),
         shed=shed_records(controls, nothing, change_mw),
         plans=_plans(problem, answer),
-        relieves=[row for row in problem.records(problem.present.worst) if row["element"] not in still],
+        relieves=[row for row in problem.records(problem.violated) if row["element"] not in still],
         remaining=remaining,
         notes=(*doubts, *_notes(problem, answer)),
     )
@@ -162,8 +173,9 @@ def _notes(problem: Problem, answer: Answer) -> list[str]:
         notes.append("the search did not end, so a better dispatch may exist")
     if controls.unlisted and shed:
         notes.append("the model lists no load as sheddable, so any was taken as a last resort")
-    outside = controls.movable & (np.clip(controls.start_mw, controls.p_min_mw, controls.p_max_mw) != controls.start_mw)
-    if count := int(outside.sum()):
+    outputs = np.array([controls.start_mw, controls.output_mw(answer.change_mw)])
+    was, still = np.abs(np.clip(outputs, controls.p_min_mw, controls.p_max_mw) - outputs) > UNIT_TOLERANCE_MW
+    if count := int((controls.movable & was & ~still).sum()):
         notes.append(f"units that start outside their limits in the lossless DC model, and are moved back: {count}")
     if unmonitored := int(problem.present.unmonitored.sum()):
         notes.append(f"branches that are not monitored, for want of a rating or of an impedance: {unmonitored}")

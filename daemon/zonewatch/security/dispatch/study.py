@@ -44,7 +44,7 @@ def solve(
         if ac is None or result.status == "incomplete":
             return answer, result
         check, most_mw = check_ac(problem, answer, ac, aim, deadline)
-        best = answer, replace(result, ac=replace(check, rounds=rounds))
+        best = answer, result.with_check(replace(check, rounds=rounds))
         curable = any(np.isfinite(most).any() for most in most_mw.values())
         if result.status != "secure" or check.verdict != "disagrees" or not curable:
             break
