@@ -59,3 +59,11 @@ def test_no_solution_exits_with_1_and_gives_no_numbers(cli, tmp_path):
 def test_long_tables_are_cut_unless_all_is_asked_for(cli):
     assert "and 146 more" in cli("flow", matpower_file("case118")).out
     assert " more" not in cli("flow", matpower_file("case118"), "--all").out
+
+
+@pytest.mark.parametrize("flags", [(), ("--dc",)])
+@pytest.mark.parametrize(("limit", "words"), [("p_max_mw,500", "more than it can"), ("p_min_mw,650", "its minimum")])
+def test_a_reference_beyond_its_range_is_noted(cli, tmp_path, flags, limit, words):
+    (tmp_path / "generators.csv").write_text("id,{}\nG1-1,{}\n".format(*limit.split(",")))
+    notes = cli("flow", DEMO_SITE, "--tables", tmp_path, *flags, "--json").json["notes"]
+    assert any(note.startswith("the reference G1-1 gives 5") and note.endswith(words) for note in notes)

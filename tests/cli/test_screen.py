@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 from tests.support.places import DEMO_SITE, matpower_file
@@ -93,3 +95,19 @@ def test_a_line_replaced_by_its_like_and_a_shift_undone_change_nothing(cli):
 def test_bad_requests_are_refused(cli, flags, complaint):
     ran = cli("screen", DEMO_SITE, *flags.split())
     assert ran.code == 2 and complaint in ran.err
+
+
+@pytest.mark.parametrize("method", ["zbus", "ac"])
+def test_the_other_islands_are_screened_where_one_has_no_solution(cli, tmp_path, method):
+    buses = [(1, 3, 0), (2, 1, 50), (3, 3, 0), (4, 1, 900)]
+    rows = {
+        "bus": [f"{bus} {kind} {mw} 0 0 0 1 1 0 230 1 1.1 0.9" for bus, kind, mw in buses],
+        "gen": [f"{bus} 0 0 999 -999 1 100 1 1000 0" for bus in (1, 3)],
+        "branch": [f"{ends} 0 0.5 0 0 0 0 0 0 1 -360 360" for ends in ("1 2", "1 2", "3 4")],
+    }
+    tables = "".join(f"mpc.{name} = [{';'.join(each)}];\n" for name, each in rows.items())
+    (path := tmp_path / "two.m").write_text(f"function mpc = two\nmpc.version = '2';\nmpc.baseMVA = 100;\n{tables}")
+    ran = cli("screen", path, "--method", method, "--outage", "1-2-1", "--outage", "3-4-1", "--json")
+    assert (ran.code, json.loads(ran.out)["operating_state"]) == (1, "unknown")
+    assert statuses(json.loads(ran.out)) == {"1-2-1": "secure", "3-4-1": "unsolved"}
+    assert "Unknown. The AC flow of an island" in cli("screen", path, "--method", method, "--outage", "1-2-1").out

@@ -25,6 +25,7 @@ from zonewatch.grid.arrays import Floats
 from zonewatch.inputs.errors import InputError, UnsolvedError
 from zonewatch.security.ac.flow import solve_flow
 from zonewatch.security.ac.schedule import holding_voltage
+from zonewatch.security.ac.solution import beyond_range
 from zonewatch.security.dc.flow import dc_flow
 from zonewatch.security.limits import branch_limits
 
@@ -119,7 +120,8 @@ def _ac_document(study: Study) -> dict[str, Any]:
 
 def _dc_document(study: Study) -> dict[str, Any]:
     grid, result = study.grid, dc_flow(study.snapshot)
-    p_mw = result.p_from_mw
+    p_mw, references = result.p_from_mw, study.snapshot.topology.reference_generator
+    beyond = [note for unit in references for note in beyond_range(grid, unit, result.generation_mw[unit])]
     return {
         "method": "dc",
         "converged": True,
@@ -130,7 +132,7 @@ def _dc_document(study: Study) -> dict[str, Any]:
         ),
         "branches": records(id=grid.branches.id, p_from_mw=p_mw, loading_pct=_loading_pct(study, np.abs(p_mw))),
         "generators": records(id=grid.generators.id, p_mw=result.generation_mw),
-        "notes": _notes(study, result.notes),
+        "notes": _notes(study, (*result.notes, *beyond)),
     }
 
 

@@ -29,7 +29,7 @@ from zonewatch.grid.arrays import Bools
 from zonewatch.inputs.errors import InputError, UnsolvedError
 from zonewatch.parallel import Runner
 from zonewatch.security.ac.assessment import assess
-from zonewatch.security.ac.flow import solved_flow
+from zonewatch.security.ac.flow import solve_flow
 from zonewatch.security.ac.pairs import find_pairs
 from zonewatch.security.ac.zbus_screening import screen_zbus
 from zonewatch.security.dc.engine import screen_dc
@@ -84,7 +84,7 @@ def screen(
     encoding: EncodingOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Find the outages that would violate a limit. Exits with 0 whatever it finds."""
+    """Find the outages that would violate a limit. Exits with 0 whatever it finds, or 1 if an island is unsolved."""
     one_case = bool(trip or shift or add_line)
     for wrong, rule in (
         (full and method != Method.AC, "--full needs --method ac"),
@@ -113,17 +113,25 @@ def screen(
             found = find_pairs(snapshot, settings.security, settings.ac, runner)
             outages = replace(outages, others=outages.others + found.kept)
             notes.append(found.note)
-        screening, confirmed = _run(study, method, outages, full or bool(outage), runner)
-    report(replace(screening, notes=(*screening.notes, *notes)), confirmed, every, as_json)
+        screening, confirmed, failure = _run(study, method, outages, full or bool(outage), runner)
+    report(replace(screening, notes=(*screening.notes, *notes)), confirmed, every, as_json, failure)
+    if failure:
+        raise UnsolvedError(f"the AC power flow: {failure}")
 
 
-def _run(study: Study, method: Method, outages: Outages, full: bool, runner: Runner) -> tuple[Screening, Bools | None]:
+def _run(
+    study: Study, method: Method, outages: Outages, full: bool, runner: Runner
+) -> tuple[Screening, Bools | None, str]:
+    """The last is why an island has no AC solution, if one has none."""
     snapshot, security, options = study.snapshot, study.config.security, study.config.ac
     if method == Method.DC:
-        return screen_dc(snapshot, security, outages), None
+        return screen_dc(snapshot, security, outages), None, ""
     if method == Method.ZBUS:
-        return screen_zbus(solved_flow(snapshot, options), security, outages, runner), None
-    assessment = assess(snapshot, security, options, outages=outages, full=full, runner=runner)
-    if assessment.screening is None:
-        raise UnsolvedError(f"the AC power flow: {assessment.flow.failure}")
-    return assessment.screening, assessment.confirmed
+        flow, confirmed = solve_flow(snapshot, options), None
+        screening = None if flow.all_failed else screen_zbus(flow, security, outages, runner)
+    else:
+        assessment = assess(snapshot, security, options, outages=outages, full=full, runner=runner)
+        flow, screening, confirmed = assessment.flow, assessment.screening, assessment.confirmed
+    if screening is None:
+        raise UnsolvedError(f"the AC power flow: {flow.failure}")
+    return screening, confirmed, flow.failure

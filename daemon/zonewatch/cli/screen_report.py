@@ -9,8 +9,8 @@ import numpy as np
 from zonewatch.cli.output import print_json, say
 from zonewatch.cli.security_arguments import print_notes, print_rows, records
 from zonewatch.grid.arrays import Bools
+from zonewatch.security.ac.islands import state_of
 from zonewatch.security.screening import Screening
-from zonewatch.security.state import operating_state
 from zonewatch.security.violations import Violations
 
 _METHODS = {"dc": "by DC factors", "zbus": "by the Zbus method", "ac": "in AC"}
@@ -19,16 +19,19 @@ _NOW = {"element": "Element", "kind": "Violation", "value": "Value", "limit": "L
 _SPLITS = {"id": "Outage", "load": "Load lost MW:.1f", "generation": "Generation lost MW:.1f"}
 
 
-def report(screening: Screening, confirmed: Bools | None, every: bool, as_json: bool) -> None:
-    """`confirmed` marks the outages that had their full AC flow, where the method has such."""
+def report(screening: Screening, confirmed: Bools | None, every: bool, as_json: bool, failure: str) -> None:
+    """`confirmed` marks the outages that had their full AC flow, where the method has such.
+
+    `failure` says why an island has no AC solution.
+    """
     if as_json:
-        print_json(document_of(screening, confirmed))
+        print_json(document_of(screening, confirmed, failure))
     else:
-        print_screening(screening, confirmed, every)
+        print_screening(screening, confirmed, every, failure)
 
 
-def document_of(screening: Screening, confirmed: Bools | None = None) -> dict[str, Any]:
-    state = operating_state(screening)
+def document_of(screening: Screening, confirmed: Bools | None = None, failure: str = "") -> dict[str, Any]:
+    state = state_of(screening, failure)
     document: dict[str, Any] = {"operating_state": state.state, "reason": state.reason} | screening.record()
     if confirmed is not None:
         for row, solved in zip(document["contingencies"], confirmed.tolist(), strict=True):
@@ -36,8 +39,8 @@ def document_of(screening: Screening, confirmed: Bools | None = None) -> dict[st
     return document
 
 
-def print_screening(screening: Screening, confirmed: Bools | None, every: bool) -> None:
-    state, total = operating_state(screening), len(screening.outages)
+def print_screening(screening: Screening, confirmed: Bools | None, every: bool, failure: str = "") -> None:
+    state, total = state_of(screening, failure), len(screening.outages)
     counts = ", ".join(f"{count:,} {status}" for status, count in screening.counts.items() if count) or "none"
     say(
         f"{screening.snapshot.grid.name}: {total:,} outage{'s' * (total != 1)} {_METHODS[screening.method]}: {counts}.",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,6 +18,7 @@ from zonewatch.security.ac.chord import Batch
 from zonewatch.security.ac.compensation import Linearised
 from zonewatch.security.ac.findings import Findings, joined, screening_of, split_outages
 from zonewatch.security.ac.flow import solve_flow
+from zonewatch.security.ac.islands import SolvedPart
 from zonewatch.security.ac.options import AcOptions
 from zonewatch.security.ac.picking import Picker
 from zonewatch.security.ac.solution import Flow
@@ -39,7 +40,7 @@ class Assessment:
     flow: Flow
     """The base case. Pass it as the next `start`."""
     screening: Screening | None
-    """None where the base case has no solution: then nothing is known."""
+    """None where no island has a base solution. Where only some have none, their outages are unsolved."""
     confirmed: Bools
     """Per outage, whether its figures come from a full AC flow. Otherwise they are linear estimates, or absent."""
     encroachments: Encroachments
@@ -70,20 +71,26 @@ def assess(
     `reach_ohm` has a radius for each branch end (0 for none), and each load impedance inside it is reported. `stop` is
     asked between batches, where the work runs; once it is true, Abandoned is raised.
     """
-    grid = snapshot.grid
     flow = solve_flow(snapshot, options, start)
     outages = list_outages(snapshot, security) if outages is None else outages
-    if not flow.converged:
+    if flow.all_failed:
         return Assessment(flow, None, np.zeros(len(outages), dtype=bool), Encroachments.joined([]))
-    checks = Checks(grid, branch_limits(grid, security).emergency_mva, reach_ohm)
-    pieces = split_outages(outages, _PIECE_IN_FULL if full else _PIECE)
-    parts = runner.map(_run_piece, _Study(flow, outages, checks, full, stop), pieces)
-    encroachments = [checks.of_flow(flow, BASE_CASE)[1], *(found for part in parts for found in part.encroachments)]
-    return Assessment(
-        flow=flow,
-        screening=screening_of("ac", flow, security, outages, parts),
-        confirmed=joined([part.confirmed for part in parts], bool),
-        encroachments=Encroachments.joined(encroachments),
+    checks = Checks(snapshot.grid, branch_limits(snapshot.grid, security).emergency_mva, reach_ohm)
+    if flow.converged:
+        return Assessment(flow, *_run(_Study(flow, outages, checks, full, stop), security, runner))
+    part = SolvedPart(flow, outages)
+    screening, confirmed, found = _run(_Study(part.flow, part.outages, checks, full, stop), security, runner)
+    found = replace(found, contingency=part.numbers(found.contingency))
+    return Assessment(flow, part.screening(screening), part.spread(confirmed, False), found)
+
+
+def _run(study: _Study, security: SecurityOptions, runner: Runner) -> tuple[Screening, Bools, Encroachments]:
+    parts = runner.map(_run_piece, study, split_outages(study.outages, _PIECE_IN_FULL if study.full else _PIECE))
+    now = study.checks.of_flow(study.flow, BASE_CASE)[1]
+    return (
+        screening_of("ac", study.flow, security, study.outages, parts),
+        joined([part.confirmed for part in parts], bool),
+        Encroachments.joined([now, *(found for part in parts for found in part.encroachments)]),
     )
 
 

@@ -25,6 +25,15 @@ def base_current_ka(grid: Grid) -> Floats:
     return np.asarray(grid.base_mva / (np.sqrt(3) * np.where(grid.buses.base_kv > 0, grid.buses.base_kv, np.nan)))
 
 
+def beyond_range(grid: Grid, reference: int, p_mw: float) -> list[str]:
+    """A note if a reference generator cannot really give what the flow asks of it."""
+    generators = grid.generators
+    gives = f"the reference {generators.id[reference]} gives {p_mw:.1f} MW"
+    if p_mw > generators.p_max_mw[reference] + _NOTICEABLE_MVA:
+        return [f"{gives}, more than it can"]
+    return [f"{gives}, less than its minimum"] if p_mw < generators.p_min_mw[reference] - _NOTICEABLE_MVA else []
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Flow:
     """Arrays have the rows of the model's tables. What is dead holds 0, and an island without a solution NaN."""
@@ -47,6 +56,11 @@ class Flow:
         return not self.failures
 
     @property
+    def all_failed(self) -> bool:
+        """There are islands, and none of them has a solution."""
+        return 0 < len(self.failures) == len(self.snapshot.topology.reference_bus)
+
+    @property
     def failure(self) -> str:
         return "; ".join(self.failures.values())
 
@@ -59,8 +73,7 @@ class Flow:
             name, output = generators.id[unit], self.generator_mva[unit]
             if bus in topology.chosen_references:
                 notes.append(f"{name} at {grid.bus_label(generators.bus[unit])} was chosen as its island's reference")
-            if output.real > generators.p_max_mw[unit] + _NOTICEABLE_MVA:
-                notes.append(f"the reference {name} gives {output.real:.1f} MW, more than it can")
+            notes += beyond_range(grid, unit, output.real)
             allowed = np.clip(output.imag, generators.q_min_mvar[unit], generators.q_max_mvar[unit])
             if self.options.q_limits and abs(output.imag - allowed) > _NOTICEABLE_MVA:
                 notes.append(f"the reference {name} gives {output.imag:.1f} Mvar, beyond its limit of {allowed:.1f}")

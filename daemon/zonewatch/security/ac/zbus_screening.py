@@ -16,6 +16,7 @@ from zonewatch.security.ac.changes import Describer
 from zonewatch.security.ac.checks import Checks
 from zonewatch.security.ac.currents import ConstantCurrents, Shift, State
 from zonewatch.security.ac.findings import Findings, screening_of, split_outages
+from zonewatch.security.ac.islands import SolvedPart
 from zonewatch.security.ac.solution import Flow
 from zonewatch.security.limits import branch_limits, exceeds
 from zonewatch.security.losses import loss_between
@@ -31,7 +32,10 @@ _NOTE = (
 
 
 def screen_zbus(flow: Flow, security: SecurityOptions, outages: Outages, runner: Runner = IN_PROCESS) -> Screening:
-    """`flow` is the solved base case."""
+    """`flow` is the base case, in which at least one island must have a solution."""
+    if not flow.converged:
+        part = SolvedPart(flow, outages)
+        return part.screening(screen_zbus(part.flow, security, part.outages, runner))
     study = _Study(flow, outages, security)
     parts = runner.map(_run_piece, study, split_outages(outages, _PIECE))
     return screening_of("zbus", flow, security, outages, parts, _NOTE)
