@@ -57,6 +57,11 @@ class Topology:
         return np.asarray(self.bus_live & (self.bus_of == np.arange(len(self.bus_of))))
 
     @cached_property
+    def island_size(self) -> Ints:
+        """Per island, its number of electrical buses."""
+        return np.diff(np.flatnonzero(self.reached_from < 0), append=len(self.search_order))
+
+    @cached_property
     def generator_bus(self) -> Ints:
         return self.bus_of[self.grid.generators.bus]
 
@@ -93,6 +98,10 @@ class Topology:
     def sum_by_bus(self, buses: Ints, values: Floats) -> Floats:
         """Add up values that belong to the model's buses at the electrical buses."""
         return np.bincount(self.bus_of[buses], values, len(self.bus_of)).astype(np.float64, copy=False)
+
+    def sum_by_island(self, at_buses: Floats) -> Floats:
+        """Add up values that belong to the electrical buses. Each island is one run of the search."""
+        return np.add.reduceat(at_buses[self.search_order], np.flatnonzero(self.reached_from < 0))
 
 
 def process_topology(grid: Grid, closed: Bools) -> Topology:

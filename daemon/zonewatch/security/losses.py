@@ -45,7 +45,6 @@ def real_buses(grid: Grid) -> Bools:
 
 def main_parts(was: Topology, now: Topology) -> Bools:
     """Per bus. Of each island, the live part with the most electrical buses; on a tie, the one with the reference."""
-    size = np.bincount(now.island[now.bus_on], minlength=len(now.reference_bus))
     parent = was.island[now.reference_bus]
-    order = np.lexsort((~np.isin(now.reference_generator, was.reference_generator), -size))
+    order = np.lexsort((~np.isin(now.reference_generator, was.reference_generator), -now.island_size))
     return np.isin(now.island, order[np.unique(parent[order], return_index=True)[1]])

@@ -26,15 +26,13 @@ class Shortfall:
         units, shunts = grid.generators, grid.shunts
         most_mw = np.where(units.is_source, np.minimum(units.p_max_mw, _UNLIMITED_MW), p_mw.generators)
         self._most_mw, self._load_mw = most_mw * topology.generator_on, p_mw.loads * topology.load_on
-        parts = (
-            (grid.loads.bus, self._load_mw),
-            (shunts.bus, shunts.g_mw * shunts.in_service),
-            (slice(None), -p_mw.other),
-            (units.bus, -self._most_mw),
+        lacking_mw = (
+            topology.sum_by_bus(grid.loads.bus, self._load_mw)
+            + topology.sum_by_bus(shunts.bus, shunts.g_mw * shunts.in_service)
+            - topology.sum_by_bus(np.arange(len(grid.buses)), p_mw.other)
+            - topology.sum_by_bus(units.bus, self._most_mw)
         )
-        count = len(topology.reference_bus) + 1
-        sums = np.sum([np.bincount(topology.island[bus] + 1, mw, count) for bus, mw in parts], axis=0)
-        self._lacking_mw = np.append(sums[1:], -np.inf)
+        self._lacking_mw = np.append(topology.sum_by_island(lacking_mw), -np.inf)
         """Per island, and last for what is dead. Negative where there is a reserve."""
         self.now_mw = float(_positive(self._lacking_mw).sum())
 

@@ -89,5 +89,5 @@ class Violations:
         loading, key = self.loading_pct, self.key
         highest = np.full(key.max(initial=0) + 1, -np.inf)
         np.maximum.at(highest, key, loading)
-        ordered = self.take(np.flatnonzero(loading >= highest[key] - 1e-5)).worst_first()
+        ordered = self.take(np.flatnonzero(loading >= (highest - 1e-5)[key])).worst_first()
         return ordered.take(np.sort(np.unique(ordered.key, return_index=True)[1]))

@@ -15,7 +15,7 @@ from tests.support.linear_grids import (
     with_three_windings,
     with_towers,
 )
-from zonewatch.grid.network import Contingencies
+from zonewatch.grid.network import Contingencies, Switches
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.security.dc import engine as engine_module
 from zonewatch.security.dc.engine import DcEngine, screen_dc
@@ -75,6 +75,15 @@ def test_what_is_remembered_of_them_never_changes_a_result():
     for step, snapshot in enumerate(wander(normal, np.random.default_rng(3), 8)):
         assert_same(engine.screen(snapshot), screen_dc(snapshot, OPTIONS))
         engine = engine.rebased(snapshot) if step == 4 else engine
+
+
+@pytest.mark.parametrize("at", [2, 3])
+def test_a_chosen_reference_takes_the_mismatch_on_its_own_side_of_a_split(at):
+    lines = [(1, 2, 0.1, 1), (1, 3, 0.2, 1), (2, 4, 0.1, 1), (3, 4, 0.1, 1)]
+    coupler = Switches.of(id=["C"], from_bus=[1], to_bus=[2])
+    table = Contingencies.of(contingency=["split"] * 2, element=["C", "G4-1"])
+    grid = drawn(lines, [(at, 0, 400), (4, 30, 50)], {1: 70}, switches=coupler, contingencies=table)
+    assert_as_solved_again(screen_dc(Snapshot.normal(grid), OPTIONS))
 
 
 def test_one_that_leaves_a_resonance_is_unsolved():

@@ -61,7 +61,7 @@ class Cuts:
         known = {outage: cut for outage, cut in known.items() if cut and not touched[cut.seen].any()}
         known |= {outage: cutter.cut(outage) for outage in outages if outage not in known}
         self._last = topology, known
-        size = np.bincount(topology.island[topology.bus_on] + 1, minlength=1)[topology.island + 1]
+        size = np.append(topology.island_size, 0)[topology.island]
         cuts = (known[outage] for outage in outages)
         return [None if not cut or 0 < size[cut.rival[0]] <= cut.rival[1] else cut for cut in cuts]
 
@@ -122,11 +122,12 @@ class _Cutter:
         )
 
     def _moves_reference(self, lost_units: set[int], new_bus: dict[int, int]) -> bool:
-        """A split of a bus that is marked as a reference may change which generator comes first."""
+        """It is lost or on a new bus, or a bus that is marked as one splits, which may put another unit first."""
         topology = self._topology
-        if not lost_units.isdisjoint(topology.reference_generator.tolist()):
+        units = lost_units.union(*(self._wiring.generators_at.get(bus, ()) for bus in new_bus))
+        if not units.isdisjoint(topology.reference_generator.tolist()):
             return True
-        return bool(new_bus) and bool(topology.bus_marked[topology.bus_of[list(new_bus)]].any())
+        return bool(topology.bus_marked[topology.bus_of[list(new_bus)]].any())
 
     def _rewire(self, nodes: _Nodes, opened: list[int], new_bus: dict[int, int]) -> set[int]:
         """Take out the opened branches, and move what is at each new bus. Returns the branches that it dealt with."""

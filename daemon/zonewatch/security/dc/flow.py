@@ -63,7 +63,7 @@ class DcFlow:
     def notes(self) -> tuple[str, ...]:
         """What the solution rests on that the model does not say."""
         topology, grid = self.snapshot.topology, self.snapshot.grid
-        chosen = topology.reference_generator[np.isin(topology.reference_bus, topology.chosen_references)]
+        chosen = topology.reference_generator[~topology.bus_marked[topology.reference_bus]]
         notes = [
             f"{grid.generators.id[unit]} at {grid.bus_label(grid.generators.bus[unit])} was chosen as the reference"
             " of its island, which has no other in service"
@@ -83,7 +83,7 @@ def dc_flow(snapshot: Snapshot, network: DcNetwork | None = None) -> DcFlow:
     demand = (demand + np.bincount(shunts.bus, shunts.g_mw * shunts.in_service, size)) * topology.bus_live
     generation = snapshot.p_mw.generators * topology.generator_on
     net = topology.sum_by_bus(grid.generators.bus, generation) - np.bincount(topology.bus_of, demand, size)
-    surplus = np.bincount(topology.island + 1, net, len(topology.reference_bus) + 1)[1:]
+    surplus = topology.sum_by_island(net)
     generation[topology.reference_generator] -= surplus
     net[topology.reference_bus] -= surplus
     angle = network.inverse.solve(net - network.leaving(network.shift_mw))

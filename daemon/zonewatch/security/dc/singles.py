@@ -44,7 +44,6 @@ class Singles:
         self.source: Ints = np.append(np.where(self.meshed, topology.from_bus, -1), feeding)
         self.sink: Ints = np.append(np.where(self.meshed, topology.to_bus, -1), np.full(len(feeding), -1))
         self._dead_start, self._dead_stop = np.zeros((2, len(self.source)), dtype=np.intp)
-        self._island_size = np.bincount(topology.island[topology.bus_on], minlength=len(topology.reference_bus))
         sources = topology.source_order
         self._successor = np.full(len(self.source), -1)
         self._place_bridges(sources)
@@ -57,20 +56,20 @@ class Singles:
         self.source[bridges.branch] = np.where(dies, bridges.far_bus, source_buses[first])
         self._dead_start[bridges.branch[dies]] = bridges.start[dies]
         self._dead_stop[bridges.branch[dies]] = bridges.stop[dies]
-        whole = self._island_size[self.network.topology.island[bridges.far_bus]]
+        whole = self.network.topology.island_size[self.network.topology.island[bridges.far_bus]]
         self._far_side_is_main = ~dies & (2 * (bridges.stop - bridges.start) > whole)
         self._successor[bridges.branch[self._far_side_is_main]] = sources[first[self._far_side_is_main]]
 
     def _place_references(self, sources: Ints) -> None:
         topology = self.network.topology
-        spare = sources[~np.isin(sources, topology.reference_generator)]
+        spare = sources[sources != topology.reference_generator[topology.island[topology.generator_bus[sources]]]]
         islands, first = np.unique(topology.island[topology.generator_bus[spare]], return_index=True)
         columns = self.branch_count + topology.reference_generator
         self._successor[columns[islands]] = spare[first]
         self._only_source = self._successor[columns] < 0
         self.source[columns] = np.where(self._only_source, -1, topology.generator_bus[self._successor[columns]])
         self._dead_start[columns] = self.network.bridges.position[topology.reference_bus]
-        self._dead_stop[columns] = self._dead_start[columns] + self._island_size * self._only_source
+        self._dead_stop[columns] = self._dead_start[columns] + topology.island_size * self._only_source
 
     def lost_flow_mw(self, flow: DcFlow) -> Floats:
         """Per column, its size; a meshed branch's is yet to be divided by 1 - T_cc."""
@@ -117,17 +116,16 @@ class Singles:
         alone = np.zeros(len(grid.generators), dtype=bool)
         alone[topology.reference_generator] = self._only_source
         generation[self.branch_count :][~alone] = flow.generation_mw[~alone]
-        real = topology.sum_by_bus(np.arange(len(grid.buses)), np.where(real_buses(grid) & topology.bus_live, 1.0, 0.0))
+        real = topology.sum_by_bus(np.flatnonzero(real_buses(grid)), topology.bus_live[real_buses(grid)].astype(float))
         return Losses(self._cut_off(real) > 0, self._cut_off(demand), generation)
 
     def _cut_off(self, at_buses: Floats) -> Floats:
         """Per column, the sum over the buses that it cuts off, rid of the rounding of running sums."""
         topology, bridges = self.network.topology, self.network.bridges
-        whole = np.bincount(topology.island + 1, at_buses, len(topology.reference_bus) + 1)[1:]
+        whole = topology.sum_by_island(at_buses)
         beyond = bridges.sum_beyond(at_buses)
         total = np.zeros(len(self.source))
-        total[bridges.branch] = np.where(
-            self._far_side_is_main, whole[topology.island[bridges.far_bus]] - beyond, beyond
-        )
-        total[self.branch_count + topology.reference_generator] = whole * self._only_source
-        return np.round(total, 8) + 0.0
+        rest = whole[topology.island[bridges.far_bus]] - beyond
+        total[bridges.branch] = np.round(np.where(self._far_side_is_main, rest, beyond), 8) + 0.0
+        total[self.branch_count + topology.reference_generator] = np.round(whole * self._only_source, 8) + 0.0
+        return total
