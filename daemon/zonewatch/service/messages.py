@@ -170,6 +170,8 @@ class Redispatch(Notice):
     """It rests on the model's values, or on stale ones."""
     alarms: list[str]
     """The alarms that it answers."""
+    unanswered: list[str]
+    """Overload alarms that it does not, such as those from outages outside its list."""
 
 
 class Restoration(Notice):

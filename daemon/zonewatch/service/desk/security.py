@@ -82,7 +82,7 @@ class SecuritySummary:
         ):
             checked = None
         if checked is not None:
-            state = max(state, checked.state, key=lambda it: _GRAVITY.index(it.state))
+            state = max(checked.state, state, key=lambda it: _GRAVITY.index(it.state))
         body = self.qualified(moment, state, summary)
         body |= {
             "ac": checked.ac if checked else self._waiting,

@@ -19,6 +19,7 @@ from zonewatch.service.tasks import woken
 from zonewatch.service.wording import with_clause
 
 TOPIC = "redispatch"
+_MOST_NAMED = 200
 
 
 class RedispatchJob:
@@ -80,6 +81,9 @@ class RedispatchJob:
         record = remedy.record or {}
         present = [row for row in basis["worst"] if row["contingency"] is None]
         relieved = [row["element"] for row in (present if remedy.is_plan else record["relieves"])]
+        treated = {*relieved, *(row["element"] for row in record["remaining"])}
+        alarms = self._site.desk.alarms.book.alarms.values()
+        overloads = [alarm for alarm in alarms if alarm.present and alarm.finding.kind == "overload"]
         text, stale, assumed = record["text"], basis["status"] == "stale", bool(basis.get("assumed_injections"))
         if remedy.is_plan and not self._site.settling.at_rest(time.monotonic()):
             text = with_clause(text, "but first see that it does not reclose")
@@ -90,6 +94,7 @@ class RedispatchJob:
             "revision": self._revision,
             "trigger": "outage" if remedy.is_plan else "screening",
             "alarms": [f"overload:{element}" for element in dict.fromkeys(relieved)],
+            "unanswered": sorted(it.id for it in overloads if it.finding.element not in treated)[:_MOST_NAMED],
             "assumed": stale or assumed,
             "text": text,
         }
