@@ -13,7 +13,7 @@ class SecurityOptions(Options):
     generator_outages: bool = True
     """Whether to screen the loss of each generator."""
     busbar_outages: bool = False
-    """Whether to screen the loss of each busbar. On a large grid that slows every change."""
+    """Whether to screen the loss of each busbar. On a large grid that takes seconds for each change."""
     listed_outages: bool = True
     """Whether to screen the outages in the model's contingencies table."""
     rating_pct: float = Field(100.0, gt=0, le=10_000)
