@@ -20,8 +20,9 @@ from zonewatch.cli.arguments import (
     open_study,
 )
 from zonewatch.cli.output import print_json, warn
+from zonewatch.cli.plot_file import check_plot_file
 from zonewatch.cli.reliability_events import book_events, show_booked
-from zonewatch.cli.reliability_plot import check_plot_file, plot
+from zonewatch.cli.reliability_plot import plot
 from zonewatch.cli.workers import ClusterOption, WorkersOption, long_study
 from zonewatch.config.loading import load_config
 from zonewatch.inputs.errors import InputError, Problem

@@ -7,26 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from zonewatch.cli.plot_file import check_plot_file as check_plot_file
 from zonewatch.cli.reliability_report import METHODS
-from zonewatch.inputs.errors import InputError, Problem, import_extra
+from zonewatch.inputs.errors import import_extra
 from zonewatch.inputs.printable import printable
 from zonewatch.reliability.failures import RUN_YEARS
 from zonewatch.reliability.montecarlo import Simulation
 from zonewatch.reliability.study import Assessment
 
-SUFFIXES = (".png", ".svg", ".pdf")
 BARS = 12
 BLUE, RED = "#3b6ea5", "#b5402f"
 UNITS = {"saifi": "SAIFI, interruptions", "saidi_h": "SAIDI, h", "ens_kwh": "Energy not supplied, kWh"}
-
-
-def check_plot_file(path: Path) -> None:
-    """Before the study, so that its time is not lost."""
-    if path.suffix.lower() not in SUFFIXES:
-        raise InputError(Problem(f"a plot's name ends in one of {', '.join(SUFFIXES)}", str(path)))
-    if not path.parent.is_dir():
-        raise InputError(Problem("there is no such folder", str(path.parent)))
-    import_extra("matplotlib.figure", "plots")
 
 
 def plot(found: Assessment, path: Path) -> None:

@@ -20,7 +20,7 @@ from zonewatch.cli.arguments import (
     open_study,
 )
 from zonewatch.cli.output import print_json, print_table, say
-from zonewatch.cli.reliability_plot import check_plot_file
+from zonewatch.cli.plot_file import check_plot_file
 from zonewatch.cli.settings_explain import show_explanation
 from zonewatch.inputs.errors import InputError
 from zonewatch.protection.engine import Engine
