@@ -8,6 +8,7 @@ from tests.support.relay_grids import double_circuit, drawn, engine_of, settings
 from zonewatch.grid.network import Switches
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.protection.advice import advise
+from zonewatch.protection.phrases import Standing
 
 #  Ga - a --ab-- b --bc-- c --cd-- d      Lines of 10 ohm. For a fault at 85% of bc, the relay ab@a sees
 #                Gb                       35.5 ohm with Gb running, and 18.5 ohm without.
@@ -146,3 +147,14 @@ def test_a_breaker_far_away_is_not_blamed_for_a_group_that_was_unsafe_before():
     grid = with_groups(drawn({"ab": 0.1, "ef": 0.1}, {"a": 0.1, "e": 0.1}), {"ab@a": [{"x2_ohm": 10.5}, SHORT]})
     record = advised(grid, ["ef"]).record(0)
     assert (record["reason"], record["cause"]) == ("unsafe", [])
+
+
+def test_several_relays_to_wait_for_are_a_plural():
+    standing = Standing(0, 1, False, np.zeros(0, dtype=np.intp))
+    assert standing.move("relay", "closer", 2, ["a", "b"]).endswith("to group 2, after a and b have switched")
+    assert standing.move("relay", "closer", 2, ["a"]).endswith("after a has switched")
+
+
+def test_a_change_is_said_to_be_from_normal_where_another_group_is_active():
+    assert "than normal" not in advised(CHAIN, ["Gb"]).record(0)["text"]
+    assert "% shorter than normal" in advised(CHAIN, ["Gb"], {"ab@a": 2}).record(0)["text"]

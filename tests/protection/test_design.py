@@ -8,10 +8,11 @@ from tests.support.relay_grids import double_circuit, drawn, engine_of, random_g
 from zonewatch.faults.options import FaultOptions
 from zonewatch.grid.network import Couplings
 from zonewatch.protection.audit import audit_outages
+from zonewatch.protection.cases import Cases, CaseSweep
 from zonewatch.protection.design import design_groups
 from zonewatch.protection.options import ProtectionOptions
 from zonewatch.protection.stored import from_table, to_table
-from zonewatch.protection.sweep import Sweep, with_relay_outages
+from zonewatch.protection.sweep import Outage, Sweep, with_relay_outages
 
 
 def designed(grid, **options):
@@ -92,3 +93,18 @@ def test_a_coupling_that_makes_zone1_overreach_gets_its_own_compensation():
     design, _ = designed(grid)
     assert not design.uncovered
     assert column(design, "ab@a", "k0")[0] == pytest.approx((30 - 10 - 10) / 30, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_outages_worked_out_together_give_what_each_gives_alone(seed):
+    grid = random_grid(seed)
+    outages = [Outage(name, tuple(grid.breakers.find(name))) for name in (*grid.branches.id, *grid.generators.id)]
+    sweep = CaseSweep(grid, FaultOptions(), ProtectionOptions(), outages)
+    together = sweep.cases_of(range(len(outages)))
+    alone = Cases.joined([sweep.cases_of(range(number, number + 1)) for number in range(len(outages))])
+    assert len(together.exposed) > 100
+    for name in ("outage", "relay", "exposed"):
+        assert getattr(together, name).tolist() == getattr(alone, name).tolist()
+    for name in ("quantities", "zones", "exposures"):
+        for found, expected in zip(getattr(together, name).arrays(), getattr(alone, name).arrays(), strict=True):
+            np.testing.assert_allclose(found, expected, rtol=1e-9)

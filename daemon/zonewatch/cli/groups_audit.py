@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import asdict
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-import typer
 
 from zonewatch.cli.arguments import (
     CloseOption,
@@ -19,15 +18,22 @@ from zonewatch.cli.arguments import (
     TablesOption,
     open_study,
 )
-from zonewatch.cli.groups_design import MOST_SHOWN, swept_outages
+from zonewatch.cli.groups_arguments import (
+    MOST_SHOWN,
+    ActiveOption,
+    OutagesOption,
+    active_groups,
+    require_normal_start,
+    swept_outages,
+)
 from zonewatch.cli.output import print_json, print_table, say
 from zonewatch.cli.workers import ClusterOption, WorkersOption, long_study
-from zonewatch.grid.arrays import Ints
-from zonewatch.grid.relays import MOST_GROUPS, Relays
 from zonewatch.inputs.errors import InputError, Problem
+from zonewatch.inputs.listing import some
 from zonewatch.protection.advice import Advice, advise
 from zonewatch.protection.audit import OutageAudit, audit_outages, audit_record
 from zonewatch.protection.engine import Engine
+from zonewatch.protection.settings import Settings
 from zonewatch.protection.sweep import Sweep
 
 
@@ -35,13 +41,8 @@ def audit(
     grid: GridArgument,
     opened: OpenOption = None,
     closed: CloseOption = None,
-    active: Annotated[
-        list[str] | None,
-        typer.Option("--active", metavar="RELAY=GROUP", help="A relay's active group; others are in 1. Repeats."),
-    ] = None,
-    sweep: Annotated[
-        bool, typer.Option("--outages", help="Audit every single and listed outage from the normal topology.")
-    ] = False,
+    active: ActiveOption = None,
+    sweep: OutagesOption = False,
     config: ConfigOption = None,
     tables: TablesOption = None,
     encoding: EncodingOption = None,
@@ -50,10 +51,8 @@ def audit(
     as_json: JsonOption = False,
 ) -> None:
     """Test every stored group by simulated faults, and say which group each relay should be in."""
-    if sweep and (opened or closed or active):
-        raise InputError(
-            "--outages starts from the normal topology and groups: it takes no --open, --close or --active"
-        )
+    if sweep:
+        require_normal_start(opened, closed, active)
     study = open_study(grid, config, opened=opened, closed=closed, tables=tables, encoding=encoding)
     if not len(study.grid.groups):
         remedy = "Add a groups table with --tables, or make one with: zonewatch groups design"
@@ -61,26 +60,14 @@ def audit(
     if sweep:
         _audit_outages(study, workers, cluster, as_json)
         return
-    groups = _active_groups(study.grid.relays, active or [])
+    groups = active_groups(study.grid.relays.index, "relay", active)
     settings = Engine(study.grid, study.config.faults, study.config.protection).exactly(study.snapshot)
     advice, known = advise(settings, groups), settings.stored.known
     if as_json:
         records = [audit_record(advice, row) for row in np.flatnonzero(known).tolist()]
-        print_json(
-            {"relays": records, "not_audited": study.grid.relays.id[~known], "assumptions": settings.assumptions}
-        )
+        print_json({"relays": records, **_gaps(settings)})
     else:
         _report(advice)
-
-
-def _active_groups(relays: Relays, pairs: list[str]) -> Ints:
-    groups = np.zeros(len(relays), dtype=np.intp)
-    for pair in pairs:
-        relay, _, number = (part.strip() for part in pair.rpartition("="))
-        if not relay or number not in map(str, range(1, MOST_GROUPS + 1)):
-            raise InputError(f"--active takes RELAY=GROUP with a group from 1 to {MOST_GROUPS}, not {pair!r}")
-        groups[relays.row_of(relay)] = int(number)
-    return groups
 
 
 def _report(advice: Advice) -> None:
@@ -105,8 +92,21 @@ def _report(advice: Advice) -> None:
         say()
     for record in records[:MOST_SHOWN]:
         say(record["text"])
-    if unknown := np.count_nonzero(settings.ok & ~tested):
-        say(f"Not audited, as their groups are unknown: {unknown} relays", "yellow")
+    if len(records) > MOST_SHOWN:
+        say(f"and {len(records) - MOST_SHOWN} more; --json has every sentence")
+    _say_gaps(settings)
+
+
+def _gaps(settings: Settings) -> dict[str, Any]:
+    return {"not_audited": settings.grid.relays.id[~settings.stored.known], "assumptions": settings.assumptions}
+
+
+def _say_gaps(settings: Settings) -> None:
+    ids, known = settings.grid.relays.id, settings.stored.known
+    if unknown := ids[settings.ok & ~known].tolist():
+        say(f"Not audited, as their groups are unknown: {some(unknown)}", "yellow")
+    if doubtful := ids[settings.doubtful & known].tolist():
+        say(f"Low confidence: {some(doubtful)}", "yellow")
     for assumption in settings.assumptions:
         say(f"Assumed: {assumption}", "yellow")
 
@@ -119,9 +119,9 @@ def _audit_outages(study: Study, workers: int | None, cluster: str | None, as_js
     sweep = Sweep(study.grid, study.config.faults, study.config.protection, swept_outages(study))
     with long_study("Auditing outages", workers, cluster) as runner:
         audits = audit_outages(sweep, runner)
-    assumptions = sweep.engine.normal.assumptions
+    normal = sweep.engine.normal
     if as_json:
-        print_json({"outages": [asdict(each) for each in audits], "assumptions": assumptions})
+        print_json({"outages": [asdict(each) for each in audits], **_gaps(normal)})
         return
     unsafe, stuck = (sum(len(getattr(each, name)) for each in audits) for name in ("unsafe", "no_adequate_group"))
     say(f"{len(audits)} outages: group 1 is unsafe in {unsafe} cases, and no group is adequate in {stuck}.", "bold")
@@ -131,8 +131,7 @@ def _audit_outages(study: Study, workers: int | None, cluster: str | None, as_js
             ["outage", "unsafe in group 1", "should switch", "no adequate group"],
             ([each.id, len(each.unsafe), len(each.advised), ", ".join(each.no_adequate_group)] for each in telling),
         )
-    for assumption in assumptions:
-        say(f"Assumed: {assumption}", "yellow")
+    _say_gaps(normal)
 
 
 def _severity(audit: OutageAudit) -> tuple[int, int]:

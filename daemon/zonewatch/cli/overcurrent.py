@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-import typer
 
 from zonewatch.cli.arguments import (
     CloseOption,
@@ -21,19 +20,28 @@ from zonewatch.cli.arguments import (
     new_app,
     open_study,
 )
-from zonewatch.cli.groups_design import MOST_SHOWN, swept_outages
+from zonewatch.cli.groups_arguments import (
+    MOST_SHOWN,
+    UNCOVERED_FILE,
+    ActiveOption,
+    ForceOption,
+    GroupsOption,
+    OutagesOption,
+    OutOption,
+    active_groups,
+    require_absent,
+    require_normal_start,
+    swept_outages,
+)
 from zonewatch.cli.output import print_json, print_table, say
 from zonewatch.cli.workers import ClusterOption, WorkersOption, long_study
-from zonewatch.grid.arrays import Ints
-from zonewatch.grid.model import Grid
-from zonewatch.grid.relays import MOST_GROUPS
-from zonewatch.inputs.errors import InputError, Problem, did_you_mean
+from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.inputs.listing import some
 from zonewatch.inputs.writing import write_csv
 from zonewatch.protection.overcurrent.advice import OvercurrentAdvice, OvercurrentAdvisor
 from zonewatch.protection.overcurrent.design import OutageAudit, Sweep, audit_outages, design_groups
 
-GROUPS_FILE, UNCOVERED_FILE = "overcurrent_groups.csv", "uncovered.csv"
+GROUPS_FILE = "overcurrent_groups.csv"
 
 app = new_app()
 
@@ -69,13 +77,9 @@ def settings(
 @app.command()
 def design(
     grid: GridArgument,
-    out: Annotated[Path, typer.Option("--out", metavar="FOLDER", help="Where to write.")] = Path(
-        "designed-overcurrent"
-    ),
-    count: Annotated[
-        int | None, typer.Option("--groups", min=1, max=MOST_GROUPS, metavar="N", help="Groups per relay, at most.")
-    ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace an earlier design in that folder.")] = False,
+    out: OutOption = Path("designed-overcurrent"),
+    count: GroupsOption = None,
+    force: ForceOption = False,
     config: ConfigOption = None,
     tables: TablesOption = None,
     encoding: EncodingOption = None,
@@ -84,9 +88,8 @@ def design(
     as_json: JsonOption = False,
 ) -> None:
     """Propose each relay's groups for every single and listed outage. Writes them, and what they leave uncovered."""
-    for path in (out / GROUPS_FILE, out / UNCOVERED_FILE):
-        if path.exists() and not force:
-            raise InputError(Problem("it is there already", str(path), remedy="Name another --out, or add --force"))
+    if not force:
+        require_absent(out, GROUPS_FILE, UNCOVERED_FILE)
     study = open_study(grid, config, tables=tables, encoding=encoding, overrides={"overcurrent": {"groups": count}})
     _require_relays(study, grid)
     sweep = _sweep(study)
@@ -129,13 +132,8 @@ def audit(
     grid: GridArgument,
     opened: OpenOption = None,
     closed: CloseOption = None,
-    active: Annotated[
-        list[str] | None,
-        typer.Option("--active", metavar="RELAY=GROUP", help="A relay's active group; others are in 1. Repeats."),
-    ] = None,
-    outages: Annotated[
-        bool, typer.Option("--outages", help="Audit every single and listed outage from the normal topology.")
-    ] = False,
+    active: ActiveOption = None,
+    outages: OutagesOption = False,
     config: ConfigOption = None,
     tables: TablesOption = None,
     encoding: EncodingOption = None,
@@ -144,10 +142,8 @@ def audit(
     as_json: JsonOption = False,
 ) -> None:
     """Test every stored group by simulated faults, and say which group each relay should be in."""
-    if outages and (opened or closed or active):
-        raise InputError(
-            "--outages starts from the normal topology and groups: it takes no --open, --close or --active"
-        )
+    if outages:
+        require_normal_start(opened, closed, active)
     study = open_study(grid, config, opened=opened, closed=closed, tables=tables, encoding=encoding)
     _require_relays(study, grid)
     if not len(study.grid.overcurrent_groups):
@@ -165,7 +161,8 @@ def audit(
             return
         _report_outages(audits)
     else:
-        advice = advisor.advise(study.snapshot, _active_groups(study.grid, active or []))
+        groups = active_groups(study.grid.overcurrent_relays.index, "overcurrent relay", active)
+        advice = advisor.advise(study.snapshot, groups)
         records = [_audit_record(advice, row) for row in np.flatnonzero(advice.checks.stored.known).tolist()]
         if as_json:
             print_json({"relays": records, **notes})
@@ -184,19 +181,6 @@ def _require_relays(study: Study, path: Path) -> None:
 
 def _sweep(study: Study) -> Sweep:
     return Sweep(study.grid, study.config.faults, study.config.overcurrent, swept_outages(study))
-
-
-def _active_groups(grid: Grid, pairs: list[str]) -> Ints:
-    index = grid.overcurrent_relays.index
-    groups = np.zeros(len(index), dtype=np.intp)
-    for pair in pairs:
-        relay, _, number = (part.strip() for part in pair.rpartition("="))
-        if not relay or number not in map(str, range(1, MOST_GROUPS + 1)):
-            raise InputError(f"--active takes RELAY=GROUP with a group from 1 to {MOST_GROUPS}, not {pair!r}")
-        if relay not in index:
-            raise InputError(Problem(f"the grid has no overcurrent relay {relay!r}", remedy=did_you_mean(relay, index)))
-        groups[index[relay]] = int(number)
-    return groups
 
 
 def _audit_record(advice: OvercurrentAdvice, row: int) -> dict[str, Any]:

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 MOST_GROUPS = 8
 NORMAL_GROUP = 1
+_VT_RANGE = (0.4, 1.6)
+"""Shares of the line voltage: a rating to earth is 0.58 of it, and a line may be built for the next level up."""
 RATIO_COLUMNS = ("ct_primary_a", "ct_secondary_a", "vt_primary_v", "vt_secondary_v")
 K0_COLUMNS = {"k0": ("k0", "k0_deg"), "kr_kn": ("kr", "kn"), "z0_z1": ("z0_z1", "z0_z1_deg")}
 """For each way of stating the earth-fault compensation, its two columns in the groups table."""
@@ -40,7 +42,7 @@ class Relays(Table):
     tower_ohm: Floats = number("Tower footing resistance of its line, where it is not the configured one.", minimum=0)
 
     def problems(self, grid: Grid) -> Iterator[tuple[int, str]]:
-        for column, broken, rule in _relay_rules(self):
+        for column, broken, rule in _relay_rules(self, grid):
             for row in np.flatnonzero(broken).tolist():
                 yield row, f"relay {self.id[row]}: {column} {rule}"
 
@@ -82,13 +84,18 @@ class Groups(Table):
                 yield row, f"relay {grid.relays.id[self.relay[row]]}, group {self.group[row]}: {column} {rule}"
 
 
-def _relay_rules(relays: Relays) -> Iterator[tuple[str, Bools, str]]:
+def _relay_rules(relays: Relays, grid: Grid) -> Iterator[tuple[str, Bools, str]]:
     ratios = relays.arrays()
     for column in RATIO_COLUMNS:
         yield column, (relays.ohms == "secondary") & np.isnan(ratios[column]), "is missing, and secondary ohms need it"
         yield column, (ratios[column] == 0) | np.isinf(ratios[column]), "must be a number above 0"
     for primary, secondary in (RATIO_COLUMNS[:2], RATIO_COLUMNS[2:]):
         yield primary, ratios[primary] < ratios[secondary], f"is less than {secondary}"
+    if (relays.vt_primary_v > 0).any():
+        volts = 1e3 * grid.buses.base_kv[grid.breakers.bus[grid.relay_breaker]]
+        unlike = (relays.vt_primary_v < _VT_RANGE[0] * volts) | (relays.vt_primary_v > _VT_RANGE[1] * volts)
+        rule = "is far from the voltage of its bus, between phases or to earth: give it in volts, not kV"
+        yield "vt_primary_v", unlike & (volts > 0) & (relays.vt_primary_v > 0), rule
 
 
 def _group_rules(relays: Relays, groups: Groups) -> Iterator[tuple[str, Bools, str]]:

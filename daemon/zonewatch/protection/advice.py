@@ -118,7 +118,7 @@ class Advice:
 
     def _situation(self, row: int, failure: Finding | None, cause: Ints) -> wording.Situation:
         active, assumed = int(self.active_group[row]), bool(self.active_assumed[row])
-        return wording.Situation(self.settings, row, active, assumed, failure, cause)
+        return wording.Situation(row, active, assumed, cause, self.settings, failure)
 
     def _holds(self, row: int, group: int) -> bool:
         return bool(self.settings.stored.holds(np.array([row]), np.array([group]))[0])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,8 +10,10 @@ import numpy as np
 
 from zonewatch.grid.arrays import Floats, Ints
 from zonewatch.protection.baseline import Difference, whole
+from zonewatch.protection.earth import EarthAtFarBus, EarthBeyond
 from zonewatch.protection.exposures import Exposures, exposures_of
-from zonewatch.protection.needs import Quantities, needs_of
+from zonewatch.protection.junctions import Junctions
+from zonewatch.protection.needs import Quantities, needs_from
 from zonewatch.protection.stored import from_table, to_table
 from zonewatch.protection.sweep import Sweep
 from zonewatch.protection.zones import Zones
@@ -62,12 +64,12 @@ class CaseSweep(Sweep):
 
     @cached_property
     def normal_cases(self) -> Cases:
-        return self._cases(whole(self.engine.layout, self.engine.normal.network), NORMAL)
+        return self._cases([whole(self.engine.layout, self.engine.normal.network)], [NORMAL])
 
-    def cases_of(self, number: int) -> Cases:
-        """The relays to which this outage makes a difference."""
-        topology = self.snapshot(number).topology
-        cases = self._cases(self.engine.normal.baseline.difference(topology, self.options.sweep_tolerance), number)
+    def cases_of(self, numbers: range) -> Cases:
+        """For each of these outages, the relays to which it makes a difference."""
+        baseline, tolerance = self.engine.normal.baseline, self.options.sweep_tolerance
+        cases = self._cases((baseline.difference(self.snapshot(each).topology, tolerance) for each in numbers), numbers)
         normal = self._normal_marks[cases.relay]
         slack = np.array([SLACK / 2] * (normal.shape[1] - 2) + [_RESISTIVE_SLACK] * 2)
         return cases.take(np.flatnonzero((np.abs(_marks(cases) - normal) > slack * normal).any(axis=1)))
@@ -89,21 +91,22 @@ class CaseSweep(Sweep):
         shares[rows, 0] = np.minimum(zones.x_ohm[:, 0] / zones.line_ohm.imag, 1.0)
         return shares
 
-    def _cases(self, difference: Difference, outage: int) -> Cases:
-        options, junctions, network = self.options, difference.junctions, difference.after.network
-        needs, relays = needs_of(network, junctions, options), junctions.relays
+    def _cases(self, differences: Iterable[Difference], numbers: Sequence[int]) -> Cases:
+        """An outage moves too few relays to be worth a pass of its own, so all are worked out together."""
+        parts, at_far_bus, beyond = [], [], []
+        for difference in differences:
+            parts.append(difference.junctions)
+            at_far_bus.append(EarthAtFarBus.of(difference.after.network, difference.junctions))
+            beyond.append(EarthBeyond.of(difference.after.network, difference.junctions))
+        options, junctions = self.options, Junctions.joined(parts)
+        needs, relays = needs_from(junctions, EarthAtFarBus.joined(at_far_bus), options), junctions.relays
         longest_ohm = options.zone2_most * needs.zones.line_ohm.imag
         greatest_ohm = np.asarray(longest_ohm * (max(options.rpp_over_x, options.rpe_over_x) + 1j), np.complex128)
-        exposures = exposures_of(network, junctions, self._zone1_shares, greatest_ohm, options)
-        case = np.searchsorted(relays, exposures.relay)
+        exposures, case = exposures_of(junctions, EarthBeyond.joined(beyond), self._zone1_shares, greatest_ohm, options)
         seen_ohm = exposures.seen_ohm(needs.zones.k0[case, None])[:, 0]
         near = np.flatnonzero(seen_ohm < options.grading_margin**2 * longest_ohm[case])
-        outages = np.full(len(relays), outage)
+        outages = np.repeat(numbers, [len(part.relays) for part in parts])
         return Cases(outages, relays, needs.quantities, needs.zones, exposures.take(near), case[near])
-
-
-def cases_of_piece(sweep: CaseSweep, piece: range) -> Cases:
-    return Cases.joined([sweep.cases_of(number) for number in piece])
 
 
 def _marks(cases: Cases) -> Floats:

@@ -11,7 +11,6 @@ from zonewatch.grid.relays import NORMAL_GROUP
 from zonewatch.protection.checks import selective
 from zonewatch.protection.options import ProtectionOptions
 from zonewatch.protection.settings import Settings
-from zonewatch.protection.zones import Zones
 
 NO_GROUP = 0
 _RESISTIVE_WEIGHT = 0.25
@@ -32,25 +31,15 @@ class Choice:
     """Pairs of relays: the awaited one's active group is unselective against the waiting one's next group."""
 
 
-def distance(offered: Zones, needed: Zones, options: ProtectionOptions) -> Floats:
-    """A sum of relative differences.
+def distance(offered: Floats, needed: Floats, options: ProtectionOptions) -> Floats:
+    """A sum of relative differences between two arrays of `Zones.traits`.
 
     Zone 2's reactance and the earth-fault reach count in full, its two resistive reaches a quarter each, and a grading
     step in time as much as 10%.
     """
-
-    def apart(a: Floats, b: Floats) -> Floats:
-        return np.abs(a - b) / np.maximum(a, b)
-
-    resistive = apart(offered.rpp_ohm[..., 1], needed.rpp_ohm[..., 1]) + apart(
-        offered.rpe_ohm[..., 1], needed.rpe_ohm[..., 1]
-    )
-    return np.asarray(
-        apart(offered.x_ohm[..., 1], needed.x_ohm[..., 1])
-        + apart(np.abs(1 + offered.k0), np.abs(1 + needed.k0))
-        + _RESISTIVE_WEIGHT * resistive
-        + _TIME_STEP_WEIGHT * np.abs(offered.t_s[..., 1] - needed.t_s[..., 1]) / options.grading_step_s
-    )
+    x2, earth, rpp, rpe = (np.abs(a - b) / np.maximum(a, b) for a, b in zip(offered[:4], needed[:4], strict=True))
+    steps = np.abs(offered[4] - needed[4]) / options.grading_step_s
+    return np.asarray(x2 + earth + _RESISTIVE_WEIGHT * (rpp + rpe) + _TIME_STEP_WEIGHT * steps)
 
 
 def choose(settings: Settings, active: Ints, advised_before: Ints) -> Choice:
@@ -67,11 +56,14 @@ def choose(settings: Settings, active: Ints, advised_before: Ints) -> Choice:
     as_normal = (changes.band == 1) & (np.abs(changes.earth_reach_pct) < settings.options.band_2_pct)
     content = as_normal & active_is_safe & (active == NORMAL_GROUP)
     rows = np.flatnonzero(settings.ok & stored.known & ~content)
-    cost = _cost(settings, rows, as_normal[rows], active[rows], advised_before[rows])
-
-    group = active.copy()
+    cost, group = np.empty(safe.shape), active.copy()
+    costed = np.zeros(len(active), dtype=bool)
     while True:
-        group[rows] = np.where(safe[rows].any(axis=1), np.where(safe[rows], cost, np.inf).argmin(axis=1) + 1, NO_GROUP)
+        new = rows[~costed[rows]]
+        cost[new], costed[new] = _cost(settings, new, as_normal[new], active[new], advised_before[new]), True
+        offers = np.where(safe.take(rows, axis=0), cost.take(rows, axis=0), np.inf)
+        best = offers.argmin(axis=1)
+        group[rows] = np.where(safe[rows, best], best + 1, NO_GROUP)
         moves = (group != active) & (group != NO_GROUP)
         facing = overlaps.take(np.flatnonzero((overlaps.neighbour >= 0) & moves[overlaps.neighbour]))
         unselective, place = facing.unselective(stored, group[facing.neighbour]), np.arange(len(facing))
@@ -80,13 +72,8 @@ def choose(settings: Settings, active: Ints, advised_before: Ints) -> Choice:
         if not hurt.any():
             break
         optional = hurt & active_is_safe[facing.neighbour] & safe[facing.neighbour, column[facing.neighbour]]
-        if optional.any():
-            safe[facing.neighbour[optional], group[facing.neighbour[optional]] - 1] = False
-            continue
-        safe[facing.relay[hurt], chosen[hurt] - 1] = False
-        if len(added := np.setdiff1d(facing.relay[hurt], rows)):
-            rows = np.append(rows, added)
-            cost = np.vstack([cost, _cost(settings, added, as_normal[added], active[added], advised_before[added])])
+        rows = facing.neighbour[optional] if optional.any() else facing.relay[hurt]
+        safe[rows, group[rows] - 1] = False
 
     first = unselective[place, column[facing.relay]] & moves[facing.relay]
     waiting, awaited = facing.neighbour[first], facing.relay[first]
@@ -100,8 +87,7 @@ def _cost(settings: Settings, rows: Ints, as_normal: Bools, active: Ints, advise
     """[row, group - 1]. The normal group wins wherever the need is as in the normal topology."""
     stored, options = settings.stored, settings.options
     numbers = np.arange(1, stored.width + 1)
-    offered = stored.zones.take(rows[:, None] * stored.width + numbers - 1)
-    cost = distance(offered, settings.zones.take(rows[:, None]), options)
+    cost = distance(stored.traits.take(rows, axis=1), settings.zones.take(rows).traits()[..., None], options)
     cost -= options.hysteresis_pct / 100 * ((numbers == active[:, None]) | (numbers == advised_before[:, None]))
     cost[as_normal, NORMAL_GROUP - 1] = -np.inf
     return cost

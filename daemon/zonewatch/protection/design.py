@@ -19,7 +19,7 @@ from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
 from zonewatch.grid.model import Grid
 from zonewatch.grid.relays import NORMAL_GROUP, Groups
 from zonewatch.parallel import IN_PROCESS, Runner
-from zonewatch.protection.cases import NORMAL, SLACK, Cases, CaseSweep, cases_of_piece
+from zonewatch.protection.cases import NORMAL, SLACK, Cases, CaseSweep
 from zonewatch.protection.checks import OWN_CHECKS, SELECTIVITY, overlaps_of, own_checks, selective, selective_reach_ohm
 from zonewatch.protection.choice import distance
 from zonewatch.protection.grading import graded_delays
@@ -63,7 +63,7 @@ def design_groups(
     """Groups that the grid already has play no part."""
     sweep = CaseSweep(replace(grid, groups=Groups.of()), fault_options, options, outages)
     layout, normal = sweep.engine.layout, sweep.engine.normal
-    cases = Cases.joined([sweep.normal_cases, *runner.map(cases_of_piece, sweep, sweep.pieces())])
+    cases = Cases.joined([sweep.normal_cases, *runner.map(CaseSweep.cases_of, sweep, sweep.pieces())])
     cases = cases.take(np.argsort(cases.relay, kind="stable"))
     candidates, slow = _candidates(layout, cases, normal, options)
     chosen, numbers = _choose_all(layout, cases, candidates, slow, options)
@@ -132,6 +132,7 @@ def _choose_all(
     """The cases whose candidates become groups, and their numbers. Cases are sorted by relay, the normal one first."""
     starts = [*np.flatnonzero(cases.outage == NORMAL).tolist(), len(cases.relay)]
     exposure_starts = np.searchsorted(cases.exposed, starts).tolist()
+    offered, needed = candidates.traits(), cases.zones.traits()
     chosen, numbers = [], []
     for (start, stop), exposures in zip(pairwise(starts), pairwise(exposure_starts), strict=True):
         if stop == start + 1:
@@ -141,7 +142,7 @@ def _choose_all(
         own = np.arange(start, stop)
         safe = _safe(layout, cases, own, slice(*exposures), candidates.take(own), slow[own], options)
         cost = np.where(
-            safe, distance(candidates.take(own[None]), cases.zones.take(own[:, None]), options), _UNCOVERED_COST
+            safe, distance(offered[:, None, start:stop], needed[:, start:stop, None], options), _UNCOVERED_COST
         )
         picked = _pick(cost, options)
         chosen += own[picked].tolist()
@@ -178,8 +179,8 @@ def _pick(cost: Floats, options: ProtectionOptions) -> list[int]:
 
 def _closest(stored: Stored, cases: Cases, safe: Bools) -> Ints:
     """Per case, the column of the closest safe group; of the closest of all where none is safe."""
-    offered = stored.zones.take(cases.relay[:, None] * stored.width + np.arange(stored.width))
-    cost = distance(offered, cases.zones.take(np.s_[:, None]), stored.options) + _UNCOVERED_COST * ~safe
+    offered, needed = stored.traits.take(cases.relay, axis=1), cases.zones.traits()[..., None]
+    cost = distance(offered, needed, stored.options) + _UNCOVERED_COST * ~safe
     cost[:, 0] -= stored.options.hysteresis_pct / 100
     return np.asarray(np.where(stored.has[cases.relay], cost, np.inf).argmin(axis=1))
 

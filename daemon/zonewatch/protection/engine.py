@@ -21,6 +21,7 @@ from zonewatch.grid.topology import process_topology
 from zonewatch.protection.baseline import Difference, whole
 from zonewatch.protection.changes import changes_of
 from zonewatch.protection.checks import Overlaps, overlaps_of, own_checks
+from zonewatch.protection.earth import EarthBeyond
 from zonewatch.protection.exposures import exposures_of
 from zonewatch.protection.layout import Layout, Status
 from zonewatch.protection.needs import Needs, Quantities, needs_of
@@ -109,7 +110,8 @@ class Engine:
         passes = before.passes_own_checks & ~difference.stale[:, None] if before else np.zeros_like(stored.has)
         passes[relays] = own_checks(layout, stored, relays, needs.quantities).passed & stored.has[relays]
         reach_ohm = stored.greatest_zone2_ohm[relays]
-        exposures = exposures_of(difference.after.network, junctions, stored.zone1_share, reach_ohm, self.options)
+        zero = EarthBeyond.of(difference.after.network, junctions)
+        exposures, _ = exposures_of(junctions, zero, stored.zone1_share, reach_ohm, self.options)
         overlaps = overlaps_of(layout, stored, exposures, exposures.relay).at_risk(stored)
         if before is None:
             return passes, overlaps

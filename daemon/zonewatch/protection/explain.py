@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 
 from zonewatch.grid.arrays import Complexes
+from zonewatch.protection.cautions import cautions
 from zonewatch.protection.junctions import Junctions, forward_reactance
 from zonewatch.protection.layout import Status
 from zonewatch.protection.needs import Needs, needs_of
+from zonewatch.protection.parallel_circuits import k0_of
 from zonewatch.protection.reach import RULES, Limit
 from zonewatch.protection.resistive import load_ohm
 from zonewatch.protection.settings import Settings
 from zonewatch.protection.stored import secondary_per_primary
-from zonewatch.protection.wording import relay_label
+from zonewatch.protection.wording import polar, relay_label
 
 _FAULT_PLACES = np.linspace(0, 1, 21)
 _NO_SETTINGS = {
@@ -75,13 +77,13 @@ def explain(settings: Settings, row: int) -> Explanation:
         f"and at most {options.zone3_most:g} XL: {record['x3_ohm']:.3f} ohm, after {record['t3_s']:g} s.",
         **{f"Resistive reach, zone {zone + 1}": _resistive(needs, settings, zone) for zone in range(3)},
         "Load": _load(settings, load, record),
-        "Earth compensation": _compensation(record),
+        "Earth compensation": _compensation(settings, row, record),
         "Change from normal": _change(record),
     }
     if record["assumed"]:
         steps["Assumed"] = f"{'; '.join(settings.assumptions)}."
-    if record["flags"]:
-        steps["Flags"] = f"{', '.join(record['flags'])}."
+    if found := cautions(settings, row):
+        steps["Cautions"] = " ".join(found)
     point = complex(load * np.exp(1j * np.radians(options.load_angle_deg))) if np.isfinite(load) else None
     listed = [{"step": step, "text": text} for step, text in steps.items()]
     return Explanation(title, listed, _next_elements(needs, float(layout.ohm[row])), point)
@@ -152,11 +154,16 @@ def _advised(settings: Settings, record: dict[str, Any]) -> str:
 
 def _resistive(needs: Needs, settings: Settings, zone: int) -> str:
     each, options, x = needs.resistive, settings.options, needs.zones.x_ohm[0, zone]
+    most_pp, most_pe = options.rpp_over_x * x, options.rpe_over_x * x
+    arc_pp, arc_pe = (
+        f"{'at least ' if arc[0, zone] >= most else ''}{arc[0, zone]:.2f}"
+        for arc, most in ((each.arc_pp_ohm, most_pp), (each.arc_pe_ohm, most_pe))
+    )
+    earth = "no earth-fault source" if np.isnan(needs.quantities.zs0_ohm[0]) else f"{arc_pe} ohm to earth"
     return (
-        f"The arc has {each.arc_pp_ohm[0, zone]:.2f} ohm between phases and {each.arc_pe_ohm[0, zone]:.2f} ohm to "
-        f"earth, and F = {each.infeed[0, zone]:.2f}. Rpp = {each.rpp_ohm[0, zone]:.3f} ohm (at most "
-        f"{options.rpp_over_x * x:.2f}) and, with the tower, Rpe = {each.rpe_ohm[0, zone]:.3f} ohm (at most "
-        f"{options.rpe_over_x * x:.2f})."
+        f"The arc has {arc_pp} ohm between phases and {earth}, and F = {each.infeed[0, zone]:.2f}. "
+        f"Rpp = {each.rpp_ohm[0, zone]:.3f} ohm (at most {most_pp:.2f}) and, with the tower, "
+        f"Rpe = {each.rpe_ohm[0, zone]:.3f} ohm (at most {most_pe:.2f})."
     )
 
 
@@ -171,10 +178,21 @@ def _load(settings: Settings, load: float, record: dict[str, Any]) -> str:
     )
 
 
-def _compensation(record: dict[str, Any]) -> str:
-    k0, state = record["k0"], (record["parallel"] or "").replace("_", " ")
-    text = f"k0 = {abs(k0):.3f} at {round(float(np.angle(k0, deg=True)), 1) + 0.0} degrees, and KN = {record['kn']:.3f}"
-    return f"{text}, with the coupled circuit {state}." if state else f"{text}."
+def _compensation(settings: Settings, row: int, record: dict[str, Any]) -> str:
+    text = f"k0 = {polar(record['k0'])}, and KN = {record['kn']:.3f}"
+    if not record["parallel"]:
+        return f"{text}."
+    layout, couplings = settings.layout, settings.grid.couplings
+    line, z1 = layout.line[row], layout.line_z1[row]
+    mutuals = ", ".join(
+        f"{abs(complex(couplings.rm_pu[each], couplings.xm_pu[each]) / (3 * z1)):.3f} with "
+        f"{settings.grid.branches.id[couplings.branch_a[each] + couplings.branch_b[each] - line]}"
+        for each in np.flatnonzero((couplings.branch_a == line) | (couplings.branch_b == line))
+    )
+    return (
+        f"{text}, with the coupled circuit {record['parallel'].replace('_', ' ')}. The line alone has k0 = "
+        f"{polar(k0_of(layout.line_z1, layout.line_z0)[row])}, and the mutual factor |Zm/(3 Z1)| is {mutuals}."
+    )
 
 
 def _change(record: dict[str, Any]) -> str:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from zonewatch.faults.network import FaultNetwork, Faults
 from zonewatch.grid.arrays import Complexes, Floats, Ints
-from zonewatch.protection.junctions import NO_CURRENT, Drops, Junctions, Pairs
+from zonewatch.protection.earth import EarthBeyond
+from zonewatch.protection.junctions import NO_CURRENT, Junctions, Pairs
 from zonewatch.protection.options import ProtectionOptions
 from zonewatch.protection.parallel_circuits import k0_of
 from zonewatch.protection.rows import Rows
@@ -67,11 +67,12 @@ def earth_loop_ohm(voltage_ohm: Complexes, current: Complexes, residual: Complex
 
 
 def exposures_of(
-    network: FaultNetwork, junctions: Junctions, zone1_shares: Floats, reach_ohm: Complexes, options: ProtectionOptions
-) -> Exposures:
-    """`zone1_shares` is [relay of the grid, group].
+    junctions: Junctions, zero: EarthBeyond, zone1_shares: Floats, reach_ohm: Complexes, options: ProtectionOptions
+) -> tuple[Exposures, Ints]:
+    """The exposures, and for each the place of its relay among those of the junctions.
 
-    `reach_ohm` has the greatest reaches of any zone 2, as R + jX, for each relay of the junctions.
+    `zone1_shares` is [relay of the grid, group]. `reach_ohm` has the greatest reaches of any zone 2, as R + jX, for
+    each relay of the junctions.
     """
     layout = junctions.layout
     neighbour = layout.relay_at[junctions.end]
@@ -84,9 +85,9 @@ def exposures_of(
     pairs, reach = junctions.pairs.take(pair), reach[pair]
     m = shares[pairs.f, variant]
 
-    zero = Drops(junctions, network.z0, network.networks.impedances.branch_z0[layout.branch[junctions.end]])
-    near, far = (_faults(network, junctions, zero, pairs, place) for place in (m, junctions.far_end(pairs, m)))
-    k0 = k0_of(junctions.z, zero.z)[pairs.e]
+    zero = zero.take(pair)
+    near, far = (_faults(junctions, zero, pairs, place) for place in (m, junctions.far_end(pairs, m)))
+    k0 = k0_of(layout.line_z1[junctions.relays], layout.line_z0[junctions.relays])[pairs.relay]
     line, widest = junctions.z[pairs.e], options.check_margin * reach.real
     phase = np.minimum(*(_in_sight(at.phase, line, widest) for at in (near, far)))
     earth = (earth_loop_ohm(at.voltage, at.current, at.residual, k0) for at in (near, far))
@@ -94,7 +95,7 @@ def exposures_of(
     kept = np.flatnonzero(nearest < _KEPT_WITHIN * reach.imag)
     pairs, near, far = pairs.take(kept), near.take(kept), far.take(kept)
     relay = junctions.relays[pairs.relay]
-    return Exposures(
+    exposures = Exposures(
         relay=relay,
         end=junctions.end[pairs.f],
         neighbour=neighbour[pairs.f],
@@ -106,6 +107,7 @@ def exposures_of(
         line_ohm=layout.line_ohm[relay],
         widest_ohm=widest[kept] * layout.ohm[relay],
     )
+    return exposures, pairs.relay
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,18 +120,10 @@ class _Measured(Rows):
     residual: Complexes
 
 
-def _faults(network: FaultNetwork, junctions: Junctions, zero: Drops, pairs: Pairs, m: Floats) -> _Measured:
+def _faults(junctions: Junctions, zero: EarthBeyond, pairs: Pairs, m: Floats) -> _Measured:
     """In an earth fault all three sequences carry the same current, and the negative is taken to equal the positive."""
-    layout, series, e, f = junctions.layout, network.series0, pairs.e, pairs.f
-    branch = layout.branch[junctions.end]
-    (above, below), (above0, below0) = junctions.positive.of(pairs, m), zero.of(pairs, m)
-    current, current0 = below * (1 / junctions.z)[e], below0 * series.own[branch][e]
-    if len(series.a) and len(coupled := np.flatnonzero(np.isin(branch, series.a)[e])):
-        relay, on = junctions.relays[pairs.relay[coupled]], f[coupled]
-        faults = Faults(junctions.near[on], junctions.far[on], m[coupled], branch[on])
-        current0[coupled] = network.zero_at(layout.line[relay], layout.at_from[relay], faults).current
-    passes = (series.own[branch] != 0) & (series.own[layout.branch[layout.feeder[junctions.end]]] != 0)
-    earthed = (passes & network.z0.grounded[junctions.near])[f]
-    voltage = above + below
+    above, below = junctions.positive.of(pairs, m)
+    voltage, current = above + below, below * (1 / junctions.z)[pairs.e]
+    voltage0, current0 = zero.v0 + m * (zero.v1 + m * zero.v2), zero.i0 + m * zero.i1
     phase = voltage / np.where(np.abs(current) > NO_CURRENT, current, np.inf)
-    return _Measured(phase, 2 * voltage + above0 + below0, 2 * current + current0, np.where(earthed, 3 * current0, 0))
+    return _Measured(phase, 2 * voltage + voltage0, 2 * current + current0, np.where(zero.earthed, 3 * current0, 0))

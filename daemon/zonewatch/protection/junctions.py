@@ -14,8 +14,10 @@ and takes m M[f, s] w from N.
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -26,6 +28,8 @@ from zonewatch.protection.rows import Rows, least
 
 NO_CURRENT = 1e-6
 """A smaller share of the fault current is rounding, not current."""
+
+_Part = TypeVar("_Part")
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +57,12 @@ class Drops:
         self._m = np.empty(2 * len(e) - len(near), dtype=np.complex128)
         self._m[self._row[e] + self._place[f]] = self._m[self._row[f] + self._place[e]] = values
         self.own_m = self._m[self._row + self._place]
+
+    @staticmethod
+    def joined(parts: Sequence[Drops]) -> Drops:
+        whole = _joined(parts, "z", "znn", "a", "own_m", "_m", "_place")
+        whole._row = _renumbered([part._row for part in parts], [part._m for part in parts])
+        return whole
 
     def between(self, e: Ints, f: Ints) -> Complexes:
         return np.asarray(self._m[self._row[e] + self._place[f]])
@@ -96,6 +106,22 @@ class Junctions:
         self.pairs = pairs.take(np.flatnonzero(self.is_line[pairs.f] | ~self.leads_back(pairs)))
         """The far side of a transformer that returns to the relay's own bus is not beyond the line."""
 
+    @staticmethod
+    def joined(parts: Sequence[Junctions]) -> Junctions:
+        """Those of several topologies side by side. A relay may then occur more than once, and they fit no network."""
+        whole = _joined(parts, "end", "near", "far", "z", "is_line", "is_transformer", "share", "relays")
+        del whole.place, whole.row, whole.upper
+        ends, pairs = [part.end for part in parts], [part.pairs for part in parts]
+        whole.positive = Drops.joined([part.positive for part in parts])
+        whole._first = _renumbered([part._first for part in parts], ends)
+        whole.e = _renumbered([part.e for part in parts], ends)
+        whole.pairs = Pairs(
+            _renumbered([each.relay for each in pairs], [part.relays for part in parts]),
+            _renumbered([each.e for each in pairs], ends),
+            _renumbered([each.f for each in pairs], ends),
+        )
+        return whole
+
     def seen(self, pairs: Pairs, m: Floats, out: Ints | None = None) -> Complexes:
         """The impedance that each relay measures, with the end `out` out of service; NaN where it has no current."""
         drops, e = self.positive, pairs.e
@@ -118,7 +144,7 @@ class Junctions:
         feeder = self.layout.feeder[self.end]
         faulted = feeder[pairs.f]
         strongest = np.full(len(pairs), -1, dtype=np.intp)
-        for candidates in reversed(self._three_strongest):
+        for candidates in reversed(self._three_strongest()):
             end = candidates[pairs.e]
             strongest = np.where((end != pairs.e) & (feeder[end] != faulted), end, strongest)
         return strongest
@@ -132,7 +158,6 @@ class Junctions:
         drops = self.positive
         return np.asarray(np.abs(drops.znn - drops.a) / np.maximum(np.abs(drops.own_m - drops.a), 1e-300))
 
-    @cached_property
     def _three_strongest(self) -> list[Ints]:
         size = np.abs(self.share)
         weakness = np.where((size > NO_CURRENT) & (self.layout.feeder[self.end] == self.end), -size, np.inf)
@@ -142,6 +167,19 @@ class Junctions:
             weakness[end[end >= 0]] = np.inf
             ranked.append(end[self._first])
         return ranked
+
+
+def _joined(parts: Sequence[_Part], *names: str) -> _Part:
+    whole = copy.copy(parts[0])
+    for name in names:
+        setattr(whole, name, np.concatenate([getattr(part, name) for part in parts]))
+    return whole
+
+
+def _renumbered(places: Sequence[Ints], arrays: Sequence[Any]) -> Ints:
+    """Places in each of the arrays, as places in all of them joined."""
+    starts = np.cumsum([0, *map(len, arrays[:-1])])
+    return np.asarray(np.concatenate(places) + np.repeat(starts, list(map(len, places))))
 
 
 def forward_reactance(seen: Complexes) -> Floats:

@@ -6,12 +6,13 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from zonewatch.faults.network import FaultNetwork, Faults
+from zonewatch.faults.network import FaultNetwork
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
+from zonewatch.protection.earth import EarthAtFarBus
 from zonewatch.protection.exposures import earth_loop_ohm
 from zonewatch.protection.junctions import NO_CURRENT, Junctions
 from zonewatch.protection.options import ProtectionOptions
-from zonewatch.protection.parallel_circuits import effective_z0, k0_of
+from zonewatch.protection.parallel_circuits import k0_of
 from zonewatch.protection.reach import Reach, reach_of
 from zonewatch.protection.resistive import Resistive, resistive_reach
 from zonewatch.protection.rows import Rows, picked
@@ -64,10 +65,12 @@ class Needs:
 
 
 def needs_of(network: FaultNetwork, junctions: Junctions, options: ProtectionOptions) -> Needs:
+    return needs_from(junctions, EarthAtFarBus.of(network, junctions), options)
+
+
+def needs_from(junctions: Junctions, zero: EarthAtFarBus, options: ProtectionOptions) -> Needs:
     layout, relays, e, drops = junctions.layout, junctions.relays, junctions.e, junctions.positive
-    line, ohm, zl = layout.line[relays], layout.ohm[relays], junctions.z[e]
-    znn, share, far_bus = drops.znn[e], junctions.share[e], junctions.near[e]
-    zero = network.zero_at(line, layout.at_from[relays], Faults(far_bus, far_bus, np.zeros(len(e)), line))
+    ohm, zl, znn, share = layout.ohm[relays], junctions.z[e], drops.znn[e], junctions.share[e]
     has_earth_source = np.abs(zero.current) > NO_CURRENT
     # ZS1 = (1 - Vp)/Ip-n and ZS0 = -V0p/I0p-n. Both voltages are Zpn times the fault current.
     zs1_ohm = (znn - drops.a[e]) / share * ohm
@@ -80,7 +83,6 @@ def needs_of(network: FaultNetwork, junctions: Junctions, options: ProtectionOpt
     rest = 1 - reach.x[:, 0] / zl.imag
     shares = np.abs(np.column_stack([share + rest * (1 - drops.own_m[e] / zl), share, share]))
     resistive = resistive_reach(layout, relays, x_ohm, (zs1_ohm, zs0_ohm), shares, options)
-    z0, parallel = effective_z0(network, line)
     t2_s = np.round(options.t2_s + options.grading_step_s * reach.graded_by_time, 9)
     t_s = np.column_stack([np.zeros(len(e)), t2_s, np.full(len(e), options.t3_s)])
 
@@ -99,9 +101,9 @@ def needs_of(network: FaultNetwork, junctions: Junctions, options: ProtectionOpt
         limit=reach.limit,
         limiting_end=picked(junctions.end, picked(junctions.pairs.f, reach.limiting_pair, -1), -1),
         limiting_outage=picked(junctions.end, picked(reach.caps.out, reach.limiting_pair, -1), -1),
-        parallel=parallel,
+        parallel=zero.parallel,
         graded_by_time=reach.graded_by_time,
         load_limited=resistive.load_limited[:, -1],
     )
-    zones = Zones(x_ohm, resistive.rpp_ohm, resistive.rpe_ohm, t_s, k0_of(zl, z0), layout.line_ohm[relays])
+    zones = Zones(x_ohm, resistive.rpp_ohm, resistive.rpe_ohm, t_s, k0_of(zl, zero.line_z0), layout.line_ohm[relays])
     return Needs(junctions, reach, resistive, quantities, zones)

@@ -45,7 +45,7 @@ def resistive_reach(
     """`share` is the relay's part of the fault current for each zone. With no earth-fault source, Rpe is at its cap."""
     zs1, zs0 = (z[:, None] for z in sources_ohm)
     line, kv = layout.line_ohm[relays, None], layout.kv[relays, None]
-    tower = np.nan_to_num(layout.grid.relays.tower_ohm[relays, None], nan=options.tower_ohm)
+    tower = tower_ohm(layout, relays, options)[:, None]
     length = x_ohm / line.imag
     phase_loop = 2 * (zs1 + line * length)
     earth_loop = (phase_loop + zs0 + layout.line_z0[relays, None] * layout.ohm[relays, None] * length) / 3 + tower
@@ -61,6 +61,11 @@ def resistive_reach(
     rpp = np.maximum.accumulate(rpp, axis=1)
     narrowed = np.minimum(rpp, room[:, -1:])
     return Resistive(arc_pp, arc_pe, infeed, narrowed, np.maximum.accumulate(rpe, axis=1), narrowed < rpp)
+
+
+def tower_ohm(layout: Layout, relays: Ints, options: ProtectionOptions) -> Floats:
+    given = layout.grid.relays.tower_ohm[relays]
+    return np.where(np.isnan(given), options.tower_ohm, given)
 
 
 def load_ohm(layout: Layout, relays: Ints, options: ProtectionOptions) -> Floats:

@@ -20,7 +20,7 @@ from zonewatch.protection.needs import Quantities
 from zonewatch.protection.options import ProtectionOptions
 from zonewatch.protection.parallel_circuits import Parallel
 from zonewatch.protection.reach import RULES, Limit
-from zonewatch.protection.resistive import load_ohm
+from zonewatch.protection.resistive import load_ohm, tower_ohm
 from zonewatch.protection.rows import picked
 from zonewatch.protection.stored import Stored
 from zonewatch.protection.zones import Zones
@@ -110,20 +110,26 @@ class Settings:
     def flags(self) -> dict[str, Bools]:
         layout, quantities, options = self.layout, self.quantities, self.options
         overlapped = picked(layout.relay_at, quantities.limiting_end, -1)
+        rows = np.arange(len(self.status))
         flags = {
             "neighbour_graded": quantities.graded_by_time & picked(quantities.graded_by_time, overlapped, False),
             "converter_fed": self.converter_share > options.converter_share,
             "negative_reactance": self._beside_negative_reactance() | (quantities.zs1_ohm.imag < 0),
             "high_sir": self.source_ratio > options.high_sir,
             "no_earth_source": np.isnan(quantities.zs0_ohm),
+            "tower_uncovered": self.zones.rpe_ohm[:, 1] < tower_ohm(layout, rows, options),
             "load_limited": quantities.load_limited,
-            "unrated": np.isinf(load_ohm(layout, np.arange(len(self.status)), options)),
+            "unrated": np.isinf(load_ohm(layout, rows, options)),
             "zone1_changed": self.changes.zone1_warning,
         }
         return {name: mask & self.ok for name, mask in flags.items()}
 
+    @cached_property
+    def doubtful(self) -> Bools:
+        return np.asarray(np.any([self.flags[name] for name in LOW_CONFIDENCE], axis=0))
+
     def low_confidence(self, row: int) -> bool:
-        return any(self.flags[name][row] for name in LOW_CONFIDENCE)
+        return bool(self.doubtful[row])
 
     def change_pct(self, row: int) -> dict[str, float]:
         return dict(zip(CHANGE_NAMES, self.changes.pct[row].tolist(), strict=True))

@@ -10,11 +10,13 @@ import numpy as np
 
 from zonewatch.grid.relays import K0_COLUMNS
 from zonewatch.inputs.printable import printable
+from zonewatch.protection.cautions import cautions
 from zonewatch.protection.design import Design, Uncovered
 from zonewatch.protection.stored import secondary_per_primary
 from zonewatch.protection.wording import relay_label
 from zonewatch.protection.zones import REACH_NAMES
 
+TITLE = "Setting sheet for the"
 _WIDTH = 100
 
 
@@ -41,7 +43,7 @@ def _heading(design: Design, relay: int) -> list[str]:
     relays, line = settings.grid.relays, settings.layout.line_ohm[relay]
     ratio = secondary_per_primary(relays, np.array([relay]))[0]
     lines = [
-        f"Setting sheet for the {relay_label(settings, relay)}",
+        f"{TITLE} {relay_label(settings, relay)}",
         f"Grid: {settings.grid.name}, {settings.layout.kv[relay]:g} kV",
         f"Line: {line.real:.3f} + j{line.imag:.3f} primary ohm, at {np.angle(line, deg=True):.1f} degrees",
     ]
@@ -51,8 +53,8 @@ def _heading(design: Design, relay: int) -> list[str]:
         lines.append(f"CT {ct}, VT {vt}: the line is {abs(line) * ratio:.3f} secondary ohm")
     units = f"{relays.ohms[relay]} ohms, resistance per {relays.resistance[relay]}"
     lines.append(f"Settings in {units}, in steps of {relays.step_ohm[relay]:g}")
-    if flags := [name for name, mask in settings.flags.items() if mask[relay]]:
-        lines.append(f"Flags: {', '.join(flags)}")
+    for caution in cautions(settings, relay):
+        lines += _wrapped(f"Caution: {caution}")
     if settings.assumed[relay]:
         lines += _wrapped(f"Assumed: {'; '.join(settings.assumptions)}")
     return lines

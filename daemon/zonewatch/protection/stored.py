@@ -62,6 +62,11 @@ class Stored:
         return np.asarray(r + 1j * np.where(self.has, self.x_ohm[..., 1], 0.0).max(axis=1))
 
     @cached_property
+    def traits(self) -> Floats:
+        """[trait, relay, group - 1]"""
+        return self.zones.traits().reshape(-1, *self.has.shape)
+
+    @cached_property
     def k0(self) -> Complexes:
         return self.zones.k0.reshape(self.has.shape)
 

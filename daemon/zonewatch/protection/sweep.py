@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from zonewatch.protection.engine import Engine
 from zonewatch.protection.options import ProtectionOptions
 
 _OUTAGES_PER_PIECE = 50
+_Options = TypeVar("_Options")
 
 
 @dataclass(frozen=True)
@@ -28,34 +29,42 @@ class Outage:
 
 
 @dataclass(frozen=True, eq=False)
-class Sweep:
-    """What the pieces of a sweep share. Each worker builds its own engine."""
+class OutageSweep(Generic[_Options]):
+    """What the pieces of a sweep share, for any kind of relay. What is cached stays behind when it goes to a worker."""
 
     grid: Grid
     fault_options: FaultOptions
-    options: ProtectionOptions
+    options: _Options
     outages: Sequence[Outage]
-
-    @cached_property
-    def engine(self) -> Engine:
-        options = self.options.model_copy(update={"tolerance": self.options.sweep_tolerance})
-        return Engine(self.grid, self.fault_options, options)
 
     @cached_property
     def _normal(self) -> Snapshot:
         return Snapshot.normal(self.grid)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name in self.__dataclass_fields__}
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    def after(self, outage: Outage | None) -> Snapshot:
+        closed = self._normal.closed.copy()
+        if outage:
+            closed[list(outage.opened)], closed[list(outage.closed)] = False, True
+        return self._normal.with_closed(closed)
+
+
+class Sweep(OutageSweep[ProtectionOptions]):
+    """For distance relays. Each worker builds its own engine."""
+
+    @cached_property
+    def engine(self) -> Engine:
+        options = self.options.model_copy(update={"tolerance": self.options.sweep_tolerance})
+        return Engine(self.grid, self.fault_options, options)
 
     def pieces(self) -> list[range]:
         numbers = range(len(self.outages))
         return [numbers[start : start + _OUTAGES_PER_PIECE] for start in numbers[::_OUTAGES_PER_PIECE]]
 
     def snapshot(self, number: int) -> Snapshot:
-        outage, closed = self.outages[number], self._normal.closed.copy()
-        closed[list(outage.opened)], closed[list(outage.closed)] = False, True
-        return self._normal.with_closed(closed)
+        return self.after(self.outages[number])
 
 
 def with_relay_outages(grid: Grid, outages: Iterable[Outage]) -> list[Outage]:

@@ -40,6 +40,10 @@ class Zones(Rows):
         """[relay, setting], in the order of REACH_NAMES."""
         return np.stack([self.x_ohm, self.rpp_ohm, self.rpe_ohm], axis=-1).reshape(len(self), len(REACH_NAMES))
 
+    def traits(self) -> Floats:
+        """[trait, relay]: what groups are compared by. They are X2, |1 + k0|, R2pp, R2pe and t2."""
+        return np.array([self.x_ohm[:, 1], np.abs(1 + self.k0), self.rpp_ohm[:, 1], self.rpe_ohm[:, 1], self.t_s[:, 1]])
+
     def entered(self, rows: Ints, ohms: Complexes) -> Ints:
         """The first phase zone of each relay that holds the impedance: 1, 2 or 3, or 0 for none."""
         ohms = np.where(np.isfinite(ohms), ohms, np.nan)

@@ -158,7 +158,7 @@ class OvercurrentAdvice:
         pairs, active, assumed = self.settings.duties.pairs, int(self.active_group[row]), bool(self.active_assumed[row])
         near = np.union1d(pairs.primary[pairs.backup == row], pairs.backup[pairs.primary == row])
         unknown = self.settings.grid.overcurrent_relays.id[near[self._active[near] == self.checks.stored.stand_in]]
-        return wording.Situation(self.settings, row, active, assumed, self.failure(row), self.cause(row), list(unknown))
+        return wording.Situation(row, active, assumed, self.cause(row), self.settings, self.failure(row), list(unknown))
 
     def _turn(self, row: int) -> tuple[int, bool, bool, int]:
         at_from = self.settings.survey.layout.at_from[row]

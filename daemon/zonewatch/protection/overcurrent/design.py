@@ -7,18 +7,13 @@ again, with a group where a relay was, so the same search gives the least dials 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from zonewatch.faults.options import FaultOptions
 from zonewatch.grid.arrays import Bools, Floats, Ints
-from zonewatch.grid.model import Grid
 from zonewatch.grid.overcurrent import OvercurrentGroups, OvercurrentRelays
-from zonewatch.grid.snapshot import Snapshot
 from zonewatch.parallel import IN_PROCESS, Runner
 from zonewatch.protection.overcurrent.advice import OvercurrentAdvisor
 from zonewatch.protection.overcurrent.curves import Setting
@@ -26,7 +21,7 @@ from zonewatch.protection.overcurrent.duties import Cases, Duties
 from zonewatch.protection.overcurrent.needs import Bounds, settle
 from zonewatch.protection.overcurrent.options import OvercurrentOptions
 from zonewatch.protection.overcurrent.zones import members
-from zonewatch.protection.sweep import Outage
+from zonewatch.protection.sweep import Outage, OutageSweep
 
 _OUTAGES_PER_PIECE = 20
 _UNMOVED = 0.005
@@ -34,31 +29,16 @@ _UNMOVED = 0.005
 _NO_FIT = 1e6
 
 
-@dataclass(frozen=True, eq=False)
-class Sweep:
+class Sweep(OutageSweep[OvercurrentOptions]):
     """The normal topology, then each outage. Each worker builds its own advisor."""
-
-    grid: Grid
-    fault_options: FaultOptions
-    options: OvercurrentOptions
-    outages: Sequence[Outage]
 
     @cached_property
     def advisor(self) -> OvercurrentAdvisor:
         return OvercurrentAdvisor(self.grid, self.fault_options, self.options)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.__dataclass_fields__}
-
     def pieces(self) -> list[list[Outage | None]]:
         every = [None, *self.outages]
         return [every[start : start + _OUTAGES_PER_PIECE] for start in range(0, len(every), _OUTAGES_PER_PIECE)]
-
-    def snapshot(self, outage: Outage | None) -> Snapshot:
-        closed = self.grid.breakers.normally_closed.copy()
-        if outage:
-            closed[list(outage.opened)], closed[list(outage.closed)] = False, True
-        return Snapshot.normal(self.grid).with_closed(closed)
 
 
 @dataclass(frozen=True)
@@ -86,7 +66,7 @@ def audit_outages(sweep: Sweep, runner: Runner = IN_PROCESS) -> list[OutageAudit
 def _audit(sweep: Sweep, outages: list[Outage | None]) -> list[OutageAudit]:
     ids, audits = sweep.grid.overcurrent_relays.id, []
     for outage in outages:
-        advice = sweep.advisor.advise(sweep.snapshot(outage), np.zeros(len(ids), dtype=np.intp))
+        advice = sweep.advisor.advise(sweep.after(outage), np.zeros(len(ids), dtype=np.intp))
         failures = {row: advice.failure(row) for row in np.flatnonzero(advice.no_adequate_group).tolist()}
         stuck = [Uncovered(ids[row], failure.check if failure else "grading") for row, failure in failures.items()]
         advised = dict(zip(ids[advice.change], advice.advised_group[advice.change].tolist(), strict=True))
@@ -147,7 +127,7 @@ def _demands(sweep: Sweep, outages: list[Outage | None]) -> list[_Demand]:
     normal_keys, normal_sums = _signature(sweep.advisor.normal.duties)
     order, demands = np.argsort(normal_keys, kind="stable"), []
     for outage in outages:
-        settings = sweep.advisor.settings(sweep.snapshot(outage))
+        settings = sweep.advisor.settings(sweep.after(outage))
         duties, (keys, sums) = settings.duties, _signature(settings.duties)
         pair, place = members(normal_keys[order], keys)
         same = np.isclose(sums[pair], normal_sums[order[place]], rtol=_UNMOVED).all(axis=1)

@@ -6,17 +6,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from zonewatch.grid.arrays import Ints
 from zonewatch.inputs.listing import some
 from zonewatch.protection.overcurrent.checks import BACKUP, GRADING, Finding
 from zonewatch.protection.overcurrent.settings import Settings
-from zonewatch.protection.wording import breaker_label, listed
+from zonewatch.protection.phrases import PLAIN_REASONS, Standing, doubts
 
-_DOUBTS = {
-    "converter_fed": "fed mostly by converters",
-    "negative_reactance": "beside a negative reactance",
-    "zone_cut_short": "tested on only a part of its zone",
-}
 _NO_SETTING = {
     "insensitive": "no pickup lies both above its load and below its weakest fault",
     "no_grading": "no dial was found that grades within the longest clearing time",
@@ -25,13 +19,9 @@ _NO_SETTING = {
 
 
 @dataclass(frozen=True)
-class Situation:
+class Situation(Standing):
     settings: Settings
-    row: int
-    active_group: int
-    active_assumed: bool
     failure: Finding | None
-    cause: Ints
     unknown_neighbours: list[str]
 
 
@@ -39,24 +29,21 @@ def advisory(situation: Situation, reason: str | None, advised: int, after: Sequ
     if reason == "no_adequate_group":
         return inadequate(situation)
     if reason is None:
-        state = f"can stay in {_active(situation)}" if advised else "is not tested now"
+        state = f"can stay in {situation.active}" if advised else "is not tested now"
         return f"The {_label(situation)} {state}."
     failed = _failure_words(situation.failure) if situation.failure else ""
     why = {
-        "return": "the grid around it is as normal",
-        "unknown_group": "the groups table does not hold that group",
+        **PLAIN_REASONS,
         "neighbour": "a neighbouring relay cannot grade with its present group",
         "closer": f"it needs {_needed(situation)}, and group {advised} is safe and closer to that",
     }.get(reason, failed)
-    order = f", after {listed(after)} {'have' if len(after) > 1 else 'has'} switched" if after else ""
-    verb = "Return" if reason == "return" else "Switch"
-    move = f"{verb} the {_label(situation)} from {_active(situation)} to group {advised}{order}"
+    move = situation.move(_label(situation), reason, advised, after)
     return f"{move}: {_with_cause(situation)}{why}{_doubts(situation)}."
 
 
 def inadequate(situation: Situation) -> str:
     if situation.failure:
-        why = f"in {_active(situation)} {_failure_words(situation.failure)}"
+        why = f"in {situation.active} {_failure_words(situation.failure)}"
     else:
         why = "none of its groups is both safe now and graded with the groups advised for its neighbours"
     remedy = _NO_SETTING.get(situation.settings.needs.status[situation.row]) or (
@@ -94,10 +81,6 @@ def _label(situation: Situation) -> str:
     return f"{kind} relay at {here} on the branch to {there} ({grid.overcurrent_relays.id[row]})"
 
 
-def _active(situation: Situation) -> str:
-    return f"group {situation.active_group}" + (" (assumed, not reported)" if situation.active_assumed else "")
-
-
 def _needed(situation: Situation) -> str:
     need = situation.settings.needs.setting.record(situation.row)
     fast = f", instantaneous {need['instantaneous_a']:.0f} A" if need["instantaneous_a"] else ""
@@ -105,14 +88,10 @@ def _needed(situation: Situation) -> str:
 
 
 def _with_cause(situation: Situation) -> str:
-    grid, closed = situation.settings.grid, situation.settings.duties.network.topology.closed
-    states = [f"{breaker_label(grid, b)} {'closed' if closed[b] else 'open'}" for b in situation.cause.tolist()]
-    return f"with {listed(list(dict.fromkeys(states)))}, " if states else ""
+    return situation.with_cause(situation.settings.duties.network.topology)
 
 
 def _doubts(situation: Situation) -> str:
     settings, row, unknown = situation.settings, situation.row, situation.unknown_neighbours
-    doubts = [f"low confidence, being {words}" for name, words in _DOUBTS.items() if settings.doubts[name][row]]
-    doubts += ["some fault data are assumed"] if settings.assumed[row] else []
-    doubts += [f"the settings of {some(unknown, 3)} are assumed"] if unknown else []
-    return f"; {', '.join(doubts)}" if doubts else ""
+    others = [f"the settings of {some(unknown, 3)} are assumed"] if unknown else []
+    return doubts((name for name, mask in settings.doubts.items() if mask[row]), settings.assumed[row], *others)

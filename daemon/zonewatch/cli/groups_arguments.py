@@ -1,0 +1,68 @@
+"""What designing and auditing have in common, for distance and overcurrent relays."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from zonewatch.cli.arguments import Study
+from zonewatch.grid.arrays import Ints
+from zonewatch.grid.relays import MOST_GROUPS
+from zonewatch.inputs.errors import InputError, Problem, did_you_mean
+from zonewatch.protection.sweep import Outage, with_relay_outages
+from zonewatch.security.outages import list_outages
+
+MOST_SHOWN = 20
+UNCOVERED_FILE = "uncovered.csv"
+
+OutOption = Annotated[Path, typer.Option("--out", metavar="FOLDER", help="Where to write.")]
+GroupsOption = Annotated[
+    int | None, typer.Option("--groups", min=1, max=MOST_GROUPS, metavar="N", help="Groups per relay, at most.")
+]
+ForceOption = Annotated[bool, typer.Option("--force", help="Replace an earlier design in that folder.")]
+ActiveOption = Annotated[
+    list[str] | None,
+    typer.Option("--active", metavar="RELAY=GROUP", help="A relay's active group; others are in 1. Repeats."),
+]
+OutagesOption = Annotated[
+    bool, typer.Option("--outages", help="Audit every single and listed outage from the normal topology.")
+]
+
+
+def require_absent(folder: Path, *names: str) -> None:
+    for path in (folder / name for name in names):
+        if path.exists():
+            raise InputError(Problem("it is there already", str(path), remedy="Name another --out, or add --force"))
+
+
+def require_normal_start(*switchings: list[str] | None) -> None:
+    if any(switchings):
+        raise InputError(
+            "--outages starts from the normal topology and groups: it takes no --open, --close or --active"
+        )
+
+
+def active_groups(rows: Mapping[str, int], kind: str, pairs: list[str] | None) -> Ints:
+    """By the rows of a table of that kind of relay; 0 for those that --active does not name."""
+    groups = np.zeros(len(rows), dtype=np.intp)
+    for pair in pairs or []:
+        relay, _, number = (part.strip() for part in pair.rpartition("="))
+        if not relay or number not in map(str, range(1, MOST_GROUPS + 1)):
+            raise InputError(f"--active takes RELAY=GROUP with a group from 1 to {MOST_GROUPS}, not {pair!r}")
+        if relay not in rows:
+            raise InputError(Problem(f"the grid has no {kind} {relay!r}", remedy=did_you_mean(relay, rows)))
+        if groups[rows[relay]] not in (0, int(number)):
+            raise InputError(f"--active puts {relay} in both group {groups[rows[relay]]} and group {number}")
+        groups[rows[relay]] = int(number)
+    return groups
+
+
+def swept_outages(study: Study) -> list[Outage]:
+    """Every single and listed outage, whichever of them the security screening is set to leave out."""
+    every = dict.fromkeys(("branch_outages", "generator_outages", "listed_outages"), True)
+    listed = list_outages(study.snapshot, study.config.security.model_copy(update=every))
+    return with_relay_outages(study.grid, (Outage(each.id, each.breakers) for each in listed if each.breakers))

@@ -1,0 +1,28 @@
+"""What an engineer must know of a relay before signing for it."""
+
+from __future__ import annotations
+
+from zonewatch.protection.parallel_circuits import Parallel
+from zonewatch.protection.settings import Settings
+
+_FLAG_WORDS = {
+    "neighbour_graded": "Its zone 2 overlaps a relay that is graded by time as well, so it must be slower still",
+    "converter_fed": "LOW CONFIDENCE: converters drive most of its current, and do not behave as the networks assume",
+    "negative_reactance": "LOW CONFIDENCE: it stands beside a negative reactance, so zone 1 may overreach",
+    "high_sir": "The source impedance ratio is high, so small errors in voltage can make zone 1 overreach",
+    "no_earth_source": "No zero-sequence current flows in it for a fault at the far bus, so it may miss earth faults",
+    "tower_uncovered": "Zone 2's reach to earth is less than the tower footing resistance, so other protection must "
+    "clear such faults",
+    "load_limited": "Load has narrowed the resistive reach between phases",
+    "unrated": "The line has no rating, so load has not been checked",
+    "zone1_changed": "Zone 1 or the earth-fault reach has moved from that of the normal topology",
+}
+
+
+def cautions(settings: Settings, row: int) -> list[str]:
+    found = [f"{_FLAG_WORDS[name]} ({name})." for name, mask in settings.flags.items() if mask[row]]
+    if settings.quantities.parallel[row] > Parallel.NONE:
+        found.append(
+            "The earth compensation allows for the coupled circuit: leave the relay's mutual compensation off."
+        )
+    return found

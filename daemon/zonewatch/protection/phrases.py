@@ -1,0 +1,76 @@
+"""The parts of sentences that advice for every kind of relay has in common."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from zonewatch.grid.arrays import Ints
+from zonewatch.grid.model import Grid
+from zonewatch.grid.topology import Topology
+
+PLAIN_REASONS = {
+    "return": "the grid around it is as normal",
+    "unknown_group": "the groups table does not hold that group",
+}
+_DOUBTS = {
+    "converter_fed": "fed mostly by converters",
+    "negative_reactance": "beside a negative reactance",
+    "zone_cut_short": "tested on only a part of its zone",
+}
+
+
+@dataclass(frozen=True)
+class Standing:
+    """A relay, the group that it is in, and the breakers behind the advice for it."""
+
+    row: int
+    active_group: int
+    active_assumed: bool
+    cause: Ints
+
+    @property
+    def active(self) -> str:
+        return f"group {self.active_group}" + (" (assumed, not reported)" if self.active_assumed else "")
+
+    def move(self, label: str, reason: str, advised: int, after: Sequence[str]) -> str:
+        order = f", after {listed(after)} {'have' if len(after) > 1 else 'has'} switched" if after else ""
+        return (
+            f"{'Return' if reason == 'return' else 'Switch'} the {label} from {self.active} to group {advised}{order}"
+        )
+
+    def with_cause(self, topology: Topology) -> str:
+        grid, closed = topology.grid, topology.closed
+        states = [f"{_breaker_label(grid, b)} {'closed' if closed[b] else 'open'}" for b in self.cause.tolist()]
+        return f"with {listed(list(dict.fromkeys(states)))}, " if states else ""
+
+
+def doubts(flags: Iterable[str], assumed: bool, *others: str) -> str:
+    words = [f"low confidence, being {_DOUBTS[name]}" for name in flags if name in _DOUBTS]
+    words += ["some fault data are assumed", *others] if assumed else others
+    return f"; {', '.join(words)}" if words else ""
+
+
+def _breaker_label(grid: Grid, breaker: int) -> str:
+    parts = grid.breakers
+    if breaker < parts.generators.start:
+        return branch_label(grid, grid.branches.id[breaker % len(grid.branches)])
+    kind = "generator" if breaker < parts.switches.start else "switch"
+    kind = "earthing switch" if breaker >= parts.earthing.start else kind
+    return f"{kind} {parts.id[breaker]} at {grid.bus_label(parts.bus[breaker])}"
+
+
+def branch_label(grid: Grid, name: str) -> str:
+    branches = grid.branches
+    if name not in branches.index:
+        return f"transformer {name}"
+    row = branches.index[name]
+    ends = grid.buses.name[[branches.from_bus[row], branches.to_bus[row]]]
+    kind, known_as = branches.kind[row], branches.name[row] or (" - ".join(ends) if all(ends) else "")
+    if not known_as:
+        return f"{kind} {name}"
+    return f"{known_as} ({name})" if known_as.lower().startswith(kind) else f"{kind} {known_as} ({name})"
+
+
+def listed(words: Sequence[str]) -> str:
+    return " and ".join([", ".join(words[:-1]), words[-1]] if len(words) > 1 else words)
