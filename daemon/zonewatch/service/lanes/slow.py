@@ -24,10 +24,13 @@ from zonewatch.protection.zones import Zones
 from zonewatch.reliability.advice import advise_restoration
 from zonewatch.reliability.prediction import predict
 from zonewatch.security.ac.assessment import Abandoned, assess
+from zonewatch.security.ac.islands import state_of
 from zonewatch.security.ac.solution import Flow
 from zonewatch.security.dc.engine import DcEngine
 from zonewatch.security.dispatch.advice import Advice, advise
-from zonewatch.security.state import OperatingState, operating_state
+from zonewatch.security.screening import Screening
+from zonewatch.security.state import OperatingState
+from zonewatch.security.violations import Quantity
 from zonewatch.service.desk.catalogue import finding
 from zonewatch.service.lanes.encroachment import encroachment_alarms, reach_ohm
 from zonewatch.service.lanes.engines import Renewing
@@ -43,7 +46,7 @@ class Assessed:
     state: OperatingState
     summary: dict[str, Any]
     findings: dict[str, list[Finding]]
-    """By source. Where the base case has no solution, only that is known."""
+    """By source. Where no island has a solution, only that is known."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,7 @@ class SlowStudies:
         self._normal = Snapshot.normal(grid)
         self._present = Estimating(self._normal, config)
         self._flow: Flow | None = None
+        self._screening: Screening | None = None
         self._state: OperatingState | None = None
         self._screener = Renewing(lambda: DcEngine(self._present.snapshot, config.security))
         self._relays = Renewing(lambda: Engine(grid, config.faults, config.protection))
@@ -72,7 +76,7 @@ class SlowStudies:
 
     def estimate(self, moment: Moment, trusted: Floats, last_known: Floats, fresh: bool) -> Estimated:
         """Begins a run: the two studies below work on the state that this leaves."""
-        self._abandoned = False
+        self._abandoned, self._screening = False, None
         estimated = self._present.update(moment, trusted, last_known, fresh)
         self._assumed = not self._present.whole and moment.unmetered_count(self._present.snapshot) > 0
         return estimated
@@ -91,30 +95,34 @@ class SlowStudies:
             )
         except Abandoned:
             return None
-        if (screening := result.screening) is None:
-            reason = f"The AC flow of the present grid has no solution ({result.flow.failure})"
+        findings: dict[str, list[Finding]] = {"ac.base": []}
+        reason = f"The AC flow of the present grid has no solution ({result.flow.failure})"
+        if not result.flow.converged:
             text = f"{reason}: check the voltages and the measurements, since a collapse may be near."
-            findings = {"ac.base": [finding("unsolved", "ac", text, revision=snapshot.revision)]}
-            unsolved = {"status": "unsolved", "revision": snapshot.revision}
-            return Assessed(OperatingState("unknown", f"{reason}."), unsolved, findings)
-        self._flow, self._state = result.flow, operating_state(screening, self._state)
-        findings = LimitAlarms(screening, config.alarms, self._assumed).by_source() | {"ac.base": []}
+            findings["ac.base"].append(finding("unsolved", "ac", text, revision=snapshot.revision))
+        head = {"status": "ok" if result.flow.converged else "unsolved", "revision": snapshot.revision}
+        if (screening := result.screening) is None:
+            return Assessed(OperatingState("unknown", f"{reason}."), head, findings)
+        self._flow, self._screening = result.flow, screening
+        self._state = state_of(screening, result.flow.failure, self._state)
+        findings |= LimitAlarms(screening, config.alarms, self._assumed).by_source()
         if zones:
             findings["ac.zones"] = encroachment_alarms(screening, result.encroachments, zones)
-        head = {"status": "ok", "revision": snapshot.revision, "confirmed": int(result.confirmed.sum())}
+        head["confirmed"] = int(result.confirmed.sum())
         return Assessed(self._state, head | summary(screening), findings)
 
     def redispatch(self, violated: bool) -> Remedy:
         """For the state that was last estimated. `violated` says whether linear screening finds anything."""
         snapshot, config, advice = self._present.snapshot, self._config, self._advice
-        if advice is None and not violated:
+        in_ac = self._screening is not None and (self._screening.violations.quantity == Quantity.APPARENT_POWER).any()
+        if advice is None and not violated and not in_ac:
             return Remedy(None)
         engine = self._screener.engine
         # The plan for an outage that has happened stands until it has relieved the grid, or no longer would.
         plan = advice.plan_for(snapshot) if advice else None
         if plan and plan["status"] == "secure" and len(engine.screen(snapshot).base):
             return Remedy(plan, is_plan=True)
-        fresh = advise(engine, snapshot, config.dispatch, config.ac, advice, lambda: self._abandoned)
+        fresh = advise(engine, snapshot, config.dispatch, config.ac, advice, lambda: self._abandoned, self._screening)
         if not self._abandoned:
             self._advice = fresh
             if engine.is_stale(snapshot):
