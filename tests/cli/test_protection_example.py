@@ -51,6 +51,7 @@ def test_sheets_spell_out_their_cautions_and_none_outlives_its_groups(cli, grid,
     assert "Low confidence, as their sheets say: S@W" in cli("groups", "design", grid, "--out", sheets.parent).out
     coupled, short, weak = (flowed((sheets / f"{relay}.txt").read_text()) for relay in ("L1@A", "S@C", "S@W"))
     assert "mutual compensation off" in coupled and "tower" not in coupled
+    assert "zone 1 may overreach for earth faults until the group is switched" in coupled
     assert "less than the tower footing resistance" in short and "mutual" not in short
     assert "LOW CONFIDENCE: converters" in weak
 

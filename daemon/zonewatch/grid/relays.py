@@ -91,11 +91,11 @@ def _relay_rules(relays: Relays, grid: Grid) -> Iterator[tuple[str, Bools, str]]
         yield column, (ratios[column] == 0) | np.isinf(ratios[column]), "must be a number above 0"
     for primary, secondary in (RATIO_COLUMNS[:2], RATIO_COLUMNS[2:]):
         yield primary, ratios[primary] < ratios[secondary], f"is less than {secondary}"
-    if (relays.vt_primary_v > 0).any():
+    if (scaled := (relays.ohms == "secondary") & (relays.vt_primary_v > 0)).any():
         volts = 1e3 * grid.buses.base_kv[grid.breakers.bus[grid.relay_breaker]]
         unlike = (relays.vt_primary_v < _VT_RANGE[0] * volts) | (relays.vt_primary_v > _VT_RANGE[1] * volts)
         rule = "is far from the voltage of its bus, between phases or to earth: give it in volts, not kV"
-        yield "vt_primary_v", unlike & (volts > 0) & (relays.vt_primary_v > 0), rule
+        yield "vt_primary_v", unlike & (volts > 0) & scaled, rule
 
 
 def _group_rules(relays: Relays, groups: Groups) -> Iterator[tuple[str, Bools, str]]:

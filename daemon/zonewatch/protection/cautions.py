@@ -25,4 +25,6 @@ def cautions(settings: Settings, row: int) -> list[str]:
         found.append(
             "The earth compensation allows for the coupled circuit: leave the relay's mutual compensation off."
         )
+    if settings.quantities.parallel[row] == Parallel.IN_SERVICE:
+        found.append("Once that circuit is out, zone 1 may overreach for earth faults until the group is switched.")
     return found
