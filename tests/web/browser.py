@@ -14,6 +14,7 @@ FLAGS = [
     "--disable-component-update",
     "--disable-sync",
 ]
+SIZE = 1280, 900
 LIMIT_MS = 60_000
 """It only guards against a hang."""
 
@@ -31,7 +32,7 @@ def chromium():
 
 
 @contextmanager
-def opened(browser, url, size=(1920, 1080)):
+def opened(browser, url, size=SIZE):
     """A page in a profile of its own, once its diagram is drawn."""
     faults = []
     with browser.new_context(viewport={"width": size[0], "height": size[1]}) as context:
@@ -46,6 +47,18 @@ def opened(browser, url, size=(1920, 1080)):
             yield page
         finally:
             assert not faults
+
+
+def pretend(page, name, fields):
+    """Lay these fields over an event's value until the page is loaded again, or with None take the value away."""
+    script = """async ([name, fields]) => {
+      const { live, redraw } = await import("./static/live.js");
+      let value = live[name];
+      const get = () => fields && value && { ...value, ...fields };
+      Object.defineProperty(live, name, { get, set: (it) => (value = it), configurable: true });
+      redraw();
+    }"""
+    page.evaluate(script, [name, fields])
 
 
 def go(page, view):

@@ -1,7 +1,8 @@
 import pytest
+from playwright.sync_api import expect
 
 from tests.support.places import DEMO_SITE
-from tests.web.browser import chromium, opened
+from tests.web.browser import SIZE, chromium, opened
 from tests.web.rooms import TOKEN, running
 
 
@@ -26,7 +27,18 @@ def room(demo_room):
     return demo_room
 
 
-@pytest.fixture
-def page(browser, room):
-    with opened(browser, room.daemon.url) as started:
+@pytest.fixture(scope="module")
+def tab(browser, demo_room):
+    with opened(browser, demo_room.daemon.url) as started:
         yield started
+
+
+@pytest.fixture
+def page(tab, room):
+    """Loaded afresh in a shared tab, since a profile for each test costs a process."""
+    tab.unroute_all(behavior="ignoreErrors")
+    tab.set_viewport_size({"width": SIZE[0], "height": SIZE[1]})
+    tab.evaluate("sessionStorage.clear(); history.replaceState(null, '', '/')")
+    tab.reload()
+    expect(tab.locator("#diagram .bus").first).to_be_attached()
+    return tab

@@ -3,18 +3,21 @@
 import re
 import shutil
 import signal
+from contextlib import ExitStack
+from itertools import pairwise
 
 from playwright.sync_api import expect
 
 from tests.support.broker import wait_until
-from tests.support.places import ROOT, matpower_file
-from tests.web.browser import go, opened
+from tests.support.places import ROOT
+from tests.web.browser import go, opened, pretend
 from tests.web.rooms import SIGNED, TOKEN, running
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch_sim.transients.recorder import fault_records
 
 LINE, RELAY = "12-17-1", "1-17-1@1"
 SCRIPT, ARABIC = "<script>document.title='x'</script>", "محطة حلب"
+NORMAL = {"operating_state": "normal", "status": "ok", "ac": {"status": "ok", "worst": [], "violation_count": 0}}
 
 
 def item(page, name):
@@ -70,8 +73,8 @@ def test_an_alarm_is_acknowledged_and_shelved_by_keyboard(page, room):
     expect(alarm).to_be_focused()
 
     alarm.get_by_role("button", name="Shelve").press("Enter")
-    page.get_by_label("Why").fill("planned work")
-    page.keyboard.press("Enter")
+    expect(page.get_by_label("Why")).to_be_focused()
+    page.keyboard.type("planned work\n")
     room.scada.wait("alarm/trip:18-20-1", lifecycle="shelved", note="planned work")
     expect(alarm).to_have_count(0)
     page.get_by_label("Show").select_option("shelved")
@@ -141,6 +144,64 @@ def test_a_trip_shows_its_waveforms_and_an_outage_its_overloads_and_redispatch(p
     expect(page.locator("#next")).to_contain_text(advice["moves"][0]["name"])
 
 
+def test_the_tick_is_only_for_a_verdict_without_assumptions(page):
+    state = page.locator("#state")
+    pretend(page, "security", NORMAL)
+    expect(state.locator("h1")).to_have_text("✓ Normal")
+    expect(state.locator(".flag")).to_have_count(0)
+    pretend(page, "security", NORMAL | {"status": "assumed", "ac": {"status": "off"}})
+    expect(state.locator(".plate")).to_have_text("≈ NormalSecure only if the assumed data hold")
+    expect(state.locator(".flag")).to_have_text(["assumed", "voltages unchecked"])
+
+
+def test_what_is_assumed_is_flagged_where_it_is_acted_on(page, room):
+    assumed = room.scada.wait("security")["assumed_injections"]
+    expect(page.locator("#detail dl")).to_contain_text(f"Not metered{assumed} loads and generators assumed")
+    expect(page.locator('#list [data-id="overload:2-12-1"] .flag')).to_have_text("assumed")
+    expect(page.locator("#ages .flag")).to_have_text("no heartbeat")
+    step = page.locator("#next li", has=page.locator('[href="#redispatch"]'))
+    expect(step).to_contain_text("assumed")
+    pretend(page, "security", {"status": "stale"})
+    expect(step.locator(".flag").first).to_have_text("stale data")
+
+
+def test_a_redispatch_tells_what_it_leaves_and_when_to_wait(page, room):
+    room.scada.wait("redispatch")
+    text = "Move it; but first see that it does not reclose."
+    pretend(page, "redispatch", {"text": text, "unanswered": ["overload:1-20-1", "overload:4-11-1"]})
+    expect(page.locator("#next")).to_contain_text("wait for reclosing")
+    expect(page.locator("#next")).to_contain_text("leaves 2 overload alarms")
+    go(page, "redispatch")
+    expect(page.locator("#detail p", has_text="not treated").get_by_role("link")).to_have_text(["1-20-1", "4-11-1"])
+
+
+def test_no_advice_does_not_read_as_no_need(page):
+    pretend(page, "security", {"violation_count": 0, "ac": {"status": "ok", "worst": [], "violation_count": 3}})
+    pretend(page, "redispatch", None)
+    pretend(page, "overview", {"first_alarm": None, "first_advisory": None, "shelved": 2})
+    go(page, "redispatch")
+    expect(page.locator("#detail")).to_contain_text("The AC check finds violated limits even so")
+    expect(page.locator("#next p")).to_have_text(
+        "The grid is not secure, though no alarm or advice stands, but for 2 shelved or disabled alarms."
+    )
+
+    page.route("**/api/relay*", lambda it: it.fulfill(json=it.fetch().json() | {"failing": "no memory"}))
+    go(page, "relay/1-17-1@1")
+    expect(page.locator("#detail")).to_contain_text("The advice study fails")
+    expect(page.locator("#detail")).not_to_contain_text("No change is advised")
+
+
+def test_the_top_row_stays_in_view_with_a_long_name_and_a_link_shows_its_view(page):
+    page.evaluate("sessionStorage.setItem('zonewatch', JSON.stringify({by: 'shift leader '.repeat(7), token: 'x'}))")
+    expect(page.locator("#ages")).to_contain_text("shift leader")
+    for number, (width, height) in enumerate([(1280, 720), (800, 1000), (420, 800)]):
+        page.set_viewport_size({"width": width, "height": height})
+        go(page, f"at/bus:{number + 1}")
+        expect(page.locator("#detail h2")).to_contain_text(f"Bus {number + 1}")
+        for part in page.locator("#detail h2, h1, #ages b, #ages button").all():
+            expect(part).to_be_in_viewport(ratio=0.99)
+
+
 def test_the_diagram_pans_and_zooms(page):
     def place(name):
         return page.locator(f'#diagram [data-id="bus:{name}"] .dot').bounding_box()["x"]
@@ -164,29 +225,14 @@ def test_the_diagram_pans_and_zooms(page):
 
 def test_seven_tabs_of_one_browser_are_all_live(page, room):
     """A browser has six connections for a host, so a stream for each tab would leave none for requests."""
-    for _ in range(6):
-        last = page.context.new_page()
-        last.goto(room.daemon.url)
-    room.switch(LINE)
-    for tab in (page, last):
-        expect(item(tab, f"trip:{LINE}")).to_be_attached()
-
-
-def test_a_large_grid_shows_the_neighbourhood_of_what_is_found(browser, tmp_path):
-    with (
-        running(tmp_path, matpower_file("case300"), "[service]\nslow_lane = false\n") as room,
-        opened(browser, room.daemon.url) as page,
-    ):
-        expect(page.locator("#warnings")).to_contain_text("Nothing has been heard from SCADA")
-        expect(page.locator("#legend")).to_contain_text("of 300 buses")
-        expect(page.locator('#diagram [data-id="bus:7166"]')).to_have_count(0)
-        page.keyboard.press("/")
-        page.keyboard.type("7166\n")
-        expect(page.locator('#diagram [data-id="bus:7166"]')).to_have_class(has_class("selected"))
-        page.locator("#detail").get_by_role("link", name="7166-166-1").click()
-        expect(page.locator("#legend")).to_contain_text("around 7166-166-1")
-        go(page, "at/nothing")
-        expect(page.locator("#detail")).to_contain_text("The grid has no element nothing")
+    with ExitStack() as tabs:
+        for _ in range(6):
+            last = tabs.enter_context(page.context.new_page())
+            last.set_viewport_size({"width": 400, "height": 300})
+            last.goto(room.daemon.url)
+        room.switch(LINE)
+        for tab in (page, last):
+            expect(item(tab, f"trip:{LINE}")).to_be_attached()
 
 
 def town_with_odd_names(folder):
@@ -224,6 +270,10 @@ def test_a_read_only_site_with_odd_names_that_goes_quiet(browser, tmp_path):
         expect(warnings).to_contain_text("SCADA is silent")
         expect(state).to_contain_text("Unknown")
         expect(page.locator("#state .flag").first).to_have_text("stale")
+        expect(page.locator("#detail .head").first).to_contain_text("15 unconfirmed breakers")
+        expect(page.locator("#detail .advice-box .head")).to_contain_text("Close nothing yetin doubt")
+        expect(page.locator("#detail .advice-box").get_by_role("link", name="TIE@A3")).to_be_visible()
+        expect(page.locator("#next li").first).to_contain_text("Supplystale data Do not close TIE@A3")
 
         room.daemon.process.send_signal(signal.SIGSTOP)
         expect(warnings).to_contain_text("No connection to zonewatch")
@@ -236,9 +286,14 @@ def test_a_read_only_site_with_odd_names_that_goes_quiet(browser, tmp_path):
         expect(page.locator("#next")).to_contain_text("Work from SCADA")
 
 
-def test_overcurrent_advice_is_found_at_its_breaker_and_a_reload_redraws_the_grid(browser, tmp_path):
+def add_rows(path, rows):
+    path.write_text("\n".join([*path.read_text().splitlines(), *rows]))
+
+
+def test_overcurrent_advice_is_found_at_its_breaker_and_a_grid_reloaded_large_shows_a_neighbourhood(browser, tmp_path):
     site = shutil.copytree(ROOT / "config" / "examples" / "ring", tmp_path / "ring")
     with running(tmp_path, site, "[service]\nslow_lane = false\n") as room, opened(browser, room.daemon.url) as page:
+        expect(page.locator("#warnings")).to_contain_text("Nothing has been heard from SCADA")
         room.switch("T1", "T2")
         relays = room.grid.overcurrent_relays
         advisory = wait_until(
@@ -251,8 +306,17 @@ def test_overcurrent_advice_is_found_at_its_breaker_and_a_reload_redraws_the_gri
         expect(page.locator("#detail")).to_contain_text(f"Pickup{advisory['settings']['pickup_a']:.0f} A")
         expect(page.locator(".breaker.advised.selected")).to_have_attribute("data-breaker", breaker)
 
-        buses = site / "buses.csv"
-        heading, *rows = buses.read_text().splitlines()
-        buses.write_text("\n".join([heading, *rows, "NEW" + rows[-1][rows[-1].index(",") :]]))
+        go(page, "security")
+        spur = ["E", *(f"N{n}" for n in range(1, 151))]
+        add_rows(site / "buses.csv", (f"{bus},,20,no,{5 + n},1" for n, bus in enumerate(spur[1:], 1)))
+        add_rows(site / "branches.csv", (f"L{b},{a},{b},line,0.01,0.02,0.02,0.06,6,,," for a, b in pairwise(spur)))
         room.daemon.process.send_signal(signal.SIGHUP)
-        expect(page.locator('#diagram [data-id="bus:NEW"]')).to_be_attached()
+        expect(page.locator("#legend")).to_contain_text("of 157 buses")
+        expect(page.locator('#diagram [data-id="bus:N150"]')).to_have_count(0)
+        page.get_by_label("Find in the grid").fill("N150")
+        page.keyboard.press("Enter")
+        expect(page.locator('#diagram [data-id="bus:N150"]')).to_have_class(has_class("selected"))
+        page.locator("#detail").get_by_role("link", name="LN150").click()
+        expect(page.locator("#legend")).to_contain_text("around LN150")
+        go(page, "at/nothing")
+        expect(page.locator("#detail")).to_contain_text("The grid has no element nothing")

@@ -43,13 +43,16 @@ class Api:
         return reply(self._outlook.overview() | self._outlook.topics())
 
     async def board(self, request: web.Request) -> web.Response:
+        await self._outlook.lull.wait()
         return reply(self._outlook.board.page(_query(BoardQuery, request)))
 
     async def history(self, request: web.Request) -> web.Response:
+        await self._outlook.lull.wait()
         return reply(await self._daemon.requests.answer(_query(History, request)))
 
     async def network(self, request: web.Request) -> web.Response:
-        return reply(await self._outlook.diagrams.around(request.query.get("focus", ""), self._outlook.changes))
+        await self._outlook.lull.wait()
+        return reply(await self._outlook.diagrams.around(request.query.get("focus", "")))
 
     async def search(self, request: web.Request) -> web.Response:
         return reply({"found": await asyncio.to_thread(self._outlook.diagrams.atlas.search, _needed(request, "q"))})
@@ -57,11 +60,16 @@ class Api:
     async def relay(self, request: web.Request) -> web.Response:
         name = _needed(request, "id")
         standing = self._daemon.desk.bulletin.standing
-        advisory = standing.get(f"advisory/{encode_id(name)}")
-        if name in self._daemon.site.grid.overcurrent_relays.index:
+        is_overcurrent = name in self._daemon.site.grid.overcurrent_relays.index
+        if not is_overcurrent and (alarm := standing.get("alarm/no_settings")):
+            raise InputError(alarm["text"])
+        if is_overcurrent:
             alarm = standing.get("alarm/" + encode_id(f"no_adequate_group:{name}"))
-            return reply({"advisory": advisory, "inadequate": alarm and alarm["text"]})
-        return reply(await self._study(FastStudies.relay, name) | {"advisory": advisory})
+            study = {"inadequate": alarm and alarm["text"]}
+        else:
+            study = await self._study(FastStudies.relay, name)
+        failing = self._daemon.desk.failing.get("advice")
+        return reply(study | {"advisory": standing.get(f"advisory/{encode_id(name)}"), "failing": failing})
 
     async def contingency(self, request: web.Request) -> web.Response:
         name = _needed(request, "id")
@@ -84,6 +92,7 @@ class Api:
 
     async def _study(self, method: Callable[[FastStudies, str], Message], name: str) -> Message:
         """These share the fast lane's process. So they run one at a time, and once for each verdict."""
+        await self._outlook.lull.wait()
         async with self._one_study:
             security, key = self._daemon.desk.bulletin.standing.get("security"), (method.__name__, name)
             if security is None:

@@ -3,69 +3,52 @@
 from __future__ import annotations
 
 import asyncio
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from zonewatch.grid.arrays import Bools, Floats
+from zonewatch.grid.arrays import Floats
 from zonewatch.inputs.errors import InputError
 from zonewatch.inputs.jsontext import to_json
 from zonewatch.service.desk.bulletin import Message
 from zonewatch.service.jobs.site import Site
-from zonewatch.service.lanes.fast import FastStudies
-from zonewatch.service.lanes.worker import WorkerError
 from zonewatch.service.web.atlas import Atlas, Sheet
+from zonewatch.service.web.flows import Flows, FlowSource
+from zonewatch.service.web.lull import Lull
 from zonewatch.telemetry.receipts import Doubt
 from zonewatch.telemetry.topics import encode_id
 
-_FLOWS_WAIT_S = 2.0
 _MOST_KEPT = 32
-
-Flows = tuple[Bools, Floats, Floats]
 
 
 class Diagrams:
-    """The fast lane is asked, and each is drawn, once for a verdict, however many pages are open."""
+    """Each is drawn once for a set of flows, however many pages are open."""
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, lull: Lull, changes: Callable[[], int]) -> None:
         self.site, self.atlas = site, Atlas(site.grid)
-        self._asked: tuple[Message, asyncio.Task[Flows | None]] | None = None
+        self._flows, self._changes = FlowSource(site, lull), changes
         self._one_drawing = asyncio.Lock()
         self._drawn_for: tuple[object, ...] = ()
         self._drawn: dict[str, bytes] = {}
 
-    async def around(self, focus: str, changes: int) -> bytes:
+    async def around(self, focus: str) -> bytes:
         """As JSON. Without a focus it takes the worst violation, or else a breaker that has moved."""
         security = self.site.desk.bulletin.standing.get("security")
         if focus and not self.atlas.buses_of(focus):
             raise InputError(f"the grid has no element {focus[:100]!r}")
         focus = focus or next(filter(self.atlas.buses_of, _of_interest(security)), self.atlas.hub)
-        flows = await self._flows(security) if security else None
-        drawn_for = changes, self.site.intake.topology_revision, self._asked, flows is None
+        flows = await self._flows.newest()
+        drawn_for = self._changes(), self.site.intake.topology_revision, flows or security
         async with self._one_drawing:
             if drawn_for != self._drawn_for or len(self._drawn) >= _MOST_KEPT:
                 self._drawn_for, self._drawn = drawn_for, {}
             if focus not in self._drawn:
                 sheet = await asyncio.to_thread(self.atlas.sheet, self.atlas.buses_of(focus))
                 head: Message = {"focus": focus, "whole": self.atlas.is_whole, "bus_count": len(self.site.grid.buses)}
-                head["revision"] = security["revision"] if security and flows else None
+                head["revision"] = flows and flows.revision
                 self._drawn[focus] = to_json(head | _Drawing(self.site, self.atlas, sheet, flows).record()).encode()
             return self._drawn[focus]
-
-    async def _flows(self, security: Message) -> Flows | None:
-        """None where the lane fails or hangs: breaker states are worth showing without flows."""
-        if self._asked is None or self._asked[0] is not security:
-            self._asked = security, asyncio.create_task(self._ask())
-        task = self._asked[1]
-        if not task.done():
-            await asyncio.wait([task], timeout=_FLOWS_WAIT_S)
-        return task.result() if task.done() else None
-
-    async def _ask(self) -> Flows | None:
-        try:
-            return await self.site.fast.call(FastStudies.flows)
-        except (WorkerError, InputError, OSError):
-            return None
 
 
 def _of_interest(security: Message | None) -> list[str]:
@@ -92,16 +75,15 @@ class _Drawing:
             "base_kv": buses.base_kv[row],
             "x": float(point[0]),
             "y": float(point[1]),
-            "live": self._flows[0][row] if self._flows else None,
+            "live": self._flows.bus_live[row] if self._flows else None,
             "links_beyond": links_beyond,
         }
 
     def _branch(self, row: int) -> Message:
-        branches, breakers = self._grid.branches, self._grid.breakers
-        flow_mw, loading_pct = (np.round(values[row], 2) for values in self._flows[1:]) if self._flows else (None, None)
+        branches, breakers, flows = self._grid.branches, self._grid.breakers, self._flows
         return self._link(branches, row) | {
-            "flow_mw": flow_mw,
-            "loading_pct": loading_pct if branches.rating_mva[row] else None,
+            "flow_mw": np.round(flows.flow_mw[row], 2) if flows else None,
+            "loading_pct": np.round(flows.loading_pct[row], 2) if flows and branches.rating_mva[row] else None,
             "breakers": [self._breaker(row), self._breaker(breakers.to_ends.start + row)],
         }
 

@@ -41,6 +41,7 @@ class Events:
         while True:
             await woken(self._news, _PULSE_S - _GATHER_S)
             await asyncio.sleep(_GATHER_S)
+            await self._outlook.lull.wait()
             self._news.clear()
             try:
                 if self._readers:

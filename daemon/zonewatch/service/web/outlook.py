@@ -11,6 +11,7 @@ from zonewatch.service.daemon import Daemon
 from zonewatch.service.desk.bulletin import Message
 from zonewatch.service.web.board import Board
 from zonewatch.service.web.diagram import Diagrams
+from zonewatch.service.web.lull import Lull
 
 TOPICS = ("security", "redispatch", "restoration", "reliability")
 _ON_THE_BOARD = ("alarm/", "advisory/", "record/", "redispatch", "restoration")
@@ -22,6 +23,7 @@ class Outlook:
         self.changes = time.time_ns() // 1_000_000
         """It rises with each change of an alarm or of advice. It starts from the time, so a restart renews it too."""
         self.on_news: Callable[[], None] = lambda: None
+        self.lull = Lull(self._is_verdict_due)
         self._diagrams: Diagrams | None = None
         self._board: Board | None = None
 
@@ -30,14 +32,20 @@ class Outlook:
         if topic.startswith(_ON_THE_BOARD):
             self.changes += 1
             self._board = None
+        elif topic == "security":
+            self.lull.verdict_given()
         elif topic not in TOPICS:
             return
         self.on_news()
 
+    def _is_verdict_due(self) -> bool:
+        security = self._daemon.desk.bulletin.standing.get("security")
+        return security is not None and security["revision"] < self._daemon.site.intake.topology_revision
+
     @property
     def diagrams(self) -> Diagrams:
         if self._diagrams is None or self._diagrams.site is not self._daemon.site:
-            self._diagrams, self._board = Diagrams(self._daemon.site), None
+            self._diagrams, self._board = Diagrams(self._daemon.site, self.lull, lambda: self.changes), None
             self.changes += 1
         return self._diagrams
 

@@ -88,6 +88,7 @@ function alarmView(alarm) {
     h("span", { class: "lifecycle" }, LIFECYCLES[lifecycle] ?? words(lifecycle),
       alarm.shelved_until && [" until ", time(alarm.shelved_until)],
       alarm.by && !UNSEEN.includes(lifecycle) && [" by ", name(alarm.by)]),
+    alarm.details.assumed === true && flag("assumed"),
   ];
   const buttons = live.overview.writable && [
     UNSEEN.includes(lifecycle) && does("Acknowledge", "acknowledge"),

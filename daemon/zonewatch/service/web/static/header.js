@@ -7,8 +7,8 @@ import { ageS, href, isBehind, isLost, live, silenceS } from "./live.js";
 import { badge, button, capital, counted, flag, name, span, trust } from "./parts.js";
 import { redispatchStep } from "./redispatch.js";
 
-export const STATES = {
-  normal: ["✓", "Secure, also after any one outage"],
+const STATES = {
+  normal: ["✓", "Secure against the outages studied"],
   alert: ["■", "Not secure against an outage"],
   emergency: ["▲", "A limit is violated now"],
   extreme: ["◆", "Load is without supply"],
@@ -16,6 +16,12 @@ export const STATES = {
   unknown: ["?", "Security is not known"],
 };
 const MOST_STEPS = 3;
+
+/** A state's sign, meaning and style. The tick is only for a verdict that rests on no assumption. */
+export function plateOf(state, verdict) {
+  if (state === "normal" && verdict.status !== "ok") return ["≈", `Secure only if the ${verdict.status} data hold`, "plate normal unsure"];
+  return [...STATES[state], `plate ${state}`];
+}
 
 export function drawHeader() {
   const lost = isLost();
@@ -45,15 +51,20 @@ function warnings() {
 
 function stateView(state) {
   const { security } = live;
-  const [sign, meaning] = STATES[state];
+  const [sign, meaning, style] = plateOf(state, security);
   const isOld = security && (isLost() || isBehind());
   return [
-    h("div", { class: `plate ${state}`, role: "status" }, h("h1", null, `${sign} ${capital(state)}`), h("p", null, meaning)),
+    h("div", { class: style, role: "status" }, h("h1", null, `${sign} ${capital(state)}`), h("p", null, meaning)),
     h("div", { class: "why" },
       h("p", { class: "reason", title: security?.reason }, isOld && `Last known: ${security.operating_state}. `, security?.reason ?? "There is no verdict yet."),
       trust(security),
-      ["failed", "unsolved"].includes(security?.ac.status) && h("p", { class: "trust" }, flag(`AC ${security.ac.status}`))),
+      acCaveat(state, security?.ac.status)),
   ];
+}
+
+function acCaveat(state, status) {
+  const text = ["failed", "unsolved"].includes(status) ? `AC ${status}` : state === "normal" && status !== "ok" && "voltages unchecked";
+  return text && h("p", { class: "trust" }, flag(text));
 }
 
 /** Supply first, then what is violated now, then protection, then what might be. */
@@ -61,7 +72,7 @@ function steps(state) {
   const { restoration, redispatch, overview } = live;
   const { first_alarm: alarm, first_advisory: advisory, advisories } = overview;
   const all = [
-    restoration && ["critical", "Restore", restoration.text, href("reliability")],
+    restoration && ["critical", restoration.tie ? "Restore" : "Supply", restoration.text, href("reliability")],
     redispatch && [redispatch.trigger === "outage" || state === "emergency" ? "high" : "medium", "Redispatch", redispatchStep(redispatch), href("redispatch")],
     alarm && [alarm.priority, "Alarm", alarm.text, viewOf(alarm)],
     advisory && [advisory.priority, advisories > 1 ? `${advisories} relays` : "Relay", relayStep(advisory, advisories), viewOf(advisory)],
@@ -77,19 +88,31 @@ function relayStep(advisory, count) {
 function nextView(state) {
   if (isLost()) return h("p", null, "Work from SCADA, and have the zonewatch service and the network checked.");
   const found = live.overview ? steps(state).slice(0, MOST_STEPS) : [];
-  if (!found.length) return h("p", null, state === "normal" ? "Nothing: no alarm or advice stands." : "No alarm or advice stands, though the grid is not known to be secure.");
+  if (!found.length) return h("p", null, idleText(state));
+  const doubt = isBehind() ? "out of date" : live.security?.status === "stale" && "stale data";
   return h("ol", null, found.map(([priority, what, text, target]) =>
-    h("li", { key: what }, badge(priority, what), h(target ? "a" : "span", { href: target }, text))));
+    h("li", { key: what }, badge(priority, what), h(target ? "a" : "span", { href: target }, doubt && what !== "Alarm" && [flag(doubt), " "], text))));
+}
+
+function idleText(state) {
+  const hidden = live.overview?.shelved;
+  const stands = `no alarm or advice stands${hidden ? `, but for ${counted(hidden, "shelved or disabled alarm")}` : ""}.`;
+  if (state === "normal") return `Nothing: ${stands}`;
+  return `The grid is not ${state === "unknown" ? "known to be " : ""}secure, though ${stands}`;
 }
 
 function agesView() {
   const { overview, security } = live;
+  const { last_message: heard, sources } = overview.inputs;
   const ago = (time) => (time ? `${span(ageS(time))} ago` : "never");
-  const row = (label, text) => h("p", null, h("span", null, label), h("b", null, text));
-  const signed = session() ? button([name(session().by), ": sign out"], signOut) : button("Sign in", signIn);
+  const row = (label, text) => h("p", { key: label }, h("span", null, label), h("b", null, text));
+  const signed = session() ? button("Sign out", signOut) : button("Sign in", signIn);
   return [
     h("p", { class: "site" }, h("b", null, name(overview.grid)), overview.writable ? signed : h("span", null, "read-only")),
-    row("SCADA data", ago(overview.inputs.last_message)),
+    overview.writable && session() && row("Signed in", name(session().by)),
+    row("SCADA data", ago(heard)),
+    sources.some((source) => source.state === "alive" && !source.watched) &&
+      h("p", { title: "A source sends no heartbeat, so it would not be noticed if its link died." }, flag("no heartbeat")),
     row("Verdict", ago(security?.ts)),
     row("Daemon", isLost() ? `silent ${span(Math.abs(silenceS()))}` : "live"),
   ];

@@ -75,6 +75,7 @@ byId("filters").oninput = () => turnTo(null);
 byId("filters").onsubmit = (event) => event.preventDefault();
 addEventListener("hashchange", () => {
   byId("detail").scrollTop = 0;
+  byId("details").scrollIntoView({ block: "nearest" });
   lookAtSelection();
 });
 addEventListener("keydown", (event) => {

@@ -22,19 +22,21 @@ export function relayView(id) {
   const answer = relay.read({ id }, version());
   const title = h("h2", null, "Relay ", name(id));
   if (!answer.data) return [title, waiting(answer)];
-  if (!answer.data.need) return [title, failure(answer.error), overcurrentView(id, answer.data)];
-  return [title, failure(answer.error), verdictView(answer.data), zonesView(answer.data), needView(id, answer.data)];
+  const { failing, need } = answer.data;
+  const trouble = [failure(answer.error), failure(failing && `the advice study fails, so it is not known what this relay should do (${failing})`)];
+  if (!need) return [title, trouble, overcurrentView(id, answer.data)];
+  return [title, trouble, verdictView(answer.data), zonesView(answer.data), needView(id, answer.data)];
 }
 
 function adviceView(advisory) {
   return h("div", { class: "advice-box" }, h("p", { class: "head" }, h("b", null, `Advice: ${change(advisory)}`), adviceFlags(advisory)), h("p", null, advisory.text));
 }
 
-function overcurrentView(id, { advisory, inadequate }) {
+function overcurrentView(id, { advisory, inadequate, failing }) {
   const settings = advisory?.settings;
   return [
     failure(inadequate),
-    advisory ? adviceView(advisory) : !inadequate && [h("p", null, "No advice stands for this overcurrent relay."), trust(live.security)],
+    advisory ? adviceView(advisory) : !inadequate && !failing && [h("p", null, "No advice stands for this overcurrent relay."), trust(live.security)],
     settings && h("h3", null, "Advised settings, in primary amperes"),
     facts([
       ["Curve", settings && words(settings.curve).toUpperCase()],
@@ -46,12 +48,13 @@ function overcurrentView(id, { advisory, inadequate }) {
   ];
 }
 
-function verdictView({ advisory, advice, need, inadequate }) {
+function verdictView({ advisory, advice, need, inadequate, failing }) {
   if (inadequate) return [h("p", { class: "error" }, inadequate), advisory && adviceView(advisory)];
   if (advisory) {
     const isOutdated = advice?.advised_group !== advisory.advised_group;
     return [isOutdated && h("p", { class: "error" }, "The grid has changed since this advice: wait for it to be renewed."), adviceView(advisory)];
   }
+  if (failing) return null;
   if (advice) return h("p", null, flag("not issued"), " A change is indicated, but is held back until the grid has settled and its breakers are trusted.");
   return [h("p", null, need.status === "ok" ? "No change is advised." : `No settings can be worked out: ${words(need.status)}.`), trust(live.security)];
 }

@@ -2,7 +2,7 @@
 
 import { h } from "./dom.js";
 import { live } from "./live.js";
-import { badge, button, counted, fixed, flag, name, note, notes, table, words } from "./parts.js";
+import { badge, button, capital, counted, fixed, flag, joined, link, name, note, notes, table, words } from "./parts.js";
 import { tryOut } from "./whatif.js";
 
 const INDICES = [
@@ -16,8 +16,10 @@ const INDICES = [
 
 function restorationView(advice) {
   return h("div", { class: "advice-box" },
-    h("p", { class: "head" }, h("b", null, advice.tie ? ["Close ", name(advice.tie)] : words(advice.status)), advice.fault_assumed && flag("fault place assumed")),
+    h("p", { class: "head" }, h("b", null, advice.tie ? ["Close ", name(advice.tie)] : advice.status === "in_doubt" ? "Close nothing yet" : capital(words(advice.status))),
+      advice.status === "in_doubt" && flag("in doubt"), advice.fault_assumed && flag("fault place assumed")),
     h("p", null, advice.text),
+    advice.doubtful_breakers?.length > 0 && h("p", null, "Confirm on site: ", joined(advice.doubtful_breakers.map((id) => link("at", id)))),
     advice.tie && h("p", null, button("What if it were closed?", () => tryOut(advice.tie, false))));
 }
 
@@ -25,7 +27,7 @@ export function reliabilityView() {
   const { reliability, restoration } = live;
   const title = h("h2", null, "Reliability of supply");
   if (!reliability) return [title, h("p", null, "There are no indices. They need a count of customers for the model's loads.")];
-  const { customers_out: out, predicted } = reliability;
+  const { customers_out: out, doubtful_breaker_count: unconfirmed, predicted } = reliability;
   const periods = [
     ["Today", reliability.today],
     [String(reliability.year), reliability.year_to_date],
@@ -36,7 +38,7 @@ export function reliabilityView() {
   return [
     title,
     h("p", { class: "head" }, out ? badge("critical", `${counted(out, "customer")} out`) : h("b", null, "No customer is out"),
-      `of ${reliability.customers.toLocaleString("en")}`, !reliability.watching && flag("stale")),
+      `of ${reliability.customers.toLocaleString("en")}`, !reliability.watching && flag("stale"), unconfirmed > 0 && flag(counted(unconfirmed, "unconfirmed breaker"))),
     restoration && restorationView(restoration),
     table(["Index", ...periods.map(([heading]) => `#${heading}`)], INDICES.map(([key, label, meaning, digits]) =>
       [h("abbr", { title: meaning }, label), ...periods.map(([, values]) => fixed(values[key], digits))])),

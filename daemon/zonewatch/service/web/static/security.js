@@ -27,7 +27,8 @@ export function securityView() {
   const { ac, estimate, open_breakers: moved } = security;
   const { breakers, measurements, relays, sources } = overview.inputs;
   const doubted = (count) => count > 0 && [" ", flag(`${count} in doubt`)];
-  const alive = sources.filter((source) => source.state === "alive").length;
+  const alive = sources.filter((source) => source.state === "alive");
+  const unwatched = alive.filter((source) => !source.watched).length;
   return [
     h("h2", null, "Worst limits, now and after one outage"),
     h("h3", null, "Linear screening (DC)"),
@@ -42,8 +43,10 @@ export function securityView() {
     facts([
       ["Breakers heard", [`${breakers.heard} of ${breakers.total}`, doubted(breakers.doubtful)]],
       ["Measurements heard", [measurements.heard, doubted(measurements.doubtful)]],
+      ["Not metered", security.assumed_injections > 0 && [counted(security.assumed_injections, "load or generator", "loads and generators"), " ", flag("assumed")]],
+      ["Distance relays", relays.total > 0 && `${security.relays_studied} studied`],
       ["Relay groups heard", `${relays.heard} of ${relays.total}`],
-      ["Sources alive", `${alive} of ${sources.length}`],
+      ["Sources alive", [`${alive.length} of ${sources.length}`, unwatched > 0 && [" ", flag(`${unwatched} without heartbeat`)]]],
       ["State estimate", estimate.text ?? words(estimate.status)],
       ["Revision", security.revision],
     ]),
@@ -69,6 +72,6 @@ export function outageView(id) {
     note("By linear screening (DC) against emergency ratings, which does not see voltages."),
     trust(live.security),
     alarms.length > 0 && [h("h3", null, "Alarms that name it, from the DC and AC checks"), alarms.map((it) => h("p", null, badge(it.priority), " ", it.text))],
-    (rows.length > 0 || alarms.some((it) => it.kind === "overload")) && [h("h3", null, "Redispatch"), remedyFor(id)],
+    (rows.length > 0 || alarms.some((it) => it.kind === "overload")) && [h("h3", null, "Redispatch"), remedyFor(id, alarms)],
   ];
 }

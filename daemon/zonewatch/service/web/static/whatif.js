@@ -3,7 +3,7 @@
 import { request } from "./api.js";
 import { adviceFlags, change } from "./board.js";
 import { h } from "./dom.js";
-import { STATES } from "./header.js";
+import { plateOf } from "./header.js";
 import { href, live, redraw } from "./live.js";
 import { badge, button, capital, facts, failure, fixed, link, name, note, notes, table, time, trust, violations } from "./parts.js";
 import { find, isAt, isClosed, lookAt } from "./sheet.js";
@@ -69,11 +69,12 @@ export function whatIfView() {
 
 function answerView(answer) {
   const { operating_state: state, advisories } = answer;
+  const [sign, , style] = plateOf(state, answer);
   const now = live.security;
   const isOutdated = study.basis !== String(now?.open_breakers);
   return h("div", { class: "supposed-box" },
     isOutdated && failure("breakers have moved since this study"),
-    h("p", { class: "head" }, "The grid would be in", h("b", { class: `plate ${state}` }, `${STATES[state][0]} ${capital(state)}`)),
+    h("p", { class: "head" }, "The grid would be in", h("b", { class: style }, `${sign} ${capital(state)}`)),
     h("p", null, answer.reason),
     trust(answer),
     facts([

@@ -1,0 +1,59 @@
+"""The flows for the diagram. They come from the process that gives the verdicts, so it is asked sparingly."""
+
+from __future__ import annotations
+
+import asyncio
+import time
+from dataclasses import dataclass
+
+from zonewatch.grid.arrays import Bools, Floats
+from zonewatch.inputs.errors import InputError
+from zonewatch.service.desk.bulletin import Message
+from zonewatch.service.jobs.site import Site
+from zonewatch.service.lanes.fast import FastStudies
+from zonewatch.service.lanes.worker import WorkerError
+from zonewatch.service.web.lull import Lull
+
+_EVERY_S = 1.0
+_LIMIT_S = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Flows:
+    revision: int
+    bus_live: Bools
+    flow_mw: Floats
+    loading_pct: Floats
+
+
+class FlowSource:
+    """Whoever asks too soon waits for the next turn, with all the others. Nobody gets an earlier verdict's flows."""
+
+    def __init__(self, site: Site, lull: Lull) -> None:
+        self._site, self._lull = site, lull
+        self._turn: asyncio.Task[Flows | None] | None = None
+        self._asked_for: Message | None = None
+        """None while the turn is still to come."""
+        self._next_at = 0.0
+
+    async def newest(self) -> Flows | None:
+        """None where the lane fails or hangs: breaker states are worth showing without flows."""
+        if (security := self._site.desk.bulletin.standing.get("security")) is None:
+            return None
+        if self._turn is None or (self._asked_for is not None and self._asked_for is not security):
+            self._turn, self._asked_for = asyncio.create_task(self._ask()), None
+        turn = self._turn
+        if not turn.done():
+            await asyncio.wait([turn], timeout=_LIMIT_S)
+        return turn.result() if turn.done() else None
+
+    async def _ask(self) -> Flows | None:
+        await asyncio.sleep(self._next_at - time.monotonic())
+        await self._lull.wait()
+        security = self._asked_for = self._site.desk.bulletin.standing["security"]
+        self._next_at = time.monotonic() + _EVERY_S
+        try:
+            arrays = await self._site.fast.call(FastStudies.flows)
+        except (WorkerError, InputError, OSError):
+            return None
+        return Flows(security["revision"], *arrays) if arrays else None
