@@ -5,6 +5,7 @@
 The cost per outage is measured on an even sample of the branches that do not split the grid, which are all that the
 peer solves, and the peer's full N-1 is that cost times their number. Our cost per outage includes the base flow, the
 factors and the limit checks. Our screened assessment is whole, and also covers generators and the splitting branches.
+It and the peer are run in turn, several times, and the medians are compared.
 With --cpu, times are processor time, for a machine that is busy with other work.
 """
 
@@ -28,6 +29,7 @@ from zonewatch.security.outages import Outages
 
 OPTIONS = AcOptions(q_limits=False)
 SAMPLE = 150 if harness.QUICK else 600
+ROUNDS = 1 if harness.QUICK else 3
 CLOCK = time.process_time if "--cpu" in sys.argv else time.perf_counter
 
 
@@ -40,9 +42,8 @@ def run(case):
     grid, security = matpower_grid(case), SecurityOptions()
     snapshot = Snapshot.normal(grid)
     harness.report("AC flow", case, "zonewatch", [timed(solve_flow, snapshot, OPTIONS)[1] for _ in range(3)])
-    screened, screened_s = timed(assess, snapshot, security, OPTIONS)
-    note = f"{len(screened.confirmed)} outages, {screened.confirmed.sum()} solved in full"
-    harness.report("screened AC N-1", case, "zonewatch", screened_s, harness.peak_mb(), note)
+    screened = assess(snapshot, security, OPTIONS)
+    peak_mb = harness.peak_mb()
 
     meshed = np.flatnonzero(snapshot.topology.branch_on & ~find_bridges(snapshot.topology).is_bridge)
     sample = meshed[:: max(1, len(meshed) // SAMPLE)]
@@ -53,12 +54,20 @@ def run(case):
 
     model, voltage, peer_number = lightsim_flow(case)
     # Its tolerance is in MVA. Run it at its usual one, and at the one that equals ours.
-    for who, tolerance in (
-        ("lightsim2grid", 1e-8),
-        ("  at our tolerance", OPTIONS.outage_tolerance_pu * grid.base_mva),
-    ):
-        analysis, peer_s = timed(lightsim_outages, model, voltage, peer_number[sample], tolerance)
-        note = f"{analysis.nb_converged()} converge; ours is {peer_s / ours_s:.1f} times faster"
+    tolerances = {"lightsim2grid": 1e-8, "  at our tolerance": OPTIONS.outage_tolerance_pu * grid.base_mva}
+    times, converged = {who: [] for who in ("zonewatch", *tolerances)}, {}
+    for _ in range(ROUNDS):
+        times["zonewatch"].append(timed(assess, snapshot, security, OPTIONS)[1])
+        for who, tolerance in tolerances.items():
+            analysis, peer_s = timed(lightsim_outages, model, voltage, peer_number[sample], tolerance)
+            times[who].append(peer_s)
+            converged[who] = analysis.nb_converged()
+    note = f"{len(screened.confirmed)} outages, {screened.confirmed.sum()} solved in full"
+    harness.report("screened AC N-1", case, "zonewatch", times["zonewatch"], peak_mb, note)
+    screened_s = np.median(times["zonewatch"])
+    for who in tolerances:
+        peer_s = float(np.median(times[who]))
+        note = f"{converged[who]} converge; ours is {peer_s / ours_s:.1f} times faster"
         harness.report("AC per outage", case, who, peer_s / len(sample), note=note)
         peer_full_s = peer_s / len(sample) * len(meshed)
         note = (

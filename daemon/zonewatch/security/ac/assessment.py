@@ -146,6 +146,7 @@ def _run_piece(study: _Study, piece: range) -> Findings:
     part = Findings.of(piece.start, effects.islanding, effects.lost_load_mw, effects.lost_generation_mw)
     small = effects.small & study.has_factors
     cases, size = np.flatnonzero(small), effects.changes.size
+    cases = cases[np.argsort(_lost_mva(study.flow, effects)[cases], kind="stable")]
     picked = cases if study.full else _screen(study, effects, cases, part)
     for batch in study.batches(picked, size, _SOLVED_TOGETHER):
         _confirm(study, effects.changes.take(batch), batch, part)
@@ -158,6 +159,13 @@ def _run_piece(study: _Study, piece: range) -> Findings:
         else:
             part.unsolved[batch] = True
     return part
+
+
+def _lost_mva(flow: Flow, effects: Effects) -> Floats:
+    """Outages that disturb about as much need about the same work, so they do best in one batch."""
+    branches = effects.changes.branches
+    through = np.bincount(branches.case, np.abs(flow.from_mva[branches.branch]), effects.changes.count)
+    return np.asarray(np.maximum(through, np.abs(effects.lost_generation_mw)))
 
 
 def _screen(study: _Study, effects: Effects, cases: Ints, part: Findings) -> Ints:
@@ -180,5 +188,6 @@ def _confirm(study: _Study, changes: Changes, cases: Ints, part: Findings) -> No
     # Position -1 is that of the buses that were dead already.
     voltage = np.vstack([voltage, np.zeros(solved.sum())])
     position = base.equations.position[study.flow.snapshot.topology.bus_of]
-    power = voltage[position[checks.end_bus]] * current.conj()
+    power = np.conjugate(current, out=current)
+    power *= voltage[position[checks.end_bus]]
     part.confirm(cases[solved], checks.of_states(part.first + cases[solved], np.abs(voltage)[position], power))

@@ -47,6 +47,7 @@ class BatchSolver:
         core, unit = self.core, eye_array(self.size - self.core)
         block = (lower[core:, core:] + unit).toarray() * pivots[core:] @ (upper[core:, core:] + unit).toarray()
         self.core_inverse: Floats = np.asfortranarray(np.linalg.inv(block))
+        self.core_inverse_singles: Singles = self.core_inverse.astype(np.float32)
         outside = np.arange(self.size) < core
         lower = csr_array(lower @ diags_array(1.0 * outside))
         upper = csr_array(diags_array(1.0 * outside) @ upper)

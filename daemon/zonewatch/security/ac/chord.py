@@ -97,7 +97,7 @@ class Batch:
         targets = self._schedule.target(self._at_limit) if self._at_limit.any() else self._schedule.power
         arrays: list[Any] = [self.voltage, self._slack, targets, self._schedule.slack_share[sharing]]
         voltage, slack, target, share = (array.take(cases, axis=1) for array in arrays)
-        run = _Run(base, sharing, cases, changes, compensation, voltage, slack, target, share, ~held, [])
+        run = _Run(base, sharing, cases, changes, compensation, voltage, slack, target, share, marked(held), [])
         return self._iterate(run)
 
     def _iterate(self, run: _Run) -> Ints:
@@ -106,7 +106,9 @@ class Batch:
             residual = run.residual()
             worst = largest(residual)
             done = going & (worst < self._base.flow.options.outage_tolerance_pu)
-            self.voltage[:, run.cases[done]], self._slack[:, run.cases[done]] = run.voltage[:, done], run.slack[:, done]
+            for case in np.flatnonzero(done):
+                number = run.cases[case]
+                self.voltage[:, number], self._slack[:, number] = run.voltage[:, case], run.slack[:, case]
             converged.append(run.cases[done])
             going &= ~done & (worst < _HOPELESS_PU)
             if not going.any():
@@ -131,16 +133,19 @@ class _Run:
     slack: Floats
     target: Complexes
     share: Floats
-    free: Bools
+    held: tuple[Ints, ...]
+    """The row and the case of each unknown that does not move."""
     steps: list[tuple[Singles, Singles]]
     """The latest ones, each with its squared length."""
 
     def take(self, kept: Bools) -> _Run:
-        arrays: list[Any] = [self.voltage, self.slack, self.target, self.share, self.free]
-        voltage, slack, target, share, free = (array.compress(kept, axis=1) for array in arrays)
+        arrays: list[Any] = [self.voltage, self.slack, self.target, self.share]
+        voltage, slack, target, share = (array.compress(kept, axis=1) for array in arrays)
+        row, case = (each[kept[self.held[1]]] for each in self.held)
+        held = row, (np.cumsum(kept) - 1)[case]
         steps = [(step.compress(kept, axis=1), squared[kept]) for step, squared in self.steps]
         chosen = self.cases[kept], self.changes.take(np.flatnonzero(kept)), self.compensation.take(kept)
-        return _Run(self.base, self.sharing, *chosen, voltage, slack, target, share, free, steps)
+        return _Run(self.base, self.sharing, *chosen, voltage, slack, target, share, held, steps)
 
     def residual(self) -> Singles:
         """In the solver's rows."""
@@ -150,15 +155,20 @@ class _Run:
         row_of = base.solver.row_of.reshape(-1, 2)
         residual = np.empty((base.solver.size, len(self.cases)), dtype=np.float32)
         for buses in _slices(voltage):
-            left = (self.target[buses] - voltage[buses] * current[buses].conj()).astype(np.complex64)
-            residual[row_of[buses, 0]] = left.real * self.free[0::2][buses]
-            residual[row_of[buses, 1]] = left.imag * self.free[1::2][buses]
+            left = np.conjugate(current[buses], out=current[buses])
+            left *= voltage[buses]
+            np.subtract(self.target[buses], left, out=left)
+            residual[row_of[buses, 0]], residual[row_of[buses, 1]] = left.real, left.imag
+        residual.put(base.solver.row_of[self.held[0]] * len(self.cases) + self.held[1], 0)
         return residual
 
     def advance(self, residual: Singles) -> None:
         earlier = self.steps if len(self.steps) < _REMEMBERED_STEPS else []
-        self.steps = [*earlier, _broyden(self.compensation.solve(residual), earlier)]
-        _move(self.base, self.voltage, self.slack, self.steps[-1][0], self.free)
+        step, (row, case) = self.compensation.solve(residual), self.held
+        # Rounding must not move a voltage that is held.
+        step.put((self.base.solver.column_of[row] * len(self.cases) + case)[row & 1 == 1], 0)
+        self.steps = [*earlier, _broyden(step, earlier)]
+        _move(self.base, self.voltage, self.slack, self.steps[-1][0])
 
 
 def _current(base: Linearised, changes: Changes, voltage: Complexes) -> Complexes:
@@ -185,17 +195,16 @@ def _broyden(step: Singles, earlier: list[tuple[Singles, Singles]]) -> tuple[Sin
     return step, dot(step, step)
 
 
-def _move(base: Linearised, voltage: Complexes, slack: Floats, step: Singles, free: Bools) -> None:
-    """e^(j a) = ((1 - t^2) + 2 j t) / (1 + t^2) with t = tan(a/2): of unit length however t is rounded."""
+def _move(base: Linearised, voltage: Complexes, slack: Floats, step: Singles) -> None:
+    """V gains V ((1 + r) e^(j a) - 1). With cos a - 1 = -2 sin^2(a/2), rounding is in proportion to the step."""
     column_of = base.solver.column_of.reshape(-1, 2)
     at_references = column_of[base.equations.references, 0]
     slack += step[at_references]
     for buses in _slices(voltage):
-        angle = step[column_of[buses, 0]]
+        angle, rise = (step.take(column_of[buses, part], axis=0) for part in (0, 1))
         angle[max(base.equations.references[0] - buses.start, 0) :] = 0
-        t = np.tan(angle * np.float32(0.5)).astype(np.float64)
-        length = np.add(step[column_of[buses, 1]] * free[1::2][buses], 1.0, dtype=np.float64)
-        twice = (length + length) / (1 + t * t)
-        turn = np.empty(t.shape, dtype=np.complex128)
-        turn.real, turn.imag = twice - length, twice * t
+        length, half = rise + 1, np.sin(angle / 2)
+        turn = np.empty(angle.shape, dtype=np.complex128)
+        turn.real, turn.imag = rise - 2 * length * half * half, length * np.sin(angle)
+        turn += 1
         voltage[buses] *= turn

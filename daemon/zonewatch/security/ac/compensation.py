@@ -126,7 +126,7 @@ class Compensation:
         """Overwrite each case's column of residuals with its step."""
         solver, (count, rank, _) = self.solver, self.inverse.shape
         solver.forward(block)
-        core = block[solver.core :].T @ solver.core_inverse.T
+        core = (block[solver.core :].T @ solver.core_inverse_singles.T).astype(np.float64)
         place, at = self._left_at
         seen = np.bincount(place, self.left.data * block.take(at), count * rank)
         return self._finish(block, core, -seen.reshape(count, rank, 1) - self.left_core @ core[:, :, None])

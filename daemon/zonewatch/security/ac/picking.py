@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from zonewatch.grid.arrays import Bools, Floats, Ints
+from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
 from zonewatch.security.ac.batched import Singles, largest, marked
 from zonewatch.security.ac.changes import Changes
 from zonewatch.security.ac.checks import Checks
@@ -41,6 +41,8 @@ _CURVATURE_MARGIN = 2.0
 """How much larger than computed the second-order change of a voltage is taken to be."""
 _RELAY_SAG = 0.9
 """The share of its present voltage at which the power that reaches a relay's zone is reckoned."""
+_BRANCHES_TOGETHER = 256
+"""So that their changes in a batch of cases stay in the processor's cache."""
 
 
 class Picker:
@@ -56,7 +58,9 @@ class Picker:
         self._limit = np.minimum(checks.limit_mva / base_mva, reached.min(axis=0))
         self._flow_floor = self._limit * options.resolution_pct / 100
         self._flow_room = self._limit - np.abs(self._end_power).max(axis=0)
-        self._flow_rows = self._in_solver(flow_sensitivity(base, checks.branches))
+        rows, count = self._in_solver(flow_sensitivity(base, checks.branches)), len(checks.branches)
+        groups = np.array_split(np.arange(count), count // _BRANCHES_TOGETHER + 1)
+        self._flow_rows = [(group, rows[np.append(group, count + group)]) for group in groups]
         position = equations.position[flow.snapshot.topology.bus_of[checks.buses]]
         self._live = np.flatnonzero(position >= 0)
         self._position = position[self._live]
@@ -145,17 +149,12 @@ class Picker:
         return excess.sum(axis=0), self._unit_softness @ excess + back.max(axis=0, initial=0.0)
 
     def _flows(self, changes: Changes, step: Singles, allowance: Floats) -> tuple[Bools, Violations]:
-        checks, count = self._checks, len(self._checks.branches)
-        both = self._flow_rows @ step
-        size = np.abs(both[:count])
-        size += np.abs(both[count:])
-        size += (allowance / (1 + self._margin)).astype(np.float32)
-        branch, case = marked(size >= (self._flow_room / (1 + self._margin)).astype(np.float32)[:, None])
+        checks = self._checks
+        branch, case, change = self._near_their_limits(step, allowance)
         keys = changes.branches.branch * changes.count + changes.branches.case
         kept = ~np.isin(checks.branches[branch] * changes.count + case, keys)
         kept &= ~_is_dead(self._base, changes, self._base.branch_ends[checks.branches[branch]].max(axis=1), case)
-        branch, case = branch[kept], case[kept]
-        change = both[branch, case] + 1j * both[count + branch, case]
+        branch, case, change = branch[kept], case[kept], change[kept]
         estimate = np.maximum(np.abs(self._end_power[0, branch] + change), np.abs(self._end_power[1, branch] - change))
         doubt = self._margin * np.abs(change) + allowance[case]
         # A rating is threatened only by a rise, but a load can turn into a relay's zone without growing.
@@ -165,6 +164,19 @@ class Picker:
         return _mask(changes, case[threatened]), checks.overloads(
             case, branch, estimate * self._base.flow.snapshot.grid.base_mva
         )
+
+    def _near_their_limits(self, step: Singles, allowance: Floats) -> tuple[Ints, Ints, Complexes]:
+        """The pairs of a branch and a case whose change of flow could use up its room, with that change."""
+        room, extra = ((each / (1 + self._margin)).astype(np.float32) for each in (self._flow_room, allowance))
+        found = []
+        for group, rows in self._flow_rows:
+            active, reactive = (rows @ step).reshape(2, len(group), step.shape[1])
+            size = np.abs(active)
+            size += np.abs(reactive)
+            at = marked(size >= (room[group, None] - extra if extra.any() else room[group, None]))
+            found.append((group[at[0]], at[1], active[at] + 1j * reactive[at]))
+        branch, case, change = map(np.concatenate, zip(*found, strict=True))
+        return branch, case, change
 
     def _voltages(self, changes: Changes, rise: Singles, allowance: Floats) -> tuple[Bools, Violations]:
         """The cases that threaten a limit, and the estimated violations."""
