@@ -21,7 +21,7 @@ from zonewatch.cli.arguments import (
 )
 from zonewatch.cli.dispatch_report import comparison, plot, report, report_comparison
 from zonewatch.cli.output import print_json
-from zonewatch.cli.reliability_plot import check_plot_file
+from zonewatch.cli.plot_file import check_plot_file
 from zonewatch.cli.security_arguments import AllRowsOption
 from zonewatch.config.loading import Overrides
 from zonewatch.inputs.errors import InputError, UnsolvedError

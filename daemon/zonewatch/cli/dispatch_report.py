@@ -142,7 +142,7 @@ def plot(results: Sequence[Dispatch], grid_name: str, path: Path) -> None:
         if name == "deviation_mw" or any(getattr(r, name) for r in results)
     }
     units, *others = figure.subplots(1, 1 + len(panels), width_ratios=[3, *[1] * len(panels)])
-    title = f"Redispatch of {printable(grid_name, 60)}" + (f": {_saving(results)}" if len(results) > 1 else "")
+    title = f"Redispatch of {printable(grid_name, 60)}" + (f"\n{_saving(results)}" if len(results) > 1 else "")
     figure.suptitle(title, fontweight="bold", parse_math=False)
     _draw_units(units, results)
     for panel, (name, heading) in zip(others, panels.items(), strict=True):

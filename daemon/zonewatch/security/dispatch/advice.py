@@ -192,7 +192,7 @@ def _is_close(problem: Problem, previous: Advice, ac: AcOptions, band: float) ->
     index, relieves = problem.flow.snapshot.grid.branches.index, previous.dispatch.relieves
     if (_highest_pct(problem)[:, [index[row["element"]] for row in relieves]] > 100 * (1 - band)).any():
         return True
-    number_of = {None: BASE_CASE, **problem.outages.index}
+    number_of: dict[str | None, int] = dict([(None, BASE_CASE), *problem.outages.index.items()])
     return any(
         present_loading_pct(problem, ac, number_of[row["contingency"]])[index[row["element"]]] > 100 * (1 - band)
         for row in relieves
