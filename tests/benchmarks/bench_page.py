@@ -25,6 +25,7 @@ from tests.web.browser import chromium, opened
 
 PAGES, SPELLS, CHANGES_PER_SPELL = 10, 2, 10 if harness.QUICK else 20
 PAGE_REFRESH_S = 0.7
+SCREEN = 1920, 1080
 
 # Timed in the page, up to the frame that shows it.
 UNTIL_DRAWN = """async ([hash, selector]) => {
@@ -37,7 +38,7 @@ UNTIL_DRAWN = """async ([hash, selector]) => {
 
 def browse(case, browser, url):
     grid, chance = matpower_grid(case), np.random.default_rng(0)
-    with opened(browser, url) as page:
+    with opened(browser, url, SCREEN) as page:
         loads = []
         for _ in range(5):
             page.reload(wait_until="commit")
@@ -90,7 +91,7 @@ def measure(case, folder):
         audiences = {
             "no page": nullcontext,
             "10 pages' requests": lambda: requests_of_a_page(daemon.url),
-            "10 pages in Chromium": lambda: opened(browser, daemon.url),
+            "10 pages in Chromium": lambda: opened(browser, daemon.url, SCREEN),
         }
         seconds, cpu_s = defaultdict(list), defaultdict(float)
         process = psutil.Process(daemon.process.pid)

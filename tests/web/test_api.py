@@ -1,12 +1,21 @@
 """The JSON API and the events of the real daemon."""
 
 import json
+from urllib.parse import quote
 
 import pytest
+from aiohttp.test_utils import make_mocked_request
 
+from tests.support.places import ROOT
 from tests.web.rooms import SIGNED
+from zonewatch.config.loading import load_config, load_grid
 from zonewatch.grid.snapshot import Snapshot
+from zonewatch.inputs.errors import InputError
 from zonewatch.security.dc.flow import dc_flow
+from zonewatch.service.daemon import Daemon
+from zonewatch.service.web.api import Api
+from zonewatch.service.web.guard import Guard
+from zonewatch.service.web.outlook import Outlook
 
 LINE = "12-17-1"
 ACKNOWLEDGE = {"action": "acknowledge", "ids": ["overload:2-12-1"], "by": "a test"}
@@ -96,6 +105,23 @@ def test_the_network_has_the_states_and_the_flows_of_a_fresh_solution(room):
     assert [(it["x"], it["y"]) for it in network["buses"]] == list(
         zip(room.grid.buses.x, room.grid.buses.y, strict=True)
     )
+
+
+async def test_a_relay_that_is_not_studied_says_why():
+    config = load_config(None, ROOT / "config" / "examples" / "ring", {})
+    grid = load_grid(config)
+    daemon = Daemon(config, grid)
+    api = Api(daemon, Outlook(daemon, False), Guard(config.http))
+
+    async def relay(name):
+        return json.loads((await api.relay(make_mocked_request("GET", f"/api/relay?id={quote(name)}"))).body)
+
+    assert (await relay(grid.overcurrent_relays.id[0]))["failing"] is None
+    daemon.desk.failed("advice", InputError("no memory"))
+    assert (await relay(grid.overcurrent_relays.id[0]))["failing"] == "no memory"
+    daemon.desk.trouble("no_settings", "No relay is watched.")
+    with pytest.raises(InputError, match="No relay is watched"):
+        await relay(grid.relays.id[0])
 
 
 def test_history_is_read_a_page_at_a_time(room):

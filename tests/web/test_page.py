@@ -150,7 +150,7 @@ def test_the_tick_is_only_for_a_verdict_without_assumptions(page):
     expect(state.locator("h1")).to_have_text("✓ Normal")
     expect(state.locator(".flag")).to_have_count(0)
     pretend(page, "security", NORMAL | {"status": "assumed", "ac": {"status": "off"}})
-    expect(state.locator(".plate")).to_have_text("≈ NormalSecure only if the assumed data hold")
+    expect(state.locator(".plate")).to_have_text("≈ NormalWithin limits only if the assumed data hold")
     expect(state.locator(".flag")).to_have_text(["assumed", "voltages unchecked"])
 
 
@@ -163,6 +163,8 @@ def test_what_is_assumed_is_flagged_where_it_is_acted_on(page, room):
     expect(step).to_contain_text("assumed")
     pretend(page, "security", {"status": "stale"})
     expect(step.locator(".flag").first).to_have_text("stale data")
+    expect(page.locator("#detail h2 .flag")).to_have_text("stale data")
+    expect(page.locator("#legend")).to_contain_text("loading as last known")
 
 
 def test_a_redispatch_tells_what_it_leaves_and_when_to_wait(page, room):

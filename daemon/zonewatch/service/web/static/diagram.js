@@ -2,7 +2,7 @@
 
 import { byId, h, show, svg } from "./dom.js";
 import { Labels } from "./labels.js";
-import { href, route } from "./live.js";
+import { href, route, whyOld } from "./live.js";
 import { counted, failure, fixed, name, words } from "./parts.js";
 import { busLabel, find, isAt, isClosed, sheet } from "./sheet.js";
 import { fit, projection, reveal } from "./viewport.js";
@@ -191,6 +191,6 @@ function legend(data, foreseen) {
     doubts.size > 0 && key("breaker closed doubtful", "in doubt", svg("text", null, "?")),
     key("breaker closed", "relay advice", svg("path", { class: "advice", d: "M0 -9L9 0L0 9L-9 0Z" })),
     !data.whole && key("bus", "leads further", svg("circle", { class: "beyond", r: 8 }), svg("circle", { class: "dot", r: 4 })),
-    h("span", null, data.revision === null ? h("b", null, "No flows are known") : `% DC loading now${foreseen.length ? " → supposed" : ""}`),
+    h("span", null, data.revision === null ? h("b", null, "No flows are known") : `% DC loading ${whyOld() ? "as last known" : "now"}${foreseen.length ? " → supposed" : ""}`),
   ];
 }

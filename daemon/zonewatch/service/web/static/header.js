@@ -3,12 +3,12 @@
 import { session, signIn, signOut } from "./actions.js";
 import { adviceFlags, change, viewOf } from "./board.js";
 import { byId, h, show } from "./dom.js";
-import { ageS, href, isBehind, isLost, live, silenceS } from "./live.js";
+import { ageS, href, isBehind, isLost, live, silenceS, whyOld } from "./live.js";
 import { badge, button, capital, counted, flag, name, span, trust } from "./parts.js";
 import { redispatchStep } from "./redispatch.js";
 
 const STATES = {
-  normal: ["✓", "Secure against the outages studied"],
+  normal: ["✓", "Within limits, also after the outages studied"],
   alert: ["■", "Not secure against an outage"],
   emergency: ["▲", "A limit is violated now"],
   extreme: ["◆", "Load is without supply"],
@@ -19,7 +19,7 @@ const MOST_STEPS = 3;
 
 /** A state's sign, meaning and style. The tick is only for a verdict that rests on no assumption. */
 export function plateOf(state, verdict) {
-  if (state === "normal" && verdict.status !== "ok") return ["≈", `Secure only if the ${verdict.status} data hold`, "plate normal unsure"];
+  if (state === "normal" && verdict.status !== "ok") return ["≈", `Within limits only if the ${verdict.status} data hold`, "plate normal unsure"];
   return [...STATES[state], `plate ${state}`];
 }
 
@@ -89,7 +89,7 @@ function nextView(state) {
   if (isLost()) return h("p", null, "Work from SCADA, and have the zonewatch service and the network checked.");
   const found = live.overview ? steps(state).slice(0, MOST_STEPS) : [];
   if (!found.length) return h("p", null, idleText(state));
-  const doubt = isBehind() ? "out of date" : live.security?.status === "stale" && "stale data";
+  const doubt = whyOld();
   return h("ol", null, found.map(([priority, what, text, target]) =>
     h("li", { key: what }, badge(priority, what), h(target ? "a" : "span", { href: target }, doubt && what !== "Alarm" && [flag(doubt), " "], text))));
 }

@@ -30,6 +30,9 @@ export const ageS = (time) => Math.max(0, (Date.parse(live.overview.ts) - Date.p
 /** Breakers have moved, and the verdict has not followed for a while. */
 export const isBehind = () => behindSince !== null && Date.now() - behindSince > SILENT_MS;
 
+/** Why what is shown may no longer be so; false if it is current. */
+export const whyOld = () => (isLost() || isBehind() ? "out of date" : live.security?.status === "stale" && "stale data");
+
 /** It differs whenever a study or the board may have changed. */
 export const version = () => `${live.overview?.changes} ${live.overview?.topology_revision} ${live.security?.ts}`;
 

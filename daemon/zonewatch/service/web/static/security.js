@@ -2,7 +2,7 @@
 
 import { Resource } from "./api.js";
 import { h } from "./dom.js";
-import { live, version } from "./live.js";
+import { live, version, whyOld } from "./live.js";
 import { badge, counted, facts, failure, fixed, flag, joined, link, name, note, notes, trust, violations, waiting, words } from "./parts.js";
 import { remedyFor } from "./redispatch.js";
 
@@ -30,7 +30,7 @@ export function securityView() {
   const alive = sources.filter((source) => source.state === "alive");
   const unwatched = alive.filter((source) => !source.watched).length;
   return [
-    h("h2", null, "Worst limits, now and after one outage"),
+    h("h2", null, "Worst limits, now and after one outage ", whyOld() && flag(whyOld())),
     h("h3", null, "Linear screening (DC)"),
     security.violation_count === null ? failure("the screening has no result") : worstView(security, "No branch that has a rating is overloaded."),
     notes(security.notes),
