@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from zonewatch.cli.plot_file import check_plot_file as check_plot_file
 from zonewatch.cli.reliability_report import METHODS
 from zonewatch.inputs.errors import import_extra
 from zonewatch.inputs.printable import printable
