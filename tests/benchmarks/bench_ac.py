@@ -42,15 +42,17 @@ def run(case):
     grid, security = matpower_grid(case), SecurityOptions()
     snapshot = Snapshot.normal(grid)
     harness.report("AC flow", case, "zonewatch", [timed(solve_flow, snapshot, OPTIONS)[1] for _ in range(3)])
-    screened = assess(snapshot, security, OPTIONS)
-    peak_mb = harness.peak_mb()
 
     meshed = np.flatnonzero(snapshot.topology.branch_on & ~find_bridges(snapshot.topology).is_bridge)
     sample = meshed[:: max(1, len(meshed) // SAMPLE)]
     outages = Outages(grid, sample, sample[:0])
     ours, ours_s = timed(assess, snapshot, security, OPTIONS, outages=outages, full=True)
     note = f"{ours.confirmed.sum()} of {len(sample)} converge"
-    harness.report("AC per outage", case, "zonewatch", ours_s / len(sample), note=note)
+    harness.report("AC per outage", case, "zonewatch", ours_s / len(sample), harness.peak_mb(), note)
+    if case == harness.LARGEST_CASE:
+        return
+    screened = assess(snapshot, security, OPTIONS)
+    peak_mb = harness.peak_mb()
 
     model, voltage, peer_number = lightsim_flow(case)
     # Its tolerance is in MVA. Run it at its usual one, and at the one that equals ours.
@@ -77,5 +79,5 @@ def run(case):
 
 
 if __name__ == "__main__":
-    for name in harness.cases("case2869pegase", "case9241pegase"):
+    for name in harness.cases(*harness.CASES, harness.LARGEST_CASE):
         run(name)

@@ -1,15 +1,12 @@
 """Breaker message to published security result, through Mosquitto and the real daemon with both lanes running.
 
-Each line is opened at one end and later closed, with up to eight out at once. Options:
-  --groups   design and load stored setting groups first
-  --splits   give twenty buses a coupler, and make every fifth change a bus split or merge
+Lines are opened at one end and later closed, with up to eight out at once. The second run has four stored groups in
+every relay and twenty bus couplers, and splits or merges a bus now and then. Background rebuilds are in both.
 The peer computes from scratch; zonewatch updates what it has.
 """
 
 from tests.benchmarks import harness  # isort: skip
 
-import subprocess
-import sys
 import tempfile
 import time
 from contextlib import contextmanager
@@ -18,13 +15,20 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from tests.benchmarks.bench_settings import with_four_groups
 from tests.benchmarks.peers import lightsim_dc_n1
 from tests.support.broker import Broker
 from tests.support.live import LiveDaemon, Scada
 from tests.support.places import matpower_file, matpower_grid
+from zonewatch.faults.options import FaultOptions
+from zonewatch.grid.readers import read_grid
+from zonewatch.grid.writing import whole_grid
 from zonewatch.inputs.writing import write_csv
+from zonewatch.protection.engine import Engine
+from zonewatch.protection.options import ProtectionOptions
 
 MOST_OUT = 8
+REST_S = 2.5
 
 
 def memory_mb(daemon):
@@ -89,37 +93,44 @@ def running(case, folder, tables=(), config=""):
             yield broker, daemon, scada, time.perf_counter() - start
 
 
-def measure(case, folder):
+def add_groups(case, folder, tables):
+    """Four stored groups in every relay."""
+    grid = with_four_groups(Engine(read_grid(matpower_file(case), tables), FaultOptions(), ProtectionOptions()))
+    write_csv(folder / "groups.csv", *whole_grid(grid)["groups"])
+    return folder / "groups.csv"
+
+
+def measure(case, folder, in_full):
     grid, tables, couplers = matpower_grid(case), [], []
-    if "--splits" in sys.argv:
+    if in_full:
         couplers = add_couplers(grid, folder / "couplers")
         tables.append(folder / "couplers")
-    if "--groups" in sys.argv:
-        design = ["groups", "design", matpower_file(case), "--out", folder / "design", "--no-sheets"]
-        design += [word for path in tables for word in ("--tables", path)]
-        subprocess.run([sys.executable, "-m", "zonewatch", *design], check=True, stdout=subprocess.DEVNULL)
-        tables.append(folder / "design" / "groups.csv")
+        tables.append(add_groups(case, folder, tables))
+    who = "with groups and splits" if in_full else "zonewatch"
     with running(case, folder, tables) as (_, daemon, scada, start_s):
         seconds = []
         for step, change in enumerate(changes(grid, couplers, 40 if harness.QUICK else 200)):
             # Now and then the grid rests, so that advice goes out and the slow lane starts again.
-            time.sleep(2.1 if step % 20 == 0 else 0.03)
+            time.sleep(REST_S if step % 40 == 0 else 0.05)
             seconds.append(scada.latency_s(*change))
-        failures = daemon.metric("zonewatch_analysis_failures_total")
-        assert not failures, daemon.log.read_text()
-        harness.report("daemon start", case, "zonewatch", start_s)
-        parts = {
-            study: 1e3 * daemon.metric("zonewatch_analysis_duration_seconds_sum", study=study)
-            for study in ("settings", "screening")
-        }
-        note = "all in ms: " + ", ".join(f"{study} {total:.0f}" for study, total in parts.items())
-        return harness.report("breaker to result", case, "zonewatch", seconds, memory_mb(daemon), note)
+        assert not daemon.metric("zonewatch_analysis_failures_total"), daemon.log.read_text()
+        harness.report("daemon start", case, who, start_s)
+        note = ", ".join(f"{study} {mean_ms(daemon, study):.1f} ms" for study in ("settings", "screening"))
+        return harness.report("breaker to result", case, who, seconds, memory_mb(daemon), f"means: {note}")
+
+
+def mean_ms(daemon, study):
+    runs, total_s = (daemon.metric(f"zonewatch_analysis_duration_seconds_{it}", study=study) for it in ("count", "sum"))
+    return 1e3 * total_s / max(runs, 1)
 
 
 if __name__ == "__main__":
     for case in harness.cases(*harness.CASES, harness.LARGEST_CASE):
-        with tempfile.TemporaryDirectory() as folder:
-            ours_s = measure(case, Path(folder))
-        if case != harness.LARGEST_CASE and "--alone" not in sys.argv:
-            peer_s = lightsim_dc_n1(case)
-            harness.report("DC N-1", case, "lightsim2grid", peer_s, note=f"{peer_s / ours_s:.0f} times ours")
+        ours_s = []
+        for in_full in (False, True):
+            with tempfile.TemporaryDirectory() as folder:
+                ours_s.append(measure(case, Path(folder), in_full))
+        if case != harness.LARGEST_CASE:
+            peer_s = [lightsim_dc_n1(case) for _ in range(3)]
+            times = " and ".join(f"{np.median(peer_s) / it:.1f}" for it in ours_s)
+            harness.report("DC N-1", case, "lightsim2grid", peer_s, note=f"{times} times ours")

@@ -1,10 +1,10 @@
 """The DC solve of preventive redispatch, set-up and re-screening included, beside PyPSA's security-constrained optimum.
 
-python -m tests.benchmarks.bench_dispatch [--quick] [--corrective]. The full run gives PyPSA case1354pegase, on which
-it needs minutes and several GB; --quick gives it case118. --corrective adds that strategy on the two large cases.
+PyPSA needs a minute and several GB on case1354pegase, so it is not given the larger cases. --corrective adds that
+strategy.
 """
 
-from tests.benchmarks.harness import QUICK, peak_mb, report, timed  # isort: skip
+from tests.benchmarks.harness import CASES, LARGEST_CASE, cases, peak_mb, report, timed  # isort: skip
 
 import sys
 from functools import partial
@@ -35,25 +35,20 @@ def ours(case, grid, runs, **options):
     return result, report(f"{result.strategy} dispatch", case, "zonewatch", seconds, peak_mb(), note)
 
 
-def main():
-    case, grid = ("case118", ratings_for_118()) if QUICK else ("case1354pegase", relaxed_1354())
+def beside_pypsa(case, grid):
     result, median = ours(case, grid, 5, strategy="preventive", objective="cost", shed_cost_per_mwh=SHED_COST)
-    if not QUICK:
-        ours("case9241pegase", matpower_grid("case9241pegase"), 1, strategy="preventive")
-    for name in ("case1354pegase", "case9241pegase") if "--corrective" in sys.argv else ():
-        ours(name, matpower_grid(name), 1, strategy="corrective", time_limit_s=600.0)
     optimum, seconds = timed(pypsa_preventive, grid, SHED_COST)
     gap = abs(result.cost + SHED_COST * result.shed_mw - optimum) / optimum
-    report(
-        "preventive dispatch",
-        case,
-        "PyPSA",
-        seconds,
-        peak_mb(),
-        f"{seconds / median:.0f} times ours; optima {gap:.0e} apart",
-    )
+    note = f"{seconds / median:.0f} times ours; optima {gap:.0e} apart"
+    report("preventive dispatch", case, "PyPSA", seconds, peak_mb(), note)
     assert gap < 1e-6
 
 
 if __name__ == "__main__":
-    main()
+    for case in cases(*CASES, LARGEST_CASE):
+        if compared := {"case118": ratings_for_118, "case1354pegase": relaxed_1354}.get(case):
+            beside_pypsa(case, compared())
+        else:
+            ours(case, matpower_grid(case), 1, strategy="preventive")
+        if "--corrective" in sys.argv:
+            ours(case, matpower_grid(case), 1, strategy="corrective", time_limit_s=600.0)

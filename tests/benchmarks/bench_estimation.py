@@ -4,7 +4,7 @@ Cold is a first estimate, and warm the next scan, with every load moved by up to
 leave out building its model. It has no observability analysis and no bad data test, which ours include.
 """
 
-from tests.benchmarks.harness import QUICK, cases, peak_mb, report, timed  # isort: skip
+from tests.benchmarks.harness import CASES, LARGEST_CASE, QUICK, cases, peak_mb, report, timed  # isort: skip
 
 import numpy as np
 import power_grid_model as pgm
@@ -119,7 +119,7 @@ def theirs(case, grid, scans, truth):
 
 
 def main():
-    for case in cases("case2869pegase", "case9241pegase"):
+    for case in cases(*CASES, LARGEST_CASE):
         base = normal_flow(case)
         snapshot, grid = base.snapshot, base.snapshot.grid
         flows = [solve_flow(drifted(snapshot, seed, 0.01, set_points_pu=0), start=base) for seed in range(SCANS)]
@@ -128,7 +128,8 @@ def main():
         for scan in shared:
             scan.from_ends[:, 2] = scan.to_ends[:, 2] = scan.generators[:] = np.nan
         ours(case, snapshot, shared, truth, "zonewatch")
-        theirs(case, grid, shared, truth)
+        if case != LARGEST_CASE:
+            theirs(case, grid, shared, truth)
         result = ours(case, snapshot, full, truth, "zonewatch, with currents")
         wrong = scan_of(flows[-1], gross=[f"{grid.breakers.id[20]}/p_mw"])
         report("estimate, gross error", case, "zonewatch", timed(estimate, snapshot, wrong, OPTIONS, result)[1])

@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from tests.benchmarks.bench_daemon import changes, running
+from tests.benchmarks.bench_daemon import changes, mean_ms, running
 from tests.support.places import matpower_grid
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch_sim.metering import full_scan
@@ -92,11 +92,8 @@ def measure(case, mode, seconds, folder):
         harness.report("breaker to result", case, mode, latencies, note=note)
         fifths = np.array([np.median(part, axis=0) for part in np.array_split(memory, 5)]).round()
         print(f"  MB in each fifth of the run: daemon {fifths[:, 0]}, with its lanes {fifths[:, 1]}")
-        for study in ("settings", "screening", "estimate", "ac", "redispatch"):
-            runs, total_s = (
-                daemon.metric(f"zonewatch_analysis_duration_seconds_{it}", study=study) for it in ("count", "sum")
-            )
-            print(f"  {study}: {runs:.0f} runs of {1e3 * total_s / max(runs, 1):.0f} ms")
+        studies = ("settings", "screening", "estimate", "ac", "redispatch")
+        print("  means:", ", ".join(f"{study} {mean_ms(daemon, study):.0f} ms" for study in studies))
         assert not lost and not daemon.metric("zonewatch_analysis_failures_total"), daemon.log.read_text()[-3000:]
 
 

@@ -5,7 +5,7 @@ the peer's dense table would need 8 GB there, so it is left out. With --variants
 three-winding transformers and listed outages, with bus splits, and as a node-breaker model.
 """
 
-from tests.benchmarks.harness import LARGEST_CASE, QUICK, cases, peak_mb, report, timed  # isort: skip
+from tests.benchmarks.harness import CASES, LARGEST_CASE, QUICK, cases, peak_mb, report, timed  # isort: skip
 
 import sys
 from dataclasses import replace
@@ -64,7 +64,7 @@ def variants(case):
 
 
 def main():
-    medians = {case: ours(case) for case in cases("case1354pegase", "case2869pegase", "case9241pegase")}
+    medians = {case: ours(case) for case in cases(*CASES, LARGEST_CASE)}
     for case in medians if "--variants" in sys.argv else ():
         variants(case)
     for case, median in medians.items():
