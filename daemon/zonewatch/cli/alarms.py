@@ -16,7 +16,7 @@ from zonewatch.cli.output import print_json, print_table, say, warn
 from zonewatch.config.loading import load_config, load_grid
 from zonewatch.config.sections import BrokerOptions
 from zonewatch.inputs.errors import InputError, Problem
-from zonewatch.service.connection import open_client
+from zonewatch.service.mqtt.connection import open_client
 from zonewatch.telemetry.topics import topic_root
 
 app = new_app()

@@ -12,6 +12,7 @@ from zonewatch.config.loading import Overrides, load_config, load_grid
 from zonewatch.config.sections import Config
 from zonewatch.grid.model import Grid
 from zonewatch.grid.snapshot import Snapshot
+from zonewatch.protection.options import Infeed
 
 GridArgument = Annotated[
     Path,
@@ -34,6 +35,10 @@ EncodingOption = Annotated[
     str | None, typer.Option("--encoding", metavar="NAME", help="Code page of files that are not Unicode: cp1256...")
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
+InfeedOption = Annotated[
+    Infeed | None,
+    typer.Option("--infeed", help="Keep zone 2 selective with the strongest infeed out, as at present, or with none."),
+]
 NameOption = Annotated[str | None, typer.Option("--name", metavar="NAME", help="The grid's name in topics.")]
 BrokerOption = Annotated[str | None, typer.Option("--broker", metavar="URL", help="mqtt://HOST:PORT")]
 

@@ -14,7 +14,7 @@ import typer
 from zonewatch.config.loading import Overrides
 from zonewatch.config.sections import Config
 from zonewatch.inputs.errors import InputError, Problem
-from zonewatch.service.connection import open_client
+from zonewatch.service.mqtt.connection import open_client
 from zonewatch.telemetry import journal
 
 SpeedOption = Annotated[

@@ -15,14 +15,14 @@ from zonewatch.grid.model import Grid
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.service import systemd
 from zonewatch.service.clock import rfc3339
-from zonewatch.service.connection import broker_password, tls_context
 from zonewatch.service.desk.desk import Desk
 from zonewatch.service.jobs.monitor import Monitor
 from zonewatch.service.jobs.site import Site
 from zonewatch.service.lanes.fast import FastStudies
-from zonewatch.service.link import Link
 from zonewatch.service.logs import configure_logging
-from zonewatch.service.replies import Replies
+from zonewatch.service.mqtt.connection import broker_password, tls_context
+from zonewatch.service.mqtt.link import Link
+from zonewatch.service.mqtt.replies import Replies
 from zonewatch.service.requests import Requests
 from zonewatch.service.storage.keeper import Keeper
 from zonewatch.service.tasks import until_first, woken

@@ -11,6 +11,7 @@ from zonewatch.cli.arguments import (
     ConfigOption,
     EncodingOption,
     GridArgument,
+    InfeedOption,
     JsonOption,
     TablesOption,
     open_study,
@@ -25,7 +26,6 @@ from zonewatch.cli.groups_arguments import (
     swept_outages,
 )
 from zonewatch.cli.output import print_json, print_table, say
-from zonewatch.cli.settings import InfeedOption
 from zonewatch.cli.workers import ClusterOption, WorkersOption, long_study
 from zonewatch.inputs.listing import some
 from zonewatch.inputs.writing import write_csv

@@ -8,7 +8,6 @@ from typing import Annotated
 
 import typer
 
-from zonewatch.cli import reliability_report as report
 from zonewatch.cli.arguments import (
     CloseOption,
     ConfigOption,
@@ -21,8 +20,9 @@ from zonewatch.cli.arguments import (
 )
 from zonewatch.cli.output import print_json, warn
 from zonewatch.cli.plot_file import check_plot_file
-from zonewatch.cli.reliability_events import book_events, show_booked
-from zonewatch.cli.reliability_plot import plot
+from zonewatch.cli.reliability import report
+from zonewatch.cli.reliability.events import book_events, show_booked
+from zonewatch.cli.reliability.plot import plot
 from zonewatch.cli.workers import ClusterOption, WorkersOption, long_study
 from zonewatch.config.loading import load_config
 from zonewatch.inputs.errors import InputError, Problem

@@ -9,7 +9,7 @@ from contextlib import suppress
 import aiomqtt
 
 from zonewatch.config.sections import Config
-from zonewatch.service.connection import open_client
+from zonewatch.service.mqtt.connection import open_client
 from zonewatch.telemetry.sparkplug.state import host_state
 
 

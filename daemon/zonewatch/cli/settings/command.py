@@ -13,6 +13,7 @@ from zonewatch.cli.arguments import (
     ConfigOption,
     EncodingOption,
     GridArgument,
+    InfeedOption,
     JsonOption,
     OpenOption,
     TablesOption,
@@ -21,18 +22,13 @@ from zonewatch.cli.arguments import (
 )
 from zonewatch.cli.output import print_json, print_table, say
 from zonewatch.cli.plot_file import check_plot_file
-from zonewatch.cli.settings_explain import show_explanation
+from zonewatch.cli.settings.explanation import show_explanation
 from zonewatch.inputs.errors import InputError
 from zonewatch.protection.engine import Engine
-from zonewatch.protection.options import Infeed
 from zonewatch.protection.settings import Settings
 
 app = new_app()
 
-InfeedOption = Annotated[
-    Infeed | None,
-    typer.Option("--infeed", help="Keep zone 2 selective with the strongest infeed out, as at present, or with none."),
-]
 COLUMNS = {
     "id": "relay",
     "x1_ohm": "X1",

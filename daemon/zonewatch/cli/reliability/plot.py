@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from zonewatch.cli.reliability_report import METHODS
+from zonewatch.cli.reliability.report import METHODS
 from zonewatch.inputs.errors import import_extra
 from zonewatch.inputs.printable import printable
 from zonewatch.reliability.failures import RUN_YEARS

@@ -20,7 +20,7 @@ from zonewatch.cli.arguments import (
     new_app,
     open_study,
 )
-from zonewatch.cli.estimate_input import read_scan
+from zonewatch.cli.estimate.scan_file import read_scan
 from zonewatch.cli.output import print_json, say
 from zonewatch.cli.security_arguments import AllRowsOption, print_notes, print_rows, records
 from zonewatch.grid.measurements import BUS_QUANTITIES, Points

@@ -13,15 +13,15 @@ import typer
 
 import zonewatch
 from zonewatch.cli.arguments import new_app
-from zonewatch.cli.narrator import Narrator
+from zonewatch.cli.demo.narrator import Narrator
 from zonewatch.cli.output import say
 from zonewatch.config.loading import Overrides, load_config, load_grid
 from zonewatch.config.sections import Config
 from zonewatch.grid.model import Grid
 from zonewatch.inputs.errors import import_extra
-from zonewatch.service.connection import open_client
 from zonewatch.service.daemon import Daemon
 from zonewatch.service.logs import configure_logging
+from zonewatch.service.mqtt.connection import open_client
 from zonewatch.service.tasks import stop, until_first, woken
 from zonewatch.service.web.server import serve_http
 from zonewatch_sim.broker import embedded_broker

@@ -1,9 +1,9 @@
 """zonewatch groups: design, audit and prove setting groups."""
 
 from zonewatch.cli.arguments import new_app
-from zonewatch.cli.groups_audit import audit
-from zonewatch.cli.groups_design import design
-from zonewatch.cli.groups_prove import prove
+from zonewatch.cli.groups.audit import audit
+from zonewatch.cli.groups.design import design
+from zonewatch.cli.groups.prove import prove
 
 app = new_app()
 

@@ -16,11 +16,11 @@ import structlog
 from zonewatch.config.sections import BrokerOptions, Config
 from zonewatch.inputs.errors import InputError
 from zonewatch.inputs.jsontext import to_json
-from zonewatch.service.connection import open_client
 from zonewatch.service.desk.bulletin import stamped
 from zonewatch.service.desk.desk import Desk
-from zonewatch.service.retained import mend_retained
-from zonewatch.service.sparkplug_host import announce_host
+from zonewatch.service.mqtt.connection import open_client
+from zonewatch.service.mqtt.retained import mend_retained
+from zonewatch.service.mqtt.sparkplug_host import announce_host
 from zonewatch.service.tasks import until_first, woken
 from zonewatch.telemetry.receipts import Request
 

@@ -1,0 +1,5 @@
+"""`zonewatch demo`."""
+
+from zonewatch.cli.demo.command import app
+
+__all__ = ["app"]

@@ -1,0 +1,5 @@
+"""`zonewatch estimate`."""
+
+from zonewatch.cli.estimate.command import app
+
+__all__ = ["app"]

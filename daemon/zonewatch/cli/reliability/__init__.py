@@ -1,0 +1,5 @@
+"""`zonewatch reliability`."""
+
+from zonewatch.cli.reliability.command import app
+
+__all__ = ["app"]

@@ -1,0 +1,5 @@
+"""`zonewatch settings`."""
+
+from zonewatch.cli.settings.command import app
+
+__all__ = ["app"]
