@@ -5,7 +5,7 @@
 The cost per outage is measured on an even sample of the branches that do not split the grid, which are all that the
 peer solves, and the peer's full N-1 is that cost times their number. Our cost per outage includes the base flow, the
 factors and the limit checks. Our screened assessment is whole, and also covers generators and the splitting branches.
-It and the peer are run in turn, several times, and the medians are compared.
+Where it is short, it and the peer are run in turn three times, and the medians are compared.
 With --cpu, times are processor time, for a machine that is busy with other work.
 """
 
@@ -29,7 +29,7 @@ from zonewatch.security.outages import Outages
 
 OPTIONS = AcOptions(q_limits=False)
 SAMPLE = 150 if harness.QUICK else 600
-ROUNDS = 1 if harness.QUICK else 3
+LONG_ENOUGH_S = 3.0
 CLOCK = time.process_time if "--cpu" in sys.argv else time.perf_counter
 
 
@@ -51,15 +51,16 @@ def run(case):
     harness.report("AC per outage", case, "zonewatch", ours_s / len(sample), harness.peak_mb(), note)
     if case == harness.LARGEST_CASE:
         return
-    screened = assess(snapshot, security, OPTIONS)
+    screened, first_s = timed(assess, snapshot, security, OPTIONS)
     peak_mb = harness.peak_mb()
 
     model, voltage, peer_number = lightsim_flow(case)
     # Its tolerance is in MVA. Run it at its usual one, and at the one that equals ours.
     tolerances = {"lightsim2grid": 1e-8, "  at our tolerance": OPTIONS.outage_tolerance_pu * grid.base_mva}
     times, converged = {who: [] for who in ("zonewatch", *tolerances)}, {}
-    for _ in range(ROUNDS):
-        times["zonewatch"].append(timed(assess, snapshot, security, OPTIONS)[1])
+    once = harness.QUICK or first_s > LONG_ENOUGH_S
+    for _ in range(1 if once else 3):
+        times["zonewatch"].append(first_s if once else timed(assess, snapshot, security, OPTIONS)[1])
         for who, tolerance in tolerances.items():
             analysis, peer_s = timed(lightsim_outages, model, voltage, peer_number[sample], tolerance)
             times[who].append(peer_s)
