@@ -93,12 +93,6 @@ class FaultNetwork:
                 np.maximum.at(movement, bus[series.a], np.maximum(along[series.a], along[series.b]))
         return movement
 
-    def positive_at(self, line: Ints, at_from: Bools, faults: Faults) -> Sequence:
-        """For relays at one end of each line, and a fault for each that is not on its own line."""
-        impedances = self.networks.impedances
-        fault_z, zp, drop = self._fault(self.z1, impedances.branch_z1, line, at_from, faults)
-        return Sequence(fault_z, fault_z - zp, drop / impedances.branch_z1[line])
-
     def zero_at(self, line: Ints, at_from: Bools, faults: Faults) -> Sequence:
         """The same in zero sequence, with what coupled lines induce. NaN for a fault on an unearthed section."""
         topology, series = self.topology, self.series0

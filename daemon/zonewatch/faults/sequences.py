@@ -7,11 +7,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array, csc_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse import csc_array
 
 from zonewatch.faults.impedances import Impedances, base_ohm
 from zonewatch.grid.arrays import Bools, Complexes, Ints
+from zonewatch.grid.graphs import components
 from zonewatch.grid.model import Grid
 from zonewatch.grid.topology import Topology
 from zonewatch.inputs.errors import InputError
@@ -150,12 +150,8 @@ def earthed_at_both_ends(topology: Topology) -> Bools:
     return np.asarray(earthed[0] & earthed[1] & ~topology.branch_on)
 
 
-def _components(size: int, a: Ints, b: Ints) -> Ints:
-    return np.asarray(connected_components(coo_array((np.ones(len(a)), (a, b)), (size, size)), directed=False)[1])
-
-
 def _grounding(size: int, a: Ints, b: Ints, earthed_buses: Ints) -> tuple[Bools, Bools]:
-    part = _components(size, a, b)
+    part = components(size, a, b)
     earthed = np.bincount(part[earthed_buses], minlength=size) > 0
     first = np.zeros(size, dtype=bool)
     first[np.unique(part, return_index=True)[1]] = True
@@ -193,7 +189,7 @@ def _coupled_sets(grid: Grid, impedances: Impedances) -> list[tuple[Ints, Comple
         return []
     a, b = couplings.branch_a, couplings.branch_b
     zm = couplings.rm_pu + 1j * couplings.xm_pu
-    part = _components(count, a, b)
+    part = components(count, a, b)
     size, order = np.bincount(part)[part], np.argsort(part, kind="stable")
     sets = []
     for width in np.unique(size[a]).tolist():

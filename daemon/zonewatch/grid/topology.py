@@ -10,10 +10,11 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
-from scipy.sparse.csgraph import connected_components, depth_first_order
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import depth_first_order
 
 from zonewatch.grid.arrays import Bools, Floats, Ints
+from zonewatch.grid.graphs import components
 from zonewatch.grid.model import Grid
 
 
@@ -157,8 +158,8 @@ def _join_buses(grid: Grid, switch_closed: Bools, tie_closed: Bools) -> Ints:
     b = np.concatenate([switches.to_bus[switch_closed], branches.to_bus[tie_closed]])
     if not len(a):
         return np.arange(size)
-    count, group = connected_components(coo_array((np.ones(len(a)), (a, b)), shape=(size, size)), directed=False)
-    preferred, best = _by_preference(grid), np.full(count, size)
+    group = components(size, a, b)
+    preferred, best = _by_preference(grid), np.full(group.max() + 1, size)
     np.minimum.at(best, group[preferred], np.arange(size))
     return np.asarray(preferred[best][group])
 

@@ -1,9 +1,20 @@
-"""Long lists, shortened for a sentence."""
+"""Lists and counts, as they stand in a sentence."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from itertools import islice
 
 
-def some(names: Sequence[str], most: int = 5) -> str:
-    """The first few, and how many more there are."""
-    shown = ", ".join(names[:most])
+def some(names: Collection[str], most: int = 5) -> str:
+    """The first few, and how many more there are: "A, B and 3 more"; or all of them: "A, B"."""
+    shown = ", ".join(islice(names, most))
     return f"{shown} and {len(names) - most} more" if len(names) > most else shown
+
+
+def listed(words: Sequence[str]) -> str:
+    """All of them: "A, B and C"."""
+    return " and ".join([", ".join(words[:-1]), words[-1]] if len(words) > 1 else words)
+
+
+def counted(count: int, noun: str) -> str:
+    """For a noun whose plural adds an s."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from zonewatch.grid.arrays import Ints
 from zonewatch.grid.model import Grid
 from zonewatch.grid.topology import Topology
+from zonewatch.inputs.listing import listed
 
 PLAIN_REASONS = {
     "return": "the grid around it is as normal",
@@ -70,7 +71,3 @@ def branch_label(grid: Grid, name: str) -> str:
     if not known_as:
         return f"{kind} {name}"
     return f"{known_as} ({name})" if known_as.lower().startswith(kind) else f"{kind} {known_as} ({name})"
-
-
-def listed(words: Sequence[str]) -> str:
-    return " and ".join([", ".join(words[:-1]), words[-1]] if len(words) > 1 else words)

@@ -16,8 +16,10 @@ from typing import Any, Literal
 import numpy as np
 
 from zonewatch.grid.arrays import Bools, Ints
+from zonewatch.grid.graphs import components
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.inputs.jsontext import plain
+from zonewatch.inputs.listing import some
 from zonewatch.reliability.from_grid import (
     as_switched,
     earthed_branches,
@@ -26,9 +28,9 @@ from zonewatch.reliability.from_grid import (
     with_firm_parts,
     with_tie_lines,
 )
-from zonewatch.reliability.network import Network, some
+from zonewatch.reliability.network import Network
 from zonewatch.reliability.supply import customers_out
-from zonewatch.reliability.tree import TOLERANCE_MW, Tree, islands
+from zonewatch.reliability.tree import TOLERANCE_MW, Tree
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,7 @@ class _Areas:
         present = np.hypot(np.maximum(snapshot.p_mw.loads, 0), snapshot.q_mvar.loads)[in_service]
         self.network = network = replace(network, points=network.points.with_columns(peak_mw=present))
         links, parts, breaker = network.links, network.parts, link_breakers(grid)
-        self._area = islands(len(parts), links.a[links.closed], links.b[links.closed])
+        self._area = components(len(parts), links.a[links.closed], links.b[links.closed])
         self._a, self._b = self._area[links.a], self._area[links.b]
         self._live = self._count(self._area[parts.is_source]) > 0
         self._customers = np.bincount(self._area[network.points.part], network.points.customers, len(parts))

@@ -13,7 +13,8 @@ from zonewatch.grid.arrays import Bools, Ints, Texts
 from zonewatch.grid.model import Grid, Note
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.inputs.errors import InputError, Problem
-from zonewatch.reliability.network import Components, Links, Network, Parts, Points, some
+from zonewatch.inputs.listing import some
+from zonewatch.reliability.network import Components, Links, Network, Parts, Points
 from zonewatch.reliability.supply import sources
 from zonewatch.reliability.tree import Tree
 

@@ -109,9 +109,3 @@ class Network:
             components.with_columns(part=row[components.part]),
             points.with_columns(part=row[points.part]),
         )
-
-
-def some(names: Texts | list[str], most: int = 5) -> str:
-    """The first few of many names, for a message."""
-    more = len(names) - most
-    return ", ".join(names[:most]) + (f" and {more} more" if more > 0 else "")

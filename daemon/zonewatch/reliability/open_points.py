@@ -15,6 +15,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from zonewatch.grid.arrays import Ints
+from zonewatch.grid.graphs import components
 from zonewatch.inputs.errors import InputError
 from zonewatch.parallel import IN_PROCESS, Runner
 from zonewatch.reliability.effects import Analysis
@@ -22,7 +23,7 @@ from zonewatch.reliability.enumeration import expected_outages
 from zonewatch.reliability.network import PROTECTIVE, Network
 from zonewatch.reliability.options import ReliabilityOptions
 from zonewatch.reliability.study import Assessment, assess
-from zonewatch.reliability.tree import Tree, islands
+from zonewatch.reliability.tree import Tree
 
 Objective = Literal["saidi", "saifi", "ens", "cost"]
 INDEX_OF: dict[Objective, str] = {"saidi": "saidi_h", "saifi": "saifi", "ens": "ens_kwh", "cost": "cost_per_yr"}
@@ -91,7 +92,7 @@ def _groups(tree: Tree) -> list[_Group]:
     divides[links.a[unprotected]] = divides[links.b[unprotected]] = False
     fed = (tree.vertex[links.a] >= 0) & (tree.vertex[links.b] >= 0)
     inner = fed & ~divides[links.a] & ~divides[links.b]
-    island = islands(len(parts), links.a[inner], links.b[inner])
+    island = components(len(parts), links.a[inner], links.b[inner])
     group = np.where(
         fed & ~(divides[links.a] & divides[links.b]), island[np.where(divides[links.a], links.b, links.a)], -1
     )

@@ -12,9 +12,10 @@ import numpy as np
 from zonewatch.grid.arrays import Floats
 from zonewatch.grid.model import Note
 from zonewatch.inputs.errors import InputError, Problem, did_you_mean
+from zonewatch.inputs.listing import some
 from zonewatch.inputs.sheets import WORKBOOK_SUFFIXES, Sheet
 from zonewatch.inputs.tables import Field, Rows, find_sheets, read_sheet
-from zonewatch.reliability.network import HOURS_PER_YEAR, Components, Links, Network, Parts, Points, some
+from zonewatch.reliability.network import HOURS_PER_YEAR, Components, Links, Network, Parts, Points
 from zonewatch.reliability.tree import Tree
 
 DEVICES = ("breaker", "fuse", "disconnector", "none")

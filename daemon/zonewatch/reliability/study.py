@@ -10,12 +10,13 @@ import numpy as np
 
 from zonewatch.grid.model import Note
 from zonewatch.inputs.errors import InputError, Problem
+from zonewatch.inputs.listing import some
 from zonewatch.parallel import IN_PROCESS, Runner
 from zonewatch.reliability.effects import Analysis, Effects
 from zonewatch.reliability.enumeration import contributions, expected_outages, weights, worst_components, yearly
 from zonewatch.reliability.indices import Outages, rows
 from zonewatch.reliability.montecarlo import Simulation, simulate
-from zonewatch.reliability.network import HOURS_PER_YEAR, Network, some
+from zonewatch.reliability.network import HOURS_PER_YEAR, Network
 from zonewatch.reliability.options import ReliabilityOptions
 from zonewatch.reliability.simulation import Model
 from zonewatch.reliability.tree import Tree

@@ -11,12 +11,11 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from zonewatch.grid.arrays import Bools, Floats, Ints, Texts
 from zonewatch.inputs.errors import Problem
-from zonewatch.reliability.network import PROTECTIVE, Network, some
+from zonewatch.inputs.listing import some
+from zonewatch.reliability.network import PROTECTIVE, Network
 
 TOLERANCE_MW = 1e-9
 
@@ -146,9 +145,3 @@ class Tree:
             "" if one == other else ". If one of them is no source, check that its sections point away from the supply"
         )
         return Problem(f"a closed loop{joins} through {through}", remedy=f"Open it at one point{slip}")
-
-
-def islands(count: int, a: Ints, b: Ints) -> Ints:
-    """Per part, the number of the group that the links from a to b join it to."""
-    graph = coo_array((np.ones(len(a)), (a, b)), shape=(count, count))
-    return np.asarray(connected_components(graph, directed=False)[1], dtype=np.intp)

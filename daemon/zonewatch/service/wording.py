@@ -8,6 +8,7 @@ import numpy as np
 
 from zonewatch.grid.arrays import Bools
 from zonewatch.grid.model import Grid
+from zonewatch.inputs.listing import listed
 
 
 def branch_label(grid: Grid, row: int) -> str:
@@ -45,8 +46,8 @@ def switching_text(grid: Grid, before: Bools, after: Bools) -> str:
 
 
 def some(names: Sequence[str], most: int = 3) -> str:
-    shown = [*names[:most], f"{len(names) - most} more"] if len(names) > most else list(names)
-    return f"{', '.join(shown[:-1])} and {shown[-1]}" if len(shown) > 1 else "".join(shown)
+    """As prose, so with "and" before the last even where none is left out."""
+    return listed([*names[:most], f"{len(names) - most} more"] if len(names) > most else names)
 
 
 def sentence(text: str) -> str:

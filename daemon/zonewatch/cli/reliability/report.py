@@ -6,8 +6,8 @@ import math
 from typing import Any
 
 from zonewatch.cli.output import print_table, say
+from zonewatch.inputs.listing import some
 from zonewatch.reliability.automation import Automation
-from zonewatch.reliability.network import some
 from zonewatch.reliability.open_points import INDEX_OF, OpenPoints
 from zonewatch.reliability.study import Assessment
 

@@ -11,6 +11,7 @@ from typing import Any, Literal, NoReturn, TypeVar
 
 from zonewatch.grid.model import TABLES, Grid, Note
 from zonewatch.inputs.errors import InputError, Problem
+from zonewatch.inputs.listing import some
 from zonewatch.inputs.printable import printable
 
 NoteKind = Literal["assumed", "ignored", "warning"]
@@ -22,7 +23,6 @@ LARGEST_NUMBER = 1e30
 SMALLEST_DIVISOR = 1e-12
 LEAST_TRANSFORMER_PU = 1e-6
 """A transformer or leg of no impedance would count as a tie and lose its ratio."""
-_NAMED_IN_A_NOTE = 5
 _WINDING = re.compile(r"YN|ZN|Y|Z|D|A")
 
 
@@ -200,8 +200,4 @@ def distinct_ids(wishes: Sequence[str], fallbacks: Sequence[str]) -> list[str]:
 
 
 def _listed(elements: list[str]) -> str:
-    if not elements:
-        return ""
-    named = ", ".join(printable(element, 60) for element in elements[:_NAMED_IN_A_NOTE])
-    more = len(elements) - _NAMED_IN_A_NOTE
-    return f": {named} and {more} more" if more > 0 else f": {named}"
+    return f": {some([printable(element, 60) for element in elements])}" if elements else ""

@@ -5,13 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from zonewatch.faults.impedances import impedances_of
 from zonewatch.faults.network import FaultNetwork
 from zonewatch.faults.options import FaultOptions
 from zonewatch.grid.arrays import Bools, Floats, Ints, Texts
+from zonewatch.grid.graphs import components
 from zonewatch.grid.model import Grid
 from zonewatch.grid.relays import Relays
 from zonewatch.grid.topology import Topology, process_topology
@@ -184,5 +183,5 @@ def _star_delta_sides(grid: Grid) -> Bools:
     a = np.concatenate([branches.from_bus, grid.switches.from_bus])
     b = np.concatenate([branches.to_bus + size * odd, grid.switches.to_bus])
     ends = np.append(a, a + size), np.append(b, (b + size) % (2 * size))
-    part = connected_components(coo_array((np.ones(2 * len(a)), ends), shape=(2 * size, 2 * size)), directed=False)[1]
+    part = components(2 * size, *ends)
     return np.asarray(part[:size] > part[size:])

@@ -5,10 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from zonewatch.grid.arrays import Bools, Floats, Ints, Texts
+from zonewatch.grid.graphs import components
 from zonewatch.protection.overcurrent.curves import Setting, curve_numbers, step_down, step_up
 from zonewatch.protection.overcurrent.duties import Cases, Duties, Survey
 from zonewatch.protection.overcurrent.grading import graded_dials, graded_pickups
@@ -137,8 +136,7 @@ def _pickups(bounds: Bounds, ranges: Ranges, options: OvercurrentOptions) -> tup
 def _parts(cases: Cases, among: Bools) -> Ints:
     """A label for each set of these relays that grading ties together, so that one set's trouble moves no other."""
     links = np.flatnonzero(among[cases.backup] & among[cases.primary])
-    graph = coo_array((np.ones(len(links)), (cases.backup[links], cases.primary[links])), shape=(len(among),) * 2)
-    return np.asarray(connected_components(graph, directed=False)[1], dtype=np.intp)
+    return components(len(among), cases.backup[links], cases.primary[links])
 
 
 def _timed(

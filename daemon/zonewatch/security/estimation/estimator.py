@@ -9,7 +9,7 @@ import numpy as np
 from zonewatch.grid.arrays import Bools
 from zonewatch.grid.measurements import Measurements
 from zonewatch.grid.snapshot import Snapshot
-from zonewatch.inputs.listing import some
+from zonewatch.inputs.listing import counted, some
 from zonewatch.security.ac.options import AcOptions
 from zonewatch.security.estimation.breakers import reconcile
 from zonewatch.security.estimation.findings import bad_measurements, suspect_breaker
@@ -109,9 +109,6 @@ def _as_reported(corrected: Snapshot, reported: Snapshot) -> Snapshot:
 
 
 def _describe(result: Estimate) -> str:
-    def counted(count: int, noun: str) -> str:
-        return f"{count:,} {noun}{'s' * (count != 1)}"
-
     grid, parts = result.snapshot.grid, [f"The state is estimated from {counted(result.used, 'measurement')}"]
     if len(assumed := np.flatnonzero(result.assumed.any(axis=1))):
         live = np.count_nonzero(result.corrected.topology.bus_live)

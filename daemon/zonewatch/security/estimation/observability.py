@@ -16,11 +16,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import block_array, coo_array, csr_array, eye_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse import block_array, csr_array, eye_array
 from scipy.sparse.linalg import splu
 
 from zonewatch.grid.arrays import Bools, Floats, Ints
+from zonewatch.grid.graphs import components
 from zonewatch.security.estimation.network import ACTIVE, REACTIVE, VOLTAGE, Network
 
 _EPS, _PROJECTIONS, _ZERO = 1e-12, 3, 1e-8
@@ -56,7 +56,7 @@ def _undetermined(network: Network, metered: Bools) -> tuple[Bools, Ints]:
     size, on = network.size, network.topology.branch_on
     a, b = network.end_at[:, on]
     flows = np.logical_or(*metered[size:].reshape(2, -1))[on]
-    group = _groups(size, a[flows], b[flows])
+    group = components(size, a[flows], b[flows])
     between = group[a] != group[b]
     if not between.any():
         return np.zeros(size, dtype=bool), group
@@ -72,8 +72,4 @@ def _undetermined(network: Network, metered: Bools) -> tuple[Bools, Ints]:
             free = lu.solve(np.concatenate([free, np.zeros(rows)]))[:count]
     known = np.abs(free[group[a]] - free[group[b]]) < _ZERO
     unknown = (np.abs(injection @ free) > _ZERO) & ~metered[:size]
-    return unknown, _groups(count, group[a[known]], group[b[known]])[group]
-
-
-def _groups(size: int, a: Ints, b: Ints) -> Ints:
-    return np.asarray(connected_components(coo_array((np.ones(len(a)), (a, b)), (size, size)), directed=False)[1])
+    return unknown, components(count, group[a[known]], group[b[known]])[group]

@@ -66,10 +66,6 @@ class Problem:
             np.concatenate([self.deviation, deviation[wanted]]),
         )
 
-    @property
-    def has_stand_ins(self) -> bool:
-        return len(self.slots) > len(self.rows)
-
     def scale(self, rejected: Bools) -> Floats:
         """The square roots of the weights."""
         return np.asarray(~rejected / self.deviation)
