@@ -1,1 +1,1 @@
-"""The command line: one module per command."""
+"""The command line: a module or a package for each command."""
