@@ -9,7 +9,7 @@ import pytest
 
 from tests.support.places import ROOT, matpower_file
 from zonewatch import parallel
-from zonewatch.cli import workers
+from zonewatch.cli.common import workers
 
 distributed = pytest.importorskip("distributed")
 

@@ -11,8 +11,8 @@ from typing import Annotated, Any, Literal
 import aiomqtt
 import typer
 
-from zonewatch.cli.arguments import BrokerOption, ConfigOption, JsonOption, NameOption, new_app
-from zonewatch.cli.output import print_json, print_table, say, warn
+from zonewatch.cli.common.arguments import BrokerOption, ConfigOption, JsonOption, NameOption, new_app
+from zonewatch.cli.common.output import print_json, print_table, say, warn
 from zonewatch.config.loading import load_config, load_grid
 from zonewatch.config.sections import BrokerOptions
 from zonewatch.inputs.errors import InputError, Problem

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from zonewatch.cli.arguments import (
+from zonewatch.cli.common.arguments import (
     ConfigOption,
     EncodingOption,
     GridArgument,
@@ -17,7 +17,7 @@ from zonewatch.cli.arguments import (
     new_app,
     open_study,
 )
-from zonewatch.cli.output import print_json, say
+from zonewatch.cli.common.output import print_json, say
 from zonewatch.faults.impedances import impedances_of
 from zonewatch.grid.model import Grid, Note
 from zonewatch.grid.survey import counts, survey

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from zonewatch.cli.arguments import (
+from zonewatch.cli.common.arguments import (
     CloseOption,
     ConfigOption,
     EncodingOption,
@@ -20,8 +20,8 @@ from zonewatch.cli.arguments import (
     new_app,
     open_study,
 )
-from zonewatch.cli.output import print_json, say
-from zonewatch.cli.security_arguments import AllRowsOption, print_notes, print_rows, records, rows_named
+from zonewatch.cli.common.output import print_json, print_notes, print_rows, records, say
+from zonewatch.cli.common.security_arguments import AllRowsOption, rows_named
 from zonewatch.grid.arrays import Ints, Texts
 from zonewatch.grid.topology import Topology
 from zonewatch.inputs.errors import InputError, Problem

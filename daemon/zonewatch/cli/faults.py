@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from zonewatch.cli.arguments import (
+from zonewatch.cli.common.arguments import (
     CloseOption,
     ConfigOption,
     EncodingOption,
@@ -20,7 +20,7 @@ from zonewatch.cli.arguments import (
     new_app,
     open_study,
 )
-from zonewatch.cli.output import print_json, print_table, say
+from zonewatch.cli.common.output import print_json, print_table, say
 from zonewatch.faults.currents import bus_faults
 from zonewatch.faults.iec60909.currents import short_circuits
 from zonewatch.inputs.errors import InputError

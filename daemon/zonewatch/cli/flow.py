@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from zonewatch.cli.arguments import (
+from zonewatch.cli.common.arguments import (
     CloseOption,
     ConfigOption,
     EncodingOption,
@@ -19,8 +19,8 @@ from zonewatch.cli.arguments import (
     new_app,
     open_study,
 )
-from zonewatch.cli.output import print_json, say
-from zonewatch.cli.security_arguments import AllRowsOption, QLimitsOption, SlackOption, print_notes, print_rows, records
+from zonewatch.cli.common.output import print_json, print_notes, print_rows, records, say
+from zonewatch.cli.common.security_arguments import AllRowsOption, QLimitsOption, SlackOption
 from zonewatch.grid.arrays import Floats
 from zonewatch.inputs.errors import InputError, UnsolvedError
 from zonewatch.security.ac.flow import solve_flow

@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from zonewatch.cli.arguments import (
+from zonewatch.cli.common.arguments import (
     ConfigOption,
     EncodingOption,
     GridArgument,
@@ -20,7 +20,7 @@ from zonewatch.cli.arguments import (
     new_app,
     open_study,
 )
-from zonewatch.cli.output import print_json, print_table, say
+from zonewatch.cli.common.output import print_json, print_table, say
 from zonewatch.config.loading import SITE_FILE
 from zonewatch.config.template import config_text
 from zonewatch.grid.writing import Sheets, tables_to_edit, whole_grid

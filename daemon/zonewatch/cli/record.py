@@ -9,8 +9,8 @@ from typing import Annotated, Any
 
 import typer
 
-from zonewatch.cli.arguments import ConfigOption, EncodingOption, JsonOption, TablesOption, new_app, open_study
-from zonewatch.cli.output import print_json, print_table, say
+from zonewatch.cli.common.arguments import ConfigOption, EncodingOption, JsonOption, TablesOption, new_app, open_study
+from zonewatch.cli.common.output import print_json, print_table, say
 from zonewatch.config.loading import load_config
 from zonewatch.config.sections import Config
 from zonewatch.faults.impedances import impedances_of

@@ -8,9 +8,9 @@ from typing import Annotated
 
 import typer
 
-from zonewatch.cli.arguments import BrokerOption, ConfigOption, EncodingOption, NameOption, new_app
-from zonewatch.cli.output import say, warn
-from zonewatch.cli.publishing import SettleOption, SpeedOption, overrides, publish, read_speed
+from zonewatch.cli.common.arguments import BrokerOption, ConfigOption, EncodingOption, NameOption, new_app
+from zonewatch.cli.common.output import say, warn
+from zonewatch.cli.common.publishing import SettleOption, SpeedOption, overrides, publish, read_speed
 from zonewatch.config.loading import load_config, load_grid
 from zonewatch.config.sections import Config
 from zonewatch.inputs.errors import InputError, Problem

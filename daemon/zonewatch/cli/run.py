@@ -12,7 +12,7 @@ from typing import Annotated
 
 import typer
 
-from zonewatch.cli.arguments import BrokerOption, ConfigOption, NameOption, new_app
+from zonewatch.cli.common.arguments import BrokerOption, ConfigOption, NameOption, new_app
 from zonewatch.config.loading import load_config, load_grid
 from zonewatch.config.sections import Config
 from zonewatch.grid.model import Grid

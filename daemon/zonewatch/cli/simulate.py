@@ -11,7 +11,7 @@ import aiomqtt
 import typer
 from pydantic import ValidationError
 
-from zonewatch.cli.arguments import (
+from zonewatch.cli.common.arguments import (
     BrokerOption,
     CloseOption,
     ConfigOption,
@@ -23,8 +23,8 @@ from zonewatch.cli.arguments import (
     new_app,
     open_study,
 )
-from zonewatch.cli.output import say
-from zonewatch.cli.publishing import (
+from zonewatch.cli.common.output import say
+from zonewatch.cli.common.publishing import (
     OutputOption,
     SettleOption,
     SpeedOption,

@@ -10,7 +10,7 @@ from typing import Annotated, Any, TypeVar
 import typer
 from pydantic import ValidationError
 
-from zonewatch.cli.arguments import (
+from zonewatch.cli.common.arguments import (
     CloseOption,
     ConfigOption,
     EncodingOption,
@@ -20,7 +20,7 @@ from zonewatch.cli.arguments import (
     new_app,
     open_study,
 )
-from zonewatch.cli.output import print_json, print_table, say
+from zonewatch.cli.common.output import print_json, print_table, say
 from zonewatch.config.toml_file import read_toml
 from zonewatch.config.values import Key, Tidier
 from zonewatch.faults.records.lines import relay_row

@@ -12,9 +12,9 @@ from typing import Annotated
 import typer
 
 import zonewatch
-from zonewatch.cli.arguments import new_app
+from zonewatch.cli.common.arguments import new_app
+from zonewatch.cli.common.output import say
 from zonewatch.cli.demo.narrator import Narrator
-from zonewatch.cli.output import say
 from zonewatch.config.loading import Overrides, load_config, load_grid
 from zonewatch.config.sections import Config
 from zonewatch.grid.model import Grid

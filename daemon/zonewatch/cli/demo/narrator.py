@@ -10,7 +10,7 @@ from shutil import get_terminal_size
 from typing import Any
 
 from zonewatch.alarms.finding import PRIORITIES
-from zonewatch.cli.output import say
+from zonewatch.cli.common.output import say
 
 Body = dict[str, Any]
 

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from zonewatch.cli.arguments import (
+from zonewatch.cli.common.arguments import (
     CloseOption,
     ConfigOption,
     EncodingOption,
@@ -20,9 +20,9 @@ from zonewatch.cli.arguments import (
     new_app,
     open_study,
 )
+from zonewatch.cli.common.output import print_json, print_notes, print_rows, records, say
+from zonewatch.cli.common.security_arguments import AllRowsOption
 from zonewatch.cli.estimate.scan_file import read_scan
-from zonewatch.cli.output import print_json, say
-from zonewatch.cli.security_arguments import AllRowsOption, print_notes, print_rows, records
 from zonewatch.grid.measurements import BUS_QUANTITIES, Points
 from zonewatch.inputs.errors import UnsolvedError
 from zonewatch.inputs.listing import some

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from zonewatch.cli.arguments import (
+from zonewatch.cli.common.arguments import (
     CloseOption,
     ConfigOption,
     EncodingOption,
@@ -18,7 +18,7 @@ from zonewatch.cli.arguments import (
     TablesOption,
     open_study,
 )
-from zonewatch.cli.groups_arguments import (
+from zonewatch.cli.common.groups_arguments import (
     MOST_SHOWN,
     ActiveOption,
     OutagesOption,
@@ -26,8 +26,8 @@ from zonewatch.cli.groups_arguments import (
     require_normal_start,
     swept_outages,
 )
-from zonewatch.cli.output import print_json, print_table, say
-from zonewatch.cli.workers import ClusterOption, WorkersOption, long_study
+from zonewatch.cli.common.output import print_json, print_table, say
+from zonewatch.cli.common.workers import ClusterOption, WorkersOption, long_study
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.inputs.listing import some
 from zonewatch.protection.advice import Advice, advise

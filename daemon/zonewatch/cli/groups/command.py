@@ -1,6 +1,6 @@
 """zonewatch groups: design, audit and prove setting groups."""
 
-from zonewatch.cli.arguments import new_app
+from zonewatch.cli.common.arguments import new_app
 from zonewatch.cli.groups.audit import audit
 from zonewatch.cli.groups.design import design
 from zonewatch.cli.groups.prove import prove

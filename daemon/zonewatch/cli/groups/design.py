@@ -7,7 +7,7 @@ from dataclasses import asdict, astuple
 from pathlib import Path
 from urllib.parse import quote
 
-from zonewatch.cli.arguments import (
+from zonewatch.cli.common.arguments import (
     ConfigOption,
     EncodingOption,
     GridArgument,
@@ -16,7 +16,7 @@ from zonewatch.cli.arguments import (
     TablesOption,
     open_study,
 )
-from zonewatch.cli.groups_arguments import (
+from zonewatch.cli.common.groups_arguments import (
     MOST_SHOWN,
     UNCOVERED_FILE,
     ForceOption,
@@ -25,8 +25,8 @@ from zonewatch.cli.groups_arguments import (
     require_absent,
     swept_outages,
 )
-from zonewatch.cli.output import print_json, print_table, say
-from zonewatch.cli.workers import ClusterOption, WorkersOption, long_study
+from zonewatch.cli.common.output import print_json, print_table, say
+from zonewatch.cli.common.workers import ClusterOption, WorkersOption, long_study
 from zonewatch.inputs.listing import some
 from zonewatch.inputs.writing import write_csv
 from zonewatch.protection.design import Design, design_groups

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from zonewatch.cli.arguments import (
+from zonewatch.cli.common.arguments import (
     CloseOption,
     ConfigOption,
     EncodingOption,
@@ -21,7 +21,7 @@ from zonewatch.cli.arguments import (
     TablesOption,
     open_study,
 )
-from zonewatch.cli.output import print_json, print_table, say
+from zonewatch.cli.common.output import print_json, print_table, say
 from zonewatch.faults.records.lines import relay_row
 from zonewatch.grid.relays import NORMAL_GROUP
 from zonewatch.inputs.errors import InputError, UnsolvedError

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from zonewatch.cli.arguments import (
+from zonewatch.cli.common.arguments import (
     CloseOption,
     ConfigOption,
     EncodingOption,
@@ -19,7 +19,7 @@ from zonewatch.cli.arguments import (
     new_app,
     open_study,
 )
-from zonewatch.cli.groups_arguments import (
+from zonewatch.cli.common.groups_arguments import (
     UNCOVERED_FILE,
     ActiveOption,
     ForceOption,
@@ -31,7 +31,8 @@ from zonewatch.cli.groups_arguments import (
     require_normal_start,
     swept_outages,
 )
-from zonewatch.cli.output import print_json, say
+from zonewatch.cli.common.output import print_json, say
+from zonewatch.cli.common.workers import ClusterOption, WorkersOption, long_study
 from zonewatch.cli.overcurrent.report import (
     audit_record,
     report_audit,
@@ -39,7 +40,6 @@ from zonewatch.cli.overcurrent.report import (
     report_settings,
     say_assumptions,
 )
-from zonewatch.cli.workers import ClusterOption, WorkersOption, long_study
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.inputs.listing import some
 from zonewatch.inputs.writing import write_csv

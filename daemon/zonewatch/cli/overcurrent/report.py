@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from zonewatch.cli.groups_arguments import MOST_SHOWN
-from zonewatch.cli.output import print_table, say
+from zonewatch.cli.common.groups_arguments import MOST_SHOWN
+from zonewatch.cli.common.output import print_table, say
 from zonewatch.inputs.listing import some
 from zonewatch.protection.overcurrent.advice import OvercurrentAdvice, OvercurrentAdvisor
 from zonewatch.protection.overcurrent.design import OutageAudit

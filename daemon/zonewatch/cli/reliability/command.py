@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from zonewatch.cli.arguments import (
+from zonewatch.cli.common.arguments import (
     CloseOption,
     ConfigOption,
     EncodingOption,
@@ -18,12 +18,12 @@ from zonewatch.cli.arguments import (
     new_app,
     open_study,
 )
-from zonewatch.cli.output import print_json, warn
-from zonewatch.cli.plot_file import check_plot_file
+from zonewatch.cli.common.output import print_json, warn
+from zonewatch.cli.common.plot_file import check_plot_file
+from zonewatch.cli.common.workers import ClusterOption, WorkersOption, long_study
 from zonewatch.cli.reliability import report
 from zonewatch.cli.reliability.events import book_events, show_booked
 from zonewatch.cli.reliability.plot import plot
-from zonewatch.cli.workers import ClusterOption, WorkersOption, long_study
 from zonewatch.config.loading import load_config
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.reliability.automation import rank_switches

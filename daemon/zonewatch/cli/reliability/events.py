@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from zonewatch.cli.arguments import Study
-from zonewatch.cli.output import print_table, say, warn
+from zonewatch.cli.common.arguments import Study
+from zonewatch.cli.common.output import print_table, say, warn
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.reliability.ledger import Ledger
 from zonewatch.telemetry.intake import Intake

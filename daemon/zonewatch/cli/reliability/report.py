@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from zonewatch.cli.output import print_table, say
+from zonewatch.cli.common.output import print_table, say
 from zonewatch.inputs.listing import some
 from zonewatch.reliability.automation import Automation
 from zonewatch.reliability.open_points import INDEX_OF, OpenPoints

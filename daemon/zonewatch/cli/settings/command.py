@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from zonewatch.cli.arguments import (
+from zonewatch.cli.common.arguments import (
     CloseOption,
     ConfigOption,
     EncodingOption,
@@ -20,8 +20,8 @@ from zonewatch.cli.arguments import (
     new_app,
     open_study,
 )
-from zonewatch.cli.output import print_json, print_table, say
-from zonewatch.cli.plot_file import check_plot_file
+from zonewatch.cli.common.output import print_json, print_table, say
+from zonewatch.cli.common.plot_file import check_plot_file
 from zonewatch.cli.settings.explanation import show_explanation
 from zonewatch.inputs.errors import InputError
 from zonewatch.protection.engine import Engine

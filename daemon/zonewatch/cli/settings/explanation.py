@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from zonewatch.cli.output import print_json, print_table, say
+from zonewatch.cli.common.output import print_json, print_table, say
 from zonewatch.inputs.errors import InputError, import_extra
 from zonewatch.inputs.printable import printable
 from zonewatch.protection.explain import Explanation, explain

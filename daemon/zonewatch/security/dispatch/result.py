@@ -7,10 +7,11 @@ from typing import Literal
 
 import numpy as np
 
+from zonewatch.inputs.listing import counted
 from zonewatch.security.dispatch.ac_check import AcCheck
 from zonewatch.security.dispatch.bounds import AFTER, NOW, UNIT_TOLERANCE_MW, Breaches
 from zonewatch.security.dispatch.problem import Answer, Problem
-from zonewatch.security.dispatch.wording import Record, actions, beyond, counted, shed_records, unit_records
+from zonewatch.security.dispatch.wording import Record, actions, beyond, shed_records, unit_records
 
 Status = Literal["secure", "insecure", "incomplete"]
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from zonewatch.grid.arrays import Floats
+from zonewatch.inputs.listing import counted, listed
 from zonewatch.security.dispatch.controls import Controls
 
 Record = dict[str, Any]
@@ -50,7 +51,7 @@ def actions(moves: Sequence[Record], shed: Sequence[Record]) -> str:
     if shed:
         where = shed[0]["at"] if len(shed) == 1 else counted(len(shed), "load")
         parts.append(f"shed {_mw(sum(load['shed_mw'] for load in shed))} at {where}")
-    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+    return listed(parts)
 
 
 def beyond(rows: Sequence[Record]) -> str:
@@ -59,10 +60,6 @@ def beyond(rows: Sequence[Record]) -> str:
     when = "" if row["contingency"] is None else f" after the outage of {row['contingency']}"
     others = f" ({len(rows)} limits in all)" if len(rows) > 1 else ""
     return f"{row['element']} stays {_mw(row['value'] - row['limit'], row['unit'])} beyond its limit{when}{others}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def _mw(amount: float, unit: str = "MW") -> str:

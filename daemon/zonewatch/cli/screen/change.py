@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from zonewatch.cli.arguments import Study
-from zonewatch.cli.output import print_json
-from zonewatch.cli.screen_report import document_of, print_screening
-from zonewatch.cli.security_arguments import print_rows, records, rows_named
+from zonewatch.cli.common.arguments import Study
+from zonewatch.cli.common.output import print_json, print_rows, records
+from zonewatch.cli.common.security_arguments import rows_named
+from zonewatch.cli.screen.report import document_of, print_screening
 from zonewatch.grid.network import ZERO_IMPEDANCE_PU
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.security.ac.currents import NewLine, Shift, State, with_open_lines

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from zonewatch.cli.output import print_json, say
-from zonewatch.cli.security_arguments import print_notes, print_rows, records
+from zonewatch.cli.common.output import print_json, print_notes, print_rows, records, say
 from zonewatch.grid.arrays import Bools
 from zonewatch.security.ac.islands import state_of
 from zonewatch.security.screening import Screening

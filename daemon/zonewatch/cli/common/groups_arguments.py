@@ -9,7 +9,7 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from zonewatch.cli.arguments import Study
+from zonewatch.cli.common.arguments import Study
 from zonewatch.grid.arrays import Ints
 from zonewatch.grid.relays import MOST_GROUPS
 from zonewatch.inputs.errors import InputError, Problem, did_you_mean

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from zonewatch.cli.output import print_table, say
-from zonewatch.cli.security_arguments import print_notes, print_rows
+from zonewatch.cli.common.output import print_notes, print_rows, print_table, say
 from zonewatch.inputs.errors import import_extra
+from zonewatch.inputs.listing import counted
 from zonewatch.inputs.printable import printable
 from zonewatch.security.dispatch.result import Dispatch
-from zonewatch.security.dispatch.wording import Record, counted
+from zonewatch.security.dispatch.wording import Record
 
 _NAMES = {"base": "I base", "preventive": "II preventive", "corrective": "III corrective"}
 _COLOURS = {"base": "#8a94a0", "preventive": "#b5402f", "corrective": "#3b6ea5"}

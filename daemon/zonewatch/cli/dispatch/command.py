@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from zonewatch.cli.arguments import (
+from zonewatch.cli.common.arguments import (
     CloseOption,
     ConfigOption,
     EncodingOption,
@@ -19,10 +19,10 @@ from zonewatch.cli.arguments import (
     new_app,
     open_study,
 )
-from zonewatch.cli.dispatch_report import comparison, plot, report, report_comparison
-from zonewatch.cli.output import print_json
-from zonewatch.cli.plot_file import check_plot_file
-from zonewatch.cli.security_arguments import AllRowsOption
+from zonewatch.cli.common.output import print_json
+from zonewatch.cli.common.plot_file import check_plot_file
+from zonewatch.cli.common.security_arguments import AllRowsOption
+from zonewatch.cli.dispatch.report import comparison, plot, report, report_comparison
 from zonewatch.config.loading import Overrides
 from zonewatch.inputs.errors import InputError, UnsolvedError
 from zonewatch.security.dc.engine import DcEngine

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from zonewatch.cli.arguments import (
+from zonewatch.cli.common.arguments import (
     CloseOption,
     ConfigOption,
     EncodingOption,
@@ -20,10 +20,10 @@ from zonewatch.cli.arguments import (
     new_app,
     open_study,
 )
-from zonewatch.cli.screen_change import run_change
-from zonewatch.cli.screen_report import report
-from zonewatch.cli.security_arguments import AllRowsOption, QLimitsOption, SlackOption
-from zonewatch.cli.workers import ClusterOption, WorkersOption, long_study
+from zonewatch.cli.common.security_arguments import AllRowsOption, QLimitsOption, SlackOption
+from zonewatch.cli.common.workers import ClusterOption, WorkersOption, long_study
+from zonewatch.cli.screen.change import run_change
+from zonewatch.cli.screen.report import report
 from zonewatch.config.loading import Overrides
 from zonewatch.grid.arrays import Bools
 from zonewatch.inputs.errors import InputError, UnsolvedError

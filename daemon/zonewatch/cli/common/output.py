@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from rich.cells import cell_len
@@ -13,6 +13,8 @@ from rich.text import Text
 
 from zonewatch.inputs.jsontext import plain, to_json
 from zonewatch.inputs.printable import printable
+
+ROWS_SHOWN = 40
 
 
 def print_json(document: Any) -> None:
@@ -47,6 +49,26 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[Any]], title: s
         say(title, "bold")
     say(line(names), "bold")
     print("\n".join([line(["-" * width for width in widths]), *map(line, cells)]))
+
+
+def records(**columns: Any) -> list[dict[str, Any]]:
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def print_rows(title: str, headings: Mapping[str, str], rows: list[dict[str, Any]], every: bool) -> None:
+    """The first rows, or all of them. `headings` are by the rows' keys. Nothing is printed for no rows."""
+    if not rows:
+        return
+    shown = rows if every else rows[:ROWS_SHOWN]
+    say()
+    print_table(list(headings.values()), ([row[key] for key in headings] for row in shown), title)
+    if len(shown) < len(rows):
+        say(f"and {len(rows) - len(shown):,} more: --all prints them", "dim")
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        say(f"Note: {note}.", "yellow")
 
 
 def _cell(value: Any, form: str) -> str:

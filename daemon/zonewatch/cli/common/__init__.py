@@ -1,0 +1,1 @@
+"""What several commands share: their flags, the grid that those lead to, and printing."""

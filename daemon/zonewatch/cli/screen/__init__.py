@@ -1,0 +1,5 @@
+"""`zonewatch screen`."""
+
+from zonewatch.cli.screen.command import app
+
+__all__ = ["app"]
