@@ -3,9 +3,14 @@
 from __future__ import annotations
 
 import asyncio
-from collections.abc import Coroutine
+import time
+from collections.abc import AsyncIterator, Coroutine, Iterable
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+
+_TURN_S = 0.003
 
 
 async def stop(*tasks: asyncio.Task[Any]) -> None:
@@ -28,6 +33,16 @@ async def until_first(*jobs: Coroutine[Any, Any, Any]) -> None:
         await stop(*tasks)
     for task in done:
         task.result()
+
+
+async def sharing_the_loop(items: Iterable[Item]) -> AsyncIterator[Item]:
+    """The items, with a turn for the intake and the verdicts every few milliseconds."""
+    turn_ends = time.monotonic() + _TURN_S
+    for item in items:
+        if time.monotonic() > turn_ends:
+            await asyncio.sleep(0.001)
+            turn_ends = time.monotonic() + _TURN_S
+        yield item
 
 
 async def woken(event: asyncio.Event, at_latest_s: float | None = None) -> None:

@@ -11,6 +11,7 @@ from zonewatch.alarms.options import AlarmOptions
 from zonewatch.service.desk.catalogue import finding
 from zonewatch.service.desk.desk import Desk
 from zonewatch.service.lanes.advisories import RelayNews
+from zonewatch.service.tasks import sharing_the_loop
 from zonewatch.service.wording import some
 from zonewatch.telemetry.topics import encode_id
 
@@ -18,10 +19,10 @@ STILL_SAFE = ("closer", "backup")
 """The reasons for advice under which the active group was tested and found safe."""
 
 
-def follow_advice(desk: Desk, news: RelayNews, options: AlarmOptions, revision: int, cause: Cause | None) -> None:
+async def follow_advice(desk: Desk, news: RelayNews, options: AlarmOptions, revision: int, cause: Cause | None) -> None:
     standing, held = desk.notices.below("advisory"), []
     doubted: dict[str, None] = {}
-    for relay, body in news.advisories.items():
+    async for relay, body in sharing_the_loop(news.advisories.items()):
         topic = f"advisory/{encode_id(relay)}"
         old = standing.get(topic)
         other = old is None or old["advised_group"] != body["advised_group"]
@@ -33,7 +34,7 @@ def follow_advice(desk: Desk, news: RelayNews, options: AlarmOptions, revision: 
             desk.notices.give(topic, body | {"group": cause.id if cause else None, "escalated": False}, afresh=True)
         else:
             desk.notices.give(topic, body | {"group": old["group"], "escalated": old["escalated"]})
-    for topic, old in standing.items():
+    async for topic, old in sharing_the_loop(standing.items()):
         if (relay := old["relay"]) not in news.advisories:
             group = news.reported_groups.get(relay)
             if group == old["advised_group"]:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import asyncio
+import json
 import time
 from collections.abc import Callable
 from typing import Any
 
-from zonewatch.inputs.jsontext import plain, to_json
+from zonewatch.inputs.jsontext import to_json
 from zonewatch.service.clock import rfc3339
 from zonewatch.service.storage.store import Store
 
@@ -17,7 +18,7 @@ Message = dict[str, Any]
 
 
 def stamped(body: Message) -> Message:
-    return {"schema": SCHEMA, "ts": rfc3339(time.time()), **plain(body)}
+    return {"schema": SCHEMA, "ts": rfc3339(time.time()), **json.loads(to_json(body))}
 
 
 class Bulletin:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import json
 import math
 import time
 from collections.abc import Mapping
 from typing import Any
 
-from zonewatch.inputs.jsontext import plain, to_json
+from zonewatch.inputs.jsontext import to_json
 from zonewatch.service.clock import rfc3339
 from zonewatch.service.desk.bulletin import Bulletin, Message, stamped
 from zonewatch.service.storage.database import Entry
@@ -40,7 +41,7 @@ class Notices:
     def give(self, topic: str, body: Message, afresh: bool = False) -> None:
         """Publish advice unless it stands already. With `afresh` it is other advice than before, and so starts now."""
         old = None if afresh else self.standing.get(topic)
-        body = plain(body | {"state": "active", "since": old["since"] if old else rfc3339(time.time())})
+        body = json.loads(to_json(body)) | {"state": "active", "since": old["since"] if old else rfc3339(time.time())}
         if old is None or not _same(old, body):
             self.standing[topic] = body
             self._store.put("notice", topic, body)

@@ -83,7 +83,6 @@ class Monitor:
         self.screening.notice()
 
     def _on_conclusions(self, conclusions: Conclusions) -> None:
-        # Stored with the advice that rests on them, so that a restart finds the two in agreement.
         self.save()
         self.trips.opened(conclusions.trips)
         self.redispatch.concluded()

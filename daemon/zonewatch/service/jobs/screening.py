@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -65,8 +66,10 @@ class ScreeningJob:
         while True:
             moment, self._again = site.moment(), False
             self._topology_seen = site.intake.topology_revision
+            switched = self._moment is not None and not np.array_equal(moment.closed, self._moment.closed)
             try:
-                verdict = await site.fast.call(FastStudies.study, moment)
+                with site.slow.held_still() if switched else nullcontext():
+                    verdict = await site.fast.call(FastStudies.study, moment)
                 state, summary, attempts = verdict.state, verdict.summary, verdict.attempts
             except Exception as error:
                 state, attempts = OperatingState("unknown", "The screening failed."), Attempts({}, {"screening": error})
@@ -114,9 +117,9 @@ class ScreeningJob:
                 log.info("topology changed", revision=moment.revision, text=site.cause.text)
             if conclusions.relays is not None:
                 self._advised_topology = topology_revision
-            self._announce(moment, conclusions, switched)
+            await self._announce(moment, conclusions, switched)
 
-    def _announce(self, moment: Moment, conclusions: Conclusions, switched: bool) -> None:
+    async def _announce(self, moment: Moment, conclusions: Conclusions, switched: bool) -> None:
         site, desk = self._site, self._site.desk
         at_once = switched or self._concluded is None
         if at_once:
@@ -125,7 +128,7 @@ class ScreeningJob:
         self._account(conclusions.attempts)
         cause = site.cause if switched else None
         if conclusions.relays is not None:
-            follow_advice(desk, conclusions.relays, site.config.alarms, moment.revision, cause)
+            await follow_advice(desk, conclusions.relays, site.config.alarms, moment.revision, cause)
         self._on_conclusions(conclusions)
         outdated = AC_LIMIT_SOURCES if switched else ()
         desk.alarms.take(Report(conclusions.findings, cause, not at_once, site.topology, outdated))

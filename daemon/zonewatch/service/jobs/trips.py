@@ -141,5 +141,7 @@ class TripJob:
             try:
                 for relay, path in await asyncio.to_thread(folder.poll):
                     self.receive(relay, path)
+                if not folder.reachable:
+                    raise OSError(f"{options.folder} cannot be listed")
             except (OSError, InputError) as error:
                 self._refused[""] = time.time(), f"The folder of fault records cannot be read ({error}): restore it."

@@ -10,8 +10,10 @@ import numpy as np
 from zonewatch.alarms.finding import Finding
 from zonewatch.grid.arrays import Bools, Ints, Texts
 from zonewatch.grid.snapshot import Snapshot
+from zonewatch.inputs.jsontext import plain
 from zonewatch.protection.advice import Advice
 from zonewatch.service.desk.catalogue import finding
+from zonewatch.service.lanes.engines import give_way
 from zonewatch.service.wording import some, with_clause
 from zonewatch.telemetry.receipts import Doubt
 
@@ -39,8 +41,10 @@ class RelayNews:
     def add(self, advice: GroupAdvice, ids: Texts, branch: Ints, active: Ints, doubts: Doubts) -> None:
         revision = doubts.snapshot.revision
         for row in np.flatnonzero(advice.change).tolist():
-            self.advisories[ids[row]] = doubts.noted(advice.record(row), branch[row]) | {"revision": revision}
+            give_way()
+            self.advisories[ids[row]] = doubts.noted(plain(advice.record(row)), branch[row]) | {"revision": revision}
         for row in np.flatnonzero(advice.no_adequate_group).tolist():
+            give_way()
             noted = doubts.noted({"text": advice.inadequate_text(row)}, branch[row])
             self.findings.append(
                 finding("no_adequate_group", ids[row], noted.pop("text"), details=noted, revision=revision)
@@ -69,6 +73,7 @@ class Doubts:
         opposite[breakers.from_ends], opposite[breakers.to_ends] = grid.branches.to_bus, grid.branches.from_bus
         opposite[breakers.switches] = grid.switches.to_bus
         doubtful = np.flatnonzero(doubt)
+        self._order = (np.arange(len(doubt)) + len(doubt) * (doubt == Doubt.UNHEARD)).tolist()
         buses = topology.bus_of[np.append(breakers.bus[doubtful], opposite[doubtful])]
         order = np.argsort(buses, kind="stable")
         self._breakers = np.tile(doubtful, 2)[order]
@@ -79,7 +84,7 @@ class Doubts:
         near = {breakers.index[name] for name in record.get("cause") or () if name in breakers.index}
         for bus in (topology.from_bus[branch], topology.to_bus[branch]):
             near.update(self._breakers[self._starts[bus] : self._starts[bus + 1]].tolist())
-        doubtful = sorted((n for n in near if self._doubt[n]), key=lambda n: (self._doubt[n] == Doubt.UNHEARD, n))
+        doubtful = sorted((n for n in near if self._doubt[n]), key=self._order.__getitem__)
         names = breakers.id[doubtful].tolist()
         text = record["text"]
         if doubtful and self._doubt[doubtful[0]] == Doubt.UNHEARD:

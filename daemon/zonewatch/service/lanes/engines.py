@@ -1,11 +1,13 @@
-"""An incremental engine that renews itself in the background."""
+"""An incremental engine that renews itself in the background, in the gaps between urgent studies."""
 
 from __future__ import annotations
 
-import os
+import gc
+import sys
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from functools import cached_property
 from typing import Generic, Protocol, Self, TypeVar
 
 from zonewatch.grid.snapshot import Snapshot
@@ -17,7 +19,34 @@ class Rebasable(Protocol):
 
 Engine = TypeVar("Engine", bound=Rebasable)
 
+_LONGEST_PAUSE_S = 0.5
 _one_at_a_time = threading.Lock()
+_nothing_urgent = threading.Event()
+_nothing_urgent.set()
+
+
+@contextmanager
+def urgent() -> Iterator[None]:
+    """Rebuilds stand still meanwhile. Sharing the interpreter with one would double the time."""
+    _nothing_urgent.clear()
+    try:
+        yield
+    finally:
+        _nothing_urgent.set()
+
+
+def give_way(*_: object) -> None:
+    """Wait until the urgent study is over, if there is one."""
+    if not _nothing_urgent.is_set() and not _nothing_urgent.wait(_LONGEST_PAUSE_S):
+        _nothing_urgent.set()  # The study may be waiting for a lock that this thread holds.
+
+
+def unlock_cached_properties() -> None:
+    """Python 3.11 has one lock per property for all instances, so a rebuild would block the studies. 3.12 has none."""
+    if sys.version_info < (3, 12):
+        for found in gc.get_objects():
+            if type(found) is cached_property:
+                found.lock = nullcontext()  # type: ignore[attr-defined]
 
 
 class Renewing(Generic[Engine]):
@@ -38,12 +67,12 @@ class Renewing(Generic[Engine]):
     def renew(self, snapshot: Snapshot) -> None:
         """Start a rebuild, unless one is running. The old engine stays right meanwhile, only slower."""
         if _one_at_a_time.acquire(blocking=False):
-            threading.Thread(target=self._rebase, args=(snapshot,), daemon=True).start()
+            threading.Thread(target=self._rebase, args=(self.engine, snapshot), daemon=True).start()
 
-    def _rebase(self, snapshot: Snapshot) -> None:
+    def _rebase(self, engine: Engine, snapshot: Snapshot) -> None:
         try:
-            with suppress(OSError):
-                os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), 5)
-            self._engine = self.engine.rebased(snapshot)
+            sys.setprofile(give_way)  # Python calls it, in this thread alone, at every call and return.
+            self._engine = engine.rebased(snapshot)
         finally:
+            sys.setprofile(None)
             _one_at_a_time.release()

@@ -29,7 +29,7 @@ from zonewatch.security.state import OperatingState, operating_state
 from zonewatch.service.desk.catalogue import finding
 from zonewatch.service.lanes import plant
 from zonewatch.service.lanes.advisories import Doubts, RelayNews, zone1_warning
-from zonewatch.service.lanes.engines import Renewing
+from zonewatch.service.lanes.engines import Renewing, unlock_cached_properties, urgent
 from zonewatch.service.lanes.moment import Moment
 from zonewatch.service.lanes.views import relay_detail
 from zonewatch.service.lanes.violations import LimitAlarms, summary
@@ -84,6 +84,7 @@ class _Studied:
 
 class FastStudies:
     def __init__(self, grid: Grid, config: Config) -> None:
+        unlock_cached_properties()
         self._grid, self._config = grid, config
         self._normal = self._unmetered = Snapshot.normal(grid)
         self._relays = Renewing(lambda: Engine(grid, config.faults, config.protection))
@@ -102,9 +103,10 @@ class FastStudies:
 
     def study(self, moment: Moment) -> Verdict:
         attempts = Attempts()
-        studied = self._latest = self._study(moment, attempts)
-        self._state = operating_state(studied.screening, self._state)
-        verdict = Verdict(self._state, self._summary(studied), attempts)
+        with urgent():
+            studied = self._latest = self._study(moment, attempts)
+            self._state = operating_state(studied.screening, self._state)
+            verdict = Verdict(self._state, self._summary(studied), attempts)
         self._renew(studied)
         return verdict
 

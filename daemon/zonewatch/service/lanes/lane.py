@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import asyncio
-from collections.abc import Callable
+import signal
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, Concatenate, Generic
 
 from zonewatch.service.lanes.worker import Arguments, Hosted, Result, Worker
@@ -15,6 +18,7 @@ class Lane(Generic[Hosted]):
         self._limit_s, self._niceness, self._build, self._arguments = limit_s, niceness, build, arguments
         self._worker: Worker[Hosted] | None = None
         self._starting = asyncio.Lock()
+        self._free_until = 0.0
 
     async def call(
         self,
@@ -27,6 +31,23 @@ class Lane(Generic[Hosted]):
                 await self.stop()
                 self._worker = await Worker.start(self._build, *self._arguments, niceness=self._niceness)
         return await self._worker.call(self._limit_s, method, *arguments, **named)
+
+    @contextmanager
+    def held_still(self) -> Iterator[None]:
+        """Stop the process meanwhile, for at most two thirds of its time.
+
+        A low priority is not enough: on two threads of one core, or through the caches, it slows its neighbour by half.
+        """
+        start = time.monotonic()
+        worker = self._worker if start >= self._free_until else None
+        try:
+            if worker:
+                worker.send_signal(signal.SIGSTOP)
+            yield
+        finally:
+            if worker:
+                worker.send_signal(signal.SIGCONT)
+                self._free_until = time.monotonic() + (time.monotonic() - start) / 2
 
     async def stop(self) -> None:
         if self._worker is not None:

@@ -7,6 +7,7 @@ the daemon, however the daemon dies.
 from __future__ import annotations
 
 import asyncio
+import ctypes
 import gc
 import itertools
 import os
@@ -30,6 +31,7 @@ Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 _LENGTH = struct.Struct("!Q")
+_SET_PARENT_DEATH_SIGNAL = 1
 
 
 class WorkerError(Exception):
@@ -74,6 +76,7 @@ class Worker(Generic[Hosted]):
                 stdin=DEVNULL,
                 stdout=DEVNULL,
                 start_new_session=True,
+                env={"MALLOC_ARENA_MAX": "2", **os.environ},  # Otherwise each thread keeps a peak's worth of memory.
             )
         worker = cls(process, *await asyncio.open_connection(sock=ours, limit=2**24))
         try:
@@ -96,6 +99,11 @@ class Worker(Generic[Hosted]):
     ) -> Result:
         """Raises InputError as the method does, and WorkerError for all else. A child that overruns is killed."""
         return cast(Result, await self._ask(method.__name__, arguments, limit_s))
+
+    def send_signal(self, number: int) -> None:
+        with suppress(ProcessLookupError):
+            if self._process.returncode is None:
+                os.kill(self._process.pid, number)
 
     async def stop(self) -> None:
         with suppress(ProcessLookupError):
@@ -137,6 +145,8 @@ def serve(descriptor: int, niceness: int) -> None:
     """The child's side. Calls run in threads, so that a long one does not hold up a short one."""
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)
+    if sys.platform == "linux":  # A child that is held still cannot see its socket close.
+        ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
     sys.setswitchinterval(0.0005)
     channel = socket.socket(fileno=descriptor)
     incoming, sending, threads = channel.makefile("rb"), threading.Lock(), ThreadPoolExecutor(6)
