@@ -63,7 +63,7 @@ def test_an_outage_that_diverges_has_a_status_and_no_numbers(cli):
 def test_a_base_case_that_diverges_exits_with_1(cli, tmp_path, method):
     (tmp_path / "loads.csv").write_text("id,p_mw\nL9,2000\n")
     ran = cli("screen", DEMO_SITE, "--tables", tmp_path, "--method", method, "--json")
-    assert (ran.code, ran.out) == (1, "") and "the AC power flow" in ran.err
+    assert (ran.code, json.loads(ran.out)["status"]) == (1, "unsolved") and "the AC power flow" in ran.err
 
 
 def test_a_line_replaced_by_its_like_and_a_shift_undone_change_nothing(cli):

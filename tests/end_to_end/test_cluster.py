@@ -1,5 +1,6 @@
 """Long studies on a real Dask scheduler with two worker processes, all on loopback, against their local results."""
 
+import json
 import socket
 import subprocess
 import sys
@@ -116,14 +117,14 @@ def test_a_cluster_that_loses_all_its_workers_is_not_awaited_for_ever(cli, start
         started.refill()
     progress.midway = lambda: kill(started.workers)
     ran = cli(*MONTE_CARLO, "--cluster", started.address)
-    assert (ran.code, ran.out) == (1, "") and "no workers" in ran.err
+    assert (ran.code, json.loads(ran.out)["status"]) == (1, "unsolved") and "no workers" in ran.err
 
 
 def test_a_scheduler_that_goes_away_midway_is_reported(cli, tmp_path, progress):
     with Site(tmp_path, 1) as site:
         progress.midway = site.refill().cluster.close
         ran = cli(*MONTE_CARLO, "--cluster", site.address)
-    assert (ran.code, ran.out) == (1, "") and "the cluster" in ran.err
+    assert (ran.code, json.loads(ran.out)["status"]) == (1, "unsolved") and "the cluster" in ran.err
 
 
 def test_a_scheduler_without_workers_is_named(cli, tmp_path, monkeypatch):

@@ -78,7 +78,7 @@ def test_an_alarm_is_acknowledged_and_shelved_by_keyboard(page, room):
     room.scada.wait("alarm/trip:18-20-1", lifecycle="shelved", note="planned work")
     expect(alarm).to_have_count(0)
     page.get_by_label("Show").select_option("shelved")
-    alarm.get_by_role("button", name="Unshelve").click()
+    alarm.get_by_role("button", name="Unshelve").press("Enter")
     room.scada.wait("alarm/trip:18-20-1", lifecycle="unacknowledged")
     page.get_by_role("button", name="History").click()
     expect(page.locator("#list .item", has_text="alarm shelved")).to_contain_text("planned work")
@@ -93,7 +93,7 @@ def test_acknowledging_under_a_filter_spares_what_it_hides(page, room):
     page.get_by_label("Filter by words").fill("overload:")
     expect(item(page, "trip:1-20-1")).to_have_count(0)
     with page.expect_response("**/api/alarm*") as answer:
-        group.locator(".cause button").first.click()
+        group.locator(".cause button").first.press("Enter")
     assert {it["kind"] for it in answer.value.json()["changed"]} == {"overload"}
 
 
@@ -130,7 +130,7 @@ def test_a_trip_shows_its_waveforms_and_an_outage_its_overloads_and_redispatch(p
     room.switch(LINE)
     record = fault_records(Snapshot.normal(room.grid), LINE, "AG", 0.4, resistance_ohm=5.0, seed=1)[f"{LINE}@12"]
     room.scada.send(f"record/{LINE}@12", record)
-    item(page, f"trip:{LINE}").get_by_role("link").click()
+    item(page, f"trip:{LINE}").get_by_role("link").press("Enter")
     expect(page.locator("#detail")).to_contain_text("Phase A to earth")
     expect(page.get_by_role("img", name="Current, kA").locator("polyline")).to_have_count(3)
 

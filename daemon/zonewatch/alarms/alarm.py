@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 from zonewatch.alarms.finding import Finding
@@ -43,7 +43,7 @@ class Alarm:
         return self.state in (State.UNACKNOWLEDGED, State.ACKNOWLEDGED)
 
     def export(self) -> dict[str, Any]:
-        return asdict(self)
+        return vars(self) | {"finding": vars(self.finding), "cause": vars(self.cause)}
 
     @classmethod
     def restore(cls, data: dict[str, Any]) -> Alarm:

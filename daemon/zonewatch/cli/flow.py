@@ -22,7 +22,7 @@ from zonewatch.cli.common.arguments import (
 from zonewatch.cli.common.output import print_json, print_notes, print_rows, records, say
 from zonewatch.cli.common.security_arguments import AllRowsOption, QLimitsOption, SlackOption
 from zonewatch.grid.arrays import Floats
-from zonewatch.inputs.errors import InputError, UnsolvedError
+from zonewatch.inputs.errors import InputError, ReportedUnsolved
 from zonewatch.security.ac.flow import solve_flow
 from zonewatch.security.ac.schedule import holding_voltage
 from zonewatch.security.ac.solution import beyond_range
@@ -78,7 +78,7 @@ def flow(
     elif any(island["converged"] for island in document["islands"]) or document["converged"]:
         _print(study, document, every)
     if not document["converged"]:
-        raise UnsolvedError("; ".join(island["failure"] for island in document["islands"] if island["failure"]))
+        raise ReportedUnsolved("; ".join(island["failure"] for island in document["islands"] if island["failure"]))
 
 
 def _ac_document(study: Study) -> dict[str, Any]:

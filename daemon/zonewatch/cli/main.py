@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import json
 import os
 import signal
 import sys
@@ -11,7 +12,7 @@ from typing import Annotated
 import typer
 
 from zonewatch import __version__
-from zonewatch.inputs.errors import InputError, UnsolvedError
+from zonewatch.inputs.errors import InputError, ReportedUnsolved, UnsolvedError
 from zonewatch.inputs.printable import printable
 
 COMMANDS = {
@@ -85,6 +86,8 @@ def run(arguments: list[str]) -> int:
             _complain(f"and {more} more problems")
         return 2
     except UnsolvedError as error:
+        if "--json" in arguments and not isinstance(error, ReportedUnsolved):
+            print(json.dumps({"status": "unsolved", "error": str(error)}))
         _complain(f"not solved: {error}")
         return 1
     except OSError as error:

@@ -39,6 +39,10 @@ class UnsolvedError(Exception):
     """The input is valid, but the study has no solution. The command line exits with 1."""
 
 
+class ReportedUnsolved(UnsolvedError):
+    """The same, from a command that has already printed what it does know."""
+
+
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A remedy that offers the nearest known spellings, or nothing where none is near."""
     spellings = {name.casefold(): name for name in known}

@@ -24,7 +24,7 @@ from zonewatch.cli.common.plot_file import check_plot_file
 from zonewatch.cli.common.security_arguments import AllRowsOption
 from zonewatch.cli.dispatch.report import comparison, plot, report, report_comparison
 from zonewatch.config.loading import Overrides
-from zonewatch.inputs.errors import InputError, UnsolvedError
+from zonewatch.inputs.errors import InputError, ReportedUnsolved
 from zonewatch.security.dc.engine import DcEngine
 from zonewatch.security.dispatch.study import redispatch
 
@@ -129,4 +129,4 @@ def dispatch(
         plot(results, study.grid.name, plot_file)
     for result in results:
         if result.status == "incomplete":
-            raise UnsolvedError(f"{result.strategy} dispatch: {result.notes[0]}")
+            raise ReportedUnsolved(f"{result.strategy} dispatch: {result.notes[0]}")

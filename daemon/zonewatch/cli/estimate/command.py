@@ -24,7 +24,7 @@ from zonewatch.cli.common.output import print_json, print_notes, print_rows, rec
 from zonewatch.cli.common.security_arguments import AllRowsOption
 from zonewatch.cli.estimate.scan_file import read_scan
 from zonewatch.grid.measurements import BUS_QUANTITIES, Points
-from zonewatch.inputs.errors import UnsolvedError
+from zonewatch.inputs.errors import ReportedUnsolved
 from zonewatch.inputs.listing import some
 from zonewatch.security.estimation import estimator
 from zonewatch.security.estimation.result import Estimate
@@ -71,7 +71,7 @@ def estimate(
     else:
         _print(result, document, every)
     if not result.solved:
-        raise UnsolvedError(result.text)
+        raise ReportedUnsolved(result.text)
 
 
 def _document(result: Estimate) -> dict[str, Any]:

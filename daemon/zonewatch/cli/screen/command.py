@@ -26,7 +26,7 @@ from zonewatch.cli.screen.change import run_change
 from zonewatch.cli.screen.report import report
 from zonewatch.config.loading import Overrides
 from zonewatch.grid.arrays import Bools
-from zonewatch.inputs.errors import InputError, UnsolvedError
+from zonewatch.inputs.errors import InputError, ReportedUnsolved, UnsolvedError
 from zonewatch.parallel import Runner
 from zonewatch.security.ac.assessment import assess
 from zonewatch.security.ac.flow import solve_flow
@@ -116,7 +116,7 @@ def screen(
         screening, confirmed, failure = _run(study, method, outages, full or bool(outage), runner)
     report(replace(screening, notes=(*screening.notes, *notes)), confirmed, every, as_json, failure)
     if failure:
-        raise UnsolvedError(f"the AC power flow: {failure}")
+        raise ReportedUnsolved(f"the AC power flow: {failure}")
 
 
 def _run(
