@@ -83,7 +83,7 @@ def measure(case, mode, seconds, folder):
         latencies, memory = [], []
         while sender.is_alive():
             latencies.append(switch())
-            memory.append((resident_mb(daemon)[0], sum(resident_mb(daemon))))
+            memory.append(resident_mb(daemon))
         points = daemon.metric("zonewatch_points_received_total") - before - len(latencies)
         lost = next(sent) - 1 - daemon.metric("zonewatch_breaker_changes_total")
         note = (
@@ -91,7 +91,7 @@ def measure(case, mode, seconds, folder):
         )
         harness.report("breaker to result", case, mode, latencies, note=note)
         fifths = np.array([np.median(part, axis=0) for part in np.array_split(memory, 5)]).round()
-        print(f"  MB in each fifth of the run: daemon {fifths[:, 0]}, with its lanes {fifths[:, 1]}")
+        print(f"  MB in each fifth of the run: daemon {fifths[:, 0]}, fast lane {fifths[:, 1]}, slow {fifths[:, 2]}")
         studies = ("settings", "screening", "estimate", "ac", "redispatch")
         print("  means:", ", ".join(f"{study} {mean_ms(daemon, study):.0f} ms" for study in studies))
         assert not lost and not daemon.metric("zonewatch_analysis_failures_total"), daemon.log.read_text()[-3000:]

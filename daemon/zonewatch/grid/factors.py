@@ -17,9 +17,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csc_array
-from scipy.sparse.linalg import splu
 
 from zonewatch.grid.arrays import Ints
+from zonewatch.grid.lu import SparseLU
 from zonewatch.inputs.errors import UnsolvedError
 
 Array = NDArray[Any]
@@ -37,7 +37,7 @@ class Factors:
         self._scale = np.abs(self.matrix.diagonal())
         self._columns: dict[int, Array] = {}
         try:
-            self.lu = splu(
+            self.lu = SparseLU(
                 self.matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=1e-4, options={"SymmetricMode": True}
             )
         except RuntimeError as error:

@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csc_array, diags_array
-from scipy.sparse.linalg import splu
 
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
+from zonewatch.grid.lu import SparseLU
 from zonewatch.grid.measurements import Measurements
 from zonewatch.grid.model import Grid
 from zonewatch.grid.snapshot import Snapshot
@@ -180,7 +180,9 @@ class Flow:
         links = (np.repeat([1.0, -1.0], len(a)), (np.concatenate([a, b]), np.tile(np.arange(len(a)), 2)))
         incidence = csc_array(links, shape=(len(voltage), len(a)))
         earthed = diags_array(1.0 * (topology.bus_of == np.arange(len(voltage))))
-        level = splu(csc_array(incidence @ incidence.T + earthed, dtype=complex)).solve(np.where(solved, surplus, 0))
+        level = SparseLU(csc_array(incidence @ incidence.T + earthed, dtype=complex)).solve(
+            np.where(solved, surplus, 0)
+        )
         current[ties] = np.where(np.isnan(self.voltage[a]), np.nan, level[a] - level[b])[: len(ties)]
         return current
 

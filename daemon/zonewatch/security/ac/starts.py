@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy.sparse import csc_array, diags_array
-from scipy.sparse.linalg import splu
 
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
+from zonewatch.grid.lu import SparseLU
 from zonewatch.security.ac.admittance import Admittance
 from zonewatch.security.ac.equations import Equations
 from zonewatch.security.ac.schedule import Schedule
@@ -72,7 +72,7 @@ def _linear_start(equations: Equations, admittance: Admittance, schedule: Schedu
         matrix = diags_array(1.0 * ~fixed) @ laplacian + diags_array(1.0 * fixed)
         try:
             return np.asarray(
-                splu(csc_array(matrix)).solve(np.where(fixed, values, injected + incidence @ (weight * offset)))
+                SparseLU(csc_array(matrix)).solve(np.where(fixed, values, injected + incidence @ (weight * offset)))
             )
         except RuntimeError:
             return values

@@ -11,10 +11,10 @@ from __future__ import annotations
 
 import numpy as np
 from scipy.sparse import csc_array, csr_array, diags_array
-from scipy.sparse.linalg import splu
 
 from zonewatch.grid.arrays import Complexes, Ints
 from zonewatch.grid.bridges import find_bridges
+from zonewatch.grid.lu import SparseLU
 from zonewatch.grid.topology import Topology
 from zonewatch.inputs.errors import UnsolvedError
 from zonewatch.security.ac.admittance import Admittance
@@ -51,7 +51,7 @@ class Zbus:
         self._free[topology.reference_bus[~self.earthed]] = False
         free = diags_array(1.0 * self._free)
         try:
-            self._factors = splu(csc_array(free @ self.matrix @ free + diags_array(1.0 + 0j - self._free)))
+            self._factors = SparseLU(csc_array(free @ self.matrix @ free + diags_array(1.0 + 0j - self._free)))
         except RuntimeError as error:
             raise UnsolvedError("there is no Zbus: impedances in the network cancel each other") from error
 

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import csc_array, csr_array, diags_array, tril
-from scipy.sparse.linalg import splu
 
 from zonewatch.grid.arrays import Floats, Ints
+from zonewatch.grid.lu import SparseLU
 from zonewatch.security.estimation.network import State
 
 _ENTRIES_OF_W = 8_000_000
@@ -36,7 +36,7 @@ class Gain:
         self._given = np.arange(len(held)) if order is None else order
         if order is not None:
             gain = gain[order][:, order]
-        self._lu = splu(
+        self._lu = SparseLU(
             csc_array(gain.T),
             permc_spec="MMD_AT_PLUS_A" if order is None else "NATURAL",
             diag_pivot_thresh=0.0,

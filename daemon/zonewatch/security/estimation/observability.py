@@ -17,10 +17,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import block_array, csr_array, eye_array
-from scipy.sparse.linalg import splu
 
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.graphs import components
+from zonewatch.grid.lu import SparseLU
 from zonewatch.security.estimation.network import ACTIVE, REACTIVE, VOLTAGE, Network
 
 _EPS, _PROJECTIONS, _ZERO = 1e-12, 3, 1e-8
@@ -67,7 +67,7 @@ def _undetermined(network: Network, metered: Bools) -> tuple[Bools, Ints]:
     h = injection[np.flatnonzero(metered[:size] & (np.diff(injection.indptr) > 0))]
     free: Floats = random.standard_normal(count)
     if rows := h.shape[0]:
-        lu = splu(block_array([[eye_array(count), h.T], [h, -_EPS * eye_array(rows)]], format="csc"))
+        lu = SparseLU(block_array([[eye_array(count), h.T], [h, -_EPS * eye_array(rows)]], format="csc"))
         for _ in range(_PROJECTIONS):
             free = lu.solve(np.concatenate([free, np.zeros(rows)]))[:count]
     known = np.abs(free[group[a]] - free[group[b]]) < _ZERO

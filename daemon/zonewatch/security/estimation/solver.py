@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csc_array, diags_array
-from scipy.sparse.linalg import splu
 
 from zonewatch.grid.arrays import Complexes, Floats
+from zonewatch.grid.lu import SparseLU
 from zonewatch.security.estimation.gain import Gain
 from zonewatch.security.estimation.network import Network, State
 from zonewatch.security.estimation.problem import Problem
@@ -112,7 +112,7 @@ def voltages_from_flows(network: Network, readings: Readings) -> Complexes | Non
     incidence = csc_array((np.concatenate([trust, -trust]), places), shape=(size, len(near)))
     earth = np.zeros(size)
     earth[network.references] = 1.0
-    lu = splu(
+    lu = SparseLU(
         csc_array(incidence @ incidence.T + diags_array(earth)),
         permc_spec="MMD_AT_PLUS_A",
         relax=1,

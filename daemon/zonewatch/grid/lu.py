@@ -1,0 +1,88 @@
+"""SciPy's sparse LU, safe to keep in a process with several threads.
+
+SciPy frees a factorisation only if it is dropped in the thread that made it (scipy/scipy#15921). A daemon would lose
+gigabytes an hour. So one thread makes them all, and each goes back there to be dropped.
+"""
+
+from __future__ import annotations
+
+import atexit
+import itertools
+import os
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from functools import cache, partial
+from queue import SimpleQueue
+from typing import Any, NoReturn
+
+from scipy.sparse import linalg
+
+Errands = SimpleQueue[Callable[[], object]]
+
+_factorisations: dict[int, Any] = {}
+_numbers = itertools.count()
+
+
+@cache
+def _home(_process: int) -> Errands:
+    errands: Errands = SimpleQueue()
+
+    def serve() -> None:
+        while True:
+            errands.get()()
+
+    def drop_all() -> None:
+        """SciPy also ends the interpreter with an error if a thread still owns a factorisation."""
+        done = threading.Event()
+        errands.put(_factorisations.clear)
+        errands.put(done.set)
+        done.wait(10.0)
+
+    threading.Thread(target=serve, name="lu", daemon=True).start()
+    atexit.register(drop_all)
+    return errands
+
+
+class SparseLU:
+    """Pr A Pc = L U. It takes the arguments of `splu`, and like it raises RuntimeError for a singular matrix."""
+
+    def __init__(self, matrix: Any, **options: Any) -> None:
+        number = self._number = next(_numbers)
+        self._errands, self._drop = _home(os.getpid()), partial(_factorisations.pop, number, None)
+        done: Future[None] = Future()
+
+        def factor() -> None:
+            try:
+                _factorisations[number] = linalg.splu(matrix, **options)  # noqa: TID251
+            except Exception as error:
+                done.set_exception(error)
+            else:
+                done.set_result(None)
+
+        self._errands.put(factor)
+        done.result()
+        self.shape: tuple[int, int] = matrix.shape
+        # Copies, since SciPy's own arrays would keep the factorisation alive.
+        self.perm_r, self.perm_c = self._lu.perm_r.copy(), self._lu.perm_c.copy()
+
+    def __del__(self) -> None:
+        self._errands.put(self._drop)
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("sparse factors cannot be copied or pickled")
+
+    @property
+    def _lu(self) -> Any:
+        return _factorisations[self._number]
+
+    @property
+    def L(self) -> Any:
+        return self._lu.L
+
+    @property
+    def U(self) -> Any:
+        return self._lu.U
+
+    def solve(self, rhs: Any, trans: str = "N") -> Any:
+        return self._lu.solve(rhs, trans)
