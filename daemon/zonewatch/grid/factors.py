@@ -26,7 +26,7 @@ Array = NDArray[Any]
 
 _ROUNDING = 1e-13
 _WORST_CONDITION = 1e8
-_CACHED_ENTRIES = 4_000_000
+_CACHED_ENTRIES = 1_000_000
 
 
 class Factors:
