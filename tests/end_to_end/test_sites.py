@@ -26,7 +26,8 @@ def certificates(folder):
 
     make("ca", "-addext", "keyUsage=keyCertSign")
     for name in ("broker", "zonewatch"):
-        make(name, "-CA", "ca.pem", "-CAkey", "ca.key", "-addext", "subjectAltName=IP:127.0.0.1")
+        leaf = ["-addext", "subjectAltName=IP:127.0.0.1", "-addext", "basicConstraints=critical,CA:FALSE"]
+        make(name, "-CA", "ca.pem", "-CAkey", "ca.key", *leaf)
 
 
 def test_tls_with_a_client_certificate_and_a_broker_that_denies_our_status(tmp_path, cli):

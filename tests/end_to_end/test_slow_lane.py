@@ -94,14 +94,18 @@ def test_a_wrong_meter_and_a_wrong_breaker_are_named_and_the_meter_raises_no_ove
 
 def test_a_trip_brings_its_plan_at_once_and_its_record_explains_it(site):
     scada, normal, _ = site
+    scada.wait_gone("alarm/trip:4-13-1")
+    scan(scada, normal, seed=7)
     scada.wait("redispatch", trigger="screening")
+    first = len(scada.heard)
     scada.scan(normal.grid, [LINE])
     for relay, record in fault_records(normal, LINE, "CG", 0.25, resistance_ohm=3.0, seed=2).items():
         scada.send(f"record/{relay}", record)
     alarm = scada.wait(f"alarm/trip:{LINE}", lambda it: it["details"].get("record", {}).get("method") == "two_ended")
     review = alarm["details"]["record"]
     assert review["fault_type"] == "CG" and review["fraction"] == pytest.approx(0.75, abs=0.01)
-    plan = scada.wait("redispatch", trigger="outage", contingency=LINE)
+    plan = wait_until(lambda: next((it for _, it in scada.heard[first:] if it and it.get("trigger") == "outage"), None))
+    assert plan["contingency"] == LINE
     assert plan["moves"] and plan["alarms"] == ["overload:1-17-1"]
     scada.scan(normal.grid)
     scada.wait("redispatch", trigger="screening")

@@ -67,6 +67,7 @@ class SlowStudies:
         self._screener = Renewing(lambda: DcEngine(self._present.snapshot, config.security))
         self._relays = Renewing(lambda: Engine(grid, config.faults, config.protection))
         self._advice: Advice | None = None
+        self._closed_now: Bools | None = None
         self._abandoned = self._assumed = False
         self._records: dict[str, Any] = {}
 
@@ -123,7 +124,9 @@ class SlowStudies:
         if plan and plan["status"] == "secure" and len(engine.screen(snapshot).base):
             return Remedy(plan, is_plan=True)
         fresh = advise(engine, snapshot, config.dispatch, config.ac, advice, lambda: self._abandoned, self._screening)
-        if not self._abandoned:
+        # Advice for breaker states that have gone is never published, and must not displace the plans that were.
+        outdated = self._closed_now is not None and not np.array_equal(self._closed_now, snapshot.closed)
+        if not self._abandoned and not outdated:
             self._advice = fresh
             if engine.is_stale(snapshot):
                 self._screener.renew(snapshot)
@@ -131,6 +134,7 @@ class SlowStudies:
 
     def remedy_at_hand(self, moment: Moment) -> Remedy:
         """What the last advice holds for these breaker states, with no new optimisation."""
+        self._closed_now = moment.closed
         if (advice := self._advice) is None:
             return Remedy(None)
         if np.array_equal(advice.closed, moment.closed):
