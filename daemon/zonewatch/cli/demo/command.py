@@ -111,7 +111,7 @@ async def _play(daemon: Daemon, repeat: bool) -> None:
                 return
 
     async with (
-        open_client(broker, on_message=lambda message: narrator.hear(message.topic.value, message.payload)) as hearer,
+        open_client(broker, on_message=lambda topic, payload, _: narrator.hear(topic, payload)) as hearer,
         open_client(broker) as sender,
     ):
         await hearer.subscribe(f"{root}#", 1)

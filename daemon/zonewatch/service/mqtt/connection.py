@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import asyncio
 import logging
 import socket
 import ssl
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 
 import aiomqtt
@@ -17,6 +16,7 @@ from zonewatch.config.addresses import broker_address
 from zonewatch.config.secrets import read_secret
 from zonewatch.config.sections import BrokerOptions
 from zonewatch.inputs.errors import InputError, Problem
+from zonewatch.service.mqtt.reader import OnMessage, Reader
 
 _VERSIONS = {
     "auto": (aiomqtt.ProtocolVersion.V5, aiomqtt.ProtocolVersion.V311),
@@ -36,7 +36,7 @@ async def open_client(
     *,
     identifier: str | None = None,
     will: aiomqtt.Will | None = None,
-    on_message: Callable[[aiomqtt.Message], None] | None = None,
+    on_message: OnMessage | None = None,
 ) -> AsyncIterator[aiomqtt.Client]:
     """A connected client. Raises `aiomqtt.MqttError` for the broker's faults and `InputError` for our own files'.
 
@@ -45,7 +45,9 @@ async def open_client(
     versions = _VERSIONS[options.protocol]
     for version in versions:
         # A client that was refused once would enter without a login the next time, so each try has a new one.
-        client = _new_client(options, version, identifier, will, on_message)
+        client = _new_client(options, version, identifier, will)
+        if on_message:
+            Reader(client._client, on_message)
         try:
             await client.__aenter__()
             break
@@ -63,20 +65,11 @@ async def open_client(
         _release(client)
 
 
-def _handing_over(on_message: Callable[[aiomqtt.Message], None]) -> type[asyncio.Queue[aiomqtt.Message]]:
-    class HandOver(asyncio.Queue[aiomqtt.Message]):
-        def put_nowait(self, item: aiomqtt.Message) -> None:
-            on_message(item)
-
-    return HandOver
-
-
 def _new_client(
     options: BrokerOptions,
     version: aiomqtt.ProtocolVersion,
     identifier: str | None,
     will: aiomqtt.Will | None,
-    on_message: Callable[[aiomqtt.Message], None] | None,
 ) -> aiomqtt.Client:
     address = broker_address(options.url)
     properties = None
@@ -98,7 +91,6 @@ def _new_client(
         tls_context=tls_context(options),
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         logger=_quiet,
-        queue_type=_handing_over(on_message) if on_message else None,
     )
 
 

@@ -129,15 +129,15 @@ class Link:
             announce_host(self._listener.config),
         )
 
-    def _on_message(self, message: aiomqtt.Message) -> None:
-        topic, payload, root = message.topic.value, message.payload, self._desk.bulletin.root
+    def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
+        root = self._desk.bulletin.root
         if topic == self._status_topic:
-            if not message.retain:
+            if not retained:
                 self._heard_status(payload)
         elif topic.startswith(root) and not topic.startswith("request/", len(root)):
             self._held[topic[len(root) :]] = payload
         else:
-            self._listener.receive(topic, payload, message.retain)
+            self._listener.receive(topic, payload, retained)
 
     def _heard_status(self, payload: bytes) -> None:
         with suppress(ValueError, TypeError, KeyError, RecursionError):
