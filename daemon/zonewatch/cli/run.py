@@ -18,6 +18,7 @@ from zonewatch.config.sections import Config
 from zonewatch.grid.model import Grid
 from zonewatch.service.daemon import Daemon
 from zonewatch.service.logs import configure_logging
+from zonewatch.service.memory import steady_the_heap
 from zonewatch.service.web.server import serve_http
 
 app = new_app()
@@ -43,6 +44,7 @@ def run(
         "service": {"state_dir": state_dir, "settle_s": settle},
     }
     read_config = partial(load_config, config_file, grid, flags)  # type: ignore[arg-type]
+    steady_the_heap()
     config = read_config()
     configure_logging(config.service)
     asyncio.run(_serve(config, load_grid(config), read_config))

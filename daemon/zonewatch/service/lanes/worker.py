@@ -25,6 +25,7 @@ from subprocess import DEVNULL
 from typing import Any, Concatenate, Generic, ParamSpec, TypeVar, cast
 
 from zonewatch.inputs.errors import InputError
+from zonewatch.service.memory import steady_the_heap
 
 Hosted = TypeVar("Hosted")
 Arguments = ParamSpec("Arguments")
@@ -76,7 +77,6 @@ class Worker(Generic[Hosted]):
                 stdin=DEVNULL,
                 stdout=DEVNULL,
                 start_new_session=True,
-                env={"MALLOC_ARENA_MAX": "2", **os.environ},  # Otherwise each thread keeps a peak's worth of memory.
             )
         worker = cls(process, *await asyncio.open_connection(sock=ours, limit=2**24))
         try:
@@ -147,6 +147,7 @@ def serve(descriptor: int, niceness: int) -> None:
         signal.signal(number, signal.SIG_IGN)
     if sys.platform == "linux":  # A child that is held still cannot see its socket close.
         ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
+    steady_the_heap()
     sys.setswitchinterval(0.0005)
     channel = socket.socket(fileno=descriptor)
     incoming, sending, threads = channel.makefile("rb"), threading.Lock(), ThreadPoolExecutor(6)
