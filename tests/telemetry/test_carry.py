@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from tests.telemetry.site import ALL_CLOSED, GRID, T0, Site, reasons, state_of
 from zonewatch.inputs.errors import InputError
-from zonewatch.telemetry import journal
+from zonewatch.telemetry import carry, journal
 from zonewatch.telemetry.receipts import Doubt
 
 REPORTS = st.lists(
@@ -37,8 +37,8 @@ def after(reports):
     return site
 
 
-def exported(site, **how):
-    return json.loads(json.dumps(site.intake.export(**how), allow_nan=False))
+def exported(site):
+    return json.loads(site.intake.export_states(), parse_constant=pytest.fail)
 
 
 @given(REPORTS)
@@ -52,8 +52,20 @@ def test_a_checkpoint_recreates_the_state(reports):
 @given(REPORTS)
 def test_a_reload_keeps_everything_as_it_was(reports):
     site, copy = after(reports), Site()
-    copy.intake.restore(exported(site, measurements=True), T0, stale=False)
+    copy.intake.take_over(site.intake, T0)
     assert state_of(copy.seen) == state_of(site.seen)
+
+
+def test_measurements_are_exported_in_pieces_with_messages_taken_between_them(monkeypatch):
+    monkeypatch.setattr(carry, "SCAN_POINTS", 3)
+    site, copy, pieces = Site(), Site(), []
+    site.send("scan", measurements={"2/v_kv": 231.0, "G1/p_mw": 50.0})
+    for piece in site.intake.export_measurements():
+        pieces.append(piece)
+        if len(pieces) == 2:
+            site.send("scan", measurements={"2/v_kv": 232.0, "G1/p_mw": 51.0})
+    copy.intake.restore(json.loads("".join(pieces), parse_constant=pytest.fail), T0, stale=False)
+    assert [copy.value(point) for point in ("1/v_kv", "2/v_kv", "G1/p_mw")] == [None, 231.0, 51.0]
 
 
 def test_a_restart_keeps_positions_as_stale_with_their_times_by_id():

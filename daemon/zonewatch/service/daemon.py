@@ -96,7 +96,7 @@ class Daemon:
             )
         finally:
             systemd.notify("STOPPING=1")
-            self.monitor.save(with_measurements=True)
+            await self.monitor.saving.save_all()
             await self.site.close()
             await self.keeper.close(self.site)
             log.info("stopped")
@@ -165,8 +165,7 @@ class Daemon:
             ready: list[Site] = []
             await until_first(self.monitor.run(), self._await_reload(ready))
             old, new = self.site, ready[0]
-            new.intake.revision = old.intake.revision + 1
-            new.intake.restore(old.intake.export(measurements=True), time.time(), stale=False)
+            new.intake.take_over(old.intake, time.time())
             new.settling.closed = new.moment().closed
             self.config, self.monitor = new.config, Monitor(new, self.link.forward, self.concluded)
             configure_logging(new.config.service)

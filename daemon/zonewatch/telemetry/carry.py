@@ -39,25 +39,41 @@ class _Saved(BaseModel):
     watched: dict[str, tuple[float, float]]
 
 
-def export(present: Present, measurements: bool) -> dict[str, Any]:
-    sources = np.array(list(present.sources), dtype=object)
+def export_states(present: Present) -> str:
+    """Breakers, groups and sources, as JSON."""
+    breakers, groups = present.breakers, present.groups
+    heard, reported = np.flatnonzero(breakers.source >= 0), np.flatnonzero(groups.active > 0)
+    return _json(
+        {
+            "format": 1,
+            "breakers": _entries(present, breakers, present.grid.breakers.id, heard, breakers.closed, breakers.flaw),
+            "groups": _entries(present, groups, list(groups.index), reported, groups.active),
+            "measurements": {},
+            "watched": {name: [s.quiet_since, s.limit_s] for name, s in present.sources.items() if s.watched},
+        }
+    )
 
-    def entries(table: PointTable, names: Any, chosen: Any, *columns: Any) -> dict[str, Any]:
-        rows = np.flatnonzero(chosen)
-        floor = table.stamps.floor[rows]
-        times = np.where(np.isfinite(floor), floor, None)  # type: ignore[call-overload]
-        cells = [*(column[rows].tolist() for column in columns), times.tolist(), sources[table.source[rows]].tolist()]
-        return {names[row]: cell for row, *cell in zip(rows.tolist(), *cells, strict=True)}
 
-    breakers, groups, values = present.breakers, present.groups, present.measurements
-    known = ~np.isnan(values.last_good) & measurements
-    return {
-        "format": 1,
-        "breakers": entries(breakers, present.grid.breakers.id, breakers.source >= 0, breakers.closed, breakers.flaw),
-        "groups": entries(groups, list(groups.index), groups.active > 0, groups.active),
-        "measurements": entries(values, present.points.names, known, values.last_good, values.good),
-        "watched": {name: [s.quiet_since, s.limit_s] for name, s in present.sources.items() if s.watched},
-    }
+def export_measurements(present: Present) -> Iterator[str]:
+    """Pieces of one JSON text. Each is quickly made, and messages may be taken in between them."""
+    table, separator = present.measurements, ""
+    yield '{"format":1,"breakers":{},"groups":{},"watched":{},"measurements":{'
+    for batch in _batches(np.arange(len(table.last_good))):
+        if len(rows := batch[~np.isnan(table.last_good[batch])]):
+            entries = _entries(present, table, present.points.names, rows, table.last_good, table.good)
+            yield separator + _json(entries)[1:-1]
+            separator = ","
+    yield "}}"
+
+
+def _entries(present: Present, table: PointTable, names: Any, rows: Ints, *columns: Any) -> dict[str, Any]:
+    sources = np.array(list(present.sources), dtype=object)[table.source[rows]]
+    cells = [column[rows].tolist() for column in (*columns, table.stamps.floor)]
+    return dict(zip(map(names.__getitem__, rows.tolist()), zip(*cells, sources.tolist(), strict=True), strict=True))
+
+
+def _json(value: Any) -> str:
+    return to_json(value, inf_nan_mode="null").decode()
 
 
 def restore(present: Present, exported: Mapping[str, Any], now: float, stale: bool) -> None:

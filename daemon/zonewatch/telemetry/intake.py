@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import json
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -125,12 +126,21 @@ class Intake:
             found.append(Concern("rate_limit", "", text))
         return found
 
-    def export(self, measurements: bool = False) -> dict[str, Any]:
-        return carry.export(self.present, measurements)
+    def export_states(self) -> str:
+        return carry.export_states(self.present)
+
+    def export_measurements(self) -> Iterator[str]:
+        return carry.export_measurements(self.present)
 
     def restore(self, exported: Mapping[str, Any], now: float, *, stale: bool = True) -> None:
-        """Take over what `export` gave, for the ids that this grid has and that have not been heard since."""
+        """Take over what an export gave, for the ids that this grid has and that have not been heard since."""
         carry.restore(self.present, exported, now, stale)
+
+    def take_over(self, old: Intake, now: float) -> None:
+        """Go on from where the intake of another model stands."""
+        self.revision = old.revision + 1
+        for exported in (old.export_states(), "".join(old.export_measurements())):
+            self.restore(json.loads(exported), now, stale=False)
 
     def checkpoint(self, now: float) -> list[tuple[str, bytes]]:
         """Native messages that recreate the present state."""

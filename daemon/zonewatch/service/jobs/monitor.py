@@ -11,6 +11,7 @@ from zonewatch.service.desk.advisories import escalate
 from zonewatch.service.desk.catalogue import finding
 from zonewatch.service.jobs.assessment import AssessmentJob
 from zonewatch.service.jobs.redispatch import RedispatchJob
+from zonewatch.service.jobs.saving import SavingJob
 from zonewatch.service.jobs.screening import ScreeningJob
 from zonewatch.service.jobs.site import Site
 from zonewatch.service.jobs.supply import SupplyJob
@@ -21,8 +22,6 @@ from zonewatch.telemetry.receipts import Receipt, Request
 
 _TICK_S = 0.1
 _TICKS_PER_REVIEW = 10
-_SAVING_PAUSE = 500
-"""Storing all measurements holds up the intake, so it waits this many times as long as it took."""
 
 
 class Monitor:
@@ -33,10 +32,9 @@ class Monitor:
         self.assessment = AssessmentJob(site, self.redispatch, self.screening.refresh)
         self.trips = TripJob(site)
         self.supply = SupplyJob(site, self.trips.faulted_lines)
+        self.saving = SavingJob(site)
         self.health: dict[str, Any] = site.intake.health(time.time())
         self._connected = False
-        self._saved_topology = self._saved_revision = -1
-        self._next_saving = 0.0
 
     def receive(self, topic: str, payload: bytes, now: float, retained: bool) -> None:
         self._take(self.site.intake.receive(topic, payload, now, retained))
@@ -52,18 +50,8 @@ class Monitor:
         self.site.intake.disconnected(time.time())
         self._review()
 
-    def save(self, with_measurements: bool = False) -> None:
-        intake, store, start = self.site.intake, self.site.desk.store, time.monotonic()
-        if intake.topology_revision != self._saved_topology:
-            self._saved_topology = intake.topology_revision
-            store.put("inputs", "states", intake.export())
-        if intake.revision != self._saved_revision and (with_measurements or start >= self._next_saving):
-            self._saved_revision = intake.revision
-            store.put("inputs", "measurements", intake.export(measurements=True))
-            self._next_saving = start + _SAVING_PAUSE * (time.monotonic() - start)
-
     async def run(self) -> None:
-        jobs = (self.screening, self.assessment, self.redispatch, self.trips, self.supply)
+        jobs = (self.screening, self.assessment, self.redispatch, self.trips, self.supply, self.saving)
         await until_first(*(job.run() for job in jobs), self._tick())
 
     def _take(self, receipt: Receipt) -> None:
@@ -83,7 +71,7 @@ class Monitor:
         self.screening.notice()
 
     def _on_conclusions(self, conclusions: Conclusions) -> None:
-        self.save()
+        self.saving.concluded()
         self.trips.opened(conclusions.trips)
         self.redispatch.concluded()
         self.assessment.concluded()

@@ -26,7 +26,7 @@ class JournalWriter:
         self.folder, self.options = folder, options
         self.failure: str | None = None
         self._header, self._checkpoint = header, checkpoint
-        self._waiting: list[journal.Entry] = []
+        self._waiting: list[bytes] = []
         self._file: Path | None = None
         self._opened, self._size = 0.0, 0
         self._writing = asyncio.Lock()
@@ -35,7 +35,7 @@ class JournalWriter:
         """Call it before the intake has seen the message, since a new file starts from the state before it."""
         if self._file is None:
             self._begin(now)
-        self._waiting.append(journal.Entry(now, topic, payload, retained))
+        self._waiting.append(journal.line(now, topic, payload, retained))
 
     async def run(self) -> None:
         while True:
@@ -47,13 +47,13 @@ class JournalWriter:
 
     async def _flush(self) -> None:
         async with self._writing:
-            file, entries, self._waiting = self._file, self._waiting, []
-            if file is None or not entries:
+            file, lines, self._waiting = self._file, self._waiting, []
+            if file is None or not lines:
                 return
             if time.time() - self._opened > _FILE_S or self._size > self._quota_bytes / _FILES_IN_QUOTA:
                 self._file = None
             try:
-                size = await asyncio.to_thread(self._append, file, entries)
+                size = await asyncio.to_thread(self._append, file, lines)
                 self._size, self.failure = size if file == self._file else 0, None
             except OSError as error:
                 # What follows a torn line could not be read, so go on in a new file.
@@ -66,9 +66,9 @@ class JournalWriter:
     def _begin(self, now: float) -> None:
         stamp = time.strftime("%Y%m%dT%H%M%S", time.gmtime(now))
         self._file, self._opened, self._size = self.folder / f"{stamp}.{int(now % 1 * 1e6):06d}Z.jsonl", now, 0
-        self._waiting = [journal.Entry(now, topic, payload, True) for topic, payload in self._checkpoint(now)]
+        self._waiting = [journal.line(now, topic, payload, True) for topic, payload in self._checkpoint(now)]
 
-    def _append(self, file: Path, entries: list[journal.Entry]) -> int:
+    def _append(self, file: Path, lines: list[bytes]) -> int:
         new = not file.exists()
         if new:
             self.folder.mkdir(parents=True, exist_ok=True)
@@ -76,7 +76,7 @@ class JournalWriter:
         try:
             with file.open("ab") as stream:
                 stream.write(self._header if new else b"")
-                stream.writelines(journal.line(e.time, e.topic, e.payload, e.retained) for e in entries)
+                stream.write(b"".join(lines))
                 return stream.tell()
         except OSError:
             if new:

@@ -54,7 +54,9 @@ class Store:
 
     def put(self, kind: str, key: str, value: Any) -> None:
         """Keep a value, or with None forget it."""
-        text = None if value is None else to_json(value)
+        self.put_json(kind, key, None if value is None else to_json(value))
+
+    def put_json(self, kind: str, key: str, text: str | None) -> None:
         if text == self._state.get((kind, key)):
             return
         if text is None:

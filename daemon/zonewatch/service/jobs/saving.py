@@ -1,0 +1,47 @@
+"""Stores the inputs that conclusions rest on, so that a restart comes to the same ones."""
+
+from __future__ import annotations
+
+import asyncio
+import time
+
+from zonewatch.service.jobs.site import Site
+from zonewatch.service.tasks import sharing_the_loop, woken
+
+_PAUSE = 500
+"""After storing the measurements it waits this many times as long as that took, to spare the disk and the intake."""
+_LONGEST_PAUSE_S = 60.0
+
+
+class SavingJob:
+    def __init__(self, site: Site) -> None:
+        self._intake, self._store = site.intake, site.desk.store
+        self._topology = self._revision = -1
+        self._due = asyncio.Event()
+
+    def concluded(self) -> None:
+        """The states go into the same transaction as the alarms that follow from them."""
+        self._due.set()
+        self._save_states()
+
+    async def run(self) -> None:
+        while True:
+            await woken(self._due)
+            start = time.monotonic()
+            await self._save_measurements()
+            await asyncio.sleep(min(_PAUSE * (time.monotonic() - start), _LONGEST_PAUSE_S))
+
+    async def save_all(self) -> None:
+        self._save_states()
+        await self._save_measurements()
+
+    def _save_states(self) -> None:
+        if self._topology != self._intake.topology_revision:
+            self._topology = self._intake.topology_revision
+            self._store.put_json("inputs", "states", self._intake.export_states())
+
+    async def _save_measurements(self) -> None:
+        if self._revision != (revision := self._intake.revision):
+            pieces = [piece async for piece in sharing_the_loop(self._intake.export_measurements())]
+            self._store.put_json("inputs", "measurements", "".join(pieces))
+            self._revision = revision
