@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import ctypes
 import platform
+import threading
+import time
 
 # The parameters of mallopt(3).
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8
+_TRIM_EVERY_S = 20.0
 
 
 def steady_the_heap() -> None:
@@ -14,9 +17,18 @@ def steady_the_heap() -> None:
 
     Left alone, glibc gives each thread a heap that keeps its own peak, and moves ever larger arrays into those heaps,
     where small results that live long pin the holes between them. A lane then grows to twice what it holds. So there
-    is one heap, and arrays that NumPy asks huge pages for (from 4 MiB) stay out of it. Smaller ones come and go with
-    every study: mapping those afresh, or trimming the heap each time, costs a fifth of the speed in page faults.
+    is one heap, arrays that NumPy asks huge pages for (from 4 MiB) stay out of it, and its holes go back to the system
+    now and then. Smaller arrays come and go with every study: giving those back each time costs a fifth of the speed.
     """
-    if platform.libc_ver()[0] == "glibc":
-        for parameter, value in ((_ARENA_MAX, 1), (_MMAP_THRESHOLD, 4 * 2**20), (_TRIM_THRESHOLD, 64 * 2**20)):
-            ctypes.CDLL(None).mallopt(parameter, value)
+    if platform.libc_ver()[0] != "glibc":
+        return
+    libc = ctypes.CDLL(None)
+    for parameter, value in ((_ARENA_MAX, 1), (_MMAP_THRESHOLD, 4 * 2**20), (_TRIM_THRESHOLD, 64 * 2**20)):
+        libc.mallopt(parameter, value)
+
+    def trim() -> None:
+        while True:
+            time.sleep(_TRIM_EVERY_S)
+            libc.malloc_trim(0)
+
+    threading.Thread(target=trim, name="trim", daemon=True).start()
