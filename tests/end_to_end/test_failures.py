@@ -23,6 +23,19 @@ if sys.orig_argv[-1].startswith("from zonewatch"):
     Engine.compute = lambda *arguments, **named: 1 / 0 if os.path.exists({flag!r}) else sound(*arguments, **named)
 """
 
+# Here the AC checks take for as long as the file exists.
+DAWDLING = """
+import os, sys, time
+if sys.orig_argv[-1].startswith("from zonewatch"):
+    from zonewatch.service.lanes.slow import SlowStudies
+    quick = SlowStudies.assess
+    def assess(*arguments):
+        while os.path.exists({flag!r}):
+            time.sleep(0.01)
+        return quick(*arguments)
+    SlowStudies.assess = assess
+"""
+
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
@@ -106,6 +119,22 @@ def test_a_bad_reload_keeps_the_old_model_and_a_good_one_keeps_the_state(site):
     scada.wait_gone("alarm/overload:1-17-1")
     assert scada.standing["security"]["open_breakers"] == [BREAKER]
     assert scada.standing[TRIP]["by"] == "before the reload"
+
+
+def test_ac_checks_that_never_end_are_an_alarm_until_one_does(tmp_path, broker):
+    (tmp_path / "sitecustomize.py").write_text(DAWDLING.format(flag=str(tmp_path / "dawdle")))
+    (tmp_path / "dawdle").touch()
+    config, environment = "[alarms]\nassess_within_s = 0.1", {"PYTHONPATH": str(tmp_path)}
+    with Scada(broker) as scada, LiveDaemon(tmp_path, broker, DEMO_SITE, config, environment=environment) as daemon:
+        scada.wait("alarm/ac_overdue", state="active")
+        daemon.config.write_text("")
+        daemon.process.send_signal(signal.SIGHUP)
+        wait_until(lambda: any(event["event"] == "reloaded" for event in daemon.events()), "the reload")
+        still_watches(scada)
+        assert "alarm/ac_overdue" in scada.standing and scada.standing["security"]["ac"] == {"status": "pending"}
+        (tmp_path / "dawdle").unlink()
+        scada.wait_gone("alarm/ac_overdue")
+        scada.wait("security", lambda it: it["ac"]["status"] == "ok")
 
 
 def test_a_second_daemon_on_the_same_state_is_refused(site):

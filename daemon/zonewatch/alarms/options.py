@@ -24,6 +24,8 @@ class AlarmOptions(Options):
     """How long an alarm that returned to normal stays listed if nobody acknowledges it."""
     follow_within_s: float = Field(300.0, gt=0)
     """Advice escalates to an alarm when its relay still reports another group after this long."""
+    assess_within_s: float = Field(600.0, gt=0)
+    """An alarm is raised when the AC checks have been owed for this long, as when switching keeps restarting them."""
     on_doubt: Literal["advise", "hold"] = "advise"
     """Advice that rests on a doubtful breaker is given with a warning, or held until the breaker is trusted."""
     suppressed: tuple[str, ...] = ()

@@ -34,6 +34,7 @@ KINDS: dict[str, tuple[str, Priority]] = {
     "broker_lost": ("The broker is lost", "high"),
     "broker_denies": ("The broker denies access", "high"),
     "study_failed": ("Studies that failed", "high"),
+    "ac_overdue": ("AC checks that are overdue", "medium"),
     "storage_failed": ("Storage is failing", "medium"),
     "state_lost": ("Stored state was lost", "medium"),
     "reload_failed": ("A reload was refused", "medium"),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,6 +14,7 @@ import numpy as np
 from zonewatch.alarms.book import Report
 from zonewatch.protection.zones import Zones
 from zonewatch.security.state import OperatingState
+from zonewatch.service.desk.catalogue import finding
 from zonewatch.service.desk.security import Checked
 from zonewatch.service.jobs.redispatch import RedispatchJob
 from zonewatch.service.jobs.site import Site
@@ -25,6 +27,7 @@ from zonewatch.service.lanes.worker import WorkerError
 from zonewatch.service.tasks import until_first, woken
 
 _AC_SOURCES = (*AC_LIMIT_SOURCES, "ac.base", "ac.unsolved", "ac.zones")
+_OVERDUE = "ac_overdue"
 _FRESH_SHARE = 0.9
 _FAILED = OperatingState("unknown", "The AC checks failed.")
 
@@ -36,16 +39,29 @@ class AssessmentJob:
         self._topology = self._reported_topology = 0
         self._waiting = self._fed = False
         self._linear = ""
+        self._owed_since = math.inf
         self._zones: tuple[Moment, Zones | None] | None = None
 
     def concluded(self) -> None:
         if (self._site.topology, self._site.security.linear_state) != (self._topology, self._linear):
             self._due.set()
+            if self._site.config.service.slow_lane:
+                self._owed_since = min(self._owed_since, time.monotonic())
             self._concluded.set()
+
+    def tick(self) -> None:
+        """Each settled change starts the checks afresh, so on a large, busy grid they may never end."""
+        within_s = self._site.config.alarms.assess_within_s
+        if time.monotonic() - self._owed_since > within_s:
+            text = (
+                f"The AC checks have had no result for over {within_s:g} s, so voltages and load encroachment are not "
+                "watched: follow them in SCADA until the grid has stood unswitched for long enough."
+            )
+            self._site.desk.alarms.report(_OVERDUE, [finding(_OVERDUE, "", text)])
 
     async def run(self) -> None:
         if not self._site.config.service.slow_lane:
-            for source in (*_AC_SOURCES, "estimate"):
+            for source in (*_AC_SOURCES, "estimate", _OVERDUE):
                 self._site.desk.alarms.report(source, [])
             await asyncio.Event().wait()
         await until_first(self._assess_again_and_again(), self._abandon_the_outdated())
@@ -72,6 +88,7 @@ class AssessmentJob:
 
     async def _assess(self) -> None:
         site, desk = self._site, self._site.desk
+        self._owed_since = min(self._owed_since, time.monotonic())
         moment = replace(site.moment(), closed=site.settling.closed)
         estimated = await self._estimate(moment)
         self._linear, basis = site.security.linear_state, dict(desk.bulletin.standing["security"])
@@ -81,6 +98,8 @@ class AssessmentJob:
                 assessed = await site.slow.call(SlowStudies.assess, await self._active_zones(moment))
         if assessed is None or site.topology != self._topology:
             return
+        self._owed_since = math.inf
+        desk.alarms.report(_OVERDUE, [])
         state = assessed.state
         if estimated.doubt and state.state == "normal":
             state = OperatingState("unknown", estimated.doubt)

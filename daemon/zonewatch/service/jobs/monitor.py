@@ -86,6 +86,7 @@ class Monitor:
                 await asyncio.sleep(_TICK_S)
             self._review()
             self.trips.tick()
+            self.assessment.tick()
             escalate(self.site.desk, self.site.config.alarms)
 
     def _review(self) -> None:
