@@ -10,6 +10,7 @@ import signal
 import tempfile
 import time
 import uuid
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
@@ -59,7 +60,7 @@ def _run_piece(work: Callable[[Any, Any], Any], token: str, packed: bytes | Path
     return work(known[token], piece)
 
 
-class _Spread(ExitStack):
+class _Spread(ExitStack, ABC):
     """Packs what the pieces share once, gathers their results in order, and tells the progress."""
 
     def __init__(self, progress: Progress) -> None:
@@ -78,8 +79,9 @@ class _Spread(ExitStack):
             self._progress(len(results), len(pieces))
         return [results[place] for place in range(len(pieces))]
 
+    @abstractmethod
     def _finished(self, work: Callable[[Any, Any], Any], pieces: Sequence[Any]) -> Iterator[tuple[int, Any]]:
-        raise NotImplementedError
+        """Each piece's place and result, in the order that they end."""
 
 
 class AllCores(_Spread):

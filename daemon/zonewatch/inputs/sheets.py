@@ -8,6 +8,7 @@ import re
 import unicodedata
 import warnings
 import zipfile
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -54,15 +55,15 @@ def normal_name(name: str) -> str:
     return re.sub(r"[\W_]+", "_", tidy(name).casefold()).strip("_")
 
 
-class Sheet:
+class Sheet(ABC):
     """One table of a file. It is read when its rows are asked for."""
 
     file: str
     tab = ""
 
+    @abstractmethod
     def rows(self, header_score: Callable[[list[Any]], int]) -> tuple[list[Row], str]:
         """The rows that are not empty, and the delimiter: the one that gives some row the best score as a header."""
-        raise NotImplementedError
 
     def with_gaps(self) -> Sheet:
         """The same table, read without knowing its code page."""

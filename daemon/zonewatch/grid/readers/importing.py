@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
@@ -26,17 +27,18 @@ LEAST_TRANSFORMER_PU = 1e-6
 _WINDING = re.compile(r"YN|ZN|Y|Z|D|A")
 
 
-class Record:
+class Record(ABC):
     """Named fields from one place in a file. A field without a default is required."""
 
     __slots__ = ()
 
+    @abstractmethod
     def raw(self, field: str) -> Any:
         """The field as the file has it, or None where it is absent or empty."""
-        raise NotImplementedError
 
+    @abstractmethod
     def problem(self, rule: str, remedy: str = "") -> Problem:
-        raise NotImplementedError
+        """The rule, with this record's file and place."""
 
     def refuse(self, rule: str, remedy: str = "") -> NoReturn:
         raise InputError(self.problem(rule, remedy))
