@@ -74,7 +74,7 @@ class Stopwatch(Scada):
     def latency_s(self, breaker, state, out):
         first, start = len(self.heard), time.perf_counter()
         self.breaker(breaker, state)
-        self.wait("security", lambda it: set(it["open_breakers"]) == set(out))
+        self.wait("security", lambda it: "arrived" in it and set(it["open_breakers"]) == set(out))
         fitting = (
             it for topic, it in self.heard[first:] if topic == "security" and set(it["open_breakers"]) == set(out)
         )
