@@ -140,7 +140,7 @@ def test_a_bus_split_is_named_as_the_cause():
     coupler = Switches.of(id=["coupler"], from_bus=[1], to_bus=[2])
     grid = drawn({"ab": 0.1, "bd": 0.1, "ef": 0.1}, {"a": 0.1, "c": 0.1, "e": 0.1}, switches=coupler)
     record = advised(grid, ["ef", "coupler"]).record(0)
-    assert record["cause"] == ["coupler"] and "with switch coupler at bus b open" in record["text"]
+    assert record["cause"] == ["coupler"] and "with breaker coupler at bus b open" in record["text"]
 
 
 def test_a_breaker_far_away_is_not_blamed_for_a_group_that_was_unsafe_before():

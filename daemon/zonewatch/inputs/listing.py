@@ -10,8 +10,10 @@ def some(names: Collection[str], most: int = 5) -> str:
     return f"{shown} and {len(names) - most} more" if len(names) > most else shown
 
 
-def listed(words: Sequence[str]) -> str:
-    """All of them: "A, B and C"."""
+def listed(words: Sequence[str], most: int | None = None) -> str:
+    """As prose: "A, B and C", or "A, B and 3 more"."""
+    if most is not None and len(words) > most:
+        return some(words, most)
     return " and ".join([", ".join(words[:-1]), words[-1]] if len(words) > 1 else words)
 
 

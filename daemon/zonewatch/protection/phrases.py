@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from zonewatch.grid.arrays import Ints
-from zonewatch.grid.model import Grid
+from zonewatch.grid.labels import breaker_label
 from zonewatch.grid.topology import Topology
 from zonewatch.inputs.listing import listed
 
@@ -42,7 +42,7 @@ class Standing:
 
     def with_cause(self, topology: Topology) -> str:
         grid, closed = topology.grid, topology.closed
-        states = [f"{_breaker_label(grid, b)} {'closed' if closed[b] else 'open'}" for b in self.cause.tolist()]
+        states = [f"{breaker_label(grid, b)} {'closed' if closed[b] else 'open'}" for b in self.cause.tolist()]
         return f"with {listed(list(dict.fromkeys(states)))}, " if states else ""
 
 
@@ -50,24 +50,3 @@ def doubts(flags: Iterable[str], assumed: bool, *others: str) -> str:
     words = [f"low confidence, being {_DOUBTS[name]}" for name in flags if name in _DOUBTS]
     words += ["some fault data are assumed", *others] if assumed else others
     return f"; {', '.join(words)}" if words else ""
-
-
-def _breaker_label(grid: Grid, breaker: int) -> str:
-    parts = grid.breakers
-    if breaker < parts.generators.start:
-        return branch_label(grid, grid.branches.id[breaker % len(grid.branches)])
-    kind = "generator" if breaker < parts.switches.start else "switch"
-    kind = "earthing switch" if breaker >= parts.earthing.start else kind
-    return f"{kind} {parts.id[breaker]} at {grid.bus_label(parts.bus[breaker])}"
-
-
-def branch_label(grid: Grid, name: str) -> str:
-    branches = grid.branches
-    if name not in branches.index:
-        return f"transformer {name}"
-    row = branches.index[name]
-    ends = grid.buses.name[[branches.from_bus[row], branches.to_bus[row]]]
-    kind, known_as = branches.kind[row], branches.name[row] or (" - ".join(ends) if all(ends) else "")
-    if not known_as:
-        return f"{kind} {name}"
-    return f"{known_as} ({name})" if known_as.lower().startswith(kind) else f"{kind} {known_as} ({name})"

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from zonewatch.grid.arrays import Floats
+from zonewatch.grid.labels import branch_label
 from zonewatch.grid.relays import NORMAL_GROUP
 from zonewatch.protection.checks import SELECTIVITY, Finding
 from zonewatch.protection.parallel_circuits import Parallel
-from zonewatch.protection.phrases import PLAIN_REASONS, Standing, branch_label, doubts
+from zonewatch.protection.phrases import PLAIN_REASONS, Standing, doubts
 from zonewatch.protection.settings import Settings
 
 _SETTING_WORDS = ("reactance", "resistive reach between phases", "resistive reach to earth")
@@ -76,7 +77,8 @@ def _failure_words(situation: Situation, failure: Finding) -> str:
     settings, ohm = situation.settings, _unit(situation)
     figures = f"{abs(failure.margin_pct):.1f}% ({failure.reach_ohm:.2f} against {failure.limit_ohm:.2f} {ohm})"
     if failure.check == SELECTIVITY:
-        element = branch_label(settings.grid, str(failure.element))
+        row = settings.grid.branches.index.get(str(failure.element))
+        element = f"transformer {failure.element}" if row is None else branch_label(settings.grid, row)
         return (
             f"zone 2 reaches too far into {element} by {figures} without waiting out its {failure.neighbour_t2_s:g} s"
         )

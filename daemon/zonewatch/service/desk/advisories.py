@@ -8,11 +8,11 @@ from datetime import datetime
 from zonewatch.alarms.alarm import Cause
 from zonewatch.alarms.finding import Priority
 from zonewatch.alarms.options import AlarmOptions
+from zonewatch.inputs.listing import listed
 from zonewatch.service.desk.catalogue import finding
 from zonewatch.service.desk.desk import Desk
 from zonewatch.service.lanes.advisories import RelayNews
 from zonewatch.service.tasks import sharing_the_loop
-from zonewatch.service.wording import some
 from zonewatch.telemetry.topics import encode_id
 
 STILL_SAFE = ("closer", "backup")
@@ -42,7 +42,9 @@ async def follow_advice(desk: Desk, news: RelayNews, options: AlarmOptions, revi
             else:
                 text = f"The advice for relay {relay} no longer applies: do not change its group."
             desk.notices.withdraw(topic, text, revision, **({"active_group": group} if group else {}))
-    text = f"Advice for {some(held)} is held, as it rests on doubtful breakers: confirm {some(list(doubted))}."
+    text = (
+        f"Advice for {listed(held, 3)} is held, as it rests on doubtful breakers: confirm {listed(list(doubted), 3)}."
+    )
     holding = [finding("advice_held", "", text, details={"relays": held[:100]}, revision=revision)] if held else []
     desk.alarms.report("relays", news.findings + holding, cause)
     escalate(desk, options)

@@ -12,12 +12,13 @@ import numpy as np
 
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.inputs.errors import InputError
+from zonewatch.inputs.listing import listed
 from zonewatch.reliability.ledger import Ledger
 from zonewatch.reliability.prediction import has_failure_data
 from zonewatch.service.jobs.site import Site
 from zonewatch.service.lanes.slow import SlowStudies
 from zonewatch.service.tasks import until_first, woken
-from zonewatch.service.wording import some, with_clause
+from zonewatch.service.wording import with_clause
 from zonewatch.telemetry.receipts import Doubt, Switching
 
 _BOOK_EVERY_S = 10.0
@@ -140,7 +141,7 @@ class SupplyJob:
         matters[breakers.find(advice["tie"] or "")] = True
         doubtful = breakers.id[matters & (moment.doubt > Doubt.UNHEARD)].tolist()
         if advice["tie"] and (doubtful or self._blind):
-            why = f"the states of {some(doubtful)} are in doubt" if doubtful else "SCADA is not heard"
+            why = f"the states of {listed(doubtful, 3)} are in doubt" if doubtful else "SCADA is not heard"
             text = f"Do not close {advice['tie']} until it is confirmed that the fault is isolated: {why}."
             advice = advice | {"status": "in_doubt", "tie": None, "text": text}
         return advice | {"doubtful_breakers": doubtful}

@@ -13,12 +13,13 @@ import structlog
 
 from zonewatch.alarms.finding import Finding
 from zonewatch.faults.records.folder import RecordFolder
+from zonewatch.grid.labels import branch_label
 from zonewatch.inputs.errors import InputError
 from zonewatch.service.desk.catalogue import finding
 from zonewatch.service.jobs.site import Site
 from zonewatch.service.lanes.slow import SlowStudies
 from zonewatch.service.tasks import until_first, woken
-from zonewatch.service.wording import branch_label, sentence
+from zonewatch.service.wording import sentence
 from zonewatch.telemetry.topics import encode_id
 
 log = structlog.get_logger()

@@ -11,10 +11,11 @@ from zonewatch.alarms.finding import Finding
 from zonewatch.grid.arrays import Bools, Ints, Texts
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.inputs.jsontext import plain
+from zonewatch.inputs.listing import listed
 from zonewatch.protection.advice import Advice
 from zonewatch.service.desk.catalogue import finding
 from zonewatch.service.lanes.engines import give_way
-from zonewatch.service.wording import some, with_clause
+from zonewatch.service.wording import with_clause
 from zonewatch.telemetry.receipts import Doubt
 
 _MOST_NAMED = 20
@@ -59,7 +60,7 @@ def zone1_warning(advice: Advice, revision: int) -> list[Finding]:
     names = advice.settings.grid.relays.id[rows].tolist()
     text = advice.zone1_text(rows[0])
     if len(names) > 1:
-        text = f"Have zone 1 of {len(names)} relays reviewed if this topology is to last: {some(names)}."
+        text = f"Have zone 1 of {len(names)} relays reviewed if this topology is to last: {listed(names, 3)}."
     return [finding("zone1_change", "", text, details={"relays": names[:200]}, revision=revision)]
 
 
@@ -90,7 +91,7 @@ class Doubts:
         if doubtful and self._doubt[doubtful[0]] == Doubt.UNHEARD:
             text = with_clause(text, "unreported breakers nearby are assumed to be in their normal state")
         elif doubtful:
-            others = f" (also in doubt: {some(names[1:], 2)})" if len(names) > 1 else ""
+            others = f" (also in doubt: {listed(names[1:], 2)})" if len(names) > 1 else ""
             text = with_clause(
                 text, f"first confirm breaker {names[0]}, which {Doubt(self._doubt[doubtful[0]]).words}{others}"
             )

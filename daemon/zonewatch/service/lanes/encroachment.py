@@ -6,13 +6,13 @@ import numpy as np
 
 from zonewatch.alarms.finding import Finding
 from zonewatch.grid.arrays import Floats
+from zonewatch.grid.labels import branch_label, outage_label
 from zonewatch.grid.model import Grid
 from zonewatch.protection.zones import FORWARD_DEG, Zones
 from zonewatch.security.ac.checks import Encroachments
 from zonewatch.security.screening import Screening
 from zonewatch.security.violations import BASE_CASE
 from zonewatch.service.desk.catalogue import finding
-from zonewatch.service.wording import branch_label, outage_label
 
 
 def reach_ohm(grid: Grid, zones: Zones) -> Floats:

@@ -6,10 +6,12 @@ import numpy as np
 
 from zonewatch.alarms.finding import Finding
 from zonewatch.grid.arrays import Bools
+from zonewatch.grid.labels import breaker_label
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.grid.topology import Topology
+from zonewatch.inputs.listing import listed
 from zonewatch.service.desk.catalogue import finding
-from zonewatch.service.wording import breaker_label, sentence, some
+from zonewatch.service.wording import sentence
 
 
 def _is_open(topology: Topology) -> Bools:
@@ -51,14 +53,14 @@ def supply(snapshot: Snapshot, normal: Topology) -> list[Finding]:
         lost_mw, customers = np.maximum(grid.loads.p_mw[dead], 0).sum(), int(grid.loads.customers[dead].sum())
         places = [grid.bus_label(bus) for bus in np.unique(grid.loads.bus[dead]).tolist()]
         served = f"{customers} customers, " if customers else ""
-        text = f"Supply is lost at {some(places)} ({served}normally {lost_mw:.4g} MW): restore it."
+        text = f"Supply is lost at {listed(places, 3)} ({served}normally {lost_mw:.4g} MW): restore it."
         details = {"loads": grid.loads.id[dead][:100].tolist(), "normal_load_mw": lost_mw, "customers": customers}
         found.append(finding("supply_lost", "", text, details=details, revision=snapshot.revision))
     were = normal.island[topology.reference_bus]
     if len(split := np.flatnonzero((were >= 0) & (np.bincount(were + 1)[were + 1] > 1))):
         units = grid.generators.id[topology.reference_generator[split]].tolist()
         text = (
-            f"The grid has split into {len(split)} islands, with {some(units)} taken to balance them: "
+            f"The grid has split into {len(split)} islands, with {listed(units, 3)} taken to balance them: "
             "check each one's frequency, and synchronise."
         )
         found.append(finding("islanded", "", text, details={"references": units[:100]}, revision=snapshot.revision))

@@ -9,11 +9,13 @@ import numpy as np
 
 from zonewatch.alarms.finding import Finding
 from zonewatch.alarms.options import AlarmOptions
+from zonewatch.grid.labels import branch_label, outage_label
+from zonewatch.inputs.listing import listed
 from zonewatch.security.limits import TOLERANCE
 from zonewatch.security.screening import Screening
 from zonewatch.security.violations import BASE_CASE, Quantity, Violations
 from zonewatch.service.desk.catalogue import finding
-from zonewatch.service.wording import branch_label, outage_label, sentence, some, with_clause
+from zonewatch.service.wording import sentence, with_clause
 
 WORST_SHOWN = 5
 AC_LIMIT_SOURCES = ("ac.now", "ac.outage")
@@ -99,7 +101,7 @@ class LimitAlarms:
         if not (names := screening.outages.id[screening.unsolved].tolist()):
             return []
         text = (
-            f"The {screening.method.upper()} flow has no solution after the loss of {some(names)}: "
+            f"The {screening.method.upper()} flow has no solution after the loss of {listed(names, 3)}: "
             "treat that as insecure, since the voltage may collapse."
         )
         details = {"contingencies": names[:100], "count": len(names)}
