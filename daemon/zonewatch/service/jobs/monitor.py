@@ -17,6 +17,7 @@ from zonewatch.service.jobs.site import Site
 from zonewatch.service.jobs.supply import SupplyJob
 from zonewatch.service.jobs.trips import TripJob
 from zonewatch.service.lanes.fast import Conclusions
+from zonewatch.service.lanes.moment import Moment
 from zonewatch.service.tasks import until_first
 from zonewatch.telemetry.receipts import Receipt, Request
 
@@ -28,7 +29,7 @@ class Monitor:
     def __init__(self, site: Site, forward: Callable[[Sequence[Request]], None], concluded: asyncio.Event) -> None:
         self.site, self._forward, self._concluded = site, forward, concluded
         self.redispatch = RedispatchJob(site)
-        self.screening = ScreeningJob(site, self.redispatch.screened, self._on_conclusions)
+        self.screening = ScreeningJob(site, self._on_verdict, self._on_conclusions)
         self.assessment = AssessmentJob(site, self.redispatch, self.screening.refresh)
         self.trips = TripJob(site)
         self.supply = SupplyJob(site, self.trips.faulted_lines)
@@ -69,6 +70,10 @@ class Monitor:
         if receipt.requests:
             self._forward(receipt.requests)
         self.screening.notice()
+
+    def _on_verdict(self, moment: Moment) -> None:
+        self.redispatch.screened(moment)
+        self.saving.screened()
 
     def _on_conclusions(self, conclusions: Conclusions) -> None:
         self.saving.concluded()

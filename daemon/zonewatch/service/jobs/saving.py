@@ -6,34 +6,49 @@ import asyncio
 import time
 
 from zonewatch.service.jobs.site import Site
-from zonewatch.service.tasks import sharing_the_loop, woken
+from zonewatch.service.tasks import sharing_the_loop, until_first, woken
 
-_PAUSE = 500
-"""After storing the measurements it waits this many times as long as that took, to spare the disk and the intake."""
+_STATES_PAUSE, _MEASUREMENTS_PAUSE = 50, 500
+"""After storing them it waits this many times as long as that took, to spare the disk and the intake."""
 _LONGEST_PAUSE_S = 60.0
+_AFTER_THE_VERDICT_S = 0.01
 
 
 class SavingJob:
     def __init__(self, site: Site) -> None:
         self._intake, self._store = site.intake, site.desk.store
         self._topology = self._revision = -1
-        self._due = asyncio.Event()
+        self._screened, self._concluded = asyncio.Event(), asyncio.Event()
+
+    def screened(self) -> None:
+        self._screened.set()
 
     def concluded(self) -> None:
         """The states go into the same transaction as the alarms that follow from them."""
-        self._due.set()
+        self._concluded.set()
         self._save_states()
 
     async def run(self) -> None:
-        while True:
-            await woken(self._due)
-            start = time.monotonic()
-            await self._save_measurements()
-            await asyncio.sleep(min(_PAUSE * (time.monotonic() - start), _LONGEST_PAUSE_S))
+        await until_first(self._follow_verdicts(), self._follow_conclusions())
 
     async def save_all(self) -> None:
         self._save_states()
         await self._save_measurements()
+
+    async def _follow_verdicts(self) -> None:
+        while True:
+            await woken(self._screened)
+            await asyncio.sleep(_AFTER_THE_VERDICT_S)
+            start = time.monotonic()
+            self._save_states()
+            await _pause(_STATES_PAUSE, start)
+
+    async def _follow_conclusions(self) -> None:
+        while True:
+            await woken(self._concluded)
+            start = time.monotonic()
+            await self._save_measurements()
+            await _pause(_MEASUREMENTS_PAUSE, start)
 
     def _save_states(self) -> None:
         if self._topology != self._intake.topology_revision:
@@ -45,3 +60,7 @@ class SavingJob:
             pieces = [piece async for piece in sharing_the_loop(self._intake.export_measurements())]
             self._store.put_json("inputs", "measurements", "".join(pieces))
             self._revision = revision
+
+
+async def _pause(times: int, start: float) -> None:
+    await asyncio.sleep(min(times * (time.monotonic() - start), _LONGEST_PAUSE_S))
