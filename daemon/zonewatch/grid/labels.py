@@ -9,11 +9,7 @@ def branch_label(grid: Grid, row: int) -> str:
     """By its own name, or else by its stations, and always with its id."""
     branches = grid.branches
     ends = grid.buses.name[[branches.from_bus[row], branches.to_bus[row]]]
-    kind, known_as = branches.kind[row], branches.name[row] or (" - ".join(ends) if all(ends) else "")
-    if not known_as:
-        return f"{kind} {branches.id[row]}"
-    label = f"{known_as} ({branches.id[row]})"
-    return label if known_as.lower().startswith(kind) else f"{kind} {label}"
+    return _label(branches.kind[row], branches.id[row], branches.name[row] or (" - ".join(ends) if all(ends) else ""))
 
 
 def breaker_label(grid: Grid, number: int) -> str:
@@ -22,14 +18,22 @@ def breaker_label(grid: Grid, number: int) -> str:
     if number < breakers.generators.start:
         return branch_label(grid, number % len(grid.branches))
     if number < breakers.switches.start:
-        kind = "generator"
+        kind, name = "generator", grid.generators.name[number - breakers.generators.start]
     elif number < breakers.earthing.start:
-        kind = grid.switches.kind[number - breakers.switches.start]
+        row = number - breakers.switches.start
+        kind, name = grid.switches.kind[row], grid.switches.name[row]
     else:
-        kind = "earthing switch"
-    return f"{kind} {breakers.id[number]} at {grid.bus_label(breakers.bus[number])}"
+        kind, name = "earthing switch", ""
+    label, station = _label(kind, breakers.id[number], name), grid.bus_label(breakers.bus[number])
+    return label if station in name else f"{label} at {station}"
 
 
 def outage_label(grid: Grid, name: str) -> str:
     known = name in grid.branches.index or name in grid.generators.index
     return breaker_label(grid, grid.breakers.find(name)[0]) if known else name
+
+
+def _label(kind: str, id_: str, name: str) -> str:
+    if name in ("", id_):
+        return f"{kind} {id_}"
+    return f"{name} ({id_})" if name.lower().split()[:1] == [kind] else f"{kind} {name} ({id_})"

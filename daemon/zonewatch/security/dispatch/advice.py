@@ -9,6 +9,7 @@ import numpy as np
 
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.snapshot import Snapshot
+from zonewatch.inputs.listing import listed
 from zonewatch.security.ac.options import AcOptions
 from zonewatch.security.dc.engine import DcEngine
 from zonewatch.security.dc.flow import dc_flow
@@ -75,11 +76,13 @@ class Advice:
             }
             for row in over
         ]
-        too_far = grid.generators.id[self._beyond_margin(controls, change_mw)]
+        rows = self._beyond_margin(controls, change_mw)
+        too_far = grid.generators.id[rows]
+        names = [name or id_ for name, id_ in zip(grid.generators.name[rows], too_far, strict=True)]
         moves, shed = (records(controls, controls.no_change(), change_mw) for records in (unit_records, shed_records))
         text = f"{self.planned[number].id} is out: {actions(moves, shed) or 'no unit needs to move'}"
         text += f"; even so, {beyond(remaining)}" if remaining else ""
-        text += f"; that is beyond the margin of {', '.join(too_far)}" if len(too_far) else ""
+        text += f"; that is beyond the margin of {listed(names)}" if names else ""
         return {
             "contingency": self.planned[number].id,
             "status": "insecure" if remaining else "secure",

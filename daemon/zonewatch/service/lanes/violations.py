@@ -100,8 +100,9 @@ class LimitAlarms:
         screening = self.screening
         if not (names := screening.outages.id[screening.unsolved].tolist()):
             return []
+        labels = [outage_label(screening.snapshot.grid, name) for name in names]
         text = (
-            f"The {screening.method.upper()} flow has no solution after the loss of {listed(names, 3)}: "
+            f"The {screening.method.upper()} flow has no solution after the loss of {listed(labels, 3)}: "
             "treat that as insecure, since the voltage may collapse."
         )
         details = {"contingencies": names[:100], "count": len(names)}
