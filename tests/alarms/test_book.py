@@ -72,6 +72,18 @@ def test_noise_about_the_limit_raises_one_alarm():
     assert at.tick(26) == ["returned -> returned_unacknowledged"]
 
 
+def test_an_alarm_that_cannot_be_checked_stands_and_says_so_once():
+    at, blind = Timeline(), {"unchecked": lambda *_: True}
+    assert at.measuring(0, overload(110)) + at.switching(1, **blind) + at.tick(9) == []
+    at.switching(10, overload(110))
+    at.operator(11, Event.ACKNOWLEDGED)
+    assert at.switching(12, **blind) + at.switching(13, **blind) + at.tick(99) == ["updated -> acknowledged"]
+    assert at.book.alarms[ID].finding.details == {"unchecked": True}
+    assert at.switching(100, overload(110), source="other") == ["updated -> acknowledged"]
+    assert at.book.alarms[ID].finding.details == {}
+    assert at.switching(101, source="other") + at.switching(102) == ["updated -> acknowledged", "returned -> normal"]
+
+
 def test_switching_back_clears_inside_the_deadband():
     at = Timeline()
     at.switching(0, overload(110))

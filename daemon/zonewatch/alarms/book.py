@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from typing import Any
@@ -28,6 +28,8 @@ class Report:
     """Where two sources report one alarm at one priority, the one that saw the later topology is shown."""
     outdates: tuple[str, ...] = ()
     """Other sources, whose word on the alarms that these report or stop reporting is now out of date."""
+    unchecked: Callable[[str, Finding], bool] | None = None
+    """Whether a source could not look again at an earlier finding that it leaves out. Its alarm then stands."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,9 @@ class AlarmBook:
                 for finding in findings
                 if not finding.marginal or (report.delayed and finding.id in before and self._is_present(finding.id))
             }
+            for name in before.keys() - self._conditions[source].keys():
+                if report.unchecked and self._is_present(name) and report.unchecked(source, before[name].finding):
+                    self._conditions[source][name] = replace(before[name], finding=before[name].finding.as_unchecked())
             touched |= before | self._conditions[source]
         for source in self._conditions.keys() & set(report.outdates):
             self._conditions[source] = {
@@ -158,5 +163,7 @@ class AlarmBook:
 
 
 def _most_telling(reported: dict[str, _Condition]) -> _Condition:
-    """The highest priority, then the latest topology, then a real violation, then the first source by name."""
-    return max(reported.values(), key=lambda c: (c.finding.rank, c.topology, not c.finding.marginal))
+    """The highest priority, then a checked one, the latest topology, a real violation, the first source by name."""
+    return max(
+        reported.values(), key=lambda c: (c.finding.rank, not c.finding.unchecked, c.topology, not c.finding.marginal)
+    )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 Priority = Literal["low", "medium", "high", "critical"]
@@ -32,8 +32,16 @@ class Finding:
     def rank(self) -> int:
         return PRIORITIES.index(self.priority)
 
+    @property
+    def unchecked(self) -> bool:
+        """It is as last found, since its source could not look again."""
+        return bool(self.details.get("unchecked"))
+
+    def as_unchecked(self) -> Finding:
+        return replace(self, details=self.details | {"unchecked": True})
+
     def says_more_than(self, shown: Finding) -> bool:
-        if self.priority != shown.priority or self.details.get("assumed") != shown.details.get("assumed"):
+        if len({(it.priority, it.details.get("assumed"), it.unchecked) for it in (self, shown)}) > 1:
             return True
         if self.value is None or shown.value is None:
             return (self.text, self.details) != (shown.text, shown.details)

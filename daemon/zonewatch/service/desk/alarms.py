@@ -39,7 +39,7 @@ def alarm_body(alarm: Alarm) -> Message:
         "lifecycle": alarm.state.value,
         "since": rfc3339(alarm.since),
         "revision": finding.revision,
-        "text": finding.text if alarm.present else f"No longer so: {finding.text}",
+        "text": _text(alarm),
         "group": alarm.cause.id,
         "cause": _heading(alarm.cause),
         "by": alarm.by,
@@ -47,6 +47,13 @@ def alarm_body(alarm: Alarm) -> Message:
         "shelved_until": alarm.shelved_until and rfc3339(alarm.shelved_until),
         "details": finding.details,
     }
+
+
+def _text(alarm: Alarm) -> str:
+    text = alarm.finding.text
+    if not alarm.present:
+        return f"No longer so: {text}"
+    return f"As last found, since it cannot be checked now: {text}" if alarm.finding.unchecked else text
 
 
 def _heading(cause: Cause) -> str:

@@ -12,10 +12,12 @@ from dataclasses import replace
 import numpy as np
 
 from zonewatch.alarms.book import Report
+from zonewatch.grid.arrays import Ints
 from zonewatch.protection.zones import Zones
 from zonewatch.security.state import OperatingState
 from zonewatch.service.desk.catalogue import finding
 from zonewatch.service.desk.security import Checked
+from zonewatch.service.jobs.blind_spots import BlindSpots
 from zonewatch.service.jobs.redispatch import RedispatchJob
 from zonewatch.service.jobs.site import Site
 from zonewatch.service.lanes.estimating import Estimated
@@ -41,6 +43,8 @@ class AssessmentJob:
         self._linear = ""
         self._owed_since = math.inf
         self._zones: tuple[Moment, Zones | None] | None = None
+        if site.config.service.slow_lane:
+            site.rejected_points = _alarmed_points(site)
 
     def concluded(self) -> None:
         if (self._site.topology, self._site.security.linear_state) != (self._topology, self._linear):
@@ -105,9 +109,10 @@ class AssessmentJob:
             state = OperatingState("unknown", estimated.doubt)
         site.security.checked(Checked(moment.closed, self._linear, state, assessed.summary, estimated.summary))
         at_once, self._reported_topology = self._reported_topology != self._topology, self._topology
+        findings, cause = dict.fromkeys(_AC_SOURCES, ()) | assessed.findings, site.cause if at_once else None
         # Without a solution, earlier alarms stand for as long as their topology does.
-        findings = dict.fromkeys(_AC_SOURCES if at_once else (), ()) | assessed.findings
-        desk.alarms.take(Report(findings, site.cause if at_once else None, not at_once, self._topology))
+        unchecked = None if cause else assessed.could_not_check
+        desk.alarms.take(Report(findings, cause, not at_once, self._topology, unchecked=unchecked))
         await self._redispatch.advise(moment.closed, self._linear, basis)
 
     async def _estimate(self, moment: Moment) -> Estimated:
@@ -119,9 +124,10 @@ class AssessmentJob:
         estimated = Estimated({"status": "failed"})
         with site.desk.study("estimate"):
             values = observation.measurements.values, observation.last_known.values
-            estimated = await site.slow.call(SlowStudies.estimate, moment, *values, fresh)
+            estimated = await site.slow.call(SlowStudies.estimate, moment, *values, site.rejected_points, fresh)
             if estimated.findings is not None:
-                site.desk.alarms.take(Report({"estimate": estimated.findings}, delayed=True))
+                blind = BlindSpots(site.intake.present.points, observation, estimated.solved)
+                site.desk.alarms.take(Report({"estimate": estimated.findings}, delayed=True, unchecked=blind.hide))
                 news = (
                     estimated.p_mw or self._fed or not np.array_equal(estimated.rejected_points, site.rejected_points)
                 )
@@ -138,3 +144,10 @@ class AssessmentJob:
         if self._zones is None or not np.array_equal(self._zones[0].active_group, moment.active_group):
             self._zones = moment, await self._site.fast.call(FastStudies.zones, moment.active_group)
         return self._zones[1]
+
+
+def _alarmed_points(site: Site) -> Ints:
+    """The meters that were rejected before a restart or a reload."""
+    index, alarms = site.intake.present.points.index, site.desk.alarms.book.alarms.values()
+    names = [alarm.finding.element for alarm in alarms if alarm.present and alarm.finding.kind == "bad_data"]
+    return np.array(sorted(index[name] for name in names if name in index), dtype=np.intp)

@@ -29,6 +29,7 @@ class Estimated:
     """For the fast lane to start from, where the estimate knows more than the injection meters do."""
     whole: bool = False
     rejected_points: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
+    solved: bool = False
 
 
 class Estimating:
@@ -43,24 +44,29 @@ class Estimating:
         """Whether measurements determine every injection."""
         return self._solved is not None and not self._solved.assumed[:, 0].any()
 
-    def update(self, moment: Moment, trusted: Floats, last_known: Floats, fresh: bool) -> Estimated:
-        """`fresh` says that the measurements are from after the last switching. Older ones would contradict it."""
+    def update(self, moment: Moment, trusted: Floats, last_known: Floats, rejected: Ints, fresh: bool) -> Estimated:
+        """`fresh` says that the measurements are from after the last switching. Older ones would contradict it.
+
+        A point that was `rejected` stays so while it is not trusted, or its wrong last value would come back into use.
+        """
         grid, config = self._normal.grid, self._config
         self.snapshot = model = replace(self._normal.with_closed(moment.closed), revision=moment.revision)
         if np.isnan(last_known).all():
             text = "Nothing is measured, so the model's values stand in."
             return Estimated({"status": "unobservable", "text": text}, [])
         known = Measurements(grid, last_known.copy())
-        known.values[self._rejected_points()] = np.nan
+        known.values[rejected] = np.nan
         before = replace(self._solved.snapshot, topology=model.topology) if self._solved else model
         self.snapshot = replace(before.metered(known), revision=moment.revision)
         if not fresh:
             return Estimated({"status": "pending", "text": "It waits for measurements from after the switching."})
         result = estimate(model.metered(known), Measurements(grid, trusted), config.estimation, self._solved, config.ac)
         doubt = result.text
-        if result.status in ("ok", "partial"):
+        if result.solved:
             self.snapshot, self._solved = replace(result.snapshot, revision=moment.revision), result
             doubt = result.suspect_breakers[0].text if result.suspect_breakers else ""
+            bad = np.array([each.point for each in result.bad_data], dtype=np.intp)
+            rejected = np.union1d(bad, rejected[np.isnan(trusted[rejected])])
         solved = self._solved
         return Estimated(
             summary=result.summary() | {"revision": moment.revision},
@@ -68,11 +74,9 @@ class Estimating:
             doubt=doubt,
             p_mw=solved.snapshot.p_mw if solved and solved.used >= model.topology.bus_on.sum() else None,
             whole=self.whole,
-            rejected_points=self._rejected_points(),
+            rejected_points=rejected,
+            solved=result.solved,
         )
-
-    def _rejected_points(self) -> Ints:
-        return np.array([bad.point for bad in self._solved.bad_data] if self._solved else [], dtype=np.intp)
 
 
 def _findings(result: Estimate) -> list[Finding]:

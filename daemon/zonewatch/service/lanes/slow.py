@@ -15,7 +15,7 @@ from zonewatch.alarms.finding import Finding
 from zonewatch.config.sections import Config
 from zonewatch.faults.records.files import parse_record, read_record
 from zonewatch.faults.records.lines import far_relay
-from zonewatch.grid.arrays import Bools, Floats
+from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.model import Grid
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.protection.engine import Engine
@@ -47,6 +47,10 @@ class Assessed:
     summary: dict[str, Any]
     findings: dict[str, list[Finding]]
     """By source. Where no island has a solution, only that is known."""
+    unsolved_outages: frozenset[str] = frozenset()
+
+    def could_not_check(self, source: str, earlier: Finding) -> bool:
+        return source not in self.findings or earlier.details.get("contingency") in self.unsolved_outages
 
 
 @dataclass(frozen=True)
@@ -75,10 +79,10 @@ class SlowStudies:
         """The topology under study is gone."""
         self._abandoned = True
 
-    def estimate(self, moment: Moment, trusted: Floats, last_known: Floats, fresh: bool) -> Estimated:
+    def estimate(self, moment: Moment, trusted: Floats, last_known: Floats, rejected: Ints, fresh: bool) -> Estimated:
         """Begins a run: the two studies below work on the state that this leaves."""
         self._abandoned, self._screening = False, None
-        estimated = self._present.update(moment, trusted, last_known, fresh)
+        estimated = self._present.update(moment, trusted, last_known, rejected, fresh)
         self._assumed = not self._present.whole and moment.unmetered_count(self._present.snapshot) > 0
         return estimated
 
@@ -110,7 +114,8 @@ class SlowStudies:
         if zones:
             findings["ac.zones"] = encroachment_alarms(screening, result.encroachments, zones)
         head["confirmed"] = int(result.confirmed.sum())
-        return Assessed(self._state, head | summary(screening), findings)
+        unsolved = frozenset(screening.outages.id[screening.unsolved])
+        return Assessed(self._state, head | summary(screening), findings, unsolved)
 
     def redispatch(self, violated: bool) -> Remedy:
         """For the state that was last estimated. `violated` says whether linear screening finds anything."""

@@ -89,6 +89,7 @@ function alarmView(alarm) {
       alarm.shelved_until && [" until ", time(alarm.shelved_until)],
       alarm.by && !UNSEEN.includes(lifecycle) && [" by ", name(alarm.by)]),
     alarm.details.assumed === true && flag("assumed"),
+    alarm.details.unchecked === true && flag("unchecked"),
   ];
   const buttons = live.overview.writable && [
     UNSEEN.includes(lifecycle) && does("Acknowledge", "acknowledge"),
