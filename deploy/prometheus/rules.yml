@@ -20,6 +20,10 @@ groups:
         for: 2m
         labels: {severity: warning, team: control-room}
         annotations: {summary: "zonewatch cannot tell whether the grid is secure."}
+      - alert: GridVoltagesUnchecked
+        expr: zonewatch_alarms{kind="ac_overdue"} > 0
+        labels: {severity: warning, team: control-room}
+        annotations: {summary: "zonewatch's AC checks are overdue, so follow the voltages in SCADA."}
       - alert: AlarmFlood
         expr: increase(zonewatch_alarm_groups_raised_total[10m]) > 10
         labels: {severity: warning, team: control-room}

@@ -25,7 +25,7 @@ class AlarmOptions(Options):
     follow_within_s: float = Field(300.0, gt=0)
     """Advice escalates to an alarm when its relay still reports another group after this long."""
     assess_within_s: float = Field(600.0, gt=0)
-    """An alarm is raised when the AC checks have been owed for this long, as when switching keeps restarting them."""
+    """How long the AC checks may be without a result, as when switching restarts them, before an alarm."""
     on_doubt: Literal["advise", "hold"] = "advise"
     """Advice that rests on a doubtful breaker is given with a warning, or held until the breaker is trusted."""
     suppressed: tuple[str, ...] = ()
