@@ -138,6 +138,8 @@ class Cluster(_Spread):
         self._dask = import_extra("distributed", "cluster")
         self._sent: tuple[str, Any] = ("", None)
         try:
+            # A client with a malformed address would hang when it is collected, and then print a traceback.
+            self._dask.comm.get_address_host_port(address)
             self._client = self._dask.Client(address, timeout=_CLUSTER_PATIENCE_S, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(Problem(f"no Dask scheduler answers ({error})", place=f"--cluster {address}")) from None

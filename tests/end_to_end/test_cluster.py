@@ -1,5 +1,6 @@
 """Long studies on a real Dask scheduler with two worker processes, all on loopback, against their local results."""
 
+import gc
 import json
 import socket
 import subprocess
@@ -57,6 +58,13 @@ def kill(processes):
 def started(tmp_path_factory):
     with Site(tmp_path_factory.mktemp("cluster"), 2) as running:
         yield running
+
+
+@pytest.fixture(autouse=True)
+def no_dead_clients():
+    """One that is collected in a new client's thread, while that starts, waits for the lock that its starter holds."""
+    yield
+    gc.collect()
 
 
 @pytest.fixture
@@ -142,3 +150,9 @@ def test_a_scheduler_that_is_not_there_is_named(cli, monkeypatch, address):
         address = address.format(reserved.getsockname()[1])
         ran = cli(*MONTE_CARLO, "--cluster", address)
     assert (ran.code, ran.out) == (2, "") and f"--cluster {address}: no Dask scheduler answers" in ran.err
+
+
+def test_a_malformed_address_leaves_no_traceback_at_exit():
+    command = [sys.executable, "-m", "zonewatch", *map(str, MONTE_CARLO), "--cluster", "tcp://127.0.0.1:port"]
+    ran = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert ran.returncode == 2 and "no Dask scheduler answers" in ran.stderr and "Traceback" not in ran.stderr
