@@ -28,8 +28,8 @@ class Meters:
 
     def __init__(self, grid: Grid, noise: float = 1.0, gross_errors: Sequence[str] = ()) -> None:
         self._grid, self._noise = grid, noise
-        points, buses, breakers = Points(grid), len(grid.buses), grid.breakers
-        bus = np.concatenate([np.arange(buses), breakers.bus[: breakers.generators.stop]])
+        points, buses = Points(grid), len(grid.buses)
+        bus = points.bus
         fitted = np.ones((len(bus), 3), dtype=bool)
         fitted[:buses, :2] = np.isin(bus[:buses], np.concatenate([grid.loads.bus, grid.generators.bus]))[:, None]
         fitted[:, 2] = grid.buses.base_kv[bus] > 0

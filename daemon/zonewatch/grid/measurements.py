@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from zonewatch.grid.arrays import Floats
+from zonewatch.grid.arrays import Floats, Ints
 from zonewatch.grid.model import Grid
 
 BUS_QUANTITIES = ("p_mw", "q_mvar", "v_kv")
@@ -27,6 +27,11 @@ class Points:
     def injection(self, bus: int) -> slice:
         """The P and the Q of a bus."""
         return slice(3 * bus, 3 * bus + 2)
+
+    @cached_property
+    def bus(self) -> Ints:
+        """Where each row of three points is metered."""
+        return np.append(np.arange(len(self.grid.buses)), self.grid.breakers.bus[: self._end_count])
 
     @cached_property
     def names(self) -> list[str]:

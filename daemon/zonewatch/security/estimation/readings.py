@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from zonewatch.grid.arrays import Bools, Floats, Ints
-from zonewatch.grid.measurements import Measurements
+from zonewatch.grid.measurements import Measurements, Points
 from zonewatch.grid.model import Grid
 from zonewatch.grid.topology import Topology
 from zonewatch.security.ac.solution import base_current_ka
@@ -38,7 +38,7 @@ class Readings:
     def of(cls, measurements: Measurements, options: EstimationOptions) -> Readings:
         grid = measurements.grid
         size, base_kv = len(grid.buses), grid.buses.base_kv
-        bus = np.concatenate([np.arange(size), grid.breakers.bus[: grid.breakers.generators.stop]])
+        bus = Points(grid).bus
         unit = np.full((len(bus), 3), float(grid.base_mva))
         unit[:size, 2], unit[size:, 2] = np.where(base_kv > 0, base_kv, np.nan), base_current_ka(grid)[bus[size:]]
         value = np.clip(measurements.values.reshape(-1, 3) / unit, -_LARGEST_PU, _LARGEST_PU)

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from zonewatch.alarms.finding import Finding
-from zonewatch.grid.arrays import Bools, Ints
+from zonewatch.grid.arrays import Bools
 from zonewatch.grid.measurements import Points
 from zonewatch.telemetry.receipts import Observation
 
@@ -24,19 +24,13 @@ class BlindSpots:
         """A single meter that SCADA has marked as bad, and a breaker whose report has changed, have been dealt with."""
         grid = self.points.grid
         if earlier.kind == "bad_data" and (point := self.points.index.get(earlier.element)) is not None:
-            return not self.solved or bool(self._quiet[self._bus[point // 3]])
+            return not self.solved or bool(self._quiet[self.points.bus[point // 3]])
         if earlier.kind != "topology_error" or not (breakers := grid.breakers.find(earlier.element)):
             return False
         if self.observation.closed[breakers].all() != (earlier.details["reported"] == "closed"):
             return False
         meters = [len(grid.buses) + number for number in breakers if number < grid.breakers.generators.stop]
         return not self.solved or bool(self._quiet[grid.breakers.bus[breakers]].any() or self._lost[meters].any())
-
-    @cached_property
-    def _bus(self) -> Ints:
-        """Per row of three points."""
-        grid = self.points.grid
-        return np.append(np.arange(len(grid.buses)), grid.breakers.bus[: grid.breakers.generators.stop])
 
     @cached_property
     def _trusted(self) -> Bools:
@@ -50,4 +44,5 @@ class BlindSpots:
     @cached_property
     def _quiet(self) -> Bools:
         """The same for all the meters at a bus."""
-        return np.asarray((np.bincount(self._bus, self._lost) > 0) & (np.bincount(self._bus, self._trusted) == 0))
+        bus = self.points.bus
+        return np.asarray((np.bincount(bus, self._lost) > 0) & (np.bincount(bus, self._trusted) == 0))
