@@ -7,7 +7,7 @@ from pathlib import Path
 
 from zonewatch.grid.model import Grid
 from zonewatch.grid.snapshot import Snapshot
-from zonewatch.telemetry.journal import Entry
+from zonewatch.telemetry.journal import JournalEntry
 from zonewatch.telemetry.topics import decode_id
 from zonewatch_sim.events import read_events
 from zonewatch_sim.metering import full_scan
@@ -20,7 +20,7 @@ AFTERMATH_S = 10
 _SCAN_DELAY_S = 0.7
 
 
-def demo_script(grid: Grid, events_file: Path) -> list[Entry]:
+def demo_script(grid: Grid, events_file: Path) -> list[JournalEntry]:
     """The file's first event is the trip of a line."""
     traffic = Traffic(grid.name)
     events = read_events(events_file, traffic, grid)

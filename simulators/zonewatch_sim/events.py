@@ -11,9 +11,9 @@ from typing import Any, get_args
 from zonewatch.grid.measurements import BUS_QUANTITIES, END_QUANTITIES, Points
 from zonewatch.grid.model import Grid
 from zonewatch.inputs.errors import InputError, Problem, did_you_mean
-from zonewatch.inputs.tables import Field, Rows, read_sheet, read_table
-from zonewatch.telemetry.journal import Entry
-from zonewatch.telemetry.messages import LARGEST_VALUE, MOST_GROUPS, Position, Quality, epoch_s
+from zonewatch.inputs.tables import Field, TableRows, read_sheet, read_table
+from zonewatch.telemetry.journal import JournalEntry
+from zonewatch.telemetry.messages import LARGEST_VALUE, MAX_GROUPS, Position, Quality, epoch_s
 from zonewatch_sim.traffic import Traffic
 
 KINDS = ("breaker", "measurement", "relay", "heartbeat")
@@ -31,11 +31,13 @@ _DAY_NUMBERS = range(36_526, 73_051)
 _QUANTITIES = sorted({*BUS_QUANTITIES, *END_QUANTITIES})
 
 
-class _BadCell(Exception):
+class _BadEventCell(Exception):
     """The column, the rule and perhaps a remedy."""
 
 
-def read_events(path: Path, traffic: Traffic, grid: Grid | None = None, encoding: str | None = None) -> list[Entry]:
+def read_events(
+    path: Path, traffic: Traffic, grid: Grid | None = None, encoding: str | None = None
+) -> list[JournalEntry]:
     """In order of time. With a grid, ids are checked, and a branch stands for the breakers at both its ends."""
     rows, times = _read_rows(path, encoding)
     numbers = read_sheet(rows.sheet, [replace(_VALUE, kind="number", default=None), _TIME, *_FIELDS], typos=False)
@@ -46,7 +48,7 @@ def read_events(path: Path, traffic: Traffic, grid: Grid | None = None, encoding
             kind = row["kind"] or _kind_of(row)
             fields = _fields(kind, row, number) | ({"quality": row["quality"]} if row["quality"] else {})
             entries += [traffic.report(time, kind, name, **fields) for name in known.elements(kind, row["id"])]
-        except _BadCell as bad:
+        except _BadEventCell as bad:
             problem = rows.problem(place, *bad.args)
             unread = [p for p in numbers.problems if p.place == problem.place and bad.args[1] == _NOT_A_NUMBER]
             problems.append(unread[0] if unread else problem)
@@ -55,7 +57,7 @@ def read_events(path: Path, traffic: Traffic, grid: Grid | None = None, encoding
     return sorted(entries, key=lambda entry: entry.time)
 
 
-def _read_rows(path: Path, encoding: str | None) -> tuple[Rows, list[float]]:
+def _read_rows(path: Path, encoding: str | None) -> tuple[TableRows, list[float]]:
     """The time column holds seconds, dates or times of day: whichever reading leaves the fewest problems."""
     errors = []
     for time in (replace(_TIME, kind="number", minimum=0), replace(_TIME, kind="time"), _TIME):
@@ -78,7 +80,7 @@ def _read_rows(path: Path, encoding: str | None) -> tuple[Rows, list[float]]:
     raise min(errors[:2], key=lambda error: len(error.problems))
 
 
-def _refuse_day_numbers(rows: Rows) -> None:
+def _refuse_day_numbers(rows: TableRows) -> None:
     """A spreadsheet's dates, saved without their format, would replay a day in a second."""
     times = rows["time"]
     if times and all(time in _DAY_NUMBERS for time in map(int, times)) and 0 < max(times) - min(times) < 7:
@@ -92,7 +94,7 @@ def _kind_of(row: Mapping[str, Any]) -> str:
     if row["value"].lower() in _POSITIONS:
         return "breaker"
     remedy = "Write open or closed, or an id such as 12/p_mw, or give a kind column."
-    raise _BadCell("value", f"{row['value'][:40]!r} does not show what kind of event this is", remedy)
+    raise _BadEventCell("value", f"{row['value'][:40]!r} does not show what kind of event this is", remedy)
 
 
 _NOT_A_NUMBER = "it needs a number"
@@ -103,16 +105,16 @@ def _fields(kind: str, row: Mapping[str, Any], number: float | None) -> dict[str
         return {}
     if kind == "breaker":
         if row["value"].lower() not in _POSITIONS:
-            raise _BadCell("value", f"{row['value'][:40]!r} is not one of {', '.join(get_args(Position))}")
+            raise _BadEventCell("value", f"{row['value'][:40]!r} is not one of {', '.join(get_args(Position))}")
         return {"state": _POSITIONS[row["value"].lower()]}
     if number is None:
-        raise _BadCell("value", _NOT_A_NUMBER)
+        raise _BadEventCell("value", _NOT_A_NUMBER)
     if kind == "measurement":
         if abs(number) > LARGEST_VALUE:
-            raise _BadCell("value", f"it is beyond ±{LARGEST_VALUE:g}; the units are MW, Mvar, kV and kA")
+            raise _BadEventCell("value", f"it is beyond ±{LARGEST_VALUE:g}; the units are MW, Mvar, kV and kA")
         return {"value": number}
-    if not (number.is_integer() and 1 <= number <= MOST_GROUPS):
-        raise _BadCell("value", f"a group is a whole number from 1 to {MOST_GROUPS}")
+    if not (number.is_integer() and 1 <= number <= MAX_GROUPS):
+        raise _BadEventCell("value", f"a group is a whole number from 1 to {MAX_GROUPS}")
     return {"active_group": int(number)}
 
 
@@ -125,9 +127,9 @@ class _Known:
         if kind == "heartbeat":
             return [""]
         if not name:
-            raise _BadCell("id", f"a {kind} event needs an id")
+            raise _BadEventCell("id", f"a {kind} event needs an id")
         if kind == "measurement" and (name.rpartition("/")[2] not in _QUANTITIES or not name.rpartition("/")[0]):
-            raise _BadCell("id", f"a point is written ID/QUANTITY, with one of {', '.join(_QUANTITIES)}")
+            raise _BadEventCell("id", f"a point is written ID/QUANTITY, with one of {', '.join(_QUANTITIES)}")
         if self._grid is None or self._points is None:
             return [name]
         if kind == "breaker":
@@ -139,7 +141,7 @@ class _Known:
             found = [name] if name in index else []
         if not found:
             self._suggestions -= 1
-            raise _BadCell(
+            raise _BadEventCell(
                 "id", f"the grid has no {kind} {name!r}", did_you_mean(name, index) if self._suggestions >= 0 else ""
             )
         return found

@@ -16,7 +16,7 @@ from zonewatch.config.sections import Config
 from zonewatch.grid.snapshot import Injections, Snapshot
 from zonewatch.inputs.errors import InputError, UnsolvedError
 from zonewatch.security.ac.flow import solve_flow
-from zonewatch.telemetry.journal import Entry
+from zonewatch.telemetry.journal import JournalEntry
 from zonewatch_sim.metering import Meters, positions
 from zonewatch_sim.options import Scenario
 from zonewatch_sim.traffic import Traffic
@@ -25,12 +25,12 @@ from zonewatch_sim.transients.recorder import fault_records
 LOAD_CURVE = {0: 0.72, 4: 0.62, 8: 0.82, 12: 0.92, 16: 0.88, 19: 1.0, 21: 0.93, 24: 0.72}
 """Load over the model's, by hour. It is made up: a night valley, a midday plateau and an evening peak."""
 FAULT_SHARES = {"AG": 0.25, "BG": 0.25, "CG": 0.25, "BC": 0.1, "ABG": 0.1, "ABC": 0.05}
-MOST_FAULT_OHM = 10.0
+MAX_FAULT_OHM = 10.0
 SCAN_S = 2.0
 TRIES = 5
 """How many elements are tried for a trip that leaves a power flow with a solution."""
 
-Step = Callable[[float], list[Entry]]
+Step = Callable[[float], list[JournalEntry]]
 
 
 class LiveGrid:
@@ -68,7 +68,7 @@ class LiveGrid:
         if scenario.trip_every_s:
             self._plan(start + scenario.trip_every_s * self._chance.uniform(0.2, 0.5), self._trip)
 
-    def __iter__(self) -> Iterator[Entry]:
+    def __iter__(self) -> Iterator[JournalEntry]:
         end = self._start + (self._scenario.duration_s or math.inf)
         while self._agenda[0][0] <= end:
             time, _, step = heapq.heappop(self._agenda)
@@ -87,7 +87,7 @@ class LiveGrid:
             q_mvar=Injections(q.generators, q.loads * share, q.other),
         )
 
-    def _scan(self, time: float) -> list[Entry]:
+    def _scan(self, time: float) -> list[JournalEntry]:
         self._plan(time + self.scan_s, self._scan)
         self.snapshot = self._loaded(time)
         flow = solve_flow(self.snapshot, self._config.ac, start=self._flow)
@@ -95,7 +95,7 @@ class LiveGrid:
         reported = positions(self._grid, self.snapshot.closed ^ self._wrong)
         return self.traffic.scans(time, reported, self._meters.read(flow, self._noise))
 
-    def _trip(self, time: float) -> list[Entry]:
+    def _trip(self, time: float) -> list[JournalEntry]:
         scenario, chance = self._scenario, self._chance
         self._plan(time + scenario.trip_every_s * chance.uniform(0.5, 1.5), self._trip)
         of_generator = chance.random() < scenario.generator_share
@@ -114,7 +114,7 @@ class LiveGrid:
         else:
             self._plan(reclosed, partial(self._restore, element, "recloses and holds"))
         kind, place = str(chance.choice(list(FAULT_SHARES), p=list(FAULT_SHARES.values()))), chance.uniform(0.05, 0.95)
-        fault = (self.snapshot, element, kind, place, chance.uniform(0, MOST_FAULT_OHM), int(chance.integers(2**31)))
+        fault = (self.snapshot, element, kind, place, chance.uniform(0, MAX_FAULT_OHM), int(chance.integers(2**31)))
         self._plan(reclosed + 2 * scenario.clearing_s, partial(self._records, *fault, time))
         return self._switch(element, False, f"trips: {kind} fault at {place:.0%} of its length", time)
 
@@ -132,19 +132,19 @@ class LiveGrid:
                 return str(name)
         return None
 
-    def _switch(self, element: str, closed: bool, what: str, time: float) -> list[Entry]:
+    def _switch(self, element: str, closed: bool, what: str, time: float) -> list[JournalEntry]:
         self._tell(time, f"{element} {what}")
         self.snapshot = self.snapshot.switched(closed=[element]) if closed else self.snapshot.switched([element])
         breakers = self._grid.breakers
         return [self.traffic.breaker(time, breakers.id[n], closed != self._wrong[n]) for n in breakers.find(element)]
 
-    def _restore(self, element: str, what: str, time: float) -> list[Entry]:
+    def _restore(self, element: str, what: str, time: float) -> list[JournalEntry]:
         self._busy.discard(element)
         return self._switch(element, True, what, time)
 
     def _records(
         self, before: Snapshot, line: str, kind: str, place: float, ohm: float, seed: int, at: float, time: float
-    ) -> list[Entry]:
+    ) -> list[JournalEntry]:
         if not self._scenario.records:
             return []
         try:

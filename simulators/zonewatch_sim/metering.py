@@ -14,12 +14,12 @@ from zonewatch.inputs.errors import InputError, Problem, did_you_mean
 from zonewatch.security.ac.flow import solve_flow
 from zonewatch.security.ac.options import AcOptions
 from zonewatch.security.ac.solution import Flow
-from zonewatch.telemetry.journal import Entry
+from zonewatch.telemetry.journal import JournalEntry
 from zonewatch_sim.traffic import Traffic, position
 
 POWER_ERROR, VOLTAGE_ERROR = 0.005, 0.002
 """Standard deviations, as shares of the reading: transducers of class 0.5 and 0.2."""
-LEAST_POWER_ERROR_PU = 0.001
+MIN_POWER_ERROR_PU = 0.001
 GROSS_POWER_PU, GROSS_SHARE, GROSS_VOLTAGE = 0.3, 0.5, 0.1
 
 
@@ -53,7 +53,7 @@ class Meters:
 
     def deviation(self, true: Floats) -> Floats:
         share = np.where(self._is_voltage, VOLTAGE_ERROR, POWER_ERROR)
-        return np.asarray(np.hypot(share * true, self._is_power * LEAST_POWER_ERROR_PU * self._grid.base_mva))
+        return np.asarray(np.hypot(share * true, self._is_power * MIN_POWER_ERROR_PU * self._grid.base_mva))
 
 
 def positions(grid: Grid, closed: Bools) -> dict[str, str]:
@@ -68,7 +68,7 @@ def full_scan(
     seed: int = 0,
     noise: float = 1.0,
     ac: AcOptions | None = None,
-) -> list[Entry]:
+) -> list[JournalEntry]:
     """Every breaker and every meter of a snapshot."""
     grid = snapshot.grid
     values = Meters(grid, noise).read(solve_flow(snapshot, ac or AcOptions()), np.random.default_rng(seed))

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 
 import aiomqtt
 
-from zonewatch.telemetry.journal import Entry
+from zonewatch.telemetry.journal import JournalEntry
 from zonewatch.telemetry.options import TelemetryOptions
 from zonewatch_sim.retiming import Pace, Restamper
 
@@ -18,12 +18,12 @@ IN_FLIGHT = 20
 
 
 async def play(
-    entries: Iterable[Entry],
+    entries: Iterable[JournalEntry],
     client: aiomqtt.Client,
     speed: float = 1.0,
     *,
     settle_s: float = 0.0,
-    on_sent: Callable[[Entry], object] | None = None,
+    on_sent: Callable[[JournalEntry], object] | None = None,
     options: TelemetryOptions | None = None,
     in_flight: int = IN_FLIGHT,
 ) -> int:

@@ -6,7 +6,7 @@ import math
 import re
 from bisect import bisect_left
 
-from zonewatch.telemetry.journal import Entry
+from zonewatch.telemetry.journal import JournalEntry
 from zonewatch.telemetry.messages import (
     BELIEVED,
     FIRST_MILLISECONDS,
@@ -22,7 +22,7 @@ from zonewatch.telemetry.topics import decode_id
 SETTLE_MARGIN_S = 0.5
 STEP_S = 1e-5
 """The least distance between two different times: ten times what a `ts` resolves."""
-MOST_KNOTS = 200_000
+MAX_KNOTS = 200_000
 _NATIVE = re.compile(r"/(?:scan|heartbeat|(breaker|relay|measurement)/(.+))$")
 _TS = re.compile(rb'"ts"\s*:\s*("[^"]*"|[-+.\deE]+)')
 
@@ -47,11 +47,11 @@ class Pace:
         recorded, played, hold_s = self._anchor
         return played + min(time - recorded, hold_s) + max(time - recorded - hold_s, 0.0) / self._speed
 
-    def sent(self, entry: Entry, now: float) -> None:
+    def sent(self, entry: JournalEntry, now: float) -> None:
         if self._hold_s and self._switches(entry):
             self._anchor = (entry.time, now, self._hold_s)
 
-    def _switches(self, entry: Entry) -> bool:
+    def _switches(self, entry: JournalEntry) -> bool:
         """Whether it may change a position. Where the daemon may not believe a report, the position is unknown here."""
         found = _NATIVE.search(entry.topic)
         is_single = found is not None and found[1] == "breaker"
@@ -79,7 +79,7 @@ class Restamper:
         self._recorded: list[float] = []
         self._played: list[float] = []
 
-    def payload(self, entry: Entry, now: float) -> bytes:
+    def payload(self, entry: JournalEntry, now: float) -> bytes:
         found = _NATIVE.search(entry.topic) and _TS.search(entry.payload)
         if not found:
             return entry.payload
@@ -96,7 +96,7 @@ class Restamper:
             return min(now + stamp - arrival, FIRST_MILLISECONDS - 1)
         place = bisect_left(recorded, stamp)
         if place == len(recorded):
-            if place > MOST_KNOTS:
+            if place > MAX_KNOTS:
                 del recorded[: place // 2], played[: place // 2]
             played.append(max(now + stamp - arrival, played[-1] + STEP_S if played else -math.inf))
             recorded.append(stamp)

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import islice
 from typing import Any
 
 from pydantic_core import to_json
 
+from zonewatch.caching import cached_property
 from zonewatch.telemetry.carry import SCAN_POINTS
-from zonewatch.telemetry.journal import Entry
+from zonewatch.telemetry.journal import JournalEntry
 from zonewatch.telemetry.topics import encode_id, encode_point, topic_root
 
 
@@ -26,23 +26,23 @@ class Traffic:
     def root(self) -> str:
         return topic_root(self.prefix, self.name)
 
-    def report(self, time: float, kind: str, element: str = "", **fields: Any) -> Entry:
+    def report(self, time: float, kind: str, element: str = "", **fields: Any) -> JournalEntry:
         level = encode_point(element) if kind == "measurement" else encode_id(element)
         topic = f"{self.root}{kind}/{level}" if element else self.root + kind
-        return Entry(time, topic, to_json({"ts": round(time, 6), **fields}, inf_nan_mode="null"))
+        return JournalEntry(time, topic, to_json({"ts": round(time, 6), **fields}, inf_nan_mode="null"))
 
-    def breaker(self, time: float, breaker: str, closed: bool) -> Entry:
+    def breaker(self, time: float, breaker: str, closed: bool) -> JournalEntry:
         return self.report(time, "breaker", breaker, state=position(closed))
 
-    def relay(self, time: float, relay: str, group: int) -> Entry:
+    def relay(self, time: float, relay: str, group: int) -> JournalEntry:
         return self.report(time, "relay", relay, active_group=group)
 
-    def record(self, time: float, relay: str, cff: bytes) -> Entry:
-        return Entry(time, f"{self.root}record/{encode_id(relay)}", cff)
+    def record(self, time: float, relay: str, cff: bytes) -> JournalEntry:
+        return JournalEntry(time, f"{self.root}record/{encode_id(relay)}", cff)
 
     def scans(
         self, time: float, breakers: Mapping[str, str] | None = None, measurements: Mapping[str, float] | None = None
-    ) -> list[Entry]:
+    ) -> list[JournalEntry]:
         """One message where everything fits into it, and else batches: breakers first. NaN is bad quality."""
         parts = {key: points for key, points in (("breakers", breakers), ("measurements", measurements)) if points}
         if sum(map(len, parts.values())) <= SCAN_POINTS:

@@ -5,9 +5,9 @@ import json
 import pytest
 
 from zonewatch.alarms.alarm import Alarm, Cause
-from zonewatch.alarms.book import AlarmBook, Report
-from zonewatch.alarms.finding import Finding
-from zonewatch.alarms.lifecycle import Event
+from zonewatch.alarms.book import AlarmBook, ConditionReport
+from zonewatch.alarms.condition import AlarmCondition
+from zonewatch.alarms.lifecycle import AlarmEvent
 from zonewatch.alarms.options import AlarmOptions
 from zonewatch.inputs.errors import InputError
 
@@ -15,7 +15,7 @@ ID = "overload:L"
 
 
 def overload(pct, priority="medium"):
-    return Finding("overload", "L", priority, f"{pct}%", value=pct, deadband=2.0, marginal=pct <= 100)
+    return AlarmCondition("overload", "L", priority, f"{pct}%", value=pct, deadband=2.0, marginal=pct <= 100)
 
 
 class Timeline:
@@ -26,7 +26,7 @@ class Timeline:
         return [f"{change.event} -> {change.alarm.state}" for change in changes if change.is_news]
 
     def switching(self, now, *findings, source="dc", **more):
-        return self.told(self.book.report(Report({source: findings}, **more), now))
+        return self.told(self.book.report(ConditionReport({source: findings}, **more), now))
 
     def measuring(self, now, *findings):
         return self.switching(now, *findings, delayed=True)
@@ -41,9 +41,9 @@ class Timeline:
 def test_acknowledged_then_returned():
     at = Timeline()
     assert at.switching(0, overload(110)) == ["raised -> unacknowledged"]
-    assert at.operator(1, Event.ACKNOWLEDGED) == ["acknowledged -> acknowledged"]
+    assert at.operator(1, AlarmEvent.ACKNOWLEDGED) == ["acknowledged -> acknowledged"]
     assert at.book.alarms[ID].by == "night shift"
-    assert at.operator(2, Event.ACKNOWLEDGED) == []
+    assert at.operator(2, AlarmEvent.ACKNOWLEDGED) == []
     assert at.switching(3) == ["returned -> normal"]
     assert not at.book.alarms
 
@@ -76,7 +76,7 @@ def test_an_alarm_that_cannot_be_checked_stands_and_says_so_once():
     at, blind = Timeline(), {"unchecked": lambda *_: True}
     assert at.measuring(0, overload(110)) + at.switching(1, **blind) + at.tick(9) == []
     at.switching(10, overload(110))
-    at.operator(11, Event.ACKNOWLEDGED)
+    at.operator(11, AlarmEvent.ACKNOWLEDGED)
     assert at.switching(12, **blind) + at.switching(13, **blind) + at.tick(99) == ["updated -> acknowledged"]
     assert at.book.alarms[ID].finding.details == {"unchecked": True}
     assert at.switching(100, overload(110), source="other") == ["updated -> acknowledged"]
@@ -90,7 +90,7 @@ def test_switching_back_clears_inside_the_deadband():
     assert at.switching(1, overload(99)) == ["returned -> returned_unacknowledged"]
 
 
-@pytest.mark.parametrize("event", [Event.ACKNOWLEDGED, Event.SHELVED])
+@pytest.mark.parametrize("event", [AlarmEvent.ACKNOWLEDGED, AlarmEvent.SHELVED])
 def test_a_higher_priority_must_be_seen_again(event):
     at = Timeline()
     at.switching(0, overload(110))
@@ -102,7 +102,7 @@ def test_a_higher_priority_must_be_seen_again(event):
 def test_a_shelve_outlasts_a_return_and_then_expires():
     at = Timeline()
     at.switching(0, overload(110))
-    assert at.operator(1, Event.SHELVED, duration_s=60) == ["shelved -> shelved"]
+    assert at.operator(1, AlarmEvent.SHELVED, duration_s=60) == ["shelved -> shelved"]
     assert at.switching(2) + at.switching(3, overload(110)) == ["returned -> shelved", "raised -> shelved"]
     assert at.tick(60) == []
     assert at.tick(61) == ["unshelved -> unacknowledged"]
@@ -111,18 +111,18 @@ def test_a_shelve_outlasts_a_return_and_then_expires():
 def test_out_of_service_lasts_until_it_is_undone():
     at = Timeline()
     at.switching(0, overload(110))
-    at.operator(1, Event.REMOVED_FROM_SERVICE)
+    at.operator(1, AlarmEvent.REMOVED_FROM_SERVICE)
     assert at.switching(2) + at.tick(1e7) == ["returned -> out_of_service"]
-    assert at.operator(1e7, Event.RETURNED_TO_SERVICE) == ["returned_to_service -> normal"]
+    assert at.operator(1e7, AlarmEvent.RETURNED_TO_SERVICE) == ["returned_to_service -> normal"]
 
 
 def test_bad_actions_are_refused():
     at = Timeline()
     with pytest.raises(InputError, match="no alarm 'overload:L'"):
-        at.operator(0, Event.ACKNOWLEDGED)
+        at.operator(0, AlarmEvent.ACKNOWLEDGED)
     at.switching(0, overload(110))
     with pytest.raises(InputError, match="at most 24 h"):
-        at.operator(0, Event.SHELVED, duration_s=1e6)
+        at.operator(0, AlarmEvent.SHELVED, duration_s=1e6)
 
 
 def test_suppression_and_priorities_follow_the_configuration():
@@ -134,8 +134,8 @@ def test_suppression_and_priorities_follow_the_configuration():
 
 def test_an_overload_that_becomes_a_threat_never_returns_and_an_outdated_source_holds_nothing():
     at = Timeline()
-    at.book.report(Report({"now": [overload(120, "high")], "outage": [], "ac": [overload(125, "high")]}), 0)
-    moved = at.book.report(Report({"now": [], "outage": [overload(110)]}, outdates=("ac",)), 1)
+    at.book.report(ConditionReport({"now": [overload(120, "high")], "outage": [], "ac": [overload(125, "high")]}), 0)
+    moved = at.book.report(ConditionReport({"now": [], "outage": [overload(110)]}, outdates=("ac",)), 1)
     assert at.told(moved) == ["updated -> unacknowledged"] and moved[0].alarm.finding.priority == "medium"
 
 

@@ -24,10 +24,10 @@ from zonewatch.faults.options import FaultOptions
 from zonewatch.grid.readers import read_grid
 from zonewatch.grid.writing import whole_grid
 from zonewatch.inputs.writing import write_csv
-from zonewatch.protection.engine import Engine
-from zonewatch.protection.options import ProtectionOptions
+from zonewatch.protection.distance.engine import DistanceEngine
+from zonewatch.protection.distance.options import ProtectionOptions
 
-MOST_OUT = 8
+MAX_OUT = 8
 REST_S = 2.5
 
 
@@ -56,7 +56,7 @@ def changes(grid, couplers, count):
     chance, out = np.random.default_rng(1), []
     lines = grid.breakers.id[grid.breakers.to_ends][grid.branches.is_line & grid.branches.closed_to]
     for step in range(count):
-        if len(out) >= MOST_OUT or (out and chance.random() < 0.4):
+        if len(out) >= MAX_OUT or (out and chance.random() < 0.4):
             yield out.pop(chance.integers(len(out))), "closed", out
         else:
             names = [name for name in (couplers if couplers and step % 5 == 0 else lines) if name not in out]
@@ -95,7 +95,7 @@ def running(case, folder, tables=(), config=""):
 
 def add_groups(case, folder, tables):
     """Four stored groups in every relay."""
-    grid = with_four_groups(Engine(read_grid(matpower_file(case), tables), FaultOptions(), ProtectionOptions()))
+    grid = with_four_groups(DistanceEngine(read_grid(matpower_file(case), tables), FaultOptions(), ProtectionOptions()))
     write_csv(folder / "groups.csv", *whole_grid(grid)["groups"])
     return folder / "groups.csv"
 

@@ -21,7 +21,7 @@ from zonewatch.faults.options import FaultOptions
 from zonewatch.grid.readers import read_grid
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.protection.overcurrent.curves import unit_time_s
-from zonewatch.protection.overcurrent.design import Sweep, design_groups
+from zonewatch.protection.overcurrent.design import OvercurrentSweep, design_groups
 from zonewatch.protection.overcurrent.grading import graded_dials
 from zonewatch.protection.overcurrent.options import OvercurrentOptions
 from zonewatch.protection.sweep import Outage
@@ -31,7 +31,9 @@ BRANCHES = 500
 
 def designed(grid, rows):
     outages = [Outage(name, tuple(grid.breakers.find(name))) for name in grid.branches.id[rows]]
-    return replace(grid, overcurrent_groups=design_groups(Sweep(grid, FaultOptions(), OvercurrentOptions(), outages)))
+    return replace(
+        grid, overcurrent_groups=design_groups(OvercurrentSweep(grid, FaultOptions(), OvercurrentOptions(), outages))
+    )
 
 
 def nearest_branches(grid, count):
@@ -59,8 +61,8 @@ def advice(case):
 def dials(case, advisor):
     """For the relays' own pickups, without steps, leaving out the pairs whose backup does not grade."""
     normal, size = advisor.normal, len(advisor.branch)
-    setting = replace(normal.needs.setting, dial=np.full(size, 0.05))
-    cases = normal.duties.cases.take(normal.needs.status[normal.duties.cases.backup] == "ok")
+    setting = replace(normal.calculated.setting, dial=np.full(size, 0.05))
+    cases = normal.duties.cases.take(normal.calculated.status[normal.duties.cases.backup] == "ok")
     (ours, _), seconds = harness.timed(
         graded_dials, cases, None, setting, np.full(size, 15.0), np.full(size, 1e-6), (0.3, 20)
     )

@@ -16,14 +16,14 @@ from tests.support.places import matpower_grid
 from zonewatch.faults.impedances import impedances_of
 from zonewatch.faults.options import FaultOptions
 from zonewatch.grid.snapshot import Snapshot
-from zonewatch.protection.advice import advise
-from zonewatch.protection.engine import Engine
-from zonewatch.protection.options import ProtectionOptions
-from zonewatch.protection.stored import to_table
+from zonewatch.protection.distance.advice import advise
+from zonewatch.protection.distance.engine import DistanceEngine
+from zonewatch.protection.distance.options import ProtectionOptions
+from zonewatch.protection.distance.stored_groups import to_table
 
 SWITCHINGS = 20 if QUICK else 100
-MOST_PEER_FAULTS = 200 if QUICK else 1400
-MOST_OUT = 8
+MAX_PEER_FAULTS = 200 if QUICK else 1400
+MAX_OUT = 8
 FAULTS_PER_BATCH = 100
 VOLTS = 1e5
 
@@ -39,7 +39,7 @@ def with_four_groups(engine):
 
 
 def ours(name, grid, study):
-    engine, cold = timed(Engine, grid, FaultOptions(), ProtectionOptions())
+    engine, cold = timed(DistanceEngine, grid, FaultOptions(), ProtectionOptions())
     report(f"{study}, cold", name, "zonewatch", cold, peak_mb(), f"{len(grid.relays)} relays")
     normal, unreported = Snapshot.normal(grid), np.zeros(len(grid.relays), dtype=np.intp)
     random, out, seconds, settings = np.random.default_rng(1), [], [], None
@@ -50,7 +50,7 @@ def ours(name, grid, study):
         return found
 
     for _ in range(SWITCHINGS):
-        if len(out) == MOST_OUT or (out and random.random() < 0.4):
+        if len(out) == MAX_OUT or (out and random.random() < 0.4):
             out.pop(random.integers(len(out)))
         else:
             out.append(random.choice(grid.branches.id[grid.branches.is_line]))
@@ -94,7 +94,7 @@ def peer(grid):
         "fault": table("fault", status=1, fault_type=pgm.FaultType.three_phase, fault_object=0),
     }
     model = pgm.PowerGridModel(data)
-    faulted = np.unique(np.linspace(0, buses - 1, min(buses, MOST_PEER_FAULTS)).astype(int))
+    faulted = np.unique(np.linspace(0, buses - 1, min(buses, MAX_PEER_FAULTS)).astype(int))
 
     def batch(nodes):
         update = pgm.initialize_array("update", "fault", (len(nodes), 1))

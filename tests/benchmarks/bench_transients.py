@@ -15,7 +15,7 @@ import numpy as np
 from tests.support import ngspice
 from tests.support.line_faults import circuit, overhead_line, survey
 from tests.support.places import find_tool
-from zonewatch_sim.transients.circuit import Case, Fault
+from zonewatch_sim.transients.circuit import Fault, TransientCase
 from zonewatch_sim.transients.simulation import Timing, simulate
 
 TIMING = Timing(step_s=1e-5, before_s=0.0, after_s=0.1, steps_per_sample=10)
@@ -24,7 +24,10 @@ TIMING = Timing(step_s=1e-5, before_s=0.0, after_s=0.1, steps_per_sample=10)
 def speed():
     random = np.random.default_rng(1)
     grid = circuit([overhead_line(0, 1, 150.0)], [30.0, 50.0], [45.0, 90.0], 12.0, [0, -12])
-    batch = [Case(grid, Fault("AG", *random.uniform([0.1, 1, 0], [0.9, 20, 360]))) for _ in range(50 if QUICK else 500)]
+    batch = [
+        TransientCase(grid, Fault("AG", *random.uniform([0.1, 1, 0], [0.9, 20, 360])))
+        for _ in range(50 if QUICK else 500)
+    ]
     case, seconds = "150 km, 100 ms", timed(simulate, batch, TIMING)[1]
     ours = report("transient, per fault", case, f"zonewatch, batch of {len(batch)}", seconds / len(batch), peak_mb())
     report("transient, per fault", case, "zonewatch, alone", [timed(simulate, [one], TIMING)[1] for one in batch[:5]])

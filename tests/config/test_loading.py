@@ -3,8 +3,10 @@ from pathlib import Path
 import pytest
 
 from tests.support.tables import refusal
+from zonewatch.config.former_keys import FORMER_KEYS
 from zonewatch.config.loading import load_config, load_grid
 from zonewatch.config.sections import Config
+from zonewatch.inputs.errors import InputError
 
 CLEAN = '[grid]\nname = "حماة"\ntables = ["in/a"]\n[service]\nsettle_s = 2.5\nslow_lane = false\nlog_level = "debug"\n'
 
@@ -119,3 +121,23 @@ def test_a_site_keeps_its_grid_under_another_configuration(load, tmp_path):
     config = load_config(tmp_path / "other.toml", tmp_path)
     assert (config.grid.path, config.service.settle_s, config.service.log_level) == (tmp_path, 9, "debug")
     assert load_config(tmp_path / "other.toml", Path("named.m")).grid.path == Path("named.m")
+
+
+@pytest.mark.parametrize(("section", "former"), FORMER_KEYS)
+def test_a_former_key_sets_the_present_option(section, former, tmp_path, monkeypatch):
+    present = FORMER_KEYS[section, former]
+    default = getattr(getattr(load_config(), section), present)
+    value = default + 1 if isinstance(default, int) else default * 1.05
+    (path := tmp_path / "old.toml").write_text(f"[{section}]\n{former} = {value}\n")
+    assert getattr(getattr(load_config(path), section), present) == value
+    monkeypatch.setenv(f"ZONEWATCH_{section}__{former}".upper(), str(value))
+    assert getattr(getattr(load_config(), section), present) == value
+
+
+def test_a_problem_with_a_former_key_names_it_as_written(tmp_path):
+    (path := tmp_path / "old.toml").write_text("[protection]\n\nzone2_most = 0\n")
+    with pytest.raises(InputError, match=r"line 3, protection\.zone2_most"):
+        load_config(path)
+    path.write_text("[protection]\nmax_zone2_reach = 3\nzone2_most = 3\n")
+    with pytest.raises(InputError, match="given twice"):
+        load_config(path)

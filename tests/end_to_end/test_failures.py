@@ -18,7 +18,7 @@ CONFIG = "[service]\nslow_lane = false\n"
 SABOTAGE = """
 import os, sys
 if sys.orig_argv[-1].startswith("from zonewatch"):
-    from zonewatch.protection.engine import Engine
+    from zonewatch.protection.distance.engine import Engine
     sound = Engine.compute
     Engine.compute = lambda *arguments, **named: 1 / 0 if os.path.exists({flag!r}) else sound(*arguments, **named)
 """

@@ -34,7 +34,7 @@ def test_a_matrix_that_needs_pivoting():
 
 
 def test_a_tree_too_deep_to_hold(monkeypatch):
-    monkeypatch.setattr(inverse, "_MOST_DENSE_ENTRIES", 10)
+    monkeypatch.setattr(inverse, "_MAX_DENSE_ENTRIES", 10)
     assert_every_entry(network(matpower_grid("case118")).z1.factors)
 
 

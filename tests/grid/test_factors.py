@@ -57,7 +57,7 @@ def test_no_update_for_a_singular_or_a_wide_change():
     matrix, branches = ring(float)
     factors = Factors(csc_array(matrix))
     assert factors.update(csc_array(matrix - branches[11])) is None
-    assert factors.update(csc_array(2 * matrix), most_buses=SIZE - 1) is None
+    assert factors.update(csc_array(2 * matrix), max_buses=SIZE - 1) is None
 
 
 def test_columns_are_the_same_when_remembered():

@@ -121,7 +121,7 @@ def test_repeated_keys_name_both_rows(read):
 
 def test_limits_on_size_and_on_problems(read, monkeypatch):
     assert refusal(read, "id,p_mw\n" + "a,x\n" * 500).endswith("400 more cells are wrong")
-    monkeypatch.setattr(sheets, "MOST_ROWS", 10)
+    monkeypatch.setattr(sheets, "MAX_ROWS", 10)
     assert "may have 10 rows" in refusal(read, "id\n" + "a\n" * 11)
 
 

@@ -48,5 +48,5 @@ def test_a_missing_file_a_folder_and_a_large_file_are_named(tmp_path):
     (tmp_path / "buses.csv").write_text("x" * 2000)
     assert "Did you mean 'buses.csv'?" in refusal(read_text, tmp_path / "busses.csv")
     assert "is a folder" in refusal(read_text, tmp_path)
-    assert "larger than the limit" in refusal(read_text, tmp_path / "buses.csv", most_bytes=1999)
-    assert len(read_text(tmp_path / "buses.csv", most_bytes=2000)) == 2000
+    assert "larger than the limit" in refusal(read_text, tmp_path / "buses.csv", max_bytes=1999)
+    assert len(read_text(tmp_path / "buses.csv", max_bytes=2000)) == 2000

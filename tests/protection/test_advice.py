@@ -7,8 +7,8 @@ from tests.support.places import matpower_grid
 from tests.support.relay_grids import double_circuit, drawn, engine_of, settings_of, with_groups
 from zonewatch.grid.network import Switches
 from zonewatch.grid.snapshot import Snapshot
-from zonewatch.protection.advice import advise
-from zonewatch.protection.phrases import Standing
+from zonewatch.protection.advisory import Standing
+from zonewatch.protection.distance.advice import advise
 
 #  Ga - a --ab-- b --bc-- c --cd-- d      Lines of 10 ohm. For a fault at 85% of bc, the relay ab@a sees
 #                Gb                       35.5 ohm with Gb running, and 18.5 ohm without.

@@ -7,12 +7,12 @@ from tests.support.coordination import single_outages
 from tests.support.relay_grids import double_circuit, drawn, engine_of, random_grid
 from zonewatch.faults.options import FaultOptions
 from zonewatch.grid.network import Couplings
-from zonewatch.protection.audit import audit_outages
-from zonewatch.protection.cases import Cases, CaseSweep
-from zonewatch.protection.design import design_groups
-from zonewatch.protection.options import ProtectionOptions
-from zonewatch.protection.stored import from_table, to_table
-from zonewatch.protection.sweep import Outage, Sweep, with_relay_outages
+from zonewatch.protection.distance.audit import audit_outages
+from zonewatch.protection.distance.design import design_groups
+from zonewatch.protection.distance.design_cases import CaseSweep, DesignCases
+from zonewatch.protection.distance.options import ProtectionOptions
+from zonewatch.protection.distance.stored_groups import from_table, to_table
+from zonewatch.protection.sweep import DistanceSweep, Outage, with_relay_outages
 
 
 def designed(grid, **options):
@@ -30,7 +30,7 @@ def test_what_the_design_calls_covered_has_an_adequate_group_in_the_audit(seed, 
     design, outages = designed(grid, groups=groups)
     grid = replace(grid, groups=design.groups)
     assert not list(design.groups.problems(grid)) and design.groups.group.max() == groups
-    audits = audit_outages(Sweep(grid, FaultOptions(), ProtectionOptions(), outages))
+    audits = audit_outages(DistanceSweep(grid, FaultOptions(), ProtectionOptions(), outages))
     listed = {(each.relay, each.outage) for each in design.uncovered}
     stuck = {(relay, each.id) for each in audits for relay in each.no_adequate_group}
     assert all(case in listed or (case[0], None) in listed for case in stuck)
@@ -55,7 +55,7 @@ def test_zones_that_overlap_in_a_row_are_graded_in_a_row_as_far_as_allowed():
         [0.6],
         [0.35],
     ]
-    short_of_time = designed(grid, groups=1, t2_most_s=0.85)[0]
+    short_of_time = designed(grid, groups=1, max_t2_s=0.85)[0]
     assert [each.check for each in short_of_time.uncovered if each.outage is None] == ["zone2_selectivity"]
     assert short_of_time.groups.t2_s.max() == 0.85
 
@@ -101,8 +101,8 @@ def test_outages_worked_out_together_give_what_each_gives_alone(seed):
     outages = [Outage(name, tuple(grid.breakers.find(name))) for name in (*grid.branches.id, *grid.generators.id)]
     sweep = CaseSweep(grid, FaultOptions(), ProtectionOptions(), outages)
     together = sweep.cases_of(range(len(outages)))
-    alone = Cases.joined([sweep.cases_of(range(number, number + 1)) for number in range(len(outages))])
-    assert len(together.exposed) > 100
+    alone = DesignCases.joined([sweep.cases_of(range(number, number + 1)) for number in range(len(outages))])
+    assert len(together.fault_case) > 100
     for name in ("outage", "relay", "exposed"):
         assert getattr(together, name).tolist() == getattr(alone, name).tolist()
     for name in ("quantities", "zones", "exposures"):

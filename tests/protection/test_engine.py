@@ -10,8 +10,8 @@ from zonewatch.faults.options import FaultOptions
 from zonewatch.grid.readers import read_grid
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.protection import engine as engine_module
-from zonewatch.protection.advice import advise
-from zonewatch.protection.design import design_groups
+from zonewatch.protection.distance.advice import advise
+from zonewatch.protection.distance.design import design_groups
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ from tests.support.places import matpower_grid
 from tests.support.relay_grids import double_circuit, drawn, record_of, settings_of
 from zonewatch.grid.network import Switches
 from zonewatch.inputs.errors import InputError
-from zonewatch.protection.options import ProtectionOptions
+from zonewatch.protection.distance.options import ProtectionOptions
 
 TRANSFORMER = {"kind": "transformer", "x_pu": 0.05}
 
@@ -188,7 +188,9 @@ def test_entered_agrees_with_the_polygons():
     assert not zones.entered(np.zeros(2, dtype=int), np.array([np.nan, np.inf], dtype=complex)).any()
 
 
-@pytest.mark.parametrize("given", [{"band_2_pct": 12.0}, {"zone1_reach": 0.95}, {"t3_s": 1.0}, {"zone2_most": 1.1}])
+@pytest.mark.parametrize(
+    "given", [{"band_2_pct": 12.0}, {"zone1_reach": 0.95}, {"t3_s": 1.0}, {"max_zone2_reach": 1.1}]
+)
 def test_options_that_contradict_each_other_are_refused(given):
     with pytest.raises(ValidationError, match=r"must"):
         ProtectionOptions(**given)

@@ -7,7 +7,7 @@ import pytest
 from zonewatch.grid.model import Grid
 from zonewatch.grid.network import Branches, Buses, Generators, Loads
 from zonewatch.grid.snapshot import Snapshot
-from zonewatch.protection.zones import Zones
+from zonewatch.protection.distance.characteristic import Zones
 from zonewatch.security.ac.assessment import assess
 from zonewatch.security.ac.options import AcOptions
 from zonewatch.security.options import SecurityOptions

@@ -4,7 +4,7 @@ import time
 import pytest
 
 from zonewatch.inputs.errors import InputError
-from zonewatch.service.storage.database import SCHEMA_VERSION, Entry
+from zonewatch.service.storage.database import SCHEMA_VERSION, HistoryEntry
 from zonewatch.service.storage.store import Store
 
 
@@ -37,7 +37,7 @@ async def test_letters_that_were_sent_do_not_come_back(tmp_path):
 async def test_old_history_is_dropped_and_an_id_is_only_text(tmp_path):
     store = Store(tmp_path / "s.sqlite", history_days=1)
     for name, age_s in (("old", 90_000), ("x' OR '1'='1", 80_000), ("new", 0)):
-        store.remember(Entry(time.time() - age_s, "alarm", name, "raised", None, "{}"))
+        store.remember(HistoryEntry(time.time() - age_s, "alarm", name, "raised", None, "{}"))
     await store.flush()
     await store.prune()
     assert [entry.id for _, entry in await store.history(9)] == ["new", "x' OR '1'='1"]

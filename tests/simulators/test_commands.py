@@ -9,7 +9,7 @@ import pytest
 
 from tests.support.broker import free_port
 from tests.support.places import DEMO_SITE, ROOT
-from zonewatch.telemetry.journal import Entry, header, line, read_journal
+from zonewatch.telemetry.journal import JournalEntry, header, line, read_journal
 from zonewatch_sim.player import play
 from zonewatch_sim.relays import follow_advisories
 from zonewatch_sim.traffic import Traffic
@@ -42,7 +42,7 @@ async def test_replay_publishes_an_event_file_in_the_present(cli, broker, listen
 async def test_simulate_sends_what_its_journal_replays(cli, broker, listener, tmp_path):
     day = ("simulate", DEMO_SITE, "--duration", 20, "--scan-every", 10, "--seed", 3, "--no-records")
     assert " trips" in cli(*day, "--output", tmp_path / "day.jsonl").out
-    count = sum(isinstance(read, Entry) for read in read_journal(tmp_path / "day.jsonl"))
+    count = sum(isinstance(read, JournalEntry) for read in read_journal(tmp_path / "day.jsonl"))
     runs = []
     for command in (day, ("replay", tmp_path)):
         ran = await asyncio.to_thread(cli, *command, "--name", "copy", "--broker", broker.url, *HURRY)
@@ -67,7 +67,7 @@ def test_a_gateways_messages_are_translated_or_skipped_unless_asked_for_raw(cli,
 
 async def test_a_burst_of_mixed_qos_keeps_its_order(broker, listener):
     kinds = ("breaker", "breaker", "measurement")
-    entries = [Entry(0, f"scada/n/{kinds[n % 3]}/{n}", b"{}") for n in range(600)]
+    entries = [JournalEntry(0, f"scada/n/{kinds[n % 3]}/{n}", b"{}") for n in range(600)]
     async with aiomqtt.Client("127.0.0.1", broker.port) as client:
         await listener.subscribe("scada/#", qos=0)
         assert await play(entries, client) == 600

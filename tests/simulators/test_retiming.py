@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.telemetry.site import ALL_CLOSED, GRID, T0, Site, mapped_site, state_of
-from zonewatch.telemetry.journal import Entry, Header
+from zonewatch.telemetry.journal import JournalEntry, JournalHeader
 from zonewatch.telemetry.options import TelemetryOptions
 from zonewatch.telemetry.sparkplug.payload import Payload
 from zonewatch_sim.recordings import renamed, translated
@@ -23,7 +23,7 @@ def played(entries, speed, settle_s=SETTLE_S):
     pace, restamper, now = Pace(speed, settle_s, 5.0), Restamper(5.0), LATER
     for entry in entries:
         now = max(now, pace.due(entry.time, now))
-        yield Entry(now, entry.topic, restamper.payload(entry, now))
+        yield JournalEntry(now, entry.topic, restamper.payload(entry, now))
         pace.sent(entry, now)
 
 
@@ -69,22 +69,22 @@ def test_only_the_settle_time_passes_in_real_time():
 
 @pytest.mark.parametrize("ts", [T0 - 1, (T0 - 1) * 1000, "2027-01-15T07:59:59Z"])
 def test_a_time_keeps_its_distance_from_the_clock(ts):
-    entry = Entry(T0, "scada/north/breaker/a@1", json.dumps({"state": "open", "ts": ts}).encode())
+    entry = JournalEntry(T0, "scada/north/breaker/a@1", json.dumps({"state": "open", "ts": ts}).encode())
     assert json.loads(Restamper(5.0).payload(entry, LATER)) == {"state": "open", "ts": LATER - 1}
 
 
 @pytest.mark.parametrize(("topic", "payload"), [("scada/north/scan", b'{"ts": "noon"}'), ("gateway", b'{"ts": 5}')])
 def test_bad_and_foreign_payloads_go_out_as_they_came(topic, payload):
-    assert Restamper(5.0).payload(Entry(T0, topic, payload), LATER) == payload
+    assert Restamper(5.0).payload(JournalEntry(T0, topic, payload), LATER) == payload
 
 
 def test_only_the_recorded_grid_is_renamed():
-    entries = [Entry(0, topic, b"") for topic in ("site/a/n%2Fe/scan", "site/a/plant/cb", "other")]
-    lines = [Header(journal=1, name="n/e", prefix="site/a"), *entries]
+    entries = [JournalEntry(0, topic, b"") for topic in ("site/a/n%2Fe/scan", "site/a/plant/cb", "other")]
+    lines = [JournalHeader(journal=1, name="n/e", prefix="site/a"), *entries]
     topics = [(entry.topic, is_native) for entry, is_native in renamed(lines, "s+w", "scada", "scada")]
     assert topics == [("scada/s%2Bw/scan", True), ("site/a/plant/cb", False), ("other", False)]
     assert [entry for entry, _ in renamed(lines, None, None, "scada")] == entries
-    assert next(renamed([Entry(0, "scada/old/scan", b"")], "new", None, "scada"))[0].topic == "scada/new/scan"
+    assert next(renamed([JournalEntry(0, "scada/old/scan", b"")], "new", None, "scada"))[0].topic == "scada/new/scan"
 
 
 def test_a_gateways_journal_is_translated_to_the_same_outcome(tmp_path):
@@ -96,11 +96,11 @@ def test_a_gateways_journal_is_translated_to_the_same_outcome(tmp_path):
 
     def kepware(at, *values):
         batch = [{"id": tag, "v": value, "t": (T0 + ts) * 1000} for tag, value, ts in values]
-        return Entry(T0 + at, "kep", json.dumps({"values": batch}).encode())
+        return JournalEntry(T0 + at, "kep", json.dumps({"values": batch}).encode())
 
     def sparkplug(at, kind, seq, closed):
         metrics = [{"name": "CB", "boolean_value": closed}, {"name": "bdSeq", "long_value": 1}]
-        return Entry(T0 + at, f"spBv1.0/g/{kind}/n", Payload(seq=seq, metrics=metrics).SerializeToString())
+        return JournalEntry(T0 + at, f"spBv1.0/g/{kind}/n", Payload(seq=seq, metrics=metrics).SerializeToString())
 
     entries = [
         sparkplug(0, "NBIRTH", 0, True),

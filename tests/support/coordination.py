@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from zonewatch.grid.snapshot import Snapshot
-from zonewatch.protection.advice import advise
+from zonewatch.protection.distance.advice import advise
 from zonewatch.protection.sweep import Outage
 
 GRADING_S, PLAIN_T2_S = 0.25, 0.35

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from zonewatch.faults.records.finding import find_fault
 from zonewatch.faults.records.location import LineData
 from zonewatch.faults.records.options import RecordOptions
+from zonewatch.faults.records.report import find_fault
+from zonewatch.protection.distance.characteristic import Zones
 from zonewatch.protection.numerical.measuring import PER_CYCLE
 from zonewatch.protection.numerical.tripping import trips
-from zonewatch.protection.zones import Zones
-from zonewatch_sim.transients.circuit import FAULT_TYPES, Case, Circuit, Fault, Line, by_mode
+from zonewatch_sim.transients.circuit import FAULT_TYPES, Circuit, Fault, TransientCase, WaveLine, by_mode
 from zonewatch_sim.transients.recorder import RECORDER, with_noise
 from zonewatch_sim.transients.simulation import simulate
 
@@ -25,7 +25,7 @@ OMEGA = 2 * math.pi * 50
 
 @dataclass(frozen=True)
 class Drawn:
-    case: Case
+    case: TransientCase
     line: LineData
 
     @property
@@ -39,7 +39,7 @@ class Drawn:
 def overhead_line(from_bus, to_bus, km, r=0.06, x=0.4, zero=3.0):
     r_ohm, x_ohm = km * by_mode(r, r + 0.15), km * by_mode(x, zero * x)
     c1_f = km * OMEGA / (x * 295e3**2)
-    return Line(from_bus, to_bus, r_ohm, x_ohm / OMEGA, by_mode(c1_f, 0.65 * c1_f))
+    return WaveLine(from_bus, to_bus, r_ohm, x_ohm / OMEGA, by_mode(c1_f, 0.65 * c1_f))
 
 
 def line_data(line, km):
@@ -55,7 +55,7 @@ def circuit(lines, x1_ohm, x0_ohm, x_over_r, angles_deg, kv=230.0):
 
 def plain(fault, km=100.0, angles_deg=(0, -10, -15), x1_ohm=(15.0, 40.0, 25.0)):
     lines = [overhead_line(0, 1, km), overhead_line(1, 2, 60.0)]
-    return Drawn(Case(circuit(lines, x1_ohm, x1_ohm, 12.0, angles_deg), fault), line_data(lines[0], km))
+    return Drawn(TransientCase(circuit(lines, x1_ohm, x1_ohm, 12.0, angles_deg), fault), line_data(lines[0], km))
 
 
 def draw(count, seed, beyond=False):
@@ -73,7 +73,7 @@ def draw(count, seed, beyond=False):
         resistance = random.uniform(0, 25 if kind.endswith("G") else 5) * (random.random() < 0.8)
         position = random.random() ** 3 if beyond else random.uniform(0.01, 0.99)
         fault = Fault(kind, position, resistance, random.uniform(0, 360), line=int(beyond))
-        drawn.append(Drawn(Case(grid, fault), line_data(lines[0], km[0])))
+        drawn.append(Drawn(TransientCase(grid, fault), line_data(lines[0], km[0])))
     return drawn
 
 

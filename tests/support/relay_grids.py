@@ -9,8 +9,8 @@ from zonewatch.grid.model import Grid
 from zonewatch.grid.network import Branches, Buses, Couplings, EarthingSwitches, Generators, Switches
 from zonewatch.grid.relays import Groups
 from zonewatch.grid.snapshot import Snapshot
-from zonewatch.protection.engine import Engine
-from zonewatch.protection.options import ProtectionOptions
+from zonewatch.protection.distance.engine import DistanceEngine
+from zonewatch.protection.distance.options import ProtectionOptions
 
 
 def drawn(branches, sources, kv=100.0, **tables):
@@ -105,7 +105,7 @@ def switchings(grid, seed, steps):
 
 
 def engine_of(grid, **options):
-    return Engine(grid, FaultOptions(), ProtectionOptions(**options))
+    return DistanceEngine(grid, FaultOptions(), ProtectionOptions(**options))
 
 
 def settings_of(grid, opened=(), closed=(), **options):

@@ -102,15 +102,15 @@ def test_a_damaged_export_is_refused_whole(damage):
 
 
 ENTRIES = [
-    journal.Entry(T0, "scada/north/breaker/حماة", b'{"state":\n"open"}', True),
-    journal.Entry(T0 + 0.25, "spBv1.0/g/NDATA/n", b"\xff\x00\x08"),
-    journal.Entry(T0 + 1, "gone", b""),
+    journal.JournalEntry(T0, "scada/north/breaker/حماة", b'{"state":\n"open"}', True),
+    journal.JournalEntry(T0 + 0.25, "spBv1.0/g/NDATA/n", b"\xff\x00\x08"),
+    journal.JournalEntry(T0 + 1, "gone", b""),
 ]
 WHOLE = journal.header("north", "scada") + b"".join(journal.line(*entry) for entry in ENTRIES)
 
 
 def entries_of(path, warn=print):
-    return [line for line in journal.read_journal(path, warn) if isinstance(line, journal.Entry)]
+    return [line for line in journal.read_journal(path, warn) if isinstance(line, journal.JournalEntry)]
 
 
 def test_a_folder_of_plain_and_compressed_journals_reads_back(tmp_path):

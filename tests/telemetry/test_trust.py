@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from tests.telemetry.site import ALL_CLOSED, T0, Site, reasons, state_of
 from zonewatch.grid.model import Grid
 from zonewatch.grid.network import Buses, Switches
-from zonewatch.telemetry.ordering import Stamps
+from zonewatch.telemetry.ordering import Timestamps
 from zonewatch.telemetry.receipts import Doubt
 
 HOUR, YEAR = 3600, 31_557_600
@@ -185,7 +185,7 @@ def test_our_own_clock_set_back_locks_nothing():
 @settings(max_examples=100)
 @given(st.lists(st.tuples(st.integers(-3, 8), st.none() | st.sampled_from([-99, -6, -1, 0, 4, 30, 40, 999]))))
 def test_the_quick_path_orders_as_the_general_one(steps):
-    one, many, now = Stamps(1, 5.0), Stamps(1, 5.0), T0
+    one, many, now = Timestamps(1, 5.0), Timestamps(1, 5.0), T0
     for wait, offset in steps:
         now += wait
         report = (None if offset is None else now + offset, now, now - 5)

@@ -13,8 +13,8 @@ from zonewatch.grid.network import Branches, Buses, Generators
 from zonewatch.grid.readers import read_grid
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.inputs.errors import InputError
-from zonewatch.protection.engine import Engine
-from zonewatch_sim.transients.circuit import Case, Fault
+from zonewatch.protection.distance.engine import DistanceEngine
+from zonewatch_sim.transients.circuit import Fault, TransientCase
 from zonewatch_sim.transients.from_grid import Surroundings
 from zonewatch_sim.transients.recorder import fault_records
 from zonewatch_sim.transients.simulation import Timing, simulate
@@ -33,13 +33,15 @@ def demo():
 def near_end(snapshot, relay, fault, load_mw=0.0):
     end = snapshot.grid.breakers.index[relay]
     circuit = Surroundings(snapshot, [end], CONFIG.faults, CONFIG.records).circuit([end], load_mw)
-    return simulate([Case(circuit, fault)], TIMING)[0][0]
+    return simulate([TransientCase(circuit, fault)], TIMING)[0][0]
 
 
 @pytest.mark.parametrize(("relay", "opened"), [("4-12-1@4", []), ("4-12-1@12", ["2-12-1"]), ("7-8-1@7", [])])
 def test_current_and_source_impedances_are_those_of_the_present_topology(relay, opened):
     snapshot = Snapshot.normal(demo()).switched(opened)
-    expected = Engine(demo(), CONFIG.faults, CONFIG.protection).exactly(snapshot).record(demo().relays.index[relay])
+    expected = (
+        DistanceEngine(demo(), CONFIG.faults, CONFIG.protection).exactly(snapshot).record(demo().relays.index[relay])
+    )
     voltage, current = near_end(snapshot, relay, Fault("ABC", 1.0, on_bus=True)).phasors(0.14, 0.2)
     assert abs(current[0]) / np.sqrt(2) / 1e3 == pytest.approx(expected["ipn_ka"], rel=0.005)
     voltage, current = near_end(snapshot, relay, Fault("AG", 1.0, on_bus=True)).phasors(0.14, 0.2)

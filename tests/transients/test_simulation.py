@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support.line_faults import OMEGA, circuit, overhead_line, plain, recorded
-from zonewatch_sim.transients.circuit import Case, Fault
+from zonewatch_sim.transients.circuit import Fault, TransientCase
 from zonewatch_sim.transients.simulation import Timing, simulate
 
 A = np.exp(2j * np.pi / 3)
@@ -28,7 +28,7 @@ def radial_fault_currents(kind, z1, z0, r, e):
 def test_fault_currents_settle_at_the_textbook_values(position):
     line, kinds = overhead_line(0, 1, 20.0), ("AG", "BC", "BCG", "ABC")
     grid = circuit([line], [10.0, 1e7], [14.0, 1e7], 3.0, [0, 0])
-    ends = simulate([Case(grid, Fault(kind, position, 4.0)) for kind in kinds], Timing(2e-5, 0.0, 0.12, 5))
+    ends = simulate([TransientCase(grid, Fault(kind, position, 4.0)) for kind in kinds], Timing(2e-5, 0.0, 0.12, 5))
     z = grid.r_ohm[:, 0, 0] + 1j * OMEGA * grid.l_h[:, 0, 0] + position * (line.r_ohm + 1j * OMEGA * line.l_h)
     for kind, (near, _) in zip(kinds, ends, strict=True):
         expected = np.abs(radial_fault_currents(kind, z[1], z[0], 4.0, abs(grid.emf_v[0])))

@@ -14,12 +14,12 @@ from zonewatch.grid.network import Branches, Buses, Generators, Loads
 from zonewatch.grid.readers import read_grid
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.security.ac.changes import Describer
-from zonewatch.security.ac.chord import Batch
+from zonewatch.security.ac.chord import OutageBatch
 from zonewatch.security.ac.compensation import Linearised
 from zonewatch.security.ac.currents import ConstantCurrents, Shift
 from zonewatch.security.ac.flow import solved_flow
 from zonewatch.security.ac.options import AcOptions
-from zonewatch.security.ac.zbus import Zbus
+from zonewatch.security.ac.zbus import LoadFlowZbus
 from zonewatch.security.outages import Outages
 
 NO_LIMITS = AcOptions(q_limits=False)
@@ -31,7 +31,7 @@ def flow_of(grid, *opened):
 
 
 def test_five_buses_zbus_and_factors():
-    zbus = Zbus(Snapshot.normal(five_buses()).topology, with_shunts=True)
+    zbus = LoadFlowZbus(Snapshot.normal(five_buses()).topology, with_shunts=True)
     z = zbus.columns(np.arange(5))[[0, 2, 3, 4, 0, 2, 3], [0, 2, 3, 4, 3, 4, 4]] / 1j
     assert z == pytest.approx([5.061466, 5.035850, 5.063298, 5.026153, 5.042198, 5.014529, 5.017056], abs=1e-6)
     assert zbus.outage_factors(np.array([LINE_5_2]))[LINE_5_3, 0] == pytest.approx(0.671533, abs=1e-6)
@@ -148,7 +148,7 @@ def test_voltages_after_outages_agree_with_lightsim2grid():
     model, voltage, peer_number = lightsim_flow("case1354pegase")
     rows = np.flatnonzero(~describer.bridges.is_bridge)[::30]
     rows = rows[np.argsort(peer_number[rows])]
-    batch = Batch(base, describer.describe(Outages(flow.snapshot.grid, rows, rows[:0])).changes)
+    batch = OutageBatch(base, describer.describe(Outages(flow.snapshot.grid, rows, rows[:0])).changes)
     assert batch.solve().all()
     theirs = np.array(lightsim_outages(model, voltage, peer_number[rows]).get_voltages())
     assert np.abs(batch.voltage.T - theirs[:, base.equations.buses]).max() < 1e-6

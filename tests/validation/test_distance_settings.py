@@ -16,9 +16,9 @@ from tests.support.places import matpower_grid
 from tests.support.relay_grids import drawn, engine_of, record_of, settings_of
 from zonewatch.faults.options import FaultOptions
 from zonewatch.grid.network import Couplings
-from zonewatch.protection.design import design_groups
-from zonewatch.protection.explain import explain
-from zonewatch.protection.stored import to_table
+from zonewatch.protection.distance.design import design_groups
+from zonewatch.protection.distance.explain import explain
+from zonewatch.protection.distance.stored_groups import to_table
 
 REFERENCE = list(csv.DictReader((Path(__file__).parent / "case118-relays.csv").read_text().splitlines()))
 

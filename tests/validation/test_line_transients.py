@@ -7,7 +7,7 @@ from tests.support import ngspice
 from tests.support.line_faults import circuit, overhead_line
 from tests.support.places import ROOT, need_tool
 from zonewatch.config.toml_file import read_toml
-from zonewatch_sim.transients.circuit import Case, Fault
+from zonewatch_sim.transients.circuit import Fault, TransientCase
 from zonewatch_sim.transients.circuit_file import CircuitFile
 from zonewatch_sim.transients.simulation import Timing, simulate
 
@@ -41,14 +41,14 @@ def test_published_tests_reach_their_exact_steady_state(cli, flags, exact_pu):
 
 
 def test_nothing_reaches_the_far_end_before_the_travel_time():
-    ((near, far),) = simulate([Case(published_circuit())], Timing(1e-5, 0.0, 0.002))
+    ((near, far),) = simulate([TransientCase(published_circuit())], Timing(1e-5, 0.0, 0.002))
     early = far.time_s < 0.84333e-3
     assert not far.voltage_v[0, early].any() and not far.current_a[0, early].any()
     assert far.voltage_v[0, ~early].all() and near.voltage_v[0, 1:].all()
 
 
 def test_switching_on_matches_ngspice(tmp_path):
-    case = Case(published_circuit())
+    case = TransientCase(published_circuit())
     (ends,) = simulate([case], Timing(1e-5, 0.0, 0.04))
     vectors = ngspice.run(need_tool("ngspice"), tmp_path, ngspice.netlist(case, 1e-5, 0.04))
     assert ngspice.compared(ends, vectors)[:, 1].max() < 0.002
@@ -56,7 +56,7 @@ def test_switching_on_matches_ngspice(tmp_path):
 
 def test_an_earth_fault_on_three_phases_matches_ngspice(tmp_path):
     grid = circuit([overhead_line(0, 1, 150.0)], [30.0, 50.0], [45.0, 90.0], 4.0, [0, -12])
-    case, strike_s = Case(grid, Fault("AG", 0.37, 6.0, 70.0)), 0.1
+    case, strike_s = TransientCase(grid, Fault("AG", 0.37, 6.0, 70.0)), 0.1
     (ends,) = simulate([case], Timing(4e-6, 0.02, 0.02))
     text = ngspice.netlist(case, 4e-6, strike_s + 0.02, strike_s, ngspice.source_phase_deg(ends, case, strike_s))
     errors = ngspice.compared(ends, ngspice.run(need_tool("ngspice"), tmp_path, text), strike_s)

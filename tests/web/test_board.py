@@ -6,7 +6,7 @@ import pytest
 
 from tests.support.places import DEMO_SITE
 from zonewatch.alarms.alarm import Cause
-from zonewatch.alarms.lifecycle import Event
+from zonewatch.alarms.lifecycle import AlarmEvent
 from zonewatch.config.loading import load_config, load_grid
 from zonewatch.service.daemon import Daemon
 from zonewatch.service.desk.catalogue import finding
@@ -56,8 +56,8 @@ def test_paging_reaches_everything_once_and_never_runs_off_the_end(desk):
 
 
 def test_filters_and_counts_follow_the_lifecycle(desk):
-    desk.alarms.act(Event.SHELVED, ["overload:L119"], "x", None, 60.0)
-    desk.alarms.act(Event.ACKNOWLEDGED, ["overload:L118"], "x", None, 0.0)
+    desk.alarms.act(AlarmEvent.SHELVED, ["overload:L119"], "x", None, 60.0)
+    desk.alarms.act(AlarmEvent.ACKNOWLEDGED, ["overload:L118"], "x", None, 0.0)
     flooded = board(desk)
     assert names(read(flooded, show="shelved")) == ["overload:L119"]
     assert names(read(flooded, show="alarms"))[0] == "overload:L118"

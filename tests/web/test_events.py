@@ -14,7 +14,7 @@ from zonewatch.service.web.lull import Lull
 
 
 async def test_a_reader_that_stops_reading_is_dropped_and_frees_its_place(monkeypatch):
-    monkeypatch.setattr(events, "MOST_READERS", 1)
+    monkeypatch.setattr(events, "MAX_READERS", 1)
     monkeypatch.setattr(events, "_WRITE_LIMIT_S", 0.2)
     outlook = SimpleNamespace(topics=dict, overview=lambda: {"bulk": "x" * 8_000_000}, lull=Lull(bool))
     stream, application = events.Events(outlook), web.Application()
@@ -41,7 +41,7 @@ async def test_a_reader_that_stops_reading_is_dropped_and_frees_its_place(monkey
 
 
 async def test_readers_beyond_the_limit_are_turned_away(monkeypatch):
-    monkeypatch.setattr(events, "MOST_READERS", 2)
+    monkeypatch.setattr(events, "MAX_READERS", 2)
     stream, application = events.Events(SimpleNamespace(topics=dict, overview=dict)), web.Application()
     application.router.add_get("/", stream.serve)
     async with TestClient(TestServer(application)) as client:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from zonewatch.alarms.finding import Finding
-from zonewatch.alarms.lifecycle import Event, State
+from zonewatch.alarms.condition import AlarmCondition
+from zonewatch.alarms.lifecycle import AlarmEvent, AlarmState
 
 
 @dataclass(frozen=True)
@@ -19,8 +19,8 @@ class Cause:
 
 @dataclass(frozen=True)
 class Alarm:
-    finding: Finding
-    state: State
+    finding: AlarmCondition
+    state: AlarmState
     present: bool
     """Whether the condition is there."""
     since: float
@@ -40,7 +40,7 @@ class Alarm:
     @property
     def standing(self) -> bool:
         """Present, and not hidden from the operator."""
-        return self.state in (State.UNACKNOWLEDGED, State.ACKNOWLEDGED)
+        return self.state in (AlarmState.UNACKNOWLEDGED, AlarmState.ACKNOWLEDGED)
 
     def export(self) -> dict[str, Any]:
         return vars(self) | {"finding": vars(self.finding), "cause": vars(self.cause)}
@@ -48,8 +48,8 @@ class Alarm:
     @classmethod
     def restore(cls, data: dict[str, Any]) -> Alarm:
         parts: dict[str, Any] = {
-            "finding": Finding(**data["finding"]),
-            "state": State(data["state"]),
+            "finding": AlarmCondition(**data["finding"]),
+            "state": AlarmState(data["state"]),
             "cause": Cause(**data["cause"]),
             "sources": tuple(data["sources"]),
         }
@@ -58,7 +58,7 @@ class Alarm:
 
 @dataclass(frozen=True)
 class Change:
-    event: Event
+    event: AlarmEvent
     alarm: Alarm
     by: str | None = None
     is_news: bool = True

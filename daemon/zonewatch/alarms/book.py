@@ -8,17 +8,17 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from zonewatch.alarms.alarm import Alarm, Cause, Change
-from zonewatch.alarms.finding import Finding
-from zonewatch.alarms.lifecycle import Event, State, allows, next_state
+from zonewatch.alarms.condition import AlarmCondition
+from zonewatch.alarms.lifecycle import AlarmEvent, AlarmState, allows, next_state
 from zonewatch.alarms.options import AlarmOptions
 from zonewatch.inputs.errors import InputError
 
 
 @dataclass(frozen=True)
-class Report:
+class ConditionReport:
     """Everything that some sources find now. What they reported before and leave out is gone."""
 
-    findings: Mapping[str, Iterable[Finding]]
+    findings: Mapping[str, Iterable[AlarmCondition]]
     """By source."""
     cause: Cause | None = None
     """The switching that led to it. Without one, new alarms are grouped by their kind."""
@@ -28,13 +28,13 @@ class Report:
     """Where two sources report one alarm at one priority, the one that saw the later topology is shown."""
     outdates: tuple[str, ...] = ()
     """Other sources, whose word on the alarms that these report or stop reporting is now out of date."""
-    unchecked: Callable[[str, Finding], bool] | None = None
+    unchecked: Callable[[str, AlarmCondition], bool] | None = None
     """Whether a source could not look again at an earlier finding that it leaves out. Its alarm then stands."""
 
 
 @dataclass(frozen=True)
 class _Condition:
-    finding: Finding
+    finding: AlarmCondition
     cause: Cause | None
     topology: int
 
@@ -49,7 +49,7 @@ class AlarmBook:
             for source in alarm.sources:
                 self._conditions.setdefault(source, {})[alarm.id] = _Condition(alarm.finding, alarm.cause, -1)
 
-    def report(self, report: Report, now: float) -> list[Change]:
+    def report(self, report: ConditionReport, now: float) -> list[Change]:
         touched: dict[str, _Condition] = {}
         for source, findings in report.findings.items():
             before = self._conditions.get(source, {})
@@ -75,29 +75,31 @@ class AlarmBook:
         ]
         for alarm in list(self.alarms.values()):
             if alarm.shelved_until is not None and alarm.shelved_until <= now:
-                changes.append(self._move(alarm, Event.UNSHELVED, now, by=None, note=None))
-            elif alarm.state is State.RETURNED and now - alarm.changed >= 3600 * self.options.returned_kept_h:
-                changes.append(self._move(alarm, Event.EXPIRED, now))
+                changes.append(self._move(alarm, AlarmEvent.UNSHELVED, now, by=None, note=None))
+            elif alarm.state is AlarmState.RETURNED and now - alarm.changed >= 3600 * self.options.returned_kept_h:
+                changes.append(self._move(alarm, AlarmEvent.EXPIRED, now))
         return changes
 
     def configure(self, options: AlarmOptions, now: float) -> list[Change]:
         self.options = options
         changes = []
         for alarm in list(self.alarms.values()):
-            event = Event.SUPPRESSED if self._is_suppressed(alarm.id) and alarm.present else Event.UNSUPPRESSED
+            event = (
+                AlarmEvent.SUPPRESSED if self._is_suppressed(alarm.id) and alarm.present else AlarmEvent.UNSUPPRESSED
+            )
             if allows(alarm.state, event):
                 changes.append(self._move(alarm, event, now))
         return changes
 
     def act(
-        self, event: Event, names: list[str], by: str, now: float, note: str | None = None, duration_s: float = 0.0
+        self, event: AlarmEvent, names: list[str], by: str, now: float, note: str | None = None, duration_s: float = 0.0
     ) -> list[Change]:
         """An operator's action on those of the named alarms that allow it. Doing it twice does no harm."""
         if unknown := [name for name in names if name not in self.alarms]:
             raise InputError(f"there is no alarm {unknown[0]!r}")
-        if event is Event.SHELVED and not 0 < duration_s <= 3600 * self.options.longest_shelve_h:
-            raise InputError(f"a shelve needs a duration, of at most {self.options.longest_shelve_h:g} h")
-        until = now + duration_s if event is Event.SHELVED else None
+        if event is AlarmEvent.SHELVED and not 0 < duration_s <= 3600 * self.options.max_shelve_h:
+            raise InputError(f"a shelve needs a duration, of at most {self.options.max_shelve_h:g} h")
+        until = now + duration_s if event is AlarmEvent.SHELVED else None
         alarms = [self.alarms[name] for name in dict.fromkeys(names) if allows(self.alarms[name].state, event)]
         return [replace(self._move(a, event, now, by=by, note=note, shelved_until=until), by=by) for a in alarms]
 
@@ -113,39 +115,43 @@ class AlarmBook:
         self._due.pop(name, None)
         if reported:
             return [self._raise(reported, now)]
-        return [self._move(self.alarms[name], Event.RETURNED, now, present=False, sources=())]
+        return [self._move(self.alarms[name], AlarmEvent.RETURNED, now, present=False, sources=())]
 
     def _raise(self, reported: dict[str, _Condition], now: float) -> Change:
         best = _most_telling(reported)
         finding = best.finding
         cause = best.cause or Cause(finding.kind, finding.kind.replace("_", " ").capitalize())
-        new = Alarm(finding, State.NORMAL, present=True, since=now, changed=now, cause=cause, sources=tuple(reported))
-        if (old := self.alarms.get(finding.id)) is not None and old.state is not State.RETURNED:
+        new = Alarm(
+            finding, AlarmState.NORMAL, present=True, since=now, changed=now, cause=cause, sources=tuple(reported)
+        )
+        if (old := self.alarms.get(finding.id)) is not None and old.state is not AlarmState.RETURNED:
             new = replace(new, state=old.state, by=old.by, note=old.note, shelved_until=old.shelved_until)
-            if old.state is State.SHELVED and finding.rank > old.finding.rank:
-                return self._move(new, Event.ESCALATED, now, by=None, note=None)
-        suppress = new.state is State.NORMAL and self._is_suppressed(finding.id)
-        return self._move(new, Event.SUPPRESSED if suppress else Event.RAISED, now)
+            if old.state is AlarmState.SHELVED and finding.rank > old.finding.rank:
+                return self._move(new, AlarmEvent.ESCALATED, now, by=None, note=None)
+        suppress = new.state is AlarmState.NORMAL and self._is_suppressed(finding.id)
+        return self._move(new, AlarmEvent.SUPPRESSED if suppress else AlarmEvent.RAISED, now)
 
     def _update(self, alarm: Alarm, reported: dict[str, _Condition], now: float, delayed: bool) -> list[Change]:
         best, sources = _most_telling(reported), tuple(reported)
         finding = best.finding
         if finding.rank > alarm.finding.rank:
-            fresh = {} if alarm.state is State.OUT_OF_SERVICE else {"by": None, "note": None}
+            fresh = {} if alarm.state is AlarmState.OUT_OF_SERVICE else {"by": None, "note": None}
             cause = best.cause or alarm.cause
-            return [self._move(alarm, Event.ESCALATED, now, finding=finding, sources=sources, cause=cause, **fresh)]
+            return [
+                self._move(alarm, AlarmEvent.ESCALATED, now, finding=finding, sources=sources, cause=cause, **fresh)
+            ]
         other_outage = not delayed and finding.details.get("contingency") != alarm.finding.details.get("contingency")
         if finding.says_more_than(alarm.finding) or other_outage:
-            return [self._move(alarm, Event.UPDATED, now, finding=finding, sources=sources)]
+            return [self._move(alarm, AlarmEvent.UPDATED, now, finding=finding, sources=sources)]
         if sources != alarm.sources:
-            return [replace(self._move(alarm, Event.UPDATED, now, sources=sources), is_news=False)]
+            return [replace(self._move(alarm, AlarmEvent.UPDATED, now, sources=sources), is_news=False)]
         return []
 
-    def _move(self, alarm: Alarm, event: Event, now: float, **changed: Any) -> Change:
+    def _move(self, alarm: Alarm, event: AlarmEvent, now: float, **changed: Any) -> Change:
         alarm = replace(alarm, changed=now, **changed)
         state = next_state(alarm.state, event, alarm.present)
-        alarm = replace(alarm, state=state, shelved_until=alarm.shelved_until if state is State.SHELVED else None)
-        if state is State.NORMAL:
+        alarm = replace(alarm, state=state, shelved_until=alarm.shelved_until if state is AlarmState.SHELVED else None)
+        if state is AlarmState.NORMAL:
             del self.alarms[alarm.id]
         else:
             self.alarms[alarm.id] = alarm
@@ -157,7 +163,7 @@ class AlarmBook:
     def _is_suppressed(self, name: str) -> bool:
         return any(fnmatchcase(name, pattern) for pattern in self.options.suppressed)
 
-    def _with_site_priority(self, finding: Finding) -> Finding:
+    def _with_site_priority(self, finding: AlarmCondition) -> AlarmCondition:
         priority = self.options.priorities.get(finding.kind)
         return replace(finding, priority=priority) if priority else finding
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from enum import StrEnum
 
 
-class State(StrEnum):
+class AlarmState(StrEnum):
     NORMAL = "normal"
     UNACKNOWLEDGED = "unacknowledged"
     ACKNOWLEDGED = "acknowledged"
@@ -15,7 +15,7 @@ class State(StrEnum):
     OUT_OF_SERVICE = "out_of_service"
 
 
-class Event(StrEnum):
+class AlarmEvent(StrEnum):
     RAISED = "raised"
     ESCALATED = "escalated"
     UPDATED = "updated"
@@ -30,45 +30,45 @@ class Event(StrEnum):
     RETURNED_TO_SERVICE = "returned_to_service"
 
 
-_SHOWN = (State.UNACKNOWLEDGED, State.ACKNOWLEDGED, State.RETURNED)
-_HIDDEN = (State.SHELVED, State.SUPPRESSED, State.OUT_OF_SERVICE)
+_SHOWN = (AlarmState.UNACKNOWLEDGED, AlarmState.ACKNOWLEDGED, AlarmState.RETURNED)
+_HIDDEN = (AlarmState.SHELVED, AlarmState.SUPPRESSED, AlarmState.OUT_OF_SERVICE)
 
 # None stands for "as if new": unacknowledged where the condition is there, and otherwise normal.
-_TRANSITIONS: dict[tuple[State, Event], State | None] = {
-    (State.NORMAL, Event.RAISED): State.UNACKNOWLEDGED,
-    (State.RETURNED, Event.RAISED): State.UNACKNOWLEDGED,
-    (State.UNACKNOWLEDGED, Event.ESCALATED): State.UNACKNOWLEDGED,
-    (State.ACKNOWLEDGED, Event.ESCALATED): State.UNACKNOWLEDGED,
-    (State.UNACKNOWLEDGED, Event.UPDATED): State.UNACKNOWLEDGED,
-    (State.ACKNOWLEDGED, Event.UPDATED): State.ACKNOWLEDGED,
-    (State.UNACKNOWLEDGED, Event.ACKNOWLEDGED): State.ACKNOWLEDGED,
-    (State.UNACKNOWLEDGED, Event.RETURNED): State.RETURNED,
-    (State.ACKNOWLEDGED, Event.RETURNED): State.NORMAL,
-    (State.RETURNED, Event.ACKNOWLEDGED): State.NORMAL,
-    (State.RETURNED, Event.EXPIRED): State.NORMAL,
-    (State.SHELVED, Event.UNSHELVED): None,
-    (State.SUPPRESSED, Event.UNSUPPRESSED): None,
-    (State.OUT_OF_SERVICE, Event.RETURNED_TO_SERVICE): None,
-    **{(state, Event.SHELVED): State.SHELVED for state in (*_SHOWN, State.SHELVED)},
-    **{(state, Event.SUPPRESSED): State.SUPPRESSED for state in (State.NORMAL, *_SHOWN)},
-    **{(state, Event.REMOVED_FROM_SERVICE): State.OUT_OF_SERVICE for state in (*_SHOWN, State.SHELVED)},
+_TRANSITIONS: dict[tuple[AlarmState, AlarmEvent], AlarmState | None] = {
+    (AlarmState.NORMAL, AlarmEvent.RAISED): AlarmState.UNACKNOWLEDGED,
+    (AlarmState.RETURNED, AlarmEvent.RAISED): AlarmState.UNACKNOWLEDGED,
+    (AlarmState.UNACKNOWLEDGED, AlarmEvent.ESCALATED): AlarmState.UNACKNOWLEDGED,
+    (AlarmState.ACKNOWLEDGED, AlarmEvent.ESCALATED): AlarmState.UNACKNOWLEDGED,
+    (AlarmState.UNACKNOWLEDGED, AlarmEvent.UPDATED): AlarmState.UNACKNOWLEDGED,
+    (AlarmState.ACKNOWLEDGED, AlarmEvent.UPDATED): AlarmState.ACKNOWLEDGED,
+    (AlarmState.UNACKNOWLEDGED, AlarmEvent.ACKNOWLEDGED): AlarmState.ACKNOWLEDGED,
+    (AlarmState.UNACKNOWLEDGED, AlarmEvent.RETURNED): AlarmState.RETURNED,
+    (AlarmState.ACKNOWLEDGED, AlarmEvent.RETURNED): AlarmState.NORMAL,
+    (AlarmState.RETURNED, AlarmEvent.ACKNOWLEDGED): AlarmState.NORMAL,
+    (AlarmState.RETURNED, AlarmEvent.EXPIRED): AlarmState.NORMAL,
+    (AlarmState.SHELVED, AlarmEvent.UNSHELVED): None,
+    (AlarmState.SUPPRESSED, AlarmEvent.UNSUPPRESSED): None,
+    (AlarmState.OUT_OF_SERVICE, AlarmEvent.RETURNED_TO_SERVICE): None,
+    **{(state, AlarmEvent.SHELVED): AlarmState.SHELVED for state in (*_SHOWN, AlarmState.SHELVED)},
+    **{(state, AlarmEvent.SUPPRESSED): AlarmState.SUPPRESSED for state in (AlarmState.NORMAL, *_SHOWN)},
+    **{(state, AlarmEvent.REMOVED_FROM_SERVICE): AlarmState.OUT_OF_SERVICE for state in (*_SHOWN, AlarmState.SHELVED)},
     **{
         (state, event): state
         for state in _HIDDEN
-        for event in (Event.RAISED, Event.ESCALATED, Event.UPDATED, Event.RETURNED)
+        for event in (AlarmEvent.RAISED, AlarmEvent.ESCALATED, AlarmEvent.UPDATED, AlarmEvent.RETURNED)
     },
-    (State.SUPPRESSED, Event.RETURNED): State.NORMAL,
+    (AlarmState.SUPPRESSED, AlarmEvent.RETURNED): AlarmState.NORMAL,
     # An operator shelved what they saw. What has become more urgent since, they have not seen.
-    (State.SHELVED, Event.ESCALATED): State.UNACKNOWLEDGED,
+    (AlarmState.SHELVED, AlarmEvent.ESCALATED): AlarmState.UNACKNOWLEDGED,
 }
 
 
-def allows(state: State, event: Event) -> bool:
+def allows(state: AlarmState, event: AlarmEvent) -> bool:
     return (state, event) in _TRANSITIONS
 
 
-def next_state(state: State, event: Event, condition_present: bool) -> State:
+def next_state(state: AlarmState, event: AlarmEvent, condition_present: bool) -> AlarmState:
     following = _TRANSITIONS[state, event]
     if following is None:
-        return State.UNACKNOWLEDGED if condition_present else State.NORMAL
+        return AlarmState.UNACKNOWLEDGED if condition_present else AlarmState.NORMAL
     return following

@@ -18,7 +18,7 @@ class AlarmOptions(Options):
     """An overload clears only this far below its limit, and is announced again only when it moves this much."""
     deadband_pu: float = Field(0.005, ge=0, le=0.05)
     """The same for a voltage."""
-    longest_shelve_h: float = Field(24.0, gt=0, le=8760)
+    max_shelve_h: float = Field(24.0, gt=0, le=8760)
     """No alarm can be shelved for longer."""
     returned_kept_h: float = Field(24.0, ge=0)
     """How long an alarm that returned to normal stays listed if nobody acknowledges it."""

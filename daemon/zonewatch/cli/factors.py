@@ -25,12 +25,12 @@ from zonewatch.cli.common.security_arguments import AllRowsOption, rows_named
 from zonewatch.grid.arrays import Ints, Texts
 from zonewatch.grid.topology import Topology
 from zonewatch.inputs.errors import InputError, Problem
-from zonewatch.security.ac.zbus import Zbus
+from zonewatch.security.ac.zbus import LoadFlowZbus
 from zonewatch.security.dc.network import DcNetwork
 
 app = new_app()
 
-_MOST_VALUES = 1_000_000
+_MAX_VALUES = 1_000_000
 _FACTORS = {"dc": "DC:.5f", "real": "Complex, real:.6f", "imag": "imaginary:.6f"}
 
 
@@ -74,9 +74,9 @@ def factors(
     if not bus and not outage:
         buses, outaged = np.flatnonzero(topology.bus_live), np.flatnonzero(topology.branch_on)
         among = among if branch else buses
-    if (count := len(among) ** 2 + len(watched) * (len(buses) + len(outaged))) > _MOST_VALUES:
+    if (count := len(among) ** 2 + len(watched) * (len(buses) + len(outaged))) > _MAX_VALUES:
         raise InputError(Problem(f"that would be {count:,} values", remedy="Choose with --bus, --outage or --branch."))
-    zbus = Zbus(topology, with_shunts=earth == Earth.SHUNTS)
+    zbus = LoadFlowZbus(topology, with_shunts=earth == Earth.SHUNTS)
     document = _document(topology, zbus, among, buses, outaged, watched)
     if as_json:
         print_json(document)
@@ -84,7 +84,9 @@ def factors(
         _print(model.name, document, every)
 
 
-def _document(topology: Topology, zbus: Zbus, among: Ints, buses: Ints, outaged: Ints, watched: Ints) -> dict[str, Any]:
+def _document(
+    topology: Topology, zbus: LoadFlowZbus, among: Ints, buses: Ints, outaged: Ints, watched: Ints
+) -> dict[str, Any]:
     grid, network = topology.grid, DcNetwork(topology)
     bus_ids, branch_ids = grid.buses.id, grid.branches.id
     # A closed tie carries current, but none that the bus voltages can tell.

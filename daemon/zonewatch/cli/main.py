@@ -44,7 +44,7 @@ COMMANDS = {
         "reliability": "Supply reliability indices.",
     },
 }
-MOST_PROBLEMS_SHOWN = 200
+MAX_PROBLEMS_SHOWN = 200
 
 
 def _show_version(asked: bool) -> None:
@@ -80,9 +80,9 @@ def run(arguments: list[str]) -> int:
     except SystemExit as stop:
         return int(stop.code or 0)
     except InputError as error:
-        for problem in error.problems[:MOST_PROBLEMS_SHOWN]:
+        for problem in error.problems[:MAX_PROBLEMS_SHOWN]:
             _complain(str(problem))
-        if (more := len(error.problems) - MOST_PROBLEMS_SHOWN) > 0:
+        if (more := len(error.problems) - MAX_PROBLEMS_SHOWN) > 0:
             _complain(f"and {more} more problems")
         return 2
     except UnsolvedError as error:

@@ -14,13 +14,13 @@ from zonewatch.cli.common.output import print_json, print_table, say
 from zonewatch.config.loading import load_config
 from zonewatch.config.sections import Config
 from zonewatch.faults.impedances import impedances_of
-from zonewatch.faults.records.channels import Choice, Numbers, pick_signals
+from zonewatch.faults.records.channels import ChannelChoice, Numbers, pick_signals
 from zonewatch.faults.records.files import read_record
-from zonewatch.faults.records.finding import Finding, find_fault
 from zonewatch.faults.records.lines import ZERO_OVER_POSITIVE_CAPACITANCE, far_relay, line_data, relay_row
 from zonewatch.faults.records.location import LineData
 from zonewatch.faults.records.plots import plot_signals
-from zonewatch.faults.records.record import Record
+from zonewatch.faults.records.record import FaultRecord
+from zonewatch.faults.records.report import FaultReport, find_fault
 from zonewatch.faults.records.signals import Signals
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.inputs.errors import InputError
@@ -28,7 +28,7 @@ from zonewatch.protection.numerical.review import relay_signals, review_record
 
 app = new_app()
 
-_MOST_OHM_KM = 3.0
+_MAX_OHM_KM = 3.0
 
 
 def _channels(flag: str, what: str) -> Any:
@@ -66,8 +66,8 @@ def record(
         _list(near, as_json)
         return
     remote = read_record(far, config.records, config.grid.encoding) if far else None
-    here = Choice(_numbers("--voltages", voltages), _numbers("--currents", currents))
-    there = Choice(_numbers("--far-voltages", far_voltages), _numbers("--far-currents", far_currents))
+    here = ChannelChoice(_numbers("--voltages", voltages), _numbers("--currents", currents))
+    there = ChannelChoice(_numbers("--far-voltages", far_voltages), _numbers("--far-currents", far_currents))
     given = _given_line(length_km, z1, z0, c1, near.frequency_hz or 50.0)
     if relay is None:
         document, finding, signals = _by_flags(near, remote, here, there, given, config)
@@ -87,8 +87,13 @@ def record(
 
 
 def _by_flags(
-    near: Record, remote: Record | None, here: Choice, there: Choice, given: dict[str, Any], config: Config
-) -> tuple[dict[str, Any], Finding, Signals]:
+    near: FaultRecord,
+    remote: FaultRecord | None,
+    here: ChannelChoice,
+    there: ChannelChoice,
+    given: dict[str, Any],
+    config: Config,
+) -> tuple[dict[str, Any], FaultReport, Signals]:
     if given and not {"z1_ohm", "length_km"} <= given.keys():
         raise InputError("a distance needs both --length-km and --z1, or else --relay")
     line = _merged(LineData(0j), given) if given else None
@@ -99,16 +104,16 @@ def _by_flags(
 
 
 def _by_relay(
-    near: Record,
-    remote: Record | None,
-    here: Choice,
-    there: Choice,
+    near: FaultRecord,
+    remote: FaultRecord | None,
+    here: ChannelChoice,
+    there: ChannelChoice,
     given: dict[str, Any],
     config: Config,
     snapshot: Snapshot,
     relay: str,
     group: int | None,
-) -> tuple[dict[str, Any], Finding, Signals]:
+) -> tuple[dict[str, Any], FaultReport, Signals]:
     grid, options = snapshot.grid, config.records
     choices = {relay: here, far_relay(grid, relay) or "": there}
     options = options.model_copy(
@@ -169,13 +174,13 @@ def _merged(line: LineData, given: dict[str, Any]) -> LineData:
     length_km = given.get("length_km", line.length_km)
     if length_km is None:
         raise InputError("values per km need --length-km, since the grid does not give this line's length")
-    if length_km != 1 and (x := given.get("z1_ohm", 0j).imag) > _MOST_OHM_KM:
+    if length_km != 1 and (x := given.get("z1_ohm", 0j).imag) > _MAX_OHM_KM:
         raise InputError(f"--z1 is per km, and no line has {x:g} ohm/km. Divide the whole line's ohms by its length.")
     totals = {name: value * length_km for name, value in given.items()} | {"length_km": length_km}
     return replace(line, z0_doubtful=line.z0_doubtful and "z0_ohm" not in given, **totals)
 
 
-def _list(record: Record, as_json: bool) -> None:
+def _list(record: FaultRecord, as_json: bool) -> None:
     keys = ("number", "name", "phase", "circuit", "unit")
     rows = [[getattr(channel, key) for key in keys] for channel in record.channels]
     if as_json:

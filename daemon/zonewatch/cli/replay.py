@@ -16,14 +16,14 @@ from zonewatch.config.sections import Config
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.inputs.printable import printable
 from zonewatch.inputs.text import missing_file
-from zonewatch.telemetry.journal import Entry, is_journal, read_journal
+from zonewatch.telemetry.journal import JournalEntry, is_journal, read_journal
 from zonewatch_sim.events import read_events
 from zonewatch_sim.player import play
 from zonewatch_sim.recordings import renamed, translated
 from zonewatch_sim.traffic import Traffic
 
 app = new_app()
-MOST_SHOWN = 100
+MAX_SHOWN = 100
 
 
 @app.command()
@@ -56,7 +56,7 @@ def replay(
         return
     sent = 0
 
-    def count(_: Entry) -> None:
+    def count(_: JournalEntry) -> None:
         nonlocal sent
         sent += 1
 
@@ -65,7 +65,7 @@ def replay(
     say(f"Published {sent} messages to {config.broker.url}.")
 
 
-def _events(file: Path, config: Config) -> Callable[[], Iterable[Entry]]:
+def _events(file: Path, config: Config) -> Callable[[], Iterable[JournalEntry]]:
     grid = load_grid(config) if config.grid.path else None
     name = grid.name if grid else config.grid.name
     if name is None:
@@ -74,7 +74,7 @@ def _events(file: Path, config: Config) -> Callable[[], Iterable[Entry]]:
     return lambda: entries
 
 
-def _journal(file: Path, config: Config, raw: bool) -> Callable[[], Iterable[Entry]]:
+def _journal(file: Path, config: Config, raw: bool) -> Callable[[], Iterable[JournalEntry]]:
     """It is read twice, so that a bad line stops the replay before it starts and not halfway."""
     grid, prefix = load_grid(config) if config.grid.path else None, config.broker.scada_prefix
     name = grid.name if grid else config.grid.name
@@ -83,7 +83,7 @@ def _journal(file: Path, config: Config, raw: bool) -> Callable[[], Iterable[Ent
     for _, is_native in renamed(read_journal(file, warn), name, new_prefix, prefix):
         total, native = total + 1, native + is_native
 
-    def entries(foreign: bool) -> Iterable[Entry]:
+    def entries(foreign: bool) -> Iterable[JournalEntry]:
         lines = renamed(read_journal(file), name, new_prefix, prefix)
         return (entry for entry, is_native in lines if is_native or foreign)
 
@@ -99,10 +99,10 @@ def _journal(file: Path, config: Config, raw: bool) -> Callable[[], Iterable[Ent
     return lambda: entries(raw)
 
 
-def _list(entries: Iterable[Entry]) -> None:
+def _list(entries: Iterable[JournalEntry]) -> None:
     start = None
     for entry in entries:
         start = entry.time if start is None else start
-        text = entry.payload[: MOST_SHOWN + 1].decode(errors="replace")
-        shown = text if len(entry.payload) <= MOST_SHOWN else f"{text[:MOST_SHOWN]}… ({len(entry.payload)} bytes)"
+        text = entry.payload[: MAX_SHOWN + 1].decode(errors="replace")
+        shown = text if len(entry.payload) <= MAX_SHOWN else f"{text[:MAX_SHOWN]}… ({len(entry.payload)} bytes)"
         print(printable(f"{entry.time - start:10.3f} s  {entry.topic}  {shown}"))

@@ -35,7 +35,7 @@ from zonewatch.cli.common.publishing import (
 )
 from zonewatch.config.sections import Config
 from zonewatch.inputs.errors import InputError, Problem
-from zonewatch.telemetry.journal import Entry
+from zonewatch.telemetry.journal import JournalEntry
 from zonewatch.telemetry.topics import topic_root
 from zonewatch_sim.live import LiveGrid
 from zonewatch_sim.options import Scenario
@@ -123,7 +123,7 @@ class _Story:
     def note(self, moment: float, text: str) -> None:
         self._untold.append((moment, text))
 
-    def tell(self, entry: Entry) -> Entry:
+    def tell(self, entry: JournalEntry) -> JournalEntry:
         self.count += 1
         while self._untold:
             moment, text = self._untold.popleft()

@@ -43,8 +43,10 @@ class _Source:
     values: Mapping[str, Any]
     folder: Path = field(default_factory=Path)
     lines: Mapping[Key, int] = field(default_factory=dict)
+    written_as: dict[Key, Key] = field(default_factory=dict)
 
     def problem(self, key: Key, rule: str, remedy: str = "") -> Problem:
+        key = self.written_as.get(key, key)
         line = next((self.lines[key[:end]] for end in range(len(key), 0, -1) if key[:end] in self.lines), None)
         dotted = ".".join(map(str, key))
         return Problem(rule, self.label, f"line {line}, {dotted}" if line else dotted, remedy)
@@ -112,7 +114,7 @@ def _combined(sources: list[_Source]) -> Config:
     origins: dict[Key, _Source] = {}
     problems: list[Problem] = []
     for source in sources:
-        tidier = Tidier(source.folder)
+        tidier = Tidier(source.folder, written_as=source.written_as)
         _merge(merged, tidier.tidy(source.values, Config), (), source, origins)
         problems += (_unknown(source, key, model) for key, model in tidier.unknown)
         problems += (source.problem(key, "it is given twice", "Keep one of the two.") for key in tidier.repeated)

@@ -12,7 +12,7 @@ from zonewatch.config.addresses import broker_address, listen_address
 from zonewatch.faults.options import FaultOptions
 from zonewatch.faults.records.options import RecordOptions
 from zonewatch.inputs.options import Options
-from zonewatch.protection.options import ProtectionOptions
+from zonewatch.protection.distance.options import ProtectionOptions
 from zonewatch.protection.overcurrent.options import OvercurrentOptions
 from zonewatch.reliability.options import ReliabilityOptions
 from zonewatch.security.ac.options import AcOptions
@@ -106,7 +106,7 @@ class ServiceOptions(Options):
     """How long the history of alarms and advisories is kept."""
     journal_days: float = Field(7.0, ge=0)
     """How long the journal of the inputs is kept; 0 keeps none."""
-    journal_max_mb: float = Field(2000.0, gt=0)
+    max_journal_mb: float = Field(2000.0, gt=0)
     """The most that the journal may take; its oldest files go first."""
     log_format: Literal["auto", "json", "text"] = "auto"
     """With "auto", text on a terminal and JSON elsewhere."""

@@ -12,8 +12,8 @@ from zonewatch.config.values import Key, key_name
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.inputs.text import CodePageError, decode, read_bytes
 
-MOST_BYTES = 4 * 2**20
-MOST_REPAIRS = 50
+MAX_BYTES = 4 * 2**20
+MAX_REPAIRS = 50
 
 _STATED_ENCODING = re.compile(
     rb"""^[ \t]*(?:grid\.)?encoding[ \t]*=[ \t]*["']\s*([\w-]+)""", re.MULTILINE | re.IGNORECASE
@@ -44,7 +44,7 @@ def read_toml(path: Path, encoding: str | None = None) -> tuple[dict[str, Any], 
             raise InputError(Problem("a value is nested too deeply, or is too long", str(path))) from None
         line, repairs = lines[number - 1], repairs + 1
         lines[number - 1] = _repaired(line)
-        if lines[number - 1] == line or repairs > MOST_REPAIRS:
+        if lines[number - 1] == line or repairs > MAX_REPAIRS:
             twice = "overwrite" in rule or "twice" in rule
             remedy = "Keep one of the two." if twice else next(text for sign, text in _REMEDIES if sign.search(line))
             raise InputError(Problem(f"this is not TOML ({rule})", str(path), f"line {number}", remedy))
@@ -52,7 +52,7 @@ def read_toml(path: Path, encoding: str | None = None) -> tuple[dict[str, Any], 
 
 def _decoded(path: Path, encoding: str | None) -> str:
     """A file in a code page may name that itself, as grid.encoding; and its comments need none."""
-    data = read_bytes(path, MOST_BYTES)
+    data = read_bytes(path, MAX_BYTES)
     try:
         return decode(data, str(path), encoding)
     except CodePageError:

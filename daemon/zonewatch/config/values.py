@@ -12,6 +12,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import BaseModel
 
+from zonewatch.config.former_keys import FORMER_KEYS
 from zonewatch.inputs.sheets import tidy
 
 Key = tuple[str | int, ...]
@@ -48,6 +49,8 @@ class Tidier:
     folder: Path
     unknown: list[tuple[Key, type[BaseModel]]] = field(default_factory=list)
     repeated: list[Key] = field(default_factory=list)
+    written_as: dict[Key, Key] = field(default_factory=dict)
+    """The options that were given by a former key, so that a problem names what the user wrote."""
 
     def tidy(self, value: Any, annotation: Any, key: Key = ()) -> Any:
         kinds = list(alternatives(annotation))
@@ -70,6 +73,9 @@ class Tidier:
         section: dict[str, Any] = {}
         for written, value in values.items():
             name = key_name(written)
+            if present := FORMER_KEYS.get((".".join(map(str, key)), name)):
+                self.written_as[(*key, present)] = (*key, name)
+                name = present
             if name not in model.model_fields:
                 self.unknown.append(((*key, name), model))
             elif name in section:

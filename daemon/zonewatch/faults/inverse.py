@@ -19,7 +19,7 @@ from scipy.sparse import csr_array, tril
 from zonewatch.grid.arrays import Complexes, Ints
 from zonewatch.grid.factors import Array, Factors
 
-_MOST_DENSE_ENTRIES = 100_000_000
+_MAX_DENSE_ENTRIES = 100_000_000
 _ENTRIES_AT_ONCE = 50_000
 _COLUMNS_AT_ONCE = 64
 
@@ -62,7 +62,7 @@ def _rows_by_depth(factors: Factors) -> tuple[Complexes, Array, Ints] | None:
     below = csr_array(tril(lu.L, -1).T)
     parent, depth = _elimination_tree(csr_array(below.T))
     height = int(depth.max()) + 1
-    if size * height > _MOST_DENSE_ENTRIES:
+    if size * height > _MAX_DENSE_ENTRIES:
         return None
     g = np.zeros((size, height), dtype=np.complex128)
     ancestor = np.full((size, height), -1, dtype=np.int32)

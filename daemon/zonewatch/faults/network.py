@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from zonewatch.caching import cached_property
 from zonewatch.faults.impedances import Impedances
 from zonewatch.faults.sequences import SequenceNetworks, SeriesAdmittance
-from zonewatch.faults.zbus import Pairs, Zbus
+from zonewatch.faults.zbus import BusPairs, Zbus
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
 from zonewatch.grid.model import Grid
 from zonewatch.grid.topology import Topology
@@ -64,7 +65,7 @@ class FaultNetwork:
         return Zbus.of(self.networks.zero(self.topology, self.series0), self._nearby)
 
     @cached_property
-    def _nearby(self) -> Pairs:
+    def _nearby(self) -> BusPairs:
         return partial(_within_two_steps, self.topology, self.series0)
 
     @cached_property

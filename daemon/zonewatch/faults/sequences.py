@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csc_array
 
+from zonewatch.caching import cached_property
 from zonewatch.faults.impedances import Impedances, base_ohm
 from zonewatch.grid.arrays import Bools, Complexes, Ints
 from zonewatch.grid.graphs import components
@@ -18,7 +18,7 @@ from zonewatch.inputs.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
-class Stamps:
+class AdmittanceStamps:
     """The terms of an admittance matrix. Each element keeps its places in every topology, so two compare quickly."""
 
     row: Ints
@@ -31,7 +31,7 @@ class Stamps:
         size, used = len(self.grounded), self.value != 0
         return csc_array((self.value[used], (self.row[used], self.column[used])), shape=(size, size))
 
-    def change_from(self, base: Stamps) -> tuple[Ints, Ints, Complexes]:
+    def change_from(self, base: AdmittanceStamps) -> tuple[Ints, Ints, Complexes]:
         """Rows, columns and values of what must be added to the base."""
         differs = np.flatnonzero((self.value != base.value) | (self.row != base.row) | (self.column != base.column))
         return (
@@ -69,7 +69,7 @@ class SequenceNetworks:
             np.all((self._y0 != 0) | branches.is_tie) and np.all(impedances.generator_y0[grid.generators.is_source])
         )
 
-    def positive(self, topology: Topology) -> Stamps:
+    def positive(self, topology: Topology) -> AdmittanceStamps:
         grid, impedances = self.grid, self.impedances
         motor_on = grid.motors.in_service & topology.bus_live[grid.motors.bus]
         bus = np.concatenate([topology.generator_bus, topology.bus_of[grid.motors.bus]])
@@ -78,7 +78,7 @@ class SequenceNetworks:
         fed = np.all(impedances.generator_y1[grid.generators.is_source])
         return self._stamps(topology, series, bus, shunt, all_grounded=bool(fed))
 
-    def zero(self, topology: Topology, series: SeriesAdmittance | None = None) -> Stamps:
+    def zero(self, topology: Topology, series: SeriesAdmittance | None = None) -> AdmittanceStamps:
         """An earthed winding goes on earthing its side while the breaker of the delta is open."""
         breakers, closed, live = self.grid.breakers, topology.closed, topology.bus_live
         at_from, at_to = np.flatnonzero(self.earth_from), np.flatnonzero(self.earth_to)
@@ -95,7 +95,7 @@ class SequenceNetworks:
         if not len(series.a):
             return stamps
         f, t, a, b, y = topology.from_bus, topology.to_bus, series.a, series.b, series.mutual
-        return Stamps(
+        return AdmittanceStamps(
             np.concatenate([stamps.row, f[a], t[a], f[a], t[a]]),
             np.concatenate([stamps.column, f[b], t[b], t[b], f[b]]),
             np.concatenate([stamps.value, y, y, -y, -y]),
@@ -124,7 +124,9 @@ class SequenceNetworks:
         ratio = self.impedances.branch_ratio
         return 1.0 if np.all(ratio == 1) else 1 / ratio
 
-    def _stamps(self, topology: Topology, series: Complexes, bus: Ints, shunt: Complexes, all_grounded: bool) -> Stamps:
+    def _stamps(
+        self, topology: Topology, series: Complexes, bus: Ints, shunt: Complexes, all_grounded: bool
+    ) -> AdmittanceStamps:
         """One bus of each part that floats is tied down. No current flows in that tie, and the matrix is regular."""
         f, t, buses = topology.from_bus, topology.to_bus, np.arange(len(topology.bus_of))
         if all_grounded:
@@ -137,7 +139,7 @@ class SequenceNetworks:
         value = np.concatenate(
             [-across * self._inverse_ratio, series, across, across, shunt, tied], dtype=np.complex128
         )
-        return Stamps(row, column, value, grounded)
+        return AdmittanceStamps(row, column, value, grounded)
 
 
 def earthed_at_both_ends(topology: Topology) -> Bools:

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
+from zonewatch.caching import cached_property
 from zonewatch.faults.inverse import entries_by_columns, inverse_entries
-from zonewatch.faults.sequences import Stamps
+from zonewatch.faults.sequences import AdmittanceStamps
 from zonewatch.grid.arrays import Complexes, Floats, Ints
 from zonewatch.grid.factors import Factors, Update
 
-Pairs = Callable[[], tuple[Ints, Ints]]
+BusPairs = Callable[[], tuple[Ints, Ints]]
 
-_MOST_RANK = 200
+_MAX_RANK = 200
 
 
 class _Places:
@@ -29,20 +29,22 @@ class _Places:
 class Zbus:
     """The factors of one topology's matrix, and the low-rank steps that have led from there to this topology."""
 
-    def __init__(self, stamps: Stamps, factors: Factors, pairs: Pairs | None, steps: tuple[Update, ...] = ()) -> None:
+    def __init__(
+        self, stamps: AdmittanceStamps, factors: Factors, pairs: BusPairs | None, steps: tuple[Update, ...] = ()
+    ) -> None:
         self.stamps, self.grounded, self.factors, self.steps = stamps, stamps.grounded, factors, steps
         self._pairs = pairs
         self._stored: tuple[_Places, Complexes] | None = None
 
     @classmethod
-    def of(cls, stamps: Stamps, pairs: Pairs) -> Zbus:
+    def of(cls, stamps: AdmittanceStamps, pairs: BusPairs) -> Zbus:
         """`pairs` gives the entries worth storing, the diagonal among them. It is called when one is first wanted."""
         return cls(stamps, Factors(stamps.matrix()), pairs)
 
-    def switched(self, stamps: Stamps, pairs: Pairs) -> Zbus:
+    def switched(self, stamps: AdmittanceStamps, pairs: BusPairs) -> Zbus:
         """By one more step where that is quick and exact, and otherwise afresh."""
         change = stamps.change_from(self.stamps)
-        step = self.factors.update_by(*change, after=self.steps) if self.rank < _MOST_RANK else None
+        step = self.factors.update_by(*change, after=self.steps) if self.rank < _MAX_RANK else None
         if step is None:
             return Zbus.of(stamps, pairs)
         places, values = self.store()
@@ -113,11 +115,11 @@ class Zbus:
             balance = np.sqrt(_length(right.T) / _length(left.T))[:, None]
             left, right = left * balance, right / balance
         v, flow = _length(right), _length(left.take(f, axis=1) - left.take(t, axis=1)) * y
-        most_v, most = v.copy(), _length(left) / np.abs(before.diagonal)
+        max_v, most = v.copy(), _length(left) / np.abs(before.diagonal)
         for here, there in ((f, t), (t, f)):
             np.maximum.at(most, here, flow)
-            np.maximum.at(most_v, here, v[there])
-        return np.asarray(most * most_v + unbounded)
+            np.maximum.at(max_v, here, v[there])
+        return np.asarray(most * max_v + unbounded)
 
 
 def _length(columns: Complexes) -> Floats:

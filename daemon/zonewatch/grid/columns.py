@@ -9,10 +9,11 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from functools import cached_property
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
+
+from zonewatch.caching import cached_property
 
 Kind = Literal["text", "number", "integer", "flag", "ref"]
 _DTYPES: dict[Kind, type] = {"text": object, "number": np.float64, "integer": np.intp, "flag": bool, "ref": np.intp}

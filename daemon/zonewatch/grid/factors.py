@@ -57,13 +57,13 @@ class Factors:
         self._columns = known
         return np.array([known[bus] for bus in wanted], dtype=self.matrix.dtype).reshape(-1, self.matrix.shape[0])
 
-    def update(self, matrix: Any, most_buses: int = 200) -> Update | None:
+    def update(self, matrix: Any, max_buses: int = 200) -> Update | None:
         """The inverse of a changed matrix, or None where factoring it afresh is quicker or more exact."""
         change = (csc_array(matrix) - self.matrix).tocoo()
-        return self.update_by(change.row, change.col, change.data, most_buses)
+        return self.update_by(change.row, change.col, change.data, max_buses)
 
     def update_by(
-        self, rows: Ints, columns: Ints, values: Array, most_buses: int = 200, after: Sequence[Update] = ()
+        self, rows: Ints, columns: Ints, values: Array, max_buses: int = 200, after: Sequence[Update] = ()
     ) -> Update | None:
         """As `update`, given the terms that are added to the matrix. Terms in the same place add up.
 
@@ -77,7 +77,7 @@ class Factors:
         real = np.abs(sums) > _ROUNDING * np.minimum(self._scale[rows], self._scale[columns])
         rows, columns = rows[real], columns[real]
         buses = np.union1d(rows, columns)
-        if len(buses) > most_buses:
+        if len(buses) > max_buses:
             return None
         if not len(buses):
             return Update(self, self.columns(buses), self.columns(buses))

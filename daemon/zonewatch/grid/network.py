@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints, Texts
 from zonewatch.grid.columns import Table, flag, integer, number, ref, text
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from zonewatch.grid.arrays import Bools, Floats, Ints, Texts
 from zonewatch.grid.columns import Table, flag, integer, number, ref, text
-from zonewatch.grid.relays import MOST_GROUPS, NORMAL_GROUP
+from zonewatch.grid.relays import MAX_GROUPS, NORMAL_GROUP
 
 if TYPE_CHECKING:
     from zonewatch.grid.model import Grid
@@ -68,7 +68,7 @@ class OvercurrentGroups(Table):
     KEY: ClassVar[tuple[str, ...]] = ("relay", "group")
 
     relay: Ints = ref("The relay.", "overcurrent_relays")
-    group: Ints = integer("The group's number in the relay.", required=True, minimum=1, maximum=MOST_GROUPS)
+    group: Ints = integer("The group's number in the relay.", required=True, minimum=1, maximum=MAX_GROUPS)
     pickup_a: Floats = number("Pickup of the timed element; 3 I0 for an earth relay.", required=True, minimum=1e-6)
     dial: Floats = number("Time multiplier or time dial; seconds for definite time.", required=True, minimum=1e-4)
     instantaneous_a: Floats = number("Pickup of the instantaneous element; empty where it is off.", minimum=1e-6)

@@ -15,7 +15,7 @@ from zonewatch.inputs.errors import InputError, Problem, did_you_mean
 if TYPE_CHECKING:
     from zonewatch.grid.model import Grid
 
-MOST_GROUPS = 8
+MAX_GROUPS = 8
 NORMAL_GROUP = 1
 _VT_RANGE = (0.4, 1.6)
 """Shares of the line voltage: a rating to earth is 0.58 of it, and a line may be built for the next level up."""
@@ -59,7 +59,7 @@ class Groups(Table):
     KEY: ClassVar[tuple[str, ...]] = ("relay", "group")
 
     relay: Ints = ref("The relay.", "relays")
-    group: Ints = integer("The group's number in the relay.", required=True, minimum=1, maximum=MOST_GROUPS)
+    group: Ints = integer("The group's number in the relay.", required=True, minimum=1, maximum=MAX_GROUPS)
     x1_ohm: Floats = number("Zone 1 reactance.", required=True, minimum=0)
     r1pp_ohm: Floats = number("Zone 1 resistive reach between phases.", required=True, minimum=0)
     r1pe_ohm: Floats = number("Zone 1 resistive reach to earth.", required=True, minimum=0)

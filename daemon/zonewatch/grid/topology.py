@@ -7,12 +7,13 @@ others stay empty. So every matrix keeps its size, and a bus split is a small ch
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import depth_first_order
 
+from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.graphs import components
 from zonewatch.grid.model import Grid

@@ -15,7 +15,7 @@ from zonewatch.inputs.errors import did_you_mean
 
 LONGEST_ID = 200
 LARGEST_NUMBER = 1e15
-MOST_SUGGESTIONS = 5
+MAX_SUGGESTIONS = 5
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
@@ -174,6 +174,6 @@ def _contingencies(grid: Grid) -> Iterator[Flaw]:
     unknown = [(row, name, kind) for row, (name, kind) in enumerate(listed) if name not in known.get(kind, (name,))]
     for count, (row, name, kind) in enumerate(unknown):
         remedies = [f"For the {other} of that id, set kind to {other}." for other in known if name in known[other]]
-        remedy = "".join(remedies[:1]) or (did_you_mean(name, known[kind]) if count < MOST_SUGGESTIONS else "")
+        remedy = "".join(remedies[:1]) or (did_you_mean(name, known[kind]) if count < MAX_SUGGESTIONS else "")
         what = "breaker, branch or generator" if kind == "breaker" else kind
         yield Flaw("contingencies", row, "element", f"the grid has no {what} {name!r}", remedy)

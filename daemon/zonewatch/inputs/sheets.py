@@ -11,20 +11,20 @@ import zipfile
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from zonewatch.caching import cached_property
 from zonewatch.inputs.errors import InputError, Problem
-from zonewatch.inputs.text import MOST_BYTES, WITH_GAPS, read_bytes, read_text
+from zonewatch.inputs.text import MAX_BYTES, WITH_GAPS, read_bytes, read_text
 
 TEXT_SUFFIXES = (".csv", ".tsv")
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 OTHER_WORKBOOK_SUFFIXES = (".xls", ".xlsb", ".ods", ".numbers")
-MOST_ROWS = 2_000_000
-MOST_COLUMNS = 2000
-MOST_CELLS = 30_000_000
+MAX_ROWS = 2_000_000
+MAX_COLUMNS = 2000
+MAX_CELLS = 30_000_000
 HEADER_WITHIN_ROWS = 100
 
 _DELIMITERS = ",;\t|"
@@ -78,8 +78,8 @@ class Sheet(ABC):
             while self.tab and row and row[-1] == "":  # A workbook also holds cells that are only formatted.
                 row.pop()
             count, widest = count + bool(row), max(widest, len(row))
-            if number > MOST_ROWS or widest > MOST_COLUMNS or count * widest > MOST_CELLS:
-                rule = f"a table may have {MOST_ROWS:,} rows, {MOST_COLUMNS:,} columns and {MOST_CELLS:,} cells"
+            if number > MAX_ROWS or widest > MAX_COLUMNS or count * widest > MAX_CELLS:
+                rule = f"a table may have {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells"
                 raise InputError(self.problem(rule, f"row {number}"))
             if row.count("") < len(row):
                 yield number, row
@@ -97,8 +97,8 @@ class TextSheet(Sheet):
         if (suffix := self._path.suffix.lower()) in OTHER_WORKBOOK_SUFFIXES:
             raise InputError(self.problem(f"{suffix} workbooks are not read", remedy="Save it as xlsx or CSV."))
         text = read_text(self._path, self._encoding)
-        if text.count("\n") > MOST_ROWS:
-            raise InputError(self.problem(f"a table may have {MOST_ROWS:,} rows"))
+        if text.count("\n") > MAX_ROWS:
+            raise InputError(self.problem(f"a table may have {MAX_ROWS:,} rows"))
         return text
 
     def rows(self, header_score: Callable[[list[Any]], int]) -> tuple[list[Row], str]:
@@ -145,12 +145,12 @@ class _Workbook:
 
         try:
             with zipfile.ZipFile(io.BytesIO(self._data)) as archive:
-                if sum(entry.file_size for entry in archive.infolist()) <= MOST_BYTES:
+                if sum(entry.file_size for entry in archive.infolist()) <= MAX_BYTES:
                     with warnings.catch_warnings(action="ignore"):
                         return openpyxl.load_workbook(io.BytesIO(self._data), read_only=True, data_only=data_only)
         except Exception as error:  # openpyxl lets through whatever its zip and XML parsers raise.
             raise self.damaged(error) from None
-        raise InputError(Problem(f"unpacked, it is larger than the limit of {MOST_BYTES // 2**20} MB", self.file))
+        raise InputError(Problem(f"unpacked, it is larger than the limit of {MAX_BYTES // 2**20} MB", self.file))
 
     def damaged(self, error: Exception) -> InputError:
         rule = f"this is not a readable xlsx workbook ({str(error)[:100]})"
@@ -186,11 +186,11 @@ class WorkbookSheet(Sheet):
         # In its fast mode openpyxl does not report merged cells.
         with self._book.written[self.tab]._get_source() as source:
             merged = _MERGED.findall(source.read())
-        left_to_fill = MOST_ROWS
+        left_to_fill = MAX_ROWS
         for bounds in merged:
             column, top, _, bottom = (bound or 0 for bound in range_boundaries(bounds.decode()))
             if (left_to_fill := left_to_fill - max(bottom - top, 0)) < 0:
-                raise InputError(self.problem(f"a table may have {MOST_ROWS:,} merged cells"))
+                raise InputError(self.problem(f"a table may have {MAX_ROWS:,} merged cells"))
             for value in rows.get(top, [])[column - 1 : column]:
                 for row in filter(None, map(rows.get, range(top + 1, bottom + 1))):
                     row += [""] * (column - len(row))

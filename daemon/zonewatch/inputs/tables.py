@@ -17,7 +17,7 @@ from zonewatch.inputs.sheets import HEADER_WITHIN_ROWS, BadCell, Row, Sheet, fil
 from zonewatch.inputs.text import GAP, CodePageError, missing_file
 from zonewatch.inputs.times import day_comes_first, parse_time
 
-MOST_PROBLEMS_PER_COLUMN = 100
+MAX_PROBLEMS_PER_COLUMN = 100
 LARGEST_INTEGER = 2**53
 
 _FLAGS = {
@@ -59,7 +59,7 @@ class Field:
 
 
 @dataclass
-class Rows:
+class TableRows:
     """A table that was read: a list for each field, and where each row came from."""
 
     sheet: Sheet
@@ -124,7 +124,7 @@ def find_sheets(path: Path, encoding: str | None = None, wanted: Collection[str]
     return sheets
 
 
-def read_table(path: Path, fields: Sequence[Field], encoding: str | None = None, *, typos: bool = True) -> Rows:
+def read_table(path: Path, fields: Sequence[Field], encoding: str | None = None, *, typos: bool = True) -> TableRows:
     """A CSV file, or the one sheet of a workbook that has these columns. Raises InputError with every problem."""
     tables = [read_sheet(sheet, fields, typos=typos) for _, sheet in file_sheets(path, encoding)]
     needed = {entry.name for entry in fields if entry.required}
@@ -137,7 +137,7 @@ def read_table(path: Path, fields: Sequence[Field], encoding: str | None = None,
     return fitting[0]
 
 
-def read_sheet(sheet: Sheet, fields: Sequence[Field], *, typos: bool = True) -> Rows:
+def read_sheet(sheet: Sheet, fields: Sequence[Field], *, typos: bool = True) -> TableRows:
     """Read what can be read, and list the rest in `problems`.
 
     Unknown columns are ignored, except that with `typos` one that is nearly a missing field's name is a problem. A code
@@ -149,13 +149,13 @@ def read_sheet(sheet: Sheet, fields: Sequence[Field], *, typos: bool = True) -> 
         rows = _read_rows(sheet.with_gaps(), fields, typos)
         texts = (cell for cells in (rows.ignored, *rows.columns.values()) for cell in cells if isinstance(cell, str))
         if rows.problems or any(GAP in text for text in texts):
-            return Rows(sheet, {entry.name: [] for entry in fields}, problems=list(error.problems))
+            return TableRows(sheet, {entry.name: [] for entry in fields}, problems=list(error.problems))
         return rows
 
 
-def _read_rows(sheet: Sheet, fields: Sequence[Field], typos: bool) -> Rows:
+def _read_rows(sheet: Sheet, fields: Sequence[Field], typos: bool) -> TableRows:
     by_heading = {normal_name(name): entry for entry in fields for name in (*entry.aliases, entry.name)}
-    result = Rows(sheet, {entry.name: [] for entry in fields})
+    result = TableRows(sheet, {entry.name: [] for entry in fields})
     try:
         (number, headings), body, delimiter = _find_header(sheet, by_heading)
     except CodePageError:
@@ -201,7 +201,9 @@ def _find_header(sheet: Sheet, by_heading: dict[str, Field]) -> tuple[Row, list[
     return rows[at], rows[at + 1 :], delimiter
 
 
-def _place_fields(result: Rows, number: int, headings: list[Any], by_heading: dict[str, Field]) -> dict[Field, int]:
+def _place_fields(
+    result: TableRows, number: int, headings: list[Any], by_heading: dict[str, Field]
+) -> dict[Field, int]:
     """A field's own name wins over its aliases."""
     placed: dict[Field, int] = {}
     names = list(map(_heading, headings))
@@ -217,7 +219,7 @@ def _place_fields(result: Rows, number: int, headings: list[Any], by_heading: di
     return placed
 
 
-def _check_headings(result: Rows, number: int, fields: Sequence[Field], typos: bool) -> None:
+def _check_headings(result: TableRows, number: int, fields: Sequence[Field], typos: bool) -> None:
     absent = {entry.name: entry for entry in fields if entry.name not in result.given}
     for heading in result.unknown if typos else ():
         name = _heading(heading)
@@ -242,7 +244,7 @@ def _in_other_units(heading: str, absent: Collection[str], given: Collection[str
     return [name for name in absent if name != quantity == _UNIT.sub("", name)]
 
 
-def _whole_rows(result: Rows, body: list[Row], headings: list[Any], delimited: bool) -> list[Row]:
+def _whole_rows(result: TableRows, body: list[Row], headings: list[Any], delimited: bool) -> list[Row]:
     """Rows as wide as the header, without comments and repeats of the header. Shifted cells are refused."""
     width, kept = len(headings), []
     unnamed = [at for at, heading in enumerate(headings) if heading == "" and at]
@@ -262,7 +264,7 @@ def _whole_rows(result: Rows, body: list[Row], headings: list[Any], delimited: b
     return kept
 
 
-def _read_column(result: Rows, entry: Field, cells: list[Any], style: NumberStyle) -> list[Any]:
+def _read_column(result: TableRows, entry: Field, cells: list[Any], style: NumberStyle) -> list[Any]:
     if not entry.required and cells.count("") == len(cells):
         return [entry.default] * len(cells)
     convert, values, faults = _converter(entry, cells, style), [], 0
@@ -280,10 +282,10 @@ def _read_column(result: Rows, entry: Field, cells: list[Any], style: NumberStyl
         except ValueError as error:
             values.append(entry.default)
             result.faulty.add(row)
-            if (faults := faults + 1) <= MOST_PROBLEMS_PER_COLUMN:
+            if (faults := faults + 1) <= MAX_PROBLEMS_PER_COLUMN:
                 result.problems.append(result.problem(row, entry.name, *_rule_and_remedy(error)))
-    if faults > MOST_PROBLEMS_PER_COLUMN:
-        more = faults - MOST_PROBLEMS_PER_COLUMN
+    if faults > MAX_PROBLEMS_PER_COLUMN:
+        more = faults - MAX_PROBLEMS_PER_COLUMN
         result.problems.append(result.sheet.problem(f"{more} more cells are wrong", f"column {entry.name}"))
     return values
 

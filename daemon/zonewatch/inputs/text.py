@@ -8,7 +8,7 @@ from pathlib import Path
 
 from zonewatch.inputs.errors import InputError, Problem, did_you_mean
 
-MOST_BYTES = 256 * 2**20
+MAX_BYTES = 256 * 2**20
 GAP = "\ufffd"
 WITH_GAPS = "ascii with gaps"
 """An `encoding` that gives GAP for every byte beyond ASCII. Its user must make sure that no gap matters."""
@@ -28,29 +28,27 @@ class CodePageError(InputError):
     """The file is not Unicode, and no code page was named."""
 
 
-def read_text(path: Path, encoding: str | None = None, *, most_bytes: int = MOST_BYTES) -> str:
+def read_text(path: Path, encoding: str | None = None, *, max_bytes: int = MAX_BYTES) -> str:
     """The file's text, with every line ending as \\n. `encoding` applies only where the file is not Unicode."""
-    return decode(read_bytes(path, most_bytes), str(path), encoding)
+    return decode(read_bytes(path, max_bytes), str(path), encoding)
 
 
-def read_bytes(path: Path, most_bytes: int = MOST_BYTES) -> bytes:
+def read_bytes(path: Path, max_bytes: int = MAX_BYTES) -> bytes:
     """A whole file, refused unread where it is too large."""
     try:
         status = path.stat()
         if stat.S_ISDIR(status.st_mode):
             raise InputError(Problem("this is a folder, and a file is needed", str(path)))
-        if status.st_size <= most_bytes:
+        if status.st_size <= max_bytes:
             with path.open("rb") as stream:
-                data = stream.read(
-                    status.st_size if stat.S_ISREG(status.st_mode) and status.st_size else most_bytes + 1
-                )
-            if len(data) <= most_bytes:
+                data = stream.read(status.st_size if stat.S_ISREG(status.st_mode) and status.st_size else max_bytes + 1)
+            if len(data) <= max_bytes:
                 return data
     except FileNotFoundError:
         raise InputError(missing_file(path)) from None
     except OSError as error:
         raise InputError(Problem(f"it cannot be read: {error.strerror}", str(path))) from None
-    raise InputError(Problem(f"it is larger than the limit of {most_bytes / 2**20:g} MB", str(path)))
+    raise InputError(Problem(f"it is larger than the limit of {max_bytes / 2**20:g} MB", str(path)))
 
 
 def missing_file(path: Path) -> Problem:

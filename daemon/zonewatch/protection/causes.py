@@ -7,12 +7,12 @@ import numpy as np
 from zonewatch.faults.network import FaultNetwork
 from zonewatch.grid.arrays import Floats, Ints
 from zonewatch.grid.topology import Topology
-from zonewatch.protection.layout import Layout
+from zonewatch.protection.layout import RelayLayout
 
 _NAMED_SHARE = 0.2
 """An element is named where its effect is at least this share of the greatest."""
-_MOST_NAMED = 3
-_LEAST_EFFECT = 1e-4
+_MAX_NAMED = 3
+_MIN_EFFECT = 1e-4
 _FEW_TERMINALS = 64
 """Up to this many, one solve for each serves all relays. Beyond it, each relay solves for its own buses."""
 
@@ -20,7 +20,7 @@ _FEW_TERMINALS = 64
 class Causes:
     """Each switched element is weighed by what it alone would do to the normal network."""
 
-    def __init__(self, layout: Layout, normal: FaultNetwork, topology: Topology) -> None:
+    def __init__(self, layout: RelayLayout, normal: FaultNetwork, topology: Topology) -> None:
         grid, self._layout, self._normal = layout.grid, layout, normal
         parts, count = grid.breakers, len(grid.branches)
         self._breakers = breakers = np.flatnonzero(topology.closed != parts.normally_closed)
@@ -54,12 +54,12 @@ class Causes:
         effect = self._effect(row)
         order = np.argsort(-effect, kind="stable")
         order = order[effect[order] >= _NAMED_SHARE * effect[order[0]]]
-        named = list(dict.fromkeys(self._element[order].tolist()))[:_MOST_NAMED]
+        named = list(dict.fromkeys(self._element[order].tolist()))[:_MAX_NAMED]
         return np.asarray(self._breakers[order[np.isin(self._element[order], named)]])
 
     def reach(self, row: int) -> bool:
         """Whether any of them makes a difference to the relay at all."""
-        return bool(len(self._breakers)) and bool(self._effect(row).max() >= _LEAST_EFFECT)
+        return bool(len(self._breakers)) and bool(self._effect(row).max() >= _MIN_EFFECT)
 
     def _effect(self, row: int) -> Floats:
         """The relative change of the fault levels beyond the relay, and of its share in them; 1 for what adjoins."""

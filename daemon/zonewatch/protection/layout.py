@@ -16,10 +16,10 @@ from zonewatch.faults.network import three_winding_pairs
 from zonewatch.grid.arrays import Bools, Complexes, Ints
 from zonewatch.grid.model import Grid
 from zonewatch.grid.topology import Topology
-from zonewatch.protection.rows import Rows
+from zonewatch.protection.rows import ArrayRows
 
 
-class Status(IntEnum):
+class RelayStatus(IntEnum):
     OK = 0
     OPEN = 1
     DEAD = 2
@@ -29,7 +29,7 @@ class Status(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Ends(Rows):
+class Ends(ArrayRows):
     """Per end, in one topology."""
 
     near: Ints
@@ -38,7 +38,7 @@ class Ends(Rows):
     on: Bools
 
 
-class Layout:
+class RelayLayout:
     """What no switching changes."""
 
     def __init__(self, grid: Grid, impedances: Impedances) -> None:
@@ -93,12 +93,14 @@ class Layout:
 
     def status(self, topology: Topology, ends: Ends) -> Ints:
         """All that the topology tells. Whether a relay has a source takes a fault calculation."""
-        status = np.where(np.isnan(self.ohm), Status.NO_BASE_KV, Status.OK)
+        status = np.where(np.isnan(self.ohm), RelayStatus.NO_BASE_KV, RelayStatus.OK)
         off = np.flatnonzero(~ends.on[self.own_end])
         line = self.line[off]
         is_open = ~topology.branch_closed[line] | topology.branch_open_ended[line]
         status[off] = np.where(
-            is_open, Status.OPEN, np.where(topology.bus_live[self.bus[off]], Status.BYPASSED, Status.DEAD)
+            is_open,
+            RelayStatus.OPEN,
+            np.where(topology.bus_live[self.bus[off]], RelayStatus.BYPASSED, RelayStatus.DEAD),
         )
         return status
 

@@ -12,7 +12,7 @@ from zonewatch.grid.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class ArrayRows:
     """Every field is an array, and all have the same first dimension."""
 
     def arrays(self) -> list[Any]:

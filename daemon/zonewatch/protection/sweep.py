@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from zonewatch.caching import cached_property
 from zonewatch.faults.options import FaultOptions
 from zonewatch.grid.model import Grid
 from zonewatch.grid.snapshot import Snapshot
-from zonewatch.protection.engine import Engine
-from zonewatch.protection.options import ProtectionOptions
+from zonewatch.protection.distance.engine import DistanceEngine
+from zonewatch.protection.distance.options import ProtectionOptions
 
 _OUTAGES_PER_PIECE = 50
 _Options = TypeVar("_Options")
@@ -51,13 +51,13 @@ class OutageSweep(Generic[_Options]):
         return self._normal.with_closed(closed)
 
 
-class Sweep(OutageSweep[ProtectionOptions]):
+class DistanceSweep(OutageSweep[ProtectionOptions]):
     """For distance relays. Each worker builds its own engine."""
 
     @cached_property
-    def engine(self) -> Engine:
+    def engine(self) -> DistanceEngine:
         options = self.options.model_copy(update={"tolerance": self.options.sweep_tolerance})
-        return Engine(self.grid, self.fault_options, options)
+        return DistanceEngine(self.grid, self.fault_options, options)
 
     def pieces(self) -> list[range]:
         numbers = range(len(self.outages))

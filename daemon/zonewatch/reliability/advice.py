@@ -28,13 +28,13 @@ from zonewatch.reliability.from_grid import (
     with_firm_parts,
     with_tie_lines,
 )
-from zonewatch.reliability.network import Network
+from zonewatch.reliability.network import RadialNetwork
 from zonewatch.reliability.supply import customers_out
 from zonewatch.reliability.tree import TOLERANCE_MW, Tree
 
 
 @dataclass(frozen=True)
-class Restoration:
+class RestorationAdvice:
     status: Literal["nothing_out", "advised", "fault_not_isolated", "no_tie", "over_capacity"]
     text: str
     customers_out: int = 0
@@ -52,21 +52,23 @@ class Restoration:
         return dict(plain(vars(self)))
 
 
-def advise_restoration(snapshot: Snapshot, tripped: Iterable[str] = (), faulted: Iterable[str] = ()) -> Restoration:
+def advise_restoration(
+    snapshot: Snapshot, tripped: Iterable[str] = (), faulted: Iterable[str] = ()
+) -> RestorationAdvice:
     """`tripped` names breakers that were lately seen to open, and `faulted` branches that are known to be faulted."""
     out = customers_out(snapshot)
     if not out:
-        return Restoration("nothing_out", "All customers have supply.")
+        return RestorationAdvice("nothing_out", "All customers have supply.")
     areas = _Areas(snapshot, tripped, faulted)
     lead = f"{out:,} customer{' is' if out == 1 else 's are'} out"
     ties = areas.ties()
     if not ties:
-        return Restoration("no_tie", f"{lead}, and no normally open tie reaches them from a live part.", out)
+        return RestorationAdvice("no_tie", f"{lead}, and no normally open tie reaches them from a live part.", out)
     offers = [areas.offer(tie, area) for tie, area in ties if areas.is_clear(area)]
     if not offers:
         names = some([areas.network.links.id[tie] for tie, _ in ties])
         text = f"{lead}; do not close {names} yet, as the fault is not known to be isolated from them."
-        return Restoration("fault_not_isolated", text, out)
+        return RestorationAdvice("fault_not_isolated", text, out)
     best = max(offers, key=lambda o: (o.status == "advised", o.customers_restored, o.spare_mva or 0.0))
     return replace(best, customers_out=out)
 
@@ -136,7 +138,7 @@ class _Areas:
         unexplained = beside & self._cut_off & ~self._isolated
         return bool((beside & self._isolated).any() and not self._cut_off[area] and not unexplained.any())
 
-    def offer(self, tie: int, area: int) -> Restoration:
+    def offer(self, tie: int, area: int) -> RestorationAdvice:
         network, isolated = self.network, self._neighbours(area) & self._isolated
         place = isolated[self._area] & network.parts.is_section
         assumed = not (isolated & self._known).any()
@@ -149,7 +151,7 @@ class _Areas:
                 f"Closing {name} would restore {customers:,} customers but overload {limit} by {-spare_mva:.2f} MVA: "
                 "shed load first."
             )
-            return Restoration("over_capacity", text, 0, None, 0, load_mva, spare_mva, branches, assumed)
+            return RestorationAdvice("over_capacity", text, 0, None, 0, load_mva, spare_mva, branches, assumed)
         if unchecked:
             room = "the meshed part of the supply was not checked for overload"
         elif np.isfinite(spare_mva):
@@ -158,10 +160,10 @@ class _Areas:
             room = "no rating is known on the way"
         fault = f"{'If' if assumed else 'As'} the fault is on {some(list(branches))}, now isolated"
         text = f"{fault}, close {name} to restore {customers:,} customers ({load_mva:.2f} MVA; {room})."
-        return Restoration("advised", text, 0, name, customers, load_mva, spare_mva, branches, assumed)
+        return RestorationAdvice("advised", text, 0, name, customers, load_mva, spare_mva, branches, assumed)
 
 
-def _room(network: Network, tie: int, restored: Bools) -> tuple[float, str, bool]:
+def _room(network: RadialNetwork, tie: int, restored: Bools) -> tuple[float, str, bool]:
     """With the tie closed: the least spare capacity where the flow rises, whose it is, and whether any is unknown."""
     closed = network.links.closed.copy()
     closed[tie] = True

@@ -18,7 +18,7 @@ from zonewatch.reliability.effects import Analysis, spans
 from zonewatch.reliability.enumeration import contributions, weights, yearly
 from zonewatch.reliability.open_points import INDEX_OF, Objective, check_objective
 from zonewatch.reliability.options import ReliabilityOptions
-from zonewatch.reliability.study import Assessment, assess
+from zonewatch.reliability.study import ReliabilityAssessment, assess
 from zonewatch.reliability.tree import Tree
 
 SWITCHES_PER_PIECE = 100
@@ -27,8 +27,8 @@ SWITCHES_PER_PIECE = 100
 @dataclass(frozen=True, eq=False)
 class Automation:
     objective: Objective
-    before: Assessment
-    after: Assessment
+    before: ReliabilityAssessment
+    after: ReliabilityAssessment
     """With every switch remote."""
     switches: list[dict[str, Any]]
     """Those worked by hand, the best first: `id`, `feeder`, `is_tie`, and what each saves `alone` and `last`."""
@@ -37,7 +37,9 @@ class Automation:
         return {"objective": self.objective, "after": self.after.system, "switches": self.switches}
 
 
-def rank_switches(before: Assessment, objective: Objective = "saidi", runner: Runner = IN_PROCESS) -> Automation:
+def rank_switches(
+    before: ReliabilityAssessment, objective: Objective = "saidi", runner: Runner = IN_PROCESS
+) -> Automation:
     tree, network = before.tree, before.tree.network
     check_objective(network, objective)
     links, index = network.links, INDEX_OF[objective]

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from zonewatch.grid.arrays import Floats, Ints
-from zonewatch.reliability.network import HOURS_PER_YEAR, Network
+from zonewatch.reliability.network import HOURS_PER_YEAR, RadialNetwork
 
 HOURS = int(HOURS_PER_YEAR)
 
 
 class LoadCurves:
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: RadialNetwork) -> None:
         self._points = network.points
         rows = {name: row for row, name in enumerate(["", *network.curves])}
         self._row = np.array([rows[name] for name in self._points.curve], dtype=np.intp)

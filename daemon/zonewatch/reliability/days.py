@@ -18,11 +18,11 @@ HISTORY_YEARS = 5
 Basis = Literal["configured", "previous_years", "provisional"]
 
 
-class Stored(BaseModel):
+class StoredModel(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
 
-class Day(Stored):
+class Day(StoredModel):
     """The interruptions that began on one day, however long they lasted. Counts are of customers."""
 
     served: int = Field(gt=0)
@@ -81,6 +81,6 @@ def major_event_threshold(
     for basis, end in ends.items():
         start = date(today.year - HISTORY_YEARS, 1, 1)
         logs = [math.log(day.saidi_h) for when, day in days.items() if start <= when < end and day.customer_s > 0]
-        if len(logs) >= options.major_event_min_days:
+        if len(logs) >= options.min_major_event_days:
             return math.exp(statistics.fmean(logs) + options.major_event_beta * statistics.stdev(logs)), basis
     return None, None

@@ -9,10 +9,10 @@ from __future__ import annotations
 
 from collections.abc import Container
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.reliability.network import Components
 from zonewatch.reliability.options import ReliabilityOptions
@@ -25,7 +25,7 @@ _SWITCHED_AT_ONCE = bytes.maketrans(bytes([MANUAL]), bytes([REMOTE]))
 
 
 @dataclass(frozen=True, eq=False)
-class Effects:
+class FailureEffects:
     """Pairs of a zone and a load point that its failures interrupt, zone after zone."""
 
     zone: Ints
@@ -66,7 +66,7 @@ class Analysis:
         self._by_hand: dict[int, bytes] = {}
         self.component_zone: Ints = np.array([*tree.zone, -1])[tree.vertex[tree.network.components.part]]
 
-    def effects(self, components: Ints | slice = slice(None), remote: Container[int] | None = None) -> Effects:
+    def effects(self, components: Ints | slice = slice(None), remote: Container[int] | None = None) -> FailureEffects:
         """Of some components' failures, and with other links than the network's own worked by SCADA."""
         tree, remote = self.tree, self.remote if remote is None else remote
         zones, zone = np.unique(self.component_zone[components], return_inverse=True)
@@ -74,7 +74,7 @@ class Analysis:
         size = np.array([len(wait) for wait in waits], dtype=np.intp)
         first = np.array([tree.first_point[tree.trip[top]] if top >= 0 else 0 for top in zones.tolist()], dtype=np.intp)
         wait = np.frombuffer(b"".join(waits), dtype=np.uint8).astype(np.intp)
-        return Effects(zone, size, tree.points[spans(first, size)], wait)
+        return FailureEffects(zone, size, tree.points[spans(first, size)], wait)
 
     def _waits(self, fault: int, remote: Container[int]) -> bytes:
         """What each load point below the tripped device waits for."""

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from zonewatch.grid.arrays import Floats, Texts
-from zonewatch.reliability.effects import WAITS, Effects, outage_hours
-from zonewatch.reliability.indices import Outages, ratio
-from zonewatch.reliability.network import Components, Network, Points
+from zonewatch.reliability.effects import WAITS, FailureEffects, outage_hours
+from zonewatch.reliability.indices import LoadPointOutages, ratio
+from zonewatch.reliability.network import Components, LoadPoints, RadialNetwork
 from zonewatch.reliability.options import ReliabilityOptions
 
 
@@ -24,14 +24,14 @@ def yearly(components: Components, options: ReliabilityOptions) -> tuple[Floats,
     return rate, rate * hours
 
 
-def expected_outages(network: Network, effects: Effects, options: ReliabilityOptions) -> Outages:
+def expected_outages(network: RadialNetwork, effects: FailureEffects, options: ReliabilityOptions) -> LoadPointOutages:
     points = network.points
     count, hours = (effects.onto_points(values, len(points)) for values in yearly(network.components, options))
     load_kw = 1e3 * points.average_mw
-    return Outages(points, count, hours, -np.expm1(-count), load_kw * hours, load_kw * count)
+    return LoadPointOutages(points, count, hours, -np.expm1(-count), load_kw * hours, load_kw * count)
 
 
-def weights(points: Points) -> dict[str, tuple[Floats, Floats]]:
+def weights(points: LoadPoints) -> dict[str, tuple[Floats, Floats]]:
     """For each index that is a plain sum: per load point, what one interruption adds and what one hour adds."""
     share, nothing = ratio(points.customers, points.customers.sum()), np.zeros(len(points))
     load_kw = 1e3 * points.average_mw
@@ -46,7 +46,7 @@ def weights(points: Points) -> dict[str, tuple[Floats, Floats]]:
 
 
 def contributions(
-    effects: Effects, rate: Floats, hours: Floats, weighted: dict[str, tuple[Floats, Floats]]
+    effects: FailureEffects, rate: Floats, hours: Floats, weighted: dict[str, tuple[Floats, Floats]]
 ) -> dict[str, Any]:
     """Per component, its part of each of those indices."""
     return {
@@ -55,7 +55,7 @@ def contributions(
     }
 
 
-def worst_components(network: Network, effects: Effects, hours: Floats) -> Texts:
+def worst_components(network: RadialNetwork, effects: FailureEffects, hours: Floats) -> Texts:
     """Per load point, the component that costs it most hours; None where nothing does."""
     cell_hours, cell_component = _largest(effects.component_cell.ravel(), hours.ravel(), len(effects.size) * WAITS)
     point_hours, pair = _largest(effects.point, cell_hours[effects.cell], len(network.points))

@@ -14,7 +14,7 @@ from zonewatch.grid.model import Grid, Note
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.inputs.listing import some
-from zonewatch.reliability.network import Components, Links, Network, Parts, Points
+from zonewatch.reliability.network import Components, Links, LoadPoints, Parts, RadialNetwork
 from zonewatch.reliability.supply import sources
 from zonewatch.reliability.tree import Tree
 
@@ -35,7 +35,7 @@ def earthed_branches(snapshot: Snapshot) -> Bools:
     return np.isin(np.arange(len(grid.branches)), earthed)
 
 
-def as_switched(snapshot: Snapshot) -> Network:
+def as_switched(snapshot: Snapshot) -> RadialNetwork:
     """Every link as it stands, with no failure data and the loads of the model."""
     grid = snapshot.grid
     branches, buses, switches, rows = grid.branches, grid.buses, grid.switches, link_breakers(grid)
@@ -60,7 +60,7 @@ def as_switched(snapshot: Snapshot) -> Network:
         closed=closed,
         remote=np.concatenate([at_ends == "breaker", switches.remote]),
     )
-    return Network(parts, links, Components.of(), _points(grid))
+    return RadialNetwork(parts, links, Components.of(), _points(grid))
 
 
 def _end_devices(grid: Grid) -> Texts:
@@ -73,10 +73,10 @@ def _names_no_device(grid: Grid) -> Bools:
     return np.asarray((grid.branches.device_at_from == "") & (grid.branches.device_at_to == ""), dtype=bool)
 
 
-def _points(grid: Grid) -> Points:
+def _points(grid: Grid) -> LoadPoints:
     loads = grid.loads.take(grid.loads.in_service)
     drawn_mw = np.maximum(loads.p_mw, 0)
-    return Points.of(
+    return LoadPoints.of(
         id=loads.id,
         part=loads.bus,
         customers=loads.customers,
@@ -86,7 +86,7 @@ def _points(grid: Grid) -> Points:
     )
 
 
-def with_tie_lines(network: Network, snapshot: Snapshot) -> tuple[Network, Bools]:
+def with_tie_lines(network: RadialNetwork, snapshot: Snapshot) -> tuple[RadialNetwork, Bools]:
     """With each unearthed line that is normally open at both ends as one tie of its name; and which those are."""
     grid, links = snapshot.grid, network.links
     count, branches = len(grid.branches), grid.branches
@@ -111,7 +111,7 @@ def meshed_parts(tree: Tree) -> Bools:
     return meshed
 
 
-def with_firm_parts(network: Network, firm: Bools) -> Network:
+def with_firm_parts(network: RadialNetwork, firm: Bools) -> RadialNetwork:
     """With these parts as sources, and no links between them."""
     parts, links = network.parts, network.links
     return replace(
@@ -125,7 +125,7 @@ def with_firm_parts(network: Network, firm: Bools) -> Network:
     )
 
 
-def network_of(snapshot: Snapshot) -> Network:
+def network_of(snapshot: Snapshot) -> RadialNetwork:
     """A meshed supply in which nothing fails becomes the source of what hangs from it. Other loops stay."""
     grid = snapshot.grid
     branches = grid.branches

@@ -15,16 +15,16 @@ from typing import Any
 import numpy as np
 
 from zonewatch.grid.arrays import Floats, Ints
-from zonewatch.reliability.network import HOURS_PER_YEAR, Points
+from zonewatch.reliability.network import HOURS_PER_YEAR, LoadPoints
 
 INDICES = ("saifi", "caifi", "saidi_h", "caidi_h", "asai", "asui", "ens_kwh", "aens_kwh")
 
 
 @dataclass(frozen=True, eq=False)
-class Outages:
+class LoadPointOutages:
     """Per load point, in a mean year."""
 
-    points: Points
+    points: LoadPoints
     count: Floats
     hours: Floats
     hit: Floats

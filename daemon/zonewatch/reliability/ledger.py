@@ -19,7 +19,7 @@ from pydantic import Field, ValidationError
 
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.inputs.errors import InputError, Problem
-from zonewatch.reliability.days import HISTORY_YEARS, Day, Stored, indices, major_event_threshold
+from zonewatch.reliability.days import HISTORY_YEARS, Day, StoredModel, indices, major_event_threshold
 from zonewatch.reliability.options import ReliabilityOptions
 from zonewatch.reliability.supply import loads_out
 
@@ -28,7 +28,7 @@ LAST_TIME_S = 2e11
 """Times beyond this are not dates in every time zone."""
 
 
-class _Outage(Stored):
+class _Outage(StoredModel):
     start_s: float = Field(ge=0, le=LAST_TIME_S)
     customers: int
     load_kw: float
@@ -37,14 +37,14 @@ class _Outage(Stored):
     unseen_s: float = 0.0
 
 
-class _Event(Stored):
+class _Event(StoredModel):
     """A momentary event that has been booked, and may yet turn out to lead to a lockout."""
 
     start_s: float = Field(ge=0, le=LAST_TIME_S)
     customers: int
 
 
-class _Book(Stored):
+class _Book(StoredModel):
     version: Literal[1]
     first_s: float | None = Field(None, ge=0, le=LAST_TIME_S)
     seen_s: float = Field(0.0, ge=0, le=LAST_TIME_S)

@@ -4,31 +4,31 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
 
+from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Floats
 from zonewatch.parallel import IN_PROCESS, Runner
 from zonewatch.reliability.failures import RUN_YEARS
-from zonewatch.reliability.indices import Outages, ratio
-from zonewatch.reliability.network import HOURS_PER_YEAR, Points
+from zonewatch.reliability.indices import LoadPointOutages, ratio
+from zonewatch.reliability.network import HOURS_PER_YEAR, LoadPoints
 from zonewatch.reliability.options import ReliabilityOptions
-from zonewatch.reliability.simulation import Model, Piece, Tally, joined, simulate_piece
+from zonewatch.reliability.simulation import MonteCarloModel, Piece, Tally, joined, simulate_piece
 
 STOP_ON = ("saifi", "saidi_h", "ens_kwh")
 PERCENTILES = (5, 25, 50, 75, 95, 99)
-MOST_GROWTH = 10
+MAX_GROWTH = 10
 """One round multiplies the years by at most this, as an early estimate of the variance is rough."""
-MOST_PIECES = 200
+MAX_PIECES = 200
 """In one round, whose tallies are all held until it ends."""
 
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    points: Points
+    points: LoadPoints
     tally: Tally
     options: ReliabilityOptions
     can_fail: bool
@@ -42,8 +42,8 @@ class Simulation:
         return self.years // RUN_YEARS
 
     @property
-    def outages(self) -> Outages:
-        return Outages(self.points, *(self.tally.sums / self.years))
+    def outages(self) -> LoadPointOutages:
+        return LoadPointOutages(self.points, *(self.tally.sums / self.years))
 
     @cached_property
     def by_year(self) -> dict[str, Floats]:
@@ -114,7 +114,7 @@ class Simulation:
 
 
 def simulate(
-    model: Model, options: ReliabilityOptions, years: int | None = None, runner: Runner = IN_PROCESS
+    model: MonteCarloModel, options: ReliabilityOptions, years: int | None = None, runner: Runner = IN_PROCESS
 ) -> Simulation:
     """For so many years, or else until the target is met. Each round's length follows from the results so far."""
     most = math.ceil((years or options.max_years) / RUN_YEARS)
@@ -122,7 +122,7 @@ def simulate(
     size, done, number = model.runs_per_piece, 0, 0
     tallies: list[Tally] = []
     while True:
-        starts = range(done, wanted, size)[:MOST_PIECES]
+        starts = range(done, wanted, size)[:MAX_PIECES]
         pieces = [Piece(number + place, min(size, wanted - start)) for place, start in enumerate(starts)]
         tallies = [joined(tallies + runner.map(simulate_piece, model, pieces))]
         result = Simulation(model.points, tallies[0], options, model.can_interrupt)
@@ -131,4 +131,4 @@ def simulate(
             if done == most or result.converged:
                 return result
             # The variance of a mean falls as 1/n. A twentieth more makes it likely that this round is the last.
-            wanted = min(math.ceil(done * min(1.05 * (result.cov / options.target_cov) ** 2, MOST_GROWTH)), most)
+            wanted = min(math.ceil(done * min(1.05 * (result.cov / options.target_cov) ** 2, MAX_GROWTH)), most)

@@ -56,7 +56,7 @@ class Components(Table):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Points(Table):
+class LoadPoints(Table):
     id: Texts = text("The load point's id.", required=True)
     part: Ints = ref("Its node.", "parts")
     customers: Ints = integer("How many it serves.")
@@ -72,19 +72,19 @@ class Points(Table):
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class RadialNetwork:
     parts: Parts
     links: Links
     components: Components
-    points: Points
+    points: LoadPoints
     curves: Mapping[str, Floats] = field(default_factory=dict)
     """Hourly values from the start of the year, which repeat. Only their shape counts."""
     notes: tuple[Note, ...] = ()
 
-    def with_links(self, **changed: Bools) -> Network:
+    def with_links(self, **changed: Bools) -> RadialNetwork:
         return replace(self, links=self.links.with_columns(**changed))
 
-    def switched(self, opened: Iterable[str] = (), closed: Iterable[str] = ()) -> Network:
+    def switched(self, opened: Iterable[str] = (), closed: Iterable[str] = ()) -> RadialNetwork:
         """After opening and closing switches, by id."""
         links, states = self.links, self.links.closed.copy()
         switches = {links.id[row]: row for row in np.flatnonzero(links.is_switch).tolist()}
@@ -96,14 +96,14 @@ class Network:
                 states[switches[name]] = state
         return self.with_links(closed=states)
 
-    def piece(self, parts: Ints, links: Ints) -> Network:
+    def piece(self, parts: Ints, links: Ints) -> RadialNetwork:
         """The network of some parts and some links between them, in the order given."""
         row = np.full(len(self.parts), -1)
         row[parts] = np.arange(len(parts))
         kept = self.links.take(links)
         components = self.components.take(row[self.components.part] >= 0)
         points = self.points.take(row[self.points.part] >= 0)
-        return Network(
+        return RadialNetwork(
             self.parts.take(parts),
             kept.with_columns(a=row[kept.a], b=row[kept.b]),
             components.with_columns(part=row[components.part]),

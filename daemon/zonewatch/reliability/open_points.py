@@ -20,9 +20,9 @@ from zonewatch.inputs.errors import InputError
 from zonewatch.parallel import IN_PROCESS, Runner
 from zonewatch.reliability.effects import Analysis
 from zonewatch.reliability.enumeration import expected_outages
-from zonewatch.reliability.network import PROTECTIVE, Network
+from zonewatch.reliability.network import PROTECTIVE, RadialNetwork
 from zonewatch.reliability.options import ReliabilityOptions
-from zonewatch.reliability.study import Assessment, assess
+from zonewatch.reliability.study import ReliabilityAssessment, assess
 from zonewatch.reliability.tree import Tree
 
 Objective = Literal["saidi", "saifi", "ens", "cost"]
@@ -32,8 +32,8 @@ INDEX_OF: dict[Objective, str] = {"saidi": "saidi_h", "saifi": "saifi", "ens": "
 @dataclass(frozen=True, eq=False)
 class OpenPoints:
     objective: Objective
-    before: Assessment
-    after: Assessment
+    before: ReliabilityAssessment
+    after: ReliabilityAssessment
     moves: list[dict[str, Any]]
     """Per group of feeders that changes: `feeders`, and the switches to `close` and to `open`."""
     exhaustive: bool
@@ -59,14 +59,16 @@ class _Group(NamedTuple):
     links: Ints
 
 
-def check_objective(network: Network, objective: Objective) -> None:
+def check_objective(network: RadialNetwork, objective: Objective) -> None:
     if objective == "cost" and not network.points.priced.any():
         raise InputError("the objective is cost, but no load point has a price")
     if objective in ("saidi", "saifi") and not network.points.customers.any():
         raise InputError(f"the objective is {objective}, but no load point has customers")
 
 
-def best_open_points(before: Assessment, objective: Objective = "saidi", runner: Runner = IN_PROCESS) -> OpenPoints:
+def best_open_points(
+    before: ReliabilityAssessment, objective: Objective = "saidi", runner: Runner = IN_PROCESS
+) -> OpenPoints:
     """The least overload first, then the least of the objective, then the fewest moves."""
     tree, network = before.tree, before.tree.network
     check_objective(network, objective)
@@ -100,13 +102,15 @@ def _groups(tree: Tree) -> list[_Group]:
     return [_Group(np.union1d(links.a[rows], links.b[rows]), rows) for rows in members]
 
 
-def _search_group(shared: tuple[Network, ReliabilityOptions, Objective], group: _Group) -> tuple[frozenset[int], bool]:
+def _search_group(
+    shared: tuple[RadialNetwork, ReliabilityOptions, Objective], group: _Group
+) -> tuple[frozenset[int], bool]:
     network, options, objective = shared
     return _Search(network.piece(*group), options, INDEX_OF[objective]).run()
 
 
 class _Search:
-    def __init__(self, network: Network, options: ReliabilityOptions, index: str) -> None:
+    def __init__(self, network: RadialNetwork, options: ReliabilityOptions, index: str) -> None:
         self._network, self._options, self._index = network, options, index
         self._is_switch = network.links.is_switch
         self._present = frozenset(np.flatnonzero(~network.links.closed).tolist())

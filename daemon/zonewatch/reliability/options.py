@@ -46,7 +46,7 @@ class ReliabilityOptions(Options):
     """The time zone of the calendar days and years in which interruptions are booked."""
     major_event_beta: float = Field(2.5, gt=0, le=10)
     """How many standard deviations of ln(daily SAIDI) above its mean a major event day lies."""
-    major_event_min_days: int = Field(30, ge=2)
+    min_major_event_days: int = Field(30, ge=2)
     """The fewest days with interruptions from which that threshold is worked out."""
     major_event_saidi_h: float | None = Field(None, gt=0)
     """The threshold of daily SAIDI, if you know it from your own records; it replaces the computed one."""

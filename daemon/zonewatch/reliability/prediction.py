@@ -11,7 +11,7 @@ from zonewatch.inputs.jsontext import plain
 from zonewatch.reliability.from_grid import has_failure_data, network_of
 from zonewatch.reliability.indices import INDICES
 from zonewatch.reliability.options import ReliabilityOptions
-from zonewatch.reliability.study import Assessment, assess
+from zonewatch.reliability.study import ReliabilityAssessment, assess
 from zonewatch.reliability.supply import customers_out
 from zonewatch.reliability.tree import Tree
 
@@ -26,7 +26,7 @@ class Prediction:
     text: str
     customers_out: int
     """Those without supply now. The indices leave them out."""
-    assessment: Assessment | None = None
+    assessment: ReliabilityAssessment | None = None
 
     def record(self) -> dict[str, Any]:
         found = self.assessment

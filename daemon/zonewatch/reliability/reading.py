@@ -14,8 +14,8 @@ from zonewatch.grid.model import Note
 from zonewatch.inputs.errors import InputError, Problem, did_you_mean
 from zonewatch.inputs.listing import some
 from zonewatch.inputs.sheets import WORKBOOK_SUFFIXES, Sheet
-from zonewatch.inputs.tables import Field, Rows, find_sheets, read_sheet
-from zonewatch.reliability.network import HOURS_PER_YEAR, Components, Links, Network, Parts, Points
+from zonewatch.inputs.tables import Field, TableRows, find_sheets, read_sheet
+from zonewatch.reliability.network import HOURS_PER_YEAR, Components, Links, LoadPoints, Parts, RadialNetwork
 from zonewatch.reliability.tree import Tree
 
 DEVICES = ("breaker", "fuse", "disconnector", "none")
@@ -86,7 +86,7 @@ def holds_network(path: Path, encoding: str | None = None) -> bool:
     return "buses" not in sheets and any(name in sheets for name in NEEDED)
 
 
-def read_network(path: Path, encoding: str | None = None) -> Network:
+def read_network(path: Path, encoding: str | None = None) -> RadialNetwork:
     sheets = find_sheets(path, encoding, FIELDS)
     if missing := [name for name in NEEDED if name not in sheets]:
         raise InputError(*(Problem(f"there is no table {name}", str(path), "", f"Add {name}.csv.") for name in missing))
@@ -107,7 +107,7 @@ def read_network(path: Path, encoding: str | None = None) -> Network:
             *_tie_problems(ties, nodes),
         ]
     )
-    network = Network(
+    network = RadialNetwork(
         _parts(nodes, sections, ties),
         _links(nodes, sections, ties),
         _components(nodes, sections, points),
@@ -119,7 +119,7 @@ def read_network(path: Path, encoding: str | None = None) -> Network:
     return network
 
 
-def _sourceless(network: Network) -> Iterator[Problem]:
+def _sourceless(network: RadialNetwork) -> Iterator[Problem]:
     """Where every node is fed by a section and none is a source, the sections must run in a circle."""
     unfed = Tree(network).vertex < 0
     if unfed.any():
@@ -130,10 +130,10 @@ def _sourceless(network: Network) -> Iterator[Problem]:
         yield from (Problem(f"the load point {name} has no source") for name in points.id[unfed[points.part]])
 
 
-def _read(sheets: dict[str, Sheet], name: str) -> Rows:
+def _read(sheets: dict[str, Sheet], name: str) -> TableRows:
     if name in sheets and (name in NEEDED or sheets[name].rows(len)[0]):
         return read_sheet(sheets[name], FIELDS[name])
-    return Rows(sheets[NEEDED[0]], {field.name: [] for field in FIELDS[name]})
+    return TableRows(sheets[NEEDED[0]], {field.name: [] for field in FIELDS[name]})
 
 
 def _refuse(problems: list[Problem]) -> None:
@@ -141,7 +141,7 @@ def _refuse(problems: list[Problem]) -> None:
         raise InputError(*problems)
 
 
-def _negatives(tables: dict[str, Rows]) -> Iterator[Problem]:
+def _negatives(tables: dict[str, TableRows]) -> Iterator[Problem]:
     for table, rows in tables.items():
         key = "tie" if table == "ties" else FIELDS[table][0].name
         for column in (field.name for field in FIELDS[table] if field.kind in ("number", "integer")):
@@ -150,14 +150,14 @@ def _negatives(tables: dict[str, Rows]) -> Iterator[Problem]:
                 yield rows.problem(row, column, rule)
 
 
-def _missing_columns(sections: Rows) -> Iterator[Problem]:
+def _missing_columns(sections: TableRows) -> Iterator[Problem]:
     if sections.given and not {"device_at_from", "device_at_to"} & set(sections.given):
         yield sections.sheet.problem("the column device_at_from is missing", "", "Add it, even if it is empty.")
     if sections.given and not {"failures_per_yr", "failures_per_km_yr"} & set(sections.given):
         yield sections.sheet.problem("the column failures_per_yr is missing", "", _GIVE_A_RATE)
 
 
-def _section_problems(sections: Rows) -> Iterator[Problem]:
+def _section_problems(sections: TableRows) -> Iterator[Problem]:
     for row, section in enumerate(sections):
         name = f"section {section['section']}"
         if section["from_node"] == section["to_node"]:
@@ -172,7 +172,7 @@ def _section_problems(sections: Rows) -> Iterator[Problem]:
                 yield sections.problem(row, f"remote_at_{end}", f"{name} has no breaker or disconnector at that end")
 
 
-def _point_problems(points: Rows, nodes: dict[str, int], curves: set[str]) -> Iterator[Problem]:
+def _point_problems(points: TableRows, nodes: dict[str, int], curves: set[str]) -> Iterator[Problem]:
     unknown = 0
     for row, point in enumerate(points):
         name = f"load point {point['load_point']}"
@@ -187,7 +187,7 @@ def _point_problems(points: Rows, nodes: dict[str, int], curves: set[str]) -> It
             yield points.problem(row, "curve", f"the table load_curves has no curve {point['curve']!r}")
 
 
-def _tie_problems(ties: Rows, nodes: dict[str, int]) -> Iterator[Problem]:
+def _tie_problems(ties: TableRows, nodes: dict[str, int]) -> Iterator[Problem]:
     for row, tie in enumerate(ties):
         for column in ("node_a", "node_b"):
             if tie[column] not in nodes:
@@ -197,7 +197,7 @@ def _tie_problems(ties: Rows, nodes: dict[str, int]) -> Iterator[Problem]:
             yield ties.problem(row, "node_b", f"the tie joins {tie['node_a']} to itself")
 
 
-def _parts(nodes: dict[str, int], sections: Rows, ties: Rows) -> Parts:
+def _parts(nodes: dict[str, int], sections: TableRows, ties: TableRows) -> Parts:
     """Nodes, sections, and then ties, which are sections that never fail and are open at their first end."""
     fed, bodies = set(sections["to_node"]), len(sections) + len(ties)
     return Parts.of(
@@ -209,7 +209,7 @@ def _parts(nodes: dict[str, int], sections: Rows, ties: Rows) -> Parts:
     )
 
 
-def _links(nodes: dict[str, int], sections: Rows, ties: Rows) -> Links:
+def _links(nodes: dict[str, int], sections: TableRows, ties: TableRows) -> Links:
     rows: list[Any] = []
     for body, section in enumerate(sections, len(nodes)):
         for end in ("from", "to"):
@@ -224,7 +224,7 @@ def _links(nodes: dict[str, int], sections: Rows, ties: Rows) -> Links:
     return Links.from_rows(rows)
 
 
-def _components(nodes: dict[str, int], sections: Rows, points: Rows) -> Components:
+def _components(nodes: dict[str, int], sections: TableRows, points: TableRows) -> Components:
     given, by_length = sections["failures_per_yr"], np.multiply(sections["failures_per_km_yr"], sections["length_km"])
     transformers = [point for point in points if point["transformer_failures_per_yr"] > 0]
     return Components.of(
@@ -240,8 +240,8 @@ def _components(nodes: dict[str, int], sections: Rows, points: Rows) -> Componen
     )
 
 
-def _points(nodes: dict[str, int], points: Rows) -> Points:
-    return Points.of(
+def _points(nodes: dict[str, int], points: TableRows) -> LoadPoints:
+    return LoadPoints.of(
         id=points["load_point"],
         part=[nodes[name] for name in points["load_point"]],
         average_mw=points["average_load_mw"],
@@ -250,7 +250,7 @@ def _points(nodes: dict[str, int], points: Rows) -> Points:
     )
 
 
-def _curves(rows: Rows) -> dict[str, Floats]:
+def _curves(rows: TableRows) -> dict[str, Floats]:
     by_hour: dict[str, dict[int, float]] = {}
     for row in rows:
         by_hour.setdefault(row["curve"], {})[row["hour"]] = row["load_pu"]
@@ -266,7 +266,7 @@ def _curves(rows: Rows) -> dict[str, Floats]:
     return {name: np.array([values[hour] for hour in range(len(values))]) for name, values in by_hour.items()}
 
 
-def _notes(sheets: dict[str, Sheet], tables: dict[str, Rows]) -> Iterator[Note]:
+def _notes(sheets: dict[str, Sheet], tables: dict[str, TableRows]) -> Iterator[Note]:
     for name, rows in tables.items():
         if unknown := [heading for heading in rows.ignored if not heading.startswith("#")]:
             yield Note("ignored", f"columns of {name} that count for nothing: {some(unknown, 20)}")

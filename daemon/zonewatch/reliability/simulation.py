@@ -10,7 +10,7 @@ import numpy as np
 
 from zonewatch.grid.arrays import Floats, Ints
 from zonewatch.reliability.curves import HOURS, LoadCurves
-from zonewatch.reliability.effects import WAITS, Analysis, Effects, outage_hours, spans
+from zonewatch.reliability.effects import WAITS, Analysis, FailureEffects, outage_hours, spans
 from zonewatch.reliability.failures import RUN_H, RUN_YEARS, Failures, counted, lived
 from zonewatch.reliability.network import HOURS_PER_YEAR
 from zonewatch.reliability.options import ReliabilityOptions
@@ -19,7 +19,7 @@ from zonewatch.reliability.tree import Tree
 BATCH_SIZE = 100_000
 """About so many numbers in the longest array of a batch of runs: they stay in the cache, and memory does not grow."""
 BATCHES_PER_PIECE = 20
-MOST_RUNS_PER_PIECE = 1000
+MAX_RUNS_PER_PIECE = 1000
 
 
 class Piece(NamedTuple):
@@ -45,10 +45,10 @@ class _Interruptions(NamedTuple):
     hours: Floats
 
 
-class Model:
+class MonteCarloModel:
     """What all pieces share."""
 
-    def __init__(self, tree: Tree, effects: Effects, options: ReliabilityOptions, sequential: bool) -> None:
+    def __init__(self, tree: Tree, effects: FailureEffects, options: ReliabilityOptions, sequential: bool) -> None:
         network = tree.network
         self.points, self.seed, self.sequential = network.points, options.seed, sequential
         self.curves = LoadCurves(network) if sequential and network.curves else None
@@ -66,7 +66,7 @@ class Model:
 
     @property
     def runs_per_piece(self) -> int:
-        return min(BATCHES_PER_PIECE * self.runs_per_batch, MOST_RUNS_PER_PIECE)
+        return min(BATCHES_PER_PIECE * self.runs_per_batch, MAX_RUNS_PER_PIECE)
 
     @property
     def runs_per_batch(self) -> int:
@@ -89,7 +89,7 @@ class Model:
         return _Interruptions(point[order][counts], failures.start_h[failure][counts], hours[counts])
 
 
-def simulate_piece(model: Model, piece: Piece) -> Tally:
+def simulate_piece(model: MonteCarloModel, piece: Piece) -> Tally:
     """Its random numbers depend only on the seed and its number, not on who runs it."""
     random, size = np.random.default_rng([model.seed, piece.number]), model.runs_per_batch
     return joined(_batch(model, min(size, piece.runs - done), random) for done in range(0, piece.runs, size))
@@ -104,7 +104,7 @@ def joined(tallies: Iterable[Tally]) -> Tally:
     return Tally(np.concatenate(years, axis=1), sums, squares)
 
 
-def _batch(model: Model, runs: int, random: np.random.Generator) -> Tally:
+def _batch(model: MonteCarloModel, runs: int, random: np.random.Generator) -> Tally:
     points, years = model.points, runs * RUN_YEARS
     if not len(model.components):
         return Tally(np.zeros((5, years)), np.zeros((5, len(points))), np.zeros((2, len(points))))

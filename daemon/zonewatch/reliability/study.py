@@ -3,35 +3,35 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
+from zonewatch.caching import cached_property
 from zonewatch.grid.model import Note
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.inputs.listing import some
 from zonewatch.parallel import IN_PROCESS, Runner
-from zonewatch.reliability.effects import Analysis, Effects
+from zonewatch.reliability.effects import Analysis, FailureEffects
 from zonewatch.reliability.enumeration import contributions, expected_outages, weights, worst_components, yearly
-from zonewatch.reliability.indices import Outages, rows
+from zonewatch.reliability.indices import LoadPointOutages, rows
 from zonewatch.reliability.montecarlo import Simulation, simulate
-from zonewatch.reliability.network import HOURS_PER_YEAR, Network
+from zonewatch.reliability.network import HOURS_PER_YEAR, RadialNetwork
 from zonewatch.reliability.options import ReliabilityOptions
-from zonewatch.reliability.simulation import Model
+from zonewatch.reliability.simulation import MonteCarloModel
 from zonewatch.reliability.tree import Tree
 
 Method = Literal["enumerate", "sample", "sequential"]
-MOST_LOOPS_NAMED = 20
+MAX_LOOPS_NAMED = 20
 
 
 @dataclass(frozen=True, eq=False)
-class Assessment:
+class ReliabilityAssessment:
     tree: Tree
-    effects: Effects
+    effects: FailureEffects
     options: ReliabilityOptions
     method: Method
-    outages: Outages
+    outages: LoadPointOutages
     simulation: Simulation | None
 
     @cached_property
@@ -101,25 +101,25 @@ class Assessment:
 
 
 def assess(
-    network: Network,
+    network: RadialNetwork,
     options: ReliabilityOptions,
     method: Method = "enumerate",
     years: int | None = None,
     runner: Runner = IN_PROCESS,
-) -> Assessment:
+) -> ReliabilityAssessment:
     """Without `years`, Monte Carlo stops on the coefficient of variation."""
     tree = radial_tree(network)
     effects = Analysis(tree).effects()
     if method == "enumerate":
-        return Assessment(tree, effects, options, method, expected_outages(network, effects, options), None)
-    simulation = simulate(Model(tree, effects, options, method == "sequential"), options, years, runner)
-    return Assessment(tree, effects, options, method, simulation.outages, simulation)
+        return ReliabilityAssessment(tree, effects, options, method, expected_outages(network, effects, options), None)
+    simulation = simulate(MonteCarloModel(tree, effects, options, method == "sequential"), options, years, runner)
+    return ReliabilityAssessment(tree, effects, options, method, simulation.outages, simulation)
 
 
-def radial_tree(network: Network) -> Tree:
+def radial_tree(network: RadialNetwork) -> Tree:
     """The network's tree; or a refusal that names each loop, each load without a source and each impossible rate."""
     tree, components = Tree(network), network.components
-    problems = [tree.loop_problem(link) for link in tree.loops[:MOST_LOOPS_NAMED]]
+    problems = [tree.loop_problem(link) for link in tree.loops[:MAX_LOOPS_NAMED]]
     problems += [Problem(f"the load point {name} has no source") for name in network.points.id[~tree.point_fed]]
     problems += [
         Problem(f"{name} would be under repair all year", remedy="Check its failure rate and its repair time")

@@ -28,5 +28,5 @@ def sources(snapshot: Snapshot) -> tuple[Ints, Floats]:
     local = np.flatnonzero(holding & ~np.isin(island, island[wide]))
     local = local[np.argsort(-generators.p_max_mw[local], kind="stable")]
     _, largest, group = np.unique(island[local], return_index=True, return_inverse=True)
-    most_mw = np.concatenate([np.full(wide.sum(), np.inf), np.bincount(group, generators.p_max_mw[local])])
-    return np.concatenate([generators.bus[wide], generators.bus[local[largest]]]), most_mw
+    max_mw = np.concatenate([np.full(wide.sum(), np.inf), np.bincount(group, generators.p_max_mw[local])])
+    return np.concatenate([generators.bus[wide], generators.bus[local[largest]]]), max_mw

@@ -15,7 +15,7 @@ from typing import NamedTuple
 from zonewatch.grid.arrays import Floats
 from zonewatch.reliability.tree import TOLERANCE_MW, Tree
 
-MOST_CHOICES = 64
+MAX_CHOICES = 64
 """Of the ways to feed part of a subtree, so many are kept: the search is exact up to six load points, often beyond."""
 WORTH_OF_A_MW = 1e-6
 """In customers. It decides between plans that restore equally many."""
@@ -158,8 +158,8 @@ class _Plan:
         base, spare, reach = self._base, self._spare_mw(tie.far), self._reach(tie)
         choices = {v: [(base.own_mw[v], -base.own_worth[v], 1 << place)] for place, (v, _, _) in enumerate(reach)}
         for vertex, feeding, can_cut in reversed(reach):
-            most_mw = min(spare, base.capacity_mw[vertex])
-            own = [choice for choice in choices[vertex] if choice[0] <= most_mw]
+            max_mw = min(spare, base.capacity_mw[vertex])
+            own = [choice for choice in choices[vertex] if choice[0] <= max_mw]
             if can_cut:
                 own.insert(0, (0.0, 0.0, 0))
             if vertex != tie.near:
@@ -167,11 +167,11 @@ class _Plan:
         return min(own, key=lambda choice: choice[1]), reach
 
 
-def _combined(these: list[Choice], those: list[Choice], most_mw: float) -> list[Choice]:
+def _combined(these: list[Choice], those: list[Choice], max_mw: float) -> list[Choice]:
     kept: list[Choice] = []
-    for choice in sorted([(a + d, b + e, c | f) for a, b, c in these for d, e, f in those if a + d <= most_mw]):
+    for choice in sorted([(a + d, b + e, c | f) for a, b, c in these for d, e, f in those if a + d <= max_mw]):
         if not kept or choice[1] < kept[-1][1]:
             kept.append(choice)
-    if len(kept) > MOST_CHOICES:
-        return [kept[place * (len(kept) - 1) // (MOST_CHOICES - 1)] for place in range(MOST_CHOICES)]
+    if len(kept) > MAX_CHOICES:
+        return [kept[place * (len(kept) - 1) // (MAX_CHOICES - 1)] for place in range(MAX_CHOICES)]
     return kept

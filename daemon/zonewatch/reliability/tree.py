@@ -8,20 +8,20 @@ one vertex to the next, for which lists are several times faster than arrays.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
+from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Bools, Floats, Ints, Texts
 from zonewatch.inputs.errors import Problem
 from zonewatch.inputs.listing import some
-from zonewatch.reliability.network import PROTECTIVE, Network
+from zonewatch.reliability.network import PROTECTIVE, RadialNetwork
 
 TOLERANCE_MW = 1e-9
 
 
 class Tree:
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: RadialNetwork) -> None:
         self.network = network
         self.part: list[int] = []
         self.parent: list[int] = []

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Bools, Floats, Ints, Texts
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.security.limits import Limits, exceeds

@@ -10,8 +10,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from zonewatch.alarms.finding import Priority
-from zonewatch.alarms.lifecycle import State as Lifecycle
+from zonewatch.alarms.condition import Priority
+from zonewatch.alarms.lifecycle import AlarmState as Lifecycle
 from zonewatch.security.state import State as OperatingState
 
 

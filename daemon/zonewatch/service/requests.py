@@ -10,7 +10,7 @@ from typing import Annotated, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints, ValidationError
 
-from zonewatch.alarms.lifecycle import Event
+from zonewatch.alarms.lifecycle import AlarmEvent
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.inputs.jsontext import plain
 from zonewatch.service.clock import rfc3339
@@ -20,15 +20,15 @@ from zonewatch.service.jobs.site import Site
 from zonewatch.service.lanes.fast import FastStudies
 from zonewatch.service.lanes.worker import WorkerError
 
-MOST_REQUEST_BYTES = 100_000
+MAX_REQUEST_BYTES = 100_000
 
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=500)]
 ACTIONS = {
-    "acknowledge": Event.ACKNOWLEDGED,
-    "shelve": Event.SHELVED,
-    "unshelve": Event.UNSHELVED,
-    "disable": Event.REMOVED_FROM_SERVICE,
-    "enable": Event.RETURNED_TO_SERVICE,
+    "acknowledge": AlarmEvent.ACKNOWLEDGED,
+    "shelve": AlarmEvent.SHELVED,
+    "unshelve": AlarmEvent.UNSHELVED,
+    "disable": AlarmEvent.REMOVED_FROM_SERVICE,
+    "enable": AlarmEvent.RETURNED_TO_SERVICE,
 }
 
 
@@ -86,8 +86,8 @@ Parsed = TypeVar("Parsed", bound=Request)
 
 
 def parse_request(model: type[Parsed], payload: bytes) -> Parsed:
-    if len(payload) > MOST_REQUEST_BYTES:
-        raise InputError(f"a request may have at most {MOST_REQUEST_BYTES} bytes")
+    if len(payload) > MAX_REQUEST_BYTES:
+        raise InputError(f"a request may have at most {MAX_REQUEST_BYTES} bytes")
     try:
         return model.model_validate_json(payload)
     except ValidationError as error:

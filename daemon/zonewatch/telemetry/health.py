@@ -15,7 +15,7 @@ from zonewatch.telemetry.sources import Source
 
 REMEMBERED_S = 60.0
 """How long a concern outlasts the single message that caused it."""
-MOST_NAMED = 5
+MAX_NAMED = 5
 """More breakers than this with the same trouble make one concern, and not a flood."""
 SNAPSHOT_EVIDENCE = 100
 """This many breakers, or half of all, show that the site means to send them all."""
@@ -73,7 +73,7 @@ def breaker_concerns(present: Present, now: float) -> Iterator[Concern]:
         ("breaker_chattering", np.array(sorted(table.chattering), dtype=np.intp), "a chattering position signal"),
         ("breaker_disputed", np.array(sorted(disputed), dtype=np.intp), "reported a change dated before its last one"),
     ):
-        if len(rows) > MOST_NAMED:
+        if len(rows) > MAX_NAMED:
             text = f"{len(rows)} breakers have {trouble} ({_some(present, rows)}): check them and their gateway."
             yield Concern(kind, "", text)
             continue

@@ -16,7 +16,7 @@ from zonewatch.telemetry.mapping.table import read_point_map
 from zonewatch.telemetry.native import FILTERS, NativeTopics
 from zonewatch.telemetry.options import TelemetryOptions
 from zonewatch.telemetry.present import Arrival, Present
-from zonewatch.telemetry.receipts import Concern, Observation, Receipt, Refused, Request
+from zonewatch.telemetry.receipts import Concern, Observation, RebirthRequest, Receipt, Refused
 from zonewatch.telemetry.sources import NATIVE
 from zonewatch.telemetry.sparkplug.host import Host
 from zonewatch.telemetry.sparkplug.topics import NAMESPACE
@@ -90,7 +90,7 @@ class Intake:
             self._sparkplug.tick(now, receipt)
         return receipt
 
-    def connected(self, now: float) -> list[Request]:
+    def connected(self, now: float) -> list[RebirthRequest]:
         """Call it after subscribing."""
         self._listening_since = now
         for source in self.present.sources.values():
@@ -120,7 +120,7 @@ class Intake:
             found += health.snapshot_concerns(self.present, self._expected)
         if now - self._rate.last_drop < health.REMEMBERED_S:
             text = (
-                f"SCADA sends more than {self._rate.most_per_s} messages a second, so measurements are being dropped: "
+                f"SCADA sends more than {self._rate.max_per_s} messages a second, so measurements are being dropped: "
                 "batch them into scans or widen their deadbands."
             )
             found.append(Concern("rate_limit", "", text))

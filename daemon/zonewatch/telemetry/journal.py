@@ -23,7 +23,7 @@ VERSION = 1
 SUFFIXES = (".jsonl", ".jsonl.gz")
 
 
-class Entry(NamedTuple):
+class JournalEntry(NamedTuple):
     """A message, and when it arrived or is to be sent."""
 
     time: float
@@ -32,7 +32,7 @@ class Entry(NamedTuple):
     retained: bool = False
 
 
-class Header(BaseModel):
+class JournalHeader(BaseModel):
     """Whose topics a journal holds."""
 
     journal: int
@@ -83,7 +83,7 @@ def journal_files(path: Path) -> list[Path]:
     raise InputError(Problem(f"the folder holds no {' or '.join(SUFFIXES)} file", str(path)))
 
 
-def read_journal(path: Path, warn: Callable[[str], None] = lambda _: None) -> Iterator[Header | Entry]:
+def read_journal(path: Path, warn: Callable[[str], None] = lambda _: None) -> Iterator[JournalHeader | JournalEntry]:
     """Headers and entries as they come. A last line that a crash cut short is left out, with a warning."""
     for file in journal_files(path):
         for number, text in enumerate(_lines(file, warn), start=1):
@@ -112,9 +112,9 @@ def _lines(file: Path, warn: Callable[[str], None]) -> Iterator[bytes]:
             raise InputError(Problem(f"the file cannot be decompressed ({error})", str(file))) from None
 
 
-def _parse(text: bytes) -> Header | Entry:
+def _parse(text: bytes) -> JournalHeader | JournalEntry:
     if text.lstrip().startswith(b'{"journal"') or (b'"topic"' not in text and b'"journal"' in text):
-        found = Header.model_validate_json(text)
+        found = JournalHeader.model_validate_json(text)
         if found.journal != VERSION:
             raise ValueError(f"this is a journal of version {found.journal}, and we read version {VERSION}")
         return found
@@ -125,7 +125,7 @@ def _parse(text: bytes) -> Header | Entry:
         payload = entry.payload.encode() if isinstance(entry.payload, str) else to_json(entry.payload)
     else:
         raise ValueError("a line needs a payload, or base64")
-    return Entry(epoch_s(entry.time) or 0.0, entry.topic, payload, entry.retained)
+    return JournalEntry(epoch_s(entry.time) or 0.0, entry.topic, payload, entry.retained)
 
 
 def _is_torn(text: bytes) -> bool:

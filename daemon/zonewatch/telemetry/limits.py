@@ -28,8 +28,8 @@ def check_nesting(payload: bytes, most: int) -> None:
 class RateLimit:
     """Counts the messages of each second."""
 
-    def __init__(self, most_per_s: int) -> None:
-        self.most_per_s = most_per_s
+    def __init__(self, max_per_s: int) -> None:
+        self.max_per_s = max_per_s
         self.exceeded = False
         self.last_drop = -math.inf
         self._start = -math.inf
@@ -39,8 +39,8 @@ class RateLimit:
         if not 0 <= now - self._start < 1:
             self._start, self._count = now, 0
         self._count += 1
-        self.exceeded = self._count > self.most_per_s
+        self.exceeded = self._count > self.max_per_s
 
     def drop(self, now: float) -> Refused:
         self.last_drop = now
-        return Refused("rate_limit", f"more than {self.most_per_s} messages a second (telemetry.max_messages_per_s)")
+        return Refused("rate_limit", f"more than {self.max_per_s} messages a second (telemetry.max_messages_per_s)")

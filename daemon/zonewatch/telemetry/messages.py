@@ -13,14 +13,14 @@ LARGEST_VALUE = 1e7
 """No grid has this many MW, Mvar, kV or kA: larger values are a gateway's markers for "no value"."""
 FIRST_MILLISECONDS = 1e11
 """As seconds this is the year 5138, and as milliseconds 1973."""
-MOST_GROUPS = 255
+MAX_GROUPS = 255
 TIME_RULE = "a time is RFC 3339 with an offset, or epoch seconds or milliseconds"
 
 Position = Literal["open", "closed", "intermediate", "faulty"]
 Quality = Literal["good", "substituted", "uncertain", "questionable", "suspect", "stale", "bad", "invalid"]
 BELIEVED: frozenset[str] = frozenset({"good", "substituted"})
 Time = Annotated[float, Field(ge=0)] | AwareDatetime
-Group = Annotated[int, Field(ge=1, le=MOST_GROUPS)]
+Group = Annotated[int, Field(ge=1, le=MAX_GROUPS)]
 
 
 class Message(BaseModel):
@@ -30,26 +30,26 @@ class Message(BaseModel):
     """When it was so: RFC 3339 with an offset, or epoch seconds or milliseconds. Without it, now."""
 
 
-class Report(Message):
+class PointReport(Message):
     quality: Quality = "good"
     """Only good and substituted (entered by an operator) values are believed."""
 
 
-class BreakerMessage(Report):
+class BreakerMessage(PointReport):
     """The position of one breaker or switch."""
 
     state: Position
     """Intermediate is travelling; faulty is both contacts made."""
 
 
-class MeasurementMessage(Report):
+class MeasurementMessage(PointReport):
     """One measured value."""
 
     value: Annotated[float, Field(ge=-LARGEST_VALUE, le=LARGEST_VALUE)]
     """In the unit that the quantity names. Positive is into a bus or a branch, and out of a generator."""
 
 
-class ScanMessage(Report):
+class ScanMessage(PointReport):
     """Any number of points, all of one moment. Points that it leaves out stay as they are."""
 
     breakers: dict[str, Position | None] = Field(default_factory=dict)
@@ -58,7 +58,7 @@ class ScanMessage(Report):
     """Value by ID/QUANTITY; null is bad quality."""
 
 
-class RelayMessage(Report):
+class RelayMessage(PointReport):
     """What a relay reports about itself."""
 
     active_group: Group

@@ -20,7 +20,7 @@ from zonewatch.grid.arrays import Bools, Ints
 SAME_WRONG_CLOCK_S = 60.0
 
 
-class Stamps:
+class Timestamps:
     def __init__(self, size: int, tolerance_s: float) -> None:
         self.floor = np.full(size, -np.inf)
         self._tolerance_s = tolerance_s

@@ -10,7 +10,7 @@ import numpy as np
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.model import Grid
 from zonewatch.telemetry.options import TelemetryOptions
-from zonewatch.telemetry.ordering import Stamps
+from zonewatch.telemetry.ordering import Timestamps
 from zonewatch.telemetry.receipts import Doubt
 
 
@@ -31,7 +31,7 @@ _FLAWS = (Doubt.INTERMEDIATE, Doubt.NONE, Doubt.NONE, Doubt.FAULTY, Doubt.BAD_QU
 
 class PointTable:
     def __init__(self, size: int, options: TelemetryOptions) -> None:
-        self.stamps = Stamps(size, options.clock_tolerance_s)
+        self.stamps = Timestamps(size, options.clock_tolerance_s)
         self.source = np.full(size, -1, dtype=np.int32)
         """The number of the source that last reported each point; -1 if none has."""
 

@@ -14,7 +14,7 @@ Reason = Literal[
     "too_large", "too_deep", "malformed", "invalid", "unknown_topic", "unknown_id", "late", "no_birth", "rate_limit"
 ]
 REASONS: tuple[Reason, ...] = get_args(Reason)
-MOST_DETAIL = 300
+MAX_DETAIL = 300
 
 
 class Rejection(NamedTuple):
@@ -30,7 +30,7 @@ class Switching(NamedTuple):
     time: float
 
 
-class Request(NamedTuple):
+class RebirthRequest(NamedTuple):
     """A message for the daemon to publish."""
 
     topic: str
@@ -60,12 +60,12 @@ class Receipt:
     points: int = 0
     rejections: list[Rejection] = field(default_factory=list)
     switchings: list[Switching] = field(default_factory=list)
-    requests: list[Request] = field(default_factory=list)
+    requests: list[RebirthRequest] = field(default_factory=list)
 
     def reject(self, reason: Reason, detail: str) -> None:
         """Keep the first rejection for each reason, so that one batch cannot flood the log."""
         if all(rejection.reason != reason for rejection in self.rejections):
-            self.rejections.append(Rejection(reason, printable(detail[: MOST_DETAIL + 1], MOST_DETAIL)))
+            self.rejections.append(Rejection(reason, printable(detail[: MAX_DETAIL + 1], MAX_DETAIL)))
 
 
 class Doubt(IntEnum):

@@ -7,7 +7,7 @@ from collections import deque
 from statistics import median
 
 from zonewatch.telemetry.options import TelemetryOptions
-from zonewatch.telemetry.ordering import Stamps
+from zonewatch.telemetry.ordering import Timestamps
 
 NATIVE = "scada"
 SAME_SCAN_S = 0.25
@@ -36,7 +36,7 @@ class Source:
         self._last_beat = self._last_reading = self._run_start = -math.inf
         self._gaps_s: deque[float] = deque(maxlen=5)
         self._offsets_s: deque[float] = deque(maxlen=3)
-        self._stamps = Stamps(1, options.clock_tolerance_s)
+        self._stamps = Timestamps(1, options.clock_tolerance_s)
 
     @property
     def state(self) -> str:

@@ -5,19 +5,19 @@ from __future__ import annotations
 import numpy as np
 
 from zonewatch.grid.arrays import Floats
-from zonewatch_sim.transients.circuit import Case
-from zonewatch_sim.transients.stepping import Step, build_step, lay_out
+from zonewatch_sim.transients.circuit import TransientCase
+from zonewatch_sim.transients.stepping import StepMatrices, build_step, lay_out
 
 
-class Breakers:
-    def __init__(self, case: Case, step: Step, step_s: float, parting_s: Floats) -> None:
+class BreakerPoles:
+    def __init__(self, case: TransientCase, step: StepMatrices, step_s: float, parting_s: Floats) -> None:
         phases = case.circuit.phases
         self._layout, self._step, self._step_s = lay_out(case, step_s), step, step_s
         self._fault_s = case.fault.conductance_s(phases) if case.fault else None
         self._parting_s, self._now_s, self._due_s = parting_s[:, None], -step_s, float(parting_s.min())
         self._opened, self._current_a = np.zeros((2, phases), dtype=bool), np.zeros((2, phases))
 
-    def switched(self, state: Floats) -> Step | None:
+    def switched(self, state: Floats) -> StepMatrices | None:
         """Call it at every step. Where a pole interrupts, it returns the new matrices and fits `state` to them."""
         self._now_s += self._step_s
         if self._now_s < self._due_s:

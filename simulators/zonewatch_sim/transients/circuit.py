@@ -20,7 +20,7 @@ BALANCED = np.exp(-2j * np.pi / 3 * np.arange(3))
 
 
 @dataclass(frozen=True, eq=False)
-class Line:
+class WaveLine:
     """A distortionless line (G = RC/L), by its totals per mode."""
 
     from_bus: int
@@ -45,9 +45,9 @@ class Line:
         """The length of each mode's wave store."""
         return np.round(self.travel_s / step_s).astype(np.intp) + 1
 
-    def section(self, from_bus: int, to_bus: int, share: float) -> Line:
+    def section(self, from_bus: int, to_bus: int, share: float) -> WaveLine:
         share = max(share, 1e-9)
-        return Line(from_bus, to_bus, share * self.r_ohm, share * self.l_h, share * self.c_f)
+        return WaveLine(from_bus, to_bus, share * self.r_ohm, share * self.l_h, share * self.c_f)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ class Circuit:
     """
 
     frequency_hz: float
-    lines: tuple[Line, ...]
+    lines: tuple[WaveLine, ...]
     r_ohm: Floats
     l_h: Floats
     """By mode, bus and bus."""
@@ -98,7 +98,7 @@ class Fault:
 
 
 @dataclass(frozen=True)
-class Case:
+class TransientCase:
     """A fault in the steady state; or, with no fault, switching on from rest at the first bus's voltage zero."""
 
     circuit: Circuit

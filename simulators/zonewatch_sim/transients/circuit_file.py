@@ -11,7 +11,7 @@ from pydantic import Field, field_validator, model_validator
 
 from zonewatch.grid.arrays import Floats
 from zonewatch.inputs.options import Options
-from zonewatch_sim.transients.circuit import FAULT_TYPES, Circuit, Fault, Line, by_mode
+from zonewatch_sim.transients.circuit import FAULT_TYPES, Circuit, Fault, WaveLine, by_mode
 
 
 class LineSection(Options):
@@ -94,7 +94,7 @@ class CircuitFile(Experiment):
             return np.array([positive]) if zero is None else by_mode(positive, zero)
 
         km, ends = self.line.length_km, (self.sending, self.receiving)
-        line = Line(
+        line = WaveLine(
             0,
             1,
             km * modes(self.line.r_ohm_km, self.line.r0_ohm_km),

@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from zonewatch.faults.records.finding import describe
+from zonewatch.faults.records.report import describe
 from zonewatch.faults.records.signals import Signals
 from zonewatch.inputs.errors import InputError, Problem
-from zonewatch_sim.transients.circuit import Case, Circuit
+from zonewatch_sim.transients.circuit import Circuit, TransientCase
 from zonewatch_sim.transients.circuit_file import Experiment
 from zonewatch_sim.transients.simulation import Ends, Timing, simulate
 
 _USUAL_STEP_S = 1e-5
 _LOAD_CYCLES = 3
-_MOST_STEPS = 2_000_000
+_MAX_STEPS = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    case: Case
+    case: TransientCase
     timing: Timing
     names: tuple[str, str]
     ends: Ends
@@ -74,7 +74,7 @@ def _figures(signals: Signals) -> dict[str, Any]:
 def run_experiment(
     circuit: Circuit, asked: Experiment, names: tuple[str, str], assumed: tuple[str, ...] = ()
 ) -> Outcome:
-    case, timing = Case(circuit, asked.fault.fault() if asked.fault else None), _timing(circuit, asked)
+    case, timing = TransientCase(circuit, asked.fault.fault() if asked.fault else None), _timing(circuit, asked)
     return Outcome(case, timing, names, simulate([case], timing)[0], assumed)
 
 
@@ -90,7 +90,7 @@ def _timing(circuit: Circuit, asked: Experiment) -> Timing:
         step_s = 1 / (run.sample_hz * steps_per_sample)
     before_s = _LOAD_CYCLES / circuit.frequency_hz if asked.fault else 0.0
     after_s = max(run.duration_ms / 1e3, 2 * step_s * steps_per_sample)
-    if (steps := (before_s + after_s) / step_s) > _MOST_STEPS:
-        rule = f"this takes {steps:,.0f} steps of {1e6 * step_s:.3g} us, and the limit is {_MOST_STEPS:,}"
+    if (steps := (before_s + after_s) / step_s) > _MAX_STEPS:
+        rule = f"this takes {steps:,.0f} steps of {1e6 * step_s:.3g} us, and the limit is {_MAX_STEPS:,}"
         raise InputError(Problem(rule, remedy="Shorten the duration, or lengthen the step."))
     return Timing(step_s, before_s, after_s, steps_per_sample)

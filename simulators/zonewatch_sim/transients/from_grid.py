@@ -24,7 +24,7 @@ from zonewatch.grid.network import Branches
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.inputs.errors import InputError, UnsolvedError
 from zonewatch.inputs.listing import some
-from zonewatch_sim.transients.circuit import Circuit, Line, by_mode
+from zonewatch_sim.transients.circuit import Circuit, WaveLine, by_mode
 
 # Ties each bus to the reference, so that one with no source, or no earth, has an impedance too.
 _LEAK_OHM = 1e6 * (1 + 0.1j)
@@ -104,13 +104,13 @@ class Surroundings:
             y[np.ix_(place, place)] -= np.array([[1, -1], [-1, 1]]) / series_ohm
         return np.asarray(np.linalg.inv(y + np.eye(len(buses)) / _LEAK_OHM), dtype=complex)
 
-    def _line(self, from_bus: int, to_bus: int, data: LineData) -> Line:
+    def _line(self, from_bus: int, to_bus: int, data: LineData) -> WaveLine:
         z0 = data.z0_ohm or 0j
         l_h = by_mode(data.z1_ohm.imag, z0.imag) / self._omega
         travel_s = (data.length_km or data.z1_ohm.imag / _USUAL_OHM_KM) / self._speed_km_s
         c1_f = data.b1_s / self._omega or travel_s**2 / l_h[1]
         r_ohm = by_mode(data.z1_ohm.real, z0.real).clip(min=0)
-        return Line(from_bus, to_bus, r_ohm, l_h, by_mode(c1_f, ZERO_OVER_POSITIVE_CAPACITANCE * c1_f))
+        return WaveLine(from_bus, to_bus, r_ohm, l_h, by_mode(c1_f, ZERO_OVER_POSITIVE_CAPACITANCE * c1_f))
 
 
 def carries_waves(branches: Branches) -> Bools:

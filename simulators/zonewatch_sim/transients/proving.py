@@ -13,10 +13,10 @@ from zonewatch.faults.options import FaultOptions
 from zonewatch.faults.records.options import RecordOptions
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.inputs.listing import some
+from zonewatch.protection.distance.characteristic import Zones
 from zonewatch.protection.numerical.measuring import LOAD_CYCLES, PER_CYCLE
 from zonewatch.protection.numerical.tripping import Trip, trips
-from zonewatch.protection.zones import Zones
-from zonewatch_sim.transients.circuit import Case, Circuit, Fault
+from zonewatch_sim.transients.circuit import Circuit, Fault, TransientCase
 from zonewatch_sim.transients.from_grid import Surroundings, carries_waves
 from zonewatch_sim.transients.simulation import Timing, simulate
 
@@ -54,7 +54,7 @@ class Proof:
 
 
 @dataclass(frozen=True)
-class Sweep:
+class FaultSweep:
     types: Sequence[str] = USUAL_TYPES
     resistances_ohm: Sequence[float] = (0.0,)
     load_mw: float = 0.0
@@ -64,7 +64,7 @@ def prove(
     snapshot: Snapshot,
     row: int,
     groups: Mapping[str, Zones],
-    sweep: Sweep,
+    sweep: FaultSweep,
     faults: FaultOptions,
     records: RecordOptions,
     grading_step_s: float,
@@ -80,7 +80,7 @@ def prove(
     timing = Timing(
         cycle_s / PER_CYCLE / _STEPS_PER_SAMPLE, LOAD_CYCLES * cycle_s, _CYCLES * cycle_s, _STEPS_PER_SAMPLE
     )
-    seen = [near for near, _ in simulate([Case(place.circuit, fault) for place, fault in trials], timing)]
+    seen = [near for near, _ in simulate([TransientCase(place.circuit, fault) for place, fault in trials], timing)]
     results = [_about(place, fault) for place, fault in trials]
     for name, zones in groups.items():
         for result, (place, _), trip in zip(results, trials, trips(seen, zones, row, records), strict=True):

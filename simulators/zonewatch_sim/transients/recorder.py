@@ -14,13 +14,13 @@ from zonewatch.faults.records.writing import to_cff
 from zonewatch.grid.arrays import Floats
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.inputs.errors import InputError, Problem, did_you_mean
-from zonewatch.protection.engine import Engine
+from zonewatch.protection.distance.characteristic import Zones
+from zonewatch.protection.distance.engine import DistanceEngine
+from zonewatch.protection.distance.options import ProtectionOptions
 from zonewatch.protection.numerical.measuring import PER_CYCLE
 from zonewatch.protection.numerical.tripping import trips
-from zonewatch.protection.options import ProtectionOptions
-from zonewatch.protection.zones import Zones
 from zonewatch.security.dc.flow import dc_flow
-from zonewatch_sim.transients.circuit import FAULT_TYPES, Case, Fault
+from zonewatch_sim.transients.circuit import FAULT_TYPES, Fault, TransientCase
 from zonewatch_sim.transients.from_grid import Surroundings
 from zonewatch_sim.transients.simulation import Timing, simulate, simulate_trip
 
@@ -61,8 +61,10 @@ def fault_records(
     faults, breakers = faults or FaultOptions(), (branch, branch + len(grid.branches))
     surroundings = Surroundings(snapshot, [branch], faults, RecordOptions())
     circuit = surroundings.circuit([branch], float(dc_flow(snapshot).p_from_mw[branch]))
-    case = Case(circuit, Fault(fault_type, position, resistance_ohm, random.uniform(0, 360)))
-    zones = Engine(grid, faults, protection or ProtectionOptions()).zones(np.zeros(len(grid.relays), dtype=np.intp))
+    case = TransientCase(circuit, Fault(fault_type, position, resistance_ohm, random.uniform(0, 360)))
+    zones = DistanceEngine(grid, faults, protection or ProtectionOptions()).zones(
+        np.zeros(len(grid.relays), dtype=np.intp)
+    )
     rows = [grid.relays.index.get(grid.breakers.id[breaker]) for breaker in breakers]
     parting_s = _commands_s(case, zones, rows) + _BREAKER_S
     ends = simulate_trip(case, replace(RECORDER, after_s=parting_s.max() + _AFTERMATH_S), parting_s)
@@ -73,7 +75,7 @@ def fault_records(
     return records
 
 
-def _commands_s(case: Case, zones: Zones, rows: list[int | None]) -> Floats:
+def _commands_s(case: TransientCase, zones: Zones, rows: list[int | None]) -> Floats:
     """When each end is told to open. One with no relay, or whose relay is blind to the fault, follows the other."""
     (ends,) = simulate([case], RECORDER)
     own_s = np.full(2, np.inf)

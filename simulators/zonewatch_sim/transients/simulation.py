@@ -11,9 +11,9 @@ import numpy as np
 
 from zonewatch.faults.records.signals import Signals
 from zonewatch.grid.arrays import Complexes, Floats
-from zonewatch_sim.transients.breakers import Breakers
-from zonewatch_sim.transients.circuit import Case
-from zonewatch_sim.transients.stepping import Step, Waves, build_step, lay_out, steady_state
+from zonewatch_sim.transients.breakers import BreakerPoles
+from zonewatch_sim.transients.circuit import TransientCase
+from zonewatch_sim.transients.stepping import StepMatrices, Waves, build_step, lay_out, steady_state
 
 _CASES_IN_CACHE = 128
 
@@ -50,7 +50,7 @@ class Timing:
 
 @dataclass(frozen=True, eq=False)
 class _Start:
-    step: Step
+    step: StepMatrices
     waves: Waves
     state: Floats
     turn: float
@@ -59,7 +59,7 @@ class _Start:
     """Phasors of the time before zero."""
 
 
-def simulate(cases: Sequence[Case], timing: Timing) -> list[Ends]:
+def simulate(cases: Sequence[TransientCase], timing: Timing) -> list[Ends]:
     """For each case, the signals at the from end and the to end of its first line."""
     alike: dict[tuple[int, ...], list[int]] = defaultdict(list)
     for number, case in enumerate(cases):
@@ -73,15 +73,15 @@ def simulate(cases: Sequence[Case], timing: Timing) -> list[Ends]:
     return [results[number] for number in range(len(cases))]
 
 
-def simulate_trip(case: Case, timing: Timing, parting_s: Floats) -> Ends:
+def simulate_trip(case: TransientCase, timing: Timing, parting_s: Floats) -> Ends:
     """As `simulate`, but the contacts of the first line's two breakers part at these times."""
     start, every_step = _start(case, timing.step_s), timing.samples_after * timing.steps_per_sample
     steps = Timing(timing.step_s, 0.0, every_step * timing.step_s)
-    (after,) = _run([start], steps, Breakers(case, start.step, timing.step_s, parting_s))
+    (after,) = _run([start], steps, BreakerPoles(case, start.step, timing.step_s, parting_s))
     return _signals(case, start, after.reshape(len(after), -1, timing.steps_per_sample).mean(axis=2), timing)
 
 
-def _start(case: Case, step_s: float) -> _Start:
+def _start(case: TransientCase, step_s: float) -> _Start:
     layout = lay_out(case, step_s)
     healthy = build_step(layout, step_s)
     turn = 2 * math.pi * case.circuit.frequency_hz * step_s
@@ -101,7 +101,7 @@ def _start(case: Case, step_s: float) -> _Start:
     return _Start(faulted, layout.waves, state, turn, outgoing, np.asarray(healthy.recorded @ steady))
 
 
-def _run(starts: list[_Start], timing: Timing, breakers: Breakers | None = None) -> Floats:
+def _run(starts: list[_Start], timing: Timing, breakers: BreakerPoles | None = None) -> Floats:
     """What is recorded from time zero on, by case, signal and sample. `breakers` need one case, at every step."""
     advance = np.array([start.step.advance for start in starts])
     recorded = np.array([start.step.recorded for start in starts]) / timing.steps_per_sample
@@ -135,7 +135,7 @@ def _run(starts: list[_Start], timing: Timing, breakers: Breakers | None = None)
     return np.moveaxis(samples[..., 0], 0, -1)
 
 
-def _signals(case: Case, start: _Start, after: Floats, timing: Timing) -> Ends:
+def _signals(case: TransientCase, start: _Start, after: Floats, timing: Timing) -> Ends:
     steps = np.arange(-timing.samples_before * timing.steps_per_sample, 0).reshape(-1, timing.steps_per_sample)
     before = np.outer(start.recorded, np.exp(1j * start.turn * steps).mean(axis=1)).real
     near, far = np.hstack([before, after]).reshape(2, 2, case.circuit.phases, -1)

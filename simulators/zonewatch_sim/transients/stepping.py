@@ -17,7 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
-from zonewatch_sim.transients.circuit import BALANCED, Case, Circuit, Line
+from zonewatch_sim.transients.circuit import BALANCED, Circuit, TransientCase, WaveLine
 
 # The largest product of a Runge-Kutta step and the circuit's fastest rate; stiffer circuits take substeps.
 _LONGEST_SUBSTEP = 0.25
@@ -36,7 +36,7 @@ class Waves:
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class LineSections:
     """A case's lines, with the faulted one as two sections. Ends are numbered from, to, from, to..."""
 
     circuit: Circuit
@@ -49,7 +49,7 @@ class Layout:
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
+class StepMatrices:
     """Matrices that take the state to what each name says."""
 
     advance: Floats
@@ -63,7 +63,7 @@ class Step:
     """From a, not from the state: x = w + direct a."""
 
 
-def lay_out(case: Case, step_s: float) -> Layout:
+def lay_out(case: TransientCase, step_s: float) -> LineSections:
     circuit, fault = case.circuit, case.fault
     lines, nodes, fault_node, far_end = list(circuit.lines), len(circuit.emf_v), 0, 1
     if fault is not None:
@@ -76,10 +76,10 @@ def lay_out(case: Case, step_s: float) -> Layout:
         nodes += 1
     end_node = np.array([(line.from_bus, line.to_bus) for line in lines]).ravel()
     surge_ohm = np.repeat([line.surge_ohm for line in lines], 2, axis=0).ravel()
-    return Layout(circuit, nodes, end_node, surge_ohm, _waves(lines, step_s), (0, far_end), fault_node)
+    return LineSections(circuit, nodes, end_node, surge_ohm, _waves(lines, step_s), (0, far_end), fault_node)
 
 
-def _waves(lines: list[Line], step_s: float) -> Waves:
+def _waves(lines: list[WaveLine], step_s: float) -> Waves:
     steps = np.repeat([line.travel_s / step_s for line in lines], 2, axis=0)
     damping = np.repeat([line.damping for line in lines], 2, axis=0).ravel()
     source = np.arange(steps.size).reshape(len(lines), 2, -1)[:, ::-1].ravel()
@@ -89,7 +89,9 @@ def _waves(lines: list[Line], step_s: float) -> Waves:
     return Waves(source, lag, np.array([newer * (whole > 0), damping * part]), newer * (whole == 0))
 
 
-def build_step(layout: Layout, step_s: float, fault_s: Floats | None = None, opened: Bools | None = None) -> Step:
+def build_step(
+    layout: LineSections, step_s: float, fault_s: Floats | None = None, opened: Bools | None = None
+) -> StepMatrices:
     """`fault_s` is the fault's conductance between the phases, or None before it strikes.
 
     `opened` holds the open poles, by recorded end and phase. Voltages are recorded on the line's side of them.
@@ -122,10 +124,10 @@ def build_step(layout: Layout, step_s: float, fault_s: Floats | None = None, ope
     advance = np.vstack([carry @ x + by_old_a @ a + drive @ oscillator, rotation @ oscillator, a + 2 * zi])
     at_ends = np.stack([a + zi, zi / layout.surge_ohm[:, None]]).reshape(2, -1, modes, w.shape[1])
     recorded = (circuit.to_phases @ at_ends[:, layout.recorded_ends]).swapaxes(0, 1).reshape(4 * modes, -1)
-    return Step(advance, recorded, x, a, circuit.to_phases[0] @ v[at_fault], direct)
+    return StepMatrices(advance, recorded, x, a, circuit.to_phases[0] @ v[at_fault], direct)
 
 
-def _admittance(layout: Layout, opened: Bools | None) -> Floats:
+def _admittance(layout: LineSections, opened: Bools | None) -> Floats:
     """Y in i = Y (v - a), by line end and mode: the surge impedance in series with the breaker's poles."""
     admittance = np.diag(1 / layout.surge_ohm)
     to_phases, modes = layout.circuit.to_phases, layout.circuit.phases
@@ -169,7 +171,7 @@ def _spread(by_mode: Floats) -> Floats:
     return np.asarray(np.einsum("mij,mn->imjn", by_mode, np.eye(modes)).reshape(modes * buses, -1))
 
 
-def steady_state(step: Step, waves: Waves, turn: float) -> Complexes:
+def steady_state(step: StepMatrices, waves: Waves, turn: float) -> Complexes:
     """The phasor of the state that each step merely turns by `turn` radians. Starting from it leaves no transient."""
     size, currents = len(step.advance), len(step.currents)
     delay = (waves.weight * np.exp(-1j * turn * waves.lag)).sum(axis=0)

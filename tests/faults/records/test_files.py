@@ -9,11 +9,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from zonewatch.faults.records.channels import Choice, pick_signals, three_phase_sets
+from zonewatch.faults.records.channels import ChannelChoice, pick_signals, three_phase_sets
 from zonewatch.faults.records.files import parse_record, read_record
 from zonewatch.faults.records.folder import RecordFolder
 from zonewatch.faults.records.options import RecordOptions
-from zonewatch.faults.records.record import Channel, Record
+from zonewatch.faults.records.record import Channel, FaultRecord
 from zonewatch.inputs.errors import InputError
 
 OPTIONS = RecordOptions()
@@ -144,7 +144,7 @@ def test_damage_gives_a_refusal_or_a_whole_record(at, length, text):
 
 def record_of(*channels, values=None):
     listed = tuple(Channel(number, *channel) for number, channel in enumerate(channels, 1))
-    return Record(
+    return FaultRecord(
         "r",
         "",
         "",
@@ -178,20 +178,20 @@ def test_other_voltages_are_not_taken_for_phase_voltages(names):
 
 def test_one_of_several_bays_is_chosen_by_name_or_not_at_all():
     record = record_of(*((f"I{phase}", phase, bay, "kA") for bay in ("line 12", "line 1") for phase in "ABC"))
-    picked = pick_signals(record, Choice(names=("Line 1",)))
+    picked = pick_signals(record, ChannelChoice(names=("Line 1",)))
     assert picked.currents == (4, 5, 6) and picked.signals.current_a.max() == 1000
     with pytest.raises(InputError, match=r"2 sets of phase currents: 1,2,3 \(IA line 12\)"):
-        pick_signals(record, Choice(names=("line 3",)))
+        pick_signals(record, ChannelChoice(names=("line 3",)))
 
 
 def test_skew_is_taken_out_and_only_single_gaps_are_bridged():
     values = np.tile(np.arange(200.0), (3, 1))
     values[0, 50] = np.nan
     record = record_of(("IA", "A", "", "A"), ("IB", "B", "", "A", 250e-6), ("IC", "C", "", "A"), values=values)
-    assert pick_signals(record, Choice()).signals.current_a[:, 50] == pytest.approx([50, 49.75, 50])
+    assert pick_signals(record, ChannelChoice()).signals.current_a[:, 50] == pytest.approx([50, 49.75, 50])
     values[0, 50:53] = np.nan
     with pytest.raises(InputError, match=r"channel 1 \(IA\): it lacks samples"):
-        pick_signals(record, Choice())
+        pick_signals(record, ChannelChoice())
 
 
 def test_a_watched_folder_reports_each_whole_record_once(tmp_path):

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from tests.support.line_faults import plain, recorded
-from zonewatch.faults.records.finding import find_fault
 from zonewatch.faults.records.options import RecordOptions
+from zonewatch.faults.records.report import find_fault
 from zonewatch.faults.records.signals import Signals
 from zonewatch_sim.transients.circuit import BALANCED, Fault
 from zonewatch_sim.transients.simulation import Timing

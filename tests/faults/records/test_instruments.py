@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from tests.support.line_faults import draw, plain, recorded
-from zonewatch.faults.records.finding import find_fault
 from zonewatch.faults.records.options import RecordOptions
+from zonewatch.faults.records.report import find_fault
 from zonewatch_sim.transients.circuit import Fault
 from zonewatch_sim.transients.recorder import RECORDER, with_noise
 from zonewatch_sim.transients.simulation import simulate

@@ -263,7 +263,7 @@ def test_archives_past_the_limits_are_refused(tmp_path, monkeypatch):
         zipped(path, {"inner.zip": path.read_bytes()})
     with pytest.raises(InputError, match="nested more than 3 deep"):
         read_grid(path)
-    monkeypatch.setattr(files, "MOST_BYTES", 2**20)
+    monkeypatch.setattr(files, "MAX_BYTES", 2**20)
     with pytest.raises(InputError, match="1 MB unpacked"):
         read_grid(zipped(path, {f"{n}.xml": " " * 2**19 for n in range(3)}))
 

@@ -17,7 +17,7 @@ from tests.support.slow_overcurrent import clearing, followed, settings_in
 from zonewatch.faults.options import FaultOptions
 from zonewatch.grid.readers import read_grid
 from zonewatch.grid.snapshot import Snapshot
-from zonewatch.protection.overcurrent.design import Sweep, design_groups
+from zonewatch.protection.overcurrent.design import OvercurrentSweep, design_groups
 from zonewatch.protection.overcurrent.options import OvercurrentOptions
 from zonewatch.protection.sweep import Outage
 
@@ -148,7 +148,9 @@ def test_a_dense_simulation_finds_the_advised_groups_selective(opened):
 def test_on_random_grids_followed_advice_is_safe_and_its_order_has_no_circle(seed):
     grid = guarded_everywhere(random_grid(seed), curve="iec_vi", direction="none" if seed == 2 else "forward")
     outages = [Outage(name, tuple(grid.breakers.find(name))) for name in grid.branches.id[:6]]
-    grid = replace(grid, overcurrent_groups=design_groups(Sweep(grid, FaultOptions(), OvercurrentOptions(), outages)))
+    grid = replace(
+        grid, overcurrent_groups=design_groups(OvercurrentSweep(grid, FaultOptions(), OvercurrentOptions(), outages))
+    )
     advisor, active, changes = advisor_of(grid), np.ones(len(grid.overcurrent_relays), dtype=int), 0
     for snapshot in switchings(grid, seed, 6):
         advice = advisor.advise(snapshot, active)

@@ -78,7 +78,7 @@ def test_a_zone_runs_on_to_the_next_relays_and_to_an_open_point():
     assert primaries(found) == {"ab@a": ["cd@c"], "cd@c": []}
     assert found["ab@a"]["least_fault_a"] == pytest.approx(TWO_PHASE * AMPERES / 0.7)
     assert found["cd@c"]["close_in_a"] == pytest.approx(AMPERES / 0.3)
-    assert records(with_relays(grid, {"ab@a": {}}), zone_most_branches=1)["ab@a"]["flags"] == ["zone_cut_short"]
+    assert records(with_relays(grid, {"ab@a": {}}), max_zone_branches=1)["ab@a"]["flags"] == ["zone_cut_short"]
 
 
 def test_a_fuse_ends_a_zone():

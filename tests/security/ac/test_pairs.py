@@ -12,7 +12,7 @@ from zonewatch.security.options import SecurityOptions
 
 
 def test_the_sweep_keeps_exactly_the_pairs_that_trying_all_would():
-    options = AcOptions(most_pairs=10**6)
+    options = AcOptions(max_pairs=10**6)
     grid = with_tight_limits(matpower_grid("case118"), options)
     snapshot, rating = Snapshot.normal(grid), grid.branches.rating_mva
     flow = dc_flow(snapshot)
@@ -36,6 +36,6 @@ def test_the_sweep_keeps_exactly_the_pairs_that_trying_all_would():
     worst = dc_flow(pairs.kept[0].apply(snapshot)).series_mw
     assert abs((np.abs(worst) / rating).max() - max(overloading.values())) < 1e-6
 
-    few = find_pairs(snapshot, SecurityOptions(), AcOptions(most_pairs=10))
+    few = find_pairs(snapshot, SecurityOptions(), AcOptions(max_pairs=10))
     assert few.kept == pairs.kept[:10]
     assert f"{pairs.suspect - 10:,} were NOT" in few.note

@@ -93,7 +93,7 @@ def test_incremental_results_equal_those_from_scratch(spread):
 def test_a_table_that_is_short_of_memory_loses_nothing(monkeypatch):
     normal = Snapshot.normal(rated("case118", 1.6))
     expected = screen_dc(normal, OPTIONS)
-    monkeypatch.setattr(table, "_MOST_ENTRIES", 50)
+    monkeypatch.setattr(table, "_MAX_ENTRIES", 50)
     assert_same(screen_dc(normal, OPTIONS), expected)
 
 

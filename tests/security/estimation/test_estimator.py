@@ -13,7 +13,7 @@ from zonewatch.grid.snapshot import Snapshot
 from zonewatch.inputs.jsontext import to_json
 from zonewatch.security.ac.flow import solve_flow
 from zonewatch.security.estimation.estimator import estimate
-from zonewatch.security.estimation.network import ACTIVE, Network
+from zonewatch.security.estimation.network import ACTIVE, MeasurementModel
 from zonewatch.security.estimation.observability import Observability
 from zonewatch.security.estimation.options import EstimationOptions
 
@@ -86,7 +86,7 @@ def test_redundancies_equal_those_of_a_dense_inverse(model, truth, monkeypatch):
 
 @pytest.mark.parametrize("share", [0.1, 0.3, 0.5])
 def test_observability_equals_that_of_a_dense_null_space(model, share):
-    network, random = Network(model.topology), np.random.default_rng(5)
+    network, random = MeasurementModel(model.topology), np.random.default_rng(5)
     a, b = np.eye(network.size)[network.end_at]
     flows = (a - b) * random.uniform(1, 2, (len(a), 1))
     h = np.vstack([(a - b).T @ flows, flows, -flows])
@@ -192,7 +192,7 @@ def test_nothing_measured_and_nonsense_are_statuses(model, truth):
     assert estimate(model.switched(model.grid.generators.id), scan_of(truth), OPTIONS).status == "unobservable"
     scan = scan_of(truth)
     scan.values[:] = np.random.default_rng(0).permutation(scan.values)
-    result = estimate(model, scan, EstimationOptions(most_breaker_trials=1))
+    result = estimate(model, scan, EstimationOptions(max_breaker_trials=1))
     assert result.status == "unsolved"
     assert np.isnan(result.voltage).all()
 
@@ -203,7 +203,7 @@ def test_each_island_has_its_own_estimate_and_its_own_failure(model):
     result = estimate(apart, scan_of(flow), OPTIONS)
     assert (result.status, result.voltage) == ("ok", pytest.approx(flow.voltage, abs=5e-3))
     scan = scan_of(flow, changed={"86-87-1@86/p_mw": 90.0, "86-87-1@87/q_mvar": 70.0})
-    result = estimate(apart, scan, EstimationOptions(most_bad_data=1, most_breaker_trials=0))
+    result = estimate(apart, scan, EstimationOptions(max_bad_data=1, max_breaker_trials=0))
     assert (result.status, result.summary()["unobservable_buses"]) == ("partial", ["86", "87"])
     assert "one island has no estimate" in result.text
 

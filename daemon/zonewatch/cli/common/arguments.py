@@ -12,7 +12,7 @@ from zonewatch.config.loading import Overrides, load_config, load_grid
 from zonewatch.config.sections import Config
 from zonewatch.grid.model import Grid
 from zonewatch.grid.snapshot import Snapshot
-from zonewatch.protection.options import Infeed
+from zonewatch.protection.distance.options import Infeed
 
 GridArgument = Annotated[
     Path,

@@ -11,17 +11,17 @@ import typer
 
 from zonewatch.cli.common.arguments import Study
 from zonewatch.grid.arrays import Ints
-from zonewatch.grid.relays import MOST_GROUPS
+from zonewatch.grid.relays import MAX_GROUPS
 from zonewatch.inputs.errors import InputError, Problem, did_you_mean
 from zonewatch.protection.sweep import Outage, with_relay_outages
 from zonewatch.security.outages import list_outages
 
-MOST_SHOWN = 20
+MAX_SHOWN = 20
 UNCOVERED_FILE = "uncovered.csv"
 
 OutOption = Annotated[Path, typer.Option("--out", metavar="FOLDER", help="Where to write.")]
 GroupsOption = Annotated[
-    int | None, typer.Option("--groups", min=1, max=MOST_GROUPS, metavar="N", help="Groups per relay, at most.")
+    int | None, typer.Option("--groups", min=1, max=MAX_GROUPS, metavar="N", help="Groups per relay, at most.")
 ]
 ForceOption = Annotated[bool, typer.Option("--force", help="Replace an earlier design in that folder.")]
 ActiveOption = Annotated[
@@ -51,8 +51,8 @@ def active_groups(rows: Mapping[str, int], kind: str, pairs: list[str] | None) -
     groups = np.zeros(len(rows), dtype=np.intp)
     for pair in pairs or []:
         relay, _, number = (part.strip() for part in pair.rpartition("="))
-        if not relay or number not in map(str, range(1, MOST_GROUPS + 1)):
-            raise InputError(f"--active takes RELAY=GROUP with a group from 1 to {MOST_GROUPS}, not {pair!r}")
+        if not relay or number not in map(str, range(1, MAX_GROUPS + 1)):
+            raise InputError(f"--active takes RELAY=GROUP with a group from 1 to {MAX_GROUPS}, not {pair!r}")
         if relay not in rows:
             raise InputError(Problem(f"the grid has no {kind} {relay!r}", remedy=did_you_mean(relay, rows)))
         if groups[rows[relay]] not in (0, int(number)):

@@ -70,7 +70,7 @@ def publish(config: Config, work: Callable[[aiomqtt.Client], Awaitable[object]])
         raise InputError(Problem(f"{what} the broker at {config.broker.url} ({error})", remedy=remedy)) from None
 
 
-def write_journal(path: Path, entries: Iterable[journal.Entry], name: str, prefix: str) -> int:
+def write_journal(path: Path, entries: Iterable[journal.JournalEntry], name: str, prefix: str) -> int:
     """Never over an existing file, which may be the only record of an event."""
     if path.suffix.lower() != ".jsonl":
         raise InputError(Problem("a journal's name ends in .jsonl", str(path)))

@@ -9,13 +9,13 @@ from collections import defaultdict
 from shutil import get_terminal_size
 from typing import Any
 
-from zonewatch.alarms.finding import PRIORITIES
+from zonewatch.alarms.condition import PRIORITIES
 from zonewatch.cli.common.output import say
 
 Body = dict[str, Any]
 
 _QUIET_S = 0.3
-_MOST_TOLD = 4
+_MAX_TOLD = 4
 _STYLES = {"critical": "bold red", "high": "red", "medium": "yellow", "low": ""}
 
 
@@ -61,10 +61,10 @@ class Narrator:
         counts = [f"{len(active)} new"] * bool(active) + [f"{len(bodies) - len(active)} cleared"] * (bodies != active)
         if bodies:
             self._heading(f"{title}: {', '.join(counts)}")
-        for body in active[:_MOST_TOLD]:
+        for body in active[:_MAX_TOLD]:
             priority = body.get("priority")
             _item(f"[{priority}] {body['text']}" if priority else body["text"], _STYLES.get(priority or "", ""))
-        if others := [body.get("relay") or body["id"] for body in active[_MOST_TOLD:]]:
+        if others := [body.get("relay") or body["id"] for body in active[_MAX_TOLD:]]:
             _item(f"Also {', '.join(others)}.", "dim")
 
     def _heading(self, text: str) -> None:

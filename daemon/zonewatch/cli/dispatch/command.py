@@ -37,7 +37,7 @@ class Strategy(StrEnum):
     CORRECTIVE = "corrective"
 
 
-class Objective(StrEnum):
+class DispatchObjective(StrEnum):
     DEVIATION = "deviation"
     COST = "cost"
 
@@ -64,7 +64,8 @@ def dispatch(
     ] = None,
     compare: Annotated[bool, typer.Option("--compare", help="All three strategies, side by side.")] = False,
     objective: Annotated[
-        Objective | None, typer.Option(help="Least weighted deviation from the present (the default), or least cost.")
+        DispatchObjective | None,
+        typer.Option(help="Least weighted deviation from the present (the default), or least cost."),
     ] = None,
     equal_weights: Annotated[bool, typer.Option("--equal-weights", help="A MW counts the same at every unit.")] = False,
     outage: Annotated[

@@ -27,7 +27,7 @@ from zonewatch.grid.measurements import BUS_QUANTITIES, Points
 from zonewatch.inputs.errors import ReportedUnsolved
 from zonewatch.inputs.listing import some
 from zonewatch.security.estimation import estimator
-from zonewatch.security.estimation.result import Estimate
+from zonewatch.security.estimation.result import StateEstimate
 
 app = new_app()
 
@@ -41,7 +41,7 @@ _BUSES = {
     "q_mvar": "Net Mvar:.1f",
     "unobservable": "Unobservable",
 }
-_MOST_LISTED = 10
+_MAX_LISTED = 10
 
 
 @app.command()
@@ -74,7 +74,7 @@ def estimate(
         raise ReportedUnsolved(result.text)
 
 
-def _document(result: Estimate) -> dict[str, Any]:
+def _document(result: StateEstimate) -> dict[str, Any]:
     snapshot, grid = result.corrected, result.snapshot.grid
     topology, names = snapshot.topology, Points(grid).names
     known = np.where(topology.bus_live & result.solved, 1.0, np.nan)
@@ -105,7 +105,7 @@ def _document(result: Estimate) -> dict[str, Any]:
     }
 
 
-def _print(result: Estimate, document: dict[str, Any], every: bool) -> None:
+def _print(result: StateEstimate, document: dict[str, Any], every: bool) -> None:
     buses = result.snapshot.grid.buses
     if result.solved:
         say(f"{result.snapshot.grid.name}: {result.text}", "bold")
@@ -128,7 +128,7 @@ def _print(result: Estimate, document: dict[str, Any], every: bool) -> None:
     if result.suspect_breakers:
         notes.append("the voltages are those with the suspect breakers reversed")
     if critical := document["critical"]:
-        listed = some(critical, len(critical) if every else _MOST_LISTED)
+        listed = some(critical, len(critical) if every else _MAX_LISTED)
         notes.append(f"no other meter checks these, so an error in them would pass unseen: {listed}")
     if notes:
         say()

@@ -21,11 +21,11 @@ _FIELDS = [
     Field("value", "number"),
     Field("state", choices=("open", "closed")),
 ]
-_MOST_SUGGESTIONS = 3
+_MAX_SUGGESTIONS = 3
 
 
 @dataclass
-class Scan:
+class ScanFile:
     values: dict[str, float | None] = field(default_factory=dict)
     states: dict[str, str | None] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
@@ -40,7 +40,7 @@ class Scan:
         return measurements
 
 
-def read_scan(path: Path, grid: Grid, encoding: str | None) -> Scan:
+def read_scan(path: Path, grid: Grid, encoding: str | None) -> ScanFile:
     scan = _from_message(path, grid, encoding) if path.suffix.lower() == ".json" else _from_table(path, grid, encoding)
     if markers := [name for name, value in scan.values.items() if abs(value or 0) > LARGEST_VALUE]:
         scan.values |= dict.fromkeys(markers)
@@ -50,8 +50,8 @@ def read_scan(path: Path, grid: Grid, encoding: str | None) -> Scan:
     return scan
 
 
-def _from_table(path: Path, grid: Grid, encoding: str | None) -> Scan:
-    rows, scan, index = read_table(path, _FIELDS, encoding), Scan(), Points(grid).index
+def _from_table(path: Path, grid: Grid, encoding: str | None) -> ScanFile:
+    rows, scan, index = read_table(path, _FIELDS, encoding), ScanFile(), Points(grid).index
     problems = list(rows.repeats("point"))
     for number, row in enumerate(rows):
         name = row["point"]
@@ -63,7 +63,7 @@ def _from_table(path: Path, grid: Grid, encoding: str | None) -> Scan:
             rule = "a measuring point, ID/QUANTITY, takes a value, and a breaker takes a state, open or closed"
             problems.append(rows.problem(number, "point", rule, ""))
         else:
-            remedy = did_you_mean(name, [*index, *grid.breakers.index]) if len(problems) < _MOST_SUGGESTIONS else ""
+            remedy = did_you_mean(name, [*index, *grid.breakers.index]) if len(problems) < _MAX_SUGGESTIONS else ""
             problems.append(rows.problem(number, "point", f"the grid has no point or breaker {name!r}", remedy))
     if problems:
         raise InputError(*problems)
@@ -72,7 +72,7 @@ def _from_table(path: Path, grid: Grid, encoding: str | None) -> Scan:
     return scan
 
 
-def _from_message(path: Path, grid: Grid, encoding: str | None) -> Scan:
+def _from_message(path: Path, grid: Grid, encoding: str | None) -> ScanFile:
     try:
         message = parse(ScanMessage, read_text(path, encoding).encode())
     except Refused as error:
@@ -91,9 +91,9 @@ def _from_message(path: Path, grid: Grid, encoding: str | None) -> Scan:
                     f"the grid has no {name!r}",
                     str(path),
                     part,
-                    did_you_mean(name, known) if number < _MOST_SUGGESTIONS else "",
+                    did_you_mean(name, known) if number < _MAX_SUGGESTIONS else "",
                 )
                 for number, (part, name, known) in enumerate(unknown)
             )
         )
-    return Scan(dict(message.measurements), dict(message.breakers))
+    return ScanFile(dict(message.measurements), dict(message.breakers))

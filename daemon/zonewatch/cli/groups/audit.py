@@ -19,7 +19,7 @@ from zonewatch.cli.common.arguments import (
     open_study,
 )
 from zonewatch.cli.common.groups_arguments import (
-    MOST_SHOWN,
+    MAX_SHOWN,
     ActiveOption,
     OutagesOption,
     active_groups,
@@ -30,11 +30,11 @@ from zonewatch.cli.common.output import print_json, print_table, say
 from zonewatch.cli.common.workers import ClusterOption, WorkersOption, long_study
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.inputs.listing import some
-from zonewatch.protection.advice import Advice, advise
-from zonewatch.protection.audit import OutageAudit, audit_outages, audit_record
-from zonewatch.protection.engine import Engine
-from zonewatch.protection.settings import Settings
-from zonewatch.protection.sweep import Sweep
+from zonewatch.protection.distance.advice import DistanceAdvice, advise
+from zonewatch.protection.distance.audit import OutageAudit, audit_outages, audit_record
+from zonewatch.protection.distance.engine import DistanceEngine
+from zonewatch.protection.distance.settings import DistanceSettings
+from zonewatch.protection.sweep import DistanceSweep
 
 
 def audit(
@@ -61,7 +61,7 @@ def audit(
         _audit_outages(study, workers, cluster, as_json)
         return
     groups = active_groups(study.grid.relays.index, "relay", active)
-    settings = Engine(study.grid, study.config.faults, study.config.protection).exactly(study.snapshot)
+    settings = DistanceEngine(study.grid, study.config.faults, study.config.protection).exactly(study.snapshot)
     advice, known = advise(settings, groups), settings.stored.known
     if as_json:
         records = [audit_record(advice, row) for row in np.flatnonzero(known).tolist()]
@@ -70,7 +70,7 @@ def audit(
         _report(advice)
 
 
-def _report(advice: Advice) -> None:
+def _report(advice: DistanceAdvice) -> None:
     settings = advice.settings
     tested = settings.ok & settings.stored.known
     unsafe, switching, stuck = (
@@ -90,18 +90,18 @@ def _report(advice: Advice) -> None:
             ),
         )
         say()
-    for record in records[:MOST_SHOWN]:
+    for record in records[:MAX_SHOWN]:
         say(record["text"])
-    if len(records) > MOST_SHOWN:
-        say(f"and {len(records) - MOST_SHOWN} more; --json has every sentence")
+    if len(records) > MAX_SHOWN:
+        say(f"and {len(records) - MAX_SHOWN} more; --json has every sentence")
     _say_gaps(settings)
 
 
-def _gaps(settings: Settings) -> dict[str, Any]:
+def _gaps(settings: DistanceSettings) -> dict[str, Any]:
     return {"not_audited": settings.grid.relays.id[~settings.stored.known], "assumptions": settings.assumptions}
 
 
-def _say_gaps(settings: Settings) -> None:
+def _say_gaps(settings: DistanceSettings) -> None:
     ids, known = settings.grid.relays.id, settings.stored.known
     if unknown := ids[settings.ok & ~known].tolist():
         say(f"Not audited, as their groups are unknown: {some(unknown)}", "yellow")
@@ -116,7 +116,7 @@ def _worst_first(record: dict[str, Any]) -> tuple[bool, float]:
 
 
 def _audit_outages(study: Study, workers: int | None, cluster: str | None, as_json: bool) -> None:
-    sweep = Sweep(study.grid, study.config.faults, study.config.protection, swept_outages(study))
+    sweep = DistanceSweep(study.grid, study.config.faults, study.config.protection, swept_outages(study))
     with long_study("Auditing outages", workers, cluster) as runner:
         audits = audit_outages(sweep, runner)
     normal = sweep.engine.normal

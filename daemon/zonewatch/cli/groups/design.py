@@ -17,7 +17,7 @@ from zonewatch.cli.common.arguments import (
     open_study,
 )
 from zonewatch.cli.common.groups_arguments import (
-    MOST_SHOWN,
+    MAX_SHOWN,
     UNCOVERED_FILE,
     ForceOption,
     GroupsOption,
@@ -29,8 +29,8 @@ from zonewatch.cli.common.output import print_json, print_table, say
 from zonewatch.cli.common.workers import ClusterOption, WorkersOption, long_study
 from zonewatch.inputs.listing import some
 from zonewatch.inputs.writing import write_csv
-from zonewatch.protection.design import Design, design_groups
-from zonewatch.protection.sheets import TITLE, setting_sheets
+from zonewatch.protection.distance.design import Design, design_groups
+from zonewatch.protection.distance.setting_sheets import TITLE, setting_sheets
 
 GROUPS_FILE, SHEETS_FOLDER = "groups.csv", "sheets"
 
@@ -111,7 +111,7 @@ def _report(found: Design, out: Path) -> None:
     if found.uncovered:
         relays = len({each.relay for each in found.uncovered})
         say(f"No group is safe in {len(found.uncovered)} cases, at {relays} relays:", "red")
-        first = sorted(found.uncovered, key=lambda each: each.outage is not None)[:MOST_SHOWN]
+        first = sorted(found.uncovered, key=lambda each: each.outage is not None)[:MAX_SHOWN]
         print_table(["relay", "outage", "fails"], ([each.relay, each.outage or "none", each.check] for each in first))
     elif ok.any():
         say(

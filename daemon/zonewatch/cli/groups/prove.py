@@ -25,9 +25,9 @@ from zonewatch.cli.common.output import print_json, print_table, say
 from zonewatch.faults.records.lines import relay_row
 from zonewatch.grid.relays import NORMAL_GROUP
 from zonewatch.inputs.errors import InputError, UnsolvedError
-from zonewatch.protection.advice import advise
-from zonewatch.protection.engine import Engine
-from zonewatch.protection.zones import Zones
+from zonewatch.protection.distance.advice import advise
+from zonewatch.protection.distance.characteristic import Zones
+from zonewatch.protection.distance.engine import DistanceEngine
 from zonewatch_sim.transients import proving
 from zonewatch_sim.transients.circuit import FAULT_TYPES
 
@@ -75,18 +75,18 @@ def prove(
         _show(document, study)
 
 
-def _sweep(fault_types: list[str] | None, resistances: list[float] | None, load_mw: float) -> proving.Sweep:
+def _sweep(fault_types: list[str] | None, resistances: list[float] | None, load_mw: float) -> proving.FaultSweep:
     types = tuple(dict.fromkeys(name.upper() for name in fault_types or proving.USUAL_TYPES))
     if unknown := [name for name in types if name not in FAULT_TYPES]:
         raise InputError(f"--fault must be one of {', '.join(FAULT_TYPES)}, not {unknown[0]!r}")
     if not all(0 <= ohm <= 1e6 for ohm in resistances or ()):
         raise InputError("--resistance-ohm must be from 0 to 1000000")
-    return proving.Sweep(types, tuple(dict.fromkeys(resistances or [0.0])), load_mw)
+    return proving.FaultSweep(types, tuple(dict.fromkeys(resistances or [0.0])), load_mw)
 
 
 def _groups(study: Study, row: int, group: int) -> tuple[dict[str, Zones], dict[str, dict[str, Any]]]:
     """The zones of all relays: as they stand, the others on their normal groups; and once all advice is followed."""
-    grid, engine = study.grid, Engine(study.grid, study.config.faults, study.config.protection)
+    grid, engine = study.grid, DistanceEngine(study.grid, study.config.faults, study.config.protection)
     stored = grid.groups.group[grid.groups.relay == row].tolist()
     if group not in (stored or [NORMAL_GROUP]):
         raise InputError(f"the groups table holds no group {group} for relay {grid.relays.id[row]}")

@@ -44,7 +44,7 @@ from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.inputs.listing import some
 from zonewatch.inputs.writing import write_csv
 from zonewatch.protection.overcurrent.advice import OvercurrentAdvisor
-from zonewatch.protection.overcurrent.design import Sweep, audit_outages, design_groups
+from zonewatch.protection.overcurrent.design import OvercurrentSweep, audit_outages, design_groups
 
 GROUPS_FILE = "overcurrent_groups.csv"
 
@@ -184,5 +184,5 @@ def _require_relays(study: Study, path: Path) -> None:
         raise InputError(Problem("the grid has no overcurrent relays", str(path), remedy=remedy))
 
 
-def _sweep(study: Study) -> Sweep:
-    return Sweep(study.grid, study.config.faults, study.config.overcurrent, swept_outages(study))
+def _sweep(study: Study) -> OvercurrentSweep:
+    return OvercurrentSweep(study.grid, study.config.faults, study.config.overcurrent, swept_outages(study))

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from zonewatch.cli.common.groups_arguments import MOST_SHOWN
+from zonewatch.cli.common.groups_arguments import MAX_SHOWN
 from zonewatch.cli.common.output import print_table, say
 from zonewatch.inputs.listing import some
 from zonewatch.protection.overcurrent.advice import OvercurrentAdvice, OvercurrentAdvisor
-from zonewatch.protection.overcurrent.design import OutageAudit
+from zonewatch.protection.overcurrent.design import OvercurrentAudit
 
 
 def audit_record(advice: OvercurrentAdvice, row: int) -> dict[str, Any]:
@@ -63,7 +63,7 @@ def report_audit(advice: OvercurrentAdvice, records: list[dict[str, Any]]) -> No
         headings = ["relay", "active", "advised", "reason", "active fails", "margin %:.1f", "against", "after"]
         print_table(headings, ([*map(record.get, keys), ", ".join(record["switch_after"])] for record in telling))
         say()
-    for record in telling[:MOST_SHOWN]:
+    for record in telling[:MAX_SHOWN]:
         say(record["text"])
     gaps = advice.checks.backup_gaps[np.arange(len(advice.tested)), advice.choice.column] * advice.tested
     if partial := advice.settings.grid.overcurrent_relays.id[gaps > 0].tolist():
@@ -75,7 +75,7 @@ def _worst_first(record: dict[str, Any]) -> tuple[bool, bool, float]:
     return record["advised_group"] is not None, record["failed_check"] is None, record["margin_pct"] or -np.inf
 
 
-def report_outages(audits: list[OutageAudit]) -> None:
+def report_outages(audits: list[OvercurrentAudit]) -> None:
     unsafe, stuck = sum(len(each.unsafe) for each in audits), sum(len(each.no_adequate_group) for each in audits)
     summary = f"group 1 is unsafe in {unsafe}, and no group is adequate in {stuck}"
     cases = sum(each.tested for each in audits)
@@ -92,11 +92,11 @@ def report_outages(audits: list[OutageAudit]) -> None:
                     len(each.advised),
                     some([f"{stuck.relay} ({stuck.check})" for stuck in each.no_adequate_group], 3),
                 ]
-                for each in telling[:MOST_SHOWN]
+                for each in telling[:MAX_SHOWN]
             ),
         )
-    if len(telling) > MOST_SHOWN:
-        say(f"and {len(telling) - MOST_SHOWN} more; --json lists all")
+    if len(telling) > MAX_SHOWN:
+        say(f"and {len(telling) - MAX_SHOWN} more; --json lists all")
 
 
 def say_assumptions(advisor: OvercurrentAdvisor) -> None:

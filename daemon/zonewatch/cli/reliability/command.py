@@ -35,13 +35,13 @@ from zonewatch.reliability.study import assess
 app = new_app()
 
 
-class Method(StrEnum):
+class ReliabilityMethod(StrEnum):
     enumerate = "enumerate"
     sample = "sample"
     sequential = "sequential"
 
 
-class Objective(StrEnum):
+class OpenPointObjective(StrEnum):
     saidi = "saidi"
     saifi = "saifi"
     ens = "ens"
@@ -58,8 +58,8 @@ def reliability(
         ),
     ],
     method: Annotated[
-        Method, typer.Option(help="Exact expected values, or Monte Carlo without or with the order of time.")
-    ] = Method.enumerate,
+        ReliabilityMethod, typer.Option(help="Exact expected values, or Monte Carlo without or with the order of time.")
+    ] = ReliabilityMethod.enumerate,
     switching_h: Annotated[
         float | None, typer.Option("--switching-h", metavar="H", help="Hours to switch by hand; 1 by default.")
     ] = None,
@@ -72,7 +72,9 @@ def reliability(
     seed: Annotated[int | None, typer.Option(metavar="N", help="The seed of Monte Carlo.")] = None,
     open_points: Annotated[bool, typer.Option("--open-points", help="Find the best places to open the rings.")] = False,
     automation: Annotated[bool, typer.Option("--automation", help="Rank switches by the gain from SCADA.")] = False,
-    objective: Annotated[Objective, typer.Option(help="What those two studies lower.")] = Objective.saidi,
+    objective: Annotated[
+        OpenPointObjective, typer.Option(help="What those two studies lower.")
+    ] = OpenPointObjective.saidi,
     top: Annotated[int, typer.Option(min=0, metavar="N", help="Rows in each table; 0 for all.")] = 10,
     plot_file: Annotated[Path | None, typer.Option("--plot", metavar="FILE", help="Draw: png, svg or pdf.")] = None,
     events: Annotated[
@@ -88,10 +90,10 @@ def reliability(
     as_json: JsonOption = False,
 ) -> None:
     """Supply reliability of a radial or open-ring network: SAIFI, SAIDI, ENS and the other indices."""
-    if method is Method.enumerate and (years or cov is not None):
+    if method is ReliabilityMethod.enumerate and (years or cov is not None):
         raise InputError(Problem("--years and --cov are for Monte Carlo", remedy="Add --method sample or sequential."))
     if events:
-        if method is not Method.enumerate or open_points or automation or plot_file:
+        if method is not ReliabilityMethod.enumerate or open_points or automation or plot_file:
             raise InputError(Problem("--events books what happened, and takes no method, study or plot"))
         study = open_study(folder, config_file, opened=opened, closed=closed, tables=tables, encoding=encoding)
         (print_json if as_json else show_booked)(book_events(study, events))

@@ -11,7 +11,7 @@ from zonewatch.cli.common.output import print_table, say, warn
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.reliability.ledger import Ledger
 from zonewatch.telemetry.intake import Intake
-from zonewatch.telemetry.journal import Entry, is_journal, read_journal
+from zonewatch.telemetry.journal import JournalEntry, is_journal, read_journal
 from zonewatch_sim.events import read_events
 from zonewatch_sim.recordings import renamed
 from zonewatch_sim.traffic import Traffic
@@ -55,7 +55,7 @@ def show_booked(summary: dict[str, Any]) -> None:
     print_table(["Index", "Last day:.4g", "Its year:.4g", "Without major events:.4g"], rows)
 
 
-def _entries(study: Study, file: Path) -> Iterable[Entry]:
+def _entries(study: Study, file: Path) -> Iterable[JournalEntry]:
     name, prefix = study.grid.name, study.config.broker.scada_prefix
     if file.exists() and is_journal(file):
         return (entry for entry, _ in renamed(read_journal(file, warn), name, prefix, prefix))

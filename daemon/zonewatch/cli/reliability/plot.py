@@ -12,14 +12,14 @@ from zonewatch.inputs.errors import import_extra
 from zonewatch.inputs.printable import printable
 from zonewatch.reliability.failures import RUN_YEARS
 from zonewatch.reliability.montecarlo import Simulation
-from zonewatch.reliability.study import Assessment
+from zonewatch.reliability.study import ReliabilityAssessment
 
 BARS = 12
 BLUE, RED = "#3b6ea5", "#b5402f"
 UNITS = {"saifi": "SAIFI, interruptions", "saidi_h": "SAIDI, h", "ens_kwh": "Energy not supplied, kWh"}
 
 
-def plot(found: Assessment, path: Path) -> None:
+def plot(found: ReliabilityAssessment, path: Path) -> None:
     simulation, index = found.simulation, "saidi_h" if found.customers else "ens_kwh"
     figure = import_extra("matplotlib.figure", "plots").Figure((13, 8 if simulation else 4.4), layout="constrained")
     axes = figure.subplots(2 if simulation else 1, 3, squeeze=False)

@@ -9,7 +9,7 @@ from zonewatch.cli.common.output import print_table, say
 from zonewatch.inputs.listing import some
 from zonewatch.reliability.automation import Automation
 from zonewatch.reliability.open_points import INDEX_OF, OpenPoints
-from zonewatch.reliability.study import Assessment
+from zonewatch.reliability.study import ReliabilityAssessment
 
 INDICES = {
     "saifi": ("SAIFI", ".4f", "interruptions a year, per customer"),
@@ -25,7 +25,7 @@ INDICES = {
 METHODS = {"enumerate": "enumeration", "sample": "non-sequential Monte Carlo", "sequential": "sequential Monte Carlo"}
 
 
-def show(found: Assessment, rings: OpenPoints | None, switches: Automation | None, top: int | None) -> None:
+def show(found: ReliabilityAssessment, rings: OpenPoints | None, switches: Automation | None, top: int | None) -> None:
     _system(found)
     if rings:
         _open_points(rings, top)
@@ -39,7 +39,7 @@ def show(found: Assessment, rings: OpenPoints | None, switches: Automation | Non
         say(str(note), "yellow")
 
 
-def _known(found: Assessment, *names: str) -> list[str]:
+def _known(found: ReliabilityAssessment, *names: str) -> list[str]:
     return [name for name in names or INDICES if name != "cost_per_yr" or math.isfinite(found.system[name])]
 
 
@@ -57,7 +57,7 @@ def _table(title: str, headings: list[str], rows: list[list[Any]], top: int | No
     print_table(headings, rows[:top], title + cut)
 
 
-def _system(found: Assessment) -> None:
+def _system(found: ReliabilityAssessment) -> None:
     network, options, simulation = found.tree.network, found.options, found.simulation
     sources = network.parts.id[network.parts.is_source & ~network.parts.is_section]
     say(f"Reliability by {METHODS[found.method]}", "bold")
@@ -84,7 +84,7 @@ def _system(found: Assessment) -> None:
         _table("Single years, by percentile", ["", *map(_heading, spread)], [list(row) for row in columns])
 
 
-def _details(found: Assessment, top: int | None) -> None:
+def _details(found: ReliabilityAssessment, top: int | None) -> None:
     names = _known(found, "saifi", "saidi_h", "caidi_h", "ens_kwh", "cost_per_yr")
     headings = list(map(_heading, names))
     rows = [[feeder[key] for key in ("id", "customers", *names)] for feeder in found.feeders]
@@ -102,7 +102,7 @@ def _details(found: Assessment, top: int | None) -> None:
     _table(title, ["Component", "Feeder", *map(_heading, names), "% of SAIDI:.1f"], rows, top)
 
 
-def _comparison(title: str, before: Assessment, after: Assessment, label: str) -> None:
+def _comparison(title: str, before: ReliabilityAssessment, after: ReliabilityAssessment, label: str) -> None:
     names = _known(before, "saifi", "saidi_h", "caidi_h", "ens_kwh", "cost_per_yr")
     rows = [[state, *(found.system[name] for name in names)] for state, found in (("Before", before), (label, after))]
     _table(title, ["", *map(_heading, names)], rows)

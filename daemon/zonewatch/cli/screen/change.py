@@ -15,7 +15,7 @@ from zonewatch.cli.common.security_arguments import rows_named
 from zonewatch.cli.screen.report import document_of, print_screening
 from zonewatch.grid.network import ZERO_IMPEDANCE_PU
 from zonewatch.inputs.errors import InputError, Problem
-from zonewatch.security.ac.currents import NewLine, Shift, State, with_open_lines
+from zonewatch.security.ac.currents import NewLine, Phasors, Shift, with_open_lines
 from zonewatch.security.ac.flow import solved_flow
 from zonewatch.security.ac.solution import Flow, base_current_ka
 from zonewatch.security.ac.zbus_screening import screen_change
@@ -73,7 +73,7 @@ def _parse(study: Study, flag: str, form: str, text: str) -> tuple[int, int, lis
     return a, b, numbers
 
 
-def _tables(flow: Flow, state: State) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+def _tables(flow: Flow, state: Phasors) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
     grid = flow.snapshot.grid
     return records(id=grid.buses.id, v_before_pu=flow.voltage, v_pu=state.voltage), records(
         id=grid.branches.id,

@@ -39,7 +39,7 @@ from zonewatch.security.screening import Screening
 app = new_app()
 
 
-class Method(StrEnum):
+class ScreeningMethod(StrEnum):
     DC = "dc"
     ZBUS = "zbus"
     AC = "ac"
@@ -55,16 +55,19 @@ def screen(
     opened: OpenOption = None,
     closed: CloseOption = None,
     method: Annotated[
-        Method, typer.Option(help="DC factors; constant complex currents; or AC, which also checks voltages.")
-    ] = Method.DC,
+        ScreeningMethod, typer.Option(help="DC factors; constant complex currents; or AC, which also checks voltages.")
+    ] = ScreeningMethod.DC,
     outage: Annotated[
         list[str] | None,
         _repeated("--outage", "ID", "Screen only this: a branch, generator, breaker, listed outage or bus:ID."),
     ] = None,
     busbars: Annotated[bool, typer.Option("--busbars", help="Also screen the loss of each busbar.")] = False,
     pairs: Annotated[bool, typer.Option("--n-2", help="Also screen the pairs of branches that may matter.")] = False,
-    most_pairs: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="How many of those pairs to solve, worst first.")
+    max_pairs: Annotated[
+        int | None,
+        typer.Option(
+            "--max-pairs", "--most-pairs", min=1, metavar="N", help="How many of those pairs to solve, worst first."
+        ),
     ] = None,
     full: Annotated[bool, typer.Option("--full", help="ac: solve every outage, not only those picked.")] = False,
     trip: Annotated[list[str] | None, _repeated("--trip", "ID", "zbus, one case: lose this, as for --outage.")] = None,
@@ -87,17 +90,17 @@ def screen(
     """Find the outages that would violate a limit. Exits with 0 whatever it finds, or 1 if an island is unsolved."""
     one_case = bool(trip or shift or add_line)
     for wrong, rule in (
-        (full and method != Method.AC, "--full needs --method ac"),
-        (bool(distributed_slack) and method == Method.DC, "--distributed-slack needs --method ac or zbus"),
-        (most_pairs is not None and not pairs, "--most-pairs needs --n-2"),
-        (one_case and method != Method.ZBUS, "--trip, --shift and --add-line need --method zbus"),
+        (full and method != ScreeningMethod.AC, "--full needs --method ac"),
+        (bool(distributed_slack) and method == ScreeningMethod.DC, "--distributed-slack needs --method ac or zbus"),
+        (max_pairs is not None and not pairs, "--max-pairs needs --n-2"),
+        (one_case and method != ScreeningMethod.ZBUS, "--trip, --shift and --add-line need --method zbus"),
         (one_case and bool(outage or busbars or pairs), "--trip, --shift and --add-line make one case: list no others"),
         (bool(outage) and busbars, "--outage replaces the list of outages: name a busbar as --outage bus:ID"),
     ):
         if wrong:
             raise InputError(rule)
     overrides: Overrides = {
-        "ac": {"q_limits": q_limits, "distributed_slack": distributed_slack, "most_pairs": most_pairs},
+        "ac": {"q_limits": q_limits, "distributed_slack": distributed_slack, "max_pairs": max_pairs},
         "security": {"busbar_outages": busbars or None},
     }
     study = open_study(
@@ -120,13 +123,13 @@ def screen(
 
 
 def _run(
-    study: Study, method: Method, outages: Outages, full: bool, runner: Runner
+    study: Study, method: ScreeningMethod, outages: Outages, full: bool, runner: Runner
 ) -> tuple[Screening, Bools | None, str]:
     """The last is why an island has no AC solution, if one has none."""
     snapshot, security, options = study.snapshot, study.config.security, study.config.ac
-    if method == Method.DC:
+    if method == ScreeningMethod.DC:
         return screen_dc(snapshot, security, outages), None, ""
-    if method == Method.ZBUS:
+    if method == ScreeningMethod.ZBUS:
         flow, confirmed = solve_flow(snapshot, options), None
         screening = None if flow.all_failed else screen_zbus(flow, security, outages, runner)
     else:

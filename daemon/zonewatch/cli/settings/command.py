@@ -24,8 +24,8 @@ from zonewatch.cli.common.output import print_json, print_table, say
 from zonewatch.cli.common.plot_file import check_plot_file
 from zonewatch.cli.settings.explanation import show_explanation
 from zonewatch.inputs.errors import InputError
-from zonewatch.protection.engine import Engine
-from zonewatch.protection.settings import Settings
+from zonewatch.protection.distance.engine import DistanceEngine
+from zonewatch.protection.distance.settings import DistanceSettings
 
 app = new_app()
 
@@ -71,7 +71,7 @@ def settings(
         grid, config, opened=opened, closed=closed, tables=tables, encoding=encoding, overrides=overrides
     )
     row = None if relay is None else study.grid.relays.row_of(relay)
-    found = Engine(study.grid, study.config.faults, study.config.protection).exactly(study.snapshot)
+    found = DistanceEngine(study.grid, study.config.faults, study.config.protection).exactly(study.snapshot)
     if row is not None:
         show_explanation(found, row, plot_file, as_json)
         return
@@ -82,7 +82,7 @@ def settings(
         _print_settings(found, records, switched=bool(study.snapshot.abnormal_breakers))
 
 
-def _print_settings(found: Settings, records: list[dict[str, Any]], switched: bool) -> None:
+def _print_settings(found: DistanceSettings, records: list[dict[str, Any]], switched: bool) -> None:
     graded = np.count_nonzero(found.quantities.graded_by_time)
     say(f"{found.ok.sum()} of {len(records)} relays have settings, {graded} of them graded by time.", "bold")
     headings, rows = list(COLUMNS.values()), [[record[key] for key in COLUMNS] for record in records]

@@ -12,15 +12,15 @@ import numpy as np
 from zonewatch.cli.common.output import print_json, print_table, say
 from zonewatch.inputs.errors import InputError, import_extra
 from zonewatch.inputs.printable import printable
-from zonewatch.protection.explain import Explanation, explain
-from zonewatch.protection.settings import Settings
+from zonewatch.protection.distance.explain import Explanation, explain
+from zonewatch.protection.distance.settings import DistanceSettings
 
 ZONE_COLOURS = ("#1b7f4b", "#2c66b0", "#8a8a8a")
 NEXT_COLOURS = ("#c4622d", "#8e4fa8", "#a88b1b", "#1d9aa3", "#b03a62", "#6b5a48")
 LOAD_COLOUR = "#b5402f"
 
 
-def show_explanation(settings: Settings, row: int, plot_file: Path | None, as_json: bool) -> None:
+def show_explanation(settings: DistanceSettings, row: int, plot_file: Path | None, as_json: bool) -> None:
     explanation = explain(settings, row)
     if plot_file:
         if not settings.ok[row]:
@@ -51,7 +51,7 @@ def show_explanation(settings: Settings, row: int, plot_file: Path | None, as_js
         )
 
 
-def _plot(settings: Settings, row: int, explanation: Explanation, path: Path) -> None:
+def _plot(settings: DistanceSettings, row: int, explanation: Explanation, path: Path) -> None:
     figure = import_extra("matplotlib.figure", "plots").Figure((9.5, 7), layout="constrained")
     axes, zones, line = figure.subplots(), settings.zones, settings.layout.line_ohm[row]
     corners: list[complex] = []

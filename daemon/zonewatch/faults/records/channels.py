@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from zonewatch.faults.records.record import Channel, Record
+from zonewatch.faults.records.record import Channel, FaultRecord
 from zonewatch.faults.records.signals import Signals
 from zonewatch.grid.arrays import Floats
 from zonewatch.inputs.errors import InputError, Problem
 
-LEAST_SAMPLES_PER_CYCLE = 8
+MIN_SAMPLES_PER_CYCLE = 8
 
 _UNITS = {
     "voltages": {"v": 1.0, "volt": 1.0, "volts": 1.0, "kv": 1e3},
@@ -21,13 +21,13 @@ _UNITS = {
 _PHASE_FIELD = re.compile(r"[VUI]?L?([ABC123RST])(?:-?[NEG])?", re.IGNORECASE)
 _PHASE_IN_NAME = re.compile(r"(?<![A-Z])[VUI][ _]?L?([ABC]|[123](?!\d))(?:-?[NEG])?(?![A-Z])", re.IGNORECASE)
 _NOT_A_WAVEFORM = re.compile(r"(?<![A-Z])(mag|magnitude|rms|angle)(?![A-Z])", re.IGNORECASE)
-_MOST_MISSING = 0.02
+_MAX_MISSING = 0.02
 
 Numbers = tuple[int, ...]
 
 
 @dataclass(frozen=True)
-class Choice:
+class ChannelChoice:
     """Channel numbers for phases A, B and C. None is found from the record."""
 
     voltages: Numbers | None = None
@@ -46,7 +46,7 @@ class Picked:
     notes: tuple[str, ...]
 
 
-def pick_signals(record: Record, choice: Choice) -> Picked:
+def pick_signals(record: FaultRecord, choice: ChannelChoice) -> Picked:
     notes = list(record.notes)
     part = _well_sampled(record)
     voltages = choice.voltages or _find(record, "voltages", choice, part, notes)
@@ -63,7 +63,7 @@ def pick_signals(record: Record, choice: Choice) -> Picked:
     return Picked(signals, voltages, currents, tuple(notes))
 
 
-def three_phase_sets(record: Record, kind: str) -> list[Numbers]:
+def three_phase_sets(record: FaultRecord, kind: str) -> list[Numbers]:
     """Channels of phases A, B and C that follow each other among those of one kind: "voltages" or "currents"."""
     sets, phases = [], dict[int, int]()
     for channel in record.channels:
@@ -85,7 +85,7 @@ def _phase(channel: Channel) -> int | None:
     return "ABC123RST".index(found[1].upper()) % 3
 
 
-def _find(record: Record, kind: str, choice: Choice, part: slice, notes: list[str]) -> Numbers | None:
+def _find(record: FaultRecord, kind: str, choice: ChannelChoice, part: slice, notes: list[str]) -> Numbers | None:
     sets = three_phase_sets(record, kind)
     label = {channel.number: f"{channel.name} {channel.circuit}".strip() for channel in record.channels}
     marks = [re.compile(rf"(?<![^\W_]){re.escape(name)}(?![^\W_])", re.IGNORECASE) for name in choice.names if name]
@@ -102,7 +102,7 @@ def _find(record: Record, kind: str, choice: Choice, part: slice, notes: list[st
     return best
 
 
-def _mislabelled(record: Record, numbers: Numbers | None) -> list[str]:
+def _mislabelled(record: FaultRecord, numbers: Numbers | None) -> list[str]:
     """Labels can be wrong, so the user's choice stands."""
     channels, notes = {channel.number: channel for channel in record.channels}, []
     for taken, number in zip("ABC", numbers or (), strict=False):
@@ -118,7 +118,7 @@ def _listed(numbers: Numbers) -> str:
     return ",".join(map(str, numbers))
 
 
-def _values(record: Record, kind: str, numbers: Numbers | None, part: slice) -> Floats:
+def _values(record: FaultRecord, kind: str, numbers: Numbers | None, part: slice) -> Floats:
     """In volts or amperes, with each channel's skew taken out and single missing samples bridged."""
     time_s = record.time_s[part]
     if numbers is None:
@@ -135,18 +135,18 @@ def _values(record: Record, kind: str, numbers: Numbers | None, part: slice) -> 
         place, known = f"channel {number} ({channel.name})", ~np.isnan(values)
         if channel.unit.lower() not in _UNITS[kind]:
             raise InputError(Problem(f"its unit is {channel.unit!r}, so it is none of the {kind}", record.file, place))
-        if known.mean() < 1 - _MOST_MISSING or np.convolve(~known, np.ones(3)).max() > 2:
+        if known.mean() < 1 - _MAX_MISSING or np.convolve(~known, np.ones(3)).max() > 2:
             raise InputError(Problem("it lacks samples, or its transformer ratio is zero", record.file, place))
         scale = _UNITS[kind][channel.unit.lower()]
         phases.append(scale * np.interp(time_s, time_s[known] + channel.skew_s, values[known]))
     return np.array(phases)
 
 
-def _well_sampled(record: Record) -> slice:
+def _well_sampled(record: FaultRecord) -> slice:
     """The first stretch that holds waveforms. Many recorders go on with one RMS value per cycle."""
-    dense = np.diff(record.time_s) * (record.frequency_hz or 50.0) * LEAST_SAMPLES_PER_CYCLE < 1.01
+    dense = np.diff(record.time_s) * (record.frequency_hz or 50.0) * MIN_SAMPLES_PER_CYCLE < 1.01
     if not dense.any():
-        rule = f"it holds no waveform: that needs at least {LEAST_SAMPLES_PER_CYCLE} samples per cycle"
+        rule = f"it holds no waveform: that needs at least {MIN_SAMPLES_PER_CYCLE} samples per cycle"
         raise InputError(Problem(rule, record.file))
     start = int(dense.argmax())
     return slice(start, start + int(np.append(dense[start:], False).argmin()) + 1)
@@ -157,7 +157,7 @@ def _measure_frequency(signals: Signals) -> float | None:
     first = signals.between(signals.time_s[0], signals.time_s[0] + 2 * signals.cycle_s)
     for values in (first.voltage_v, first.current_a):
         vector = np.exp(2j * np.pi / 3 * np.arange(3)) @ values
-        if len(vector) >= LEAST_SAMPLES_PER_CYCLE and np.abs(vector).min() > 0.7 * np.abs(vector).max():
+        if len(vector) >= MIN_SAMPLES_PER_CYCLE and np.abs(vector).min() > 0.7 * np.abs(vector).max():
             measured_hz = abs(float(np.polyfit(first.time_s, np.unwrap(np.angle(vector)), 1)[0])) / (2 * np.pi)
             return measured_hz if 15 < measured_hz < 70 else None
     return None

@@ -44,7 +44,7 @@ def is_short_circuit(
     """As against a breaker that opens, a line that is switched on, or load that is picked up."""
     (load_v, load_a), (fault_v, fault_a) = load, fault
     before_a, during_a = np.abs(load_a).max(), np.abs(fault_a[faulted_phases(fault_type)]).max()
-    if np.abs(fault_a - load_a).max() < before_a * options.least_change_pct / 100 or during_a < 0.1 * before_a:
+    if np.abs(fault_a - load_a).max() < before_a * options.min_change_pct / 100 or during_a < 0.1 * before_a:
         return False
     # A line's charging current merely follows its voltage down.
     if 70 < np.angle(np.vdot(load_v, load_a), deg=True) < 110 and during_a < before_a:

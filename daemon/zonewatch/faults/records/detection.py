@@ -17,9 +17,9 @@ _PER_CYCLE = 48
 _SETTLING_CYCLES = 0.3
 _LONGEST_WINDOW_CYCLES = 3.0
 _SHORTEST_WINDOW_CYCLES = 0.8
-_LEAST_CYCLES = 2.1
-_MOST_DISTURBANCES = 8
-_LEAST_FUNDAMENTAL = 0.3
+_MIN_CYCLES = 2.1
+_MAX_DISTURBANCES = 8
+_MIN_FUNDAMENTAL = 0.3
 """Of a current's peak. A fault current with its full offset still has 0.5."""
 _SURGE = 2.0
 _SWITCHING = "The record shows no fault: its currents change, but as in switching."
@@ -35,7 +35,7 @@ class NoFaultError(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class Event:
+class FaultEvent:
     """A fault as one line end saw it. Phasors are peak values by phase."""
 
     signals: Signals
@@ -61,7 +61,7 @@ class Event:
     def window_s(self) -> tuple[float, float]:
         return _window(self.signals, self.inception_s, self.end_s)
 
-    def cut_at(self, end_s: float, options: RecordOptions) -> Event | None:
+    def cut_at(self, end_s: float, options: RecordOptions) -> FaultEvent | None:
         """As if nothing were known of the fault after that. None where too little of it is left."""
         start_s = self.window_s[0]
         if (end_s - start_s) * self.signals.frequency_hz < _SHORTEST_WINDOW_CYCLES:
@@ -70,26 +70,26 @@ class Event:
         fault_type = classify(cut.load_v, cut.fault_v - cut.load_v, cut.fault_a - cut.load_a, options)
         return replace(cut, fault_type=fault_type)
 
-    def by_currents(self, options: RecordOptions) -> Event:
+    def by_currents(self, options: RecordOptions) -> FaultEvent:
         """Typed without the voltages, where those cannot be trusted."""
         nothing = np.zeros(3, dtype=complex)
         return replace(self, fault_type=classify(nothing, nothing, self.fault_a - self.load_a, options))
 
-    def measured_until(self, end_s: float) -> Event:
+    def measured_until(self, end_s: float) -> FaultEvent:
         """With the fault's phasors from a window that ends no later."""
         voltage, current = self.signals.phasors(*_window(self.signals, self.inception_s, min(end_s, self.end_s)))
         return replace(self, fault_v=voltage, fault_a=current)
 
 
-def find_event(signals: Signals, options: RecordOptions) -> Event:
+def find_event(signals: Signals, options: RecordOptions) -> FaultEvent:
     """The record's first fault. Switching and spikes before it are passed over."""
     cycles = (signals.time_s[-1] - signals.time_s[0]) * signals.frequency_hz
-    if cycles < _LEAST_CYCLES:
+    if cycles < _MIN_CYCLES:
         rule = "a cycle of load and more than one of fault are needed"
         raise NoFaultError("too_short", f"The record is too short: it holds {cycles:.1f} cycles, and {rule}.")
     whole = even = signals.resampled(_PER_CYCLE)
     errors: list[NoFaultError] = []
-    while len(errors) < _MOST_DISTURBANCES and len(even.time_s) >= int(_LEAST_CYCLES * _PER_CYCLE):
+    while len(errors) < _MAX_DISTURBANCES and len(even.time_s) >= int(_MIN_CYCLES * _PER_CYCLE):
         start = len(even.time_s) - 1
         try:
             start = _inception(even, options)
@@ -121,7 +121,7 @@ def _sizes_by_cycle(values: Floats) -> Floats:
     return np.asarray(np.abs(np.fft.rfft(cycles)[..., 1]) * 2 / _PER_CYCLE)
 
 
-def _measure(signals: Signals, even: Signals, start: int, options: RecordOptions) -> Event:
+def _measure(signals: Signals, even: Signals, start: int, options: RecordOptions) -> FaultEvent:
     inception_s = float(even.time_s[start])
     signals = _at_true_frequency(signals, inception_s)
     load_v, load_a = _load(signals, inception_s)
@@ -130,7 +130,7 @@ def _measure(signals: Signals, even: Signals, start: int, options: RecordOptions
     if (window[1] - window[0]) * signals.frequency_hz < _SHORTEST_WINDOW_CYCLES:
         lasted = f"{1e3 * (end_s - inception_s):.0f} ms"
         peak_a = np.abs(even.between(inception_s, inception_s + even.cycle_s).current_a).max()
-        if end_s < even.time_s[-1] and peak_a < np.abs(load_a).max() * (1 + options.least_change_pct / 100):
+        if end_s < even.time_s[-1] and peak_a < np.abs(load_a).max() * (1 + options.min_change_pct / 100):
             raise NoFaultError("no_fault", _SWITCHING)
         if end_s < even.time_s[-1]:
             text = f"The disturbance in the record is too short to measure: {lasted}."
@@ -143,14 +143,14 @@ def _measure(signals: Signals, even: Signals, start: int, options: RecordOptions
         raise NoFaultError("too_short", f"The record is cut short: it ends {lasted} into a disturbance.")
     fault_v, fault_a = signals.phasors(*window)
     fault_type = classify(load_v, fault_v - load_v, fault_a - load_a, options)
-    if np.abs(fault_a).max() < _LEAST_FUNDAMENTAL * np.abs(even.between(*window).current_a).max():
+    if np.abs(fault_a).max() < _MIN_FUNDAMENTAL * np.abs(even.between(*window).current_a).max():
         raise NoFaultError("no_fault", "The record shows no fault: its currents are not at the system's frequency.")
     if not is_short_circuit(fault_type, (load_v, load_a), (fault_v, fault_a), options):
         raise NoFaultError("no_fault", _SWITCHING)
-    return Event(signals, fault_type, inception_s, end_s, cleared_s, load_v, load_a, fault_v, fault_a)
+    return FaultEvent(signals, fault_type, inception_s, end_s, cleared_s, load_v, load_a, fault_v, fault_a)
 
 
-def unfed_event(signals: Signals, other_end: Event) -> Event | None:
+def unfed_event(signals: Signals, other_end: FaultEvent) -> FaultEvent | None:
     """The same fault at an end that feeds it no current: timed by its voltage dip. None where there is no such dip."""
     even = signals.resampled(_PER_CYCLE)
     change = _cycle_change(even.voltage_v)
@@ -162,7 +162,7 @@ def unfed_event(signals: Signals, other_end: Event) -> Event | None:
         return None
     signals = _at_true_frequency(signals, inception_s)
     phasors = *_load(signals, inception_s), *signals.phasors(*window)
-    return Event(signals, other_end.fault_type, inception_s, end_s, None, *phasors)
+    return FaultEvent(signals, other_end.fault_type, inception_s, end_s, None, *phasors)
 
 
 def _load(signals: Signals, inception_s: float) -> tuple[Complexes, Complexes]:
@@ -183,13 +183,13 @@ def _cycle_change(values: Floats) -> Floats:
 def _inception(even: Signals, options: RecordOptions) -> int:
     change = _cycle_change(even.current_a)
     load_a = np.abs(even.current_a[:, :_PER_CYCLE]).max()
-    if change.max() <= load_a * options.least_change_pct / 100:
-        steady = f"its currents change by less than {options.least_change_pct:g}%"
+    if change.max() <= load_a * options.min_change_pct / 100:
+        steady = f"its currents change by less than {options.min_change_pct:g}%"
         raise NoFaultError("no_fault", f"The record shows no fault: {steady}.")
     quiet = np.median(change[: _PER_CYCLE // 4])
-    first = int(np.argmax(change > max(0.1 * change.max(), load_a * options.least_change_pct / 100, 6 * quiet)))
+    first = int(np.argmax(change > max(0.1 * change.max(), load_a * options.min_change_pct / 100, 6 * quiet)))
     if first < 2 or quiet > 0.05 * change.max():
-        if _sizes_by_cycle(even.current_a).max() < _LEAST_FUNDAMENTAL * np.abs(even.current_a).max():
+        if _sizes_by_cycle(even.current_a).max() < _MIN_FUNDAMENTAL * np.abs(even.current_a).max():
             raise NoFaultError("no_fault", "The record shows no fault: its currents are only noise.")
         raise NoFaultError("too_short", _STARTS_LATE)
     # Back to where the change rose out of the noise.

@@ -10,7 +10,7 @@ from pathlib import Path, PurePosixPath
 
 from zonewatch.faults.records.header import read_header
 from zonewatch.faults.records.options import RecordOptions
-from zonewatch.faults.records.record import Record
+from zonewatch.faults.records.record import FaultRecord
 from zonewatch.faults.records.samples import read_samples
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.inputs.text import read_bytes
@@ -18,9 +18,9 @@ from zonewatch.inputs.text import read_bytes
 _SECTION = re.compile(rb"--- *file type *: *(CFG|INF|HDR|DAT)\b[^\r\n]{0,40}?---[ \t]*(?:\r\n|\n|\r)", re.IGNORECASE)
 
 
-def read_record(path: Path, options: RecordOptions, encoding: str | None = None) -> Record:
+def read_record(path: Path, options: RecordOptions, encoding: str | None = None) -> FaultRecord:
     """From a CFF, a zip, or either file of a pair."""
-    data = read_bytes(path, _most_bytes(options))
+    data = read_bytes(path, _max_bytes(options))
     suffix = path.suffix.lower()
     if suffix not in (".cfg", ".dat"):
         return parse_record(data, options, str(path), encoding)
@@ -28,7 +28,7 @@ def read_record(path: Path, options: RecordOptions, encoding: str | None = None)
     if other is None:
         wanted = path.with_suffix(".dat" if suffix == ".cfg" else ".cfg").name
         raise InputError(Problem(f"the other half of this record, {wanted}, is not beside it", str(path)))
-    halves = [(str(path), data), (str(other), read_bytes(other, _most_bytes(options)))]
+    halves = [(str(path), data), (str(other), read_bytes(other, _max_bytes(options)))]
     return _join(*(halves if suffix == ".cfg" else halves[::-1]), encoding=encoding)
 
 
@@ -38,7 +38,7 @@ def partner(path: Path) -> Path | None:
     return next(filter(Path.is_file, map(path.with_suffix, (suffix, suffix.upper(), suffix.title()))), None)
 
 
-def parse_record(data: bytes, options: RecordOptions, name: str = "record", encoding: str | None = None) -> Record:
+def parse_record(data: bytes, options: RecordOptions, name: str = "record", encoding: str | None = None) -> FaultRecord:
     """From the bytes of a CFF or of a zip."""
     _check_size(len(data), options, name)
     if data.startswith(b"PK"):
@@ -61,10 +61,10 @@ def parse_record(data: bytes, options: RecordOptions, name: str = "record", enco
     return _join(cfg, dat, encoding=encoding, name=name)
 
 
-def _join(cfg: tuple[str, bytes], dat: tuple[str, bytes], *, encoding: str | None, name: str = "") -> Record:
+def _join(cfg: tuple[str, bytes], dat: tuple[str, bytes], *, encoding: str | None, name: str = "") -> FaultRecord:
     header = read_header(cfg[1], cfg[0], encoding)
     time_s, values = read_samples(header, dat[1], dat[0])
-    return Record(
+    return FaultRecord(
         file=name or cfg[0],
         station=header.station,
         device=header.device,
@@ -94,11 +94,11 @@ def _unpack(data: bytes, options: RecordOptions, name: str) -> list[tuple[str, b
         raise InputError(Problem(f"the zip is cut short, damaged or locked ({error})", name)) from None
 
 
-def _most_bytes(options: RecordOptions) -> int:
+def _max_bytes(options: RecordOptions) -> int:
     return int(options.max_mb * 2**20)
 
 
 def _check_size(size: int, options: RecordOptions, name: str) -> None:
-    if size > _most_bytes(options):
+    if size > _max_bytes(options):
         rule = f"the record is larger than the limit of {options.max_mb:g} MB"
         raise InputError(Problem(rule, name, remedy="Raise max_mb under [records]."))

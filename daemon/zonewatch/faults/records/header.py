@@ -23,7 +23,7 @@ _ANALOG_FIELDS = (10, 13)
 
 
 @dataclass(frozen=True, eq=False)
-class Header:
+class ComtradeHeader:
     station: str
     device: str
     frequency_hz: float
@@ -46,7 +46,7 @@ class Header:
         return self.sections[-1][1]
 
 
-def read_header(data: bytes, file: str, encoding: str | None) -> Header:
+def read_header(data: bytes, file: str, encoding: str | None) -> ComtradeHeader:
     notes = []
     try:
         text = decode(data, file, encoding)
@@ -62,7 +62,7 @@ def read_header(data: bytes, file: str, encoding: str | None) -> Header:
     ratio = np.array([_ratio(channel, file, line) for line, channel in enumerate(analog, 3)])
     if any(channel.pors.upper() not in ("P", "S") for channel in analog):
         notes.append("The record does not say whether its values are primary or secondary.")
-    return Header(
+    return ComtradeHeader(
         station=cfg.station_name,
         device=cfg.rec_dev_id,
         frequency_hz=cfg.frequency,

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from zonewatch.faults.records.detection import Event
+from zonewatch.faults.records.detection import FaultEvent
 from zonewatch.faults.records.signals import Signals, between_phases
 from zonewatch.grid.arrays import Bools
 
@@ -41,7 +41,7 @@ def clipped_current(signals: Signals) -> str:
     return f"the current of phase {'ABC'[flat.argmax()]} is clipped by the recorder's range" if flat.any() else ""
 
 
-def distortion(event: Event) -> float:
+def distortion(event: FaultEvent) -> float:
     """The faulted phases' second and third harmonics over their fundamental, by which a CT shows that it saturates.
 
     It is that of the worst phase in the window of the phasors, after the same polynomial for the offset.
@@ -55,7 +55,7 @@ def distortion(event: Event) -> float:
     return float(np.hypot(*sizes[1:]).max() / sizes[0].max())
 
 
-def voltage_lost(event: Event) -> tuple[str, float] | None:
+def voltage_lost(event: FaultEvent) -> tuple[str, float] | None:
     """A phase whose voltage fails while the fault's current goes on, and the time up to which it was sound."""
     cycle_s, load_v = event.signals.cycle_s, float(np.abs(event.load_v).max())
     during = event.signals.between(event.inception_s + cycle_s / 8, min(event.window_s[1] + cycle_s / 2, event.end_s))
@@ -95,11 +95,11 @@ def _sags(even: Signals, load_v: float) -> tuple[str, float] | None:
     return "ABC"[phase], float(even.time_s[first]) + even.cycle_s / 2
 
 
-def nil_voltages(event: Event) -> Bools:
+def nil_voltages(event: FaultEvent) -> Bools:
     return np.asarray(np.abs(event.fault_v) < _NIL_VOLTAGE * np.abs(event.load_v))
 
 
-def impossible_voltage(event: Event) -> str:
+def impossible_voltage(event: FaultEvent) -> str:
     """Only a solid fault at the recorder leaves no voltage, and that takes it from all the faulted phases alone."""
     nil, faulted = nil_voltages(event), np.isin(range(3), event.phases)
     live = np.abs(event.fault_v) > _LIVE_VOLTAGE * np.abs(event.load_v)
@@ -108,7 +108,7 @@ def impossible_voltage(event: Event) -> str:
     return ""
 
 
-def unexplained_v(event: Event) -> float:
+def unexplained_v(event: FaultEvent) -> float:
     """The voltage error in one phase that would account for a change that the currents do not explain, or else 0.
 
     Behind the recorder dV = -Zs dI, with one Zs between any two phases. A VT's error breaks that, and so does a source
@@ -118,11 +118,11 @@ def unexplained_v(event: Event) -> float:
     if len(event.phases) == 1 or not change_a.any():
         return 0.0
     rest_v = float(np.linalg.norm(change_v - change_a * np.vdot(change_a, change_v) / np.vdot(change_a, change_a)))
-    least_v = max(0.1 * float(np.linalg.norm(change_v)), _LIVE_VOLTAGE * float(np.abs(event.load_v).max()))
-    return math.sqrt(2) * rest_v if rest_v > least_v else 0.0
+    min_v = max(0.1 * float(np.linalg.norm(change_v)), _LIVE_VOLTAGE * float(np.abs(event.load_v).max()))
+    return math.sqrt(2) * rest_v if rest_v > min_v else 0.0
 
 
-def unusable(event: Event) -> str:
+def unusable(event: FaultEvent) -> str:
     """Why no distance can be measured from these channels."""
     if not event.signals.has_voltages:
         return "the record lacks the three phase-to-earth voltages"
@@ -134,7 +134,7 @@ def unusable(event: Event) -> str:
     return impossible_voltage(event) or clipped_current(event.signals.between(*event.window_s))
 
 
-def reversed_current(event: Event) -> str:
+def reversed_current(event: FaultEvent) -> str:
     load_a = np.abs(event.load_a).max()
     if abs(event.load_a.sum()) > 1.5 * load_a > 0.03 * np.abs(event.fault_a).max():
         return "the load currents look as if one phase were reversed"

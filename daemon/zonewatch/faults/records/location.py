@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from zonewatch.faults.records.detection import Event
+from zonewatch.faults.records.detection import FaultEvent
 from zonewatch.faults.records.signals import between_phases
 from zonewatch.grid.arrays import Complexes
 
@@ -44,14 +44,14 @@ class LineData:
 
 
 @dataclass(frozen=True)
-class Estimate:
+class FaultLocation:
     method: str
     fraction: float
     uncertainty: float
     """A guide to the error, as a fraction of the line. It is no bound."""
 
 
-def is_forward(event: Event) -> bool:
+def is_forward(event: FaultEvent) -> bool:
     """A fault in front draws its change of current through the impedance behind: dV = -Zs dI, with Zs inductive."""
     change_v, change_a = event.fault_v - event.load_v, event.fault_a - event.load_a
     if np.abs(change_v).max() < 0.01 * np.abs(event.load_v).max():
@@ -60,7 +60,7 @@ def is_forward(event: Event) -> bool:
     return bool((np.vdot(change_a, change_v) * np.exp(-1j * math.radians(70))).real < 0)
 
 
-def one_ended(event: Event, line: LineData) -> Estimate | None:
+def one_ended(event: FaultEvent, line: LineData) -> FaultLocation | None:
     """Takagi's method: at the fault, the loop's voltage is in phase with the change of its current.
 
     Im(V(m) conj(dI(m))) = 0 is solved for m by Newton's method. None where it has no solution.
@@ -84,10 +84,10 @@ def one_ended(event: Event, line: LineData) -> Estimate | None:
     doubt = abs(weights @ voltage * reference) / slope * math.sin(_SHARE_ANGLE)
     if line.z0_doubtful and len(event.phases) == 1:
         doubt += _DOUBTFUL_Z0_ERROR * abs(fraction)
-    return Estimate("one_ended", float(fraction), float(_ONE_ENDED_ERROR * max(fraction, 0.3) + doubt))
+    return FaultLocation("one_ended", float(fraction), float(_ONE_ENDED_ERROR * max(fraction, 0.3) + doubt))
 
 
-def _loop(event: Event) -> Complexes:
+def _loop(event: FaultEvent) -> Complexes:
     """Weights of the phases that make the faulted loop. For three phases it is the sequence that the system runs in."""
     if event.fault_type == "ABC":
         return np.asarray((event.fault_a - event.fault_a.mean()).conj() / np.abs(event.fault_a).sum())
@@ -96,7 +96,7 @@ def _loop(event: Event) -> Complexes:
     return weights
 
 
-def two_ended(near: Event, far: Event, line: LineData) -> Estimate | None:
+def two_ended(near: FaultEvent, far: FaultEvent, line: LineData) -> FaultLocation | None:
     """The point where the voltages carried in from both ends agree. None where they agree nowhere.
 
     Only phase-to-phase values are used, so neither fault resistance nor zero sequence matters. The clocks need
@@ -114,10 +114,10 @@ def two_ended(near: Event, far: Event, line: LineData) -> Estimate | None:
             return None
         fraction = float(np.clip(fraction + np.vdot(slope, gap).real / np.vdot(slope, slope).real, -1, 2))
     mismatch = float(np.linalg.norm(gap) / np.linalg.norm(slope))
-    return Estimate("two_ended", fraction, _TWO_ENDED_ERROR + mismatch) if mismatch < _WORST_MISMATCH else None
+    return FaultLocation("two_ended", fraction, _TWO_ENDED_ERROR + mismatch) if mismatch < _WORST_MISMATCH else None
 
 
-def passes_through(near: Event, far: Event, line: LineData) -> bool:
+def passes_through(near: FaultEvent, far: FaultEvent, line: LineData) -> bool:
     """Whether the far end saw what a healthy line would bring it. Reversed CTs alone cannot fake that."""
     if (aligned := _aligned(near, far, line)) is None:
         return False
@@ -127,7 +127,7 @@ def passes_through(near: Event, far: Event, line: LineData) -> bool:
     return bool(np.linalg.norm(gaps) < 2 * _WORST_MISMATCH * np.linalg.norm(between_phases(current)))
 
 
-def _aligned(near: Event, far: Event, line: LineData) -> tuple[Event, Event] | None:
+def _aligned(near: FaultEvent, far: FaultEvent, line: LineData) -> tuple[FaultEvent, FaultEvent] | None:
     """Both over the same span of the fault, and on the near end's clock. None where their load voltages do not fit."""
     lasted_s = min(near.end_s - near.inception_s, far.end_s - far.inception_s)
     near, far = (event.measured_until(event.inception_s + lasted_s) for event in (near, far))

@@ -23,7 +23,7 @@ class RecordOptions(Options):
     """By relay, the channels of phases A, B and C where their names do not tell: { "23-25-1@23" = [5, 6, 7] }."""
     currents: dict[str, ChannelNumbers] = Field(default_factory=dict)
     """The same for the currents."""
-    least_change_pct: float = Field(20.0, gt=0, le=1000)
+    min_change_pct: float = Field(20.0, gt=0, le=1000)
     """A fault changes a current by at least this much of the load current."""
     earth_current_pct: float = Field(5.0, gt=0, le=100)
     """A fault involves earth where the residual current changes by this much of the largest phase's change."""
@@ -31,7 +31,7 @@ class RecordOptions(Options):
     """Two ends' records that lie further apart than this are not of the same fault."""
     wave_speed_km_s: float = Field(295_000.0, ge=50_000, le=299_793)
     """The speed of travelling waves on a line whose capacitance is unknown."""
-    relay_least_current_a: float = Field(100.0, gt=0, le=10_000)
+    min_relay_current_a: float = Field(100.0, gt=0, le=10_000)
     """A loop is measured only above this primary RMS current, which should exceed the line's charging current."""
     relay_tilt_deg: float = Field(7.0, ge=0, le=45)
     """How far zone 1's top line slopes down with fault resistance, beyond what the load calls for."""

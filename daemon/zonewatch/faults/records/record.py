@@ -25,7 +25,7 @@ class Channel:
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
+class FaultRecord:
     file: str
     station: str
     device: str

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from zonewatch.faults.records.header import Header
+from zonewatch.faults.records.header import ComtradeHeader
 from zonewatch.faults.records.record import row_type
 from zonewatch.grid.arrays import Floats
 from zonewatch.inputs.errors import InputError, Problem
@@ -14,7 +14,7 @@ from zonewatch.inputs.printable import printable
 from zonewatch.inputs.text import decode
 
 
-def read_samples(header: Header, data: bytes, file: str) -> tuple[Floats, Floats]:
+def read_samples(header: ComtradeHeader, data: bytes, file: str) -> tuple[Floats, Floats]:
     """Seconds from the first sample, and primary values by channel and sample."""
     stamps, stored = (_from_text if header.data_type == "ASCII" else _from_binary)(header, data, file)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -23,13 +23,13 @@ def read_samples(header: Header, data: bytes, file: str) -> tuple[Floats, Floats
     return _times(header, stamps, file), values
 
 
-def _need(header: Header, held: int, file: str) -> None:
+def _need(header: ComtradeHeader, held: int, file: str) -> None:
     if held < header.samples:
         rule = f"the record is cut short: it holds {held} of its {header.samples} samples"
         raise InputError(Problem(rule, file, remedy="Fetch it from the recorder again."))
 
 
-def _from_binary(header: Header, data: bytes, file: str) -> tuple[Floats, Floats]:
+def _from_binary(header: ComtradeHeader, data: bytes, file: str) -> tuple[Floats, Floats]:
     row = row_type(header.data_type, len(header.channels), header.status_count)
     _need(header, len(data) // row.itemsize, file)
     rows = np.frombuffer(data, row, header.samples)
@@ -42,7 +42,7 @@ def _from_binary(header: Header, data: bytes, file: str) -> tuple[Floats, Floats
     return rows["stamp"].astype(float), stored
 
 
-def _from_text(header: Header, data: bytes, file: str) -> tuple[Floats, Floats]:
+def _from_text(header: ComtradeHeader, data: bytes, file: str) -> tuple[Floats, Floats]:
     lines = [(number, line) for number, line in enumerate(decode(data, file).split("\n"), 1) if line.strip()]
     analog = len(header.channels)
     fields = 2 + analog + header.status_count
@@ -62,7 +62,7 @@ def _from_text(header: Header, data: bytes, file: str) -> tuple[Floats, Floats]:
     return table[:, 0], np.where(table[:, 1:] == header.missing_text, np.nan, table[:, 1:])
 
 
-def _times(header: Header, stamps: Floats, file: str) -> Floats:
+def _times(header: ComtradeHeader, stamps: Floats, file: str) -> Floats:
     rates, lasts = np.array(header.sections).T
     if rates.all():
         time_s = np.cumsum(np.repeat(1 / rates, np.diff(lasts, prepend=0).astype(int)))

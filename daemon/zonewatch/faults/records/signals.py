@@ -11,7 +11,7 @@ import numpy as np
 
 from zonewatch.grid.arrays import Complexes, Floats
 
-MOST_POINTS_SHOWN = 600
+MAX_POINTS_SHOWN = 600
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +81,7 @@ class Signals:
     def for_display(self, zero_s: float) -> dict[str, Any]:
         """A few hundred points around a moment, which becomes time zero."""
         shown = self.between(zero_s - 3 * self.cycle_s, zero_s + 12 * self.cycle_s)
-        every = slice(None, None, max(1, math.ceil(len(shown.time_s) / MOST_POINTS_SHOWN)))
+        every = slice(None, None, max(1, math.ceil(len(shown.time_s) / MAX_POINTS_SHOWN)))
         return {
             "time_ms": np.round(1e3 * (shown.time_s[every] - zero_s), 3).tolist(),
             "voltage_kv": np.round(shown.voltage_v[:, every] / 1e3, 3).tolist() if self.has_voltages else None,

@@ -6,20 +6,20 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from zonewatch.caching import cached_property
 from zonewatch.grid.columns import Table
 from zonewatch.grid.model import Grid
 from zonewatch.grid.readers.units import UNITS
 from zonewatch.inputs.errors import Problem, did_you_mean
 from zonewatch.inputs.listing import some
 from zonewatch.inputs.sheets import tidy
-from zonewatch.inputs.tables import Rows
+from zonewatch.inputs.tables import TableRows
 
-MOST_SUGGESTIONS = 5
+MAX_SUGGESTIONS = 5
 
 # A curve or an outage is given whole: its rows take the place of all that the model has for it.
 _GIVEN_WHOLE = ("cost_points", "contingencies")
@@ -53,10 +53,10 @@ class Ids:
         if (turned := re.sub(r"^(\d+)-(\d+)-", r"\2-\1-", name)) in self._index:
             return f"Did you mean {turned!r}, which runs the other way?"
         self._suggested += 1
-        return did_you_mean(name, self._index) if self._suggested <= MOST_SUGGESTIONS else ""
+        return did_you_mean(name, self._index) if self._suggested <= MAX_SUGGESTIONS else ""
 
 
-class Draft:
+class TableDraft:
     """`faulty` holds the rows for which a problem is known: whatever else seems wrong there may follow from it."""
 
     def __init__(self, name: str, table: Table, problems: list[Problem]) -> None:
@@ -64,14 +64,14 @@ class Draft:
         self._declared = table.columns()
         self._units = UNITS.get(name, {})
         self.columns: dict[str, list[Any]] = {column: array.tolist() for column, array in table.arrays().items()}
-        self.origins: list[tuple[Rows, int] | None] = [None] * len(table)
+        self.origins: list[tuple[TableRows, int] | None] = [None] * len(table)
         self.faulty: set[int] = set()
         self.added: list[int] = []
         self.replaced: Counter[str] = Counter()
         self.kind_unstated: set[int] = set()
         self.tap_unstated: set[int] = set()
         """The transformers that are given by their nameplates, without a tap."""
-        self._in_units: dict[tuple[str, int], tuple[str, float, Rows, int]] = {}
+        self._in_units: dict[tuple[str, int], tuple[str, float, TableRows, int]] = {}
 
     def __len__(self) -> int:
         return len(self.origins)
@@ -79,7 +79,7 @@ class Draft:
     def table(self) -> Table:
         return self._type.of(**self.columns)
 
-    def lay(self, rows: Rows, targets: dict[str, Ids | None], *, is_model: bool, may_add: bool) -> None:
+    def lay(self, rows: TableRows, targets: dict[str, Ids | None], *, is_model: bool, may_add: bool) -> None:
         """Update the rows that have the same key, and add the others. An empty cell changes nothing.
 
         `targets` has the ids of the tables above, or None for one that could not be read.
@@ -123,7 +123,7 @@ class Draft:
     def _has_ids(self) -> bool:
         return len(self._type.KEY) == 1 and self._declared[self._type.KEY[0]].kind == "text"
 
-    def _resolve_refs(self, rows: Rows, cells: dict[str, list[Any]], targets: dict[str, Ids | None]) -> set[int]:
+    def _resolve_refs(self, rows: TableRows, cells: dict[str, list[Any]], targets: dict[str, Ids | None]) -> set[int]:
         unresolved = set()
         for name, column in self._declared.items():
             if column.kind != "ref" or name not in cells:
@@ -149,17 +149,17 @@ class Draft:
         required = (name for name, column in self._declared.items() if column.required)
         return [[name, *(other for other, unit in self._units.items() if unit.target == name)] for name in required]
 
-    def _check_columns(self, rows: Rows) -> None:
+    def _check_columns(self, rows: TableRows) -> None:
         """A column that is missing from a model is one problem, and not one for each row."""
         for names in self._needed:
             if not set(names) & {*rows.given, *self._type.KEY}:
                 self._problems.append(rows.sheet.problem(f"the column {' or '.join(names)} is missing", "", "Add it."))
                 rows.faulty.update(range(len(rows)))
 
-    def _lacking(self, rows: Rows, place: int) -> list[str]:
+    def _lacking(self, rows: TableRows, place: int) -> list[str]:
         return [" or ".join(names) for names in self._needed if all(rows[name][place] is None for name in names)]
 
-    def _may_add(self, rows: Rows, place: int, ids: Ids, is_model: bool, may_add: bool) -> bool:
+    def _may_add(self, rows: TableRows, place: int, ids: Ids, is_model: bool, may_add: bool) -> bool:
         """Over a model, an unknown id in a row that is not whole is more likely a slip than something new."""
         if not self._has_ids or (may_add and (is_model or not self._lacking(rows, place))):
             return True
@@ -172,7 +172,7 @@ class Draft:
         self._problems.append(rows.problem(place, key, rule, f"{ids.remedy(rows[key][place])} {how}".strip()))
         return False
 
-    def _check_new(self, rows: Rows, place: int, row: int) -> None:
+    def _check_new(self, rows: TableRows, place: int, row: int) -> None:
         if self.name == "branches" and rows["kind"][place] is None:
             self.kind_unstated.add(row)
         if self.name == "branches" and rows["uk_pct"][place] is not None and rows["tap"][place] is None:
@@ -184,7 +184,7 @@ class Draft:
             self._problems.append(rows.problem(place, "", f"it lacks {'; '.join(lacking)}", "Fill it in."))
             self.faulty.add(row)
 
-    def _fill(self, rows: Rows, cells: dict[str, list[Any]], places: dict[int, int], first_new: int) -> None:
+    def _fill(self, rows: TableRows, cells: dict[str, list[Any]], places: dict[int, int], first_new: int) -> None:
         for name, column in self._declared.items():
             self.columns[name] += [column.default] * (len(self) - first_new)
         for name, values in cells.items():

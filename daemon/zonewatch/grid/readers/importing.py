@@ -19,15 +19,15 @@ NoteKind = Literal["assumed", "ignored", "warning"]
 Row = dict[str, Any]
 T = TypeVar("T")
 
-MOST_PROBLEMS = 50
+MAX_PROBLEMS = 50
 LARGEST_NUMBER = 1e30
 SMALLEST_DIVISOR = 1e-12
-LEAST_TRANSFORMER_PU = 1e-6
+MIN_TRANSFORMER_PU = 1e-6
 """A transformer or leg of no impedance would count as a tie and lose its ratio."""
 _WINDING = re.compile(r"YN|ZN|Y|Z|D|A")
 
 
-class Record(ABC):
+class FileRecord(ABC):
     """Named fields from one place in a file. A field without a default is required."""
 
     __slots__ = ()
@@ -89,7 +89,7 @@ class Record(ABC):
         return complex(self.number(real, 0.0), self.number(imaginary, default))
 
 
-class Findings:
+class ImportLog:
     """Problems, so that all are reported at once, and notes, each naming a few of the elements that it concerns."""
 
     def __init__(self, source: str) -> None:
@@ -107,8 +107,8 @@ class Findings:
                 convert(record)
             except InputError as error:
                 self._problems += error.problems
-                if len(self._problems) >= MOST_PROBLEMS:
-                    self._problems.append(Problem(f"stopped after {MOST_PROBLEMS} problems", self.source))
+                if len(self._problems) >= MAX_PROBLEMS:
+                    self._problems.append(Problem(f"stopped after {MAX_PROBLEMS} problems", self.source))
                     self.raise_problems()
 
     def raise_problems(self) -> None:
@@ -119,7 +119,7 @@ class Findings:
         return tuple(Note(kind, text + _listed(list(elements))) for (kind, text), elements in self._notes.items())
 
 
-class Draft(Findings):
+class GridDraft(ImportLog):
     """The rows of a grid's tables, as a reader finds them."""
 
     def __init__(self, source: str, base_mva: float = 100.0, frequency_hz: float = 50.0) -> None:
@@ -139,9 +139,9 @@ class Draft(Findings):
         return float(self.bus(bus)["base_kv"] ** 2 / self.base_mva)
 
     def add_transformer(self, z_pu: complex, **row: Any) -> int:
-        if abs(z_pu) < LEAST_TRANSFORMER_PU:
-            self.note("assumed", f"{LEAST_TRANSFORMER_PU:g} pu for transformer windings of no impedance", row["id"])
-            z_pu = LEAST_TRANSFORMER_PU * 1j
+        if abs(z_pu) < MIN_TRANSFORMER_PU:
+            self.note("assumed", f"{MIN_TRANSFORMER_PU:g} pu for transformer windings of no impedance", row["id"])
+            z_pu = MIN_TRANSFORMER_PU * 1j
         return self.add("branches", kind="transformer", r_pu=z_pu.real, x_pu=z_pu.imag, **row)
 
     def add_star(self, transformer: str, first_bus: int, base_kv: float, **row: Any) -> int:
@@ -176,7 +176,7 @@ def star_of(z12: complex, z23: complex, z31: complex) -> list[complex]:
     return [(z12 + z31 - z23) / 2, (z12 + z23 - z31) / 2, (z23 + z31 - z12) / 2]
 
 
-def impedance(record: Record, magnitude: float, resistance: float) -> complex:
+def impedance(record: FileRecord, magnitude: float, resistance: float) -> complex:
     """A short-circuit impedance from its magnitude, whose sign goes to the reactance, and its real part."""
     if abs(resistance) > abs(magnitude):
         record.refuse(f"the resistance ({resistance:g} pu) exceeds the impedance ({magnitude:g} pu)")

@@ -14,7 +14,7 @@ from zonewatch.grid.validation import may_be_infinite
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.inputs.listing import some
 from zonewatch.inputs.sheets import Sheet
-from zonewatch.inputs.tables import Field, Rows, find_sheets, read_sheet
+from zonewatch.inputs.tables import Field, TableRows, find_sheets, read_sheet
 
 FORMAT = 1
 PSSE_ADDITIONS = (".seq", ".con")
@@ -64,11 +64,11 @@ class Layer:
     """The tables of one folder or file. `is_model` tells the model itself from what is laid over one."""
 
     is_model: bool
-    tables: list[tuple[str, Rows]] = field(default_factory=list)
+    tables: list[tuple[str, TableRows]] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
 
-    def of(self, table: str) -> list[Rows]:
+    def of(self, table: str) -> list[TableRows]:
         return [rows for name, rows in self.tables if name == table]
 
 
@@ -138,7 +138,7 @@ def _read(table: str, name: str, sheet: Sheet, layer: Layer) -> None:
         layer.notes.append(Note("ignored", f"these columns of {_label(sheet)}: {', '.join(rows.unknown)}"))
 
 
-def _spell_out_branches(rows: Rows, all_transformers: bool) -> None:
+def _spell_out_branches(rows: TableRows, all_transformers: bool) -> None:
     """Fill the cells that the table's name, a uk_pct or an in_service implies."""
     implied = ("transformer" if all_transformers or uk_pct is not None else None for uk_pct in rows["uk_pct"])
     rows.columns["kind"] = [kind or other for kind, other in zip(rows["kind"], implied, strict=True)]

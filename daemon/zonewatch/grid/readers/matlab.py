@@ -15,9 +15,9 @@ from zonewatch.inputs.printable import printable
 from zonewatch.inputs.text import read_text
 
 MATRICES = ("bus", "gen", "branch", "gencost", "dcline")
-MOST_STATEMENTS = 2000
-MOST_EXPRESSIONS = 20_000
-MOST_VALUES_COMPUTED = 20_000_000
+MAX_STATEMENTS = 2000
+MAX_EXPRESSIONS = 20_000
+MAX_VALUES_COMPUTED = 20_000_000
 
 # What MATPOWER's idx_* functions return, in order: column numbers, and first the codes of bus types and cost models.
 _INDEX_FUNCTIONS = {
@@ -46,7 +46,7 @@ _BLOCK_WORDS = ("if", "else", "elseif", "for", "while", "switch", "try", "functi
 
 
 @dataclass
-class Case:
+class MatlabCase:
     """`numbers` holds matrices and variables by name, such as "mpc.bus"; `lines` has the line of each matrix row."""
 
     file: str
@@ -67,8 +67,8 @@ class Case:
         return rows[0] if len(rows) == 1 else [row[0] for row in rows]
 
 
-def read_case(path: Path, encoding: str | None = None) -> Case:
-    return _Interpreter(_without_comments(read_text(path, encoding)), Case(str(path))).run()
+def read_case(path: Path, encoding: str | None = None) -> MatlabCase:
+    return _Interpreter(_without_comments(read_text(path, encoding)), MatlabCase(str(path))).run()
 
 
 def _without_comments(text: str) -> str:
@@ -86,7 +86,7 @@ def _without_comments(text: str) -> str:
 
 
 class _Interpreter:
-    def __init__(self, code: str, case: Case) -> None:
+    def __init__(self, code: str, case: MatlabCase) -> None:
         self.code, self.case = code, case
         self.line = 1
         self.computed = 0
@@ -94,9 +94,9 @@ class _Interpreter:
         self.conditions: list[bool] = []
         self.expressions: dict[str, float] = {}
 
-    def run(self) -> Case:
+    def run(self) -> MatlabCase:
         code, at, counted = self.code, 0, 0
-        for count in range(MOST_STATEMENTS):
+        for count in range(MAX_STATEMENTS):
             at = _match(_GAP, code, at).end()
             self.line += code.count("\n", counted, at) + code.count(_CONTINUED, counted, at)
             counted = at
@@ -118,7 +118,7 @@ class _Interpreter:
                 shown = printable(" ".join(statement[0][:200].split()), 60)
                 remedy = "No file is executed. In MATPOWER, load the case and write it out with savecase."
                 raise self._refusal(f"`{shown}` cannot be followed, as {error}", remedy) from None
-        raise self._refusal(f"the file has more than {MOST_STATEMENTS} statements")
+        raise self._refusal(f"the file has more than {MAX_STATEMENTS} statements")
 
     def _refusal(self, rule: str, remedy: str = "", line: int = 0) -> InputError:
         return InputError(Problem(rule, self.case.file, f"line {line or self.line}", remedy))
@@ -173,8 +173,8 @@ class _Interpreter:
         except ValueError:
             pass
         if cell not in self.expressions:
-            if len(self.expressions) >= MOST_EXPRESSIONS:
-                raise self._refusal(f"a table has more than {MOST_EXPRESSIONS} expressions", line=line)
+            if len(self.expressions) >= MAX_EXPRESSIONS:
+                raise self._refusal(f"a table has more than {MAX_EXPRESSIONS} expressions", line=line)
             try:
                 self.expressions[cell] = evaluate(cell, self.case.numbers).item()
             except ValueError:
@@ -223,8 +223,8 @@ class _Interpreter:
             raise ValueError("it replaces a whole table")
         value = self._evaluate(source)
         self.computed += value.size
-        if self.computed > MOST_VALUES_COMPUTED:
-            raise ValueError(f"the file computes more than {MOST_VALUES_COMPUTED:,} values")
+        if self.computed > MAX_VALUES_COMPUTED:
+            raise ValueError(f"the file computes more than {MAX_VALUES_COMPUTED:,} values")
         assign(target, value, self.case.numbers)
         if target.startswith("mpc.") and "(" in target:
             self.case.converted_at.append(self.line)

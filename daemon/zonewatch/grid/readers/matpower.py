@@ -12,7 +12,7 @@ import numpy as np
 from zonewatch.grid.arrays import Bools, Floats, Ints, Texts
 from zonewatch.grid.model import Grid, Note
 from zonewatch.grid.network import Branches, Buses, CostPoints, Generators, Loads, Shunts
-from zonewatch.grid.readers.matlab import MATRICES, Case, read_case
+from zonewatch.grid.readers.matlab import MATRICES, MatlabCase, read_case
 from zonewatch.inputs.errors import InputError, Problem
 
 FREQUENCY_ASSUMED = Note("assumed", "the model states no frequency: 50 Hz (frequency_hz in the grid table sets it)")
@@ -66,7 +66,7 @@ def read_matpower(path: Path, encoding: str | None = None) -> Grid:
     )
 
 
-def _base_mva(case: Case) -> float:
+def _base_mva(case: MatlabCase) -> float:
     if missing := [f"mpc.{name}" for name in ("baseMVA", "bus", "gen", "branch") if f"mpc.{name}" not in case.numbers]:
         raise InputError(Problem(f"this is not a whole MATPOWER case: it lacks {', '.join(missing)}", case.file))
     if case.literals.get("version", "2").strip("'\" ") != "2":
@@ -77,14 +77,14 @@ def _base_mva(case: Case) -> float:
     return float(base.item())
 
 
-def _at(case: Case, table: str, rows: Bools, rule: str, values: Floats) -> list[Problem]:
+def _at(case: MatlabCase, table: str, rows: Bools, rule: str, values: Floats) -> list[Problem]:
     return [
         Problem(rule.format(f"{values[row]:.15g}"), case.file, f"line {case.lines[table][row]}")
         for row in np.flatnonzero(rows)
     ]
 
 
-def _tables(case: Case) -> list[Columns]:
+def _tables(case: MatlabCase) -> list[Columns]:
     """Each table's columns by name, checked, with bus numbers turned into rows of the bus table."""
     tables: dict[str, Columns] = {}
     problems = []
@@ -115,7 +115,7 @@ def _tables(case: Case) -> list[Columns]:
     return list(tables.values())
 
 
-def _file_notes(case: Case) -> Iterable[Note]:
+def _file_notes(case: MatlabCase) -> Iterable[Note]:
     fields = {*case.literals, *(name[4:] for name in case.numbers if name.startswith("mpc."))}
     if unused := sorted(fields - {*MATRICES, "version", "baseMVA", "bus_name", "gen_name"}):
         yield Note("ignored", f"these fields of the case: {', '.join(f'mpc.{name}' for name in unused)}")
@@ -124,7 +124,7 @@ def _file_notes(case: Case) -> Iterable[Note]:
         yield Note("warning", f"the case changes its own tables in code (line {lines}); the changed values are used")
 
 
-def _names(case: Case, field: str, count: int, notes: list[Note]) -> list[str] | str:
+def _names(case: MatlabCase, field: str, count: int, notes: list[Note]) -> list[str] | str:
     names = case.first_texts(field)
     if field in case.literals and len(names) != count:
         notes.append(Note("ignored", f"mpc.{field}, which has {len(names)} names for {count} rows"))
@@ -212,7 +212,7 @@ def _dc_terminals(link: Columns, bus: Columns, notes: list[Note]) -> Iterable[Ge
         )
 
 
-def _costs(case: Case, count: int, notes: list[Note]) -> tuple[Columns, CostPoints]:
+def _costs(case: MatlabCase, count: int, notes: list[Note]) -> tuple[Columns, CostPoints]:
     """Rows of MODEL, STARTUP, SHUTDOWN, NCOST, then coefficients from the highest power down, or (MW, cost) pairs."""
     rows = case.numbers.get("mpc.gencost", np.empty((0, 0))).tolist()
     if rows and len(rows) not in (count, 2 * count):

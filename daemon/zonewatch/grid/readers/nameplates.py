@@ -11,7 +11,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from zonewatch.grid.readers.importing import Draft, Row
+from zonewatch.grid.readers.importing import GridDraft, Row
 
 
 @dataclass
@@ -29,11 +29,11 @@ class Winding:
     columns: Row = field(default_factory=dict)
     """Further columns of its branch."""
 
-    def turns(self, draft: Draft) -> float:
+    def turns(self, draft: GridDraft) -> float:
         """Its present voltage in per unit of its bus's."""
         return float(abs(self.ratio) * self.rated_kv / draft.bus(self.bus)["base_kv"])
 
-    def end(self, draft: Draft, end: str) -> Row:
+    def end(self, draft: GridDraft, end: str) -> Row:
         y_pu = self.y_mva / draft.base_mva / self.turns(draft) ** 2
         return {
             f"{end}_bus": self.bus,
@@ -47,7 +47,9 @@ class Winding:
         }
 
 
-def add_two_windings(draft: Draft, first: Winding, second: Winding, z: complex, z0: complex | None, **row: Any) -> int:
+def add_two_windings(
+    draft: GridDraft, first: Winding, second: Winding, z: complex, z0: complex | None, **row: Any
+) -> int:
     """A winding that alone is off its rated tap becomes the from end, so that the impedance stays the rated one."""
     if math.isclose(abs(first.ratio), 1) and not math.isclose(abs(second.ratio), 1):
         first, second = second, first
@@ -62,7 +64,7 @@ def add_two_windings(draft: Draft, first: Winding, second: Winding, z: complex, 
 
 
 def add_three_windings(
-    draft: Draft, transformer: str, windings: list[Winding], z: list[complex], z0: list[complex] | None, **row: Any
+    draft: GridDraft, transformer: str, windings: list[Winding], z: list[complex], z0: list[complex] | None, **row: Any
 ) -> None:
     """`z` and `z0` are those of the star's legs. The star point has the first winding's rated voltage."""
     first, in_service = windings[0], any(winding.closed for winding in windings)

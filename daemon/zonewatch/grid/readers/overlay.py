@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from zonewatch.grid.model import TABLES, Grid, Note
-from zonewatch.grid.readers.drafts import Draft, Ids
+from zonewatch.grid.readers.drafts import Ids, TableDraft
 from zonewatch.grid.readers.layers import FORMAT, Layer
 from zonewatch.grid.readers.matpower import FREQUENCY_ASSUMED
 from zonewatch.grid.readers.units import nameplate_ratio
 from zonewatch.grid.validation import Flaw, find_flaws, row_label
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.inputs.listing import some
-from zonewatch.inputs.tables import Rows
+from zonewatch.inputs.tables import TableRows
 
 
 def lay_over(grid: Grid, layers: Sequence[Layer], file: str) -> Grid:
@@ -26,13 +26,13 @@ def lay_over(grid: Grid, layers: Sequence[Layer], file: str) -> Grid:
     if any(layer.problems and not layer.tables for layer in layers):
         raise InputError(*problems)
     grid = model = _with_heading(grid, layers, problems)
-    drafts: dict[str, Draft] = {}
+    drafts: dict[str, TableDraft] = {}
     targets: dict[str, Ids | None] = {}
     for name in TABLES:
         if name == "relays":
             grid = _with_relays(grid)
         if any(layer.of(name) for layer in layers) and not (name == "relays" and unread & {"buses", "branches"}):
-            drafts[name] = draft = Draft(name, getattr(grid, name), problems)
+            drafts[name] = draft = TableDraft(name, getattr(grid, name), problems)
             for layer in layers:
                 for rows in layer.of(name):
                     draft.lay(rows, targets, is_model=layer.is_model, may_add=name != "relays")
@@ -79,7 +79,7 @@ def _with_relays(grid: Grid) -> Grid:
     return replace(relayed, relays=relayed.relays.take(~looped))
 
 
-def _is_unread(rows: Rows) -> bool:
+def _is_unread(rows: TableRows) -> bool:
     """Whether the table lacks its header or its key, so that nothing can be said of what refers to it."""
     return bool(rows.problems) and (not rows.given or ("id" in rows.columns and "id" not in rows.given))
 
@@ -112,7 +112,7 @@ def _with_heading(grid: Grid, layers: Sequence[Layer], problems: list[Problem]) 
     return replace(grid, notes=tuple(notes))
 
 
-def _with_draft(grid: Grid, draft: Draft) -> Grid:
+def _with_draft(grid: Grid, draft: TableDraft) -> Grid:
     def built() -> Grid:
         changed: dict[str, Any] = {draft.name: draft.table()}
         return replace(grid, **changed)
@@ -130,7 +130,7 @@ def _with_draft(grid: Grid, draft: Draft) -> Grid:
     return built()
 
 
-def _located(flaw: Flaw, grid: Grid, draft: Draft | None, file: str) -> Problem | None:
+def _located(flaw: Flaw, grid: Grid, draft: TableDraft | None, file: str) -> Problem | None:
     if draft and flaw.row in draft.faulty:
         return None
     if draft and (origin := draft.origins[flaw.row]):
@@ -140,7 +140,7 @@ def _located(flaw: Flaw, grid: Grid, draft: Draft | None, file: str) -> Problem 
     return Problem(flaw.rule, file, place, flaw.remedy)
 
 
-def _changes(grid: Grid, drafts: Iterable[Draft]) -> Iterable[Note]:
+def _changes(grid: Grid, drafts: Iterable[TableDraft]) -> Iterable[Note]:
     """What the tables did beyond filling gaps: a slip of an id, or a stale copy of the model, shows here."""
     for draft in drafts:
         if draft.added and draft.name in ("buses", "branches", "generators", "loads", "shunts", "motors", "switches"):

@@ -87,7 +87,7 @@ _LONG_LINE = "a line, with length_km, and base_kv at its buses"
 _LINES = "two lines, with base_kv at their buses"
 _LONG_LINES = "two lines, with length_km, and base_kv at their buses"
 _TRANSFORMER = "a transformer of two windings, with rated_mva"
-_MOST_KA = 100  # More than any line carries: such a number is amperes.
+_MAX_KA = 100  # More than any line carries: such a number is amperes.
 
 
 def _percent(target: str, doc: str, real_part: str = "") -> Unit:
@@ -105,7 +105,7 @@ UNITS: dict[str, dict[str, Unit]] = {
         "c_nf_per_km": Unit("b_pu", "Nanofarads per kilometre.", _per_nanofarad_per_km, _LONG_LINE, 0),
         **{
             f"{rating}_ka": Unit(
-                f"{rating}_mva", "Kiloamperes, at nominal voltage.", _per_kiloampere, _LINE, 0, _MOST_KA
+                f"{rating}_mva", "Kiloamperes, at nominal voltage.", _per_kiloampere, _LINE, 0, _MAX_KA
             )
             for rating in ("rating", "emergency_rating")
         },

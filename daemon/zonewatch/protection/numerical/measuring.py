@@ -75,9 +75,9 @@ def measure(cases: Sequence[Signals], z1: complex, k0: complex, options: RecordO
     turning = np.exp(1j * _TURN * (np.arange(len(time_s)) - load))
     load_v, load_a = (values[:, :, load, None] * turning for values in (v, i))
     change_a = i - load_a
-    least_a = np.abs(load_a[:, 3:]).max(axis=1, keepdims=True) * options.least_change_pct / 100
-    released = _faulted_loops(change_a, v - load_v, options) & (np.abs(change_a).max(axis=1, keepdims=True) > least_a)
-    released &= np.abs(j) > math.sqrt(2) * options.relay_least_current_a
+    min_a = np.abs(load_a[:, 3:]).max(axis=1, keepdims=True) * options.min_change_pct / 100
+    released = _faulted_loops(change_a, v - load_v, options) & (np.abs(change_a).max(axis=1, keepdims=True) > min_a)
+    released &= np.abs(j) > math.sqrt(2) * options.min_relay_current_a
     released &= _is_forward(change_a * z1, v - load_v, load_v)
     after = np.s_[..., load + 2 :]
     return Measured(

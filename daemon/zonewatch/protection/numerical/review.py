@@ -10,23 +10,23 @@ import numpy as np
 
 from zonewatch.faults.impedances import impedances_of
 from zonewatch.faults.options import FaultOptions
-from zonewatch.faults.records.channels import Choice, Picked, pick_signals
-from zonewatch.faults.records.detection import Event
-from zonewatch.faults.records.finding import Finding, find_fault
+from zonewatch.faults.records.channels import ChannelChoice, Picked, pick_signals
+from zonewatch.faults.records.detection import FaultEvent
 from zonewatch.faults.records.lines import far_relay, is_coupled, line_data, relay_row
 from zonewatch.faults.records.location import LineData
 from zonewatch.faults.records.options import RecordOptions
-from zonewatch.faults.records.record import Record
+from zonewatch.faults.records.record import FaultRecord
+from zonewatch.faults.records.report import FaultReport, find_fault
 from zonewatch.faults.records.signals import Signals
 from zonewatch.grid.model import Grid
 from zonewatch.grid.relays import NORMAL_GROUP
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.inputs.errors import InputError
-from zonewatch.protection.engine import Engine
+from zonewatch.protection.distance.characteristic import Zones
+from zonewatch.protection.distance.engine import DistanceEngine
+from zonewatch.protection.distance.options import ProtectionOptions
 from zonewatch.protection.numerical.measuring import LOAD_CYCLES, PER_CYCLE
 from zonewatch.protection.numerical.tripping import Trip, trips
-from zonewatch.protection.options import ProtectionOptions
-from zonewatch.protection.zones import Zones
 
 _PLAUSIBLE_VOLTAGE_PU = (0.7, 1.3)
 _LONGEST_REPLAY_S = 5.0
@@ -37,7 +37,7 @@ class Review:
     relay: str
     end: str
     """The relay's bus, as people call it."""
-    finding: Finding
+    finding: FaultReport
     waveforms: dict[str, Any]
     should_trip: bool | None = None
     """None where the record cannot tell."""
@@ -70,16 +70,16 @@ class Review:
 
 
 def review_record(
-    record: Record,
+    record: FaultRecord,
     snapshot: Snapshot,
     relay: str,
     records: RecordOptions,
     faults: FaultOptions,
     protection: ProtectionOptions,
     *,
-    remote: Record | None = None,
+    remote: FaultRecord | None = None,
     active_group: int | None = None,
-    engine: Engine | None = None,
+    engine: DistanceEngine | None = None,
     line: LineData | None = None,
 ) -> Review:
     """`remote` is the far end's record. An `engine` at hand saves making one; `line` replaces the grid's data."""
@@ -95,17 +95,17 @@ def review_record(
     waveforms = near.signals.for_display(event.inception_s if event else _first_cycles_s(near))
     review = Review(relay, grid.bus_label(bus), finding, waveforms)
     if event is not None and finding.status != "missing_channels":
-        zones, note = _stored_zones(engine or Engine(grid, faults, protection), grid, row, active_group)
+        zones, note = _stored_zones(engine or DistanceEngine(grid, faults, protection), grid, row, active_group)
         review, notes = _judged(review, event, zones, row, records), [*notes, *note]
     return replace(review, finding=replace(finding, assumed=(*near.notes, *finding.assumed, *notes)))
 
 
-def relay_signals(record: Record, grid: Grid, relay: str, options: RecordOptions) -> Picked:
+def relay_signals(record: FaultRecord, grid: Grid, relay: str, options: RecordOptions) -> Picked:
     """From the channels that are configured, or else from those that bear the name of the relay or its line."""
     row, relays = relay_row(grid, relay), grid.relays
     branch = grid.relay_branch[row]
     names = relay, str(grid.branches.id[branch]), str(grid.branches.name[branch])
-    picked = pick_signals(record, Choice(options.voltages.get(relay), options.currents.get(relay), names))
+    picked = pick_signals(record, ChannelChoice(options.voltages.get(relay), options.currents.get(relay), names))
     signals, base_kv = picked.signals, grid.buses.base_kv[grid.branches.from_bus[branch]]
     vt, ct = (
         relays.vt_primary_v[row] / relays.vt_secondary_v[row],
@@ -123,7 +123,7 @@ def _plausible(kv: float, base_kv: float) -> bool:
     return bool(_PLAUSIBLE_VOLTAGE_PU[0] * base_kv <= kv <= _PLAUSIBLE_VOLTAGE_PU[1] * base_kv)
 
 
-def _stored_zones(engine: Engine, grid: Grid, row: int, group: int | None) -> tuple[Zones, list[str]]:
+def _stored_zones(engine: DistanceEngine, grid: Grid, row: int, group: int | None) -> tuple[Zones, list[str]]:
     """The zones with one relay on a group, and what had to be assumed for them."""
     stored = grid.groups.group[grid.groups.relay == row].tolist()
     active = np.zeros(len(grid.relays), dtype=np.intp)
@@ -139,18 +139,20 @@ def _stored_zones(engine: Engine, grid: Grid, row: int, group: int | None) -> tu
 
 
 def _far_signals(
-    remote: Record | None, grid: Grid, relay: str, options: RecordOptions
+    remote: FaultRecord | None, grid: Grid, relay: str, options: RecordOptions
 ) -> tuple[Signals | None, list[str]]:
     if remote is None:
         return None, []
     other = far_relay(grid, relay)
     try:
-        return (relay_signals(remote, grid, other, options) if other else pick_signals(remote, Choice())).signals, []
+        return (
+            relay_signals(remote, grid, other, options) if other else pick_signals(remote, ChannelChoice())
+        ).signals, []
     except InputError as error:
         return None, [f"The far end's record was left out: {error}"]
 
 
-def _checked_against(finding: Finding, base_kv: float) -> Finding:
+def _checked_against(finding: FaultReport, base_kv: float) -> FaultReport:
     """A record of secondary values, or of another voltage level, would give a wrong distance with no sign of it."""
     if finding.event is None or finding.status == "missing_channels":
         return finding
@@ -161,7 +163,7 @@ def _checked_against(finding: Finding, base_kv: float) -> Finding:
     return replace(finding, status="missing_channels", reason=reason, estimates=())
 
 
-def _line_doubts(finding: Finding, grid: Grid, branch: int, faults: FaultOptions) -> list[str]:
+def _line_doubts(finding: FaultReport, grid: Grid, branch: int, faults: FaultOptions) -> list[str]:
     if not (finding.event and finding.estimates and finding.estimates[0].method == "one_ended"):
         return []
     doubts = {
@@ -177,7 +179,7 @@ def _first_cycles_s(picked: Picked) -> float:
     return float(picked.signals.time_s[0]) + 3 * picked.signals.cycle_s
 
 
-def _judged(review: Review, event: Event, zones: Zones, row: int, options: RecordOptions) -> Review:
+def _judged(review: Review, event: FaultEvent, zones: Zones, row: int, options: RecordOptions) -> Review:
     if not zones.x_ohm[row, 0] > 0:
         return review
     seen = _as_the_relay_saw_it(event)
@@ -189,7 +191,7 @@ def _judged(review: Review, event: Event, zones: Zones, row: int, options: Recor
     return replace(review, trip=trip, should_trip=True if in_time else False if event.cleared_s else None)
 
 
-def _as_the_relay_saw_it(event: Event) -> Signals:
+def _as_the_relay_saw_it(event: FaultEvent) -> Signals:
     """From inception until the current stops, after as much of the load state as the relay's filter needs."""
     signals = event.signals
     end_s = event.cleared_s or event.inception_s + _LONGEST_REPLAY_S

@@ -11,8 +11,8 @@ import numpy as np
 from zonewatch.faults.records.options import RecordOptions
 from zonewatch.faults.records.signals import Signals
 from zonewatch.grid.arrays import Floats
+from zonewatch.protection.distance.characteristic import Zones
 from zonewatch.protection.numerical.measuring import LOOPS, PER_CYCLE, Measured, measure
-from zonewatch.protection.zones import Zones
 
 _FULL_WEIGHT_DEPTH = 0.25
 _EDGE_WEIGHT = 0.2

@@ -3,23 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from zonewatch.caching import cached_property
 from zonewatch.faults.options import FaultOptions
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.model import Grid
 from zonewatch.grid.relays import NORMAL_GROUP
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.protection.overcurrent import wording
-from zonewatch.protection.overcurrent.checks import Checks, Finding
-from zonewatch.protection.overcurrent.choice import Choice, choose
-from zonewatch.protection.overcurrent.duties import Survey
-from zonewatch.protection.overcurrent.needs import Ranges
+from zonewatch.protection.overcurrent.calculation import Ranges
+from zonewatch.protection.overcurrent.checks import OvercurrentCheck, OvercurrentChecks
+from zonewatch.protection.overcurrent.choice import OvercurrentChoice, choose
+from zonewatch.protection.overcurrent.duties import FaultSurvey
 from zonewatch.protection.overcurrent.options import OvercurrentOptions
-from zonewatch.protection.overcurrent.settings import Settings
+from zonewatch.protection.overcurrent.settings import OvercurrentSettings
 
 _BACKUP_GAP_COST = 100.0
 """More than any distance between settings: a group that backs up one more primary always wins."""
@@ -29,11 +29,11 @@ _BACKUP_GAP_COST = 100.0
 class OvercurrentAdvice:
     """Arrays by the rows of the overcurrent relay table."""
 
-    settings: Settings
-    checks: Checks
+    settings: OvercurrentSettings
+    checks: OvercurrentChecks
     active_group: Ints
     active_assumed: Bools
-    choice: Choice
+    choice: OvercurrentChoice
 
     @cached_property
     def tested(self) -> Bools:
@@ -66,15 +66,15 @@ class OvercurrentAdvice:
     def _safe_now(self) -> Bools:
         return self.checks.safe(self._active)
 
-    def failure(self, row: int) -> Finding | None:
+    def failure(self, row: int) -> OvercurrentCheck | None:
         """What is most wrong with the active group. A gap in backup counts only where the advised group closes it."""
         if self._active[row] == self.checks.stored.stand_in:
             return None
         if self.active_unsafe[row]:
-            return self.checks.findings(row, self._active[row], self._active)[0]
+            return self.checks.check_results(row, self._active[row], self._active)[0]
         if not self.change[row]:
             return None
-        now, then = (self.checks.findings(row, at[row], at) for at in (self._active, self.choice.column))
+        now, then = (self.checks.check_results(row, at[row], at) for at in (self._active, self.choice.column))
         return next((gap for gap in now if gap.against not in {each.against for each in then}), None)
 
     def reason(self, row: int) -> str | None:
@@ -109,7 +109,7 @@ class OvercurrentAdvice:
         settings, stored, ids = self.settings, self.checks.stored, self.settings.grid.overcurrent_relays.id
         situation, advised, after = self._situation(row), int(self.advised_group[row]), self.switch_after(row)
         failure, reason = situation.failure, self.reason(row)
-        needed = settings.needs.setting.record(row) if settings.duties.ok[row] else None
+        needed = settings.calculated.setting.record(row) if settings.duties.ok[row] else None
         return {
             "relay": ids[row],
             "active_group": situation.active_group,
@@ -141,7 +141,7 @@ class OvercurrentAdvice:
                 "group": column + 1,
                 **stored.setting.record((row, column)),
                 "safe": bool(self._safe_now[row, column]) if tested else None,
-                "findings": list(map(asdict, self.checks.findings(row, column, self._active))) if tested else [],
+                "findings": list(map(asdict, self.checks.check_results(row, column, self._active))) if tested else [],
             }
             for column in np.flatnonzero(stored.has[row]).tolist()
         ]
@@ -170,14 +170,14 @@ class OvercurrentAdvisor:
 
     def __init__(self, grid: Grid, fault_options: FaultOptions, options: OvercurrentOptions) -> None:
         self.options, self.branch = options, grid.overcurrent_relays.branch
-        self.survey = Survey(grid, fault_options, options)
+        self.survey = FaultSurvey(grid, fault_options, options)
         self.ranges = Ranges.of(self.survey)
-        self.normal = Settings.of(self.survey, self.ranges, self.survey.normal.topology)
+        self.normal = OvercurrentSettings.of(self.survey, self.ranges, self.survey.normal.topology)
 
-    def settings(self, snapshot: Snapshot) -> Settings:
+    def settings(self, snapshot: Snapshot) -> OvercurrentSettings:
         if not snapshot.abnormal_breakers:
             return self.normal
-        return Settings.of(self.survey, self.ranges, snapshot.topology, self.normal)
+        return OvercurrentSettings.of(self.survey, self.ranges, snapshot.topology, self.normal)
 
     def advise(
         self, snapshot: Snapshot, active_groups: Ints, previous: OvercurrentAdvice | None = None
@@ -189,13 +189,15 @@ class OvercurrentAdvisor:
             settings, checks = previous.settings, previous.checks
         else:
             settings = self.settings(snapshot)
-            checks = Checks(settings.duties, settings.stored, self.options)
+            checks = OvercurrentChecks(settings.duties, settings.stored, self.options)
         assumed = active_groups <= 0
         active = np.where(assumed, NORMAL_GROUP, active_groups).astype(np.intp)
         cost = self._cost(settings, checks, active, previous.advised_group if previous else active)
         return OvercurrentAdvice(settings, checks, active, assumed, choose(checks, checks.stored.column(active), cost))
 
-    def _cost(self, settings: Settings, checks: Checks, active: Ints, advised_before: Ints) -> Floats:
+    def _cost(
+        self, settings: OvercurrentSettings, checks: OvercurrentChecks, active: Ints, advised_before: Ints
+    ) -> Floats:
         """The normal group wins where the need is as normal, unless the topology has cost it some backup."""
         numbers = np.arange(1, checks.stored.has.shape[1] + 1)
         held = (numbers == active[:, None]) | (numbers == advised_before[:, None])
@@ -205,4 +207,4 @@ class OvercurrentAdvisor:
 
     @cached_property
     def _normal_gaps(self) -> Ints:
-        return Checks(self.normal.duties, self.normal.stored, self.options).backup_gaps[:, 0]
+        return OvercurrentChecks(self.normal.duties, self.normal.stored, self.options).backup_gaps[:, 0]

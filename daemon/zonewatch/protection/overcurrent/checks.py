@@ -6,16 +6,16 @@ Arrays are [relay, column]. Column g - 1 is group g; the last stands in for a gr
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.model import Grid
+from zonewatch.protection.overcurrent.calculation import clearing_s
 from zonewatch.protection.overcurrent.curves import Setting, curve_numbers
 from zonewatch.protection.overcurrent.duties import Duties
 from zonewatch.protection.overcurrent.grading import margins_s
-from zonewatch.protection.overcurrent.needs import clearing_s
 from zonewatch.protection.overcurrent.options import OvercurrentOptions
 
 GRADING, BACKUP = "grading", "backup_sensitivity"
@@ -23,12 +23,12 @@ _ROUNDING_PCT = -0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Stored:
+class StoredSettings:
     setting: Setting
     has: Bools
 
     @classmethod
-    def of(cls, grid: Grid, otherwise: Setting) -> Stored:
+    def of(cls, grid: Grid, otherwise: Setting) -> StoredSettings:
         relays, groups = grid.overcurrent_relays, grid.overcurrent_groups
         width, at, ratio = groups.group.max(initial=1) + 1, (groups.relay, groups.group - 1), relays.ratio[groups.relay]
         setting = Setting(*(np.repeat(values[:, None], width, axis=1) for values in otherwise.arrays()))
@@ -54,7 +54,7 @@ class Stored:
 
 
 @dataclass(frozen=True)
-class Finding:
+class OvercurrentCheck:
     """`value` against `limit`, in amperes or seconds. A negative margin fails."""
 
     check: str
@@ -66,9 +66,9 @@ class Finding:
 
 
 @dataclass(frozen=True, eq=False)
-class Checks:
+class OvercurrentChecks:
     duties: Duties
-    stored: Stored
+    stored: StoredSettings
     options: OvercurrentOptions
 
     @cached_property
@@ -79,9 +79,9 @@ class Checks:
         clearing = clearing_s(setting, currents.close_in_a, options)
         checks = {
             "load": (setting.pickup_a, duties.lowest_pickup_a[:, None], 1),
-            "sensitivity": (setting.pickup_a, currents.least_a / options.sensitivity, -1),
+            "sensitivity": (setting.pickup_a, currents.min_a / options.sensitivity, -1),
             "instantaneous": (setting.instantaneous_a, currents.beyond_a * options.instantaneous_margin, 1),
-            "clearing_time": (np.where(np.isinf(clearing), 0, clearing), np.array(options.longest_clearing_s), -1),
+            "clearing_time": (np.where(np.isinf(clearing), 0, clearing), np.array(options.max_clearing_s), -1),
         }
         return {
             name: (value, np.broadcast_to(limit, value.shape), sign) for name, (value, limit, sign) in checks.items()
@@ -117,7 +117,7 @@ class Checks:
     def backup_gaps(self) -> Ints:
         """How many primaries each group does not back up to the end of their zones."""
         pairs, gaps = self.duties.pairs, np.zeros(self.stored.has.shape, dtype=np.intp)
-        highest_a = pairs.least_a[:, None] / self.options.backup_sensitivity
+        highest_a = pairs.min_a[:, None] / self.options.backup_sensitivity
         np.add.at(gaps, pairs.backup, self.stored.setting.pickup_a[pairs.backup] > highest_a)
         return gaps
 
@@ -127,7 +127,7 @@ class Checks:
         grades = self.grades[np.arange(len(pairs)), :, columns[pairs.primary]]
         return self.passes_own & in_every_pair(grades, pairs.backup, len(columns))
 
-    def findings(self, row: int, column: int, columns: Ints) -> list[Finding]:
+    def check_results(self, row: int, column: int, columns: Ints) -> list[OvercurrentCheck]:
         """The checks that one group fails, worst first. A gap in backup, which alone is not unsafe, comes last."""
         duties, options, grid = self.duties, self.options, self.duties.network.topology.grid
         weakest = grid.branches.id[duties.currents.least_branch[row]]
@@ -140,7 +140,7 @@ class Checks:
             primary = duties.pairs.primary[pair]
             name, margin_s = grid.overcurrent_relays.id[primary], self.margin_s[pair, column, columns[primary]]
             found.append(_finding(GRADING, margin_s, options.grading_margin_s, 1, name))
-            found.append(_finding(BACKUP, pickup_a, duties.pairs.least_a[pair] / options.backup_sensitivity, -1, name))
+            found.append(_finding(BACKUP, pickup_a, duties.pairs.min_a[pair] / options.backup_sensitivity, -1, name))
         failed = [each for each in found if each.margin_pct < _ROUNDING_PCT]
         return sorted(failed, key=lambda each: (each.check == BACKUP, each.check == GRADING, each.margin_pct))
 
@@ -159,6 +159,6 @@ def _margin_pct(value: Floats, limit: Floats | float, sign: int) -> Floats:
         return np.asarray(100 * ((value / limit if sign > 0 else limit / value) - 1))
 
 
-def _finding(check: str, value: float, limit: float, sign: int, against: str | None) -> Finding:
+def _finding(check: str, value: float, limit: float, sign: int, against: str | None) -> OvercurrentCheck:
     margin_pct = float(_margin_pct(np.array(value), np.array(limit), sign))
-    return Finding(check, margin_pct, float(value), float(limit), against)
+    return OvercurrentCheck(check, margin_pct, float(value), float(limit), against)

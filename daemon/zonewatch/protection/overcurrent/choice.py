@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from zonewatch.grid.arrays import Bools, Floats, Ints
-from zonewatch.protection.overcurrent.checks import Checks, in_every_pair
+from zonewatch.protection.overcurrent.checks import OvercurrentChecks, in_every_pair
 
-_MOST_ROUNDS = 64
+_MAX_ROUNDS = 64
 
 
 @dataclass(frozen=True, eq=False)
-class Choice:
+class OvercurrentChoice:
     column: Ints
     """The active one where there is no adequate group, or nothing to advise."""
     adequate: Bools
@@ -23,7 +23,7 @@ class Choice:
     """Pairs of relays that would not grade if the waiting one switched first. The awaited one has the lesser depth."""
 
 
-def choose(checks: Checks, active: Ints, cost: Floats) -> Choice:
+def choose(checks: OvercurrentChecks, active: Ints, cost: Floats) -> OvercurrentChoice:
     """Each relay takes its cheapest candidate that grades with what its primaries take, until nothing moves.
 
     Should that go round in a mesh, a group that has once failed to grade stays out, which ends it.
@@ -31,16 +31,16 @@ def choose(checks: Checks, active: Ints, cost: Floats) -> Choice:
     candidates, column, rounds = _candidates(checks, active), active, 0
     while True:
         safe = candidates & checks.safe(column)
-        if (rounds := rounds + 1) > _MOST_ROUNDS:
+        if (rounds := rounds + 1) > _MAX_ROUNDS:
             candidates = safe
         usable = candidates if rounds == 1 else safe
         chosen = np.where(usable.any(axis=1), np.where(usable, cost, np.inf).argmin(axis=1), active)
         if rounds > 1 and np.array_equal(chosen, column):
-            return Choice(column, np.asarray(safe.any(axis=1)), *_order(checks, active, column))
+            return OvercurrentChoice(column, np.asarray(safe.any(axis=1)), *_order(checks, active, column))
         column = chosen
 
 
-def _candidates(checks: Checks, active: Ints) -> Bools:
+def _candidates(checks: OvercurrentChecks, active: Ints) -> Bools:
     """The groups that pass their own checks, and that some choice of the neighbours' would grade with.
 
     Backups are thinned out first. A primary then gives up the groups that its backups cannot wait out, bar its last.
@@ -63,7 +63,7 @@ def _candidates(checks: Checks, active: Ints) -> Bools:
         candidates = kept
 
 
-def _order(checks: Checks, active: Ints, chosen: Ints) -> tuple[Ints, Ints, Ints]:
+def _order(checks: OvercurrentChecks, active: Ints, chosen: Ints) -> tuple[Ints, Ints, Ints]:
     """A backup slows down before its primary does, and speeds up after it."""
     pairs, moves = checks.duties.pairs, chosen != active
     pair = np.flatnonzero(moves[pairs.backup] & moves[pairs.primary])
@@ -74,6 +74,6 @@ def _order(checks: Checks, active: Ints, chosen: Ints) -> tuple[Ints, Ints, Ints
     backup_first = backup_first_s >= primary_first_s
     waiting, awaited = np.where(backup_first, [primary, backup], [backup, primary])[:, ~either]
     depth = np.zeros(len(active), dtype=np.intp)
-    for _ in range(min(len(waiting), _MOST_ROUNDS)):
+    for _ in range(min(len(waiting), _MAX_ROUNDS)):
         np.maximum.at(depth, waiting, depth[awaited] + 1)
     return depth, waiting, awaited

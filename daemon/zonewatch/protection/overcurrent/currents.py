@@ -20,13 +20,13 @@ from zonewatch.faults.zbus import Zbus
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
 from zonewatch.grid.topology import Topology
 from zonewatch.protection.overcurrent.options import OvercurrentOptions
-from zonewatch.protection.rows import Rows
+from zonewatch.protection.rows import ArrayRows
 
 _NO_LOOP = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
-class Places(Rows):
+class Places(ArrayRows):
     """Where faults are put. Branch ends are numbered as their breakers are."""
 
     end: Ints

@@ -12,7 +12,7 @@ import numpy as np
 
 from zonewatch.grid.arrays import Floats, Ints, Texts
 from zonewatch.grid.overcurrent import CURVES
-from zonewatch.protection.rows import Rows
+from zonewatch.protection.rows import ArrayRows
 
 _CONSTANTS = {
     "iec_si": (0.14, 0.02, 0.0),
@@ -41,7 +41,7 @@ def unit_time_s(curve: Ints, multiple: Floats, flat_above: float) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Setting(Rows):
+class Setting(ArrayRows):
     """In primary amperes."""
 
     curve: Ints

@@ -8,17 +8,17 @@ again, with a group where a relay was, so the same search gives the least dials 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
+from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.overcurrent import OvercurrentGroups, OvercurrentRelays
 from zonewatch.parallel import IN_PROCESS, Runner
 from zonewatch.protection.overcurrent.advice import OvercurrentAdvisor
+from zonewatch.protection.overcurrent.calculation import PickupBounds, settle
 from zonewatch.protection.overcurrent.curves import Setting
-from zonewatch.protection.overcurrent.duties import Cases, Duties
-from zonewatch.protection.overcurrent.needs import Bounds, settle
+from zonewatch.protection.overcurrent.duties import Duties, GradingCases
 from zonewatch.protection.overcurrent.options import OvercurrentOptions
 from zonewatch.protection.overcurrent.zones import members
 from zonewatch.protection.sweep import Outage, OutageSweep
@@ -29,7 +29,7 @@ _UNMOVED = 0.005
 _NO_FIT = 1e6
 
 
-class Sweep(OutageSweep[OvercurrentOptions]):
+class OvercurrentSweep(OutageSweep[OvercurrentOptions]):
     """The normal topology, then each outage. Each worker builds its own advisor."""
 
     @cached_property
@@ -42,36 +42,36 @@ class Sweep(OutageSweep[OvercurrentOptions]):
 
 
 @dataclass(frozen=True)
-class Uncovered:
+class UngradedCase:
     relay: str
     check: str
     """What its normal group fails, or grading where that fails only against the groups advised for its primaries."""
 
 
 @dataclass(frozen=True)
-class OutageAudit:
+class OvercurrentAudit:
     id: str | None
     """None for the normal topology."""
     tested: int
     unsafe: list[str]
     advised: dict[str, int]
-    no_adequate_group: list[Uncovered]
+    no_adequate_group: list[UngradedCase]
 
 
-def audit_outages(sweep: Sweep, runner: Runner = IN_PROCESS) -> list[OutageAudit]:
+def audit_outages(sweep: OvercurrentSweep, runner: Runner = IN_PROCESS) -> list[OvercurrentAudit]:
     """The advice that each outage would bring, with every relay in its normal group."""
     return [each for piece in runner.map(_audit, sweep, sweep.pieces()) for each in piece]
 
 
-def _audit(sweep: Sweep, outages: list[Outage | None]) -> list[OutageAudit]:
+def _audit(sweep: OvercurrentSweep, outages: list[Outage | None]) -> list[OvercurrentAudit]:
     ids, audits = sweep.grid.overcurrent_relays.id, []
     for outage in outages:
         advice = sweep.advisor.advise(sweep.after(outage), np.zeros(len(ids), dtype=np.intp))
         failures = {row: advice.failure(row) for row in np.flatnonzero(advice.no_adequate_group).tolist()}
-        stuck = [Uncovered(ids[row], failure.check if failure else "grading") for row, failure in failures.items()]
+        stuck = [UngradedCase(ids[row], failure.check if failure else "grading") for row, failure in failures.items()]
         advised = dict(zip(ids[advice.change], advice.advised_group[advice.change].tolist(), strict=True))
         name, unsafe = outage.id if outage else None, ids[advice.active_unsafe].tolist()
-        audits.append(OutageAudit(name, int(advice.tested.sum()), unsafe, advised, stuck))
+        audits.append(OvercurrentAudit(name, int(advice.tested.sum()), unsafe, advised, stuck))
     return audits
 
 
@@ -82,20 +82,20 @@ class _Demand:
     ok: Bools
     settable: Bools
     need: Setting
-    bounds: Bounds
-    moved: Cases
+    bounds: PickupBounds
+    moved: GradingCases
     unmoved: Bools
     """Per pair of the normal topology."""
 
 
-def design_groups(sweep: Sweep, runner: Runner = IN_PROCESS) -> OvercurrentGroups:
+def design_groups(sweep: OvercurrentSweep, runner: Runner = IN_PROCESS) -> OvercurrentGroups:
     """For every relay that can see a fault in any of the topologies."""
     demands = [each for piece in runner.map(_demands, sweep, sweep.pieces()) for each in piece]
     options, relays, width = sweep.options, sweep.grid.overcurrent_relays, sweep.options.groups
-    needs = Setting(*map(np.stack, zip(*(each.need.arrays() for each in demands), strict=True)))
-    bounds = Bounds(*map(np.stack, zip(*(each.bounds.arrays() for each in demands), strict=True)))
+    calculated = Setting(*map(np.stack, zip(*(each.need.arrays() for each in demands), strict=True)))
+    bounds = PickupBounds(*map(np.stack, zip(*(each.bounds.arrays() for each in demands), strict=True)))
     ok, settable = np.stack([each.ok for each in demands]), np.stack([each.settable for each in demands])
-    column, served, seed_a = _sorted_into_groups(needs, bounds, ok, settable, options)
+    column, served, seed_a = _sorted_into_groups(calculated, bounds, ok, settable, options)
 
     node = np.arange(len(relays)) * width + column
     ranges = replace(sweep.advisor.ranges.take(np.repeat(np.arange(len(relays)), width)), usual_pickup_a=seed_a.ravel())
@@ -123,7 +123,7 @@ def _table(relays: OvercurrentRelays, setting: Setting, used: Ints, width: int) 
     )
 
 
-def _demands(sweep: Sweep, outages: list[Outage | None]) -> list[_Demand]:
+def _demands(sweep: OvercurrentSweep, outages: list[Outage | None]) -> list[_Demand]:
     normal_keys, normal_sums = _signature(sweep.advisor.normal.duties)
     order, demands = np.argsort(normal_keys, kind="stable"), []
     for outage in outages:
@@ -133,9 +133,9 @@ def _demands(sweep: Sweep, outages: list[Outage | None]) -> list[_Demand]:
         same = np.isclose(sums[pair], normal_sums[order[place]], rtol=_UNMOVED).all(axis=1)
         moved = duties.cases.take(~np.isin(duties.cases.pair, pair[same]))
         unmoved = np.isin(np.arange(len(order)), order[place[same]])
-        bounds = Bounds.of(duties, sweep.options)
+        bounds = PickupBounds.of(duties, sweep.options)
         demands.append(
-            _Demand(duties.ok, settings.needs.status == "ok", settings.needs.setting, bounds, moved, unmoved)
+            _Demand(duties.ok, settings.calculated.status == "ok", settings.calculated.setting, bounds, moved, unmoved)
         )
     return demands
 
@@ -147,7 +147,7 @@ def _signature(duties: Duties) -> tuple[Ints, Floats]:
 
 
 def _sorted_into_groups(
-    needs: Setting, bounds: Bounds, ok: Bools, settable: Bools, options: OvercurrentOptions
+    calculated: Setting, bounds: PickupBounds, ok: Bools, settable: Bools, options: OvercurrentOptions
 ) -> tuple[Ints, Bools, Floats]:
     """[topology, relay]: the group's column, and whether it serves; and [relay, column] the pickups to start from.
 
@@ -160,9 +160,9 @@ def _sorted_into_groups(
     column, best = np.zeros(ok.shape, dtype=np.intp), np.full(ok.shape, _NO_FIT)
     seed_a = np.zeros((len(relays), options.groups))
     for group in range(options.groups):
-        start = needs.take((seed, relays))
+        start = calculated.take((seed, relays))
         fits = (bounds.lowest_a <= start.pickup_a) & (start.pickup_a <= bounds.highest_a) & settable & wanted
-        apart = np.where(fits, needs.apart(start.within(bounds.most_close_in_a)), _NO_FIT)
+        apart = np.where(fits, calculated.apart(start.within(bounds.max_close_in_a)), _NO_FIT)
         column[(apart < best) & ~first], seed_a[:, group] = group, start.pickup_a
         best = np.minimum(best, apart)
         urgency = np.where(best == _NO_FIT, _NO_FIT + 1 / np.maximum(bounds.highest_a, 1), best) * settable
@@ -170,7 +170,7 @@ def _sorted_into_groups(
     return column, ok & ((best < _NO_FIT) | first), seed_a
 
 
-def _merged(bounds: Bounds, node: Ints, count: int) -> Bounds:
+def _merged(bounds: PickupBounds, node: Ints, count: int) -> PickupBounds:
     """The tightest of each group's bounds."""
 
     def tightest(pick: np.ufunc, values: Floats, otherwise: float) -> Floats:
@@ -178,17 +178,17 @@ def _merged(bounds: Bounds, node: Ints, count: int) -> Bounds:
         pick.at(result, node, values)
         return result
 
-    return Bounds(
+    return PickupBounds(
         lowest_a=tightest(np.maximum, bounds.lowest_a, 1e-9),
         highest_a=tightest(np.minimum, bounds.highest_a, np.inf),
         backing_a=tightest(np.minimum, bounds.backing_a, np.inf),
         beyond_a=tightest(np.maximum, bounds.beyond_a, 0.0),
-        least_close_in_a=tightest(np.minimum, bounds.least_close_in_a, np.inf),
-        most_close_in_a=tightest(np.maximum, bounds.most_close_in_a, 0.0),
+        min_close_in_a=tightest(np.minimum, bounds.min_close_in_a, np.inf),
+        max_close_in_a=tightest(np.maximum, bounds.max_close_in_a, 0.0),
     )
 
 
-def _cases_between_groups(normal: Duties, demands: list[_Demand], node: Ints, served: Bools) -> Cases:
+def _cases_between_groups(normal: Duties, demands: list[_Demand], node: Ints, served: Bools) -> GradingCases:
     """The faults of all topologies. Those of the normal one are repeated once for each two groups that meet in them."""
     parts, meetings, pairs = [], [], normal.pairs
     shape = (max(len(pairs), 1), node.max() + 1, node.max() + 1)
@@ -199,4 +199,4 @@ def _cases_between_groups(normal: Duties, demands: list[_Demand], node: Ints, se
         meetings.append(np.ravel_multi_index((pair, group[pairs.backup[pair]], group[pairs.primary[pair]]), shape))
     pair, backup, primary = np.unravel_index(np.unique(np.concatenate(meetings)), shape)
     which, rows = members(normal.cases.pair, pair)
-    return Cases.joined([*parts, replace(normal.cases.take(rows), backup=backup[which], primary=primary[which])])
+    return GradingCases.joined([*parts, replace(normal.cases.take(rows), backup=backup[which], primary=primary[which])])

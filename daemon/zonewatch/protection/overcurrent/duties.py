@@ -14,23 +14,23 @@ from zonewatch.grid.graphs import components
 from zonewatch.grid.model import Grid
 from zonewatch.grid.relays import Relays
 from zonewatch.grid.topology import Topology, process_topology
-from zonewatch.protection.layout import Layout
+from zonewatch.protection.layout import RelayLayout
 from zonewatch.protection.overcurrent.currents import Meter, Places
 from zonewatch.protection.overcurrent.loading import load_currents_a
 from zonewatch.protection.overcurrent.options import OvercurrentOptions
-from zonewatch.protection.overcurrent.zones import Views, Zones, members, zones_of
-from zonewatch.protection.rows import Rows, least, picked
+from zonewatch.protection.overcurrent.zones import ProtectedZones, Views, members, zones_of
+from zonewatch.protection.rows import ArrayRows, least, picked
 
 _NO_SHARE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Currents(Rows):
+class Currents(ArrayRows):
     """Per relay, in primary amperes."""
 
     close_in_a: Floats
     """For a bolted fault in front of it, after a stronger facing end has opened; 0 where nothing feeds one."""
-    least_a: Floats
+    min_a: Floats
     least_branch: Ints
     """For the weakest fault in its zone, and where that is."""
     beyond_a: Floats
@@ -43,15 +43,15 @@ class Currents(Rows):
 
 
 @dataclass(frozen=True, eq=False)
-class Pairs(Rows):
+class GradingPairs(ArrayRows):
     backup: Ints
     primary: Ints
-    least_a: Floats
+    min_a: Floats
     """In the backup, for the weakest fault in the primary's zone; infinite where it need not see that."""
 
 
 @dataclass(frozen=True, eq=False)
-class Cases(Rows):
+class GradingCases(ArrayRows):
     """The faults for which a backup could pick up, in the order of the pairs."""
 
     pair: Ints
@@ -71,22 +71,22 @@ class Duties:
     load_a: Floats
     lowest_pickup_a: Floats
     currents: Currents
-    pairs: Pairs
-    cases: Cases
+    pairs: GradingPairs
+    cases: GradingCases
 
     @property
     def ok(self) -> Bools:
         return self.currents.close_in_a > 0
 
 
-class Survey:
+class FaultSurvey:
     """Works out the duties for any topology of one grid. It never changes, so threads may share it."""
 
     def __init__(self, grid: Grid, fault_options: FaultOptions, options: OvercurrentOptions) -> None:
         self.grid, self.options, relays = grid, options, grid.overcurrent_relays
         self.impedances = impedances_of(grid, fault_options)
         ends = relays.branch + len(grid.branches) * (relays.bus != grid.branches.from_bus[relays.branch])
-        self.layout = Layout(replace(grid, relays=Relays.of(id=grid.breakers.id[ends])), self.impedances)
+        self.layout = RelayLayout(replace(grid, relays=Relays.of(id=grid.breakers.id[ends])), self.impedances)
         self.earth: Bools = relays.measures == "earth"
         self.normal = FaultNetwork.of(process_topology(grid, grid.breakers.normally_closed), self.impedances)
         self._shifted = _star_delta_sides(grid)
@@ -97,13 +97,13 @@ class Survey:
         network = self.normal if as_normal else self.normal.switched(topology)
         load_a = load_currents_a(layout, network)
         over_load = np.where(self.earth, options.unbalance, options.load_margin)
-        lowest_a = np.maximum(over_load * load_a, options.least_pickup * relays.ct_primary_a)
+        lowest_a = np.maximum(over_load * load_a, options.min_pickup * relays.ct_primary_a)
         bypassed = topology.branch_closed[layout.line] & ~topology.branch_on[layout.line]
         off = [~topology.closed[layout.own_end], ~topology.bus_live[layout.bus], bypassed]
         status = np.select(off, ["open", "dead", "bypassed"], "ok").astype(object)
 
         currents, cases = Currents.none(len(relays)), []
-        pairs: list[Pairs] = []
+        pairs: list[GradingPairs] = []
         for earth in np.unique(self.earth).tolist():
             rows = np.flatnonzero((self.earth == earth) & (status == "ok"))
             found, their_pairs, their_cases = self._measured(Meter(network, earth, self._shifted, options), rows)
@@ -112,9 +112,11 @@ class Survey:
             cases.append(replace(their_cases, pair=their_cases.pair + sum(map(len, pairs))))
             pairs.append(their_pairs)
         status[(status == "ok") & (currents.close_in_a == 0)] = "no_source"
-        return Duties(network, status, load_a, lowest_a, currents, Pairs.joined(pairs), Cases.joined(cases))
+        return Duties(
+            network, status, load_a, lowest_a, currents, GradingPairs.joined(pairs), GradingCases.joined(cases)
+        )
 
-    def _measured(self, meter: Meter, rows: Ints) -> tuple[Currents, Pairs, Cases]:
+    def _measured(self, meter: Meter, rows: Ints) -> tuple[Currents, GradingPairs, GradingCases]:
         direction, ends = self.grid.overcurrent_relays.direction[rows], self.layout.own_end
         forward, reverse = rows[direction != "reverse"], rows[direction != "forward"]
         relay = np.concatenate([forward, reverse])
@@ -128,20 +130,22 @@ class Survey:
         return _currents(meter, views, zones_of(meter, views, guarded, self.options), len(ends))
 
 
-def _currents(meter: Meter, views: Views, zones: Zones, count: int) -> tuple[Currents, Pairs, Cases]:
+def _currents(
+    meter: Meter, views: Views, zones: ProtectedZones, count: int
+) -> tuple[Currents, GradingPairs, GradingCases]:
     places, owner, branches = zones.places, zones.owner, len(meter.bus) // 2
     answers = views.answers
     fault_pu = meter.fault_pu(places)
     own_a = meter.amperes(views.end[owner], views.inward[owner], places, fault_pu)
     waits = _waits(meter, views.end[owner], places)
-    least_a, where = least(np.where(answers[owner], _weakest_a(own_a, waits), np.inf), views.relay[owner], count)
+    min_a, where = least(np.where(answers[owner], _weakest_a(own_a, waits), np.inf), views.relay[owner], count)
 
     pair, place = members(owner, zones.primary)
     view = zones.backup[pair]
     backup_a = meter.amperes(views.end[view], views.inward[view], places.take(place), fault_pu[place])
     needed = answers[view] & answers[owner[place]]
     as_backup_a, _ = least(np.where(needed, _weakest_a(backup_a, waits[place]), np.inf), pair, len(zones.backup))
-    pairs = Pairs(views.relay[zones.backup], views.relay[zones.primary], as_backup_a)
+    pairs = GradingPairs(views.relay[zones.backup], views.relay[zones.primary], as_backup_a)
 
     on_own_branch = (places.end == views.end[owner]) & places.on_branch
     beyond_a = np.zeros(count)
@@ -152,13 +156,13 @@ def _currents(meter: Meter, views: Views, zones: Zones, count: int) -> tuple[Cur
     clears_a = np.zeros(count)
     clears_a[views.relay[owner[close]]] = np.maximum(own_a[close, 0, 0], own_a[close, 1, 0] * waits[close])
     cut_short = np.isin(np.arange(count), views.relay[zones.cut_short])
-    currents = Currents(clears_a, least_a, picked(places.end % branches, where, -1), beyond_a, cut_short)
+    currents = Currents(clears_a, min_a, picked(places.end % branches, where, -1), beyond_a, cut_short)
 
     distinct = np.ones(backup_a.shape, dtype=bool)
     distinct[places.opens[place] < 0, 1] = False
     row = np.nonzero(distinct)[0]
     pair, due = pair[row], answers[owner[place[row]]]
-    cases = Cases(pair, pairs.backup[pair], pairs.primary[pair], backup_a[distinct], own_a[place][distinct], due)
+    cases = GradingCases(pair, pairs.backup[pair], pairs.primary[pair], backup_a[distinct], own_a[place][distinct], due)
     return currents, pairs, cases
 
 

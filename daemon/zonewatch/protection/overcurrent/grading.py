@@ -13,12 +13,12 @@ import numpy as np
 
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.protection.overcurrent.curves import Setting, step_up, unit_time_s
-from zonewatch.protection.overcurrent.duties import Cases
+from zonewatch.protection.overcurrent.duties import GradingCases
 
 ROUNDING = 1e-6
 
 
-def margins_s(cases: Cases, backup: Setting, primary: Setting, flat_above: float) -> Floats:
+def margins_s(cases: GradingCases, backup: Setting, primary: Setting, flat_above: float) -> Floats:
     """Per case, with settings per case: how much later the backup trips. It is infinite where that is no concern.
 
     A fault within reach of the primary's instantaneous element is scaled down to the edge of that reach, which is
@@ -29,7 +29,9 @@ def margins_s(cases: Cases, backup: Setting, primary: Setting, flat_above: float
     return np.where(counts, backup.dial * np.where(counts, backup_s, 0) - primary.dial * primary_s, np.inf)
 
 
-def graded_pickups(cases: Cases, pickup_a: Floats, lowest_a: Floats, highest_a: Floats, step_a: Floats) -> Floats:
+def graded_pickups(
+    cases: GradingCases, pickup_a: Floats, lowest_a: Floats, highest_a: Floats, step_a: Floats
+) -> Floats:
     """So that no backup picks up at a lower fault current than its primary, as far as the bounds allow.
 
     Backups go up for that, and primaries come down only where their backups can go no higher.
@@ -42,7 +44,12 @@ def graded_pickups(cases: Cases, pickup_a: Floats, lowest_a: Floats, highest_a: 
 
 
 def graded_dials(
-    cases: Cases, first: Cases | None, lowest: Setting, highest: Floats, step: Floats, timing: tuple[float, float]
+    cases: GradingCases,
+    first: GradingCases | None,
+    lowest: Setting,
+    highest: Floats,
+    step: Floats,
+    timing: tuple[float, float],
 ) -> tuple[Setting, Bools]:
     """The settings with their least dials, and which relays fail to grade even so.
 
@@ -60,7 +67,7 @@ def graded_dials(
     return replace(lowest, dial=dial), fails
 
 
-def _dial_rules(cases: Cases, setting: Setting, margin_s: float, flat_above: float) -> tuple[_Rules, Ints]:
+def _dial_rules(cases: GradingCases, setting: Setting, margin_s: float, flat_above: float) -> tuple[_Rules, Ints]:
     """With the backups that no dial helps, as they pick up where the primary does not."""
     backup_s, primary_s = _unit_times_s(cases, setting.take(cases.backup), setting.take(cases.primary), flat_above)
     rows = np.flatnonzero(np.isfinite(backup_s) & np.isfinite(primary_s))
@@ -68,7 +75,7 @@ def _dial_rules(cases: Cases, setting: Setting, margin_s: float, flat_above: flo
     return rules, cases.backup[cases.due & np.isfinite(backup_s) & np.isinf(primary_s)]
 
 
-def _unit_times_s(cases: Cases, backup: Setting, primary: Setting, flat_above: float) -> tuple[Floats, Floats]:
+def _unit_times_s(cases: GradingCases, backup: Setting, primary: Setting, flat_above: float) -> tuple[Floats, Floats]:
     edge = primary.instantaneous_a * (1 + ROUNDING)
     scale = 1 / np.maximum(cases.primary_a / edge, 1)
     return (

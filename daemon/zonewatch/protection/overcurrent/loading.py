@@ -13,10 +13,10 @@ from zonewatch.faults.network import FaultNetwork
 from zonewatch.grid.arrays import Floats
 from zonewatch.grid.factors import Factors
 from zonewatch.grid.topology import Topology
-from zonewatch.protection.layout import Layout
+from zonewatch.protection.layout import RelayLayout
 
 
-def load_currents_a(layout: Layout, network: FaultNetwork) -> Floats:
+def load_currents_a(layout: RelayLayout, network: FaultNetwork) -> Floats:
     """A directional relay has none where both active and reactive power flow against it."""
     topology, grid = network.topology, network.topology.grid
     loads, units, relays = grid.loads, grid.generators, grid.overcurrent_relays

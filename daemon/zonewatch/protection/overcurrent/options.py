@@ -10,13 +10,13 @@ class OvercurrentOptions(Options):
 
     grading_margin_s: float = Field(0.3, gt=0, le=2)
     """How much slower a backup must be than its primary: breaker time, overshoot and timing errors."""
-    longest_clearing_s: float = Field(2.0, gt=0, le=60)
+    max_clearing_s: float = Field(2.0, gt=0, le=60)
     """The longest that a timed element may take for a bolted fault in front of the relay."""
     load_margin: float = Field(1.2, ge=1, le=5)
     """The least pickup of a phase relay, over its load current."""
     unbalance: float = Field(0.1, ge=0, le=1)
     """The least pickup of an earth relay, over its load current."""
-    least_pickup: float = Field(0.05, gt=0, le=1)
+    min_pickup: float = Field(0.05, gt=0, le=1)
     """The least pickup of any relay, over its CT's rating."""
     earth_pickup: float = Field(0.2, gt=0, le=2)
     """An earth relay's pickup where nothing calls for another, over its CT's rating."""
@@ -38,7 +38,7 @@ class OvercurrentOptions(Options):
     """The multiple of pickup above which an inverse curve gets no faster."""
     faults_per_line: int = Field(5, ge=2, le=21)
     """At how many evenly spaced places each line is faulted, both ends included."""
-    zone_most_branches: int = Field(200, ge=1)
+    max_zone_branches: int = Field(200, ge=1)
     """A zone is followed no further once it has this many branches, and its relay is marked low confidence."""
     converter_share: float = Field(0.5, gt=0, le=1)
     """A relay whose bus has more than this share of its fault current from converters is marked low confidence."""

@@ -3,59 +3,61 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Bools, Floats
 from zonewatch.grid.model import Grid
 from zonewatch.grid.topology import Topology
 from zonewatch.protection.causes import Causes
-from zonewatch.protection.overcurrent.checks import Stored
+from zonewatch.protection.overcurrent.calculation import GradedSettings, Ranges, calculate, clearing_s
+from zonewatch.protection.overcurrent.checks import StoredSettings
 from zonewatch.protection.overcurrent.curves import Setting
-from zonewatch.protection.overcurrent.duties import Duties, Survey
+from zonewatch.protection.overcurrent.duties import Duties, FaultSurvey
 from zonewatch.protection.overcurrent.grading import margins_s
-from zonewatch.protection.overcurrent.needs import Needs, Ranges, clearing_s, needs_of
 
 
 @dataclass(frozen=True, eq=False)
-class Settings:
+class OvercurrentSettings:
     """Arrays by the rows of the overcurrent relay table."""
 
-    survey: Survey
+    survey: FaultSurvey
     duties: Duties
-    needs: Needs
-    normal: Settings | None
+    calculated: GradedSettings
+    normal: OvercurrentSettings | None
     """None for the normal topology itself."""
 
     @classmethod
-    def of(cls, survey: Survey, ranges: Ranges, topology: Topology, normal: Settings | None = None) -> Settings:
+    def of(
+        cls, survey: FaultSurvey, ranges: Ranges, topology: Topology, normal: OvercurrentSettings | None = None
+    ) -> OvercurrentSettings:
         duties = survey.duties(topology)
-        return cls(survey, duties, needs_of(duties, ranges, survey.options), normal)
+        return cls(survey, duties, calculate(duties, ranges, survey.options), normal)
 
     @property
     def grid(self) -> Grid:
         return self.survey.grid
 
     @cached_property
-    def stored(self) -> Stored:
+    def stored(self) -> StoredSettings:
         """What is not known is taken to be as the normal topology needs it, or else as this one does."""
         normal = self.normal or self
         rows = np.flatnonzero(normal.duties.ok)
-        return Stored.of(self.grid, self.needs.setting.patched(rows, normal.needs.setting.take(rows)))
+        return StoredSettings.of(self.grid, self.calculated.setting.patched(rows, normal.calculated.setting.take(rows)))
 
     @cached_property
     def apart(self) -> Floats:
         """[relay, column]: how far each stored group is from the need."""
         offered = self.stored.setting.within(self.duties.currents.close_in_a[:, None])
-        return offered.apart(self.needs.setting.take(np.s_[:, None]))
+        return offered.apart(self.calculated.setting.take(np.s_[:, None]))
 
     @cached_property
     def as_normal(self) -> Bools:
         """The need is within the hysteresis of the normal one."""
         normal = self.normal or self
-        apart = self.needs.setting.apart(normal.needs.setting.within(self.duties.currents.close_in_a))
+        apart = self.calculated.setting.apart(normal.calculated.setting.within(self.duties.currents.close_in_a))
         return np.asarray((apart <= self.survey.options.hysteresis_pct / 100) & normal.duties.ok)
 
     @cached_property
@@ -89,7 +91,7 @@ class Settings:
     def change_pct(self, row: int) -> dict[str, float | None]:
         """Of the need, from that of the normal topology."""
         normal = self.normal or self
-        now, before = self.needs.setting.record(row), normal.needs.setting.record(row)
+        now, before = self.calculated.setting.record(row), normal.calculated.setting.record(row)
         both = self.duties.ok[row] and normal.duties.ok[row]
         return {
             name: round(100 * (now[name] / before[name] - 1), 6) if both and now[name] and before[name] else None
@@ -97,20 +99,20 @@ class Settings:
         }
 
     def record(self, row: int) -> dict[str, Any]:
-        relays, duties, setting = self.grid.overcurrent_relays, self.duties, self.needs.setting
+        relays, duties, setting = self.grid.overcurrent_relays, self.duties, self.calculated.setting
         currents = duties.currents
         figures = {
             **setting.record(row),
             "clearing_s": float(clearing_s(setting.take(row), currents.close_in_a[row], self.survey.options)),
             "load_a": float(duties.load_a[row]),
             "close_in_a": float(currents.close_in_a[row]),
-            "least_fault_a": float(currents.least_a[row]),
-            "sensitivity": float(currents.least_a[row] / setting.pickup_a[row]),
+            "least_fault_a": float(currents.min_a[row]),
+            "sensitivity": float(currents.min_a[row] / setting.pickup_a[row]),
         }
         return {
             "id": relays.id[row],
             "measures": relays.measures[row],
-            "status": self.needs.status[row],
+            "status": self.calculated.status[row],
             **(figures if duties.ok[row] else dict.fromkeys(figures)),
             "change_pct": self.change_pct(row),
             "primaries": [self._pair(pair, setting) for pair in np.flatnonzero(duties.pairs.backup == row).tolist()],
@@ -124,7 +126,7 @@ class Settings:
         cases = self.duties.cases.take(slice(*np.searchsorted(self.duties.cases.pair, [pair, pair + 1])))
         margins = margins_s(cases, setting.take(cases.backup), setting.take(cases.primary), options.flat_above)
         margin_s = float(margins.min(initial=np.inf))
-        sensitivity = float(pairs.least_a[pair] / setting.pickup_a[pairs.backup[pair]])
+        sensitivity = float(pairs.min_a[pair] / setting.pickup_a[pairs.backup[pair]])
         return {
             "id": self.grid.overcurrent_relays.id[pairs.primary[pair]],
             "margin_s": margin_s,

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from zonewatch.inputs.listing import some
-from zonewatch.protection.overcurrent.checks import BACKUP, GRADING, Finding
-from zonewatch.protection.overcurrent.settings import Settings
-from zonewatch.protection.phrases import PLAIN_REASONS, Standing, doubts
+from zonewatch.protection.advisory import PLAIN_REASONS, Standing, doubts
+from zonewatch.protection.overcurrent.checks import BACKUP, GRADING, OvercurrentCheck
+from zonewatch.protection.overcurrent.settings import OvercurrentSettings
 
 _NO_SETTING = {
     "insensitive": "no pickup lies both above its load and below its weakest fault",
@@ -20,8 +20,8 @@ _NO_SETTING = {
 
 @dataclass(frozen=True)
 class Situation(Standing):
-    settings: Settings
-    failure: Finding | None
+    settings: OvercurrentSettings
+    failure: OvercurrentCheck | None
     unknown_neighbours: list[str]
 
 
@@ -46,7 +46,7 @@ def inadequate(situation: Situation) -> str:
         why = f"in {situation.active} {_failure_words(situation.failure)}"
     else:
         why = "none of its groups is both safe now and graded with the groups advised for its neighbours"
-    remedy = _NO_SETTING.get(situation.settings.needs.status[situation.row]) or (
+    remedy = _NO_SETTING.get(situation.settings.calculated.status[situation.row]) or (
         f"with its neighbours set to match, it needs {_needed(situation)}"
     )
     return (
@@ -55,7 +55,7 @@ def inadequate(situation: Situation) -> str:
     )
 
 
-def _failure_words(failure: Finding) -> str:
+def _failure_words(failure: OvercurrentCheck) -> str:
     value, limit, against = failure.value, failure.limit, failure.against
     if failure.check == GRADING:
         if math.isinf(value):
@@ -82,7 +82,7 @@ def _label(situation: Situation) -> str:
 
 
 def _needed(situation: Situation) -> str:
-    need = situation.settings.needs.setting.record(situation.row)
+    need = situation.settings.calculated.setting.record(situation.row)
     fast = f", instantaneous {need['instantaneous_a']:.0f} A" if need["instantaneous_a"] else ""
     return f"pickup {need['pickup_a']:.0f} A, dial {need['dial']:g}{fast}"
 

@@ -14,11 +14,11 @@ import numpy as np
 from zonewatch.grid.arrays import Bools, Ints
 from zonewatch.protection.overcurrent.currents import Meter, Places, other_end
 from zonewatch.protection.overcurrent.options import OvercurrentOptions
-from zonewatch.protection.rows import Rows
+from zonewatch.protection.rows import ArrayRows
 
 
 @dataclass(frozen=True, eq=False)
-class Views(Rows):
+class Views(ArrayRows):
     relay: Ints
     end: Ints
     inward: Bools
@@ -31,7 +31,7 @@ class Views(Rows):
 
 
 @dataclass(frozen=True, eq=False)
-class _Steps(Rows):
+class _Steps(ArrayRows):
     """A view entering a branch at an end, or leaving one there."""
 
     view: Ints
@@ -41,7 +41,7 @@ class _Steps(Rows):
 
 
 @dataclass(frozen=True, eq=False)
-class Zones:
+class ProtectedZones:
     places: Places
     owner: Ints
     """The view in whose zone each place lies, in order."""
@@ -111,7 +111,7 @@ class _Walk:
         )
 
 
-def zones_of(meter: Meter, views: Views, guarded: Bools, options: OvercurrentOptions) -> Zones:
+def zones_of(meter: Meter, views: Views, guarded: Bools, options: OvercurrentOptions) -> ProtectedZones:
     """`guarded` is per end: a relay there trips for faults on its branch."""
     walk, count = _Walk(meter, views, guarded), len(views)
     start = _Steps(np.arange(count), views.end, np.ones(count, dtype=bool))
@@ -121,7 +121,7 @@ def zones_of(meter: Meter, views: Views, guarded: Bools, options: OvercurrentOpt
         entered.append(entering.take(entering.own))
         size += np.bincount(entered[-1].view, minlength=count)
         entering = walk.across(walk.along(entering))
-        full = entering.own & (size[entering.view] >= options.zone_most_branches)
+        full = entering.own & (size[entering.view] >= options.max_zone_branches)
         cut_short[entering.view[full]] = True
         if not len(entering := entering.take(~full)):
             break
@@ -129,7 +129,7 @@ def zones_of(meter: Meter, views: Views, guarded: Bools, options: OvercurrentOpt
     same_branch = views.end[backup] % walk.count == views.end[primary] % walk.count
     different = (views.relay[backup] != views.relay[primary]) & (views.answers[primary] | ~same_branch)
     places, owner = _places(walk, _Steps.joined(entered), options.faults_per_line)
-    return Zones(places, owner, backup[different], primary[different], cut_short)
+    return ProtectedZones(places, owner, backup[different], primary[different], cut_short)
 
 
 def _places(walk: _Walk, zone: _Steps, per_line: int) -> tuple[Places, Ints]:

@@ -11,12 +11,12 @@ With one end open, its current is zero and its voltage drops out: the closed end
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Complexes
 from zonewatch.grid.topology import Topology
 

@@ -4,23 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.parallel import IN_PROCESS, Runner
-from zonewatch.security.ac.changes import Changes, Describer, Effects
-from zonewatch.security.ac.checks import Checks, Encroachments
-from zonewatch.security.ac.chord import Batch
+from zonewatch.security.ac.changes import Describer, OutageChanges, OutageEffects
+from zonewatch.security.ac.checks import Encroachments, LimitChecks
+from zonewatch.security.ac.chord import OutageBatch
 from zonewatch.security.ac.compensation import Linearised
-from zonewatch.security.ac.findings import Findings, joined, screening_of, split_outages
 from zonewatch.security.ac.flow import solve_flow
 from zonewatch.security.ac.islands import SolvedPart
 from zonewatch.security.ac.options import AcOptions
 from zonewatch.security.ac.picking import Picker
+from zonewatch.security.ac.results import OutageResults, joined, screening_of, split_outages
 from zonewatch.security.ac.solution import Flow
 from zonewatch.security.limits import branch_limits
 from zonewatch.security.options import SecurityOptions
@@ -36,7 +36,7 @@ _USUAL_SIZE = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Assessment:
+class AcAssessment:
     flow: Flow
     """The base case. Pass it as the next `start`."""
     screening: Screening | None
@@ -65,7 +65,7 @@ def assess(
     full: bool = False,
     stop: Callable[[], bool] = _never,
     runner: Runner = IN_PROCESS,
-) -> Assessment:
+) -> AcAssessment:
     """With `full`, every outage gets its AC flow.
 
     `reach_ohm` has a radius for each branch end (0 for none), and each load impedance inside it is reported. `stop` is
@@ -74,17 +74,17 @@ def assess(
     flow = solve_flow(snapshot, options, start)
     outages = list_outages(snapshot, security) if outages is None else outages
     if flow.all_failed:
-        return Assessment(flow, None, np.zeros(len(outages), dtype=bool), Encroachments.joined([]))
-    checks = Checks(snapshot.grid, branch_limits(snapshot.grid, security).emergency_mva, reach_ohm)
+        return AcAssessment(flow, None, np.zeros(len(outages), dtype=bool), Encroachments.joined([]))
+    checks = LimitChecks(snapshot.grid, branch_limits(snapshot.grid, security).emergency_mva, reach_ohm)
     if flow.converged:
-        return Assessment(flow, *_run(_Study(flow, outages, checks, full, stop), security, runner))
+        return AcAssessment(flow, *_run(_AcStudy(flow, outages, checks, full, stop), security, runner))
     part = SolvedPart(flow, outages)
-    screening, confirmed, found = _run(_Study(part.flow, part.outages, checks, full, stop), security, runner)
+    screening, confirmed, found = _run(_AcStudy(part.flow, part.outages, checks, full, stop), security, runner)
     found = replace(found, contingency=part.numbers(found.contingency))
-    return Assessment(flow, part.screening(screening), part.spread(confirmed, False), found)
+    return AcAssessment(flow, part.screening(screening), part.spread(confirmed, False), found)
 
 
-def _run(study: _Study, security: SecurityOptions, runner: Runner) -> tuple[Screening, Bools, Encroachments]:
+def _run(study: _AcStudy, security: SecurityOptions, runner: Runner) -> tuple[Screening, Bools, Encroachments]:
     parts = runner.map(_run_piece, study, split_outages(study.outages, _PIECE_IN_FULL if study.full else _PIECE))
     now = study.checks.of_flow(study.flow, BASE_CASE)[1]
     return (
@@ -95,12 +95,12 @@ def _run(study: _Study, security: SecurityOptions, runner: Runner) -> tuple[Scre
 
 
 @dataclass(frozen=True, eq=False)
-class _Study:
+class _AcStudy:
     """What all pieces share. Each worker builds the factors for itself."""
 
     flow: Flow
     outages: Outages
-    checks: Checks
+    checks: LimitChecks
     full: bool
     stop: Callable[[], bool]
 
@@ -140,10 +140,10 @@ class _Study:
             cases = cases[count:]
 
 
-def _run_piece(study: _Study, piece: range) -> Findings:
+def _run_piece(study: _AcStudy, piece: range) -> OutageResults:
     outages = study.outages.take(np.isin(np.arange(len(study.outages)), piece))
     effects = study.describer.describe(outages)
-    part = Findings.of(piece.start, effects.islanding, effects.lost_load_mw, effects.lost_generation_mw)
+    part = OutageResults.of(piece.start, effects.islanding, effects.lost_load_mw, effects.lost_generation_mw)
     small = effects.small & study.has_factors
     cases, size = np.flatnonzero(small), effects.changes.size
     cases = cases[np.argsort(_lost_mva(study.flow, effects)[cases], kind="stable")]
@@ -161,14 +161,14 @@ def _run_piece(study: _Study, piece: range) -> Findings:
     return part
 
 
-def _lost_mva(flow: Flow, effects: Effects) -> Floats:
+def _lost_mva(flow: Flow, effects: OutageEffects) -> Floats:
     """Outages that disturb about as much need about the same work, so they do best in one batch."""
     branches = effects.changes.branches
     through = np.bincount(branches.case, np.abs(flow.from_mva[branches.branch]), effects.changes.count)
     return np.asarray(np.maximum(through, np.abs(effects.lost_generation_mw)))
 
 
-def _screen(study: _Study, effects: Effects, cases: Ints, part: Findings) -> Ints:
+def _screen(study: _AcStudy, effects: OutageEffects, cases: Ints, part: OutageResults) -> Ints:
     picked = [cases[:0]]
     for batch in study.batches(cases, effects.changes.size, _SCREENED_TOGETHER):
         chosen, estimated = study.picker.pick(part.first + batch, effects.changes.take(batch))
@@ -177,8 +177,8 @@ def _screen(study: _Study, effects: Effects, cases: Ints, part: Findings) -> Int
     return np.concatenate(picked)
 
 
-def _confirm(study: _Study, changes: Changes, cases: Ints, part: Findings) -> None:
-    base, checks, batch = study.base, study.checks, Batch(study.base, changes)
+def _confirm(study: _AcStudy, changes: OutageChanges, cases: Ints, part: OutageResults) -> None:
+    base, checks, batch = study.base, study.checks, OutageBatch(study.base, changes)
     solved = batch.solve()
     voltage, changed = batch.voltage.compress(solved, axis=1), changes.take(np.flatnonzero(solved)).branches
     current = (study.end_currents @ voltage).reshape(*checks.ends.shape, solved.sum())

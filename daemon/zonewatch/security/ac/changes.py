@@ -17,7 +17,7 @@ from zonewatch.security.ac.solution import Flow
 from zonewatch.security.losses import loss_between, real_buses
 from zonewatch.security.outages import Outages
 
-MOST_BUSES = 40
+MAX_BUSES = 40
 """An outage that changes more buses than this is quicker to solve afresh."""
 
 
@@ -59,15 +59,15 @@ class BusChanges(_Rows):
 
 
 @dataclass(frozen=True, eq=False)
-class Changes:
+class OutageChanges:
     count: int
     branches: BranchChanges
     buses: BusChanges
 
-    def take(self, cases: Ints) -> Changes:
+    def take(self, cases: Ints) -> OutageChanges:
         number_of = np.full(self.count, -1)
         number_of[cases] = np.arange(len(cases))
-        return Changes(len(cases), self.branches.of_cases(number_of), self.buses.of_cases(number_of))
+        return OutageChanges(len(cases), self.branches.of_cases(number_of), self.buses.of_cases(number_of))
 
     @property
     def size(self) -> Ints:
@@ -77,10 +77,10 @@ class Changes:
 
 
 @dataclass(frozen=True, eq=False)
-class Effects:
+class OutageEffects:
     """What a list of outages does, each by its number."""
 
-    changes: Changes
+    changes: OutageChanges
     small: Bools
     """`changes` holds it. The others must be solved afresh."""
     islanding: Bools
@@ -100,7 +100,7 @@ class Describer:
         self.schedule = Schedule.of(self.flow.snapshot, self.flow.options)
         self.bridges = find_bridges(self.flow.snapshot.topology)
 
-    def describe(self, outages: Outages) -> Effects:
+    def describe(self, outages: Outages) -> OutageEffects:
         snapshot, output_mw, count = self.flow.snapshot, self.flow.generator_mva.real, len(outages)
         small, islanding, load, generation = np.zeros(count, bool), np.zeros(count, bool), *np.zeros((2, count))
         lines, units = slice(len(outages.branches)), slice(len(outages.branches), outages.single_count)
@@ -119,8 +119,8 @@ class Describer:
                 small[case] = True
                 branches.append(difference[0])
                 buses.append(difference[1])
-        changes = Changes(count, BranchChanges.joined(branches), BusChanges.joined(buses))
-        return Effects(changes, small & (changes.size <= MOST_BUSES), islanding, load, generation)
+        changes = OutageChanges(count, BranchChanges.joined(branches), BusChanges.joined(buses))
+        return OutageEffects(changes, small & (changes.size <= MAX_BUSES), islanding, load, generation)
 
     def _bridge_numbers(self, rows: Ints) -> tuple[Ints, Ints]:
         """The places in `rows` that are bridges, and their numbers among the bridges."""

@@ -37,7 +37,7 @@ class Encroachments:
         )
 
 
-class Checks:
+class LimitChecks:
     """Its arrays run over `branches` and `buses`: those that have something to check."""
 
     def __init__(self, grid: Grid, limit_mva: Floats, reach_ohm: Floats | None) -> None:

@@ -15,23 +15,23 @@ import numpy as np
 
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
 from zonewatch.security.ac.batched import Singles, largest, marked
-from zonewatch.security.ac.changes import Changes
+from zonewatch.security.ac.changes import OutageChanges
 from zonewatch.security.ac.compensation import Compensation, Linearised
-from zonewatch.security.ac.schedule import MOST_RELEASES, Schedule
+from zonewatch.security.ac.schedule import MAX_RELEASES, Schedule
 
-_MOST_STEPS = 24
+_MAX_STEPS = 24
 _REMEMBERED_STEPS = 12
-_MOST_ROLE_CHANGES = 100
+_MAX_ROLE_CHANGES = 100
 _HOPELESS_PU = 1e4
 _CACHED_VALUES = 12_000
 _WORTH_SHRINKING = 0.7
 """Finished cases ride along until only this part of the batch is still going."""
 
 
-class Batch:
+class OutageBatch:
     """`solve` tells which cases have converged; `voltage` then holds their solutions, with 0 at dead buses."""
 
-    def __init__(self, base: Linearised, changes: Changes) -> None:
+    def __init__(self, base: Linearised, changes: OutageChanges) -> None:
         self._base, self._changes, count = base, changes, changes.count
         buses = changes.buses
         at = base.equations.position[buses.bus], buses.case
@@ -73,7 +73,7 @@ class Batch:
             _current(self._base, self._changes.take(cases), voltage)[self._limited],
         )
         before, vm, q = self._at_limit[at], np.abs(voltage), (voltage * current.conj()).imag
-        after = self._schedule.take(at).next_limits(before, vm, q, releases[:, cases] < MOST_RELEASES)
+        after = self._schedule.take(at).next_limits(before, vm, q, releases[:, cases] < MAX_RELEASES)
         releases[:, cases] += (after == 0) & (before != 0)
         self._at_limit[at] = after
         return np.asarray((np.abs(after) != np.abs(before)).any(axis=0))
@@ -84,7 +84,7 @@ class Batch:
         held = np.stack([self._dead | self._leads, self._dead | self._schedule.regulated & (self._at_limit == 0)], 1)
         held = held.reshape(len(base.held), -1)
         flipped = held[:, cases] != base.held[:, None]
-        cases = cases.compress(flipped.sum(axis=0) <= _MOST_ROLE_CHANGES)
+        cases = cases.compress(flipped.sum(axis=0) <= _MAX_ROLE_CHANGES)
         if not len(cases):
             return cases
         changes, held = self._changes.take(cases), held.take(cases, axis=1)
@@ -102,7 +102,7 @@ class Batch:
 
     def _iterate(self, run: _Run) -> Ints:
         converged, going = [run.cases[:0]], np.ones(len(run.cases), dtype=bool)
-        for _ in range(_MOST_STEPS):
+        for _ in range(_MAX_STEPS):
             residual = run.residual()
             worst = largest(residual)
             done = going & (worst < self._base.flow.options.outage_tolerance_pu)
@@ -127,7 +127,7 @@ class _Run:
     sharing: Ints
     """The buses that take slack in any case."""
     cases: Ints
-    changes: Changes
+    changes: OutageChanges
     compensation: Compensation
     voltage: Complexes
     slack: Floats
@@ -171,7 +171,7 @@ class _Run:
         _move(self.base, self.voltage, self.slack, self.steps[-1][0])
 
 
-def _current(base: Linearised, changes: Changes, voltage: Complexes) -> Complexes:
+def _current(base: Linearised, changes: OutageChanges, voltage: Complexes) -> Complexes:
     current = base.equations.y @ voltage
     at = base.branch_ends[changes.branches.branch], changes.branches.case[:, None]
     np.add.at(current, at, (changes.branches.added @ voltage[at][:, :, None])[:, :, 0])

@@ -11,15 +11,15 @@ for an outage costs no more than one for the base case.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
+from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
 from zonewatch.security.ac.batched import BatchSolver, Singles
-from zonewatch.security.ac.changes import Changes
+from zonewatch.security.ac.changes import OutageChanges
 from zonewatch.security.ac.equations import Equations, factor
 from zonewatch.security.ac.schedule import Schedule, slack_weights, sum_by_island
 from zonewatch.security.ac.solution import Flow
@@ -48,7 +48,7 @@ class Linearised:
         self.solver = BatchSolver(factor(equations.jacobian(self.voltage, self.schedule.slack_share, self.held[1::2])))
         self.backward_rows = self.solver.backward_rows[self.solver.column_of]
 
-    def branch_terms(self, changes: Changes) -> tuple[Ints, Complexes]:
+    def branch_terms(self, changes: OutageChanges) -> tuple[Ints, Complexes]:
         """Per changed branch, its two buses, and what each of the four terms T_ik gains."""
         ends = self.branch_ends[changes.branches.branch]
         voltage = self.voltage[ends]
@@ -57,7 +57,7 @@ class Linearised:
             changes.branches.added * voltage[:, None, :]
         ).conj()
 
-    def compensation(self, changes: Changes, flipped: Ints) -> Compensation:
+    def compensation(self, changes: OutageChanges, flipped: Ints) -> Compensation:
         """`flipped` holds case * rows + row for the rows that begin or cease to hold their unknown."""
         size, equations, buses = len(self.held), self.equations, changes.buses
         ends, terms = self.branch_terms(changes)

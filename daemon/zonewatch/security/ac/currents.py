@@ -9,16 +9,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
+from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Complexes, Floats, Ints
 from zonewatch.grid.network import Branches
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.grid.topology import process_topology
 from zonewatch.security.ac.solution import Flow
-from zonewatch.security.ac.zbus import Zbus
+from zonewatch.security.ac.zbus import LoadFlowZbus
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Shift:
 
 
 @dataclass(frozen=True, eq=False)
-class State:
+class Phasors:
     """Per unit: the voltage at each model bus, and the current into each branch, as [from or to, branch]."""
 
     voltage: Complexes
@@ -43,7 +43,7 @@ class State:
 class ConstantCurrents:
     def __init__(self, flow: Flow) -> None:
         self.flow = flow
-        self.zbus = Zbus(flow.snapshot.topology)
+        self.zbus = LoadFlowZbus(flow.snapshot.topology)
         self.end_bus = flow.end_bus.reshape(2, -1)
         self.series = self.zbus.currents(flow.voltage[:, None])[:, 0]
         y, ends = flow.admittance.ends @ flow.voltage, at_ends(self.zbus, self.series[:, None])[:, :, 0]
@@ -64,7 +64,7 @@ class ConstantCurrents:
         np.subtract.at(injected, self.end_bus, self.charging)
         return injected
 
-    def after(self, snapshot: Snapshot, shifts: Sequence[Shift] = ()) -> State:
+    def after(self, snapshot: Snapshot, shifts: Sequence[Shift] = ()) -> Phasors:
         """`snapshot` is the flow's own, with breakers switched or loads dropped.
 
         A shift is one current, in phase with the voltage of the bus that takes over.
@@ -78,17 +78,17 @@ class ConstantCurrents:
         for shift in shifts:
             moved = shift.p_mw / grid.base_mva / flow.voltage[shift.to_bus].conj()
             np.add.at(injected, [shift.to_bus, shift.from_bus], [moved, -moved])
-        zbus, total = Zbus(topology), np.zeros_like(injected)
+        zbus, total = LoadFlowZbus(topology), np.zeros_like(injected)
         np.add.at(total, topology.bus_of, injected)
         voltage = flow.voltage + zbus.voltages((total - zbus.matrix @ flow.voltage)[:, None])[:, 0]
         voltage = voltage[topology.bus_of] * topology.bus_live
         current = at_ends(zbus, zbus.currents(voltage[:, None]))[:, :, 0]
         current += self.charging * (topology.closed[: self.end_bus.size].reshape(2, -1) & (voltage[self.end_bus] != 0))
         current[:, grid.branches.is_tie & topology.branch_closed] = np.nan
-        return State(voltage, current, np.abs(voltage[self.end_bus] * current).max(axis=0) * grid.base_mva)
+        return Phasors(voltage, current, np.abs(voltage[self.end_bus] * current).max(axis=0) * grid.base_mva)
 
 
-def at_ends(zbus: Zbus, series: Complexes) -> Complexes:
+def at_ends(zbus: LoadFlowZbus, series: Complexes) -> Complexes:
     """From [branch, case] in the series impedances to [from or to, branch, case] at the terminals."""
     return np.stack([series / zbus.ratio.conj()[:, None], -series])
 

@@ -9,7 +9,7 @@ import numpy as np
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
 from zonewatch.security.ac.equations import Equations, factor
 from zonewatch.security.ac.options import AcOptions
-from zonewatch.security.ac.schedule import MOST_RELEASES, Schedule
+from zonewatch.security.ac.schedule import MAX_RELEASES, Schedule
 
 _LONGEST_VOLTAGE_STEP = 0.4
 _STEP_FRACTIONS = (1.0, 0.5, 0.25, 0.1, 0.03)
@@ -38,7 +38,7 @@ def solve(equations: Equations, schedule: Schedule, start: Point, options: AcOpt
     point, releases = start, np.zeros(equations.size, dtype=np.intp)
     while not (point := _newton(equations, schedule, point, options)).failure:
         vm, q = np.abs(point.voltage), equations.power(point.voltage).imag
-        at_limit = schedule.next_limits(point.at_limit, vm, q, releases < MOST_RELEASES)
+        at_limit = schedule.next_limits(point.at_limit, vm, q, releases < MAX_RELEASES)
         if np.array_equal(np.abs(at_limit), np.abs(point.at_limit)):
             if vm.min() < options.collapse_pu:
                 return replace(point, failure="the voltage collapses", worst=int(vm.argmin()))

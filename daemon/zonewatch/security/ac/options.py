@@ -26,7 +26,7 @@ class AcOptions(Options):
     """The same for a change of voltage."""
     margin_pct: float = Field(20.0, ge=0, le=1000)
     """How much larger than its linear estimate a change is taken to be, in choosing the outages to solve in full."""
-    most_pairs: int = Field(2000, ge=1)
+    max_pairs: int = Field(2000, ge=1)
     """How many double outages the N-2 sweep solves, worst first."""
     pair_coupling_pct: float = Field(20.0, gt=0, le=100)
     """The sweep also keeps two branches of which one takes over this share of the other's flow."""

@@ -12,10 +12,10 @@ For most pairs t is f to within a bound, and only the few branches that both out
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Floats, Ints
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.parallel import IN_PROCESS, Runner
@@ -31,35 +31,37 @@ _SPLITS = 1e-7
 
 
 @dataclass(frozen=True)
-class Pairs:
+class DoubleOutages:
     kept: tuple[Contingency, ...]
     """Those that overload, worst first; then the others, by the power that they interrupt."""
     total: int
     suspect: int
-    """How many of the total the pruning could not clear. Those beyond `most_pairs` are not in `kept`."""
+    """How many of the total the pruning could not clear. Those beyond `max_pairs` are not in `kept`."""
 
     @property
     def note(self) -> str:
         text = f"N-2: of {self.total:,} pairs of branches, {self.suspect:,} could not be cleared by DC factors"
         if left_out := self.suspect - len(self.kept):
-            return f"{text}; the worst {len(self.kept):,} were solved and {left_out:,} were NOT (see --most-pairs)"
+            return f"{text}; the worst {len(self.kept):,} were solved and {left_out:,} were NOT (see --max-pairs)"
         return f"{text} and were solved"
 
 
-def find_pairs(snapshot: Snapshot, security: SecurityOptions, options: AcOptions, runner: Runner = IN_PROCESS) -> Pairs:
+def find_pairs(
+    snapshot: Snapshot, security: SecurityOptions, options: AcOptions, runner: Runner = IN_PROCESS
+) -> DoubleOutages:
     """Among the branches that can go out alone without splitting the grid."""
     grid, network = snapshot.grid, dc_flow(snapshot).network
     rows = np.flatnonzero(snapshot.topology.branch_on & ~network.bridges.is_bridge & (grid.branches.transformer == ""))
     sweep = _Sweep(snapshot, rows, branch_limits(grid, security).emergency_mva, options)
     pieces = [range(start, min(start + _PIECE, len(rows))) for start in range(0, len(rows), _PIECE)]
     parts = runner.map(_sweep_piece, sweep, pieces)
-    worst = _worst(np.concatenate([np.zeros((0, 4)), *(found for found, _ in parts)]), options.most_pairs)
+    worst = _worst(np.concatenate([np.zeros((0, 4)), *(found for found, _ in parts)]), options.max_pairs)
     names, count = grid.branches.id, len(grid.branches)
     kept = tuple(
         Contingency(f"{names[a]} + {names[b]}", "listed", (a, a + count, b, b + count))
         for a, b in rows[worst[:, :2].astype(np.intp)].tolist()
     )
-    return Pairs(kept, len(rows) * (len(rows) - 1) // 2, sum(suspect for _, suspect in parts))
+    return DoubleOutages(kept, len(rows) * (len(rows) - 1) // 2, sum(suspect for _, suspect in parts))
 
 
 def _worst(found: Floats, most: int) -> Floats:
@@ -151,4 +153,4 @@ class _Factors:
 
 def _sweep_piece(sweep: _Sweep, piece: range) -> tuple[Floats, int]:
     found = sweep.factors.suspects(np.array(piece))
-    return _worst(found, sweep.options.most_pairs), len(found)
+    return _worst(found, sweep.options.max_pairs), len(found)

@@ -19,8 +19,8 @@ from scipy.sparse import csr_array
 
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
 from zonewatch.security.ac.batched import Singles, largest, marked
-from zonewatch.security.ac.changes import Changes
-from zonewatch.security.ac.checks import Checks
+from zonewatch.security.ac.changes import OutageChanges
+from zonewatch.security.ac.checks import LimitChecks
 from zonewatch.security.ac.compensation import Linearised
 from zonewatch.security.ac.sensitivities import (
     Curvature,
@@ -46,7 +46,7 @@ _BRANCHES_TOGETHER = 256
 
 
 class Picker:
-    def __init__(self, base: Linearised, checks: Checks) -> None:
+    def __init__(self, base: Linearised, checks: LimitChecks) -> None:
         flow, equations, options = base.flow, base.equations, base.flow.options
         self._base, self._checks, self._margin = base, checks, options.margin_pct / 100
         base_mva = flow.snapshot.grid.base_mva
@@ -80,7 +80,7 @@ class Picker:
         parts = rows.data.astype(np.float32), self._base.solver.column_of[rows.indices].astype(np.int32), rows.indptr
         return csr_array(parts, shape=rows.shape)
 
-    def pick(self, cases: Ints, changes: Changes) -> tuple[Bools, Violations]:
+    def pick(self, cases: Ints, changes: OutageChanges) -> tuple[Bools, Violations]:
         """Which cases need their full flow, and the estimated violations of the others."""
         base = self._base
         with np.errstate(all="ignore"):
@@ -100,7 +100,9 @@ class Picker:
         found = found.take(~picked[found.contingency])
         return picked, Violations.of(cases[found.contingency], found.element, found.value, found.limit, found.quantity)
 
-    def _with_curvature(self, changes: Changes, first: FirstStep, cases: Bools, rise: Singles, drift: Floats) -> Bools:
+    def _with_curvature(
+        self, changes: OutageChanges, first: FirstStep, cases: Bools, rise: Singles, drift: Floats
+    ) -> Bools:
         """Whether these cases threaten a voltage limit, once it is known where their second-order change falls."""
         bend = self._curvature.second_step(changes, first, cases)[self._base.solver.column_of[1::2]]
         bent = rise.compress(cases, axis=1) + np.float32(_CURVATURE_MARGIN) * bend
@@ -125,7 +127,7 @@ class Picker:
         angle[base.equations.references] = 0
         return np.asarray(angle.max(axis=0) - angle.min(axis=0), dtype=np.float64)
 
-    def _beyond_limits(self, changes: Changes, step: Singles) -> tuple[Floats, Floats]:
+    def _beyond_limits(self, changes: OutageChanges, step: Singles) -> tuple[Floats, Floats]:
         """Per case, the reactive power that units cannot give, and the change of voltage that may follow."""
         base, units, buses = self._base, self._units, changes.buses
         if not base.flow.options.q_limits:
@@ -148,7 +150,7 @@ class Picker:
         back = step[base.solver.column_of[2 * limited + 1]] * base.at_limit[limited, None] - room[:, None]
         return excess.sum(axis=0), self._unit_softness @ excess + back.max(axis=0, initial=0.0)
 
-    def _flows(self, changes: Changes, step: Singles, allowance: Floats) -> tuple[Bools, Violations]:
+    def _flows(self, changes: OutageChanges, step: Singles, allowance: Floats) -> tuple[Bools, Violations]:
         checks = self._checks
         branch, case, change = self._near_their_limits(step, allowance)
         keys = changes.branches.branch * changes.count + changes.branches.case
@@ -178,7 +180,7 @@ class Picker:
         branch, case, change = map(np.concatenate, zip(*found, strict=True))
         return branch, case, change
 
-    def _voltages(self, changes: Changes, rise: Singles, allowance: Floats) -> tuple[Bools, Violations]:
+    def _voltages(self, changes: OutageChanges, rise: Singles, allowance: Floats) -> tuple[Bools, Violations]:
         """The cases that threaten a limit, and the estimated violations."""
         base, checks = self._base, self._checks
         highest, lowest = (
@@ -197,11 +199,11 @@ class Picker:
         return threatened, checks.voltages(case, self._live[near[row]], estimate)
 
 
-def _mask(changes: Changes, cases: Ints) -> Bools:
+def _mask(changes: OutageChanges, cases: Ints) -> Bools:
     return np.bincount(cases, minlength=changes.count) > 0
 
 
-def _is_dead(base: Linearised, changes: Changes, bus: Ints, case: Ints) -> Bools:
+def _is_dead(base: Linearised, changes: OutageChanges, bus: Ints, case: Ints) -> Bools:
     buses = changes.buses
     dead = (base.equations.position[buses.bus] * changes.count + buses.case)[buses.dead]
     return np.isin(bus * changes.count + case, dead)

@@ -18,7 +18,7 @@ RELEASE_PU = 1e-6
 """How far a voltage or a reactive power must be on the wrong side before a bus changes its role."""
 Roles = NDArray[np.signedinteger[Any]]
 """Per bus, 1 at its upper reactive limit, -1 at its lower, and otherwise 0."""
-MOST_RELEASES = 2
+MAX_RELEASES = 2
 """A bus that has left its limit this often stays there the next time, so that the switching ends."""
 
 

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array, diags_array, vstack
 
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
 from zonewatch.security.ac.batched import Singles
-from zonewatch.security.ac.changes import Changes
+from zonewatch.security.ac.changes import OutageChanges
 from zonewatch.security.ac.compensation import Compensation, Linearised
 
 
@@ -22,7 +22,7 @@ class FirstStep:
     flipped: Ints
 
 
-def first_step(base: Linearised, changes: Changes) -> FirstStep:
+def first_step(base: Linearised, changes: OutageChanges) -> FirstStep:
     """At the base point only the changed rows have a residual."""
     size, buses, schedule = len(base.held), changes.buses, changes.buses.schedule
     bus = base.equations.position[buses.bus]
@@ -62,7 +62,7 @@ class Curvature:
         values = np.concatenate([half.real, half.imag]).astype(np.float32)
         self._drawn = csr_array((values, (rows, np.tile(each, 2))), shape=shape[::-1])
 
-    def second_step(self, changes: Changes, first: FirstStep, cases: Bools) -> Singles:
+    def second_step(self, changes: OutageChanges, first: FirstStep, cases: Bools) -> Singles:
         """For the chosen cases, the step that those losses cause."""
         base, step, number = self._base, first.step.compress(cases, axis=1), np.cumsum(cases) - 1
         squared = (self._across[0] @ step) ** 2 + (self._across[1] @ step) ** 2
@@ -77,7 +77,7 @@ class Curvature:
         return first.compensation.take(cases).solve(residual)
 
 
-def branch_power(base: Linearised, changes: Changes, step: Singles) -> tuple[Ints, Complexes]:
+def branch_power(base: Linearised, changes: OutageChanges, step: Singles) -> tuple[Ints, Complexes]:
     """The buses of the changed branches, and what their injections gain beyond what the base network gives."""
     ends, terms = base.branch_terms(changes)
     column_of, case = base.solver.column_of, changes.branches.case[:, None]

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csc_array, diags_array
 
+from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
 from zonewatch.grid.lu import SparseLU
 from zonewatch.grid.measurements import Measurements

@@ -14,7 +14,7 @@ from zonewatch.security.ac.equations import Equations
 from zonewatch.security.ac.schedule import Schedule
 from zonewatch.security.ac.solution import Flow
 
-_MOST_LOSSES = 0.1
+_MAX_LOSSES = 0.1
 """The largest surplus, as a part of the demand, that the linear estimate takes for losses."""
 
 
@@ -79,7 +79,7 @@ def _linear_start(equations: Equations, admittance: Admittance, schedule: Schedu
 
     p, island = schedule.power.real, equations.reference_of
     demand = np.maximum(-p, 0.0) + 1e-12
-    surplus = np.clip(np.bincount(island, p)[island] / np.bincount(island, demand)[island], 0.0, _MOST_LOSSES)
+    surplus = np.clip(np.bincount(island, p)[island] / np.bincount(island, demand)[island], 0.0, _MAX_LOSSES)
     weight = np.abs(admittance.yft[on])
     is_reference = island == np.arange(size)
     signed = np.where(branches.x_pu[on] < 0, -weight, weight)

@@ -22,7 +22,7 @@ from zonewatch.security.ac.admittance import Admittance
 _CANCELLED = 1e-10
 
 
-class Zbus:
+class LoadFlowZbus:
     """`with_shunts` gives the inverse of the whole Ybus, where currents return through shunts and line charging.
 
     Without, or in an island that has none, only series impedances count and currents return at the reference bus.

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.inputs.errors import UnsolvedError
 from zonewatch.parallel import IN_PROCESS, Runner
 from zonewatch.security.ac.changes import Describer
-from zonewatch.security.ac.checks import Checks
-from zonewatch.security.ac.currents import ConstantCurrents, Shift, State
-from zonewatch.security.ac.findings import Findings, screening_of, split_outages
+from zonewatch.security.ac.checks import LimitChecks
+from zonewatch.security.ac.currents import ConstantCurrents, Phasors, Shift
 from zonewatch.security.ac.islands import SolvedPart
+from zonewatch.security.ac.results import OutageResults, screening_of, split_outages
 from zonewatch.security.ac.solution import Flow
 from zonewatch.security.limits import branch_limits, exceeds
 from zonewatch.security.losses import loss_between
@@ -36,34 +36,34 @@ def screen_zbus(flow: Flow, security: SecurityOptions, outages: Outages, runner:
     if not flow.converged:
         part = SolvedPart(flow, outages)
         return part.screening(screen_zbus(part.flow, security, part.outages, runner))
-    study = _Study(flow, outages, security)
+    study = _ZbusStudy(flow, outages, security)
     parts = runner.map(_run_piece, study, split_outages(outages, _PIECE))
     return screening_of("zbus", flow, security, outages, parts, _NOTE)
 
 
 def screen_change(
     flow: Flow, security: SecurityOptions, name: str, after: Snapshot, shifts: Sequence[Shift]
-) -> tuple[Screening, State]:
+) -> tuple[Screening, Phasors]:
     """One case, made of any switching and shifts at once, with its voltages and currents."""
     before, none = flow.snapshot, np.zeros(0, dtype=np.intp)
     opened = Contingency(name, "listed", tuple(np.flatnonzero(before.closed & ~after.closed).tolist()))
-    study = _Study(flow, Outages(before.grid, none, none, (opened,)), security)
+    study = _ZbusStudy(flow, Outages(before.grid, none, none, (opened,)), security)
     loss, state = loss_between(before, after, flow.generator_mva.real), study.currents.after(after, shifts)
-    findings = Findings.of(0, *(np.array([value]) for value in (loss.islanding, loss.load_mw, loss.generation_mw)))
+    findings = OutageResults.of(0, *(np.array([value]) for value in (loss.islanding, loss.load_mw, loss.generation_mw)))
     findings.violations.append(study.overloads(np.array([0]), state.mva[study.checks.branches, None]))
     return screening_of("zbus", flow, security, study.outages, [findings], _NOTE), state
 
 
 @dataclass(frozen=True, eq=False)
-class _Study:
+class _ZbusStudy:
     flow: Flow
     outages: Outages
     security: SecurityOptions
 
     @cached_property
-    def checks(self) -> Checks:
+    def checks(self) -> LimitChecks:
         grid = self.flow.snapshot.grid
-        return Checks(grid, branch_limits(grid, self.security).emergency_mva, None)
+        return LimitChecks(grid, branch_limits(grid, self.security).emergency_mva, None)
 
     @cached_property
     def describer(self) -> Describer:
@@ -78,10 +78,10 @@ class _Study:
         return self.checks.overloads(cases[case], branch, mva[branch, case])
 
 
-def _run_piece(study: _Study, piece: range) -> Findings:
+def _run_piece(study: _ZbusStudy, piece: range) -> OutageResults:
     outages = study.outages.take(np.isin(np.arange(len(study.outages)), piece))
     effects = study.describer.describe(outages)
-    findings = Findings.of(piece.start, effects.islanding, effects.lost_load_mw, effects.lost_generation_mw)
+    findings = OutageResults.of(piece.start, effects.islanding, effects.lost_load_mw, effects.lost_generation_mw)
     change, by_factors = _voltage_changes(study, outages)
     mva = _flows(study, change)
     lost = np.isin(outages.branches, study.checks.branches)
@@ -99,7 +99,7 @@ def _run_piece(study: _Study, piece: range) -> Findings:
     return findings
 
 
-def _voltage_changes(study: _Study, outages: Outages) -> tuple[Complexes, Bools]:
+def _voltage_changes(study: _ZbusStudy, outages: Outages) -> tuple[Complexes, Bools]:
     """[electrical bus, single outage], and for which outages that is the whole story."""
     currents, topology, bridges = study.currents, study.flow.snapshot.topology, study.describer.bridges
     zbus, rows, units = currents.zbus, outages.branches, outages.generators
@@ -118,7 +118,7 @@ def _voltage_changes(study: _Study, outages: Outages) -> tuple[Complexes, Bools]
     return change, plain & np.isfinite(change).all(axis=0)
 
 
-def _flows(study: _Study, change: Complexes) -> Floats:
+def _flows(study: _ZbusStudy, change: Complexes) -> Floats:
     """[checked branch, case], at the end where it is larger."""
     flow, checks, zbus = study.flow, study.checks, study.currents.zbus
     series = zbus.series[checks.branches, None] * (zbus.incidence[checks.branches] @ change)

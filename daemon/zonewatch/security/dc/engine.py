@@ -24,9 +24,9 @@ from zonewatch.security.outages import Outages, list_outages
 from zonewatch.security.screening import Screening
 from zonewatch.security.violations import BASE_CASE, Quantity, Violations
 
-_LEAST_RISE = 0.01
+_MIN_RISE = 0.01
 """An outage is named as a branch's worst, while that stays within its limit, only if it adds this share of it."""
-_MOST_AVOIDABLE_SOLVES = 100
+_MAX_AVOIDABLE_SOLVES = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +124,7 @@ class DcEngine:
     def _level_mw(self, flow: DcFlow, limits: Limits) -> Floats:
         """Per branch, the flow above which an outage is of interest."""
         limit = limits.emergency_mva
-        raised = np.maximum(self.options.watch_pct / 100 * limit, np.abs(flow.series_mw) + _LEAST_RISE * limit)
+        raised = np.maximum(self.options.watch_pct / 100 * limit, np.abs(flow.series_mw) + _MIN_RISE * limit)
         return np.asarray(np.minimum(raised, limit * (1 + TOLERANCE)))
 
     def _singles(self, scanner: Scanner, flow: DcFlow, outages: Outages, level_mw: Floats, tally: _Tally) -> Pairs:
@@ -137,7 +137,7 @@ class DcEngine:
         (branch, column, value), solves = scanner.scan(
             flow.series_mw, size_mw, level_mw, (number >= 0) & ~scanner.singular
         )
-        if solves > _MOST_AVOIDABLE_SOLVES:
+        if solves > _MAX_AVOIDABLE_SOLVES:
             self._laboured = flow.snapshot
         return branch, number[column], value
 

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.sparse import coo_array, diags_array
 from scipy.sparse.linalg import spsolve
 
+from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Floats
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.inputs.errors import UnsolvedError
-from zonewatch.security.dc.network import LEAST_REACTANCE_PU, DcNetwork
+from zonewatch.security.dc.network import MIN_REACTANCE_PU, DcNetwork
 from zonewatch.security.outages import branches_in_service
 
 _WORST_MISMATCH_MW = 1e-3
@@ -70,7 +70,7 @@ class DcFlow:
             for unit in chosen
         ]
         if resistive := np.count_nonzero(topology.branch_on & (grid.branches.x_pu == 0)):
-            notes.append(f"branches without reactance were given {LEAST_REACTANCE_PU:g} pu: {resistive}")
+            notes.append(f"branches without reactance were given {MIN_REACTANCE_PU:g} pu: {resistive}")
         return tuple(notes)
 
 

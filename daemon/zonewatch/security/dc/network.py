@@ -8,18 +8,19 @@ out the mismatch; so the matrix keeps its size, and a change of reference is a s
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy.sparse import coo_array
 
+from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.bridges import Bridges, find_bridges
 from zonewatch.grid.factors import Factors, Update
 from zonewatch.grid.model import Grid
 from zonewatch.grid.topology import Topology
 
-LEAST_REACTANCE_PU = 1e-6
+MIN_REACTANCE_PU = 1e-6
 """Stands in for the reactance of a branch that has only resistance."""
 SINGULAR = 1e-10
 """Where less than this share of a transfer across a branch takes other paths, their reactances cancel."""
@@ -126,9 +127,7 @@ class DcNetwork:
 @lru_cache(maxsize=4)
 def series_susceptance_pu(grid: Grid) -> Floats:
     """Per branch, whether or not it is in service."""
-    return np.asarray(
-        1 / (np.where(grid.branches.x_pu == 0, LEAST_REACTANCE_PU, grid.branches.x_pu) * grid.branches.tap)
-    )
+    return np.asarray(1 / (np.where(grid.branches.x_pu == 0, MIN_REACTANCE_PU, grid.branches.x_pu) * grid.branches.tap))
 
 
 def _solve_transfer(factors: Factors, source: int, sink: int) -> Floats:

@@ -17,13 +17,13 @@ from zonewatch.security.dc.network import SINGULAR
 from zonewatch.security.dc.singles import Singles
 
 _KEPT_SHARE_OF_HEADROOM = 0.1
-_LEAST_HEADROOM_SHARE = 0.01
-_MOST_ENTRIES = 12_000_000
+_MIN_HEADROOM_SHARE = 0.01
+_MAX_ENTRIES = 12_000_000
 _KEY_SPAN = 200.0
 _SMALL_DETOUR = 1e-3
 """Below this, 1 - T_cc from entries of the inverse has lost too many digits, and is solved for."""
-_MOST_COLUMNS = 200
-_MOST_BLOCKS = 100_000
+_MAX_COLUMNS = 200
+_MAX_BLOCKS = 100_000
 
 
 class FactorTable:
@@ -46,8 +46,8 @@ class FactorTable:
         self.dropped_mw = np.full(len(level_mw), np.inf)
         """Per branch, a bound on the effects that are not kept."""
         rows = np.flatnonzero(topology.branch_on & np.isfinite(level_mw))
-        headroom = np.maximum(level_mw - np.abs(flow.series_mw), _LEAST_HEADROOM_SHARE * level_mw)
-        share = _MOST_ENTRIES * BLOCK // max(len(rows), 1)
+        headroom = np.maximum(level_mw - np.abs(flow.series_mw), _MIN_HEADROOM_SHARE * level_mw)
+        share = _MAX_ENTRIES * BLOCK // max(len(rows), 1)
         self.largest_mw = np.zeros(len(level_mw))
         """Per branch, its largest effect of all."""
         parts = [self._entries(block, _KEPT_SHARE_OF_HEADROOM * headroom[block], share) for block in _blocks(rows)]
@@ -61,7 +61,7 @@ class FactorTable:
 
     def inverse_blocks(self, groups: list[tuple[int, ...]]) -> list[Floats]:
         """The inverse at the rows and columns of each group of buses. They are remembered."""
-        known = self._blocks if len(self._blocks) < _MOST_BLOCKS else {}
+        known = self._blocks if len(self._blocks) < _MAX_BLOCKS else {}
         if missing := [group for group in dict.fromkeys(groups) if group not in known]:
             pairs = [(a, b) for group in missing for a in group for b in group]
             i, j = np.maximum(np.array(pairs, dtype=np.intp), 0).reshape(-1, 2).T
@@ -71,7 +71,7 @@ class FactorTable:
         return [known[group] for group in groups]
 
     def _inverse_at(self, i: Ints, j: Ints) -> Floats:
-        method = inverse_entries if len(np.unique(j)) > _MOST_COLUMNS else entries_by_columns
+        method = inverse_entries if len(np.unique(j)) > _MAX_COLUMNS else entries_by_columns
         return method(self.singles.network.inverse.base, i, j).real
 
     def _angles(self, rows: Ints) -> Floats:
@@ -97,12 +97,12 @@ class FactorTable:
         typical = max(float(np.median(lost[lost > 0])), 1.0) if lost.any() else 1.0
         return np.asarray((lost + typical / 2) / np.maximum(np.abs(1 - self.own_factor), SINGULAR))
 
-    def _entries(self, rows: Ints, least_mw: Floats, most: int) -> tuple[Floats, Ints, Floats]:
+    def _entries(self, rows: Ints, min_mw: Floats, most: int) -> tuple[Floats, Ints, Floats]:
         effect = self._to_effects @ self._angles(rows)
         effect[rows, np.arange(len(rows))] = 0.0
         negative, effect = np.signbit(effect), np.abs(effect, out=effect)
-        while len(entries := np.flatnonzero(effect > least_mw)) > most:
-            least_mw = 2 * least_mw
+        while len(entries := np.flatnonzero(effect > min_mw)) > most:
+            min_mw = 2 * min_mw
         column, each = np.divmod(entries, max(len(rows), 1))
         kept_mw, effect[column, each] = effect[column, each], 0.0
         self.largest_mw[rows] = self.dropped_mw[rows] = effect.max(axis=0, initial=0.0)

@@ -9,11 +9,11 @@ from typing import Any, Literal
 import numpy as np
 
 from zonewatch.grid.arrays import Floats
-from zonewatch.security.ac.checks import Checks
+from zonewatch.security.ac.checks import LimitChecks
 from zonewatch.security.ac.flow import solve_flow
 from zonewatch.security.ac.options import AcOptions
 from zonewatch.security.ac.solution import Flow
-from zonewatch.security.dispatch.problem import Answer, Problem
+from zonewatch.security.dispatch.problem import Answer, DispatchProblem
 from zonewatch.security.dispatch.program import Deadline, OutOfTimeError
 from zonewatch.security.limits import Limits, exceeds
 from zonewatch.security.violations import BASE_CASE, Quantity, Violations
@@ -24,7 +24,7 @@ _EXTRA_SHARE = 0.001
 
 
 @dataclass(frozen=True)
-class AcCheck:
+class DispatchAcCheck:
     verdict: Verdict = "unchecked"
     """It disagrees where AC finds an overload. Voltages are reported, but active power is not their remedy."""
     checked_outages: int = 0
@@ -40,12 +40,12 @@ class AcCheck:
 
 
 def check_ac(
-    problem: Problem, answer: Answer, options: AcOptions, aim: Limits, deadline: Deadline
-) -> tuple[AcCheck, dict[int, Floats]]:
+    problem: DispatchProblem, answer: Answer, options: AcOptions, aim: Limits, deadline: Deadline
+) -> tuple[DispatchAcCheck, dict[int, Floats]]:
     """The verdict; and for each case that was solved, the DC flows at which the AC ones would meet the aim."""
     grid, limits = problem.flow.snapshot.grid, problem.engine.limits
-    checks = Checks(grid, limits.normal_mva, None), Checks(grid, limits.emergency_mva, None)
-    most_mw: dict[int, Floats] = {}
+    checks = LimitChecks(grid, limits.normal_mva, None), LimitChecks(grid, limits.emergency_mva, None)
+    max_mw: dict[int, Floats] = {}
     found, unsolved, solved = [], [], 0
     intact: Flow | None = None
     with contextlib.suppress(OutOfTimeError):
@@ -58,23 +58,23 @@ def check_ac(
             if flow.converged:
                 found.append(checks[case.stage].of_flow(flow, number)[0])
                 aimed = (aim.normal_mva, aim.emergency_mva)[case.stage]
-                most_mw[number] = _most_mw(flow, case.values(change_mw), aimed)
+                max_mw[number] = _max_mw(flow, case.values(change_mw), aimed)
             else:
                 unsolved.append(case.outage.id if case.outage else None)
             if not intact.converged:
                 break
     if intact is None:
-        return AcCheck(), most_mw
+        return DispatchAcCheck(), max_mw
     worst = Violations.joined(found).worst_per_element()
     is_voltage = worst.quantity >= Quantity.LOW_VOLTAGE
     overloads, voltages = (tuple(problem.records(worst.take(rows))) for rows in (~is_voltage, is_voltage))
     verdict: Verdict = "disagrees" if overloads else "unsolved" if unsolved else "agrees"
     losses_mw = intact.losses_mw if intact.converged else None
     notes = tuple(note for note in intact.notes if note not in problem.flow.notes)
-    return AcCheck(verdict, solved - 1, overloads, voltages, tuple(unsolved), losses_mw, notes), most_mw
+    return DispatchAcCheck(verdict, solved - 1, overloads, voltages, tuple(unsolved), losses_mw, notes), max_mw
 
 
-def present_loading_pct(problem: Problem, options: AcOptions, number: int) -> Floats:
+def present_loading_pct(problem: DispatchProblem, options: AcOptions, number: int) -> Floats:
     """Per branch, in AC, at the present dispatch and after this outage. NaN where there is no solution."""
     case, limits = problem.case(number), problem.engine.limits
     flow = solve_flow(case.snapshot(problem.controls.no_change()), options)
@@ -82,7 +82,7 @@ def present_loading_pct(problem: Problem, options: AcOptions, number: int) -> Fl
     return np.asarray(100 * mva / (limits.normal_mva, limits.emergency_mva)[case.stage])
 
 
-def _most_loaded(problem: Problem, answer: Answer) -> list[int]:
+def _most_loaded(problem: DispatchProblem, answer: Answer) -> list[int]:
     """Those known to overload in AC; each branch's worst outage, worst first; those that have plans; the rest."""
     worst = problem.screen(answer.change_mw, problem.bounds).worst_after.contingency
     worst = np.append(problem.in_ac.contingency, worst)
@@ -90,7 +90,7 @@ def _most_loaded(problem: Problem, answer: Answer) -> list[int]:
     return list(order)[: problem.options.ac_outages]
 
 
-def _most_mw(flow: Flow, dc_values: Floats, aim_mva: Floats) -> Floats:
+def _max_mw(flow: Flow, dc_values: Floats, aim_mva: Floats) -> Floats:
     """With the reactive flow as it is, the active one must fall to sqrt(S^2 - Q^2). Infinite where none would do."""
     power = flow.end_mva.reshape(2, -1)
     over = exceeds(np.abs(power), aim_mva) & (np.abs(power.imag) < aim_mva)

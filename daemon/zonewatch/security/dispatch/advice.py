@@ -17,7 +17,7 @@ from zonewatch.security.dc.network import DcNetwork
 from zonewatch.security.dispatch.ac_check import check_ac, present_loading_pct
 from zonewatch.security.dispatch.controls import Controls
 from zonewatch.security.dispatch.options import DispatchOptions
-from zonewatch.security.dispatch.problem import Answer, Problem
+from zonewatch.security.dispatch.problem import Answer, DispatchProblem
 from zonewatch.security.dispatch.program import Deadline
 from zonewatch.security.dispatch.result import Dispatch, judge
 from zonewatch.security.dispatch.study import solve
@@ -28,12 +28,12 @@ from zonewatch.security.outages import Contingency
 from zonewatch.security.screening import Screening
 from zonewatch.security.violations import BASE_CASE
 
-_MOST_LISTED = 20
+_MAX_LISTED = 20
 _CARRIED_OUT_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
-class Advice:
+class RedispatchAdvice:
     dispatch: Dispatch
     revision: int
     closed: Bools
@@ -48,8 +48,8 @@ class Advice:
         """Small enough to publish: the plans are only the largest, and of the generators only those that move."""
         record = self.dispatch.record()
         del record["generators"]
-        record["ac"] |= {name: record["ac"][name][:_MOST_LISTED] for name in ("overloads", "voltages")}
-        plans = [plan | {"text": _if_lost(plan)} for plan in self.dispatch.plans[:_MOST_LISTED]]
+        record["ac"] |= {name: record["ac"][name][:_MAX_LISTED] for name in ("overloads", "voltages")}
+        plans = [plan | {"text": _if_lost(plan)} for plan in self.dispatch.plans[:_MAX_LISTED]]
         return record | {"revision": self.revision, "plan_count": len(self.dispatch.plans), "plans": plans}
 
     def plan_for(self, snapshot: Snapshot) -> Record | None:
@@ -98,8 +98,8 @@ class Advice:
         """The units that would have to move too far. A reference may hand back what it has picked up."""
         picked = (_present_mw(controls) - self.present_mw)[: len(controls.start_mw)] * controls.is_reference
         picked_mw = np.append(picked, np.zeros(len(change_mw) - len(picked)))[controls.control]
-        most_mw = controls.margin_mw + np.maximum(-controls.sign * picked_mw, 0.0) + self.options.keep_within_mw
-        return np.unique(controls.control[controls.sign * change_mw[controls.control] > most_mw])
+        max_mw = controls.margin_mw + np.maximum(-controls.sign * picked_mw, 0.0) + self.options.keep_within_mw
+        return np.unique(controls.control[controls.sign * change_mw[controls.control] > max_mw])
 
     def _happened(self, snapshot: Snapshot) -> int | None:
         """One open end is enough to lose a branch, so the test is that opening the rest would change nothing."""
@@ -122,7 +122,7 @@ class Advice:
         change_mw[:count] = dc_flow(controls.applied(change_mw), network).generation_mw - controls.start_mw
         return change_mw
 
-    def still_serves(self, problem: Problem, fresh: Dispatch, ac: AcOptions, deadline: Deadline) -> bool:
+    def still_serves(self, problem: DispatchProblem, fresh: Dispatch, ac: AcOptions, deadline: Deadline) -> bool:
         """Whether this advice, applied to the problem's snapshot, is about as good as the fresh one."""
         options, controls = problem.options, problem.controls
         same = (self.security, self.options) == (problem.engine.options, options)
@@ -151,16 +151,16 @@ def advise(
     snapshot: Snapshot,
     options: DispatchOptions,
     ac: AcOptions,
-    previous: Advice | None = None,
+    previous: RedispatchAdvice | None = None,
     stop: Callable[[], bool] | None = None,
     ac_screening: Screening | None = None,
-) -> Advice | None:
+) -> RedispatchAdvice | None:
     """None where no listed outage and no present flow violates a limit; `previous` itself where it still serves.
 
     `ac_screening` is the AC assessment of this snapshot. With it, the overloads that DC does not see get a remedy too.
     """
     deadline = Deadline(options.time_limit_s, stop)
-    problem = Problem(engine, snapshot, options, allow_present=True, ac_screening=ac_screening)
+    problem = DispatchProblem(engine, snapshot, options, allow_present=True, ac_screening=ac_screening)
     reserve, violated = options.reserve_pct / 100, len(problem.violated) > 0
     stands = previous is not None and np.array_equal(previous.closed, snapshot.closed)
     if not violated and not (stands and previous and _is_close(problem, previous, ac, reserve / 2)):
@@ -175,14 +175,16 @@ def advise(
         return None
     planned = {number: problem.outages[number] for number in answer.steps}
     present_mw = _present_mw(problem.controls)
-    return Advice(fresh, snapshot.revision, snapshot.closed, present_mw, answer, planned, engine.options, options)
+    return RedispatchAdvice(
+        fresh, snapshot.revision, snapshot.closed, present_mw, answer, planned, engine.options, options
+    )
 
 
 def _present_mw(controls: Controls) -> Floats:
     return np.append(controls.start_mw, -controls.snapshot.p_mw.loads)
 
 
-def _highest_pct(problem: Problem) -> Floats:
+def _highest_pct(problem: DispatchProblem) -> Floats:
     """[NOW or AFTER, branch], at the present dispatch."""
     present = problem.present
     highest = np.stack([np.nan_to_num(present.loading_pct), np.zeros(len(present.loading_pct))])
@@ -190,7 +192,7 @@ def _highest_pct(problem: Problem) -> Floats:
     return highest
 
 
-def _is_close(problem: Problem, previous: Advice, ac: AcOptions, band: float) -> bool:
+def _is_close(problem: DispatchProblem, previous: RedispatchAdvice, ac: AcOptions, band: float) -> bool:
     """Advice is withdrawn only once its elements are clearly within their limits."""
     index, relieves = problem.flow.snapshot.grid.branches.index, previous.dispatch.relieves
     if (_highest_pct(problem)[:, [index[row["element"]] for row in relieves]] > 100 * (1 - band)).any():
@@ -203,7 +205,7 @@ def _is_close(problem: Problem, previous: Advice, ac: AcOptions, band: float) ->
     )
 
 
-def _with_reserve(problem: Problem, reserve: float) -> Limits:
+def _with_reserve(problem: DispatchProblem, reserve: float) -> Limits:
     """A branch that stands within the reserve but violates nothing is no reason to move anything."""
     highest, limits = _highest_pct(problem), problem.engine.limits
     share = np.where((highest > 100 * (1 - reserve)) & (highest.max(axis=0) <= 100), 1.0, 1 - reserve)

@@ -20,7 +20,7 @@ UNIT_TOLERANCE_MW = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class Bounds:
+class DispatchBounds:
     """Each array is [NOW or AFTER, quantity]."""
 
     lower: Floats
@@ -31,7 +31,7 @@ class Bounds:
     """For some outages, by their numbers, limits of the branches that replace the common ones."""
 
     @classmethod
-    def of(cls, limits: Limits, controls: Controls) -> Bounds:
+    def of(cls, limits: Limits, controls: Controls) -> DispatchBounds:
         ratings = np.stack([limits.normal_mva, limits.emergency_mva])
         lower, upper = [controls.lowest_mw, controls.p_min_mw], [controls.highest_mw, controls.p_max_mw]
         tolerance = np.nan_to_num(TOLERANCE * ratings, posinf=0.0), np.full(np.shape(lower), UNIT_TOLERANCE_MW)
@@ -41,23 +41,23 @@ class Bounds:
     def limits(self) -> Limits:
         return Limits(*self.upper[:, : self.branch_count])
 
-    def widened(self, by_mw: Floats) -> Bounds:
+    def widened(self, by_mw: Floats) -> DispatchBounds:
         own = {number: most + by_mw[AFTER, : self.branch_count] for number, most in self.own_mw.items()}
         return replace(self, lower=self.lower - by_mw, upper=self.upper + by_mw, own_mw=own)
 
-    def with_flows(self, stage: int, most_mw: Floats) -> Bounds:
+    def with_flows(self, stage: int, max_mw: Floats) -> DispatchBounds:
         lower, upper = self.lower.copy(), self.upper.copy()
-        lower[stage, : self.branch_count], upper[stage, : self.branch_count] = -most_mw, most_mw
+        lower[stage, : self.branch_count], upper[stage, : self.branch_count] = -max_mw, max_mw
         return replace(self, lower=lower, upper=upper)
 
-    def of_outage(self, number: int) -> Bounds:
+    def of_outage(self, number: int) -> DispatchBounds:
         return self.with_flows(AFTER, self.own_mw[number]) if number in self.own_mw else self
 
-    def tightened(self, most_mw: Mapping[int, Floats]) -> Bounds:
+    def tightened(self, max_mw: Mapping[int, Floats]) -> DispatchBounds:
         """Each case that is given gets its own limits, and the outages that are not get the lowest of all those."""
         now, after = self.upper[:, : self.branch_count]
-        own = {n: np.minimum(self.own_mw.get(n, after), most) for n, most in most_mw.items() if n != BASE_CASE}
-        common = self.with_flows(NOW, np.minimum(now, most_mw.get(BASE_CASE, now)))
+        own = {n: np.minimum(self.own_mw.get(n, after), most) for n, most in max_mw.items() if n != BASE_CASE}
+        common = self.with_flows(NOW, np.minimum(now, max_mw.get(BASE_CASE, now)))
         return replace(common.with_flows(AFTER, np.min([after, *own.values()], axis=0)), own_mw={**self.own_mw, **own})
 
     def side(self, stage: int, quantity: Ints, value: Floats) -> tuple[Floats, Floats]:

@@ -11,14 +11,14 @@ from zonewatch.grid.snapshot import Snapshot
 from zonewatch.grid.topology import Topology
 from zonewatch.security.dc.flow import dc_flow
 from zonewatch.security.dc.network import DcNetwork
-from zonewatch.security.dispatch.bounds import AFTER, NOW, Bounds, Breaches
+from zonewatch.security.dispatch.bounds import AFTER, NOW, Breaches, DispatchBounds
 from zonewatch.security.dispatch.controls import Controls
 from zonewatch.security.losses import main_parts
 from zonewatch.security.outages import Contingency, Outages
 from zonewatch.security.violations import BASE_CASE
 
 
-class Case:
+class DispatchCase:
     def __init__(self, controls: Controls, intact: DcNetwork, outages: Outages, number: int = BASE_CASE) -> None:
         self.controls, self.number = controls, number
         self.outage = None if number == BASE_CASE else outages[number]
@@ -46,7 +46,7 @@ class Case:
         flow = dc_flow(self.snapshot(change_mw), self.network)
         return np.append(flow.series_mw, flow.generation_mw)
 
-    def breaches(self, values: Floats, bounds: Bounds) -> Breaches:
+    def breaches(self, values: Floats, bounds: DispatchBounds) -> Breaches:
         """The reference of a part that is cut off is not held to its limits, since that part counts as lost."""
         return bounds.breached(self.stage, self.number, self._checked, values[self._checked])
 

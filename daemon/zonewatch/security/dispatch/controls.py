@@ -21,7 +21,7 @@ _SHED_OVER_WEIGHT = 1000.0
 _LATER_SHED_OVER_WEIGHT = 50.0
 _LATER_MOVE_OVER_WEIGHT = 0.02
 _PREFERENCE_STEP, _PREFERENCE_SPAN = 10.0, 1000.0
-_LEAST_WEIGHT_SHARE = 0.01
+_MIN_WEIGHT_SHARE = 0.01
 _UNBOUNDED_MW = 1e6
 _UNIT_OVER_OVERLOAD = 10.0
 
@@ -101,14 +101,14 @@ class Controls:
         if not slope[self.movable & self.costs.known].any():
             return np.ones(len(preference))
         mean = slope[self.movable & self.costs.known].mean()
-        return np.asarray(np.where(self.costs.known, np.maximum(slope, _LEAST_WEIGHT_SHARE * mean), mean))
+        return np.asarray(np.where(self.costs.known, np.maximum(slope, _MIN_WEIGHT_SHARE * mean), mean))
 
     def _set_prices(self) -> None:
         """Shedding comes last: its prices keep their proportions, but are raised far above any unit's."""
         own = self.snapshot.grid.loads.shed_cost_per_mwh[self.loads]
         usual = self.options.shed_cost_per_mwh
         prices = np.where(np.isnan(own), usual, own)
-        prices = np.maximum(prices, _LEAST_WEIGHT_SHARE * (prices.max(initial=0.0) or usual))
+        prices = np.maximum(prices, _MIN_WEIGHT_SHARE * (prices.max(initial=0.0) or usual))
         dearest = self.weight[self.units].max(initial=1e-6)
         if self.options.objective == "cost":
             dearest = max(dearest, np.abs(self.costs.per_mwh(self.start_mw))[self.units].max(initial=0.0))

@@ -18,8 +18,8 @@ from scipy.sparse import coo_array
 
 from zonewatch.grid.arrays import Floats, Ints
 from zonewatch.security.dc.network import DcNetwork
-from zonewatch.security.dispatch.bounds import AFTER, NOW, Bounds
-from zonewatch.security.dispatch.cases import Case
+from zonewatch.security.dispatch.bounds import AFTER, NOW, DispatchBounds
+from zonewatch.security.dispatch.cases import DispatchCase
 from zonewatch.security.dispatch.controls import Controls
 from zonewatch.security.dispatch.program import Deadline, Entries, Program
 
@@ -30,7 +30,7 @@ _COST_GAP_PER_H = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class MasterSolution:
     change_mw: Floats
     excess_mw: Floats
     """[NOW or AFTER, quantity]: what the program could not get rid of."""
@@ -39,7 +39,7 @@ class Solution:
 
 
 @dataclass(frozen=True, eq=False)
-class Cut:
+class BendersCut:
     """A bound from below on what one outage's plan is charged, for any dispatch (Benders, 1962):
 
     sum of weight x (quantity - excess) - bound + sum of gain x room of each move <= allowance
@@ -121,7 +121,7 @@ class Master:
         up = np.searchsorted(self._controls.units, unit)
         return np.array([up, up + len(self._controls.units)])
 
-    def refine_costs(self, solution: Solution) -> bool:
+    def refine_costs(self, solution: MasterSolution) -> bool:
         """Add a tangent wherever the solution lies below a quadratic cost (Kelley, 1960), and say if there was one."""
         units, columns = (np.array(list(each), dtype=np.intp) for each in (self._curves, self._curves.values()))
         p_mw, quadratic = self._controls.output_mw(solution.change_mw)[units], self._controls.costs.quadratic[units]
@@ -130,7 +130,9 @@ class Master:
         self._add_tangents(units[below], p_mw[below])
         return bool(below.any())
 
-    def add_limits(self, case: Case, quantities: Ints, sign: Floats, room_mw: Floats, change_mw: Floats) -> None:
+    def add_limits(
+        self, case: DispatchCase, quantities: Ints, sign: Floats, room_mw: Floats, change_mw: Floats
+    ) -> None:
         """Each sign x quantity may rise by no more than its room from where it is at this change."""
         at_buses = case.at_buses(quantities) * sign[:, None]
         rows, upper = [], []
@@ -140,7 +142,7 @@ class Master:
             upper.append(room + now)
         self._program.add_rows(-np.inf, upper, rows)
 
-    def add_cut(self, case: Case, cut: Cut, change_mw: Floats) -> None:
+    def add_cut(self, case: DispatchCase, cut: BendersCut, change_mw: Floats) -> None:
         controls, scale = self._controls, np.abs(cut.weights).max()
         # A reference's limits are among the quantities, so its room is its margin; a load's is what is not yet shed.
         constant = controls.is_shedding | np.isin(controls.control, case.references)
@@ -160,7 +162,7 @@ class Master:
         upper = cut.bound / scale - weights @ cut.values - size + now - (gain * controls.margin_mw)[constant].sum()
         self._program.add_rows(-np.inf, upper, [row])
 
-    def _hand_back(self, case: Case, gain: Floats, change_mw: Floats) -> tuple[Floats, Floats, float]:
+    def _hand_back(self, case: DispatchCase, gain: Floats, change_mw: Floats) -> tuple[Floats, Floats, float]:
         """The part of a cut for references that hand back their pick-up: weight x (output after - output before).
 
         It is given at the buses, at the moves, and as its value at this change without what those moves add.
@@ -174,7 +176,7 @@ class Master:
         return at_buses, at_moves, float(weight @ (picked + change_mw[controls.units]))
 
     def _linear(
-        self, case: Case, at_buses: Floats, change_mw: Floats, more: Floats | float = 0.0
+        self, case: DispatchCase, at_buses: Floats, change_mw: Floats, more: Floats | float = 0.0
     ) -> tuple[Entries, float]:
         """A quantity's change in terms of the columns, with `more` added at the moves; and its size at this change."""
         controls, network = self._controls, self._network
@@ -204,7 +206,7 @@ class Master:
             self._program.add_rows(-np.inf, controls.range_mw(controls.no_change())[limited], rows)
         return self._room
 
-    def solve(self, bounds: Bounds) -> Solution:
+    def solve(self, bounds: DispatchBounds) -> MasterSolution:
         self._values = values = self._program.solve()
         excess = np.zeros_like(bounds.upper)
         for place, column in self._excess.items():
@@ -212,4 +214,4 @@ class Master:
         excess[AFTER, bounds.branch_count :] = excess[NOW, bounds.branch_count :]
         moves = np.where(values[self._moves] > _ROUNDING, values[self._moves], 0.0)
         allowance = {number: values[column] for number, column in self._allowance.items()}
-        return Solution(self._controls.change_of(moves), excess, allowance)
+        return MasterSolution(self._controls.change_of(moves), excess, allowance)

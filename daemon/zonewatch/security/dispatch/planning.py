@@ -11,9 +11,9 @@ from __future__ import annotations
 import numpy as np
 
 from zonewatch.grid.arrays import Floats, Ints
-from zonewatch.security.dispatch.bounds import AFTER, Bounds
-from zonewatch.security.dispatch.cases import Case
-from zonewatch.security.dispatch.master import Cut
+from zonewatch.security.dispatch.bounds import AFTER, DispatchBounds
+from zonewatch.security.dispatch.cases import DispatchCase
+from zonewatch.security.dispatch.master import BendersCut
 from zonewatch.security.dispatch.program import Deadline, Program
 
 _COLUMNS_AT_ONCE = 25
@@ -23,7 +23,7 @@ _ROUNDING = 1e-9
 
 class Planner:
     def __init__(
-        self, case: Case, change_mw: Floats, bounds: Bounds, deadline: Deadline, may_shed: bool = True
+        self, case: DispatchCase, change_mw: Floats, bounds: DispatchBounds, deadline: Deadline, may_shed: bool = True
     ) -> None:
         """`bounds` are those that the plan aims at. It may pass them by half their tolerance, free of charge."""
         controls, bounds = case.controls, bounds.of_outage(case.number)
@@ -64,7 +64,7 @@ class Planner:
     def least_charge(self) -> None:
         self._solve(self._charge, False)
 
-    def cut(self, bounds: Bounds) -> Cut:
+    def cut(self, bounds: DispatchBounds) -> BendersCut:
         """From the prices of the last solution, which had the least charge."""
         bounds = bounds.of_outage(self._case.number)
         prices, (quantity, sign) = self._program.prices(), np.array(self._rows).T
@@ -72,7 +72,7 @@ class Planner:
         used = (sign != 0) & (prices < -_ROUNDING)
         quantities, sign, weight = quantity[used].astype(np.intp), sign[used], -prices[used]
         bound = np.where(sign > 0, bounds.upper[AFTER, quantities], -bounds.lower[AFTER, quantities])
-        return Cut(quantities, sign * weight, self._start[quantities], float(weight @ bound), gain)
+        return BendersCut(quantities, sign * weight, self._start[quantities], float(weight @ bound), gain)
 
     def _solve(self, cost: Floats, capped: bool) -> None:
         self._program.change_columns(self._columns, cost[self._moves], self._room_mw[self._moves])

@@ -11,8 +11,8 @@ import numpy as np
 from zonewatch.grid.arrays import Floats, Ints
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.security.dc.engine import DcEngine
-from zonewatch.security.dispatch.bounds import AFTER, Bounds, Breaches
-from zonewatch.security.dispatch.cases import Case
+from zonewatch.security.dispatch.bounds import AFTER, Breaches, DispatchBounds
+from zonewatch.security.dispatch.cases import DispatchCase
 from zonewatch.security.dispatch.controls import Controls
 from zonewatch.security.dispatch.options import DispatchOptions
 from zonewatch.security.outages import Outages, list_outages, named_outages
@@ -23,14 +23,14 @@ _CASES_KEPT_BUSES = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
+class CorrectiveStep:
     """A further change after an outage, by its entries that are not zero."""
 
     control: Ints
     mw: Floats
 
     @classmethod
-    def of(cls, change_mw: Floats) -> Step:
+    def of(cls, change_mw: Floats) -> CorrectiveStep:
         control = np.flatnonzero(np.abs(change_mw) > 1e-9)
         return cls(control, change_mw[control])
 
@@ -43,19 +43,19 @@ class Step:
 @dataclass(frozen=True, eq=False)
 class Answer:
     change_mw: Floats
-    steps: Mapping[int, Step]
+    steps: Mapping[int, CorrectiveStep]
     """By the number of the outage."""
     finished: bool = True
 
-    def by_step(self) -> dict[Step, list[int]]:
+    def by_step(self) -> dict[CorrectiveStep, list[int]]:
         """Each step, with the outages that share it."""
-        numbers: dict[Step, list[int]] = {}
+        numbers: dict[CorrectiveStep, list[int]] = {}
         for number, step in self.steps.items():
             numbers.setdefault(step, []).append(number)
         return numbers
 
 
-class Problem:
+class DispatchProblem:
     def __init__(
         self,
         engine: DcEngine,
@@ -68,8 +68,8 @@ class Problem:
         self.flow = engine.flow(snapshot)
         self.controls = Controls(self.flow, options, allow_present)
         self.outages = self._list_outages()
-        self.bounds = Bounds.of(engine.limits, self.controls)
-        self._cases: dict[int, Case] = {}
+        self.bounds = DispatchBounds.of(engine.limits, self.controls)
+        self._cases: dict[int, DispatchCase] = {}
         self.present = self.screen(self.controls.no_change(), self.bounds)
         self.in_ac = self._overloads_in(ac_screening)
         """Each branch's worst case in AC at the present dispatch, of the cases on this list; worst first."""
@@ -105,21 +105,21 @@ class Problem:
         )
         return outages.take(~self.engine.screen(snapshot, outages).islanding)
 
-    def case(self, number: int = BASE_CASE) -> Case:
+    def case(self, number: int = BASE_CASE) -> DispatchCase:
         if number not in self._cases:
             if len(self._cases) * len(self.flow.angle) > _CASES_KEPT_BUSES:
                 self._cases.clear()
-            self._cases[number] = Case(self.controls, self.flow.network, self.outages, number)
+            self._cases[number] = DispatchCase(self.controls, self.flow.network, self.outages, number)
         return self._cases[number]
 
-    def breaches_in(self, number: int, change_mw: Floats, bounds: Bounds) -> Breaches:
+    def breaches_in(self, number: int, change_mw: Floats, bounds: DispatchBounds) -> Breaches:
         case = self.case(number)
         return case.breaches(case.values(change_mw), bounds.of_outage(number))
 
-    def screen(self, change_mw: Floats, bounds: Bounds) -> Screening:
+    def screen(self, change_mw: Floats, bounds: DispatchBounds) -> Screening:
         return self.engine.screen(self.controls.applied(change_mw), self.outages, bounds.limits)
 
-    def breaches_after(self, change_mw: Floats, bounds: Bounds) -> Breaches:
+    def breaches_after(self, change_mw: Floats, bounds: DispatchBounds) -> Breaches:
         """What each outage would break with no action. A flow's value is its magnitude."""
         if not len(self.outages):
             return Breaches.joined([])
@@ -144,7 +144,7 @@ class Problem:
         """As the screening has them, without `pre_existing`."""
         return [{k: v for k, v in row.items() if k != "pre_existing"} for row in self.present.records(rows)]
 
-    def works(self, number: int, step: Step, change_mw: Floats, bounds: Bounds) -> bool:
+    def works(self, number: int, step: CorrectiveStep, change_mw: Floats, bounds: DispatchBounds) -> bool:
         """Whether a plan made for another dispatch can still be carried out, and leaves nothing out of bounds."""
         controls = self.controls
         moves_mw = controls.sign * step.after(controls.no_change())[controls.control]
@@ -152,7 +152,7 @@ class Problem:
             return False
         return not len(self.breaches_in(number, step.after(change_mw), bounds))
 
-    def charge(self, step: Step, shedding_only: bool = False) -> float:
+    def charge(self, step: CorrectiveStep, shedding_only: bool = False) -> float:
         """What the dispatch is charged for a plan, in price units."""
         controls = self.controls
         moves_mw = np.maximum(controls.sign * step.after(controls.no_change())[controls.control], 0.0)
@@ -160,7 +160,7 @@ class Problem:
             controls.unlisted * controls.later_price @ (moves_mw * (controls.is_shedding | (not shedding_only)))
         )
 
-    def remaining(self, answer: Answer, bounds: Bounds) -> tuple[Breaches, Breaches]:
+    def remaining(self, answer: Answer, bounds: DispatchBounds) -> tuple[Breaches, Breaches]:
         """The worst breach of each quantity, now and after the outages and their plans, from solving the grid again."""
         unplanned = self.breaches_after(answer.change_mw, bounds)
         parts = [unplanned.take(np.flatnonzero(~np.isin(unplanned.outage, list(answer.steps))))]

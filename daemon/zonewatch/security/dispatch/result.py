@@ -8,9 +8,9 @@ from typing import Literal
 import numpy as np
 
 from zonewatch.inputs.listing import counted
-from zonewatch.security.dispatch.ac_check import AcCheck
+from zonewatch.security.dispatch.ac_check import DispatchAcCheck
 from zonewatch.security.dispatch.bounds import AFTER, NOW, UNIT_TOLERANCE_MW, Breaches
-from zonewatch.security.dispatch.problem import Answer, Problem
+from zonewatch.security.dispatch.problem import Answer, DispatchProblem
 from zonewatch.security.dispatch.wording import Record, actions, beyond, shed_records, unit_records
 
 Status = Literal["secure", "insecure", "incomplete"]
@@ -39,7 +39,7 @@ class Dispatch:
     relieves: list[Record]
     """What the present dispatch violates and this one does not, the worst case of each element."""
     remaining: list[Record]
-    ac: AcCheck = field(default_factory=AcCheck)
+    ac: DispatchAcCheck = field(default_factory=DispatchAcCheck)
     notes: tuple[str, ...] = ()
 
     @property
@@ -69,7 +69,7 @@ class Dispatch:
             said += "; but the AC flow has no solution" + ("" if first is None else f" after the outage of {first}")
         return said + "."
 
-    def with_check(self, check: AcCheck) -> Dispatch:
+    def with_check(self, check: DispatchAcCheck) -> Dispatch:
         """An overload that only AC saw is relieved only if AC no longer sees it."""
         still = {row["element"] for row in check.overloads}
         relieves = [
@@ -85,7 +85,7 @@ class Dispatch:
         return record | {"ac": asdict(self.ac), "planned_shed_mw": self.planned_shed_mw, "text": self.text}
 
 
-def judge(problem: Problem, answer: Answer) -> Dispatch:
+def judge(problem: DispatchProblem, answer: Answer) -> Dispatch:
     """Whatever found the answer, its status comes from screening it again against the true limits."""
     controls, options, nothing = problem.controls, problem.options, problem.controls.no_change()
     now, after = problem.remaining(answer, problem.bounds)
@@ -118,7 +118,7 @@ def judge(problem: Problem, answer: Answer) -> Dispatch:
     )
 
 
-def _plans(problem: Problem, answer: Answer) -> list[Record]:
+def _plans(problem: DispatchProblem, answer: Answer) -> list[Record]:
     controls, breakers, plans = problem.controls, problem.flow.snapshot.grid.breakers, []
     for step, numbers in sorted(answer.by_step().items(), key=lambda item: -np.abs(item[0].mw).sum()):
         case = problem.case(numbers[0])
@@ -139,7 +139,7 @@ def _plans(problem: Problem, answer: Answer) -> list[Record]:
     return plans
 
 
-def _limit_records(problem: Problem, stage: int, breaches: Breaches) -> list[Record]:
+def _limit_records(problem: DispatchProblem, stage: int, breaches: Breaches) -> list[Record]:
     grid, count = problem.flow.snapshot.grid, problem.bounds.branch_count
     values = np.where(breaches.quantity < count, np.abs(breaches.value), breaches.value)
     sign, bound = problem.bounds.side(stage, breaches.quantity, values)
@@ -158,7 +158,7 @@ def _limit_records(problem: Problem, stage: int, breaches: Breaches) -> list[Rec
     ]
 
 
-def _doubts(problem: Problem, answer: Answer, has_remaining: bool) -> list[str]:
+def _doubts(problem: DispatchProblem, answer: Answer, has_remaining: bool) -> list[str]:
     doubts = []
     if has_remaining and not answer.finished:
         doubts.append(f"the search was stopped before it ended (its time limit is {problem.options.time_limit_s:g} s)")
@@ -167,7 +167,7 @@ def _doubts(problem: Problem, answer: Answer, has_remaining: bool) -> list[str]:
     return doubts
 
 
-def _notes(problem: Problem, answer: Answer) -> list[str]:
+def _notes(problem: DispatchProblem, answer: Answer) -> list[str]:
     controls, notes = problem.controls, list(problem.flow.notes)
     shed = controls.shed_mw(answer.change_mw).any() or any(problem.charge(step, True) for step in answer.by_step())
     if not answer.finished:

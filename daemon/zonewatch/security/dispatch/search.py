@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from zonewatch.grid.arrays import Floats, Ints
-from zonewatch.security.dispatch.bounds import AFTER, NOW, Bounds, Breaches
-from zonewatch.security.dispatch.cases import Case
-from zonewatch.security.dispatch.master import Master, Solution
+from zonewatch.security.dispatch.bounds import AFTER, NOW, Breaches, DispatchBounds
+from zonewatch.security.dispatch.cases import DispatchCase
+from zonewatch.security.dispatch.master import Master, MasterSolution
 from zonewatch.security.dispatch.planning import Planner
-from zonewatch.security.dispatch.problem import Answer, Problem, Step
+from zonewatch.security.dispatch.problem import Answer, CorrectiveStep, DispatchProblem
 from zonewatch.security.dispatch.program import Deadline, OutOfTimeError
 from zonewatch.security.dispatch.sharing import shared_steps
 from zonewatch.security.violations import BASE_CASE
@@ -22,17 +22,17 @@ _CHARGE_GAP, _SMALL_CHARGE = 0.01, 100.0
 class Search:
     """It may be run again with tighter bounds, and then starts from all that it has learned."""
 
-    def __init__(self, problem: Problem, deadline: Deadline) -> None:
+    def __init__(self, problem: DispatchProblem, deadline: Deadline) -> None:
         self._problem, self._deadline = problem, deadline
         self._master = Master(problem.controls, problem.flow.network, deadline)
         self._bounds = problem.bounds
         self._added: set[tuple[int, int, float]] = set()
         self._hard: dict[int, float] = {}
         """The outages that have given a cut, each with its charge then: the same again means that rounding has won."""
-        self._earlier: dict[int, Step] = {}
-        self._steps: dict[int, Step] = {}
+        self._earlier: dict[int, CorrectiveStep] = {}
+        self._steps: dict[int, CorrectiveStep] = {}
 
-    def run(self, bounds: Bounds) -> Answer:
+    def run(self, bounds: DispatchBounds) -> Answer:
         problem, change_mw = self._problem, self._problem.controls.no_change()
         self._bounds, self._added, self._hard = bounds, set(), {}
         references = bounds.branch_count + problem.case().references
@@ -47,7 +47,7 @@ class Search:
         except OutOfTimeError:
             return Answer(change_mw, self._steps, finished=False)
 
-    def _tighten(self, solution: Solution) -> bool:
+    def _tighten(self, solution: MasterSolution) -> bool:
         """Add what the solution breaks, the cheap checks first, and say whether there was anything."""
         problem, allowed = self._problem, self._bounds.widened(solution.excess_mw)
         now = problem.breaches_in(BASE_CASE, solution.change_mw, allowed)
@@ -69,7 +69,7 @@ class Search:
             self._add_limits(self._problem.case(number), breaches.quantity[breaches.outage == number], None, change_mw)
         return len(self._added) > count
 
-    def _add_limits(self, case: Case, quantities: Ints, sign: Floats | None, change_mw: Floats) -> None:
+    def _add_limits(self, case: DispatchCase, quantities: Ints, sign: Floats | None, change_mw: Floats) -> None:
         """A row that is there already is not added again: rounding must not keep the search going."""
         values, bounds = case.values(change_mw)[quantities], self._bounds.of_outage(case.number)
         sign = bounds.side(case.stage, quantities, values)[0] if sign is None else sign
@@ -79,7 +79,7 @@ class Search:
         self._added.update(keys)
         self._master.add_limits(case, quantities[new], sign[new], (bound - sign * values)[new], change_mw)
 
-    def _correct(self, breaches: Breaches, solution: Solution, allowed: Bounds) -> bool:
+    def _correct(self, breaches: Breaches, solution: MasterSolution, allowed: DispatchBounds) -> bool:
         """Plan for each outage, the likeliest to fail first. One that has no good enough plan gives a cut."""
         order = _worst_first(breaches)
         first = np.isin(order, [*breaches.worst().outage.tolist(), *self._hard])
@@ -90,21 +90,21 @@ class Search:
             return True
         return sum(self._plan(number, solution, allowed) for number in order.tolist() if number not in self._steps) > 0
 
-    def _try(self, numbers: Ints, solution: Solution, allowed: Bounds) -> bool:
+    def _try(self, numbers: Ints, solution: MasterSolution, allowed: DispatchBounds) -> bool:
         cuts = 0
         for number in numbers.tolist():
             if cuts < _CUTS_AT_ONCE and number not in self._steps and not self._still_works(number, solution, allowed):
                 cuts += self._plan(number, solution, allowed)
         return cuts > 0
 
-    def _still_works(self, number: int, solution: Solution, allowed: Bounds) -> bool:
+    def _still_works(self, number: int, solution: MasterSolution, allowed: DispatchBounds) -> bool:
         """Whether an earlier plan shows that this outage will give no cut. Its best plan can wait till the end."""
         step = self._earlier.get(number)
         if step is None or self._problem.charge(step, number not in self._hard) > _allowance(solution, number):
             return False
         return self._problem.works(number, step, solution.change_mw, allowed)
 
-    def _plan(self, number: int, solution: Solution, allowed: Bounds) -> bool:
+    def _plan(self, number: int, solution: MasterSolution, allowed: DispatchBounds) -> bool:
         """Keep the outage's plan, or else add a cut and return True."""
         case, moves_are_free = self._problem.case(number), not self._problem.controls.unlisted
         planner = Planner(case, solution.change_mw, allowed, self._deadline)
@@ -114,14 +114,14 @@ class Search:
                 planner.least_charge()
             if planner.charge > _allowance(solution, number) and planner.charge != self._hard.get(number):
                 self._master.add_cut(case, planner.cut(self._bounds), solution.change_mw)
-                self._hard[number], self._earlier[number] = planner.charge, Step.of(planner.plan_mw)
+                self._hard[number], self._earlier[number] = planner.charge, CorrectiveStep.of(planner.plan_mw)
                 return True
             if moves_are_free:
                 planner.least_movement(capped=True)
-        self._steps[number] = self._earlier[number] = Step.of(planner.plan_mw)
+        self._steps[number] = self._earlier[number] = CorrectiveStep.of(planner.plan_mw)
         return False
 
-    def _plan_least_bad(self, solution: Solution) -> None:
+    def _plan_least_bad(self, solution: MasterSolution) -> None:
         """An excess that one outage forces is no reason to leave it after another, unless it is there already."""
         problem, excess = self._problem, solution.excess_mw.copy()
         excess[AFTER, excess[NOW] == 0] = 0.0
@@ -131,14 +131,14 @@ class Search:
         for number in np.unique(breaches.outage[unavoidable]).tolist():
             planner = Planner(problem.case(number), solution.change_mw, aim, self._deadline)
             planner.least_movement()
-            step = Step.of(planner.plan_mw)
+            step = CorrectiveStep.of(planner.plan_mw)
             if not len(
                 problem.breaches_in(number, step.after(solution.change_mw), self._bounds.widened(solution.excess_mw))
             ):
                 self._steps[number] = step
 
 
-def _allowance(solution: Solution, number: int) -> float:
+def _allowance(solution: MasterSolution, number: int) -> float:
     """A plan that must shed in any case need not shed the very least: the last percent would take most of the time."""
     allowance = solution.allowance.get(number, 0.0)
     return allowance + _CHARGE_GAP * max(allowance - _SMALL_CHARGE, 0.0) + _CHARGE_TOLERANCE

@@ -12,9 +12,9 @@ from dataclasses import replace
 import numpy as np
 
 from zonewatch.grid.arrays import Floats, Ints
-from zonewatch.security.dispatch.bounds import AFTER, NOW, Bounds, Breaches
+from zonewatch.security.dispatch.bounds import AFTER, NOW, Breaches, DispatchBounds
 from zonewatch.security.dispatch.planning import Planner
-from zonewatch.security.dispatch.problem import Problem, Step
+from zonewatch.security.dispatch.problem import CorrectiveStep, DispatchProblem
 from zonewatch.security.dispatch.program import Deadline
 
 _FEWEST_OUTAGES = 200
@@ -24,14 +24,19 @@ _SHARES = (1 / 256, 1 / 64, 1 / 16, 1 / 4, 1 / 2, 1.0)
 
 
 def shared_steps(
-    problem: Problem, breaches: Breaches, numbers: Ints, change_mw: Floats, bounds: Bounds, deadline: Deadline
-) -> dict[int, Step]:
+    problem: DispatchProblem,
+    breaches: Breaches,
+    numbers: Ints,
+    change_mw: Floats,
+    bounds: DispatchBounds,
+    deadline: Deadline,
+) -> dict[int, CorrectiveStep]:
     """Steps for those of these outages that are slight. Only the loss of a branch with a parallel path can be."""
     outages, network = problem.outages, problem.flow.network
     meshed = np.flatnonzero((network.topology.branch_on & ~network.bridges.is_bridge)[outages.branches])
     heavy = breaches.excess_mw > _SLIGHT_SHARE_OF_LIMIT * bounds.upper[AFTER, breaches.quantity]
     waiting = np.setdiff1d(np.intersect1d(numbers, meshed), breaches.outage[heavy])
-    steps: dict[int, Step] = {}
+    steps: dict[int, CorrectiveStep] = {}
     if len(waiting) < _FEWEST_OUTAGES:
         return steps
     slight = breaches.take(np.flatnonzero(np.isin(breaches.outage, waiting))).worst()
@@ -39,12 +44,14 @@ def shared_steps(
     for share in _SHARES:
         deadline.left_s()
         enough = ~np.isin(waiting, problem.breaches_after(change_mw + share * relief_mw, bounds).outage)
-        steps |= dict.fromkeys(waiting[enough].tolist(), Step.of(share * relief_mw))
+        steps |= dict.fromkeys(waiting[enough].tolist(), CorrectiveStep.of(share * relief_mw))
         waiting = waiting[~enough]
     return steps
 
 
-def _relief(problem: Problem, slight: Breaches, change_mw: Floats, bounds: Bounds, deadline: Deadline) -> Floats:
+def _relief(
+    problem: DispatchProblem, slight: Breaches, change_mw: Floats, bounds: DispatchBounds, deadline: Deadline
+) -> Floats:
     """Lower each breached flow by more than its excess, and bring no other flow near its limit."""
     case, count = problem.case(), bounds.branch_count
     flow = np.abs(case.values(change_mw)[:count])

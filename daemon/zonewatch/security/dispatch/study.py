@@ -11,9 +11,9 @@ from zonewatch.inputs.errors import UnsolvedError
 from zonewatch.security.ac.options import AcOptions
 from zonewatch.security.dc.engine import DcEngine
 from zonewatch.security.dispatch.ac_check import check_ac
-from zonewatch.security.dispatch.bounds import Bounds
+from zonewatch.security.dispatch.bounds import DispatchBounds
 from zonewatch.security.dispatch.options import DispatchOptions
-from zonewatch.security.dispatch.problem import Answer, Problem
+from zonewatch.security.dispatch.problem import Answer, DispatchProblem
 from zonewatch.security.dispatch.program import Deadline
 from zonewatch.security.dispatch.result import Dispatch, judge
 from zonewatch.security.dispatch.search import Search
@@ -27,14 +27,14 @@ def redispatch(
     if not snapshot.topology.bus_live.any():
         raise UnsolvedError("no generator is in service, so there is nothing to dispatch")
     deadline = Deadline(options.time_limit_s)
-    return solve(Problem(engine, snapshot, options), engine.limits, ac, tighten, deadline)[1]
+    return solve(DispatchProblem(engine, snapshot, options), engine.limits, ac, tighten, deadline)[1]
 
 
 def solve(
-    problem: Problem, aim: Limits, ac: AcOptions | None, tighten: bool, deadline: Deadline
+    problem: DispatchProblem, aim: Limits, ac: AcOptions | None, tighten: bool, deadline: Deadline
 ) -> tuple[Answer, Dispatch]:
     """The search keeps flows within `aim`, which may lie below the limits that the result is judged by."""
-    search, bounds = Search(problem, deadline), Bounds.of(aim, problem.controls)
+    search, bounds = Search(problem, deadline), DispatchBounds.of(aim, problem.controls)
     best: tuple[Answer, Dispatch] | None = None
     for rounds in range(problem.options.ac_rounds * tighten + 1):
         answer = search.run(bounds)
@@ -43,11 +43,11 @@ def solve(
             break
         if ac is None or result.status == "incomplete":
             return answer, result
-        check, most_mw = check_ac(problem, answer, ac, aim, deadline)
+        check, max_mw = check_ac(problem, answer, ac, aim, deadline)
         best = answer, result.with_check(replace(check, rounds=rounds))
-        curable = any(np.isfinite(most).any() for most in most_mw.values())
+        curable = any(np.isfinite(most).any() for most in max_mw.values())
         if result.status != "secure" or check.verdict != "disagrees" or not curable:
             break
-        bounds = bounds.tightened(most_mw)
+        bounds = bounds.tightened(max_mw)
     assert best is not None
     return best

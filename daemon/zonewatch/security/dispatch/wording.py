@@ -13,8 +13,8 @@ from zonewatch.security.dispatch.controls import Controls
 
 Record = dict[str, Any]
 
-_LEAST_MW = 1e-6
-_MOST_NAMED = 6
+_MIN_MW = 1e-6
+_MAX_NAMED = 6
 
 
 def unit_records(controls: Controls, before_mw: Floats, after_mw: Floats, moved_only: bool = True) -> list[Record]:
@@ -24,7 +24,7 @@ def unit_records(controls: Controls, before_mw: Floats, after_mw: Floats, moved_
         controls.output_mw(before_mw),
         controls.output_mw(after_mw),
     )
-    rows = np.flatnonzero(np.abs(end - start) > _LEAST_MW if moved_only else controls.snapshot.topology.generator_on)
+    rows = np.flatnonzero(np.abs(end - start) > _MIN_MW if moved_only else controls.snapshot.topology.generator_on)
     if moved_only:
         rows = rows[np.lexsort(((end - start)[rows], -np.round(np.abs(end - start)[rows], 3)))]
     columns = zip(generators.id[rows], generators.name[rows], start[rows].tolist(), end[rows].tolist(), strict=True)
@@ -33,7 +33,7 @@ def unit_records(controls: Controls, before_mw: Floats, after_mw: Floats, moved_
 
 def shed_records(controls: Controls, before_mw: Floats, after_mw: Floats) -> list[Record]:
     grid, shed = controls.snapshot.grid, controls.shed_mw(after_mw - before_mw)
-    rows = np.flatnonzero(shed > _LEAST_MW)
+    rows = np.flatnonzero(shed > _MIN_MW)
     return [
         {"id": grid.loads.id[row], "at": grid.bus_label(grid.loads.bus[row]), "shed_mw": float(shed[row])}
         for row in rows[np.argsort(-shed[rows], kind="stable")]
@@ -44,10 +44,10 @@ def actions(moves: Sequence[Record], shed: Sequence[Record]) -> str:
     """As in "lower A by 5.0 MW and raise B by 5.0 MW"; empty if there is nothing to do. Shedding is never left out."""
     parts = [
         f"{'raise' if move['change_mw'] > 0 else 'lower'} {move['name'] or move['id']} by {_mw(move['change_mw'])}"
-        for move in moves[:_MOST_NAMED]
+        for move in moves[:_MAX_NAMED]
     ]
-    if len(moves) > _MOST_NAMED:
-        parts.append(f"move {counted(len(moves) - _MOST_NAMED, 'more unit')}")
+    if len(moves) > _MAX_NAMED:
+        parts.append(f"move {counted(len(moves) - _MAX_NAMED, 'more unit')}")
     if shed:
         where = shed[0]["at"] if len(shed) == 1 else counted(len(shed), "load")
         parts.append(f"shed {_mw(sum(load['shed_mw'] for load in shed))} at {where}")

@@ -31,7 +31,7 @@ class Reversal:
 def reconcile(fit: Fit) -> tuple[Fit, list[Reversal]]:
     """The fit of the breaker states that explain the scan best, and how they differ from those reported."""
     accepted: list[Reversal] = []
-    trials, refuted = fit.scan.options.most_breaker_trials, set[str]()
+    trials, refuted = fit.scan.options.max_breaker_trials, set[str]()
     while trials and fit.bad_count:
         better: list[tuple[float, Reversal, Fit]] = []
         for reversal in [each for each in _candidates(fit) if each.element not in refuted][:trials]:
@@ -51,7 +51,7 @@ def reconcile(fit: Fit) -> tuple[Fit, list[Reversal]]:
         _, reversal, fit = max(better, key=lambda each: each[0])
         accepted.append(reversal)
         refuted.add(reversal.element)
-    if fit.scan.options.most_breaker_trials and not fit.failure and (idle := _idle_machines(fit)):
+    if fit.scan.options.max_breaker_trials and not fit.failure and (idle := _idle_machines(fit)):
         trial = _reversed(fit, idle)
         if not trial.failure and trial.bad_count <= fit.bad_count:
             return trial, accepted + idle
@@ -122,7 +122,7 @@ def _idle_machines(fit: Fit) -> list[Reversal]:
     readings, grid = fit.scan.readings, fit.snapshot.grid
     units, rows = grid.generators, readings.generators
     given = readings.given[rows] & ~fit.bad_points[rows]
-    noticeable = 2 * readings.threshold * fit.scan.options.least_error_pu * grid.base_mva
+    noticeable = 2 * readings.threshold * fit.scan.options.min_error_pu * grid.base_mva
     expected: Bools = (units.p_min_mw > noticeable) | ((units.p_mw > noticeable) & given[:, 1] & units.holds_voltage)
     idle = fit.snapshot.topology.generator_on & expected & given[:, 0] & ~readings.nonzero[rows].any(axis=1)
     first = grid.breakers.generators.start

@@ -13,11 +13,11 @@ from zonewatch.inputs.listing import counted, some
 from zonewatch.security.ac.options import AcOptions
 from zonewatch.security.estimation.breakers import reconcile
 from zonewatch.security.estimation.findings import bad_measurements, suspect_breaker
-from zonewatch.security.estimation.fit import Fit, Scan, fit_scan
+from zonewatch.security.estimation.fit import Fit, FitContext, fit_scan
 from zonewatch.security.estimation.injections import estimated_snapshot
 from zonewatch.security.estimation.options import EstimationOptions
 from zonewatch.security.estimation.readings import Readings
-from zonewatch.security.estimation.result import Estimate, Status
+from zonewatch.security.estimation.result import StateEstimate, Status
 
 _AC = AcOptions()
 _NOTICEABLE_NOISE = 1.5
@@ -27,9 +27,9 @@ def estimate(
     snapshot: Snapshot,
     measurements: Measurements,
     options: EstimationOptions,
-    start: Estimate | None = None,
+    start: StateEstimate | None = None,
     ac: AcOptions = _AC,
-) -> Estimate:
+) -> StateEstimate:
     """`snapshot` gives the breaker states and the values that stand in. A failure is a status, and raises nothing.
 
     `start` is an earlier estimate, which only saves time.
@@ -41,7 +41,7 @@ def estimate(
         return _without_estimate(snapshot, measurements, "unobservable", "no generator is reported in service")
     earlier = start.fit if start and start.snapshot.grid is snapshot.grid else None
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-        fit, reversals = reconcile(fit_scan(snapshot, Scan(readings, options, ac), earlier))
+        fit, reversals = reconcile(fit_scan(snapshot, FitContext(readings, options, ac), earlier))
     used = int(np.count_nonzero(fit.rows.used & ~fit.bad_points))
     if fit.failure and used:
         return _without_worst_island(snapshot, measurements, fit)
@@ -49,7 +49,7 @@ def estimate(
         result = _without_estimate(snapshot, measurements, "unobservable", "no live equipment has a usable measurement")
         return result if fit.failure else replace(result, bad_data=bad_measurements(fit, snapshot))
     corrected, assumed = estimated_snapshot(fit), _assumed(fit)
-    result = Estimate(
+    result = StateEstimate(
         status="partial" if assumed.any() else "ok",
         text="",
         snapshot=_as_reported(corrected, snapshot) if reversals else corrected,
@@ -65,9 +65,9 @@ def estimate(
     return replace(result, text=_describe(result))
 
 
-def _without_estimate(snapshot: Snapshot, measurements: Measurements, status: Status, reason: str) -> Estimate:
+def _without_estimate(snapshot: Snapshot, measurements: Measurements, status: Status, reason: str) -> StateEstimate:
     metered, live = snapshot.metered(measurements), snapshot.topology.bus_live
-    return Estimate(
+    return StateEstimate(
         status=status,
         text=f"There is no state estimate, as {reason}: studies use the model and unchecked meters.",
         snapshot=metered,
@@ -77,7 +77,7 @@ def _without_estimate(snapshot: Snapshot, measurements: Measurements, status: St
     )
 
 
-def _without_worst_island(snapshot: Snapshot, measurements: Measurements, failed: Fit) -> Estimate:
+def _without_worst_island(snapshot: Snapshot, measurements: Measurements, failed: Fit) -> StateEstimate:
     """One island's failure leaves the estimates of the others standing."""
     scan, island, worst = failed.scan, snapshot.topology.island, _worst_bus(failed)
     reason = f"{failed.failure}, worst at {snapshot.grid.bus_label(worst)}"
@@ -108,7 +108,7 @@ def _as_reported(corrected: Snapshot, reported: Snapshot) -> Snapshot:
     return replace(corrected, topology=reported.topology, p_mw=p_mw)
 
 
-def _describe(result: Estimate) -> str:
+def _describe(result: StateEstimate) -> str:
     grid, parts = result.snapshot.grid, [f"The state is estimated from {counted(result.used, 'measurement')}"]
     if len(assumed := np.flatnonzero(result.assumed.any(axis=1))):
         live = np.count_nonzero(result.corrected.topology.bus_live)

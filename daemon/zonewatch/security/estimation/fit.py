@@ -3,32 +3,32 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
+from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Bools, Complexes, Floats
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.security.ac.flow import solve_flow
 from zonewatch.security.ac.options import AcOptions
 from zonewatch.security.estimation import residuals
 from zonewatch.security.estimation.gain import Gain
-from zonewatch.security.estimation.network import Network
+from zonewatch.security.estimation.network import MeasurementModel
 from zonewatch.security.estimation.options import EstimationOptions
-from zonewatch.security.estimation.problem import Problem
+from zonewatch.security.estimation.problem import WlsProblem
 from zonewatch.security.estimation.readings import LIVE_PU, Readings
-from zonewatch.security.estimation.residuals import Rejection
-from zonewatch.security.estimation.rows import Rows
-from zonewatch.security.estimation.solver import Solution, factor, solve, voltages_from_flows
+from zonewatch.security.estimation.residuals import RejectedRow
+from zonewatch.security.estimation.rows import MeasurementRows
+from zonewatch.security.estimation.solver import WlsSolution, factor, solve, voltages_from_flows
 
 _ALWAYS_TESTED_BUSES = 500
 """Up to this size the residuals' covariances cost too little to be worth avoiding."""
-_MOST_ROUNDS = 15
-_MOST_FAILED_ROUNDS = 4
+_MAX_ROUNDS = 15
+_MAX_FAILED_ROUNDS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Scan:
+class FitContext:
     """What every fit of one estimate shares."""
 
     readings: Readings
@@ -38,18 +38,18 @@ class Scan:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    scan: Scan
+    scan: FitContext
     snapshot: Snapshot
-    problem: Problem
+    problem: WlsProblem
     impossible: Bools
     """The readings that were left out before any solution."""
-    solution: Solution
-    rejections: list[Rejection] = field(default_factory=list)
+    solution: WlsSolution
+    rejections: list[RejectedRow] = field(default_factory=list)
     noise: float = 1.0
     failure: str = ""
 
     @property
-    def rows(self) -> Rows:
+    def rows(self) -> MeasurementRows:
         return self.problem.rows
 
     @cached_property
@@ -83,13 +83,13 @@ class Fit:
         return np.asarray(self.rows.used & ~self.bad_points & (self.rows.members.T @ checked == 0).reshape(-1, 3))
 
 
-def fit_scan(snapshot: Snapshot, scan: Scan, earlier: Fit | None) -> Fit:
+def fit_scan(snapshot: Snapshot, scan: FitContext, earlier: Fit | None) -> Fit:
     """The grid must have a live bus. `earlier` lends whatever still holds: rows, voltages, ordering and factors."""
     readings, options = scan.readings, scan.options
     impossible = readings.impossible(snapshot.topology)
     snapshot = _without_meter_errors(snapshot, impossible[readings.generators, 0])
     rows = _rows(snapshot, readings, readings.given & ~impossible, earlier)
-    network, problem = rows.network, Problem.of(rows, readings, options)
+    network, problem = rows.network, WlsProblem.of(rows, readings, options)
     voltage = gain = None
     if earlier and not earlier.failure and earlier.rows.network is network:
         voltage, gain = earlier.solution.state.voltage, earlier.solution.gain
@@ -117,35 +117,35 @@ def _without_meter_errors(snapshot: Snapshot, absurd_units: Bools) -> Snapshot:
     return replace(snapshot, p_mw=p, q_mvar=replace(q, other=q.other * real))
 
 
-def _rows(snapshot: Snapshot, readings: Readings, available: Bools, earlier: Fit | None) -> Rows:
+def _rows(snapshot: Snapshot, readings: Readings, available: Bools, earlier: Fit | None) -> MeasurementRows:
     topology = snapshot.topology
     loaded = (snapshot.p_mw.other != 0) | (snapshot.q_mvar.other != 0)
     loaded[snapshot.grid.loads.bus[topology.load_on]] = True
     if earlier is None or not np.array_equal(earlier.snapshot.closed, snapshot.closed):
-        return Rows.of(Network(topology), readings, available, loaded)
+        return MeasurementRows.of(MeasurementModel(topology), readings, available, loaded)
     if np.array_equal(earlier.rows.available, available) and np.array_equal(earlier.rows.loaded, loaded):
         return earlier.rows
-    return Rows.of(earlier.rows.network, readings, available, loaded)
+    return MeasurementRows.of(earlier.rows.network, readings, available, loaded)
 
 
-def _mask(problem: Problem, rejections: list[Rejection]) -> Bools:
+def _mask(problem: WlsProblem, rejections: list[RejectedRow]) -> Bools:
     rejected = np.zeros(len(problem.slots), dtype=bool)
     rejected[[rejection.row for rejection in rejections]] = True
     return rejected
 
 
 def _without_bad_data(
-    problem: Problem, scan: Scan, voltage: Complexes, gain: Gain | None
-) -> tuple[Solution, list[Rejection], float, str]:
+    problem: WlsProblem, scan: FitContext, voltage: Complexes, gain: Gain | None
+) -> tuple[WlsSolution, list[RejectedRow], float, str]:
     """The solution, what was rejected for it, the noise ratio, and why it failed if it did."""
     options, threshold, meters, size = scan.options, scan.readings.threshold, len(problem.rows), len(voltage)
-    rejections: list[Rejection] = []
+    rejections: list[RejectedRow] = []
     noise, failed, reconsidered = 1.0, 0, False
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_MAX_ROUNDS):
         scale = problem.scale(_mask(problem, rejections))
         solution = solve(problem, scale, voltage, gain, options.max_iterations)
         failed += not solution.converged
-        found: list[Rejection] = []
+        found: list[RejectedRow] = []
         gain = solution.gain if size > _ALWAYS_TESTED_BUSES and solution.converged else None
         if gain and residuals.is_calm(gain, solution.residual, threshold, options.false_alarm_pct / 100):
             noise = 1.0
@@ -154,12 +154,12 @@ def _without_bad_data(
                 return solution, rejections, noise, "the measurements do not determine a state"
             residual, redundancy = residuals.among_meters(gain, solution.residual, meters), gain.redundancy()
             noise = residuals.noise_ratio(residuals.normalised(residual, redundancy))
-            room = options.most_bad_data + 1 - len(rejections)
+            room = options.max_bad_data + 1 - len(rejections)
             found = residuals.find_bad(gain, residual, redundancy, meters, threshold * noise, room)
         voltage, rejections = solution.state.voltage, rejections + found
-        if len(rejections) > options.most_bad_data:
-            return solution, rejections, noise, f"more than {options.most_bad_data} measurements contradict the others"
-        if failed > _MOST_FAILED_ROUNDS or not (found or solution.converged):
+        if len(rejections) > options.max_bad_data:
+            return solution, rejections, noise, f"more than {options.max_bad_data} measurements contradict the others"
+        if failed > _MAX_FAILED_ROUNDS or not (found or solution.converged):
             return solution, rejections, noise, "the iteration does not converge"
         if found:
             continue
@@ -171,7 +171,9 @@ def _without_bad_data(
     return solution, rejections, noise, "rejecting measurements does not end their contradictions"
 
 
-def _still_bad(problem: Problem, solution: Solution, rejections: list[Rejection], threshold: float) -> list[Rejection]:
+def _still_bad(
+    problem: WlsProblem, solution: WlsSolution, rejections: list[RejectedRow], threshold: float
+) -> list[RejectedRow]:
     """A sound meter can look worst while several others are wrong. Once they are gone, it agrees with the estimate."""
     if not rejections or solution.gain is None:
         return rejections

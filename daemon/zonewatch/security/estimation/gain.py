@@ -16,15 +16,15 @@ from scipy.sparse import csc_array, csr_array, diags_array, tril
 
 from zonewatch.grid.arrays import Floats, Ints
 from zonewatch.grid.lu import SparseLU
-from zonewatch.security.estimation.network import State
+from zonewatch.security.estimation.network import VoltageState
 
 _ENTRIES_OF_W = 8_000_000
 _ROWS_AT_ONCE = 512
-_REDUCTION, _MOST_CONJUGATE_STEPS = 1e-4, 8
+_REDUCTION, _MAX_CONJUGATE_STEPS = 1e-4, 8
 
 
 class Gain:
-    def __init__(self, state: State, slots: Ints, scale: Floats, order: Ints | None = None) -> None:
+    def __init__(self, state: VoltageState, slots: Ints, scale: Floats, order: Ints | None = None) -> None:
         """`order` is an earlier gain's, of the same network. Raises RuntimeError where the matrix is singular."""
         self._slots, self._scale, references = slots, scale, state.network.references
         self.jacobian = jacobian = state.jacobian(slots, scale)
@@ -62,7 +62,7 @@ class Gain:
             return direction
         ratio = np.divide(scale, self._scale, out=np.zeros(len(scale)), where=scale > 0) ** 2
         result, enough = np.zeros(len(rhs)), max(tolerance, _REDUCTION * size)
-        for _ in range(_MOST_CONJUGATE_STEPS):
+        for _ in range(_MAX_CONJUGATE_STEPS):
             image = self.jacobian.T @ (ratio * (self.jacobian @ direction))
             length = size / (direction @ image)
             result, rhs = result + length * direction, rhs - length * image

@@ -21,7 +21,7 @@ from zonewatch.security.ac.admittance import Admittance
 ACTIVE, REACTIVE, CURRENT, VOLTAGE = range(4)
 
 
-class Network:
+class MeasurementModel:
     """Its buses are the live electrical ones. A quantity's slot is its kind times `terminals`, plus its terminal."""
 
     def __init__(self, topology: Topology) -> None:
@@ -53,8 +53,8 @@ class Network:
         return np.append(values, np.zeros(1, values.dtype))[np.where(self.topology.bus_live, self.position, -1)]
 
 
-class State:
-    def __init__(self, network: Network, voltage: Complexes) -> None:
+class VoltageState:
+    def __init__(self, network: MeasurementModel, voltage: Complexes) -> None:
         self.network, self.voltage = network, voltage
         self._at = voltage[network.at]
         self._current = network.a @ voltage
@@ -63,8 +63,8 @@ class State:
         self.values: Floats = np.concatenate([self.power.real, self.power.imag, self._size, np.abs(voltage)])
         """By slot."""
 
-    def moved(self, step: Floats) -> State:
-        return State(self.network, self.voltage * np.exp(step.view(np.complex128)))
+    def moved(self, step: Floats) -> VoltageState:
+        return VoltageState(self.network, self.voltage * np.exp(step.view(np.complex128)))
 
     def gradient(self, slots: Ints, weights: Floats) -> Floats:
         """The transposed Jacobian times `weights`, without forming it."""

@@ -21,7 +21,7 @@ from scipy.sparse import block_array, csr_array, eye_array
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.graphs import components
 from zonewatch.grid.lu import SparseLU
-from zonewatch.security.estimation.network import ACTIVE, REACTIVE, VOLTAGE, Network
+from zonewatch.security.estimation.network import ACTIVE, REACTIVE, VOLTAGE, MeasurementModel
 
 _EPS, _PROJECTIONS, _ZERO = 1e-12, 3, 1e-8
 
@@ -38,7 +38,7 @@ class Observability:
     """Per terminal."""
 
     @classmethod
-    def of(cls, network: Network, slots: Ints) -> Observability:
+    def of(cls, network: MeasurementModel, slots: Ints) -> Observability:
         metered = network.marked(slots)
         p_unknown, _ = _undetermined(network, metered[ACTIVE])
         q_unknown, group = _undetermined(network, metered[REACTIVE])
@@ -51,7 +51,7 @@ class Observability:
         return self.p_unknown | self.q_unknown | self.v_unknown
 
 
-def _undetermined(network: Network, metered: Bools) -> tuple[Bools, Ints]:
+def _undetermined(network: MeasurementModel, metered: Bools) -> tuple[Bools, Ints]:
     """The buses whose injection is not determined, and the observable island of each bus."""
     size, on = network.size, network.topology.branch_on
     a, b = network.end_at[:, on]

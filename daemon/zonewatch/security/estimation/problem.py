@@ -13,7 +13,7 @@ from zonewatch.security.ac.schedule import Schedule
 from zonewatch.security.estimation.network import ACTIVE, CURRENT, REACTIVE, VOLTAGE
 from zonewatch.security.estimation.options import EstimationOptions
 from zonewatch.security.estimation.readings import Readings
-from zonewatch.security.estimation.rows import Rows
+from zonewatch.security.estimation.rows import MeasurementRows
 
 _ZERO_INJECTION_SHARE = 0.2
 """The error given to a zero injection, as a share of the best meter's."""
@@ -27,21 +27,23 @@ _SMALL_CURRENT = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
-    rows: Rows
+class WlsProblem:
+    rows: MeasurementRows
     slots: Ints
     value: Floats
     deviation: Floats
 
     @classmethod
-    def of(cls, rows: Rows, readings: Readings, options: EstimationOptions) -> Problem:
-        least = options.least_error_pu
+    def of(cls, rows: MeasurementRows, readings: Readings, options: EstimationOptions) -> WlsProblem:
+        least = options.min_error_pu
         value = rows.members @ readings.value.ravel()
         deviation = np.sqrt(rows.members @ readings.deviation.ravel() ** 2 + _widened(rows, value, options) ** 2)
         finest = np.maximum(_FINEST_VOLTAGE_PU * rows.network.stiffness[rows.terminal], _ZERO_INJECTION_SHARE * least)
         return cls(rows, rows.slots, value, np.where(rows.kind == VOLTAGE, deviation, np.maximum(deviation, finest)))
 
-    def with_stand_ins(self, metered: Snapshot, at_limit: Ints, options: EstimationOptions, ac: AcOptions) -> Problem:
+    def with_stand_ins(
+        self, metered: Snapshot, at_limit: Ints, options: EstimationOptions, ac: AcOptions
+    ) -> WlsProblem:
         """Add what a power flow would be given, wherever the meters do not determine it."""
         network, seen = self.rows.network, self.rows.observability
         schedule, at_limit = Schedule.of(metered, ac).take(network.buses), at_limit[network.buses]
@@ -51,7 +53,7 @@ class Problem:
 
         def error(injections: Injections, kind: int) -> Floats:
             guessed = _guessed(self.rows, injections, kind) / metered.grid.base_mva
-            return np.hypot(options.model_error_pct / 100 * guessed, options.least_model_error_pu)
+            return np.hypot(options.model_error_pct / 100 * guessed, options.min_model_error_pu)
 
         wanted = np.stack([p_wanted, seen.q_unknown & ~holding, seen.v_unknown & holding])
         value = np.stack([power.real, power.imag, schedule.v_set])
@@ -59,7 +61,7 @@ class Problem:
         deviation = np.stack([error(metered.p_mw, ACTIVE), error(metered.q_mvar, REACTIVE), set_point_error])
         deviation[1:, _reactive_left_to_model(self.rows)] *= _BLUR
         kind, bus = np.nonzero(wanted)
-        return Problem(
+        return WlsProblem(
             self.rows,
             np.concatenate([self.slots, network.slot(np.array([ACTIVE, REACTIVE, VOLTAGE])[kind], bus)]),
             np.concatenate([self.value, value[wanted]]),
@@ -71,18 +73,18 @@ class Problem:
         return np.asarray(~rejected / self.deviation)
 
 
-def _widened(rows: Rows, value: Floats, options: EstimationOptions) -> Floats:
+def _widened(rows: MeasurementRows, value: Floats, options: EstimationOptions) -> Floats:
     """A further error for meters that depend on an uncertain flow through its square.
 
     These are currents without a P and a Q meter beside them, and active flows, through the losses, where the reactive
     flow is unknown. Taken at their own accuracy, their noise would be explained by flows that are not there. Near
     zero a current's size has a kink, which calls for more again.
     """
-    current, blur = rows.kind == CURRENT, _BLUR * options.least_model_error_pu
+    current, blur = rows.kind == CURRENT, _BLUR * options.min_model_error_pu
     error = np.zeros(len(rows))
     if current.any():
         alone = rows.without_powers[current]
-        small = _SMALL_CURRENT * np.where(alone, blur, options.least_error_pu)
+        small = _SMALL_CURRENT * np.where(alone, blur, options.min_error_pu)
         error[current] = blur * alone + np.maximum(small - value[current], 0) / 2
     if rows.observability.q_unknown.any():
         on_branch = (rows.kind == ACTIVE) & (rows.terminal >= rows.network.size)
@@ -90,7 +92,7 @@ def _widened(rows: Rows, value: Floats, options: EstimationOptions) -> Floats:
     return np.asarray(error)
 
 
-def _reactive_left_to_model(rows: Rows) -> Bools:
+def _reactive_left_to_model(rows: MeasurementRows) -> Bools:
     """The buses with active power known, and no other kind of meter near.
 
     No meter needs room there to overrule the model's reactive values, and with room, noise in the balance of active
@@ -105,7 +107,7 @@ def _reactive_left_to_model(rows: Rows) -> Bools:
     return np.asarray((near == 0) & ~rows.observability.p_unknown)
 
 
-def _guessed(rows: Rows, injections: Injections, kind: int) -> Floats:
+def _guessed(rows: MeasurementRows, injections: Injections, kind: int) -> Floats:
     """Per bus of the network, the size of what no meter covers."""
     topology = rows.network.topology
     grid, unmetered = topology.grid, ~rows.used[:, kind]

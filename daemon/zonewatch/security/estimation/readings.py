@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
 
+from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.measurements import Measurements, Points
 from zonewatch.grid.model import Grid
@@ -44,7 +44,7 @@ class Readings:
         value = np.clip(measurements.values.reshape(-1, 3) / unit, -_LARGEST_PU, _LARGEST_PU)
         value[size:, 2] = np.abs(value[size:, 2])
         share = np.array([options.power_error_pct, options.power_error_pct, options.current_error_pct]) / 100
-        deviation = np.sqrt((share * value) ** 2 + options.least_error_pu**2)
+        deviation = np.sqrt((share * value) ** 2 + options.min_error_pu**2)
         deviation[:size, 2] = options.voltage_error_pct / 100 * np.maximum(value[:size, 2], LIVE_PU[0])
         # Bonferroni: each of m two-sided tests gets 1/m of the false alarms.
         tests = max(int(np.count_nonzero(~np.isnan(value))), 1)

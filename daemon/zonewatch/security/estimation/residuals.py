@@ -26,12 +26,12 @@ _LINEAR_RANGE = 0.1
 _RIVAL_MARGIN = 6.0
 """In squared normalised residuals: the rejected row must be 20 times as likely a culprit to be named alone."""
 _RIVAL_CORRELATION = 0.7
-_ROWS_FOR_NOISE, _MOST_NOISE, _NORMAL_MEDIAN = 100, 5.0, 0.6745
-_NEAR, _MOST_NEAR = 0.75, 6
+_ROWS_FOR_NOISE, _MAX_NOISE, _NORMAL_MEDIAN = 100, 5.0, 0.6745
+_NEAR, _MAX_NEAR = 0.75, 6
 
 
 @dataclass(frozen=True)
-class Rejection:
+class RejectedRow:
     row: int
     rivals: tuple[int, ...]
     """Rows whose error would explain the residuals about as well."""
@@ -41,7 +41,7 @@ def is_calm(gain: Gain, residual: Floats, threshold: float, false_alarms: float)
     """Without all the covariances: the chi-square test passes, and so do the few residuals near the threshold."""
     freedom = max(len(residual) - gain.jacobian.shape[1], 1)
     near = np.flatnonzero(np.abs(residual) > _NEAR * threshold)
-    if residual @ residual > chdtri(freedom, false_alarms) or len(near) > _MOST_NEAR:
+    if residual @ residual > chdtri(freedom, false_alarms) or len(near) > _MAX_NEAR:
         return False
     return all(residual[row] ** 2 < threshold**2 * gain.column(row)[row] for row in near.tolist())
 
@@ -55,7 +55,7 @@ def noise_ratio(sizes: Floats) -> float:
     sizes = sizes[sizes > 0]
     if len(sizes) < _ROWS_FOR_NOISE:
         return 1.0
-    return float(np.clip(np.median(sizes) / _NORMAL_MEDIAN, 1.0, _MOST_NOISE))
+    return float(np.clip(np.median(sizes) / _NORMAL_MEDIAN, 1.0, _MAX_NOISE))
 
 
 def among_meters(gain: Gain, errors: Floats, meters: int) -> Floats:
@@ -72,9 +72,9 @@ def among_meters(gain: Gain, errors: Floats, meters: int) -> Floats:
 
 def find_bad(
     gain: Gain, residual: Floats, redundancy: Floats, meters: int, threshold: float, most: int
-) -> list[Rejection]:
+) -> list[RejectedRow]:
     """`residual` is from `among_meters`. Worst first."""
-    found: list[Rejection] = []
+    found: list[RejectedRow] = []
     columns: list[Floats] = []
     threshold = max(threshold, _LINEAR_RANGE * normalised(residual, redundancy).max())
     while len(found) < most and (sizes := normalised(residual, redundancy)).max() > threshold:
@@ -85,7 +85,7 @@ def find_bad(
         column /= np.sqrt(max(column[row], _UNTESTABLE))
         alike = normalised(column, redundancy) > _RIVAL_CORRELATION
         rivals = np.flatnonzero(alike & (sizes**2 > sizes[row] ** 2 * 0.998 - _RIVAL_MARGIN))
-        found.append(Rejection(row, tuple(rivals[rivals != row].tolist())))
+        found.append(RejectedRow(row, tuple(rivals[rivals != row].tolist())))
         residual = residual - column * residual[row] / max(column[row], _UNTESTABLE)
         redundancy = redundancy - column**2
         residual[meters:], redundancy[row] = 0, 0

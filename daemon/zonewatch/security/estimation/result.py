@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
+from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Bools, Complexes, Ints
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.security.estimation.fit import Fit
 
 Status = Literal["ok", "partial", "unobservable", "unsolved"]
 
-_MOST_NAMED = 10
+_MAX_NAMED = 10
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class SuspectBreaker:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Estimate:
+class StateEstimate:
     """It holds matrix factors for the next scan, and so cannot be pickled."""
 
     status: Status
@@ -79,9 +79,9 @@ class Estimate:
             "measurements_used": self.used,
             "noise_ratio": round(self.noise_ratio, 1),
             "bad_data_count": len(self.bad_data),
-            "bad_points": [bad.name for bad in self.bad_data[:_MOST_NAMED]],
+            "bad_points": [bad.name for bad in self.bad_data[:_MAX_NAMED]],
             "suspect_breaker_count": len(self.suspect_breakers),
-            "suspect_elements": [suspect.element for suspect in self.suspect_breakers[:_MOST_NAMED]],
+            "suspect_elements": [suspect.element for suspect in self.suspect_breakers[:_MAX_NAMED]],
             "unobservable_bus_count": len(assumed),
-            "unobservable_buses": assumed[:_MOST_NAMED].tolist(),
+            "unobservable_buses": assumed[:_MAX_NAMED].tolist(),
         }

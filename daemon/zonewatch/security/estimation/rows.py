@@ -7,14 +7,14 @@ known: it is then the sum of several meters, or of none, which is a zero injecti
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Bools, Ints
-from zonewatch.security.estimation.network import ACTIVE, CURRENT, REACTIVE, VOLTAGE, Network
+from zonewatch.security.estimation.network import ACTIVE, CURRENT, REACTIVE, VOLTAGE, MeasurementModel
 from zonewatch.security.estimation.observability import Observability
 from zonewatch.security.estimation.readings import Readings
 
@@ -23,8 +23,8 @@ _Part = tuple[Ints, Ints, Ints]
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
-    network: Network
+class MeasurementRows:
+    network: MeasurementModel
     available: Bools
     loaded: Bools
     """Per bus of the model, whether anything but generators is connected."""
@@ -35,7 +35,7 @@ class Rows:
     """The points that have a say in the estimate, if only in sharing an injection between generators and loads."""
 
     @classmethod
-    def of(cls, network: Network, readings: Readings, available: Bools, loaded: Bools) -> Rows:
+    def of(cls, network: MeasurementModel, readings: Readings, available: Bools, loaded: Bools) -> MeasurementRows:
         topology, size = network.topology, len(loaded)
         used = available & readings.energised(topology)[:, None]
         used[readings.ends] &= ~np.tile(topology.grid.branches.is_tie, 2)[:, None]
@@ -88,7 +88,7 @@ def _single(slots: Ints, points: Ints) -> _Part:
     return slots, np.arange(len(slots)), points
 
 
-def _feeds_alone(network: Network, loaded: Bools) -> Bools:
+def _feeds_alone(network: MeasurementModel, loaded: Bools) -> Bools:
     """The generators whose current is their bus's injection."""
     topology = network.topology
     feeding = topology.sum_by_bus(topology.grid.generators.bus, topology.generator_on.astype(float))
@@ -96,7 +96,7 @@ def _feeds_alone(network: Network, loaded: Bools) -> Bools:
     return np.asarray(feeding[topology.generator_bus] == 1)
 
 
-def _injections(network: Network, readings: Readings, used: Bools, loaded: Bools, kind: int) -> list[_Part]:
+def _injections(network: MeasurementModel, readings: Readings, used: Bools, loaded: Bools, kind: int) -> list[_Part]:
     """By the buses' own meters where they have one; and again by the generators', where that shares no meter."""
     topology, size = network.topology, len(loaded)
     unit_bus, at_bus, at_unit = topology.grid.generators.bus, used[:size, kind], used[readings.generators, kind]

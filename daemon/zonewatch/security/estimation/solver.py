@@ -14,8 +14,8 @@ from scipy.sparse import csc_array, diags_array
 from zonewatch.grid.arrays import Complexes, Floats
 from zonewatch.grid.lu import SparseLU
 from zonewatch.security.estimation.gain import Gain
-from zonewatch.security.estimation.network import Network, State
-from zonewatch.security.estimation.problem import Problem
+from zonewatch.security.estimation.network import MeasurementModel, VoltageState
+from zonewatch.security.estimation.problem import WlsProblem
 from zonewatch.security.estimation.readings import LIVE_PU, Readings
 
 _TOLERANCE = 0.1**2
@@ -31,8 +31,8 @@ _HALVINGS = 6
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
-    state: State
+class WlsSolution:
+    state: VoltageState
     residual: Floats
     """In standard deviations, and zero for a rejected row."""
     gain: Gain | None
@@ -43,16 +43,16 @@ class Solution:
         return float(self.residual @ self.residual)
 
 
-def solve(problem: Problem, scale: Floats, voltage: Complexes, earlier: Gain | None, most_steps: int) -> Solution:
+def solve(problem: WlsProblem, scale: Floats, voltage: Complexes, earlier: Gain | None, max_steps: int) -> WlsSolution:
     """Without convergence, the best state that was met."""
     network, gain = problem.rows.network, earlier if earlier and earlier.fits(problem.slots, scale) else None
 
-    def at(state: State, converged: bool = False) -> Solution:
-        return Solution(state, (problem.value - state.values[problem.slots]) * scale, gain, converged)
+    def at(state: VoltageState, converged: bool = False) -> WlsSolution:
+        return WlsSolution(state, (problem.value - state.values[problem.slots]) * scale, gain, converged)
 
-    best = now = at(State(network, voltage))
+    best = now = at(VoltageState(network, voltage))
     stale, factored, last = gain is None, 0, np.inf
-    for _ in range(most_steps):
+    for _ in range(max_steps):
         if stale or gain is None:
             if (gain := factor(problem, scale, now.state, gain or earlier)) is None:
                 break
@@ -79,7 +79,7 @@ def solve(problem: Problem, scale: Floats, voltage: Complexes, earlier: Gain | N
     return at(best.state)
 
 
-def factor(problem: Problem, scale: Floats, state: State, earlier: Gain | None) -> Gain | None:
+def factor(problem: WlsProblem, scale: Floats, state: VoltageState, earlier: Gain | None) -> Gain | None:
     """The gain at this state, or None where it is singular."""
     try:
         return Gain(state, problem.slots, scale, earlier.order if earlier else None)
@@ -87,7 +87,7 @@ def factor(problem: Problem, scale: Floats, state: State, earlier: Gain | None) 
         return None
 
 
-def voltages_from_flows(network: Network, readings: Readings) -> Complexes | None:
+def voltages_from_flows(network: MeasurementModel, readings: Readings) -> Complexes | None:
     """A start that needs no iteration, where P and Q are metered at an end of nearly every branch.
 
     Each such end gives V_far / V_near = (conj(S) / |V_near|^2 - y_near) / y_across, and one linear least-squares

@@ -6,7 +6,7 @@ import time
 from datetime import datetime
 
 from zonewatch.alarms.alarm import Cause
-from zonewatch.alarms.finding import Priority
+from zonewatch.alarms.condition import Priority
 from zonewatch.alarms.options import AlarmOptions
 from zonewatch.inputs.listing import listed
 from zonewatch.service.desk.catalogue import finding

@@ -10,9 +10,9 @@ from itertools import product
 import structlog
 
 from zonewatch.alarms.alarm import Alarm, Cause, Change
-from zonewatch.alarms.book import AlarmBook, Report
-from zonewatch.alarms.finding import PRIORITIES, Finding
-from zonewatch.alarms.lifecycle import Event, State
+from zonewatch.alarms.book import AlarmBook, ConditionReport
+from zonewatch.alarms.condition import PRIORITIES, AlarmCondition
+from zonewatch.alarms.lifecycle import AlarmEvent, AlarmState
 from zonewatch.alarms.options import AlarmOptions
 from zonewatch.inputs.jsontext import to_json
 from zonewatch.service.clock import rfc3339
@@ -20,7 +20,7 @@ from zonewatch.service.desk.bulletin import Bulletin, Message, stamped
 from zonewatch.service.desk.catalogue import KINDS
 from zonewatch.service.logs import Ration
 from zonewatch.service.metrics import Metrics
-from zonewatch.service.storage.database import Entry
+from zonewatch.service.storage.database import HistoryEntry
 from zonewatch.service.storage.store import Store
 from zonewatch.telemetry.topics import encode_id
 
@@ -28,7 +28,7 @@ log = structlog.get_logger()
 
 
 def alarm_body(alarm: Alarm) -> Message:
-    hidden = "shelved" if alarm.state is State.SHELVED else "suppressed"
+    hidden = "shelved" if alarm.state is AlarmState.SHELVED else "suppressed"
     finding = alarm.finding
     return {
         "id": alarm.id,
@@ -71,13 +71,13 @@ class AlarmDesk:
                 bulletin.standing[f"alarm/{encode_id(alarm.id)}"] = stamped(alarm_body(alarm))
         self._sum_up()
 
-    def report(self, source: str, findings: Iterable[Finding], cause: Cause | None = None) -> None:
-        self.take(Report({source: findings}, cause))
+    def report(self, source: str, findings: Iterable[AlarmCondition], cause: Cause | None = None) -> None:
+        self.take(ConditionReport({source: findings}, cause))
 
-    def take(self, report: Report) -> None:
+    def take(self, report: ConditionReport) -> None:
         self._announce(self.book.report(report, time.time()))
 
-    def act(self, event: Event, names: list[str], by: str, note: str | None, duration_s: float) -> list[Alarm]:
+    def act(self, event: AlarmEvent, names: list[str], by: str, note: str | None, duration_s: float) -> list[Alarm]:
         changes = self.book.act(event, names, by, time.time(), note, duration_s)
         self._announce(changes)
         return [change.alarm for change in changes]
@@ -98,13 +98,15 @@ class AlarmDesk:
     def _announce(self, changes: list[Change]) -> None:
         for change in changes:
             alarm = change.alarm
-            self._store.put("alarm", alarm.id, None if alarm.state is State.NORMAL else alarm.export())
+            self._store.put("alarm", alarm.id, None if alarm.state is AlarmState.NORMAL else alarm.export())
             if not change.is_news:
                 continue
             publish = self._bulletin.post if alarm.present else self._bulletin.withdraw
             message = publish(f"alarm/{encode_id(alarm.id)}", alarm_body(alarm))
-            if change.event is not Event.UPDATED:
-                self._store.remember(Entry(alarm.changed, "alarm", alarm.id, change.event, change.by, to_json(message)))
+            if change.event is not AlarmEvent.UPDATED:
+                self._store.remember(
+                    HistoryEntry(alarm.changed, "alarm", alarm.id, change.event, change.by, to_json(message))
+                )
                 if self._ration.allows("alarm") or change.by:
                     log.info(f"alarm {change.event}", id=alarm.id, by=change.by, text=alarm.finding.text)
         if changes:
@@ -123,7 +125,7 @@ class AlarmDesk:
             gone = before[name] | {"state": "cleared", "count": 0, "unacknowledged": 0}
             self._bulletin.withdraw(f"group/{encode_id(name)}", gone)
         self._metrics.annunciations.inc(len(self._groups.keys() - before.keys()))
-        self._metrics.unacknowledged.set(sum(alarm.state is State.UNACKNOWLEDGED for alarm in standing))
+        self._metrics.unacknowledged.set(sum(alarm.state is AlarmState.UNACKNOWLEDGED for alarm in standing))
         counts = Counter((alarm.finding.kind, alarm.finding.priority) for alarm in standing)
         for labels in product(KINDS, PRIORITIES):
             self._metrics.alarms.labels(*labels).set(counts[labels])
@@ -136,7 +138,7 @@ def _group_body(alarms: list[Alarm]) -> Message:
         "state": "active",
         "priority": worst.finding.priority,
         "count": len(alarms),
-        "unacknowledged": sum(alarm.state is State.UNACKNOWLEDGED for alarm in alarms),
+        "unacknowledged": sum(alarm.state is AlarmState.UNACKNOWLEDGED for alarm in alarms),
         "since": rfc3339(min(alarm.since for alarm in alarms)),
         "text": _heading(worst.cause),
     }

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from zonewatch.alarms.finding import Finding, Priority
+from zonewatch.alarms.condition import AlarmCondition, Priority
 
 KINDS: dict[str, tuple[str, Priority]] = {
     "supply_lost": ("Load without supply", "critical"),
@@ -41,5 +41,5 @@ KINDS: dict[str, tuple[str, Priority]] = {
 }
 
 
-def finding(kind: str, element: str, text: str, priority: Priority | None = None, **more: Any) -> Finding:
-    return Finding(kind, element, priority or KINDS[kind][1], text, **more)
+def finding(kind: str, element: str, text: str, priority: Priority | None = None, **more: Any) -> AlarmCondition:
+    return AlarmCondition(kind, element, priority or KINDS[kind][1], text, **more)

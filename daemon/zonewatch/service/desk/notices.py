@@ -11,7 +11,7 @@ from typing import Any
 from zonewatch.inputs.jsontext import to_json
 from zonewatch.service.clock import rfc3339
 from zonewatch.service.desk.bulletin import Bulletin, Message, stamped
-from zonewatch.service.storage.database import Entry
+from zonewatch.service.storage.database import HistoryEntry
 from zonewatch.service.storage.store import Store
 from zonewatch.telemetry.topics import decode_id
 
@@ -57,4 +57,4 @@ class Notices:
 
     def _remember(self, topic: str, event: str, message: Message) -> None:
         kind, _, name = topic.partition("/")
-        self._store.remember(Entry(time.time(), kind, decode_id(name) or kind, event, None, to_json(message)))
+        self._store.remember(HistoryEntry(time.time(), kind, decode_id(name) or kind, event, None, to_json(message)))

@@ -11,9 +11,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from zonewatch.alarms.book import Report
+from zonewatch.alarms.book import ConditionReport
 from zonewatch.grid.arrays import Ints
-from zonewatch.protection.zones import Zones
+from zonewatch.protection.distance.characteristic import Zones
 from zonewatch.security.state import OperatingState
 from zonewatch.service.desk.catalogue import finding
 from zonewatch.service.desk.security import Checked
@@ -112,7 +112,7 @@ class AssessmentJob:
         findings, cause = dict.fromkeys(_AC_SOURCES, ()) | assessed.findings, site.cause if at_once else None
         # Without a solution, earlier alarms stand for as long as their topology does.
         unchecked = None if cause else assessed.could_not_check
-        desk.alarms.take(Report(findings, cause, not at_once, self._topology, unchecked=unchecked))
+        desk.alarms.take(ConditionReport(findings, cause, not at_once, self._topology, unchecked=unchecked))
         await self._redispatch.advise(moment.closed, self._linear, basis)
 
     async def _estimate(self, moment: Moment) -> Estimated:
@@ -127,7 +127,9 @@ class AssessmentJob:
             estimated = await site.slow.call(SlowStudies.estimate, moment, *values, site.rejected_points, fresh)
             if estimated.findings is not None:
                 blind = BlindSpots(site.intake.present.points, observation, estimated.solved)
-                site.desk.alarms.take(Report({"estimate": estimated.findings}, delayed=True, unchecked=blind.hide))
+                site.desk.alarms.take(
+                    ConditionReport({"estimate": estimated.findings}, delayed=True, unchecked=blind.hide)
+                )
                 news = (
                     estimated.p_mw or self._fed or not np.array_equal(estimated.rejected_points, site.rejected_points)
                 )

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from zonewatch.alarms.finding import Finding
+from zonewatch.alarms.condition import AlarmCondition
+from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Bools
 from zonewatch.grid.measurements import Points
 from zonewatch.telemetry.receipts import Observation
@@ -20,7 +20,7 @@ class BlindSpots:
     solved: bool
     """Whether there is an estimate at all."""
 
-    def hide(self, _source: str, earlier: Finding) -> bool:
+    def hide(self, _source: str, earlier: AlarmCondition) -> bool:
         """A single meter that SCADA has marked as bad, and a breaker whose report has changed, have been dealt with."""
         grid = self.points.grid
         if earlier.kind == "bad_data" and (point := self.points.index.get(earlier.element)) is not None:

@@ -19,14 +19,16 @@ from zonewatch.service.jobs.trips import TripJob
 from zonewatch.service.lanes.fast import Conclusions
 from zonewatch.service.lanes.moment import Moment
 from zonewatch.service.tasks import until_first
-from zonewatch.telemetry.receipts import Receipt, Request
+from zonewatch.telemetry.receipts import RebirthRequest, Receipt
 
 _TICK_S = 0.1
 _TICKS_PER_REVIEW = 10
 
 
 class Monitor:
-    def __init__(self, site: Site, forward: Callable[[Sequence[Request]], None], concluded: asyncio.Event) -> None:
+    def __init__(
+        self, site: Site, forward: Callable[[Sequence[RebirthRequest]], None], concluded: asyncio.Event
+    ) -> None:
         self.site, self._forward, self._concluded = site, forward, concluded
         self.redispatch = RedispatchJob(site)
         self.screening = ScreeningJob(site, self._on_verdict, self._on_conclusions)

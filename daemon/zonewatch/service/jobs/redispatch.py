@@ -19,7 +19,7 @@ from zonewatch.service.tasks import woken
 from zonewatch.service.wording import with_clause
 
 TOPIC = "redispatch"
-_MOST_NAMED = 200
+_MAX_NAMED = 200
 
 
 class RedispatchJob:
@@ -94,7 +94,7 @@ class RedispatchJob:
             "revision": self._revision,
             "trigger": "outage" if remedy.is_plan else "screening",
             "alarms": [f"overload:{element}" for element in dict.fromkeys(relieved)],
-            "unanswered": sorted(it.id for it in overloads if it.finding.element not in treated)[:_MOST_NAMED],
+            "unanswered": sorted(it.id for it in overloads if it.finding.element not in treated)[:_MAX_NAMED],
             "assumed": stale or assumed,
             "text": text,
         }

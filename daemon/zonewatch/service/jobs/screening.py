@@ -12,7 +12,7 @@ import numpy as np
 import structlog
 
 from zonewatch.alarms.alarm import Cause
-from zonewatch.alarms.book import Report
+from zonewatch.alarms.book import ConditionReport
 from zonewatch.security.state import OperatingState
 from zonewatch.service.desk.advisories import follow_advice
 from zonewatch.service.jobs.site import Site
@@ -131,7 +131,7 @@ class ScreeningJob:
             await follow_advice(desk, conclusions.relays, site.config.alarms, moment.revision, cause)
         self._on_conclusions(conclusions)
         outdated = AC_LIMIT_SOURCES if switched else ()
-        desk.alarms.take(Report(conclusions.findings, cause, not at_once, site.topology, outdated))
+        desk.alarms.take(ConditionReport(conclusions.findings, cause, not at_once, site.topology, outdated))
 
     def _account(self, attempts: Attempts) -> None:
         for study, duration_s in attempts.seconds.items():

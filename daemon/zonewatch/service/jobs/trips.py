@@ -11,7 +11,7 @@ from typing import Any
 
 import structlog
 
-from zonewatch.alarms.finding import Finding
+from zonewatch.alarms.condition import AlarmCondition
 from zonewatch.faults.records.folder import RecordFolder
 from zonewatch.grid.labels import branch_label
 from zonewatch.inputs.errors import InputError
@@ -24,8 +24,8 @@ from zonewatch.telemetry.topics import encode_id
 
 log = structlog.get_logger()
 
-MOST_RECORDS_WAITING = 16
-MOST_RECORDS_KEPT = 50
+MAX_RECORDS_WAITING = 16
+MAX_RECORDS_KEPT = 50
 _SHOWN_S = 600.0
 """How long a record stays an alarm where its line is in service, and how long it waits for its line to open."""
 
@@ -35,7 +35,7 @@ class TripJob:
         self._site = site
         self._waiting: deque[tuple[str, bytes | Path]] = deque()
         self._arrived = asyncio.Event()
-        self._open: dict[str, Finding] | None = None
+        self._open: dict[str, AlarmCondition] | None = None
         self._refused: dict[str, tuple[float, str]] = {}
         self.records: dict[str, dict[str, Any]] = site.desk.store.get("record")
         """The latest of each line: `review`, `waveforms`, when it was `received`, and its `stage`."""
@@ -43,13 +43,13 @@ class TripJob:
     def receive(self, relay: str, record: bytes | Path) -> None:
         if relay not in self._site.grid.relays.index:
             self._refuse("", "unknown_id", f"the grid has no relay {relay[:100]!r}")
-        elif len(self._waiting) >= MOST_RECORDS_WAITING and isinstance(record, bytes):
-            self._refuse(relay, "rate_limit", f"{MOST_RECORDS_WAITING} records are waiting already")
+        elif len(self._waiting) >= MAX_RECORDS_WAITING and isinstance(record, bytes):
+            self._refuse(relay, "rate_limit", f"{MAX_RECORDS_WAITING} records are waiting already")
         else:
             self._waiting.append((relay, record))
             self._arrived.set()
 
-    def opened(self, trips: list[Finding]) -> None:
+    def opened(self, trips: list[AlarmCondition]) -> None:
         self._open = {trip.element: trip for trip in trips}
         self.tick()
 
@@ -84,7 +84,9 @@ class TripJob:
     async def run(self) -> None:
         await until_first(self._review(), self._watch_folder())
 
-    def _explained(self, line: str, review: dict[str, Any], trip: Finding | None, faulted: bool) -> Finding:
+    def _explained(
+        self, line: str, review: dict[str, Any], trip: AlarmCondition | None, faulted: bool
+    ) -> AlarmCondition:
         grid = self._site.grid
         label = sentence(branch_label(grid, grid.branches.index[line]))
         text = f"{label} {'has tripped' if trip else 'had a fault and is in service'}: {review['text']}"
@@ -118,7 +120,7 @@ class TripJob:
         past = sorted(
             self.records, key=lambda name: (self.records[name]["stage"] != "past", self.records[name]["received"])
         )
-        for name in past[:-MOST_RECORDS_KEPT]:
+        for name in past[:-MAX_RECORDS_KEPT]:
             self._forget(name)
         self.tick()
 

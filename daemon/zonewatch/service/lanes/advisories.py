@@ -7,18 +7,18 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from zonewatch.alarms.finding import Finding
+from zonewatch.alarms.condition import AlarmCondition
 from zonewatch.grid.arrays import Bools, Ints, Texts
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.inputs.jsontext import plain
 from zonewatch.inputs.listing import listed
-from zonewatch.protection.advice import Advice
+from zonewatch.protection.distance.advice import DistanceAdvice
 from zonewatch.service.desk.catalogue import finding
 from zonewatch.service.lanes.engines import give_way
 from zonewatch.service.wording import with_clause
 from zonewatch.telemetry.receipts import Doubt
 
-_MOST_NAMED = 20
+_MAX_NAMED = 20
 
 
 class GroupAdvice(Protocol):
@@ -36,7 +36,7 @@ class GroupAdvice(Protocol):
 class RelayNews:
     advisories: dict[str, dict[str, Any]] = field(default_factory=dict)
     """By relay."""
-    findings: list[Finding] = field(default_factory=list)
+    findings: list[AlarmCondition] = field(default_factory=list)
     reported_groups: dict[str, int] = field(default_factory=dict)
 
     def add(self, advice: GroupAdvice, ids: Texts, branch: Ints, active: Ints, doubts: Doubts) -> None:
@@ -53,7 +53,7 @@ class RelayNews:
         self.reported_groups |= dict(zip(ids[active > 0].tolist(), active[active > 0].tolist(), strict=True))
 
 
-def zone1_warning(advice: Advice, revision: int) -> list[Finding]:
+def zone1_warning(advice: DistanceAdvice, revision: int) -> list[AlarmCondition]:
     """One alarm for all relays: it is work for an engineer, and no reason to fill the operator's list."""
     if not len(rows := np.flatnonzero(advice.zone1_warning)):
         return []
@@ -95,4 +95,4 @@ class Doubts:
             text = with_clause(
                 text, f"first confirm breaker {names[0]}, which {Doubt(self._doubt[doubtful[0]]).words}{others}"
             )
-        return record | {"text": text, "doubtful_breakers": names[:_MOST_NAMED]}
+        return record | {"text": text, "doubtful_breakers": names[:_MAX_NAMED]}

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from zonewatch.alarms.finding import Finding
+from zonewatch.alarms.condition import AlarmCondition
 from zonewatch.grid.arrays import Floats
 from zonewatch.grid.labels import branch_label, outage_label
 from zonewatch.grid.model import Grid
-from zonewatch.protection.zones import FORWARD_DEG, Zones
+from zonewatch.protection.distance.characteristic import FORWARD_DEG, Zones
 from zonewatch.security.ac.checks import Encroachments
 from zonewatch.security.screening import Screening
 from zonewatch.security.violations import BASE_CASE
@@ -25,7 +25,7 @@ def reach_ohm(grid: Grid, zones: Zones) -> Floats:
     return radius
 
 
-def encroachment_alarms(screening: Screening, near: Encroachments, zones: Zones) -> list[Finding]:
+def encroachment_alarms(screening: Screening, near: Encroachments, zones: Zones) -> list[AlarmCondition]:
     """One for each relay, with the grid as it is if that suffices, and otherwise with the worst outage."""
     grid = screening.snapshot.grid
     relay_at = np.full(2 * len(grid.branches), -1)

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import gc
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
-from functools import cached_property
+from contextlib import contextmanager
 from typing import Generic, Protocol, Self, TypeVar
 
 from zonewatch.grid.snapshot import Snapshot
@@ -39,14 +37,6 @@ def give_way(*_: object) -> None:
     """Wait until the urgent study is over, if there is one."""
     if not _nothing_urgent.is_set() and not _nothing_urgent.wait(_LONGEST_PAUSE_S):
         _nothing_urgent.set()  # The study may be waiting for a lock that this thread holds.
-
-
-def unlock_cached_properties() -> None:
-    """Python 3.11 has one lock per property for all instances, so a rebuild would block the studies. 3.12 has none."""
-    if sys.version_info < (3, 12):
-        for found in gc.get_objects():
-            if type(found) is cached_property:
-                found.lock = nullcontext()  # type: ignore[attr-defined]
 
 
 class Renewing(Generic[Engine]):

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from zonewatch.alarms.finding import Finding
+from zonewatch.alarms.condition import AlarmCondition
 from zonewatch.config.sections import Config
 from zonewatch.grid.arrays import Floats, Ints
 from zonewatch.grid.measurements import Measurements
 from zonewatch.grid.snapshot import Injections, Snapshot
 from zonewatch.security.estimation.estimator import estimate
-from zonewatch.security.estimation.result import Estimate
+from zonewatch.security.estimation.result import StateEstimate
 from zonewatch.service.desk.catalogue import finding
 from zonewatch.service.lanes.moment import Moment
 
@@ -21,7 +21,7 @@ from zonewatch.service.lanes.moment import Moment
 @dataclass(frozen=True, eq=False)
 class Estimated:
     summary: dict[str, Any]
-    findings: list[Finding] | None = None
+    findings: list[AlarmCondition] | None = None
     """None where nothing new is known about the measurements, and then the fields below mean nothing."""
     doubt: str = ""
     """Why the grid cannot be called normal."""
@@ -35,7 +35,7 @@ class Estimated:
 class Estimating:
     def __init__(self, normal: Snapshot, config: Config) -> None:
         self._normal, self._config = normal, config
-        self._solved: Estimate | None = None
+        self._solved: StateEstimate | None = None
         """The last that was. It stands in when there is no newer, so that alarms do not clear as SCADA goes quiet."""
         self.snapshot = normal
 
@@ -79,7 +79,7 @@ class Estimating:
         )
 
 
-def _findings(result: Estimate) -> list[Finding]:
+def _findings(result: StateEstimate) -> list[AlarmCondition]:
     """Each has a value of 0, so that figures which move with every scan do not announce it again."""
     found = [finding("bad_data", bad.name, bad.text, value=0.0) for bad in result.bad_data]
     for suspect in result.suspect_breakers:

@@ -6,22 +6,22 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from zonewatch.alarms.finding import Finding
+from zonewatch.alarms.condition import AlarmCondition
+from zonewatch.caching import cached_property
 from zonewatch.config.sections import Config
 from zonewatch.faults.impedances import require_base_kv
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.model import Grid
 from zonewatch.grid.snapshot import Injections, Snapshot
 from zonewatch.inputs.errors import InputError
-from zonewatch.protection.advice import Advice, advise
-from zonewatch.protection.engine import Engine
+from zonewatch.protection.distance.advice import DistanceAdvice, advise
+from zonewatch.protection.distance.characteristic import Zones
+from zonewatch.protection.distance.engine import DistanceEngine
 from zonewatch.protection.overcurrent.advice import OvercurrentAdvice, OvercurrentAdvisor
-from zonewatch.protection.zones import Zones
 from zonewatch.security.dc.engine import DcEngine
 from zonewatch.security.outages import named_outages
 from zonewatch.security.screening import Screening
@@ -29,13 +29,13 @@ from zonewatch.security.state import OperatingState, operating_state
 from zonewatch.service.desk.catalogue import finding
 from zonewatch.service.lanes import plant
 from zonewatch.service.lanes.advisories import Doubts, RelayNews, zone1_warning
-from zonewatch.service.lanes.engines import Renewing, unlock_cached_properties, urgent
+from zonewatch.service.lanes.engines import Renewing, urgent
 from zonewatch.service.lanes.moment import Moment
 from zonewatch.service.lanes.views import relay_detail
 from zonewatch.service.lanes.violations import LimitAlarms, summary
 from zonewatch.service.lanes.worker import WorkerError
 
-MOST_ROWS_ANSWERED = 500
+MAX_ROWS_ANSWERED = 500
 
 
 @dataclass
@@ -68,8 +68,8 @@ class Verdict:
 class Conclusions:
     """What follows once the topology has settled. What a failed study would have given is left out."""
 
-    findings: dict[str, list[Finding]]
-    trips: list[Finding]
+    findings: dict[str, list[AlarmCondition]]
+    trips: list[AlarmCondition]
     relays: RelayNews | None
     attempts: Attempts
 
@@ -78,21 +78,20 @@ class Conclusions:
 class _Studied:
     moment: Moment
     snapshot: Snapshot
-    advice: Advice | None
+    advice: DistanceAdvice | None
     screening: Screening | None
 
 
 class FastStudies:
     def __init__(self, grid: Grid, config: Config) -> None:
-        unlock_cached_properties()
         self._grid, self._config = grid, config
         self._normal = self._unmetered = Snapshot.normal(grid)
-        self._relays = Renewing(lambda: Engine(grid, config.faults, config.protection))
+        self._relays = Renewing(lambda: DistanceEngine(grid, config.faults, config.protection))
         self._screener = Renewing(lambda: DcEngine(self._normal, config.security))
         self._estimated = False
         self._no_settings = _why_no_settings(grid)
         self._latest: _Studied | None = None
-        self._advised: Advice | None = None
+        self._advised: DistanceAdvice | None = None
         self._graded: OvercurrentAdvice | None = None
         self._state: OperatingState | None = None
 
@@ -138,9 +137,9 @@ class FastStudies:
             news, _ = self._relay_news(studied)
         found = plant.supply(snapshot, self._normal.topology) + (news.findings if news else [])
         return state, self._summary(studied) | {
-            "violations": studied.screening.records(studied.screening.worst.take(slice(MOST_ROWS_ANSWERED))),
-            "advisories": list(news.advisories.values())[:MOST_ROWS_ANSWERED] if news else None,
-            "alarms": [{"id": it.id, "priority": it.priority, "text": it.text} for it in found[:MOST_ROWS_ANSWERED]],
+            "violations": studied.screening.records(studied.screening.worst.take(slice(MAX_ROWS_ANSWERED))),
+            "advisories": list(news.advisories.values())[:MAX_ROWS_ANSWERED] if news else None,
+            "alarms": [{"id": it.id, "priority": it.priority, "text": it.text} for it in found[:MAX_ROWS_ANSWERED]],
             "notes": [f"The {study} study failed: {error}" for study, error in attempts.failures.items()],
         }
 
@@ -158,7 +157,7 @@ class FastStudies:
         snapshot = self._latest.snapshot
         screening = self._screener.engine.screen(snapshot, named_outages(snapshot, [name]))
         rows = screening.violations.take(screening.violations.contingency == 0).worst_first()
-        violations = screening.records(rows.take(slice(MOST_ROWS_ANSWERED)))
+        violations = screening.records(rows.take(slice(MAX_ROWS_ANSWERED)))
         return screening.record()["contingencies"][0] | {"revision": snapshot.revision, "violations": violations}  # type: ignore[no-any-return]
 
     def flows(self) -> tuple[Bools, Floats, Floats] | None:
@@ -231,7 +230,7 @@ class FastStudies:
             self._screener.renew(studied.snapshot)
 
 
-def _why_no_settings(grid: Grid) -> list[Finding]:
+def _why_no_settings(grid: Grid) -> list[AlarmCondition]:
     try:
         if len(grid.relays):
             require_base_kv(grid)

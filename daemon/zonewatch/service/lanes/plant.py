@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from zonewatch.alarms.finding import Finding
+from zonewatch.alarms.condition import AlarmCondition
 from zonewatch.grid.arrays import Bools
 from zonewatch.grid.labels import breaker_label
 from zonewatch.grid.snapshot import Snapshot
@@ -18,7 +18,7 @@ def _is_open(topology: Topology) -> Bools:
     return ~topology.branch_closed | topology.branch_open_ended
 
 
-def trips(snapshot: Snapshot, normal: Topology) -> list[Finding]:
+def trips(snapshot: Snapshot, normal: Topology) -> list[AlarmCondition]:
     """One for each branch, generator and coupler that is open against its normal state."""
     grid, topology, breakers = snapshot.grid, snapshot.topology, snapshot.grid.breakers
     opened = normal.closed & ~topology.closed
@@ -46,7 +46,7 @@ def trips(snapshot: Snapshot, normal: Topology) -> list[Finding]:
     ]
 
 
-def supply(snapshot: Snapshot, normal: Topology) -> list[Finding]:
+def supply(snapshot: Snapshot, normal: Topology) -> list[AlarmCondition]:
     grid, topology, found = snapshot.grid, snapshot.topology, []
     dead = normal.load_on & ~topology.load_on
     if dead.any():

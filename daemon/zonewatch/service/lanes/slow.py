@@ -11,23 +11,23 @@ from typing import Any
 
 import numpy as np
 
-from zonewatch.alarms.finding import Finding
+from zonewatch.alarms.condition import AlarmCondition
 from zonewatch.config.sections import Config
 from zonewatch.faults.records.files import parse_record, read_record
 from zonewatch.faults.records.lines import far_relay
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.model import Grid
 from zonewatch.grid.snapshot import Snapshot
-from zonewatch.protection.engine import Engine
+from zonewatch.protection.distance.characteristic import Zones
+from zonewatch.protection.distance.engine import DistanceEngine
 from zonewatch.protection.numerical.review import review_record
-from zonewatch.protection.zones import Zones
 from zonewatch.reliability.advice import advise_restoration
 from zonewatch.reliability.prediction import predict
 from zonewatch.security.ac.assessment import Abandoned, assess
 from zonewatch.security.ac.islands import state_of
 from zonewatch.security.ac.solution import Flow
 from zonewatch.security.dc.engine import DcEngine
-from zonewatch.security.dispatch.advice import Advice, advise
+from zonewatch.security.dispatch.advice import RedispatchAdvice, advise
 from zonewatch.security.screening import Screening
 from zonewatch.security.state import OperatingState
 from zonewatch.security.violations import Quantity
@@ -38,18 +38,18 @@ from zonewatch.service.lanes.estimating import Estimated, Estimating
 from zonewatch.service.lanes.moment import Moment
 from zonewatch.service.lanes.violations import LimitAlarms, summary
 
-_MOST_RECORDS_PAIRED = 8
+_MAX_RECORDS_PAIRED = 8
 
 
 @dataclass(frozen=True)
 class Assessed:
     state: OperatingState
     summary: dict[str, Any]
-    findings: dict[str, list[Finding]]
+    findings: dict[str, list[AlarmCondition]]
     """By source. Where no island has a solution, only that is known."""
     unsolved_outages: frozenset[str] = frozenset()
 
-    def could_not_check(self, source: str, earlier: Finding) -> bool:
+    def could_not_check(self, source: str, earlier: AlarmCondition) -> bool:
         return source not in self.findings or earlier.details.get("contingency") in self.unsolved_outages
 
 
@@ -69,8 +69,8 @@ class SlowStudies:
         self._screening: Screening | None = None
         self._state: OperatingState | None = None
         self._screener = Renewing(lambda: DcEngine(self._present.snapshot, config.security))
-        self._relays = Renewing(lambda: Engine(grid, config.faults, config.protection))
-        self._advice: Advice | None = None
+        self._relays = Renewing(lambda: DistanceEngine(grid, config.faults, config.protection))
+        self._advice: RedispatchAdvice | None = None
         self._closed_now: Bools | None = None
         self._abandoned = self._assumed = False
         self._records: dict[str, Any] = {}
@@ -100,7 +100,7 @@ class SlowStudies:
             )
         except Abandoned:
             return None
-        findings: dict[str, list[Finding]] = {"ac.base": []}
+        findings: dict[str, list[AlarmCondition]] = {"ac.base": []}
         reason = f"The AC flow of the present grid has no solution ({result.flow.failure})"
         if not result.flow.converged:
             text = f"{reason}: check the voltages and the measurements, since a collapse may be near."
@@ -165,7 +165,7 @@ class SlowStudies:
             active_group=int(moment.active_group[self._grid.relays.index[relay]]) or None,
         )
         others = [item for item in self._records.items() if item[0] != relay]
-        self._records = dict([*others[-_MOST_RECORDS_PAIRED:], (relay, record)])
+        self._records = dict([*others[-_MAX_RECORDS_PAIRED:], (relay, record)])
         return review.record(), review.waveforms
 
     def predict(self, closed: Bools) -> dict[str, Any]:

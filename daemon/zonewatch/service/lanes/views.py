@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from zonewatch.grid.arrays import Ints
-from zonewatch.protection.advice import Advice
-from zonewatch.protection.engine import Engine
-from zonewatch.protection.zones import Zones
+from zonewatch.protection.distance.advice import DistanceAdvice
+from zonewatch.protection.distance.characteristic import Zones
+from zonewatch.protection.distance.engine import DistanceEngine
 
 
-def relay_detail(engine: Engine, advice: Advice, active_group: Ints, row: int) -> dict[str, Any]:
+def relay_detail(engine: DistanceEngine, advice: DistanceAdvice, active_group: Ints, row: int) -> dict[str, Any]:
     settings, groups = advice.settings, active_group.astype(np.intp)
     active = engine.zones(groups)
     advised = None

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from zonewatch.alarms.finding import Finding
+from zonewatch.alarms.condition import AlarmCondition
 from zonewatch.alarms.options import AlarmOptions
 from zonewatch.grid.labels import branch_label, outage_label
 from zonewatch.inputs.listing import listed
@@ -40,7 +40,7 @@ class LimitAlarms:
     assumed: bool
     """Whether some injections are the model's."""
 
-    def by_source(self) -> dict[str, list[Finding]]:
+    def by_source(self) -> dict[str, list[AlarmCondition]]:
         """What is violated now and what would be are told apart, so that each has its own deadband."""
         screening, method = self.screening, self.screening.method
         later = screening.worst_after
@@ -61,7 +61,7 @@ class LimitAlarms:
     def _is_over(rows: Violations) -> Any:
         return rows.loading_pct > _OVER_PCT
 
-    def _findings(self, rows: Violations) -> list[Finding]:
+    def _findings(self, rows: Violations) -> list[AlarmCondition]:
         is_voltage = rows.quantity >= Quantity.LOW_VOLTAGE
         deadband_pct = np.where(is_voltage, 100 * self.options.deadband_pu, self.options.deadband_pct)
         near = rows.loading_pct > 100 - deadband_pct
@@ -69,7 +69,7 @@ class LimitAlarms:
         columns = self.screening.records(rows), rows.element.tolist(), self._is_over(rows), deadband_pct.tolist()
         return [self._finding(*row) for row in zip(*columns, strict=True)][::-1]
 
-    def _finding(self, record: dict[str, Any], row: int, over: bool, deadband_pct: float) -> Finding:
+    def _finding(self, record: dict[str, Any], row: int, over: bool, deadband_pct: float) -> AlarmCondition:
         grid, outage = self.screening.snapshot.grid, record["contingency"]
         value, limit, unit = record["value"], record["limit"], record["unit"]
         if is_overload := record["kind"] == "overload":
@@ -96,7 +96,7 @@ class LimitAlarms:
             revision=self.screening.snapshot.revision,
         )
 
-    def _unsolved(self) -> list[Finding]:
+    def _unsolved(self) -> list[AlarmCondition]:
         screening = self.screening
         if not (names := screening.outages.id[screening.unsolved].tolist()):
             return []

@@ -22,7 +22,7 @@ from zonewatch.service.mqtt.connection import open_client
 from zonewatch.service.mqtt.retained import mend_retained
 from zonewatch.service.mqtt.sparkplug_host import announce_host
 from zonewatch.service.tasks import until_first, woken
-from zonewatch.telemetry.receipts import Request
+from zonewatch.telemetry.receipts import RebirthRequest
 
 log = structlog.get_logger()
 
@@ -49,7 +49,7 @@ class Link:
     def __init__(self, listener: Listener, desk: Desk) -> None:
         self._listener, self._desk = listener, desk
         self._status_topic = desk.bulletin.root + "status"
-        self._requests: deque[Request] = deque(maxlen=1000)
+        self._requests: deque[RebirthRequest] = deque(maxlen=1000)
         self._redial = asyncio.Event()
         self._held: dict[str, bytes] = {}
         self._lost_at = self._echo_at = time.monotonic()
@@ -58,7 +58,7 @@ class Link:
         self.is_connected = False
         self.hears_itself = False
 
-    def forward(self, requests: Sequence[Request]) -> None:
+    def forward(self, requests: Sequence[RebirthRequest]) -> None:
         """Publish on the intake's behalf, such as a request for a rebirth."""
         self._requests.extend(requests)
         self._desk.bulletin.summary_ready.set()

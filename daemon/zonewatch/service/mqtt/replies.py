@@ -8,19 +8,19 @@ from contextlib import suppress
 
 from zonewatch.inputs.errors import InputError
 from zonewatch.service.desk.desk import Desk
-from zonewatch.service.requests import MOST_REQUEST_BYTES, REQUESTS, Requests, parse_request
+from zonewatch.service.requests import MAX_REQUEST_BYTES, REQUESTS, Requests, parse_request
 from zonewatch.service.tasks import until_first
 from zonewatch.telemetry.topics import encode_id
 
-MOST_REQUESTS_WAITING = 100
+MAX_REQUESTS_WAITING = 100
 
 
 class Replies:
     def __init__(self, requests: Requests, desk: Desk) -> None:
         self._requests, self._desk = requests, desk
         # Two queues, so that an acknowledgement never waits behind a study.
-        self._quick: asyncio.Queue[tuple[str, bytes]] = asyncio.Queue(MOST_REQUESTS_WAITING)
-        self._studies: asyncio.Queue[tuple[str, bytes]] = asyncio.Queue(MOST_REQUESTS_WAITING)
+        self._quick: asyncio.Queue[tuple[str, bytes]] = asyncio.Queue(MAX_REQUESTS_WAITING)
+        self._studies: asyncio.Queue[tuple[str, bytes]] = asyncio.Queue(MAX_REQUESTS_WAITING)
 
     def receive(self, kind: str, payload: bytes, retained: bool) -> None:
         if retained:
@@ -28,10 +28,10 @@ class Replies:
         elif payload:
             try:
                 (self._studies if kind == "what-if" else self._quick).put_nowait(
-                    (kind, payload[: MOST_REQUEST_BYTES + 1])
+                    (kind, payload[: MAX_REQUEST_BYTES + 1])
                 )
             except asyncio.QueueFull:
-                self._desk.rejected("rate_limit", f"request/{kind[:100]}: {MOST_REQUESTS_WAITING} are waiting already")
+                self._desk.rejected("rate_limit", f"request/{kind[:100]}: {MAX_REQUESTS_WAITING} are waiting already")
 
     async def run(self) -> None:
         await until_first(self._serve(self._quick), self._serve(self._studies))

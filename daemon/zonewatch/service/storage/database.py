@@ -36,7 +36,7 @@ class Letter(NamedTuple):
     retain: bool
 
 
-class Entry(NamedTuple):
+class HistoryEntry(NamedTuple):
     """One row of the history."""
 
     ts: float
@@ -48,11 +48,11 @@ class Entry(NamedTuple):
 
 
 @dataclass
-class Batch:
+class Transaction:
     """What one transaction writes. In `state`, None deletes."""
 
     state: dict[tuple[str, str], str | None] = field(default_factory=dict)
-    history: list[Entry] = field(default_factory=list)
+    history: list[HistoryEntry] = field(default_factory=list)
     letters: list[Letter] = field(default_factory=list)
     sent_up_to: int = 0
 
@@ -95,7 +95,7 @@ class Database:
         rows = self._db.execute("SELECT seq, topic, payload, retain FROM outbox ORDER BY seq")
         return state, [Letter(seq, topic, payload, bool(retain)) for seq, topic, payload, retain in rows]
 
-    def write(self, batch: Batch) -> None:
+    def write(self, batch: Transaction) -> None:
         kept = [(*key, value) for key, value in batch.state.items() if value is not None]
         gone = [key for key, value in batch.state.items() if value is None]
         with self._db:
@@ -105,19 +105,19 @@ class Database:
             self._db.executemany("INSERT OR REPLACE INTO outbox VALUES (?, ?, ?, ?)", batch.letters)
             self._db.execute("DELETE FROM outbox WHERE seq <= ?", (batch.sent_up_to,))
 
-    def history(self, limit: int, name: str | None, before: int | None) -> list[tuple[int, Entry]]:
+    def history(self, limit: int, name: str | None, before: int | None) -> list[tuple[int, HistoryEntry]]:
         """Newest first, each with its number; `before` pages on from such a number."""
         rows = self._db.execute(
             "SELECT seq, ts, kind, id, event, who, message FROM history "
             f"WHERE seq < :before {'AND id = :name' if name else ''} ORDER BY seq DESC LIMIT :limit",
             {"before": before or 2**62, "name": name, "limit": limit},
         )
-        return [(row[0], Entry(*row[1:])) for row in rows]
+        return [(row[0], HistoryEntry(*row[1:])) for row in rows]
 
-    def prune(self, before: float, most_rows: int) -> None:
+    def prune(self, before: float, max_rows: int) -> None:
         with self._db:
             self._db.execute(
-                "DELETE FROM history WHERE ts < ? OR seq <= (SELECT max(seq) FROM history) - ?", (before, most_rows)
+                "DELETE FROM history WHERE ts < ? OR seq <= (SELECT max(seq) FROM history) - ?", (before, max_rows)
             )
 
     def close(self) -> None:

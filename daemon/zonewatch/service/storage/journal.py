@@ -61,7 +61,7 @@ class JournalWriter:
 
     @property
     def _quota_bytes(self) -> float:
-        return 1e6 * self.options.journal_max_mb
+        return 1e6 * self.options.max_journal_mb
 
     def _begin(self, now: float) -> None:
         stamp = time.strftime("%Y%m%dT%H%M%S", time.gmtime(now))

@@ -17,15 +17,15 @@ from typing import Any, TypeVar
 import structlog
 
 from zonewatch.inputs.jsontext import to_json
-from zonewatch.service.storage.database import Batch, Database, Entry, Letter, is_corruption, set_aside
+from zonewatch.service.storage.database import Database, HistoryEntry, Letter, Transaction, is_corruption, set_aside
 from zonewatch.service.tasks import woken
 
 T = TypeVar("T")
 log = structlog.get_logger()
 
-MOST_LETTERS = 100_000
-MOST_HISTORY_IN_MEMORY = 20_000
-MOST_HISTORY_ON_DISK = 5_000_000
+MAX_LETTERS = 100_000
+MAX_HISTORY_IN_MEMORY = 20_000
+MAX_HISTORY_ON_DISK = 5_000_000
 _RETRY_S = 2.0
 _PRUNE_S = 600.0
 _FAILURES = (sqlite3.Error, OSError, ValueError)
@@ -42,8 +42,8 @@ class Store:
         self._database: Database | None = None
         self._thread = ThreadPoolExecutor(1, "store")
         self._state: dict[tuple[str, str], str] = {}
-        self._letters: deque[Letter] = deque(maxlen=MOST_LETTERS)
-        self._batch = Batch()
+        self._letters: deque[Letter] = deque(maxlen=MAX_LETTERS)
+        self._batch = Transaction()
         self._dirty = asyncio.Event()
         self._writing = asyncio.Lock()
         self._load()
@@ -66,7 +66,7 @@ class Store:
         self._batch.state[kind, key] = text
         self._dirty.set()
 
-    def remember(self, entry: Entry) -> None:
+    def remember(self, entry: HistoryEntry) -> None:
         self._batch.history.append(entry)
         self._dirty.set()
 
@@ -91,7 +91,9 @@ class Store:
         self._batch.sent_up_to = up_to
         self._dirty.set()
 
-    async def history(self, limit: int, name: str | None = None, before: int | None = None) -> list[tuple[int, Entry]]:
+    async def history(
+        self, limit: int, name: str | None = None, before: int | None = None
+    ) -> list[tuple[int, HistoryEntry]]:
         """Raises OSError where it cannot be read."""
         await self.flush()
         try:
@@ -109,7 +111,7 @@ class Store:
                 await self.prune()
 
     async def prune(self) -> None:
-        most = MOST_HISTORY_ON_DISK if self.path else MOST_HISTORY_IN_MEMORY
+        most = MAX_HISTORY_ON_DISK if self.path else MAX_HISTORY_IN_MEMORY
         if database := self._database:
             with suppress(*_FAILURES):
                 await self._in_thread(lambda: database.prune(time.time() - 86400 * self.history_days, most))
@@ -126,7 +128,7 @@ class Store:
     async def _flush(self) -> None:
         async with self._writing:
             self._dirty.clear()
-            batch, self._batch, seq = self._batch, Batch(), self._seq
+            batch, self._batch, seq = self._batch, Transaction(), self._seq
             if self._letters:
                 batch.sent_up_to = self._letters[0].seq - 1 if batch else 0
             if batch or self.failure:
@@ -134,7 +136,7 @@ class Store:
             self._released = seq
             self.letters_ready.set()
 
-    async def _write(self, batch: Batch) -> None:
+    async def _write(self, batch: Transaction) -> None:
         if self._database is None:
             batch.state, batch.letters = {**batch.state, **self._state}, list(self._letters)
         try:
@@ -143,9 +145,9 @@ class Store:
         except _FAILURES as error:
             self._fail(error)
             newer = self._batch
-            self._batch = Batch(
+            self._batch = Transaction(
                 batch.state | newer.state,
-                (batch.history + newer.history)[-MOST_HISTORY_IN_MEMORY:],
+                (batch.history + newer.history)[-MAX_HISTORY_IN_MEMORY:],
                 list(self._letters),
                 max(batch.sent_up_to, newer.sent_up_to),
             )

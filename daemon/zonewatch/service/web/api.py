@@ -19,7 +19,7 @@ from zonewatch.service.web.guard import Guard, reply
 from zonewatch.service.web.outlook import Outlook
 from zonewatch.telemetry.topics import encode_id
 
-_MOST_STUDIES_KEPT = 32
+_MAX_STUDIES_KEPT = 32
 
 Query = TypeVar("Query", bound=BaseModel)
 
@@ -97,7 +97,7 @@ class Api:
             security, key = self._daemon.desk.bulletin.standing.get("security"), (method.__name__, name)
             if security is None:
                 raise OSError("the first study is still running")
-            if security is not self._studied_for or len(self._studies) >= _MOST_STUDIES_KEPT:
+            if security is not self._studied_for or len(self._studies) >= _MAX_STUDIES_KEPT:
                 self._studied_for, self._studies = security, {}
             if key not in self._studies:
                 self._studies[key] = await self._daemon.site.fast.call(method, name)

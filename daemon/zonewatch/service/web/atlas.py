@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from itertools import islice
 
 import numpy as np
 
+from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Floats, Ints
 from zonewatch.grid.model import Grid
 from zonewatch.security.outages import BUSBAR_PREFIX
 from zonewatch.service.web.layout import place
 
-MOST_BUSES_WHOLE = 150
+MAX_BUSES_WHOLE = 150
 NEIGHBOURHOOD_BUSES = 30
-MOST_FOUND = 20
+MAX_FOUND = 20
 
 
 @dataclass(frozen=True, eq=False)
-class Sheet:
+class DiagramSheet:
     """Rows of the model's tables, and where the buses go."""
 
     buses: Ints
@@ -35,7 +36,7 @@ class Atlas:
     """`sheet` and `search` take a while on a large grid: call them in a thread."""
 
     def __init__(self, grid: Grid) -> None:
-        self.grid, self.is_whole = grid, len(grid.buses) <= MOST_BUSES_WHOLE
+        self.grid, self.is_whole = grid, len(grid.buses) <= MAX_BUSES_WHOLE
         tables = grid.branches, grid.switches
         self._ends = np.concatenate([np.column_stack([table.from_bus, table.to_bus]) for table in tables])
         self._degree = np.bincount(self._ends.ravel(), minlength=len(grid.buses))
@@ -70,7 +71,7 @@ class Atlas:
             buses.add(int(grid.switches.to_bus[grid.switches.index[name]]))
         return tuple(sorted(buses | {grid.buses.index[bus] for bus in listed if bus in grid.buses.index}))
 
-    def sheet(self, around: tuple[int, ...]) -> Sheet:
+    def sheet(self, around: tuple[int, ...]) -> DiagramSheet:
         return self._sheets(() if self.is_whole else around)
 
     def search(self, words: str) -> list[dict[str, str]]:
@@ -81,7 +82,7 @@ class Atlas:
             entries = [entry for entry in entries if part in entry[0]]
         exact, leading = f"\n{phrase}\n", f"\n{phrase}"
         ranked = sorted(entries, key=lambda entry: (exact not in entry[0], leading not in entry[0])) if parts else []
-        return [{"kind": kind, "id": id_, "name": name} for _, kind, id_, name in islice(ranked, MOST_FOUND)]
+        return [{"kind": kind, "id": id_, "name": name} for _, kind, id_, name in islice(ranked, MAX_FOUND)]
 
     @cached_property
     def _overcurrent_relays(self) -> dict[str, list[str]]:
@@ -103,14 +104,14 @@ class Atlas:
             for id_, name in zip(ids.tolist(), names.tolist(), strict=True)
         ]
 
-    def _draw(self, around: tuple[int, ...]) -> Sheet:
+    def _draw(self, around: tuple[int, ...]) -> DiagramSheet:
         grid = self.grid
         buses = self._neighbourhood(around) if around else np.arange(len(grid.buses))
         row = np.full(len(grid.buses), -1)
         row[buses] = np.arange(len(buses))
         ends = row[self._ends]
         inside = (ends >= 0).all(axis=1)
-        return Sheet(
+        return DiagramSheet(
             buses=buses,
             points=place(np.column_stack([grid.buses.x[buses], grid.buses.y[buses]]), ends[inside]),
             branches=np.flatnonzero(inside[: len(grid.branches)]),
@@ -123,7 +124,7 @@ class Atlas:
         """Ring by ring, over open breakers too, so that switching moves nothing. The first ring is always whole."""
         taken = np.zeros(len(self._degree), dtype=bool)
         taken[list(around)] = True
-        room = MOST_BUSES_WHOLE - len(around)
+        room = MAX_BUSES_WHOLE - len(around)
         while room > 0:
             inside = taken[self._ends]
             ring = np.unique(self._ends[inside[:, ::-1] & ~inside])

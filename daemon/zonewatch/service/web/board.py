@@ -9,8 +9,8 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from zonewatch.alarms.alarm import Alarm
-from zonewatch.alarms.finding import PRIORITIES, Priority
-from zonewatch.alarms.lifecycle import State
+from zonewatch.alarms.condition import PRIORITIES, Priority
+from zonewatch.alarms.lifecycle import AlarmState
 from zonewatch.inputs.jsontext import to_json
 from zonewatch.security.outages import BUSBAR_PREFIX
 from zonewatch.service.desk.advisories import STILL_SAFE
@@ -20,12 +20,12 @@ from zonewatch.service.desk.desk import Desk
 from zonewatch.service.web.atlas import Atlas
 
 _RANK = {priority: rank for rank, priority in enumerate(PRIORITIES)}
-_UNSEEN = (State.UNACKNOWLEDGED, State.RETURNED)
-_SHOWN = (*_UNSEEN, State.ACKNOWLEDGED)
+_UNSEEN = (AlarmState.UNACKNOWLEDGED, AlarmState.RETURNED)
+_SHOWN = (*_UNSEEN, AlarmState.ACKNOWLEDGED)
 _GROUPS_PER_PAGE = 12
 _PREVIEWED = {"trip": 2, "alarm": 3, "advisory": 3}
 _ITEMS_PER_PAGE = 50
-_MOST_KEPT = 32
+_MAX_KEPT = 32
 _ADVICE = "advice"
 """The group of those advisories that no switching caused."""
 
@@ -45,7 +45,7 @@ class _Item:
     order: tuple[float, ...]
     group: str
     priority: Priority
-    state: State | None
+    state: AlarmState | None
     source: Alarm | Message
 
     @property
@@ -87,7 +87,7 @@ class Board:
     def page(self, query: BoardQuery) -> bytes:
         """As JSON. `offset` counts groups, or the items of the one group that is asked for."""
         if query not in self._pages:
-            if len(self._pages) >= _MOST_KEPT:
+            if len(self._pages) >= _MAX_KEPT:
                 self._pages.clear()
             self._pages[query] = to_json(self._page(query)).encode()
         return self._pages[query]
@@ -136,7 +136,7 @@ class Board:
         answered = set(notices.get("redispatch", {}).get("alarms", ()))
         answered |= {"supply_lost"} if "restoration" in notices else set()
         states = Counter(item.state for item in self._items)
-        standing = [item for item in self._items if item.state in (State.UNACKNOWLEDGED, State.ACKNOWLEDGED)]
+        standing = [item for item in self._items if item.state in (AlarmState.UNACKNOWLEDGED, AlarmState.ACKNOWLEDGED)]
         priorities = Counter(item.priority for item in standing)
         alarm = next((it for it in standing if isinstance(it.source, Alarm) and it.source.id not in answered), None)
         advisory = min((item for item in self._items if item.state is None), key=lambda it: it.waits, default=None)

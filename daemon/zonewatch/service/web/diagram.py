@@ -13,13 +13,13 @@ from zonewatch.inputs.errors import InputError
 from zonewatch.inputs.jsontext import to_json
 from zonewatch.service.desk.bulletin import Message
 from zonewatch.service.jobs.site import Site
-from zonewatch.service.web.atlas import Atlas, Sheet
+from zonewatch.service.web.atlas import Atlas, DiagramSheet
 from zonewatch.service.web.flows import Flows, FlowSource
 from zonewatch.service.web.lull import Lull
 from zonewatch.telemetry.receipts import Doubt
 from zonewatch.telemetry.topics import encode_id
 
-_MOST_KEPT = 32
+_MAX_KEPT = 32
 
 
 class Diagrams:
@@ -41,7 +41,7 @@ class Diagrams:
         flows = await self._flows.newest()
         drawn_for = self._changes(), self.site.intake.topology_revision, flows or security
         async with self._one_drawing:
-            if drawn_for != self._drawn_for or len(self._drawn) >= _MOST_KEPT:
+            if drawn_for != self._drawn_for or len(self._drawn) >= _MAX_KEPT:
                 self._drawn_for, self._drawn = drawn_for, {}
             if focus not in self._drawn:
                 sheet = await asyncio.to_thread(self.atlas.sheet, self.atlas.buses_of(focus))
@@ -56,7 +56,7 @@ def _of_interest(security: Message | None) -> list[str]:
 
 
 class _Drawing:
-    def __init__(self, site: Site, atlas: Atlas, sheet: Sheet, flows: Flows | None) -> None:
+    def __init__(self, site: Site, atlas: Atlas, sheet: DiagramSheet, flows: Flows | None) -> None:
         self._atlas, self._grid, self._sheet, self._flows = atlas, site.grid, sheet, flows
         self._moment, self._standing = site.moment(), site.desk.bulletin.standing
 

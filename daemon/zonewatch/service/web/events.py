@@ -16,7 +16,7 @@ from zonewatch.service.web.outlook import Outlook
 
 log = structlog.get_logger()
 
-MOST_READERS = 200
+MAX_READERS = 200
 _PULSE_S = 1.0
 _GATHER_S = 0.2
 """News waits this long, so that a burst is one event, and so that MQTT has had it first."""
@@ -24,7 +24,7 @@ _WRITE_LIMIT_S = 10.0
 
 
 @dataclass(eq=False)
-class _Reader:
+class _Subscriber:
     owed: dict[str, bytes] = field(default_factory=dict)
     wake: asyncio.Event = field(default_factory=asyncio.Event)
 
@@ -32,7 +32,7 @@ class _Reader:
 class Events:
     def __init__(self, outlook: Outlook) -> None:
         self._outlook, self._news = outlook, asyncio.Event()
-        self._readers: set[_Reader] = set()
+        self._readers: set[_Subscriber] = set()
         self._frames: dict[str, tuple[Message | None, bytes]] = {}
         self._closing = False
         outlook.on_news = self._news.set
@@ -55,10 +55,10 @@ class Events:
             reader.wake.set()
 
     async def serve(self, request: web.Request) -> web.StreamResponse:
-        if len(self._readers) >= MOST_READERS:
-            raise web.HTTPServiceUnavailable(text=f"{MOST_READERS} readers are connected already")
+        if len(self._readers) >= MAX_READERS:
+            raise web.HTTPServiceUnavailable(text=f"{MAX_READERS} readers are connected already")
         self._tell()
-        reader = _Reader({"": b"retry: 1000\n\n"} | {name: frame for name, (_, frame) in self._frames.items()})
+        reader = _Subscriber({"": b"retry: 1000\n\n"} | {name: frame for name, (_, frame) in self._frames.items()})
         response = web.StreamResponse(headers={"Content-Type": "text/event-stream", "X-Accel-Buffering": "no"})
         self._readers.add(reader)
         try:

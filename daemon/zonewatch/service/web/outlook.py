@@ -66,7 +66,7 @@ class Outlook:
             "grid": daemon.site.grid.name,
             "version": __version__,
             "writable": self._is_writable,
-            "longest_shelve_h": daemon.config.alarms.longest_shelve_h,
+            "longest_shelve_h": daemon.config.alarms.max_shelve_h,
             "trouble": daemon.why_not_ready() if daemon.is_alive else "the daemon has stalled",
             "inputs": daemon.monitor.health,
             "topology_revision": daemon.site.intake.topology_revision,

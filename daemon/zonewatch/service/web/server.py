@@ -14,7 +14,7 @@ from prometheus_client import generate_latest
 from zonewatch.config.addresses import listen_address
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.service.daemon import Daemon
-from zonewatch.service.requests import MOST_REQUEST_BYTES
+from zonewatch.service.requests import MAX_REQUEST_BYTES
 from zonewatch.service.tasks import stop
 from zonewatch.service.web.api import Api
 from zonewatch.service.web.events import Events
@@ -70,7 +70,7 @@ def _application(daemon: Daemon) -> web.Application:
     async def close_streams(_: web.Application) -> None:
         events.close()
 
-    application = web.Application(middlewares=[guard.admit], client_max_size=MOST_REQUEST_BYTES)
+    application = web.Application(middlewares=[guard.admit], client_max_size=MAX_REQUEST_BYTES)
     application.add_routes([*_health_routes(daemon), *_file_routes(), *Api(daemon, outlook, guard).routes()])
     application.router.add_get("/api/events", events.serve, allow_head=False)
     application.on_response_prepare.append(add_headers)

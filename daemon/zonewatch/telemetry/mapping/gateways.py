@@ -10,13 +10,13 @@ from pydantic_core import from_json
 
 from zonewatch.telemetry.limits import RateLimit, check_nesting
 from zonewatch.telemetry.mapping.paths import MISSING, follow
-from zonewatch.telemetry.mapping.point import Layout, MappedPoint, Trust
+from zonewatch.telemetry.mapping.point import MappedPoint, PayloadLayout, Trust
 from zonewatch.telemetry.messages import TIME_RULE, Time, epoch_s
 from zonewatch.telemetry.native import is_native
 from zonewatch.telemetry.present import Arrival, Present
 from zonewatch.telemetry.receipts import Refused
 
-MOST_FILTERS = 200
+MAX_FILTERS = 200
 _TIME: TypeAdapter[Time] = TypeAdapter(Time, config={"allow_inf_nan": False})
 
 
@@ -68,7 +68,7 @@ def _bare(payload: bytes) -> str | None:
 
 
 def _entries(
-    document: Any, layout: Layout, by_tag: dict[str, list[MappedPoint]]
+    document: Any, layout: PayloadLayout, by_tag: dict[str, list[MappedPoint]]
 ) -> Iterator[tuple[Any, list[MappedPoint]]]:
     """Each part of a payload that the map has rows for. A gateway sends many tags that are not our business."""
     if layout.tag is None:
@@ -130,6 +130,6 @@ def _filters(topics: Collection[str], native_root: str) -> list[str]:
 
     filters = sorted(topics)
     for depth in range(max((topic.count("/") for topic in topics), default=0), 0, -1):
-        if len(filters) > MOST_FILTERS:
+        if len(filters) > MAX_FILTERS:
             filters = sorted({widened(topic, depth) for topic in topics})
     return sorted(set(filters) - {name[:-2] for name in filters if name.endswith("/#")})

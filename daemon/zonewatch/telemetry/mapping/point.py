@@ -9,7 +9,7 @@ from enum import Enum
 from typing import Any, get_args
 
 from zonewatch.telemetry.mapping.paths import JsonPath
-from zonewatch.telemetry.messages import BELIEVED, LARGEST_VALUE, MOST_GROUPS, Quality
+from zonewatch.telemetry.messages import BELIEVED, LARGEST_VALUE, MAX_GROUPS, Quality
 from zonewatch.telemetry.points import Reading
 from zonewatch.telemetry.present import Arrival, Present
 from zonewatch.telemetry.receipts import Refused
@@ -39,7 +39,7 @@ _QUALITY_WORDS |= {"stale": Trust.STALE, "true": Trust.GOOD, "false": Trust.BAD}
 
 
 @dataclass(frozen=True, slots=True)
-class Layout:
+class PayloadLayout:
     """Where a value, its time and its quality stand in a JSON payload, or in each entry of a batch."""
 
     value: JsonPath = ()
@@ -58,7 +58,7 @@ class MappedPoint:
     topic: str
     tag: str
     format: str
-    layout: Layout
+    layout: PayloadLayout
     quantity: str
     label: str
     row: int
@@ -135,8 +135,8 @@ class MappedPoint:
 
     def _group(self, raw: Any) -> int:
         group = self._number(raw)
-        if not (1 <= group <= MOST_GROUPS and group.is_integer()):
-            raise Refused("invalid", f"{self.label}: a group is a whole number from 1 to {MOST_GROUPS}, not {group:g}")
+        if not (1 <= group <= MAX_GROUPS and group.is_integer()):
+            raise Refused("invalid", f"{self.label}: a group is a whole number from 1 to {MAX_GROUPS}, not {group:g}")
         return int(group)
 
 

@@ -11,7 +11,7 @@ from typing import Any
 from zonewatch.inputs.errors import InputError, Problem, did_you_mean
 from zonewatch.inputs.tables import Field, read_table
 from zonewatch.telemetry.mapping.paths import parse_path
-from zonewatch.telemetry.mapping.point import CODINGS, Layout, MappedPoint, raw_word
+from zonewatch.telemetry.mapping.point import CODINGS, MappedPoint, PayloadLayout, raw_word
 from zonewatch.telemetry.points import Reading
 from zonewatch.telemetry.present import Present
 from zonewatch.telemetry.sparkplug.topics import NAMESPACE, edge_address
@@ -24,11 +24,11 @@ UNITS = {
     "i_ka": {"A": 1e-3, "kA": 1.0},
 }
 LAYOUTS = {
-    "bare": Layout(),
-    "json": Layout(value=("value",)),
-    "json-scada": Layout(value=("value",), time=("timestamp",), quality=("good",)),
-    "kepware": Layout(("v",), ("t",), ("q",), entries=("values",), tag=("id",), batch_time=("timestamp",)),
-    "sparkplug": Layout(),
+    "bare": PayloadLayout(),
+    "json": PayloadLayout(value=("value",)),
+    "json-scada": PayloadLayout(value=("value",), time=("timestamp",), quality=("good",)),
+    "kepware": PayloadLayout(("v",), ("t",), ("q",), entries=("values",), tag=("id",), batch_time=("timestamp",)),
+    "sparkplug": PayloadLayout(),
 }
 _PATHS = {
     "value_path": "value",
@@ -55,18 +55,18 @@ FIELDS = [
     Field("source", default=""),
 ]
 _SWAPPED: dict[int, int] = {Reading.OPEN: Reading.CLOSED, Reading.CLOSED: Reading.OPEN}
-MOST_SUGGESTIONS = 3
+MAX_SUGGESTIONS = 3
 
 Row = Mapping[str, Any]
 
 
-class _BadCell(Exception):
+class _BadMapCell(Exception):
     """The column and the rule; for an unknown id also the id and those that are known."""
 
 
 def _require(holds: object, column: str, rule: str) -> None:
     if not holds:
-        raise _BadCell(column, rule)
+        raise _BadMapCell(column, rule)
 
 
 def read_point_map(path: Path, present: Present, now: float) -> list[MappedPoint]:
@@ -78,9 +78,9 @@ def read_point_map(path: Path, present: Present, now: float) -> list[MappedPoint
         try:
             points.append(_point(row, present, now))
             earlier.check(points[-1])
-        except _BadCell as bad:
+        except _BadMapCell as bad:
             column, rule, *unknown = bad.args
-            remedy = did_you_mean(*unknown) if unknown and len(problems) < MOST_SUGGESTIONS else ""
+            remedy = did_you_mean(*unknown) if unknown and len(problems) < MAX_SUGGESTIONS else ""
             problems.append(rows.problem(number, column, rule, remedy))
     if problems:
         raise InputError(*problems)
@@ -144,7 +144,7 @@ def _format(row: Row) -> str:
 
 
 @cache
-def _layout(form: str, has_tag: bool, *paths: str) -> Layout:
+def _layout(form: str, has_tag: bool, *paths: str) -> PayloadLayout:
     layout = LAYOUTS[form]
     for (column, part), text in zip(_PATHS.items(), paths, strict=True):
         if text:
@@ -152,7 +152,7 @@ def _layout(form: str, has_tag: bool, *paths: str) -> Layout:
             try:
                 changes: dict[str, Any] = {part: parse_path(text)}
             except ValueError as error:
-                raise _BadCell(column, str(error)) from None
+                raise _BadMapCell(column, str(error)) from None
             if part in ("time", "quality"):
                 changes[f"{part}_required"] = True
             layout = replace(layout, **changes)
@@ -184,7 +184,7 @@ def _target(element: str, quantity: str, present: Present) -> int:
     else:
         index, name, what = present.points.index, f"{element}/{quantity}", "measuring point"
     if name not in index:
-        raise _BadCell("element", f"the grid has no {what} {name!r}", name, index)
+        raise _BadMapCell("element", f"the grid has no {what} {name!r}", name, index)
     return index[name]
 
 

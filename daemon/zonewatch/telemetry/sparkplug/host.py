@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from zonewatch.telemetry.mapping.point import MappedPoint
 from zonewatch.telemetry.present import Arrival, Present
-from zonewatch.telemetry.receipts import Receipt, Refused, Request
+from zonewatch.telemetry.receipts import RebirthRequest, Receipt, Refused
 from zonewatch.telemetry.sparkplug.node import EdgeNode
 from zonewatch.telemetry.sparkplug.topics import DEVICE_TYPES, NAMESPACE, NODE_TYPES, edge_address
 
@@ -40,7 +40,7 @@ class Host:
             node.tick(now, receipt)
             receipt.requests += node.requests(now)
 
-    def connected(self, now: float) -> list[Request]:
+    def connected(self, now: float) -> list[RebirthRequest]:
         for node in self._nodes.values():
             node.await_birth(now)
         return [request for node in self._nodes.values() for request in node.requests(now)]

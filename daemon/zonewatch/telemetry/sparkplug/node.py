@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 from zonewatch.telemetry.mapping.point import MappedPoint
 from zonewatch.telemetry.present import Arrival, Present
-from zonewatch.telemetry.receipts import Receipt, Refused, Request
+from zonewatch.telemetry.receipts import RebirthRequest, Receipt, Refused
 from zonewatch.telemetry.sources import Source
 from zonewatch.telemetry.sparkplug.payload import decode, rebirth_request, trust_of, value_of
 from zonewatch.telemetry.sparkplug.topics import NAMESPACE
 
 SEQUENCE = 256
-MOST_WAITING = 64
+MAX_WAITING = 64
 """Messages held behind a gap. With more, the numbers could wrap and be mistaken for each other."""
 
 
@@ -74,7 +74,7 @@ class EdgeNode:
         session.gap_since = session.gap_since if session.waiting else arrival.now
         session.waiting[payload.seq] = _Waiting(kind, device, payload, arrival.topic)
         self._drain(session, arrival.now, arrival.receipt)
-        if len(session.waiting) > MOST_WAITING:
+        if len(session.waiting) > MAX_WAITING:
             self._give_up(session, arrival.now, arrival.receipt)
         self._wants_rebirth |= session.has_lost_messages
         return self._present.hear(self._sources[""], arrival)
@@ -88,12 +88,12 @@ class EdgeNode:
             for device in self._sources.keys() - session.datatypes.keys() if session else [""]:
                 self._sources[device].offline = self._sources[device].offline or "has not announced itself"
 
-    def requests(self, now: float) -> list[Request]:
+    def requests(self, now: float) -> list[RebirthRequest]:
         rested = abs(now - self._last_request) >= self._options.sparkplug_rebirth_every_s
         if not (self._wants_rebirth and rested and self._options.sparkplug_rebirth):
             return []
         self._wants_rebirth, self._last_request = False, now
-        return [Request(self._command_topic, rebirth_request(now), 0, False)]
+        return [RebirthRequest(self._command_topic, rebirth_request(now), 0, False)]
 
     def await_birth(self, now: float) -> None:
         self._wants_rebirth, self._last_request = self._session is None, -math.inf

@@ -10,8 +10,8 @@ from pathlib import Path
 from zonewatch.grid.model import Grid
 from zonewatch.grid.readers.cgmes import injections, lines
 from zonewatch.grid.readers.cgmes.boundary import complete, is_boundary_set
-from zonewatch.grid.readers.cgmes.network import SWITCHES, Network
-from zonewatch.grid.readers.cgmes.objects import CimObject, Model
+from zonewatch.grid.readers.cgmes.network import SWITCHES, CgmesDraft
+from zonewatch.grid.readers.cgmes.objects import CgmesModel, CimObject
 from zonewatch.grid.readers.cgmes.transformers import add_transformer
 from zonewatch.inputs.errors import InputError, Problem
 
@@ -22,13 +22,13 @@ _SHUNTS = ("LinearShuntCompensator", "NonlinearShuntCompensator", "EquivalentShu
 
 def read_cgmes(path: Path, encoding: str | None = None) -> Grid:
     """A zip archive or a folder that holds the profiles of one scenario."""
-    model = Model(path, encoding)
+    model = CgmesModel(path, encoding)
     if is_boundary_set(model):
         raise InputError(Problem("this is only a boundary set", str(path), remedy="Name the model that uses it."))
     if not any(each.raw("ConductingEquipment") for each in model.objects.values()):
         raise InputError(Problem("there is no CGMES equipment (EQ) file in it", str(path)))
     boundaries = complete(model, path, encoding)
-    network = Network(model, str(path))
+    network = CgmesDraft(model, str(path))
     for name in boundaries:
         network.note("assumed", "the boundary set is the one beside the model", name)
     if not any(each.raw("connected") or each.raw("p") for each in model.objects.values()):
@@ -47,14 +47,14 @@ def read_cgmes(path: Path, encoding: str | None = None) -> Grid:
     return network.grid(path.resolve().stem)
 
 
-def _read(network: Network, readers: Readers) -> set[str]:
+def _read(network: CgmesDraft, readers: Readers) -> set[str]:
     for kind, read in readers.items():
         network.each(network.kinds[kind], read)
     network.raise_problems()
     return set(readers)
 
 
-def _branch_readers(network: Network) -> Readers:
+def _branch_readers(network: CgmesDraft) -> Readers:
     return {
         **dict.fromkeys(SWITCHES, network.add_switch),
         **dict.fromkeys(("ACLineSegment", "SeriesCompensator", "EquivalentBranch"), partial(lines.add_line, network)),
@@ -62,7 +62,7 @@ def _branch_readers(network: Network) -> Readers:
     }
 
 
-def _other_readers(network: Network) -> Readers:
+def _other_readers(network: CgmesDraft) -> Readers:
     """Those that need to know the branches."""
     branches = network.rows["branches"]
     ends = [(row[end], number) for number, row in enumerate(branches) for end in ("from_bus", "to_bus")]
@@ -86,7 +86,7 @@ def _other_readers(network: Network) -> Readers:
     }
 
 
-def _unit_transformers(network: Network) -> dict[int, int]:
+def _unit_transformers(network: CgmesDraft) -> dict[int, int]:
     """Each transformer of a power station unit, by the switchyard of its low-voltage side."""
     units = {}
     for transformer in network.kinds["PowerTransformer"]:
@@ -99,7 +99,7 @@ def _unit_transformers(network: Network) -> dict[int, int]:
     return units
 
 
-def _mark_reference(network: Network) -> None:
+def _mark_reference(network: CgmesDraft) -> None:
     """The connected source with the first referencePriority."""
     sources = {row["id"]: row["bus"] for row in network.rows["generators"] if row["closed"]}
     ranked = [

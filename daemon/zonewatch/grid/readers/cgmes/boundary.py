@@ -5,15 +5,15 @@ from __future__ import annotations
 import re
 from pathlib import Path
 
-from zonewatch.grid.readers.cgmes.objects import Model
+from zonewatch.grid.readers.cgmes.objects import CgmesModel
 from zonewatch.inputs.errors import InputError, Problem
 
 _NAMED_LIKE_ONE = re.compile(r"boundary|(?<![a-z])(?:eq|tp)?bd(?![a-z])", re.IGNORECASE)
 _SHARED = ("BaseVoltage", "ConnectivityNode", "TopologicalNode")
-_MOST_CANDIDATES = 20
+_MAX_CANDIDATES = 20
 
 
-def complete(model: Model, path: Path, encoding: str | None) -> list[str]:
+def complete(model: CgmesModel, path: Path, encoding: str | None) -> list[str]:
     """Add the boundary set from beside the model if the model needs one, and return the names of what was added."""
     added = []
     if _missing(model):
@@ -32,7 +32,7 @@ def complete(model: Model, path: Path, encoding: str | None) -> list[str]:
     return added
 
 
-def _missing(model: Model) -> set[str]:
+def _missing(model: CgmesModel) -> set[str]:
     """A terminal needs only one of its two nodes."""
     missing = set()
     for each in model.objects.values():
@@ -44,22 +44,22 @@ def _missing(model: Model) -> set[str]:
     return missing
 
 
-def _candidates(model: Model, path: Path, encoding: str | None) -> list[tuple[Path, Model]]:
+def _candidates(model: CgmesModel, path: Path, encoding: str | None) -> list[tuple[Path, CgmesModel]]:
     """Boundary sets beside the model; first those that its headers name."""
     found = []
     try:
         beside = sorted(file for file in path.resolve().parent.iterdir() if _NAMED_LIKE_ONE.search(file.stem))
     except OSError:
         return []
-    for file in beside[:_MOST_CANDIDATES]:
+    for file in beside[:_MAX_CANDIDATES]:
         if file != path.resolve() and (file.is_dir() or file.suffix.lower() in (".zip", ".xml")):
-            candidate = Model(file, encoding)
+            candidate = CgmesModel(file, encoding)
             if is_boundary_set(candidate):
                 found.append((file, candidate))
     return sorted(found, key=lambda entry: not entry[1].ids & model.depends_on)
 
 
-def is_boundary_set(model: Model) -> bool:
+def is_boundary_set(model: CgmesModel) -> bool:
     return any("Boundary" in profile for profile in model.profiles) and not any(
         each.kind == "Terminal" for each in model.objects.values()
     )

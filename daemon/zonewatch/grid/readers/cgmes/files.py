@@ -11,11 +11,11 @@ from pathlib import Path
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.inputs.text import read_bytes
 
-MOST_BYTES = 2**30
+MAX_BYTES = 2**30
 """All files together, unpacked."""
-MOST_FILES = 1000
-MOST_NESTING = 3
-MOST_COMPRESSION = 200
+MAX_FILES = 1000
+MAX_NESTING = 3
+MAX_COMPRESSION = 200
 """CIM/XML packs to about a twentieth."""
 _SMALL_BYTES = 2**20
 _SUFFIXES = (".xml", ".zip")
@@ -34,22 +34,22 @@ class XmlFiles:
             raise InputError(Problem(f"it cannot be read: {error.strerror}", str(self._path))) from None
         files = [self._path] if inside is None else [file for file in inside if _wanted(file.name) and file.is_file()]
         for file in files:
-            data = read_bytes(file, MOST_BYTES)
+            data = read_bytes(file, MAX_BYTES)
             self._count(str(file), len(data))
             yield from self._unpack(str(file), data, 1)
 
     def _count(self, name: str, size: int) -> None:
         self._bytes, self._files = self._bytes + size, self._files + 1
-        if self._bytes > MOST_BYTES or self._files > MOST_FILES:
-            limit = f"{MOST_FILES} files or {MOST_BYTES // 2**20} MB unpacked"
+        if self._bytes > MAX_BYTES or self._files > MAX_FILES:
+            limit = f"{MAX_FILES} files or {MAX_BYTES // 2**20} MB unpacked"
             raise InputError(Problem(f"the model is larger than the limit of {limit}", name))
 
     def _unpack(self, name: str, data: bytes, depth: int) -> Iterator[tuple[str, bytes]]:
         if not name.lower().endswith(".zip"):
             yield name, data
             return
-        if depth > MOST_NESTING:
-            raise InputError(Problem(f"archives are nested more than {MOST_NESTING} deep", name))
+        if depth > MAX_NESTING:
+            raise InputError(Problem(f"archives are nested more than {MAX_NESTING} deep", name))
         try:
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
                 members = [member for member in archive.infolist() if _wanted(member.filename)]
@@ -66,8 +66,8 @@ class XmlFiles:
         self._count(name, member.file_size)
         if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise InputError(Problem("only zip's usual compression is read", name, remedy="Unpack it into a folder."))
-        if member.file_size > max(_SMALL_BYTES, MOST_COMPRESSION * member.compress_size):
-            rule = f"it unpacks to more than {MOST_COMPRESSION} times its size, which no grid model does"
+        if member.file_size > max(_SMALL_BYTES, MAX_COMPRESSION * member.compress_size):
+            rule = f"it unpacks to more than {MAX_COMPRESSION} times its size, which no grid model does"
             raise InputError(Problem(rule, name))
 
 

@@ -6,14 +6,14 @@ import math
 
 import numpy as np
 
-from zonewatch.grid.readers.cgmes.network import Network
+from zonewatch.grid.readers.cgmes.network import CgmesDraft
 from zonewatch.grid.readers.cgmes.objects import CimObject
 from zonewatch.grid.readers.importing import Row
 
 _CONVERTER_PLANTS = ("WindGeneratingUnit", "SolarGeneratingUnit")
 
 
-def add_load(network: Network, load: CimObject) -> None:
+def add_load(network: CgmesDraft, load: CimObject) -> None:
     row = network.attachment(load, "in_service")
     p, q = ("activePower", "reactivePower") if load.kind == "EnergySource" else ("p", "q")
     if (response := network.follow(load, "LoadResponse")) and _depends_on_voltage(response):
@@ -30,7 +30,7 @@ def _depends_on_voltage(response: CimObject) -> bool:
     return any(response.number(part + name, 0.0) for part in "pq" for name in names)
 
 
-def add_asynchronous_machine(network: Network, machine: CimObject) -> None:
+def add_asynchronous_machine(network: CgmesDraft, machine: CimObject) -> None:
     add_load(network, machine)
     if machine.flag("converterFedDrive", False) and not machine.flag("reversible", False):
         return
@@ -48,7 +48,7 @@ def add_asynchronous_machine(network: Network, machine: CimObject) -> None:
     )
 
 
-def add_shunt(network: Network, shunt: CimObject) -> None:
+def add_shunt(network: CgmesDraft, shunt: CimObject) -> None:
     row = network.attachment(shunt, "in_service")
     sections = shunt.number("sections", shunt.number("normalSections", 0.0))
     if shunt.kind == "NonlinearShuntCompensator":
@@ -64,14 +64,14 @@ def add_shunt(network: Network, shunt: CimObject) -> None:
     network.add("shunts", g_mw=power.real, b_mvar=power.imag, **row)
 
 
-def _source(network: Network, source: CimObject) -> Row:
+def _source(network: CgmesDraft, source: CimObject) -> Row:
     row = network.attachment(source, "closed")
     p_mw = 0.0 - source.number("p", 0.0)
     row |= {"name": source.text("name"), "p_mw": p_mw, "q_mvar": 0.0 - source.number("q", 0.0)}
     return row | _reactive_limits(network, source, p_mw) | _regulation(network, source, row)
 
 
-def _reactive_limits(network: Network, source: CimObject, p_mw: float) -> Row:
+def _reactive_limits(network: CgmesDraft, source: CimObject, p_mw: float) -> Row:
     curve = network.follow(source, "InitialReactiveCapabilityCurve") or network.follow(source, "CapabilityCurve")
     points = network.children(curve, "CurveData", "Curve") if curve else []
     if not points:
@@ -83,7 +83,7 @@ def _reactive_limits(network: Network, source: CimObject, p_mw: float) -> Row:
     return {"q_min_mvar": np.interp(p_mw, p, low), "q_max_mvar": np.interp(p_mw, p, high)}
 
 
-def _regulation(network: Network, source: CimObject, row: Row) -> Row:
+def _regulation(network: CgmesDraft, source: CimObject, row: Row) -> Row:
     """What holds no voltage still gets the stored one as its set point, in case it becomes the reference."""
     own, control = network.bus(row["bus"]), network.follow(source, "RegulatingControl")
     held, target_kv = row["bus"], math.nan
@@ -105,7 +105,7 @@ def _regulation(network: Network, source: CimObject, row: Row) -> Row:
     return {"holds_voltage": True, "v_set_pu": v_set_pu}
 
 
-def add_machine(network: Network, unit_transformers: dict[int, int], machine: CimObject) -> None:
+def add_machine(network: CgmesDraft, unit_transformers: dict[int, int], machine: CimObject) -> None:
     """A synchronous machine or a converter. `unit_transformers` gives a branch by its generator's switchyard."""
     row, unit = _source(network, machine), network.follow(machine, "GeneratingUnit")
     limits = (unit, "minOperatingP", "maxOperatingP") if unit else (machine, "minP", "maxP")
@@ -133,12 +133,12 @@ def add_machine(network: Network, unit_transformers: dict[int, int], machine: Ci
     )
 
 
-def _feeder(network: Network, source: CimObject) -> Row:
+def _feeder(network: CgmesDraft, source: CimObject) -> Row:
     limits = {"p_min_mw": source.limit("minP", -math.inf), "p_max_mw": source.limit("maxP", math.inf)}
     return _source(network, source) | limits | {"kind": "feeder"}
 
 
-def add_external_network(network: Network, source: CimObject) -> None:
+def add_external_network(network: CgmesDraft, source: CimObject) -> None:
     row = _feeder(network, source)
     mva_per_ampere = math.sqrt(3) * network.bus(row["bus"])["base_kv"] / 1e3
     r_over_x, r0_over_x0 = (source.number(f"maxR{sequence}ToX{sequence}Ratio", math.nan) for sequence in "10")
@@ -153,7 +153,7 @@ def add_external_network(network: Network, source: CimObject) -> None:
     )
 
 
-def add_equivalent_injection(network: Network, merged_buses: set[int], source: CimObject) -> None:
+def add_equivalent_injection(network: CgmesDraft, merged_buses: set[int], source: CimObject) -> None:
     """With an impedance it is a feeder. At a boundary node that has both its neighbours, it would count one twice."""
     row = _feeder(network, source)
     if row["bus"] in merged_buses:
@@ -171,7 +171,7 @@ def add_equivalent_injection(network: Network, merged_buses: set[int], source: C
         network.add_dc_terminal(**_source(network, source))
 
 
-def add_dc_converter(network: Network, converter: CimObject) -> None:
+def add_dc_converter(network: CgmesDraft, converter: CimObject) -> None:
     """The DC network is left out."""
     terminals = network.children(converter, "Terminal", "ConductingEquipment")
     row = _source(network, converter)
@@ -182,7 +182,7 @@ def add_dc_converter(network: Network, converter: CimObject) -> None:
     network.add_dc_terminal(**row)
 
 
-def add_static_var_compensator(network: Network, compensator: CimObject) -> None:
+def add_static_var_compensator(network: CgmesDraft, compensator: CimObject) -> None:
     """Its ratings are reactances."""
     row = _source(network, compensator)
     squared_kv = network.bus(row["bus"])["base_kv"] ** 2

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 
-from zonewatch.grid.readers.cgmes.network import Network
+from zonewatch.grid.readers.cgmes.network import CgmesDraft
 from zonewatch.grid.readers.cgmes.objects import CimObject
 from zonewatch.grid.readers.importing import Row
 
 _LIMITS = ("CurrentLimit", "ApparentPowerLimit", "ActivePowerLimit")
 
 
-def ratings(network: Network, equipment: CimObject, terminals: list[CimObject]) -> Row:
+def ratings(network: CgmesDraft, equipment: CimObject, terminals: list[CimObject]) -> Row:
     """The least permanent limit (PATL) of the terminals, and the least of their longest temporary ones (TATL)."""
     normal, emergency = math.inf, math.inf
     for terminal in terminals:
@@ -27,7 +27,7 @@ def ratings(network: Network, equipment: CimObject, terminals: list[CimObject]) 
     return {"rating_mva": normal, "emergency_rating_mva": max(normal, emergency)}
 
 
-def _limits_mva(network: Network, limit_set: CimObject, base_kv: float) -> tuple[float, float]:
+def _limits_mva(network: CgmesDraft, limit_set: CimObject, base_kv: float) -> tuple[float, float]:
     permanent, temporary = math.inf, (0.0, 0.0)
     for kind in _LIMITS:
         for limit in network.children(limit_set, kind, "OperationalLimitSet"):
@@ -43,7 +43,7 @@ def _limits_mva(network: Network, limit_set: CimObject, base_kv: float) -> tuple
     return permanent, -temporary[1]
 
 
-def add_line(network: Network, line: CimObject) -> None:
+def add_line(network: CgmesDraft, line: CimObject) -> None:
     """Neighbours may give one voltage level different base voltages; a ratio then keeps the kV equal."""
     terminals = network.terminals(line, 2)
     start, end = map(network.bus_at, terminals)
@@ -72,7 +72,7 @@ def add_line(network: Network, line: CimObject) -> None:
     )
 
 
-def add_coupling(network: Network, coupling: CimObject) -> None:
+def add_coupling(network: CgmesDraft, coupling: CimObject) -> None:
     """CIM's sign is for currents into the two terminals that it names."""
     z_ohm, rows, base_ohm = coupling.complex("r0", "x0", None), [], 1.0
     for field in ("First_Terminal", "Second_Terminal"):
@@ -89,7 +89,7 @@ def add_coupling(network: Network, coupling: CimObject) -> None:
     )
 
 
-def add_earthing_switch(network: Network, line_at: dict[int, int], switch: CimObject) -> None:
+def add_earthing_switch(network: CgmesDraft, line_at: dict[int, int], switch: CimObject) -> None:
     """`line_at` gives the line that ends at a bus."""
     buses = [network.bus_at(terminal) for terminal in network.children(switch, "Terminal", "ConductingEquipment")]
     bus = next((bus for bus in buses if bus in line_at), None)

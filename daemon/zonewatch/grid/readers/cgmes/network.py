@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections import defaultdict
 
-from zonewatch.grid.readers.cgmes.objects import CimObject, Model
-from zonewatch.grid.readers.importing import Draft, Row, distinct_ids
+from zonewatch.grid.readers.cgmes.objects import CgmesModel, CimObject
+from zonewatch.grid.readers.importing import GridDraft, Row, distinct_ids
 
 SWITCHES = {
     **dict.fromkeys(("Breaker", "DisconnectingCircuitBreaker", "Recloser", "ProtectedSwitch"), "breaker"),
@@ -14,8 +14,8 @@ SWITCHES = {
 }
 
 
-class Network(Draft):
-    def __init__(self, model: Model, source: str) -> None:
+class CgmesDraft(GridDraft):
+    def __init__(self, model: CgmesModel, source: str) -> None:
         super().__init__(source)
         self.objects, self.kinds = model.objects, model.by_kind()
         self._children: dict[tuple[str, str], dict[str, list[CimObject]]] = {}

@@ -8,7 +8,7 @@ from pathlib import Path
 from xml.parsers import expat
 
 from zonewatch.grid.readers.cgmes.files import XmlFiles
-from zonewatch.grid.readers.importing import Record
+from zonewatch.grid.readers.importing import FileRecord
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.inputs.printable import printable
 from zonewatch.inputs.text import decode
@@ -22,7 +22,7 @@ _OBJECT, _ATTRIBUTE = 2, 3
 """Depths in the XML."""
 
 
-class CimObject(Record):
+class CimObject(FileRecord):
     """Attributes go by their name without the class: `r` for ACLineSegment.r."""
 
     __slots__ = ("file", "kind", "line", "mrid", "values")
@@ -53,7 +53,7 @@ class CimObject(Record):
         return Problem(rule, self.file, f"line {self.line}, {self.kind} {printable(self.label, 60)}", remedy)
 
 
-class Model:
+class CgmesModel:
     def __init__(self, path: Path, encoding: str | None) -> None:
         self.objects: dict[str, CimObject] = {}
         self.profiles: list[str] = []
@@ -89,7 +89,7 @@ class _Unused(Exception):
 
 
 class _Parser:
-    def __init__(self, model: Model, file: str) -> None:
+    def __init__(self, model: CgmesModel, file: str) -> None:
         self.model, self.file = model, file
         self.expat = expat.ParserCreate(namespace_separator=" ")
         self.expat.buffer_text = True

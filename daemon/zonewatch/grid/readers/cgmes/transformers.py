@@ -6,7 +6,7 @@ import cmath
 import math
 
 from zonewatch.grid.readers.cgmes.lines import ratings
-from zonewatch.grid.readers.cgmes.network import Network
+from zonewatch.grid.readers.cgmes.network import CgmesDraft
 from zonewatch.grid.readers.cgmes.objects import CimObject
 from zonewatch.grid.readers.nameplates import Winding, add_three_windings, add_two_windings
 
@@ -14,7 +14,7 @@ _PHASE_CHANGERS = ("Tabular", "Linear", "Symmetrical", "Asymmetrical")
 _CHANGERS = ("RatioTapChanger", *(f"PhaseTapChanger{kind}" for kind in _PHASE_CHANGERS))
 
 
-def add_transformer(network: Network, transformer: CimObject) -> None:
+def add_transformer(network: CgmesDraft, transformer: CimObject) -> None:
     ends = network.children(transformer, "PowerTransformerEnd", "PowerTransformer")
     if len(ends) not in (2, 3):
         transformer.refuse(f"it has {len(ends)} ends, and needs 2 or 3")
@@ -46,7 +46,7 @@ def add_transformer(network: Network, transformer: CimObject) -> None:
     )
 
 
-def _winding(network: Network, transformer: CimObject, end: CimObject, terminal: CimObject) -> Winding:
+def _winding(network: CgmesDraft, transformer: CimObject, end: CimObject, terminal: CimObject) -> Winding:
     """`grounded` says whether a star point is earthed; Yn alone says only that it is brought out."""
     kind, rated_kv = end.choice("connectionKind").upper(), end.positive("ratedU")
     connection = {"A": "Y", "YN": "Y", "ZN": "Z"}.get(kind, kind if kind in ("Y", "Z", "D") else "")
@@ -62,7 +62,7 @@ def _winding(network: Network, transformer: CimObject, end: CimObject, terminal:
     )
 
 
-def _apply_changer(network: Network, changer: CimObject, winding: Winding, z: complex, ohm: float) -> complex:
+def _apply_changer(network: CgmesDraft, changer: CimObject, winding: Winding, z: complex, ohm: float) -> complex:
     """Set the winding's ratio, and return the impedance at this step. `ohm` is 1 pu at the end that holds it."""
     solved = network.children(changer, "SvTapStep", "TapChanger")
     step = changer.number("step", solved[0].number("position") if solved else changer.number("normalStep", math.nan))

@@ -6,14 +6,14 @@ import json
 from pathlib import Path
 from typing import Any
 
-from zonewatch.grid.readers.importing import Record
+from zonewatch.grid.readers.importing import FileRecord
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.inputs.text import read_text
 
 _REMEDY = "Write it with pandapower.to_json(net, path), from pandapower 2.0 or later."
 
 
-class Entry(Record):
+class FrameRow(FileRecord):
     """One row of a table."""
 
     __slots__ = ("file", "index", "table", "values")
@@ -47,7 +47,7 @@ class Frames:
             raise InputError(Problem("this JSON is not a pandapower network", self.file, remedy=_REMEDY))
         self._content: dict[str, Any] = content
         self._read: set[str] = set()
-        self.settings = Entry(self.file, "net", "", content)
+        self.settings = FrameRow(self.file, "net", "", content)
 
     def _parse(self, text: str, place: str) -> Any:
         try:
@@ -62,7 +62,7 @@ class Frames:
         inner = self._content[table].get("_object")
         return self._parse(inner, f"table {table}") if isinstance(inner, str) else inner
 
-    def rows(self, table: str) -> list[Entry]:
+    def rows(self, table: str) -> list[FrameRow]:
         self._read.add(table)
         if table not in self._content:
             return []
@@ -74,7 +74,7 @@ class Frames:
             ):
                 names = [str(column) for column in columns]
                 return [
-                    Entry(self.file, table, key, dict(zip(names, row, strict=True)))
+                    FrameRow(self.file, table, key, dict(zip(names, row, strict=True)))
                     for key, row in zip(index, data, strict=True)
                 ]
         rule = "it must have columns, a unique index, and a full row of data for each index"

@@ -5,18 +5,18 @@ from __future__ import annotations
 import math
 
 from zonewatch.grid.readers.importing import Row
-from zonewatch.grid.readers.pandapower.frames import Entry
+from zonewatch.grid.readers.pandapower.frames import FrameRow
 from zonewatch.grid.readers.pandapower.net import Net
 
 _VOLTAGE_DEPENDENCE = [f"const_{kind}{part}_percent" for kind in "zi" for part in ("", "_p", "_q")]
 
 
-def _at_bus(net: Net, entry: Entry) -> Row:
+def _at_bus(net: Net, entry: FrameRow) -> Row:
     bus = net.bus_of(entry)
     return {"id": entry.id, "bus": bus, "in_service": net.in_service(entry, bus)}
 
 
-def _source(net: Net, entry: Entry) -> Row:
+def _source(net: Net, entry: FrameRow) -> Row:
     bus = net.bus_of(entry)
     return {
         "id": entry.id,
@@ -31,13 +31,13 @@ def _source(net: Net, entry: Entry) -> Row:
     }
 
 
-def _power(entry: Entry) -> complex:
+def _power(entry: FrameRow) -> complex:
     phases = ("_a", "_b", "_c") if entry.table.startswith("asymmetric") else ("",)
     total = sum(complex(entry.number(f"p{phase}_mw"), entry.number(f"q{phase}_mvar", 0.0)) for phase in phases)
     return complex(total * entry.number("scaling", 1.0))
 
 
-def add_load(net: Net, entry: Entry) -> None:
+def add_load(net: Net, entry: FrameRow) -> None:
     if any(entry.number(field, 0.0) for field in _VOLTAGE_DEPENDENCE):
         net.note("assumed", "constant power for voltage-dependent loads", entry.id)
     if entry.table != "load":
@@ -48,7 +48,7 @@ def add_load(net: Net, entry: Entry) -> None:
     )
 
 
-def add_shunt(net: Net, entry: Entry) -> None:
+def add_shunt(net: Net, entry: FrameRow) -> None:
     row = _at_bus(net, entry)
     base_kv = net.bus(row["bus"])["base_kv"]
     scale = entry.number("step", 1.0) * (base_kv / entry.positive("vn_kv", base_kv)) ** 2
@@ -57,7 +57,7 @@ def add_shunt(net: Net, entry: Entry) -> None:
     net.add("shunts", g_mw=entry.number("p_mw", 0.0) * scale, b_mvar=-entry.number("q_mvar") * scale, **row)
 
 
-def add_motor(net: Net, entry: Entry) -> None:
+def add_motor(net: Net, entry: FrameRow) -> None:
     row, shaft_mw = _at_bus(net, entry), entry.number("pn_mech_mw")
     loading = entry.number("loading_percent", 100.0) * entry.number("scaling", 1.0)
     p_mw = shaft_mw * loading / entry.positive("efficiency_percent", 100.0)
@@ -66,7 +66,7 @@ def add_motor(net: Net, entry: Entry) -> None:
     _add_fault_infeed(net, entry, rated_mva)
 
 
-def _add_fault_infeed(net: Net, entry: Entry, rated_mva: float) -> None:
+def _add_fault_infeed(net: Net, entry: FrameRow, rated_mva: float) -> None:
     if not rated_mva * entry.given("lrc_pu") > 0:
         net.note("ignored", "the fault current of asynchronous machines that lack nameplate data", entry.id)
         return
@@ -74,7 +74,7 @@ def _add_fault_infeed(net: Net, entry: Entry, rated_mva: float) -> None:
     net.add("motors", locked_rotor_ratio=entry.number("lrc_pu"), **nameplate, **_at_bus(net, entry))
 
 
-def add_ward(net: Net, entry: Entry) -> None:
+def add_ward(net: Net, entry: FrameRow) -> None:
     """A load and a shunt. An extended ward also holds a voltage behind an impedance."""
     row = _at_bus(net, entry)
     net.note("assumed", "ward equivalents feed no fault", entry.id)
@@ -91,7 +91,7 @@ def add_ward(net: Net, entry: Entry) -> None:
         net.add_dc_terminal(id=f"{entry.id}:source", bus=inner, closed=closed, **voltage)
 
 
-def add_ext_grid(net: Net, entry: Entry) -> None:
+def add_ext_grid(net: Net, entry: FrameRow) -> None:
     row: Row = _source(net, entry) | {"p_min_mw": entry.limit("min_p_mw", -math.inf)}
     if row["closed"]:
         if any(other["closed"] for other in net.rows["generators"]):
@@ -112,7 +112,7 @@ def add_ext_grid(net: Net, entry: Entry) -> None:
     )
 
 
-def add_gen(net: Net, entry: Entry) -> None:
+def add_gen(net: Net, entry: FrameRow) -> None:
     """pandapower's machines are never earthed. One without short-circuit data is left to the usual assumptions."""
     row = _source(net, entry)
     if row["closed"] and entry.flag("slack", False):
@@ -137,7 +137,7 @@ def add_gen(net: Net, entry: Entry) -> None:
     )
 
 
-def add_converter(net: Net, entry: Entry) -> None:
+def add_converter(net: Net, entry: FrameRow) -> None:
     """A static generator, or a storage, whose power counts as drawn."""
     row, power = _source(net, entry), _power(entry)
     if entry.table == "storage":
@@ -160,7 +160,7 @@ def add_converter(net: Net, entry: Entry) -> None:
     )
 
 
-def add_dcline(net: Net, entry: Entry) -> None:
+def add_dcline(net: Net, entry: FrameRow) -> None:
     sent_mw = entry.number("p_mw")
     received_mw = abs(sent_mw) * (1 - entry.number("loss_percent", 0.0) / 100) - entry.number("loss_mw", 0.0)
     buses = {end: net.bus_of(entry, f"{end}_bus") for end in ("from", "to")}
@@ -177,7 +177,7 @@ def add_dcline(net: Net, entry: Entry) -> None:
         )
 
 
-def add_cost(net: Net, generators: dict[str, int], entry: Entry) -> None:
+def add_cost(net: Net, generators: dict[str, int], entry: FrameRow) -> None:
     """A polynomial, or segments of [from MW, to MW, cost per MWh]."""
     row = generators.get(f"{entry.text('et')}-{entry.integer('element')}")
     if row is None or entry.text("et") == "storage" or entry.text("power_type", "p") != "p":
@@ -190,7 +190,7 @@ def add_cost(net: Net, generators: dict[str, int], entry: Entry) -> None:
         if not isinstance(segments, list) or not all(isinstance(each, list) and len(each) == 3 for each in segments):
             entry.refuse("points must be a list of [from, to, cost]")
         for at, values in enumerate(segments):
-            segment = Entry(
+            segment = FrameRow(
                 entry.file, entry.table, entry.index, dict(zip(("from", "to", "cost"), values, strict=True))
             )
             start, end, slope = map(segment.number, segment.values)

@@ -5,19 +5,19 @@ from __future__ import annotations
 import math
 import re
 
-from zonewatch.grid.readers.importing import Draft, Row
-from zonewatch.grid.readers.pandapower.frames import Entry, Frames
+from zonewatch.grid.readers.importing import GridDraft, Row
+from zonewatch.grid.readers.pandapower.frames import FrameRow, Frames
 
 _SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 _POINT = re.compile(r'"coordinates":\s*\[\s*(-?\d+(?:\.\d+)?(?:e-?\d\d?)?),\s*(-?\d+(?:\.\d+)?(?:e-?\d\d?)?)\s*]')
 
 
-class Net(Draft):
+class Net(GridDraft):
     def __init__(self, frames: Frames) -> None:
         super().__init__(frames.file, frequency_hz=frames.settings.positive("f_hz", 50.0))
         self.bus_rows: dict[str, int] = {}
         self.dead_buses: set[int] = set()
-        self.branch_switches: dict[tuple[str, int], list[Entry]] = {}
+        self.branch_switches: dict[tuple[str, int], list[FrameRow]] = {}
         """The switches at each end of a line or transformer, until it is read."""
         self.end_switches: dict[tuple[str, str], str] = {}
         """The id of the one switch at an end, by the ids of the line or transformer and of the bus."""
@@ -27,7 +27,7 @@ class Net(Draft):
         self._solved = {entry.index: entry for entry in frames.rows("res_bus")}
         self._places = {entry.index: entry for entry in frames.rows("bus_geodata")}
 
-    def add_bus(self, entry: Entry) -> None:
+    def add_bus(self, entry: FrameRow) -> None:
         row: Row = {"id": entry.index, "name": entry.text("name"), "base_kv": entry.positive("vn_kv")}
         row |= {"v_min_pu": entry.number("min_vm_pu", 0.9), "v_max_pu": entry.number("max_vm_pu", 1.1)}
         if (solved := self._solved.get(entry.index)) and solved.number("vm_pu", 0.0) > 0:
@@ -40,16 +40,16 @@ class Net(Draft):
         if not entry.flag("in_service", True):
             self.dead_buses.add(self.bus_rows[entry.index])
 
-    def bus_of(self, entry: Entry, field: str = "bus") -> int:
+    def bus_of(self, entry: FrameRow, field: str = "bus") -> int:
         index = str(entry.integer(field))
         if index not in self.bus_rows:
             entry.refuse(f"{field} names bus {index}, which is not in the bus table")
         return self.bus_rows[index]
 
-    def in_service(self, entry: Entry, *buses: int) -> bool:
+    def in_service(self, entry: FrameRow, *buses: int) -> bool:
         return entry.flag("in_service", True) and self.dead_buses.isdisjoint(buses)
 
-    def end_closed(self, entry: Entry, bus: int) -> bool:
+    def end_closed(self, entry: FrameRow, bus: int) -> bool:
         """The switches at one end of a branch become that end's breaker."""
         switches = self.branch_switches.pop((entry.id, bus), [])
         if len(switches) == 1:
@@ -59,7 +59,7 @@ class Net(Draft):
             self.note("assumed", text, f"{switch.id} is {entry.id}@{self.bus(bus)['id']}")
         return self.in_service(entry, bus) and all(switch.flag("closed", True) for switch in switches)
 
-    def add_switch(self, entry: Entry) -> None:
+    def add_switch(self, entry: FrameRow) -> None:
         bus, target = self.bus_of(entry), entry.text("et")
         if target in _SWITCHED_TABLES:
             branch = f"{_SWITCHED_TABLES[target]}-{entry.integer('element')}"
@@ -80,12 +80,12 @@ class Net(Draft):
             closed=entry.flag("closed", True) and self.in_service(entry, bus, other),
         )
 
-    def _ends(self, entry: Entry) -> Row:
+    def _ends(self, entry: FrameRow) -> Row:
         start, end = self.bus_of(entry, "from_bus"), self.bus_of(entry, "to_bus")
         row = {"id": entry.id, "name": entry.text("name"), "from_bus": start, "to_bus": end}
         return row | {"closed_from": self.end_closed(entry, start), "closed_to": self.end_closed(entry, end)}
 
-    def add_line(self, entry: Entry) -> None:
+    def add_line(self, entry: FrameRow) -> None:
         row, km, parallel = self._ends(entry), entry.number("length_km"), entry.positive("parallel", 1.0)
         base_kv, ohm = self.bus(row["from_bus"])["base_kv"], self.base_ohm(row["from_bus"])
         series, shunt = km / parallel / ohm, km * parallel * ohm
@@ -107,7 +107,7 @@ class Net(Draft):
             **row,
         )
 
-    def add_impedance(self, entry: Entry) -> None:
+    def add_impedance(self, entry: FrameRow) -> None:
         row, scale = self._ends(entry), self.base_mva / entry.positive("sn_mva")
         z = entry.complex("rft_pu", "xft_pu", None)
         if complex(entry.number("rtf_pu", z.real), entry.number("xtf_pu", z.imag)) != z:
@@ -126,5 +126,5 @@ class Net(Draft):
         )
 
 
-def permitted_loading(entry: Entry) -> float:
+def permitted_loading(entry: FrameRow) -> float:
     return entry.number("max_loading_percent", 100.0) / 100

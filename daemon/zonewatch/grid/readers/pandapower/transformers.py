@@ -7,20 +7,20 @@ import math
 
 from zonewatch.grid.readers.importing import impedance, star_of, windings_of
 from zonewatch.grid.readers.nameplates import Winding, add_three_windings, add_two_windings
-from zonewatch.grid.readers.pandapower.frames import Entry
+from zonewatch.grid.readers.pandapower.frames import FrameRow
 from zonewatch.grid.readers.pandapower.net import Net, permitted_loading
 
-Characteristics = dict[tuple[str, str], Entry]
+Characteristics = dict[tuple[str, str], FrameRow]
 """The rows of trafo_characteristic_table, by characteristic and step."""
 
 _SIDES = ("hv", "mv", "lv")
 
 
-def characteristic_key(entry: Entry, table: str = "id_characteristic", step: str = "step") -> tuple[str, str]:
+def characteristic_key(entry: FrameRow, table: str = "id_characteristic", step: str = "step") -> tuple[str, str]:
     return f"{entry.number(table):g}", f"{entry.number(step):g}"
 
 
-def _at_tap(net: Net, characteristics: Characteristics, entry: Entry) -> Entry:
+def _at_tap(net: Net, characteristics: Characteristics, entry: FrameRow) -> FrameRow:
     """The transformer with the values that its characteristic gives for the present tap."""
     if entry.flag("tap_dependent_impedance", False):
         net.note("ignored", "spline characteristics of the impedance, for transformers", entry.id)
@@ -30,10 +30,10 @@ def _at_tap(net: Net, characteristics: Characteristics, entry: Entry) -> Entry:
     if key not in characteristics:
         entry.refuse(f"trafo_characteristic_table has no step {key[1]} of characteristic {key[0]}")
     given = {name: value for name, value in characteristics[key].values.items() if value is not None}
-    return Entry(entry.file, entry.table, entry.index, entry.values | given)
+    return FrameRow(entry.file, entry.table, entry.index, entry.values | given)
 
 
-def _tap_ratio(entry: Entry, side: str, tap: str) -> complex:
+def _tap_ratio(entry: FrameRow, side: str, tap: str) -> complex:
     if entry.text(f"{tap}_side") != side or entry.raw(f"{tap}_pos") is None:
         return 1.0
     if tap == "tap" and entry.flag("tap_dependency_table", False):
@@ -51,20 +51,20 @@ def _tap_ratio(entry: Entry, side: str, tap: str) -> complex:
     return 1 + cmath.rect(rise, angle) if kind in ("Ratio", "Symmetrical") else 1.0
 
 
-def _winding(net: Net, entry: Entry, side: str, rated_mva: float, shift: str) -> Winding:
+def _winding(net: Net, entry: FrameRow, side: str, rated_mva: float, shift: str) -> Winding:
     bus = net.bus_of(entry, f"{side}_bus")
     lag = cmath.rect(1.0, -math.radians(entry.number(shift, 0.0)))
     ratio = _tap_ratio(entry, side, "tap") * _tap_ratio(entry, side, "tap2") * lag
     return Winding(bus, entry.positive(f"vn_{side}_kv"), rated_mva, net.end_closed(entry, bus), ratio)
 
 
-def _series(entry: Entry, name: str, rated_mva: float) -> complex:
+def _series(entry: FrameRow, name: str, rated_mva: float) -> complex:
     """`name` is what stands between vk and _percent."""
     z_pu = impedance(entry, entry.number(f"vk{name}_percent") / 100, entry.number(f"vkr{name}_percent", 0.0) / 100)
     return z_pu / rated_mva
 
 
-def _magnetising_mva(entry: Entry, rated_mva: float) -> complex:
+def _magnetising_mva(entry: FrameRow, rated_mva: float) -> complex:
     loss_mw, apparent_mva = entry.number("pfe_kw", 0.0) / 1e3, entry.number("i0_percent", 0.0) / 100 * rated_mva
     return complex(loss_mw, -math.sqrt(max(apparent_mva**2 - loss_mw**2, 0.0)))
 
@@ -75,7 +75,7 @@ def _pi_of_t(near: complex, far: complex, y: complex) -> tuple[complex, complex,
     return (z, y * far / z, y * near / z) if z else (z, y, 0j)
 
 
-def _connect(net: Net, entry: Entry, windings: list[Winding]) -> None:
+def _connect(net: Net, entry: FrameRow, windings: list[Winding]) -> None:
     """The one neutral impedance belongs to the first earthed winding."""
     for winding, connection in zip(windings, windings_of(entry.text("vector_group"), len(windings)), strict=True):
         winding.connection = connection
@@ -86,7 +86,7 @@ def _connect(net: Net, entry: Entry, windings: list[Winding]) -> None:
         net.note("ignored", "the zero-sequence magnetising impedance of transformers without a delta", entry.id)
 
 
-def add_trafo(net: Net, characteristics: Characteristics, entry: Entry) -> None:
+def add_trafo(net: Net, characteristics: Characteristics, entry: FrameRow) -> None:
     entry = _at_tap(net, characteristics, entry)
     parallel = entry.positive("parallel", 1.0)
     rated_mva = entry.positive("sn_mva") * parallel
@@ -113,7 +113,7 @@ def add_trafo(net: Net, characteristics: Characteristics, entry: Entry) -> None:
     )
 
 
-def add_trafo3w(net: Net, characteristics: Characteristics, entry: Entry) -> None:
+def add_trafo3w(net: Net, characteristics: Characteristics, entry: FrameRow) -> None:
     """vk_hv is between hv and mv, vk_mv between mv and lv, vk_lv between lv and hv, each on the smaller rating."""
     entry = _at_tap(net, characteristics, entry)
     ratings = [entry.positive(f"sn_{side}_mva") for side in _SIDES]

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from zonewatch.grid.readers.importing import Draft
-from zonewatch.grid.readers.psse.lines import Line
+from zonewatch.grid.readers.importing import GridDraft
+from zonewatch.grid.readers.psse.lines import RawLine
 from zonewatch.grid.readers.psse.raw import Raw
 
 LOAD_BUS, SWING_BUS, ISOLATED_BUS = 1, 3, 4
@@ -15,7 +15,7 @@ Terminal = tuple[str, str, tuple[str, ...], str]
 """The bus, PSS/E's letter for the equipment, its other buses in order, and its id."""
 
 
-class Case(Draft):
+class PsseCase(GridDraft):
     def __init__(self, raw: Raw, source: str) -> None:
         super().__init__(source, raw.base_mva, 60.0 if math.isnan(raw.frequency_hz) else raw.frequency_hz)
         if math.isnan(raw.frequency_hz):
@@ -23,11 +23,11 @@ class Case(Draft):
         self.raw = raw
         self.bus_rows: dict[str, int] = {}
         self.bus_types: dict[str, int] = {}
-        self.terminals: dict[Terminal, tuple[int, Line]] = {}
+        self.terminals: dict[Terminal, tuple[int, RawLine]] = {}
         """The substation node of each terminal that has one, until its equipment is read."""
         self._lines_of_ids: dict[str, int] = {}
 
-    def add_bus(self, line: Line) -> None:
+    def add_bus(self, line: RawLine) -> None:
         number = line.bus_number("I")
         self.claim(line, number)
         self.bus_types[number] = line.integer("IDE", LOAD_BUS, among=(1, 2, 3, 4))
@@ -50,14 +50,14 @@ class Case(Draft):
         if self.bus_types[number] == ISOLATED_BUS:
             self.note("assumed", "everything is disconnected at buses of type 4", number)
 
-    def claim(self, line: Line, name: str) -> str:
+    def claim(self, line: RawLine, name: str) -> str:
         """An id, which no earlier record may have."""
         if name in self._lines_of_ids:
             line.refuse(f"{name} is already given in line {self._lines_of_ids[name]}", "Change one of the two ids.")
         self._lines_of_ids[name] = line.line
         return name
 
-    def known_bus(self, line: Line, field: str) -> str:
+    def known_bus(self, line: RawLine, field: str) -> str:
         number = line.bus_number(field)
         if number not in self.bus_rows:
             line.refuse(f"{field} names bus {number}, which is not in the bus data")
@@ -74,7 +74,7 @@ class Case(Draft):
     def of_bus(self, bus: str, column: str) -> float:
         return float(self.bus(self.bus_rows[bus])[column])
 
-    def ratings(self, line: Line, name: str) -> dict[str, Any]:
+    def ratings(self, line: RawLine, name: str) -> dict[str, Any]:
         first_three = [max(line.number(field, 0.0), 0.0) for field in ("RATE1", "RATE2", "RATE3")]
         if "RATE4" in line.positions and any(line.number(field, 0.0) for field in _LATER_RATINGS):
             self.note("ignored", "rating sets 4 to 12", name)

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from zonewatch.grid.model import Grid
 from zonewatch.grid.network import Contingencies
-from zonewatch.grid.readers.importing import Findings
-from zonewatch.grid.readers.psse.lines import Line, Lines
+from zonewatch.grid.readers.importing import ImportLog
+from zonewatch.grid.readers.psse.lines import Lines, RawLine
 from zonewatch.grid.readers.psse.names import find_branch
 
 _OPEN = r"(?:OPEN|TRIP|DISCONNECT)"
@@ -23,7 +23,7 @@ Outage = tuple[str, str]
 
 
 def apply_contingencies(grid: Grid, lines: Lines) -> Grid:
-    findings = Findings(lines.file)
+    findings = ImportLog(lines.file)
     nodes: dict[str, list[str]] = defaultdict(list)
     for bus in grid.buses.id.tolist():
         nodes[bus.partition(".")[0]].append(bus)
@@ -41,12 +41,12 @@ def apply_contingencies(grid: Grid, lines: Lines) -> Grid:
     return replace(grid, contingencies=table, notes=grid.notes + findings.notes())
 
 
-def _words(line: Line) -> str:
+def _words(line: RawLine) -> str:
     return " ".join(line.at(position) for position in range(len(line.fields))).upper()
 
 
-def _blocks(lines: Lines, findings: Findings) -> dict[str, list[Line]]:
-    blocks: dict[str, list[Line]] = {}
+def _blocks(lines: Lines, findings: ImportLog) -> dict[str, list[RawLine]]:
+    blocks: dict[str, list[RawLine]] = {}
     word = ""
     while lines.peek() is not None:
         head = lines.take("a contingency")
@@ -68,8 +68,8 @@ def _blocks(lines: Lines, findings: Findings) -> dict[str, list[Line]]:
     return blocks
 
 
-def _actions(lines: Lines, what: str) -> list[Line]:
-    actions: list[Line] = []
+def _actions(lines: Lines, what: str) -> list[RawLine]:
+    actions: list[RawLine] = []
     inner = 0  # a DISPATCH list has an END of its own
     while (words := _words(line := lines.take(what))) != "END" or inner:
         if words.split(" ")[0] == "CONTINGENCY":
@@ -80,7 +80,7 @@ def _actions(lines: Lines, what: str) -> list[Line]:
     return actions
 
 
-def _outages(grid: Grid, nodes: dict[str, list[str]], findings: Findings, label: str, line: Line) -> list[Outage]:
+def _outages(grid: Grid, nodes: dict[str, list[str]], findings: ImportLog, label: str, line: RawLine) -> list[Outage]:
     words, place = _words(line), f"{label} (line {line.line})"
     if found := _BRANCH.fullmatch(words):
         buses = [bus.lstrip("0") for bus in found.group(2, 3, 4) if bus and bus.lstrip("0")]

@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from zonewatch.grid.readers.psse.case import Case
-from zonewatch.grid.readers.psse.lines import Line
+from zonewatch.grid.readers.psse.case import PsseCase
+from zonewatch.grid.readers.psse.lines import RawLine
 
 _FIXED = "DC lines keep their scheduled power whatever the voltage, and feed no fault"
 _HOLDS_DC_VOLTAGE, _HOLDS_POWER = 1, 2
 
 
-def _current_ka(line: Line, power_mw: float, voltage_kv: float, resistance_ohm: float) -> float:
+def _current_ka(line: RawLine, power_mw: float, voltage_kv: float, resistance_ohm: float) -> float:
     """The current I for which power = (voltage + resistance I) I."""
     discriminant = voltage_kv**2 + 4 * resistance_ohm * power_mw
     if discriminant < 0:
@@ -20,13 +20,13 @@ def _current_ka(line: Line, power_mw: float, voltage_kv: float, resistance_ohm: 
     return 2 * power_mw / (voltage_kv + math.sqrt(discriminant))
 
 
-def _terminal(case: Case, line: Line, field: str, letter: str, head: Line, end: str) -> dict[str, Any]:
+def _terminal(case: PsseCase, line: RawLine, field: str, letter: str, head: RawLine, end: str) -> dict[str, Any]:
     bus, name = case.known_bus(line, field), head.text("NAME")
     row = case.connect(bus, letter, name.upper())
     return {"id": case.claim(line, f"{name}:{end}"), "bus": row, "closed": case.live(bus)}
 
 
-def add_two_terminal_dc(case: Case, record: list[Line]) -> None:
+def add_two_terminal_dc(case: PsseCase, record: list[RawLine]) -> None:
     """VSCHD holds at RCOMP ohms from the inverter. SETVL is in A, or in MW at the rectifier (the inverter if < 0)."""
     head, rectifier, inverter = record
     ends = [_terminal(case, line, "IP", "D", head, end) for line, end in ((rectifier, "R"), (inverter, "I"))]
@@ -46,7 +46,7 @@ def add_two_terminal_dc(case: Case, record: list[Line]) -> None:
         case.add_dc_terminal(p_mw=-sign * power.real, q_mvar=-power.imag, **end)
 
 
-def _bridge_power(line: Line, ac_pu: float, dc_kv: float, current_ka: float, sign: int) -> complex:
+def _bridge_power(line: RawLine, ac_pu: float, dc_kv: float, current_ka: float, sign: int) -> complex:
     """Active power through, and reactive power drawn by, line-commutated bridges (sign 1: rectifier, -1: inverter).
 
     With E the valve-side voltage, a the firing or extinction angle and b = a + overlap (Kimbark):
@@ -69,7 +69,7 @@ def _bridge_power(line: Line, ac_pu: float, dc_kv: float, current_ka: float, sig
     return complex(p_mw, p_mw * tan_phi)
 
 
-def add_vsc_dc(case: Case, record: list[Line]) -> None:
+def add_vsc_dc(case: PsseCase, record: list[RawLine]) -> None:
     head, *lines = record
     ends = [_terminal(case, line, "IBUS", "V", head, str(at + 1)) for at, line in enumerate(lines)]
     types = [line.integer("TYPE", among=(0, 1, 2)) for line in lines]
@@ -85,10 +85,10 @@ def add_vsc_dc(case: Case, record: list[Line]) -> None:
         case.add_dc_terminal(p_mw=p_mw, **end | {"closed": running}, **_vsc_reactive(case, line, end, p_mw))
 
 
-def _vsc_powers(head: Line, scheduled: Line, balancing: Line) -> list[float]:
+def _vsc_powers(head: RawLine, scheduled: RawLine, balancing: RawLine) -> list[float]:
     """What each end feeds to its AC bus. A converter loses ALOSS + BLOSS I kW, and at least MINLOSS."""
 
-    def loss_mw(line: Line, current_ka: float) -> float:
+    def loss_mw(line: RawLine, current_ka: float) -> float:
         loss_kw = line.number("ALOSS", 0.0) + line.number("BLOSS", 0.0) * abs(current_ka) * 1e3
         return max(loss_kw, line.number("MINLOSS", 0.0)) / 1e3
 
@@ -98,7 +98,7 @@ def _vsc_powers(head: Line, scheduled: Line, balancing: Line) -> list[float]:
     return [p_mw, -dc_kv * current_ka - loss_mw(balancing, current_ka)]
 
 
-def _vsc_reactive(case: Case, line: Line, end: dict[str, Any], p_mw: float) -> dict[str, Any]:
+def _vsc_reactive(case: PsseCase, line: RawLine, end: dict[str, Any], p_mw: float) -> dict[str, Any]:
     setting = line.number("ACSET", 1.0)
     if line.integer("MODE", 1, among=(1, 2)) == 2:
         if not 0.01 <= abs(setting) <= 1:
@@ -111,7 +111,7 @@ def _vsc_reactive(case: Case, line: Line, end: dict[str, Any], p_mw: float) -> d
     return {"holds_voltage": True, "v_set_pu": setting} | limits
 
 
-def add_facts(case: Case, line: Line) -> None:
+def add_facts(case: PsseCase, line: RawLine) -> None:
     """A STATCOM holds its bus's voltage. A series device is left out."""
     bus, name, running = case.known_bus(line, "I"), line.text("NAME"), bool(line.integer("MODE", 1))
     if line.integer("J", 0):

@@ -6,8 +6,8 @@ import math
 import re
 from typing import Any
 
-from zonewatch.grid.readers.psse.case import LOAD_BUS, Case
-from zonewatch.grid.readers.psse.lines import Line
+from zonewatch.grid.readers.psse.case import LOAD_BUS, PsseCase
+from zonewatch.grid.readers.psse.lines import RawLine
 from zonewatch.grid.readers.psse.raw import Raw
 
 _DEFAULT_ZSORCE = 1j
@@ -15,7 +15,7 @@ _DEFAULT_THRSHZ = 1e-4
 _SWITCH_MARKS = {"@": "breaker", "*": "disconnector"}
 
 
-def _one_terminal(case: Case, line: Line, letter: str, prefix: str) -> dict[str, Any]:
+def _one_terminal(case: PsseCase, line: RawLine, letter: str, prefix: str) -> dict[str, Any]:
     bus, tag = case.known_bus(line, "I"), line.tag("ID")
     return {
         "id": case.claim(line, f"{prefix}{bus}-{tag}"),
@@ -24,7 +24,7 @@ def _one_terminal(case: Case, line: Line, letter: str, prefix: str) -> dict[str,
     }
 
 
-def add_load(case: Case, line: Line) -> None:
+def add_load(case: PsseCase, line: RawLine) -> None:
     row = _one_terminal(case, line, "L", "L")
     voltage = case.bus(row["bus"])["vm_pu"]
     current, admittance = line.complex("IP", "IQ"), line.complex("YP", "YQ").conjugate()
@@ -37,26 +37,26 @@ def add_load(case: Case, line: Line) -> None:
     case.add("loads", p_mw=power.real, q_mvar=power.imag, **row)
 
 
-def add_induction_machine(case: Case, line: Line) -> None:
+def add_induction_machine(case: PsseCase, line: RawLine) -> None:
     row = _one_terminal(case, line, "I", "IM")
     text = "the reactive power and fault current of induction machines, which are loads of PSET here"
     case.note("ignored", f"{text}; give them in a loads and a motors table", row["id"])
     case.add("loads", p_mw=line.number("PSET", 0.0), **row)
 
 
-def add_fixed_shunt(case: Case, line: Line) -> None:
+def add_fixed_shunt(case: PsseCase, line: RawLine) -> None:
     row = _one_terminal(case, line, "F", "SH")
     case.add("shunts", g_mw=line.number("GL", 0.0), b_mvar=line.number("BL", 0.0), **row)
 
 
-def add_switched_shunt(case: Case, line: Line) -> None:
+def add_switched_shunt(case: PsseCase, line: RawLine) -> None:
     row = _one_terminal(case, line, "S", "SW")
     if line.integer("MODSW", 1) and row["in_service"]:
         case.note("assumed", "switched shunts stay at their stored admittance", row["id"])
     case.add("shunts", b_mvar=line.number("BINIT", 0.0), **row)
 
 
-def add_generator(case: Case, line: Line) -> None:
+def add_generator(case: PsseCase, line: RawLine) -> None:
     row = _one_terminal(case, line, "M", "G")
     bus, name = line.bus_number("I"), row["id"]
     closed = row.pop("in_service") and bool(line.integer("STAT", 1, among=(0, 1)))
@@ -80,7 +80,7 @@ def add_generator(case: Case, line: Line) -> None:
     case.add("generators", **row | (_converter(line, row) if line.integer("WMOD", 0) else _machine(case, line, name)))
 
 
-def _machine(case: Case, line: Line, name: str) -> dict[str, Any]:
+def _machine(case: PsseCase, line: RawLine, name: str) -> dict[str, Any]:
     source, step_up = line.complex("ZR", "ZX", 1.0), line.complex("RT", "XT")
     if source == _DEFAULT_ZSORCE or source.imag <= 0:
         case.note(
@@ -93,7 +93,7 @@ def _machine(case: Case, line: Line, name: str) -> dict[str, Any]:
     return {"r1_pu": (source + step_up).real, "x1_pu": (source + step_up).imag}
 
 
-def _converter(line: Line, row: dict[str, Any]) -> dict[str, Any]:
+def _converter(line: RawLine, row: dict[str, Any]) -> dict[str, Any]:
     """WMOD 2 takes the reactive limits from the power factor WPF, and 3 the reactive power itself."""
     mode, columns = line.integer("WMOD"), dict[str, Any](kind="converter", earthed=False)
     if mode in (2, 3):
@@ -115,7 +115,7 @@ def zero_impedance_threshold(raw: Raw) -> float:
     return _DEFAULT_THRSHZ
 
 
-def _two_terminals(case: Case, line: Line) -> tuple[dict[str, Any], bool]:
+def _two_terminals(case: PsseCase, line: RawLine) -> tuple[dict[str, Any], bool]:
     start, end, tag = case.known_bus(line, "I"), case.known_bus(line, "J"), line.tag("CKT")
     row = {
         "id": case.claim(line, f"{start}-{end}-{tag}"),
@@ -126,7 +126,7 @@ def _two_terminals(case: Case, line: Line) -> tuple[dict[str, Any], bool]:
     return row, case.live(start, end)
 
 
-def add_branch(case: Case, threshold_pu: float, line: Line) -> None:
+def add_branch(case: PsseCase, threshold_pu: float, line: RawLine) -> None:
     row, live = _two_terminals(case, line)
     name, closed = row["id"], live and bool(line.integer("STAT", 1, among=(0, 1)))
     z_pu = line.complex("R", "X", None)
@@ -147,12 +147,12 @@ def add_branch(case: Case, threshold_pu: float, line: Line) -> None:
     case.add("branches", r_pu=z_pu.real, x_pu=z_pu.imag, **row, **states, **shunts, **case.ratings(line, name))
 
 
-def add_system_switch(case: Case, line: Line) -> None:
+def add_system_switch(case: PsseCase, line: RawLine) -> None:
     row, live = _two_terminals(case, line)
     add_switch(case, line, live, **row)
 
 
-def add_switch(case: Case, line: Line, live: bool, **row: Any) -> None:
+def add_switch(case: PsseCase, line: RawLine, live: bool, **row: Any) -> None:
     """Type 2 is a breaker; 1, a generic connector, and 3 cannot break a fault. Status 2 is stuck closed."""
     closed = bool(line.integer("STAT", 1, among=(0, 1, 2)))
     if closed != bool(line.integer("NSTAT", 1)):

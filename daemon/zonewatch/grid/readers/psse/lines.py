@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
-from zonewatch.grid.readers.importing import Record
+from zonewatch.grid.readers.importing import FileRecord
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.inputs.text import read_text
 
@@ -22,7 +22,7 @@ def _positions(layout: str) -> dict[str, int]:
     return {name: position for position, name in enumerate(layout.split())}
 
 
-class Line(Record):
+class RawLine(FileRecord):
     """One line's fields. `laid_out` gives them the names of the PSS/E manual."""
 
     __slots__ = ("fields", "file", "line", "positions")
@@ -40,7 +40,7 @@ class Line(Record):
         while self.fields and not self.fields[-1]:
             self.fields.pop()
 
-    def laid_out(self, layout: str) -> Line:
+    def laid_out(self, layout: str) -> RawLine:
         self.positions = _positions(layout)
         return self
 
@@ -71,21 +71,21 @@ class Lines:
         self.file = str(path)
         self._texts = read_text(path, encoding).split("\n")
         self._next = 0
-        self._ahead: Line | None = None
+        self._ahead: RawLine | None = None
         self.quit = False
         """Whether the Q that ends the data was read."""
 
-    def peek(self) -> Line | None:
+    def peek(self) -> RawLine | None:
         """The next line that holds data."""
         while self._ahead is None and self._next < len(self._texts):
             text = self._texts[self._next]
             self._next += 1
             if text and not _COMMENT.match(text):
-                line = Line(self.file, self._next, text)
+                line = RawLine(self.file, self._next, text)
                 self._ahead = line if line.fields else None
         return self._ahead
 
-    def take(self, what: str) -> Line:
+    def take(self, what: str) -> RawLine:
         line = self.peek()
         if line is None:
             rule = f"the file ends in {what}"
@@ -97,7 +97,7 @@ class Lines:
         """Pass lines of free text, which may be empty."""
         self._next += count
 
-    def section(self, name: str) -> Iterator[Line]:
+    def section(self, name: str) -> Iterator[RawLine]:
         """The first line of each record. The caller takes a record's further lines."""
         while not self.quit:
             line = self.take(f"the {name} data")
@@ -106,7 +106,7 @@ class Lines:
                 return
             yield line
 
-    def skip_system_wide_data(self) -> list[Line]:
+    def skip_system_wide_data(self) -> list[RawLine]:
         """Versions 34 and 35 may open with keyword records, such as the solver's settings."""
         first = self.peek()
         if first is None or (first.at(0).isdigit() and first.at(0) != "0"):

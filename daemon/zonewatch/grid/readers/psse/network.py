@@ -6,13 +6,13 @@ from functools import partial
 
 from zonewatch.grid.model import Grid
 from zonewatch.grid.readers.psse import converters, equipment, transformers
-from zonewatch.grid.readers.psse.case import Case
+from zonewatch.grid.readers.psse.case import PsseCase
 from zonewatch.grid.readers.psse.raw import Raw
 from zonewatch.grid.readers.psse.substations import add_substation
 
 
 def build_grid(raw: Raw, source: str, name: str) -> Grid:
-    case = Case(raw, source)
+    case = PsseCase(raw, source)
     corrections: transformers.Corrections = {}
     case.each(raw.lines("bus"), case.add_bus)
     case.each(raw.records["impedance correction"], partial(transformers.read_correction, case, corrections))
@@ -36,7 +36,7 @@ def build_grid(raw: Raw, source: str, name: str) -> Grid:
     return case.grid(name)
 
 
-def _note_what_is_left(case: Case) -> None:
+def _note_what_is_left(case: PsseCase) -> None:
     raw = case.raw
     for line in raw.lines("multi-terminal DC"):
         case.note("ignored", "multi-terminal DC lines WITH THEIR POWER; add each end as a generator", line.text("NAME"))

@@ -6,7 +6,7 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-from zonewatch.grid.readers.psse.lines import Line, Lines
+from zonewatch.grid.readers.psse.lines import Lines, RawLine
 
 VERSIONS = (32, 33, 34, 35)
 _OWNERS = "O1 F1 O2 F2 O3 F3 O4 F4"
@@ -64,10 +64,10 @@ _GNE_VALUES_PER_LINE = 10
 
 @dataclass(frozen=True)
 class Substation:
-    head: Line
-    nodes: list[Line]
-    switches: list[Line]
-    terminals: list[Line]
+    head: RawLine
+    nodes: list[RawLine]
+    switches: list[RawLine]
+    terminals: list[RawLine]
 
 
 @dataclass(frozen=True)
@@ -75,14 +75,14 @@ class Raw:
     version: int
     base_mva: float
     frequency_hz: float
-    settings: list[Line]
-    records: dict[str, list[list[Line]]] = field(default_factory=lambda: defaultdict(list))
+    settings: list[RawLine]
+    records: dict[str, list[list[RawLine]]] = field(default_factory=lambda: defaultdict(list))
     """By section, the lines of each record."""
     substations: list[Substation] = field(default_factory=list)
     missing: list[str] = field(default_factory=list)
     """Sections before which the file stopped, without a Q."""
 
-    def lines(self, section: str) -> list[Line]:
+    def lines(self, section: str) -> list[RawLine]:
         return [record[0] for record in self.records[section]]
 
 
@@ -124,7 +124,7 @@ def _parse_head(lines: Lines) -> Raw:
     return Raw(version, head.positive("SBASE", 100.0), head.given("BASFRQ"), settings)
 
 
-def _further_lines(section: str, first: Line, lines: Lines, version: int) -> list[Line]:
+def _further_lines(section: str, first: RawLine, lines: Lines, version: int) -> list[RawLine]:
     what = f"the {section} record of line {first.line}"
     match section:
         case "transformer":
@@ -147,9 +147,9 @@ def _further_lines(section: str, first: Line, lines: Lines, version: int) -> lis
     return [lines.take(what).laid_out(layout) for layout in layouts]
 
 
-def _further_points(first: Line, lines: Lines, what: str) -> list[Line]:
+def _further_points(first: RawLine, lines: Lines, what: str) -> list[RawLine]:
     """A correction table goes on for as long as its lines are full. A point of zeros ends it."""
-    further: list[Line] = []
+    further: list[RawLine] = []
     last, start = first, 1
     while True:
         last.laid_out("I " * start + "_ " * 3 * (_POINTS_PER_LINE - 1) + "T RE IM")
@@ -159,8 +159,8 @@ def _further_points(first: Line, lines: Lines, what: str) -> list[Line]:
         further.append(last)
 
 
-def _substation(head: Line, lines: Lines) -> Substation:
-    def block(name: str, layout: str) -> list[Line]:
+def _substation(head: RawLine, lines: Lines) -> Substation:
+    def block(name: str, layout: str) -> list[RawLine]:
         return [line.laid_out(layout) for line in lines.section(f"substation {name}")]
 
     return Substation(

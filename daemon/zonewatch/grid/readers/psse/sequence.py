@@ -8,8 +8,8 @@ from typing import Any
 
 from zonewatch.grid.model import Grid
 from zonewatch.grid.network import Couplings
-from zonewatch.grid.readers.importing import Findings, star_of
-from zonewatch.grid.readers.psse.lines import Line, Lines
+from zonewatch.grid.readers.importing import ImportLog, star_of
+from zonewatch.grid.readers.psse.lines import Lines, RawLine
 from zonewatch.grid.readers.psse.names import find_branch
 
 OPEN_PU = 999.0
@@ -66,7 +66,7 @@ def apply_sequence(grid: Grid, lines: Lines) -> Grid:
     return data.result()
 
 
-class _SequenceData(Findings):
+class _SequenceData(ImportLog):
     def __init__(self, grid: Grid, source: str, version: int) -> None:
         super().__init__(source)
         self.grid, self.version = grid, version
@@ -94,7 +94,7 @@ class _SequenceData(Findings):
             notes=grid.notes + self.notes(),
         )
 
-    def machine(self, line: Line) -> None:
+    def machine(self, line: RawLine) -> None:
         if self.version == 33 and line.at(2).isdigit() and line.at(10) not in ("1", "2") and line.at(11) in ("1", "2"):
             self.steps = True
             self.note("assumed", "the sequence data is in the dialect of STEPS, as its machines have a further field")
@@ -112,25 +112,25 @@ class _SequenceData(Findings):
             earthed = bool(own) and abs(z0) < OPEN_PU
             _set(self.generators, row, earthed=earthed, **({"r0_pu": z0.real, "x0_pu": z0.imag} if earthed else {}))
 
-    def _machine_neutral_pu(self, line: Line, row: int) -> complex:
+    def _machine_neutral_pu(self, line: RawLine, row: int) -> complex:
         neutral, units = line.complex("ZRG", "ZXG"), self.grid.generators
         if not neutral or line.integer("CZG", 1, among=(1, 2)) == 1:
             return neutral
         return complex(neutral * units.rated_mva[row] / self._base_kv(line, units.bus[row]) ** 2)
 
-    def _base_kv(self, line: Line, bus: int) -> float:
+    def _base_kv(self, line: RawLine, bus: int) -> float:
         if not self.grid.buses.base_kv[bus] > 0:
             line.refuse(f"an earthing impedance needs the base voltage of bus {self.grid.buses.id[bus]}")
         return float(self.grid.buses.base_kv[bus])
 
-    def _find(self, line: Line, buses: list[str], circuit: str) -> str:
+    def _find(self, line: RawLine, buses: list[str], circuit: str) -> str:
         name = find_branch(self.grid, buses, line.tag(circuit))
         if name is None:
             wanted = "-".join([*buses, line.tag(circuit)])
             line.refuse(f"the grid has no branch {wanted}", "Does this file belong to this RAW file?")
         return name
 
-    def line(self, line: Line) -> None:
+    def line(self, line: RawLine) -> None:
         name = self._find(line, [line.bus_number("I"), line.bus_number("J")], "CKT")
         row, z0 = self.grid.branches.index.get(name), line.complex("R", "X")
         if row is None or self.grid.branches.is_tie[row]:
@@ -140,7 +140,7 @@ class _SequenceData(Findings):
         else:
             self.note("ignored", "zero-sequence impedances of 0, which PSS/E reads as an open circuit", name)
 
-    def mutual(self, line: Line) -> None:
+    def mutual(self, line: RawLine) -> None:
         """PSS/E's sign is for currents from I to J and from K to L; ours is for currents from each from end."""
         rows, z = [], line.complex("RM", "XM", None)
         for start, end, circuit in (("I", "J", "CKT"), ("K", "L", "CKT2")):
@@ -155,7 +155,7 @@ class _SequenceData(Findings):
             self.note("assumed", "mutual coupling is spread over the whole of both lines", f"line {line.line}")
         self.couplings[min(rows), max(rows)] = z
 
-    def transformer(self, line: Line) -> None:
+    def transformer(self, line: RawLine) -> None:
         buses = [line.bus_number("I"), line.bus_number("J"), *([line.bus_number("K")] if line.integer("K", 0) else [])]
         name = self._find(line, buses, "CKT")
         if len(buses) == 3 and self.version >= 33:
@@ -171,7 +171,7 @@ class _SequenceData(Findings):
             self.note("ignored", "a neutral impedance that two windings share", name)
         (self._two_windings if len(buses) == 2 else self._three_windings)(line, name, windings)
 
-    def _windings(self, line: Line, count: int) -> list[str]:
+    def _windings(self, line: RawLine, count: int) -> list[str]:
         code = line.integer("CC", 4)
         if self.steps or code > 100:
             digits = _STEPS_DIGITS if self.steps else _WINDING_DIGITS
@@ -183,11 +183,11 @@ class _SequenceData(Findings):
         ratings = [float(self.grid.branches.rated_mva[row]) for row in rows]
         return min(rating if rating > 0 else self.grid.base_mva for rating in ratings)
 
-    def _impedance_pu(self, line: Line, winding: int, own_mva: float) -> complex:
+    def _impedance_pu(self, line: RawLine, winding: int, own_mva: float) -> complex:
         scale = self.grid.base_mva / own_mva if line.integer("CZ0", 1, among=(1, 2)) == 2 else 1.0
         return line.complex(f"R0{winding}", f"X0{winding}") * scale
 
-    def _earth(self, line: Line, winding: int, row: int, end: str, own_mva: float) -> None:
+    def _earth(self, line: RawLine, winding: int, row: int, end: str, own_mva: float) -> None:
         """CZG 1 is per unit of the system's base, 2 of the winding's own, and 3 is ohms."""
         neutral, code = line.complex(f"RG{winding}", f"XG{winding}"), line.integer("CZG", 1, among=(1, 2, 3))
         if neutral and code != 3:
@@ -197,7 +197,7 @@ class _SequenceData(Findings):
             neutral *= own_ohm if code == 2 else kv**2 / self.grid.base_mva
         _set(self.branches, row, **{f"neutral_r_{end}_ohm": neutral.real, f"neutral_x_{end}_ohm": neutral.imag})
 
-    def _two_windings(self, line: Line, name: str, windings: list[str]) -> None:
+    def _two_windings(self, line: RawLine, name: str, windings: list[str]) -> None:
         branches, row = self.grid.branches, self.grid.branches.index[name]
         own_mva = self._own_mva(row)
         _set(self.branches, row, winding_from=windings[0], winding_to=windings[1])
@@ -210,7 +210,7 @@ class _SequenceData(Findings):
         if windings[1] == "YN":  # with one earthed winding, its impedance may stand in the first place
             self._earth(line, 2 if windings[0] == "YN" or line.complex("RG2", "XG2") else 1, row, "to", own_mva)
 
-    def _three_windings(self, line: Line, name: str, windings: list[str]) -> None:
+    def _three_windings(self, line: RawLine, name: str, windings: list[str]) -> None:
         rows = [self.grid.branches.index[f"{name}:{number}"] for number in (1, 2, 3)]
         bases = [self._own_mva(rows[at], rows[(at + 1) % 3]) for at in range(3)]
         given = [self._impedance_pu(line, at + 1, bases[at]) for at in range(3)]

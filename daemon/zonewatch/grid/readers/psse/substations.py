@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections import defaultdict
 from functools import partial
 
-from zonewatch.grid.readers.psse.case import Case
+from zonewatch.grid.readers.psse.case import PsseCase
 from zonewatch.grid.readers.psse.equipment import add_switch
-from zonewatch.grid.readers.psse.lines import Line
+from zonewatch.grid.readers.psse.lines import RawLine
 from zonewatch.grid.readers.psse.raw import Substation
 
 _OTHER_BUSES = {"B": "J", "2": "J", "3": "J K"}
@@ -15,17 +15,17 @@ Nodes = dict[int, tuple[int, bool]]
 """By node number: its row among the buses, and whether it is in service."""
 
 
-def add_substation(case: Case, station: Substation) -> None:
+def add_substation(case: PsseCase, station: Substation) -> None:
     number = case.claim(station.head, f"S{station.head.integer('IS')}")
     nodes = _add_nodes(case, station, station.head.text("NAME", number))
     case.each(station.switches, partial(_add_switch, case, number, nodes))
     case.each(station.terminals, partial(_add_terminal, case, nodes))
 
 
-def _add_nodes(case: Case, station: Substation, name: str) -> Nodes:
+def _add_nodes(case: PsseCase, station: Substation, name: str) -> Nodes:
     """A bus's first node without equipment is taken for its busbar, and keeps the bus's id."""
     occupied = {line.integer("NI") for line in station.terminals}
-    by_bus: dict[str, list[Line]] = defaultdict(list)
+    by_bus: dict[str, list[RawLine]] = defaultdict(list)
     for line in station.nodes:
         case.claim(line, f"node {line.integer('NI')} of substation {station.head.integer('IS')}")
         by_bus[case.known_bus(line, "I")].append(line)
@@ -46,19 +46,19 @@ def _add_nodes(case: Case, station: Substation, name: str) -> Nodes:
     return nodes
 
 
-def _node(nodes: Nodes, line: Line, field: str) -> tuple[int, bool]:
+def _node(nodes: Nodes, line: RawLine, field: str) -> tuple[int, bool]:
     if line.integer(field) not in nodes:
         line.refuse(f"{field} names node {line.integer(field)}, which this substation does not have")
     return nodes[line.integer(field)]
 
 
-def _add_switch(case: Case, station: str, nodes: Nodes, line: Line) -> None:
+def _add_switch(case: PsseCase, station: str, nodes: Nodes, line: RawLine) -> None:
     (start, start_live), (end, end_live) = _node(nodes, line, "NI"), _node(nodes, line, "NJ")
     name = case.claim(line, f"{station}-{line.integer('NI')}-{line.integer('NJ')}-{line.tag('CKT')}")
     add_switch(case, line, start_live and end_live, id=name, name=line.text("NAME"), from_bus=start, to_bus=end)
 
 
-def _add_terminal(case: Case, nodes: Nodes, line: Line) -> None:
+def _add_terminal(case: PsseCase, nodes: Nodes, line: RawLine) -> None:
     letter = line.text("TYPE").upper()
     fields = _OTHER_BUSES.get(letter, "")
     line.laid_out(f"I NI TYPE {fields} ID")

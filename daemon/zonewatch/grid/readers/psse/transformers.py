@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from zonewatch.grid.readers.importing import impedance, star_of, windings_of
-from zonewatch.grid.readers.psse.case import Case
-from zonewatch.grid.readers.psse.lines import Line
+from zonewatch.grid.readers.psse.case import PsseCase
+from zonewatch.grid.readers.psse.lines import RawLine
 
 Corrections = dict[int, tuple[list[float], list[complex]]]
 """By table number: the ratios or angles, and the factor on the impedance at each."""
@@ -27,7 +27,7 @@ _PHASE_CONTROL = (3, 5)
 
 @dataclass(frozen=True)
 class _Winding:
-    line: Line
+    line: RawLine
     bus: str
     base_kv: float
     nominal_pu: float
@@ -40,7 +40,7 @@ class _Winding:
         return (self.nominal_pu if self.line.number("NOMV", 0.0) else self.ratio) * self.base_kv or math.nan
 
 
-def read_correction(case: Case, tables: Corrections, record: list[Line]) -> None:
+def read_correction(case: PsseCase, tables: Corrections, record: list[RawLine]) -> None:
     width = 3 if case.raw.version >= 34 else 2
     values = []
     for line in record:
@@ -55,7 +55,7 @@ def read_correction(case: Case, tables: Corrections, record: list[Line]) -> None
     tables[int(values[0])] = steps, [factor for _, factor in points]
 
 
-def add_transformer(case: Case, tables: Corrections, record: list[Line]) -> None:
+def add_transformer(case: PsseCase, tables: Corrections, record: list[RawLine]) -> None:
     head, impedances, *lines = record
     windings = [_winding(case, head, field, line) for field, line in zip("IJK", lines, strict=False)]
     name = case.claim(head, "-".join([*(winding.bus for winding in windings), head.tag("CKT")]))
@@ -65,7 +65,7 @@ def add_transformer(case: Case, tables: Corrections, record: list[Line]) -> None
         _add_three_windings(case, tables, name, head, impedances, windings)
 
 
-def _winding(case: Case, head: Line, field: str, line: Line) -> _Winding:
+def _winding(case: PsseCase, head: RawLine, field: str, line: RawLine) -> _Winding:
     """CW 1 gives WINDV in per unit of the bus's voltage, 2 in kV, and 3 in per unit of NOMV."""
     bus, code = case.known_bus(head, field), head.integer("CW", 1, among=(1, 2, 3))
     base_kv, nominal_kv = case.of_bus(bus, "base_kv"), line.given("NOMV")
@@ -80,7 +80,7 @@ def _winding(case: Case, head: Line, field: str, line: Line) -> _Winding:
     return _Winding(line, bus, base_kv, nominal_pu, ratio)
 
 
-def _pair_impedance(case: Case, head: Line, line: Line, pair: str) -> complex:
+def _pair_impedance(case: PsseCase, head: RawLine, line: RawLine, pair: str) -> complex:
     """CZ 1 is on the system base, 2 on the pair's own, and 3 gives the load loss in W and the magnitude."""
     code, z_pu = head.integer("CZ", 1, among=(1, 2, 3)), line.complex(f"R{pair}", f"X{pair}", None)
     if code == 1:
@@ -91,13 +91,13 @@ def _pair_impedance(case: Case, head: Line, line: Line, pair: str) -> complex:
     return z_pu * case.base_mva / own_mva
 
 
-def _pair_rating(case: Case, head: Line, line: Line, pair: str) -> float:
+def _pair_rating(case: PsseCase, head: RawLine, line: RawLine, pair: str) -> float:
     """SBASE is the nameplate power, unless it merely repeats the system base on which the impedance is given."""
     own_mva = line.given(f"SBASE{pair}")
     return math.nan if head.integer("CZ", 1) == 1 and own_mva == case.base_mva else own_mva
 
 
-def _magnetising(case: Case, head: Line, impedances: Line, first: _Winding) -> dict[str, float]:
+def _magnetising(case: PsseCase, head: RawLine, impedances: RawLine, first: _Winding) -> dict[str, float]:
     """At the first winding's bus. CM 2 gives the no-load loss in W and the exciting current on SBASE1-2 and NOMV1."""
     y_pu = head.complex("MAG1", "MAG2")
     if head.integer("CM", 1, among=(1, 2)) == 2:
@@ -121,7 +121,7 @@ def _correction(tables: Corrections, winding: _Winding) -> complex:
     )
 
 
-def _from_end(case: Case, name: str, head: Line, winding: _Winding) -> dict[str, Any]:
+def _from_end(case: PsseCase, name: str, head: RawLine, winding: _Winding) -> dict[str, Any]:
     control = winding.line.integer("COD", 0)
     if control > 0:
         case.note("assumed", "regulating transformers stay at their stored ratio and angle", name)
@@ -133,7 +133,7 @@ def _from_end(case: Case, name: str, head: Line, winding: _Winding) -> dict[str,
     }
 
 
-def _connections(case: Case, name: str, head: Line, count: int) -> list[str]:
+def _connections(case: PsseCase, name: str, head: RawLine, count: int) -> list[str]:
     connections = windings_of(head.text("VECGRP"), count)
     if head.text("VECGRP") and not connections[0]:
         case.note("ignored", "vector groups that do not name each winding", name)
@@ -141,7 +141,7 @@ def _connections(case: Case, name: str, head: Line, count: int) -> list[str]:
 
 
 def _add_two_windings(
-    case: Case, tables: Corrections, name: str, head: Line, impedances: Line, windings: list[_Winding]
+    case: PsseCase, tables: Corrections, name: str, head: RawLine, impedances: RawLine, windings: list[_Winding]
 ) -> None:
     first, second = windings
     closed = bool(head.integer("STAT", 1, among=(0, 1))) and case.live(first.bus, second.bus)
@@ -164,7 +164,7 @@ def _add_two_windings(
 
 
 def _add_three_windings(
-    case: Case, tables: Corrections, name: str, head: Line, impedances: Line, windings: list[_Winding]
+    case: PsseCase, tables: Corrections, name: str, head: RawLine, impedances: RawLine, windings: list[_Winding]
 ) -> None:
     pairs = [_pair_impedance(case, head, impedances, pair) for pair in _PAIRS]
     factors = [_correction(tables, winding) for winding in windings]

@@ -15,7 +15,7 @@ const STATES = {
   restorative: ["↻", "Supply is coming back"],
   unknown: ["?", "Security is not known"],
 };
-const MOST_STEPS = 3;
+const MAX_STEPS = 3;
 
 /** A state's sign, meaning and style. The tick is only for a verdict that rests on no assumption. */
 export function plateOf(state, verdict) {
@@ -87,7 +87,7 @@ function relayStep(advisory, count) {
 
 function nextView(state) {
   if (isLost()) return h("p", null, "Work from SCADA, and have the zonewatch service and the network checked.");
-  const found = live.overview ? steps(state).slice(0, MOST_STEPS) : [];
+  const found = live.overview ? steps(state).slice(0, MAX_STEPS) : [];
   if (!found.length) return h("p", null, idleText(state));
   const doubt = whyOld();
   return h("ol", null, found.map(([priority, what, text, target]) =>

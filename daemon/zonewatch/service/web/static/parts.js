@@ -6,7 +6,7 @@ import { href } from "./live.js";
 const SIGNS = { critical: "◆", high: "▲", medium: "■", low: "▼" };
 const CLOCK = new Intl.DateTimeFormat("en-GB", { timeStyle: "medium" });
 const DAY = new Intl.DateTimeFormat("en-GB", { day: "numeric", month: "short" });
-const MOST_ROWS = 50;
+const MAX_ROWS = 50;
 
 export const fixed = (value, digits = 0) => (value == null ? "–" : value.toFixed(digits).replace("-", "−"));
 export const signed = (value, digits = 0) => (value > 0 ? "+" : "") + fixed(value, digits);
@@ -48,7 +48,7 @@ export function facts(rows) {
 export function table(headings, rows, total = rows.length) {
   if (!rows.length) return null;
   const cell = (tag, content, n) => h(tag, { class: headings[n].startsWith("#") && "figure" }, content);
-  const shown = rows.slice(0, MOST_ROWS);
+  const shown = rows.slice(0, MAX_ROWS);
   return [
     h("table", null,
       h("thead", null, h("tr", null, headings.map((text, n) => cell("th", text.replace("#", ""), n)))),

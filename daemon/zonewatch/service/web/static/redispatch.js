@@ -10,7 +10,7 @@ const AC_VERDICTS = {
   unsolved: "The AC flow has no solution for some case.",
   unchecked: "It has not been checked in AC.",
 };
-const MOST_NAMED = 12;
+const MAX_NAMED = 12;
 const NONE = "No redispatch is advised at present.";
 
 /** In a line. The advice's own sentence is too long for that, and cutting it would drop its warnings. */
@@ -46,8 +46,8 @@ function limitsView(title, rows) {
 }
 
 function unansweredView(alarms) {
-  const links = alarms.slice(0, MOST_NAMED).map((id) => link("at", id.replace(/^overload:/, "")));
-  return links.length > 0 && h("p", null, flag("not treated"), " It does not answer the overload alarms of ", joined(links), alarms.length > MOST_NAMED && " and more", ".");
+  const links = alarms.slice(0, MAX_NAMED).map((id) => link("at", id.replace(/^overload:/, "")));
+  return links.length > 0 && h("p", null, flag("not treated"), " It does not answer the overload alarms of ", joined(links), alarms.length > MAX_NAMED && " and more", ".");
 }
 
 /** No advice must not read as no need. */

@@ -6,7 +6,7 @@ import { live, version, whyOld } from "./live.js";
 import { badge, counted, facts, failure, fixed, flag, joined, link, name, note, notes, trust, violations, waiting, words } from "./parts.js";
 import { remedyFor } from "./redispatch.js";
 
-const MOST_BREAKERS = 30;
+const MAX_BREAKERS = 30;
 const AC_STATUS = {
   pending: "It is still running for these breaker states, so voltages are unchecked.",
   off: "It is turned off, so voltages are unchecked.",
@@ -37,8 +37,8 @@ export function securityView() {
     h("h3", null, "AC check, with voltages"),
     ac.status === "ok" ? worstView(ac, "No limit is violated.") : h("p", null, flag(ac.status), " ", AC_STATUS[ac.status]),
     h("h3", null, "Breakers off their normal state"),
-    h("p", null, moved.length ? joined(moved.slice(0, MOST_BREAKERS).map((id) => link("at", id))) : "None.",
-      moved.length > MOST_BREAKERS && ` and ${moved.length - MOST_BREAKERS} more`),
+    h("p", null, moved.length ? joined(moved.slice(0, MAX_BREAKERS).map((id) => link("at", id))) : "None.",
+      moved.length > MAX_BREAKERS && ` and ${moved.length - MAX_BREAKERS} more`),
     h("h3", null, "Inputs"),
     facts([
       ["Breakers heard", [`${breakers.heard} of ${breakers.total}`, doubted(breakers.doubtful)]],

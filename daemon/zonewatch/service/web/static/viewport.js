@@ -4,7 +4,7 @@ import { byId } from "./dom.js";
 import { redraw } from "./live.js";
 
 const MARGIN = { x: 52, y: 36 };
-const MOST_STRETCH = 1.7;
+const MAX_STRETCH = 1.7;
 const SMALLEST_TEXT_PX = 13;
 const DRAG_PX = 4;
 const KEY_PAN_PX = 60;
@@ -51,7 +51,7 @@ export function projection(buses) {
   const extent = (values) => [(Math.min(...values) + Math.max(...values)) / 2, Math.max(...values) - Math.min(...values) || 1e-9];
   const [[midX, spanX], [midY, spanY]] = [extent(buses.map((bus) => bus.x)), extent(buses.map((bus) => bus.y))];
   const [fitX, fitY] = [(width - 2 * MARGIN.x) / spanX, (height - 2 * MARGIN.y) / spanY];
-  const [scaleX, scaleY] = [Math.min(fitX, MOST_STRETCH * fitY), Math.min(fitY, MOST_STRETCH * fitX)];
+  const [scaleX, scaleY] = [Math.min(fitX, MAX_STRETCH * fitY), Math.min(fitY, MAX_STRETCH * fitX)];
   return {
     width: width * view.zoom,
     height: height * view.zoom,

@@ -3,50 +3,50 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from zonewatch.caching import cached_property
 from zonewatch.faults.network import FaultNetwork
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.model import Grid
-from zonewatch.protection.baseline import Baseline
 from zonewatch.protection.causes import Causes
-from zonewatch.protection.changes import CHANGE_NAMES, Changes
-from zonewatch.protection.checks import Finding, Overlaps, findings, own_checks
-from zonewatch.protection.layout import Layout, Status
-from zonewatch.protection.needs import Quantities
-from zonewatch.protection.options import ProtectionOptions
-from zonewatch.protection.parallel_circuits import Parallel
-from zonewatch.protection.reach import RULES, Limit
-from zonewatch.protection.resistive import load_ohm, tower_ohm
+from zonewatch.protection.distance.bands import CHANGE_NAMES, SettingChanges
+from zonewatch.protection.distance.baseline import Baseline
+from zonewatch.protection.distance.calculation import FaultQuantities
+from zonewatch.protection.distance.characteristic import Zones
+from zonewatch.protection.distance.checks import Overlaps, ZoneCheck, check_results, own_checks
+from zonewatch.protection.distance.compensation import Parallel
+from zonewatch.protection.distance.options import ProtectionOptions
+from zonewatch.protection.distance.reach import RULES, Limit
+from zonewatch.protection.distance.resistive import load_ohm, tower_ohm
+from zonewatch.protection.distance.stored_groups import StoredGroups
+from zonewatch.protection.layout import RelayLayout, RelayStatus
 from zonewatch.protection.rows import picked
-from zonewatch.protection.stored import Stored
-from zonewatch.protection.zones import Zones
 
-_MOST_RANK = 40
+_MAX_RANK = 40
 LOW_CONFIDENCE = ("converter_fed", "negative_reactance")
 """The flags under which phasor settings deserve less trust."""
 
 
 @dataclass(frozen=True, eq=False)
-class Settings:
+class DistanceSettings:
     """Arrays by the rows of the relay table. A relay whose status is not OK has no numbers."""
 
     baseline: Baseline
-    stored: Stored
+    stored: StoredGroups
     normal_network: FaultNetwork
     status: Ints
-    quantities: Quantities
+    quantities: FaultQuantities
     zones: Zones
-    changes: Changes
+    changes: SettingChanges
     passes_own_checks: Bools
     """[relay, group - 1]"""
     overlaps: Overlaps
 
     @property
-    def layout(self) -> Layout:
+    def layout(self) -> RelayLayout:
         return self.baseline.layout
 
     @property
@@ -56,7 +56,7 @@ class Settings:
     @property
     def wants_rebase(self) -> bool:
         """Whether so many updates have piled up that an engine should be rebased on this topology."""
-        return max(self.network.z1.rank, self.network.z0.rank) > _MOST_RANK
+        return max(self.network.z1.rank, self.network.z0.rank) > _MAX_RANK
 
     @property
     def grid(self) -> Grid:
@@ -72,7 +72,7 @@ class Settings:
 
     @cached_property
     def ok(self) -> Bools:
-        return np.asarray(self.status == Status.OK)
+        return np.asarray(self.status == RelayStatus.OK)
 
     @cached_property
     def assumed(self) -> Bools:
@@ -134,12 +134,12 @@ class Settings:
     def change_pct(self, row: int) -> dict[str, float]:
         return dict(zip(CHANGE_NAMES, self.changes.pct[row].tolist(), strict=True))
 
-    def findings(self, row: int, group: int, groups: Ints) -> list[Finding]:
+    def check_results(self, row: int, group: int, groups: Ints) -> list[ZoneCheck]:
         """The checks of one stored group, worst first, with each relay of the grid in its group of `groups`."""
         rows = np.array([row])
         own = own_checks(self.layout, self.stored, rows, self.quantities.take(rows))
         overlaps = self.overlaps.take(np.flatnonzero(self.overlaps.relay == row))
-        return findings(self.layout, self.stored, own, overlaps, groups[overlaps.neighbour], group)
+        return check_results(self.layout, self.stored, own, overlaps, groups[overlaps.neighbour], group)
 
     def record(self, row: int) -> dict[str, Any]:
         """What is missing is None or NaN."""
@@ -148,7 +148,7 @@ class Settings:
         parallel = quantities.parallel[row]
         return {
             "id": self.grid.relays.id[row],
-            "status": Status(self.status[row]).name.lower(),
+            "status": RelayStatus(self.status[row]).name.lower(),
             "line_ohm": complex(layout.line_ohm[row]),
             **{name: getattr(quantities, name)[row].item() for name in _QUANTITIES},
             "sir": float(self.source_ratio[row]),

@@ -9,13 +9,13 @@ import numpy as np
 from zonewatch.faults.network import FaultNetwork
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.topology import Topology
-from zonewatch.protection.junctions import Junctions
-from zonewatch.protection.layout import Ends, Layout, Status
+from zonewatch.protection.distance.junctions import Junctions
+from zonewatch.protection.layout import Ends, RelayLayout, RelayStatus
 
 
 @dataclass(frozen=True, eq=False)
 class Baseline:
-    layout: Layout
+    layout: RelayLayout
     network: FaultNetwork
     ends: Ends
     status: Ints
@@ -35,7 +35,7 @@ class Baseline:
         return Difference(
             after=Baseline(layout, network, ends, status, np.where(moved, 0.0, drift)),
             stale=moved[ends.near[layout.far_end]] | (status != self.status),
-            junctions=Junctions(layout, ends, network.z1, moved, status == Status.OK),
+            junctions=Junctions(layout, ends, network.z1, moved, status == RelayStatus.OK),
         )
 
 
@@ -48,7 +48,7 @@ class Difference:
     """It has those of the stale relays that are in service and have a source."""
 
 
-def whole(layout: Layout, network: FaultNetwork) -> Difference:
+def whole(layout: RelayLayout, network: FaultNetwork) -> Difference:
     """A topology as it differs from nothing."""
     topology = network.topology
     ends = layout.ends(topology)
@@ -58,5 +58,5 @@ def whole(layout: Layout, network: FaultNetwork) -> Difference:
     return Difference(
         after=Baseline(layout, network, ends, status, np.zeros(len(topology.bus_of))),
         stale=np.ones(len(status), dtype=bool),
-        junctions=Junctions(layout, ends, network.z1, topology.bus_on, status == Status.OK),
+        junctions=Junctions(layout, ends, network.z1, topology.bus_on, status == RelayStatus.OK),
     )

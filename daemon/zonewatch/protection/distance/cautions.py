@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from zonewatch.protection.parallel_circuits import Parallel
-from zonewatch.protection.settings import Settings
+from zonewatch.protection.distance.compensation import Parallel
+from zonewatch.protection.distance.settings import DistanceSettings
 
 _FLAG_WORDS = {
     "neighbour_graded": "Its zone 2 overlaps a relay that is graded by time as well, so it must be slower still",
@@ -19,7 +19,7 @@ _FLAG_WORDS = {
 }
 
 
-def cautions(settings: Settings, row: int) -> list[str]:
+def cautions(settings: DistanceSettings, row: int) -> list[str]:
     found = [f"{_FLAG_WORDS[name]} ({name})." for name, mask in settings.flags.items() if mask[row]]
     if settings.quantities.parallel[row] > Parallel.NONE:
         found.append(

@@ -8,24 +8,24 @@ from typing import Any
 import numpy as np
 
 from zonewatch.grid.arrays import Complexes
-from zonewatch.protection.cautions import cautions
-from zonewatch.protection.junctions import Junctions, forward_reactance
-from zonewatch.protection.layout import Status
-from zonewatch.protection.needs import Needs, needs_of
-from zonewatch.protection.parallel_circuits import k0_of
-from zonewatch.protection.reach import RULES, Limit
-from zonewatch.protection.resistive import load_ohm
-from zonewatch.protection.settings import Settings
-from zonewatch.protection.stored import secondary_per_primary
-from zonewatch.protection.wording import polar, relay_label
+from zonewatch.protection.distance.calculation import Calculation, calculate
+from zonewatch.protection.distance.cautions import cautions
+from zonewatch.protection.distance.compensation import k0_of
+from zonewatch.protection.distance.junctions import Junctions, forward_reactance
+from zonewatch.protection.distance.reach import RULES, Limit
+from zonewatch.protection.distance.resistive import load_ohm
+from zonewatch.protection.distance.settings import DistanceSettings
+from zonewatch.protection.distance.stored_groups import secondary_per_primary
+from zonewatch.protection.distance.wording import polar, relay_label
+from zonewatch.protection.layout import RelayStatus
 
 _FAULT_PLACES = np.linspace(0, 1, 21)
 _NO_SETTINGS = {
-    Status.OPEN: "its line is open at one end or both",
-    Status.DEAD: "no source reaches its line",
-    Status.BYPASSED: "closed switches join the two ends of its line",
-    Status.NO_SOURCE: "no source stands behind it, so it carries no current for a fault at the far bus",
-    Status.NO_BASE_KV: "its bus has no base kV",
+    RelayStatus.OPEN: "its line is open at one end or both",
+    RelayStatus.DEAD: "no source reaches its line",
+    RelayStatus.BYPASSED: "closed switches join the two ends of its line",
+    RelayStatus.NO_SOURCE: "no source stands behind it, so it carries no current for a fault at the far bus",
+    RelayStatus.NO_BASE_KV: "its bus has no base kV",
 }
 
 
@@ -56,26 +56,26 @@ class Explanation:
     load_ohm: complex | None
 
 
-def explain(settings: Settings, row: int) -> Explanation:
+def explain(settings: DistanceSettings, row: int) -> Explanation:
     layout, network, options = settings.layout, settings.network, settings.options
     title = f"The {relay_label(settings, row)}"
     if not settings.ok[row]:
-        why = _NO_SETTINGS[Status(settings.status[row])]
+        why = _NO_SETTINGS[RelayStatus(settings.status[row])]
         return Explanation(title, [{"step": "Status", "text": f"It has no settings: {why}."}], [], None)
     ends, only = settings.baseline.ends, np.arange(len(settings.ok)) == row
     far_bus = np.arange(len(settings.grid.buses)) == ends.near[layout.far_end[row]]
-    needs = needs_of(network, Junctions(layout, ends, network.z1, far_bus, only), options)
+    calculated = calculate(network, Junctions(layout, ends, network.z1, far_bus, only), options)
     load = float(load_ohm(layout, np.array([row]), options)[0])
     record = settings.record(row)
     steps = {
         "Line": _line(settings, row, record),
         "Fault at the far bus": _fault(record),
         "Zone 1": f"X1 = {record['x1_ohm'] / record['line_ohm'].imag:.3g} XL = {record['x1_ohm']:.3f} ohm.",
-        "Zone 2 by rule": _rule(needs, settings, row),
+        "Zone 2 by rule": _rule(calculated, settings, row),
         "Zone 2 as advised": _advised(settings, record),
         "Zone 3": f"X3 = {options.zone3_reach:g} times the larger of X2 and of XL plus the longest next line, "
-        f"and at most {options.zone3_most:g} XL: {record['x3_ohm']:.3f} ohm, after {record['t3_s']:g} s.",
-        **{f"Resistive reach, zone {zone + 1}": _resistive(needs, settings, zone) for zone in range(3)},
+        f"and at most {options.max_zone3_reach:g} XL: {record['x3_ohm']:.3f} ohm, after {record['t3_s']:g} s.",
+        **{f"Resistive reach, zone {zone + 1}": _resistive(calculated, settings, zone) for zone in range(3)},
         "Load": _load(settings, load, record),
         "Earth compensation": _compensation(settings, row, record),
         "Change from normal": _change(record),
@@ -86,14 +86,14 @@ def explain(settings: Settings, row: int) -> Explanation:
         steps["Cautions"] = " ".join(found)
     point = complex(load * np.exp(1j * np.radians(options.load_angle_deg))) if np.isfinite(load) else None
     listed = [{"step": step, "text": text} for step, text in steps.items()]
-    return Explanation(title, listed, _next_elements(needs, float(layout.ohm[row])), point)
+    return Explanation(title, listed, _next_elements(calculated, float(layout.ohm[row])), point)
 
 
 def _z(value: complex) -> str:
     return f"{value.real:.3f} {'-' if value.imag < 0 else '+'} j{abs(value.imag):.3f}"
 
 
-def _line(settings: Settings, row: int, record: dict[str, Any]) -> str:
+def _line(settings: DistanceSettings, row: int, record: dict[str, Any]) -> str:
     layout, line = settings.layout, record["line_ohm"]
     text = (
         f"ZL = {_z(line)} ohm ({abs(line):.3f} at {np.angle(line, deg=True):.1f} degrees) and "
@@ -111,11 +111,16 @@ def _fault(record: dict[str, Any]) -> str:
     )
 
 
-def _rule(needs: Needs, settings: Settings, row: int) -> str:
-    by_rule, junctions, options, ohm = needs.reach.by_rule, needs.junctions, settings.options, settings.layout.ohm[row]
+def _rule(calculated: Calculation, settings: DistanceSettings, row: int) -> str:
+    by_rule, junctions, options, ohm = (
+        calculated.reach.by_rule,
+        calculated.junctions,
+        settings.options,
+        settings.layout.ohm[row],
+    )
     rule, shortest = RULES[by_rule.rule[0]], by_rule.shortest[0]
-    result = f"X2 = {needs.quantities.x2_rule_ohm[0]:.3f} ohm."
-    plain, a = f"Z2 = {options.zone2_least:g} ZL", f"ZL + {options.next_line_reach:g} Zsh"
+    result = f"X2 = {calculated.quantities.x2_rule_ohm[0]:.3f} ohm."
+    plain, a = f"Z2 = {options.min_zone2_reach:g} ZL", f"ZL + {options.next_line_reach:g} Zsh"
     if shortest < 0:
         return f"Rule radial, as there is no next line: {plain}, so {result}"
     b = f"{options.zone1_reach:g} (ZL + {options.zone1_reach:g} Zsh)"
@@ -132,12 +137,12 @@ def _rule(needs: Needs, settings: Settings, row: int) -> str:
     }[rule]
     return (
         f"The shortest next line is {settings.layout.name(junctions.end[shortest])}: Zsh = "
-        f"{_z(junctions.z[shortest] * ohm)} ohm, with Ish-n = {needs.quantities.ishn_ka[0]:.3f} kA. "
+        f"{_z(junctions.z[shortest] * ohm)} ohm, with Ish-n = {calculated.quantities.ishn_ka[0]:.3f} kA. "
         f"Rule {rule}: {why}, so {result}"
     )
 
 
-def _advised(settings: Settings, record: dict[str, Any]) -> str:
+def _advised(settings: DistanceSettings, record: dict[str, Any]) -> str:
     options = settings.options
     element = f"{record['limit_element']}" + (f" with {record['limit_outage']} out" if record["limit_outage"] else "")
     why = {
@@ -145,29 +150,29 @@ def _advised(settings: Settings, record: dict[str, Any]) -> str:
         Limit.PARALLEL_TRANSFORMERS: f"it is held at {options.transformer_reach:.0%} of the transformers in parallel",
         Limit.NEXT_LINE: f"it is capped by the end of zone 1 on {element}",
         Limit.TRANSFORMER: f"it is capped by the far side of {element}",
-        Limit.MOST: f"it is capped at {options.zone2_most:g} XL",
-        Limit.LEAST: f"it is raised to {options.zone2_least:g} XL to cover the line",
+        Limit.MOST: f"it is capped at {options.max_zone2_reach:g} XL",
+        Limit.LEAST: f"it is raised to {options.min_zone2_reach:g} XL to cover the line",
     }[Limit[record["limit"].upper()]]
     graded = f" That breaks the cap of {element}, so it is graded by time." if record["graded_by_time"] else ""
     return f'X2 = {record["x2_ohm"]:.3f} ohm: {why} (infeed "{options.infeed}").{graded} t2 = {record["t2_s"]:g} s.'
 
 
-def _resistive(needs: Needs, settings: Settings, zone: int) -> str:
-    each, options, x = needs.resistive, settings.options, needs.zones.x_ohm[0, zone]
-    most_pp, most_pe = options.rpp_over_x * x, options.rpe_over_x * x
+def _resistive(calculated: Calculation, settings: DistanceSettings, zone: int) -> str:
+    each, options, x = calculated.resistive, settings.options, calculated.zones.x_ohm[0, zone]
+    max_pp, max_pe = options.max_rpp_over_x * x, options.max_rpe_over_x * x
     arc_pp, arc_pe = (
         f"{'at least ' if arc[0, zone] >= most else ''}{arc[0, zone]:.2f}"
-        for arc, most in ((each.arc_pp_ohm, most_pp), (each.arc_pe_ohm, most_pe))
+        for arc, most in ((each.arc_pp_ohm, max_pp), (each.arc_pe_ohm, max_pe))
     )
-    earth = "no earth-fault source" if np.isnan(needs.quantities.zs0_ohm[0]) else f"{arc_pe} ohm to earth"
+    earth = "no earth-fault source" if np.isnan(calculated.quantities.zs0_ohm[0]) else f"{arc_pe} ohm to earth"
     return (
         f"The arc has {arc_pp} ohm between phases and {earth}, and F = {each.infeed[0, zone]:.2f}. "
-        f"Rpp = {each.rpp_ohm[0, zone]:.3f} ohm (at most {most_pp:.2f}) and, with the tower, "
-        f"Rpe = {each.rpe_ohm[0, zone]:.3f} ohm (at most {most_pe:.2f})."
+        f"Rpp = {each.rpp_ohm[0, zone]:.3f} ohm (at most {max_pp:.2f}) and, with the tower, "
+        f"Rpe = {each.rpe_ohm[0, zone]:.3f} ohm (at most {max_pe:.2f})."
     )
 
 
-def _load(settings: Settings, load: float, record: dict[str, Any]) -> str:
+def _load(settings: DistanceSettings, load: float, record: dict[str, Any]) -> str:
     options = settings.options
     if np.isinf(load):
         return "The line has no rating, so load has not been checked."
@@ -178,7 +183,7 @@ def _load(settings: Settings, load: float, record: dict[str, Any]) -> str:
     )
 
 
-def _compensation(settings: Settings, row: int, record: dict[str, Any]) -> str:
+def _compensation(settings: DistanceSettings, row: int, record: dict[str, Any]) -> str:
     text = f"k0 = {polar(record['k0'])}, and KN = {record['kn']:.3f}"
     if not record["parallel"]:
         return f"{text}."
@@ -204,11 +209,11 @@ def _change(record: dict[str, Any]) -> str:
     return f"{changes}: band {record['band']}."
 
 
-def _next_elements(needs: Needs, ohm: float) -> list[NextElement]:
-    junctions, caps = needs.junctions, needs.reach.caps
+def _next_elements(calculated: Calculation, ohm: float) -> list[NextElement]:
+    junctions, caps = calculated.junctions, calculated.reach.caps
     pairs, layout = junctions.pairs, junctions.layout
     seen: Complexes = np.column_stack([junctions.seen(pairs, np.full(len(pairs), m)) for m in _FAULT_PLACES]) * ohm
-    backed_up = (forward_reactance(seen[:, -1]) <= needs.zones.x_ohm[0, 2]) & ~junctions.leads_back(pairs)
+    backed_up = (forward_reactance(seen[:, -1]) <= calculated.zones.x_ohm[0, 2]) & ~junctions.leads_back(pairs)
     elements = [
         NextElement(
             id=layout.name(junctions.end[f]),

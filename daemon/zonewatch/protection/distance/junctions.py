@@ -23,8 +23,8 @@ import numpy as np
 
 from zonewatch.faults.zbus import Zbus
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
-from zonewatch.protection.layout import Ends, Layout
-from zonewatch.protection.rows import Rows, least
+from zonewatch.protection.layout import Ends, RelayLayout
+from zonewatch.protection.rows import ArrayRows, least
 
 NO_CURRENT = 1e-6
 """A smaller share of the fault current is rounding, not current."""
@@ -33,7 +33,7 @@ _Part = TypeVar("_Part")
 
 
 @dataclass(frozen=True, eq=False)
-class Pairs(Rows):
+class RelayPairs(ArrayRows):
     """A relay, and a line or transformer that leaves its far bus."""
 
     relay: Ints
@@ -67,7 +67,7 @@ class Drops:
     def between(self, e: Ints, f: Ints) -> Complexes:
         return np.asarray(self._m[self._row[e] + self._place[f]])
 
-    def of(self, pairs: Pairs, m: Floats) -> tuple[Complexes, Complexes]:
+    def of(self, pairs: RelayPairs, m: Floats) -> tuple[Complexes, Complexes]:
         """N and D: per unit of fault current, the voltage from junction to fault and along the relay's line."""
         e, f = pairs.e, pairs.f
         return m * ((self.z - self.a)[f] + m * (self.own_m - self.z)[f]), self.a[e] - m * self.between(e, f)
@@ -76,7 +76,7 @@ class Drops:
 class Junctions:
     """The ends at some of the buses, and the relays whose lines bring current to those buses."""
 
-    def __init__(self, layout: Layout, ends: Ends, zbus: Zbus, buses: Bools, working: Bools) -> None:
+    def __init__(self, layout: RelayLayout, ends: Ends, zbus: Zbus, buses: Bools, working: Bools) -> None:
         self.layout = layout
         end = np.flatnonzero(ends.on & buses[ends.near])
         self.end = end = end[np.argsort(ends.near[end], kind="stable")]
@@ -102,7 +102,7 @@ class Junctions:
         relay = np.full(len(end), -1, dtype=np.intp)
         relay[self.e] = np.arange(len(self.e))
         paired = np.flatnonzero((relay[e] >= 0) & (self.is_line | self.is_transformer)[f] & (e != f))
-        pairs = Pairs(relay[e[paired]], e[paired], f[paired])
+        pairs = RelayPairs(relay[e[paired]], e[paired], f[paired])
         self.pairs = pairs.take(np.flatnonzero(self.is_line[pairs.f] | ~self.leads_back(pairs)))
         """The far side of a transformer that returns to the relay's own bus is not beyond the line."""
 
@@ -115,14 +115,14 @@ class Junctions:
         whole.positive = Drops.joined([part.positive for part in parts])
         whole._first = _renumbered([part._first for part in parts], ends)
         whole.e = _renumbered([part.e for part in parts], ends)
-        whole.pairs = Pairs(
+        whole.pairs = RelayPairs(
             _renumbered([each.relay for each in pairs], [part.relays for part in parts]),
             _renumbered([each.e for each in pairs], ends),
             _renumbered([each.f for each in pairs], ends),
         )
         return whole
 
-    def seen(self, pairs: Pairs, m: Floats, out: Ints | None = None) -> Complexes:
+    def seen(self, pairs: RelayPairs, m: Floats, out: Ints | None = None) -> Complexes:
         """The impedance that each relay measures, with the end `out` out of service; NaN where it has no current."""
         drops, e = self.positive, pairs.e
         above, below = drops.of(pairs, m)
@@ -135,11 +135,11 @@ class Junctions:
             current = below * (1 / self.z)[e]
             return np.where(np.abs(current) > NO_CURRENT, self.z[e] + above / current, np.nan)
 
-    def far_end(self, pairs: Pairs, m: Floats) -> Floats:
+    def far_end(self, pairs: RelayPairs, m: Floats) -> Floats:
         """The last place for a fault: the next element's far bus, unless that is the relay's own."""
         return np.where(self.leads_back(pairs), m, 1.0)
 
-    def strongest_other(self, pairs: Pairs) -> Ints:
+    def strongest_other(self, pairs: RelayPairs) -> Ints:
         """The end that feeds most into a fault at the bus, apart from the two of the pair; -1 where none feeds."""
         feeder = self.layout.feeder[self.end]
         faulted = feeder[pairs.f]
@@ -149,7 +149,7 @@ class Junctions:
             strongest = np.where((end != pairs.e) & (feeder[end] != faulted), end, strongest)
         return strongest
 
-    def leads_back(self, pairs: Pairs) -> Bools:
+    def leads_back(self, pairs: RelayPairs) -> Bools:
         """Whether the next element returns to the relay's own bus, as a parallel circuit does."""
         return np.asarray(self.far[pairs.e] == self.far[pairs.f])
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from zonewatch.grid.arrays import Bools, Floats, Ints
-from zonewatch.security.ac.checks import Checks, Encroachments
+from zonewatch.security.ac.checks import Encroachments, LimitChecks
 from zonewatch.security.ac.solution import Flow
 from zonewatch.security.limits import branch_limits
 from zonewatch.security.options import SecurityOptions
@@ -29,7 +29,7 @@ def split_outages(outages: Outages, size: int) -> list[range]:
 
 
 @dataclass(eq=False)
-class Findings:
+class OutageResults:
     """The arrays run over one piece of the outages. Violations bear the numbers of the whole list."""
 
     first: int
@@ -42,7 +42,7 @@ class Findings:
     encroachments: list[Encroachments] = field(default_factory=list)
 
     @classmethod
-    def of(cls, first: int, islanding: Bools, lost_load_mw: Floats, lost_generation_mw: Floats) -> Findings:
+    def of(cls, first: int, islanding: Bools, lost_load_mw: Floats, lost_generation_mw: Floats) -> OutageResults:
         return cls(
             first, islanding, lost_load_mw, lost_generation_mw, np.zeros_like(islanding), np.zeros_like(islanding)
         )
@@ -58,7 +58,7 @@ def joined(arrays: Sequence[Any], dtype: type) -> Any:
 
 
 def screening_of(
-    method: str, flow: Flow, security: SecurityOptions, outages: Outages, parts: Sequence[Findings], *notes: str
+    method: str, flow: Flow, security: SecurityOptions, outages: Outages, parts: Sequence[OutageResults], *notes: str
 ) -> Screening:
     """Closed ties lie inside an electrical bus, where no flow is known after an outage: they count as unmonitored."""
     grid = flow.snapshot.grid
@@ -72,7 +72,7 @@ def screening_of(
         limits=limits,
         flow_mw=flow.from_mva.real * known,
         loading_pct=np.where(np.isfinite(limits.normal_mva), 100 * mva / limits.normal_mva, np.nan),
-        base=Checks(grid, limits.normal_mva, None).of_flow(flow, BASE_CASE)[0],
+        base=LimitChecks(grid, limits.normal_mva, None).of_flow(flow, BASE_CASE)[0],
         after=Violations.joined([found for part in parts for found in part.violations]),
         islanding=joined([part.islanding for part in parts], bool),
         unsolved=joined([part.unsolved for part in parts], bool),

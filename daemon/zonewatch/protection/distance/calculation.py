@@ -8,19 +8,19 @@ import numpy as np
 
 from zonewatch.faults.network import FaultNetwork
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
-from zonewatch.protection.earth import EarthAtFarBus
-from zonewatch.protection.exposures import earth_loop_ohm
-from zonewatch.protection.junctions import NO_CURRENT, Junctions
-from zonewatch.protection.options import ProtectionOptions
-from zonewatch.protection.parallel_circuits import k0_of
-from zonewatch.protection.reach import Reach, reach_of
-from zonewatch.protection.resistive import Resistive, resistive_reach
-from zonewatch.protection.rows import Rows, picked
-from zonewatch.protection.zones import Zones
+from zonewatch.protection.distance.characteristic import Zones
+from zonewatch.protection.distance.compensation import k0_of
+from zonewatch.protection.distance.coordination_faults import earth_loop_ohm
+from zonewatch.protection.distance.junctions import NO_CURRENT, Junctions
+from zonewatch.protection.distance.options import ProtectionOptions
+from zonewatch.protection.distance.reach import Reach, reach_of
+from zonewatch.protection.distance.resistive import Resistive, resistive_reach
+from zonewatch.protection.distance.zero_sequence import EarthAtFarBus
+from zonewatch.protection.rows import ArrayRows, picked
 
 
 @dataclass(frozen=True, eq=False)
-class Quantities(Rows):
+class FaultQuantities(ArrayRows):
     """Per relay, for faults at its far bus. Ends are numbered as in `Layout`; -1 is none."""
 
     i3ph_ka: Floats
@@ -42,7 +42,7 @@ class Quantities(Rows):
     load_limited: Bools
 
     @classmethod
-    def empty(cls, count: int) -> Quantities:
+    def empty(cls, count: int) -> FaultQuantities:
         blanks = {"Floats": np.nan, "Complexes": complex(np.nan, np.nan), "Ints": -1, "Bools": False}
         return cls(*(np.full(count, blanks[str(field.type)]) for field in fields(cls)))
 
@@ -54,21 +54,21 @@ class Quantities(Rows):
 
 
 @dataclass(frozen=True, eq=False)
-class Needs:
+class Calculation:
     """Per relay of the junctions, with the steps that led there."""
 
     junctions: Junctions
     reach: Reach
     resistive: Resistive
-    quantities: Quantities
+    quantities: FaultQuantities
     zones: Zones
 
 
-def needs_of(network: FaultNetwork, junctions: Junctions, options: ProtectionOptions) -> Needs:
-    return needs_from(junctions, EarthAtFarBus.of(network, junctions), options)
+def calculate(network: FaultNetwork, junctions: Junctions, options: ProtectionOptions) -> Calculation:
+    return calculate_from(junctions, EarthAtFarBus.of(network, junctions), options)
 
 
-def needs_from(junctions: Junctions, zero: EarthAtFarBus, options: ProtectionOptions) -> Needs:
+def calculate_from(junctions: Junctions, zero: EarthAtFarBus, options: ProtectionOptions) -> Calculation:
     layout, relays, e, drops = junctions.layout, junctions.relays, junctions.e, junctions.positive
     ohm, zl, znn, share = layout.ohm[relays], junctions.z[e], drops.znn[e], junctions.share[e]
     has_earth_source = np.abs(zero.current) > NO_CURRENT
@@ -87,7 +87,7 @@ def needs_from(junctions: Junctions, zero: EarthAtFarBus, options: ProtectionOpt
     t_s = np.column_stack([np.zeros(len(e)), t2_s, np.full(len(e), options.t3_s)])
 
     i3ph_ka = layout.ka[relays] / np.abs(znn)
-    quantities = Quantities(
+    quantities = FaultQuantities(
         i3ph_ka=i3ph_ka,
         ipn_ka=i3ph_ka * np.abs(share),
         ishn_ka=i3ph_ka * picked(np.abs(junctions.share), reach.by_rule.shortest, np.nan),
@@ -106,4 +106,4 @@ def needs_from(junctions: Junctions, zero: EarthAtFarBus, options: ProtectionOpt
         load_limited=resistive.load_limited[:, -1],
     )
     zones = Zones(x_ohm, resistive.rpp_ohm, resistive.rpe_ohm, t_s, k0_of(zl, zero.line_z0), layout.line_ohm[relays])
-    return Needs(junctions, reach, resistive, quantities, zones)
+    return Calculation(junctions, reach, resistive, quantities, zones)

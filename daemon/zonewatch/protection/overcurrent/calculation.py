@@ -9,10 +9,10 @@ import numpy as np
 from zonewatch.grid.arrays import Bools, Floats, Ints, Texts
 from zonewatch.grid.graphs import components
 from zonewatch.protection.overcurrent.curves import Setting, curve_numbers, step_down, step_up
-from zonewatch.protection.overcurrent.duties import Cases, Duties, Survey
+from zonewatch.protection.overcurrent.duties import Duties, FaultSurvey, GradingCases
 from zonewatch.protection.overcurrent.grading import graded_dials, graded_pickups
 from zonewatch.protection.overcurrent.options import OvercurrentOptions
-from zonewatch.protection.rows import Rows, least
+from zonewatch.protection.rows import ArrayRows, least
 
 _STEP_OVER_CT = 0.01
 _PICKUP_TRIES = 4
@@ -21,7 +21,7 @@ _SPENT = 0.75
 
 
 @dataclass(frozen=True, eq=False)
-class Ranges(Rows):
+class Ranges(ArrayRows):
     """What each relay can be set to, in primary amperes."""
 
     curve: Ints
@@ -34,7 +34,7 @@ class Ranges(Rows):
     instantaneous: Bools
 
     @classmethod
-    def of(cls, survey: Survey) -> Ranges:
+    def of(cls, survey: FaultSurvey) -> Ranges:
         grid, options, relays = survey.grid, survey.options, survey.grid.overcurrent_relays
         rating_mva = np.maximum(grid.branches.rating_mva, grid.branches.emergency_rating_mva)[relays.branch]
         rated_a = np.where(rating_mva > 0, rating_mva / grid.base_mva * 1e3 * survey.layout.ka, np.inf)
@@ -51,7 +51,7 @@ class Ranges(Rows):
 
 
 @dataclass(frozen=True, eq=False)
-class Bounds(Rows):
+class PickupBounds(ArrayRows):
     """What a setting must respect, in primary amperes."""
 
     lowest_a: Floats
@@ -60,33 +60,33 @@ class Bounds(Rows):
     backing_a: Floats
     """The highest pickup that backs up every primary which can be backed up at all."""
     beyond_a: Floats
-    least_close_in_a: Floats
-    most_close_in_a: Floats
+    min_close_in_a: Floats
+    max_close_in_a: Floats
     """They differ for a group that serves several topologies."""
 
     @classmethod
-    def of(cls, duties: Duties, options: OvercurrentOptions) -> Bounds:
+    def of(cls, duties: Duties, options: OvercurrentOptions) -> PickupBounds:
         currents, pairs, lowest_a = duties.currents, duties.pairs, duties.lowest_pickup_a
-        backing_a = pairs.least_a / options.backup_sensitivity
+        backing_a = pairs.min_a / options.backup_sensitivity
         attainable = backing_a >= lowest_a[pairs.backup] * options.reserve**2
         backing_a, _ = least(np.where(attainable, backing_a, np.inf), pairs.backup, len(lowest_a))
-        highest_a = currents.least_a / options.sensitivity
+        highest_a = currents.min_a / options.sensitivity
         return cls(lowest_a, highest_a, backing_a, currents.beyond_a, currents.close_in_a, currents.close_in_a)
 
 
 @dataclass(frozen=True, eq=False)
-class Needs:
+class GradedSettings:
     setting: Setting
     """Where the status is insensitive, no_grading or too_slow, the nearest that there is: it stays above the load."""
     status: Texts
 
 
-def needs_of(duties: Duties, ranges: Ranges, options: OvercurrentOptions) -> Needs:
-    bounds = Bounds.of(duties, options)
+def calculate(duties: Duties, ranges: Ranges, options: OvercurrentOptions) -> GradedSettings:
+    bounds = PickupBounds.of(duties, options)
     setting, ungraded = settle(duties.cases, bounds, ranges, options)
-    too_slow = clearing_s(setting, bounds.least_close_in_a, options) > options.longest_clearing_s * (1 + 1e-9)
+    too_slow = clearing_s(setting, bounds.min_close_in_a, options) > options.max_clearing_s * (1 + 1e-9)
     failures = [~duties.ok, setting.pickup_a > bounds.highest_a, ungraded, too_slow]
-    return Needs(setting, np.select(failures, [duties.status, "insensitive", "no_grading", "too_slow"], "ok"))
+    return GradedSettings(setting, np.select(failures, [duties.status, "insensitive", "no_grading", "too_slow"], "ok"))
 
 
 def clearing_s(setting: Setting, close_in_a: Floats, options: OvercurrentOptions) -> Floats:
@@ -95,7 +95,11 @@ def clearing_s(setting: Setting, close_in_a: Floats, options: OvercurrentOptions
 
 
 def settle(
-    cases: Cases, bounds: Bounds, ranges: Ranges, options: OvercurrentOptions, first: Cases | None = None
+    cases: GradingCases,
+    bounds: PickupBounds,
+    ranges: Ranges,
+    options: OvercurrentOptions,
+    first: GradingCases | None = None,
 ) -> tuple[Setting, Bools]:
     """Settings that grade, and which relays do not. `first` are cases to keep graded at the cost of the others.
 
@@ -117,7 +121,7 @@ def settle(
     return Setting.joined([each for each, _ in tried]).take(rows), np.concatenate([each for _, each in tried])[rows]
 
 
-def _pickups(bounds: Bounds, ranges: Ranges, options: OvercurrentOptions) -> tuple[Floats, Floats, Floats]:
+def _pickups(bounds: PickupBounds, ranges: Ranges, options: OvercurrentOptions) -> tuple[Floats, Floats, Floats]:
     """The usual pickup, moved inside its bounds; and how far down and up grading may take it.
 
     Each bound is cleared by the reserve, or by as much as the two leave room for. Load wins where they leave none.
@@ -133,21 +137,26 @@ def _pickups(bounds: Bounds, ranges: Ranges, options: OvercurrentOptions) -> tup
     return np.clip(step_up(ranges.usual_pickup_a, step_a), bottom_a, top_a), bottom_a, limit_a
 
 
-def _parts(cases: Cases, among: Bools) -> Ints:
+def _parts(cases: GradingCases, among: Bools) -> Ints:
     """A label for each set of these relays that grading ties together, so that one set's trouble moves no other."""
     links = np.flatnonzero(among[cases.backup] & among[cases.primary])
     return components(len(among), cases.backup[links], cases.primary[links])
 
 
 def _timed(
-    cases: Cases, first: Cases | None, pickup_a: Floats, bounds: Bounds, ranges: Ranges, options: OvercurrentOptions
+    cases: GradingCases,
+    first: GradingCases | None,
+    pickup_a: Floats,
+    bounds: PickupBounds,
+    ranges: Ranges,
+    options: OvercurrentOptions,
 ) -> tuple[Setting, Bools, Bools]:
     """Instantaneous elements and dials for these pickups; which relays do not grade; and which dials are spent."""
     beyond_a = np.maximum(bounds.beyond_a * options.instantaneous_margin * options.reserve, 2 * pickup_a)
     fast_a = np.where(ranges.instantaneous & (bounds.beyond_a > 0), step_up(beyond_a, ranges.step_a), np.inf)
-    lowest = Setting(ranges.curve, pickup_a, ranges.least_dial, fast_a).within(bounds.most_close_in_a)
-    unit_s = clearing_s(replace(lowest, dial=np.ones(len(lowest))), bounds.least_close_in_a, options)
-    highest = step_down(np.minimum(ranges.most_dial, options.longest_clearing_s / unit_s), ranges.dial_step)
+    lowest = Setting(ranges.curve, pickup_a, ranges.least_dial, fast_a).within(bounds.max_close_in_a)
+    unit_s = clearing_s(replace(lowest, dial=np.ones(len(lowest))), bounds.min_close_in_a, options)
+    highest = step_down(np.minimum(ranges.most_dial, options.max_clearing_s / unit_s), ranges.dial_step)
     timing = options.grading_margin_s, options.flat_above
     setting, fails = graded_dials(cases, first, lowest, highest, ranges.dial_step, timing)
     return setting, fails, setting.dial > highest * _SPENT

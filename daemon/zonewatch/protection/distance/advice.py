@@ -3,30 +3,30 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Bools, Ints
 from zonewatch.grid.relays import NORMAL_GROUP
-from zonewatch.protection import wording
-from zonewatch.protection.checks import Finding
-from zonewatch.protection.choice import NO_GROUP, Choice, choose
-from zonewatch.protection.settings import Settings
+from zonewatch.protection.distance import wording
+from zonewatch.protection.distance.checks import ZoneCheck
+from zonewatch.protection.distance.choice import NO_GROUP, DistanceChoice, choose
+from zonewatch.protection.distance.settings import DistanceSettings
 
 
 @dataclass(frozen=True, eq=False)
-class Advice:
+class DistanceAdvice:
     """Arrays by the rows of the relay table."""
 
-    settings: Settings
+    settings: DistanceSettings
     active_group: Ints
     active_assumed: Bools
     """The relay has never reported its group, so the normal one is assumed."""
     advised_group: Ints
     """0 where the relay has no settings, or no adequate group."""
-    choice: Choice | None
+    choice: DistanceChoice | None
     """None for a grid with no stored groups."""
 
     @cached_property
@@ -48,11 +48,11 @@ class Advice:
         tested = self.settings.ok & self.settings.stored.known
         return tested & ~self.choice.active_is_safe if self.choice else tested
 
-    def failure(self, row: int) -> Finding | None:
+    def failure(self, row: int) -> ZoneCheck | None:
         """The check that the active group fails by most."""
         if not (self.active_unsafe[row] and self._holds(row, self.active_group[row])):
             return None
-        return self.settings.findings(row, int(self.active_group[row]), self.active_group)[0]
+        return self.settings.check_results(row, int(self.active_group[row]), self.active_group)[0]
 
     def reason(self, row: int) -> str | None:
         if self.no_adequate_group[row]:
@@ -116,7 +116,7 @@ class Advice:
     def zone1_text(self, row: int) -> str:
         return wording.zone1_warning(self._situation(row, None, self.settings.causes.of(row)))
 
-    def _situation(self, row: int, failure: Finding | None, cause: Ints) -> wording.Situation:
+    def _situation(self, row: int, failure: ZoneCheck | None, cause: Ints) -> wording.Situation:
         active, assumed = int(self.active_group[row]), bool(self.active_assumed[row])
         return wording.Situation(row, active, assumed, cause, self.settings, failure)
 
@@ -132,12 +132,12 @@ class Advice:
         return depth, not self.active_unsafe[row], not self.settings.layout.at_from[row]
 
 
-def advise(settings: Settings, active_groups: Ints, previous: Advice | None = None) -> Advice:
+def advise(settings: DistanceSettings, active_groups: Ints, previous: DistanceAdvice | None = None) -> DistanceAdvice:
     """`active_groups` is 0 for a relay that has never reported. With no stored groups, the band is the group."""
     assumed = active_groups <= 0
     active = np.where(assumed, NORMAL_GROUP, active_groups).astype(np.intp)
     if not len(settings.grid.groups):
-        return Advice(settings, active, assumed, settings.changes.band, None)
+        return DistanceAdvice(settings, active, assumed, settings.changes.band, None)
     choice = choose(settings, active, previous.advised_group if previous else active)
     advised = np.where(settings.ok & settings.stored.known, choice.group, settings.changes.band)
-    return Advice(settings, active, assumed, advised, choice)
+    return DistanceAdvice(settings, active, assumed, advised, choice)

@@ -9,8 +9,8 @@ import numpy as np
 
 from zonewatch.faults.records import instruments
 from zonewatch.faults.records.arrivals import by_arrivals, travel_time_s
-from zonewatch.faults.records.detection import Event, NoFaultError, find_event, unfed_event
-from zonewatch.faults.records.location import Estimate, LineData, is_forward, one_ended, passes_through, two_ended
+from zonewatch.faults.records.detection import FaultEvent, NoFaultError, find_event, unfed_event
+from zonewatch.faults.records.location import FaultLocation, LineData, is_forward, one_ended, passes_through, two_ended
 from zonewatch.faults.records.options import RecordOptions
 from zonewatch.faults.records.signals import Signals, between_phases
 
@@ -21,13 +21,13 @@ _WORST_DISTORTION = 0.2
 
 
 @dataclass(frozen=True, eq=False)
-class Finding:
+class FaultReport:
     status: str
     """located, unlocated, reverse, beyond, no_fault, too_short or missing_channels."""
     reason: str = ""
     """Why there is no fault, as a sentence; or why it has no place, as a clause."""
-    event: Event | None = None
-    estimates: tuple[Estimate, ...] = ()
+    event: FaultEvent | None = None
+    estimates: tuple[FaultLocation, ...] = ()
     """The best first."""
     length_km: float | None = None
     assumed: tuple[str, ...] = ()
@@ -90,7 +90,7 @@ def describe(fault_type: str) -> str:
     return f"Phase {phases}{' to earth' if fault_type.endswith('G') else ''} fault"
 
 
-def find_fault(near: Signals, line: LineData | None, options: RecordOptions, far: Signals | None = None) -> Finding:
+def find_fault(near: Signals, line: LineData | None, options: RecordOptions, far: Signals | None = None) -> FaultReport:
     """From one end's signals, or both ends'."""
     found = _as_recorded(near, options)
     found = replace(found, length_km=line.length_km if line else None)
@@ -105,10 +105,10 @@ def find_fault(near: Signals, line: LineData | None, options: RecordOptions, far
     return replace(both, assumed=(*found.assumed, *(note for note in both.assumed if note not in found.assumed)))
 
 
-def _as_recorded(signals: Signals, options: RecordOptions) -> Finding:
+def _as_recorded(signals: Signals, options: RecordOptions) -> FaultReport:
     """The fault at one end, as far as its channels can be trusted."""
     if not signals.current_a.any():
-        return Finding("missing_channels", "The record lacks the currents of one or more phases.")
+        return FaultReport("missing_channels", "The record lacks the currents of one or more phases.")
     try:
         event = find_event(signals, options)
     except NoFaultError as error:
@@ -116,10 +116,10 @@ def _as_recorded(signals: Signals, options: RecordOptions) -> Finding:
             return _wrong_currents(flaw)
         if error.status == "no_fault" and (flaw := instruments.dead_current(signals)):
             return _wrong_currents(flaw)
-        return Finding(error.status, error.text)
+        return FaultReport(error.status, error.text)
     if flaw := instruments.dead_current(event.signals) or instruments.reversed_current(event):
         return _wrong_currents(flaw)
-    found, lack = Finding("unlocated", event=event), ""
+    found, lack = FaultReport("unlocated", event=event), ""
     if lost := instruments.voltage_lost(event):
         lack = f"the voltage of phase {lost[0]} drops out {1e3 * (lost[1] - event.inception_s):.0f} ms into the fault"
         if cut := event.cut_at(lost[1], options):
@@ -136,17 +136,17 @@ def _as_recorded(signals: Signals, options: RecordOptions) -> Finding:
     return found
 
 
-def _wrong_currents(flaw: str) -> Finding:
-    return Finding("missing_channels", f"The record's currents cannot tell a fault's type or place: {flaw}.")
+def _wrong_currents(flaw: str) -> FaultReport:
+    return FaultReport("missing_channels", f"The record's currents cannot tell a fault's type or place: {flaw}.")
 
 
-def _saturation_error(*events: Event) -> float:
+def _saturation_error(*events: FaultEvent) -> float:
     """As a share of the distance: a CT that saturates loses more of its fundamental than it gains in harmonics."""
     worst = max(map(instruments.distortion, events))
     return 3 * worst if worst > _USUAL_DISTORTION else 0.0
 
 
-def _from_one_end(found: Finding, event: Event, line: LineData) -> Finding:
+def _from_one_end(found: FaultReport, event: FaultEvent, line: LineData) -> FaultReport:
     if line.z0_ohm is None and len(event.phases) == 1:
         return replace(found, reason=", with no distance: the line's zero-sequence impedance is not given")
     estimate = one_ended(event, line)
@@ -177,7 +177,9 @@ def _from_one_end(found: Finding, event: Event, line: LineData) -> Finding:
     return replace(found, status="located", caveat=caveat)
 
 
-def _from_both_ends(found: Finding, near: Event, signals: Signals, line: LineData, options: RecordOptions) -> Finding:
+def _from_both_ends(
+    found: FaultReport, near: FaultEvent, signals: Signals, line: LineData, options: RecordOptions
+) -> FaultReport:
     there = _as_recorded(signals, options)
     # Currents that are exactly zero were not recorded; those of an end that feeds nothing still hold noise or load.
     far = unfed_event(signals, near) if there.status == "no_fault" else there.event
@@ -214,20 +216,22 @@ def _from_both_ends(found: Finding, near: Event, signals: Signals, line: LineDat
     return _with_arrivals(found, near, far, line, options)
 
 
-def _short_of_the_end(event: Event, line: LineData) -> bool:
+def _short_of_the_end(event: FaultEvent, line: LineData) -> bool:
     """Whether this end, by itself, puts the fault clearly before the other one."""
     estimate = one_ended(event, line) if line.z0_ohm is not None or len(event.phases) > 1 else None
     return estimate is not None and estimate.fraction < 1 - estimate.uncertainty
 
 
-def _disagreement(estimate: Estimate, others: tuple[Estimate, ...]) -> float:
+def _disagreement(estimate: FaultLocation, others: tuple[FaultLocation, ...]) -> float:
     """How much further apart it lies from the best of the others than both uncertainties allow."""
     if not others:
         return 0.0
     return max(abs(estimate.fraction - others[0].fraction) - estimate.uncertainty - others[0].uncertainty, 0.0)
 
 
-def _with_arrivals(found: Finding, near: Event, far: Event, line: LineData, options: RecordOptions) -> Finding:
+def _with_arrivals(
+    found: FaultReport, near: FaultEvent, far: FaultEvent, line: LineData, options: RecordOptions
+) -> FaultReport:
     travel_s = travel_time_s(line, near.signals.frequency_hz, options.wave_speed_km_s)
     if travel_s is None or (waves := by_arrivals(near, far, travel_s)) is None:
         return found
@@ -236,7 +240,7 @@ def _with_arrivals(found: Finding, near: Event, far: Event, line: LineData, opti
     return replace(found, estimates=tuple(sorted((waves, *found.estimates), key=lambda each: each.uncertainty)))
 
 
-def _other_event(near: Event, far: Event, options: RecordOptions) -> str:
+def _other_event(near: FaultEvent, far: FaultEvent, options: RecordOptions) -> str:
     if set(near.phases) != set(far.phases):
         return f"it shows another fault, {far.fault_type}"
     here, there = near.signals.clock(near.inception_s), far.signals.clock(far.inception_s)
@@ -249,5 +253,5 @@ def _other_event(near: Event, far: Event, options: RecordOptions) -> str:
     return f"by its clock it is {apart_s:.0f} s away from this one" if rest_s > options.clock_tolerance_s else ""
 
 
-def _noted(found: Finding, note: str) -> Finding:
+def _noted(found: FaultReport, note: str) -> FaultReport:
     return replace(found, assumed=(*found.assumed, note))

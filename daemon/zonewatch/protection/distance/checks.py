@@ -16,13 +16,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
-from zonewatch.protection.exposures import Exposures
-from zonewatch.protection.layout import Layout
-from zonewatch.protection.needs import Quantities
-from zonewatch.protection.options import ProtectionOptions
-from zonewatch.protection.resistive import load_ohm, load_room_ohm
-from zonewatch.protection.rows import Rows
-from zonewatch.protection.stored import Stored
+from zonewatch.protection.distance.calculation import FaultQuantities
+from zonewatch.protection.distance.coordination_faults import CoordinationFaults
+from zonewatch.protection.distance.options import ProtectionOptions
+from zonewatch.protection.distance.resistive import load_ohm, load_room_ohm
+from zonewatch.protection.distance.stored_groups import StoredGroups
+from zonewatch.protection.layout import RelayLayout
+from zonewatch.protection.rows import ArrayRows
 
 OWN_CHECKS = ("zone1_overreach", "zone2_cover", "load")
 SELECTIVITY = "zone2_selectivity"
@@ -49,7 +49,7 @@ class OwnChecks:
 
 
 @dataclass(frozen=True, eq=False)
-class Overlaps(Rows):
+class Overlaps(ArrayRows):
     """The exposures that the zone 2 of some group reaches. There, only time keeps it selective."""
 
     case: Ints
@@ -62,7 +62,7 @@ class Overlaps(Rows):
     reached: Bools
     """[row, group - 1]"""
 
-    def unselective(self, stored: Stored, neighbour_groups: Ints) -> Bools:
+    def unselective(self, stored: StoredGroups, neighbour_groups: Ints) -> Bools:
         """[row, group - 1], given the group of each row's neighbour.
 
         What has no distance relay, a transformer for one, is taken to be cleared in the time of a plain zone 2.
@@ -72,25 +72,25 @@ class Overlaps(Rows):
         neighbour_s = np.where(self.neighbour >= 0, stored.t2_s.take(place), stored.options.t2_s)
         return self._too_fast(stored, np.where(applies, neighbour_s, -np.inf))
 
-    def at_risk(self, stored: Stored) -> Overlaps:
+    def at_risk(self, stored: StoredGroups) -> Overlaps:
         """Without those that time keeps selective whatever group the neighbour is in."""
         slowest_s = np.append(stored.slowest_t2_s, stored.options.t2_s)[self.neighbour]
         return self.take(np.flatnonzero(self._too_fast(stored, slowest_s).any(axis=1)))
 
-    def _place(self, stored: Stored, neighbour_groups: Ints) -> Ints:
+    def _place(self, stored: StoredGroups, neighbour_groups: Ints) -> Ints:
         return self.neighbour * stored.width + stored.column(self.neighbour, neighbour_groups)
 
-    def _too_fast(self, stored: Stored, neighbour_s: Floats) -> Bools:
+    def _too_fast(self, stored: StoredGroups, neighbour_s: Floats) -> Bools:
         needed_s = neighbour_s + stored.options.grading_step_s - _SAME_TIME_S
         return np.asarray(self.reached & (stored.t2_s.take(self.relay, axis=0) < needed_s[:, None]))
 
-    def neighbour_t2_s(self, stored: Stored, neighbour_groups: Ints) -> Floats:
+    def neighbour_t2_s(self, stored: StoredGroups, neighbour_groups: Ints) -> Floats:
         t2_s = stored.t2_s.take(self._place(stored, neighbour_groups))
         return np.where(self.neighbour >= 0, t2_s, stored.options.t2_s)
 
 
 @dataclass(frozen=True)
-class Finding:
+class ZoneCheck:
     """One check of one group."""
 
     check: str
@@ -107,7 +107,7 @@ def margin_pct(reach_ohm: Floats, limit_ohm: Floats) -> Floats:
         return np.where(limit_ohm == np.inf, 100.0, 100 * (limit_ohm - reach_ohm) / np.abs(limit_ohm))
 
 
-def own_checks(layout: Layout, stored: Stored, relays: Ints, quantities: Quantities) -> OwnChecks:
+def own_checks(layout: RelayLayout, stored: StoredGroups, relays: Ints, quantities: FaultQuantities) -> OwnChecks:
     """`quantities` has one row for each of `relays`."""
     options, x, rpp = stored.options, stored.x_ohm.take(relays, axis=0), stored.rpp_ohm.take(relays, axis=0)
     line = layout.line_ohm[relays, None]
@@ -122,22 +122,26 @@ def own_checks(layout: Layout, stored: Stored, relays: Ints, quantities: Quantit
     return OwnChecks(np.stack([x[..., 0], x[..., 1], outer_rpp], axis=-1), np.stack(limits, axis=-1))
 
 
-def selective_reach_ohm(layout: Layout, exposures: Exposures, k0: Complexes, options: ProtectionOptions) -> Floats:
+def selective_reach_ohm(
+    layout: RelayLayout, faults: CoordinationFaults, k0: Complexes, options: ProtectionOptions
+) -> Floats:
     """The longest zone 2 that stays clear of each exposure, for each compensation: both are [row, choice]."""
-    seen, xl = exposures.seen_ohm(k0), exposures.line_ohm[:, None].imag
+    seen, xl = faults.seen_ohm(k0), faults.line_ohm[:, None].imag
     behind_transformer = xl + options.transformer_limit * (seen - xl)
-    return np.where(layout.is_line[exposures.end, None], seen / options.check_margin, behind_transformer)
+    return np.where(layout.is_line[faults.end, None], seen / options.check_margin, behind_transformer)
 
 
-def overlaps_of(layout: Layout, stored: Stored, exposures: Exposures, case: Ints, slack: float = 0.0) -> Overlaps:
-    relay = exposures.relay
-    limit = selective_reach_ohm(layout, exposures, stored.k0[relay], stored.options) * (1 - slack)
+def overlaps_of(
+    layout: RelayLayout, stored: StoredGroups, faults: CoordinationFaults, case: Ints, slack: float = 0.0
+) -> Overlaps:
+    relay = faults.relay
+    limit = selective_reach_ohm(layout, faults, stored.k0[relay], stored.options) * (1 - slack)
     reached = (stored.x_ohm[relay, :, 1] > limit) & stored.has[relay]
-    overlaps = Overlaps(case, relay, exposures.end, exposures.neighbour, exposures.m, limit, reached)
+    overlaps = Overlaps(case, relay, faults.end, faults.neighbour, faults.m, limit, reached)
     return overlaps.take(np.flatnonzero(reached.any(axis=1)))
 
 
-def selective(overlaps: Overlaps, stored: Stored, neighbour_groups: Ints, cases: int) -> Bools:
+def selective(overlaps: Overlaps, stored: StoredGroups, neighbour_groups: Ints, cases: int) -> Bools:
     """[case, group - 1]"""
     result = np.ones((cases, stored.width), dtype=bool)
     row, column = np.divmod(np.flatnonzero(overlaps.unselective(stored, neighbour_groups)), stored.width)
@@ -145,17 +149,17 @@ def selective(overlaps: Overlaps, stored: Stored, neighbour_groups: Ints, cases:
     return result
 
 
-def findings(
-    layout: Layout, stored: Stored, own: OwnChecks, overlaps: Overlaps, neighbour_groups: Ints, group: int
-) -> list[Finding]:
+def check_results(
+    layout: RelayLayout, stored: StoredGroups, own: OwnChecks, overlaps: Overlaps, neighbour_groups: Ints, group: int
+) -> list[ZoneCheck]:
     """For one case and group, worst first: its own checks, and each next element against which it is unselective."""
     column = group - 1
     numbers = (values[0, column].tolist() for values in (own.margin_pct, own.reach_ohm, own.limit_ohm))
-    found = [Finding(*finding) for finding in zip(OWN_CHECKS, *numbers, strict=True)]
+    found = [ZoneCheck(*finding) for finding in zip(OWN_CHECKS, *numbers, strict=True)]
     reach_ohm, limit_ohm = stored.x_ohm[overlaps.relay, column, 1], overlaps.limit_ohm[:, column]
     margin, t2_s = margin_pct(reach_ohm, limit_ohm), overlaps.neighbour_t2_s(stored, neighbour_groups)
     for row in np.flatnonzero(overlaps.unselective(stored, neighbour_groups)[:, column]):
         neighbour = layout.grid.relays.id[overlaps.neighbour[row]] if overlaps.neighbour[row] >= 0 else None
         figures = float(margin[row]), float(reach_ohm[row]), float(limit_ohm[row])
-        found.append(Finding(SELECTIVITY, *figures, layout.name(overlaps.end[row]), neighbour, float(t2_s[row])))
+        found.append(ZoneCheck(SELECTIVITY, *figures, layout.name(overlaps.end[row]), neighbour, float(t2_s[row])))
     return sorted(found, key=lambda finding: finding.margin_pct)

@@ -9,20 +9,25 @@ import numpy as np
 
 from zonewatch.grid.relays import NORMAL_GROUP
 from zonewatch.parallel import IN_PROCESS, Runner
-from zonewatch.protection.advice import Advice, advise
-from zonewatch.protection.layout import Status
-from zonewatch.protection.sweep import Sweep
+from zonewatch.protection.distance.advice import DistanceAdvice, advise
+from zonewatch.protection.layout import RelayStatus
+from zonewatch.protection.sweep import DistanceSweep
 
 
-def audit_record(advice: Advice, row: int) -> dict[str, Any]:
+def audit_record(advice: DistanceAdvice, row: int) -> dict[str, Any]:
     """Each stored group of one relay against the neighbours' active groups, and the advice that follows."""
     settings = advice.settings
     groups = []
     for number in (np.flatnonzero(settings.stored.has[row] & settings.ok[row]) + 1).tolist():
-        found = settings.findings(row, number, advice.active_group)
+        found = settings.check_results(row, number, advice.active_group)
         groups.append({"group": number, "safe": found[0].margin_pct >= 0, "checks": [asdict(each) for each in found]})
     record = advice.record(row)
-    return {"id": record.pop("relay"), "status": Status(settings.status[row]).name.lower(), **record, "groups": groups}
+    return {
+        "id": record.pop("relay"),
+        "status": RelayStatus(settings.status[row]).name.lower(),
+        **record,
+        "groups": groups,
+    }
 
 
 @dataclass(frozen=True)
@@ -35,11 +40,11 @@ class OutageAudit:
     no_adequate_group: list[str]
 
 
-def audit_outages(sweep: Sweep, runner: Runner = IN_PROCESS) -> list[OutageAudit]:
+def audit_outages(sweep: DistanceSweep, runner: Runner = IN_PROCESS) -> list[OutageAudit]:
     return [audit for piece in runner.map(_audit_piece, sweep, sweep.pieces()) for audit in piece]
 
 
-def _audit_piece(sweep: Sweep, piece: range) -> list[OutageAudit]:
+def _audit_piece(sweep: DistanceSweep, piece: range) -> list[OutageAudit]:
     ids, active = sweep.grid.relays.id, np.full(len(sweep.grid.relays), NORMAL_GROUP)
     audits = []
     for number in piece:

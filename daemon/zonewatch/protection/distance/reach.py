@@ -12,8 +12,8 @@ from enum import IntEnum
 import numpy as np
 
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
-from zonewatch.protection.junctions import Junctions, Pairs, forward_reactance
-from zonewatch.protection.options import ProtectionOptions
+from zonewatch.protection.distance.junctions import Junctions, RelayPairs, forward_reactance
+from zonewatch.protection.distance.options import ProtectionOptions
 from zonewatch.protection.rows import least, picked
 
 RULES = ("radial", "short_next", "A", "B", "C")
@@ -80,13 +80,13 @@ def reach_of(junctions: Junctions, options: ProtectionOptions) -> Reach:
     by_rule, caps = _by_rule(junctions, onward, options), _caps(junctions, options)
     cap, pair = least(caps.x2, pairs.relay, count)
     cap_kind = np.where(picked(junctions.is_line[pairs.f], pair, True), Limit.NEXT_LINE, Limit.TRANSFORMER)
-    floor = options.zone2_least * xl
+    floor = options.min_zone2_reach * xl
 
     x2, limit = by_rule.x2, np.full(count, Limit.RULE)
     for bound, kind in (
         (_short_of_transformers(junctions, by_rule, options), Limit.PARALLEL_TRANSFORMERS),
         (cap, cap_kind),
-        (options.zone2_most * xl, Limit.MOST),
+        (options.max_zone2_reach * xl, Limit.MOST),
     ):
         x2, limit = np.minimum(x2, bound), np.where(bound < x2, kind, limit)
     x2, limit = np.maximum(x2, floor), np.where(x2 < floor * (1 - 1e-12), Limit.LEAST, limit)
@@ -95,7 +95,7 @@ def reach_of(junctions: Junctions, options: ProtectionOptions) -> Reach:
     longest = np.zeros(count)
     np.maximum.at(longest, onward.relay, junctions.z[onward.f].imag)
     source_ratio = np.abs(junctions.positive.znn[junctions.e] / junctions.positive.a[junctions.e] - 1)
-    x3 = np.minimum(options.zone3_reach * np.fmax(xl + longest, x2), options.zone3_most * xl)
+    x3 = np.minimum(options.zone3_reach * np.fmax(xl + longest, x2), options.max_zone3_reach * xl)
     x = np.column_stack([zone1_share(source_ratio, options) * xl, x2, x3])
     return Reach(by_rule, caps, x, limit, np.where(graded | (limit == cap_kind), pair, -1), graded)
 
@@ -108,10 +108,10 @@ def zone1_share(source_ratio: Floats, options: ProtectionOptions) -> Floats:
     if not options.shorten_zone1:
         return np.full(len(source_ratio), options.zone1_reach)
     share = 1 - (1 - options.zone1_reach) * (1 + source_ratio) / (1 + options.high_sir)
-    return np.clip(share, options.zone1_least, options.zone1_reach)
+    return np.clip(share, options.min_zone1_reach, options.zone1_reach)
 
 
-def _by_rule(junctions: Junctions, onward: Pairs, options: ProtectionOptions) -> ByRule:
+def _by_rule(junctions: Junctions, onward: RelayPairs, options: ProtectionOptions) -> ByRule:
     """Shares of the fault current at the far bus stand for the currents: I3ph is 1."""
     zl, own = junctions.z[junctions.e], np.abs(junctions.share[junctions.e])
     shortest = picked(onward.f, least(np.abs(junctions.z)[onward.f], onward.relay, len(zl))[1], -1)
@@ -125,7 +125,7 @@ def _by_rule(junctions: Junctions, onward: Pairs, options: ProtectionOptions) ->
     radial = (shortest < 0) | (np.abs(1 - own) <= options.radial_within * own)
     short = np.abs(zsh) <= options.short_next * np.abs(zl)
     rule = np.argmax([radial, short, a_fits & (~b_fits | (abs(a) >= abs(b))), b_fits, np.ones_like(short)], axis=0)
-    plain = options.zone2_least * zl
+    plain = options.min_zone2_reach * zl
     zp = np.choose(rule, [plain, a, a, b, plain])
     with_infeed = (rule == RULES.index("A")) | (rule == RULES.index("B"))
     infeed = np.where(with_infeed, np.abs(1 - junctions.share[shortest]) / own, 1.0)
@@ -160,7 +160,7 @@ def _caps(junctions: Junctions, options: ProtectionOptions) -> Caps:
     return Caps(m, present, worst, out, x2)
 
 
-def _least_seen(junctions: Junctions, pairs: Pairs, m: Floats, out: Ints | None = None) -> Floats:
+def _least_seen(junctions: Junctions, pairs: RelayPairs, m: Floats, out: Ints | None = None) -> Floats:
     """The least forward reactance for faults from m to the far bus of the next element.
 
     It lies at one of the two. It is at the far bus where that bus feeds the junction by another way, as over a double

@@ -10,7 +10,7 @@ PRIORITIES: tuple[Priority, ...] = ("low", "medium", "high", "critical")
 
 
 @dataclass(frozen=True)
-class Finding:
+class AlarmCondition:
     kind: str
     element: str
     priority: Priority
@@ -37,10 +37,10 @@ class Finding:
         """It is as last found, since its source could not look again."""
         return bool(self.details.get("unchecked"))
 
-    def as_unchecked(self) -> Finding:
+    def as_unchecked(self) -> AlarmCondition:
         return replace(self, details=self.details | {"unchecked": True})
 
-    def says_more_than(self, shown: Finding) -> bool:
+    def says_more_than(self, shown: AlarmCondition) -> bool:
         if len({(it.priority, it.details.get("assumed"), it.unchecked) for it in (self, shown)}) > 1:
             return True
         if self.value is None or shown.value is None:

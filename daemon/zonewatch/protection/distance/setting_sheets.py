@@ -10,11 +10,11 @@ import numpy as np
 
 from zonewatch.grid.relays import K0_COLUMNS
 from zonewatch.inputs.printable import printable
-from zonewatch.protection.cautions import cautions
-from zonewatch.protection.design import Design, Uncovered
-from zonewatch.protection.stored import secondary_per_primary
-from zonewatch.protection.wording import relay_label
-from zonewatch.protection.zones import REACH_NAMES
+from zonewatch.protection.distance.cautions import cautions
+from zonewatch.protection.distance.characteristic import REACH_NAMES
+from zonewatch.protection.distance.design import Design, UncoveredCase
+from zonewatch.protection.distance.stored_groups import secondary_per_primary
+from zonewatch.protection.distance.wording import relay_label
 
 TITLE = "Setting sheet for the"
 _WIDTH = 100
@@ -22,7 +22,7 @@ _WIDTH = 100
 
 def setting_sheets(design: Design) -> Iterator[tuple[str, str]]:
     """The id and the sheet of each relay that has groups."""
-    uncovered: dict[str, list[Uncovered]] = {}
+    uncovered: dict[str, list[UncoveredCase]] = {}
     for each in design.uncovered:
         uncovered.setdefault(each.relay, []).append(each)
     relays, starts, counts = np.unique(design.groups.relay, return_index=True, return_counts=True)
@@ -68,7 +68,7 @@ def _table(design: Design, relay: int, rows: range) -> list[str]:
     return [f"{name:<10}" + "".join(f"{value:>11.10g}" for value in values) for name, values in cells]
 
 
-def _uses(design: Design, rows: range, uncovered: Sequence[Uncovered]) -> list[str]:
+def _uses(design: Design, rows: range, uncovered: Sequence[UncoveredCase]) -> list[str]:
     lines = ["Group 1 is for the normal topology, and for every outage that is not named here."]
     for row in rows[1:]:
         lines += _wrapped(

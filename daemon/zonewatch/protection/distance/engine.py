@@ -18,38 +18,38 @@ from zonewatch.grid.arrays import Bools, Ints
 from zonewatch.grid.model import Grid
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.grid.topology import process_topology
-from zonewatch.protection.baseline import Difference, whole
-from zonewatch.protection.changes import changes_of
-from zonewatch.protection.checks import Overlaps, overlaps_of, own_checks
-from zonewatch.protection.earth import EarthBeyond
-from zonewatch.protection.exposures import exposures_of
-from zonewatch.protection.layout import Layout, Status
-from zonewatch.protection.needs import Needs, Quantities, needs_of
-from zonewatch.protection.options import ProtectionOptions
-from zonewatch.protection.settings import Settings
-from zonewatch.protection.stored import Stored
-from zonewatch.protection.zones import Zones
+from zonewatch.protection.distance.bands import changes_of
+from zonewatch.protection.distance.baseline import Difference, whole
+from zonewatch.protection.distance.calculation import Calculation, FaultQuantities, calculate
+from zonewatch.protection.distance.characteristic import Zones
+from zonewatch.protection.distance.checks import Overlaps, overlaps_of, own_checks
+from zonewatch.protection.distance.coordination_faults import coordination_faults
+from zonewatch.protection.distance.options import ProtectionOptions
+from zonewatch.protection.distance.settings import DistanceSettings
+from zonewatch.protection.distance.stored_groups import StoredGroups
+from zonewatch.protection.distance.zero_sequence import EarthBeyond
+from zonewatch.protection.layout import RelayLayout, RelayStatus
 
 FEW_RELAYS = 1000
 """A grid with no more relays is so quickly done that none is left as it was, whatever the tolerance."""
 
 
-class Engine:
+class DistanceEngine:
     """It never changes, so threads may share it."""
 
     def __init__(self, grid: Grid, fault_options: FaultOptions, options: ProtectionOptions) -> None:
         require_base_kv(grid)
         impedances = impedances_of(grid, fault_options)
-        self.options, self.layout = options, Layout(grid, impedances)
+        self.options, self.layout = options, RelayLayout(grid, impedances)
         self._normal_network = FaultNetwork.of(process_topology(grid, grid.breakers.normally_closed), impedances)
         everything = whole(self.layout, self._normal_network)
-        needs = needs_of(everything.after.network, everything.junctions, options)
-        self._normal_zones = Zones.empty(self.layout.line_ohm).patched(needs.junctions.relays, needs.zones)
-        self.stored = Stored.of(self.layout, grid.groups, self._normal_zones, options)
-        self.normal = self._settings(everything, needs)
+        calculated = calculate(everything.after.network, everything.junctions, options)
+        self._normal_zones = Zones.empty(self.layout.line_ohm).patched(calculated.junctions.relays, calculated.zones)
+        self.stored = StoredGroups.of(self.layout, grid.groups, self._normal_zones, options)
+        self.normal = self._settings(everything, calculated)
         self._bases = [self.normal]
 
-    def compute(self, snapshot: Snapshot, near: Settings | None = None) -> Settings:
+    def compute(self, snapshot: Snapshot, near: DistanceSettings | None = None) -> DistanceSettings:
         """`near` is any earlier result for this grid and these options. The last one makes for the least work."""
         starts = self._bases if near is None or self._outdated(near) else [*self._bases, near]
         distances = [np.count_nonzero(start.network.topology.closed != snapshot.closed) for start in starts]
@@ -59,18 +59,18 @@ class Engine:
         tolerance = self.options.tolerance if len(before.status) > FEW_RELAYS else 0.0
         difference = before.baseline.difference(snapshot.topology, tolerance)
         return self._settings(
-            difference, needs_of(difference.after.network, difference.junctions, self.options), before
+            difference, calculate(difference.after.network, difference.junctions, self.options), before
         )
 
-    def rebased(self, snapshot: Snapshot) -> Engine:
+    def rebased(self, snapshot: Snapshot) -> DistanceEngine:
         """An engine that gives the same results, and is quickest near this topology."""
         everything = whole(self.layout, FaultNetwork(self._normal_network.networks, snapshot.topology))
-        needs = needs_of(everything.after.network, everything.junctions, self.options)
+        calculated = calculate(everything.after.network, everything.junctions, self.options)
         engine = copy.copy(self)
-        engine._bases = [self.normal, self._settings(everything, needs)]
+        engine._bases = [self.normal, self._settings(everything, calculated)]
         return engine
 
-    def exactly(self, snapshot: Snapshot) -> Settings:
+    def exactly(self, snapshot: Snapshot) -> DistanceSettings:
         """From scratch, for a single study."""
         return self.rebased(snapshot).compute(snapshot) if snapshot.abnormal_breakers else self.normal
 
@@ -78,41 +78,45 @@ class Engine:
         """Each relay's zones in that group. The normal ones stand in for group 0 and for one that is not known."""
         return self.stored.zones_in(np.arange(len(active_groups)), active_groups)
 
-    def _outdated(self, near: Settings) -> bool:
+    def _outdated(self, near: DistanceSettings) -> bool:
         """It is another engine's, or it asked for a rebase and has had it."""
         rooted_here = near.network.z1.factors is self._bases[-1].network.z1.factors
         return near.stored is not self.stored or (near.wants_rebase and not rooted_here)
 
-    def _settings(self, difference: Difference, needs: Needs, before: Settings | None = None) -> Settings:
+    def _settings(
+        self, difference: Difference, calculated: Calculation, before: DistanceSettings | None = None
+    ) -> DistanceSettings:
         """Results for the stale relays, laid over those of the baseline."""
-        layout, relays = self.layout, needs.junctions.relays
+        layout, relays = self.layout, calculated.junctions.relays
         stale = np.flatnonzero(difference.stale)
         places = np.searchsorted(stale, relays)
-        status = np.where(difference.after.status == Status.OK, Status.NO_SOURCE, difference.after.status)
-        status[relays] = Status.OK
-        quantities = Quantities.empty(len(stale)).patched(places, needs.quantities)
-        zones = Zones.empty(layout.line_ohm[stale]).patched(places, needs.zones)
+        status = np.where(difference.after.status == RelayStatus.OK, RelayStatus.NO_SOURCE, difference.after.status)
+        status[relays] = RelayStatus.OK
+        quantities = FaultQuantities.empty(len(stale)).patched(places, calculated.quantities)
+        zones = Zones.empty(layout.line_ohm[stale]).patched(places, calculated.zones)
         changes = changes_of(zones, self._normal_zones.take(stale), self.options)
-        passes, overlaps = self._checked(difference, needs, before)
+        passes, overlaps = self._checked(difference, calculated, before)
         if before is not None:
             status = np.where(difference.stale, status, before.status)
             quantities, zones = before.quantities.patched(stale, quantities), before.zones.patched(stale, zones)
             changes = before.changes.patched(stale, changes)
         results = status, quantities, zones, changes, passes, overlaps
-        return Settings(difference.after, self.stored, self._normal_network, *results)
+        return DistanceSettings(difference.after, self.stored, self._normal_network, *results)
 
-    def _checked(self, difference: Difference, needs: Needs, before: Settings | None) -> tuple[Bools, Overlaps]:
+    def _checked(
+        self, difference: Difference, calculated: Calculation, before: DistanceSettings | None
+    ) -> tuple[Bools, Overlaps]:
         """Which stored groups pass their own checks, and where they overlap their neighbours."""
         layout, stored, junctions = self.layout, self.stored, difference.junctions
         if before is not None and not len(layout.grid.groups):
             return before.passes_own_checks, before.overlaps
         relays = junctions.relays
         passes = before.passes_own_checks & ~difference.stale[:, None] if before else np.zeros_like(stored.has)
-        passes[relays] = own_checks(layout, stored, relays, needs.quantities).passed & stored.has[relays]
+        passes[relays] = own_checks(layout, stored, relays, calculated.quantities).passed & stored.has[relays]
         reach_ohm = stored.greatest_zone2_ohm[relays]
         zero = EarthBeyond.of(difference.after.network, junctions)
-        exposures, _ = exposures_of(junctions, zero, stored.zone1_share, reach_ohm, self.options)
-        overlaps = overlaps_of(layout, stored, exposures, exposures.relay).at_risk(stored)
+        faults, _ = coordination_faults(junctions, zero, stored.zone1_share, reach_ohm, self.options)
+        overlaps = overlaps_of(layout, stored, faults, faults.relay).at_risk(stored)
         if before is None:
             return passes, overlaps
         kept = before.overlaps.take(np.flatnonzero(~difference.stale[before.overlaps.relay]))

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
-from zonewatch.protection.layout import Layout
-from zonewatch.protection.options import ProtectionOptions
+from zonewatch.protection.distance.options import ProtectionOptions
+from zonewatch.protection.layout import RelayLayout
 
 _WARRINGTON, _EXPONENT = 28710.0, 1.4
 _ARC_STEPS = 6
@@ -35,7 +35,7 @@ class Resistive:
 
 
 def resistive_reach(
-    layout: Layout,
+    layout: RelayLayout,
     relays: Ints,
     x_ohm: Floats,
     sources_ohm: tuple[Complexes, Complexes],
@@ -49,13 +49,13 @@ def resistive_reach(
     length = x_ohm / line.imag
     phase_loop = 2 * (zs1 + line * length)
     earth_loop = (phase_loop + zs0 + layout.line_z0[relays, None] * layout.ohm[relays, None] * length) / 3 + tower
-    most_pp, most_pe = options.rpp_over_x * x_ohm, options.rpe_over_x * x_ohm
-    arc_pp = _arc_ohm(phase_loop, 1e3 * kv, options.arc_m_per_kv * kv, most_pp)
-    arc_pe = _arc_ohm(earth_loop, 1e3 * kv / np.sqrt(3), options.arc_m_per_kv * kv, most_pe)
+    max_pp, max_pe = options.max_rpp_over_x * x_ohm, options.max_rpe_over_x * x_ohm
+    arc_pp = _arc_ohm(phase_loop, 1e3 * kv, options.arc_m_per_kv * kv, max_pp)
+    arc_pe = _arc_ohm(earth_loop, 1e3 * kv / np.sqrt(3), options.arc_m_per_kv * kv, max_pe)
 
-    infeed = 1 / np.clip(share, 1 / options.most_infeed_factor, 1.0)
-    rpp = np.minimum(options.resistance_margin * infeed * arc_pp, most_pp)
-    rpe = np.minimum(options.resistance_margin * infeed * (arc_pe + tower), most_pe)
+    infeed = 1 / np.clip(share, 1 / options.max_infeed_factor, 1.0)
+    rpp = np.minimum(options.resistance_margin * infeed * arc_pp, max_pp)
+    rpe = np.minimum(options.resistance_margin * infeed * (arc_pe + tower), max_pe)
     room = load_room_ohm(load_ohm(layout, relays, options)[:, None], line, x_ohm, options) / options.check_margin
     room = np.maximum(room, _NARROWEST * x_ohm[:, :1])
     rpp = np.maximum.accumulate(rpp, axis=1)
@@ -63,12 +63,12 @@ def resistive_reach(
     return Resistive(arc_pp, arc_pe, infeed, narrowed, np.maximum.accumulate(rpe, axis=1), narrowed < rpp)
 
 
-def tower_ohm(layout: Layout, relays: Ints, options: ProtectionOptions) -> Floats:
+def tower_ohm(layout: RelayLayout, relays: Ints, options: ProtectionOptions) -> Floats:
     given = layout.grid.relays.tower_ohm[relays]
     return np.where(np.isnan(given), options.tower_ohm, given)
 
 
-def load_ohm(layout: Layout, relays: Ints, options: ProtectionOptions) -> Floats:
+def load_ohm(layout: RelayLayout, relays: Ints, options: ProtectionOptions) -> Floats:
     """The size of the load impedance that must stay outside (NERC PRC-023); infinite for a line with no rating."""
     branches, line = layout.grid.branches, layout.line[relays]
     mva = options.load_over_rating * np.maximum(branches.rating_mva[line], branches.emergency_rating_mva[line])
@@ -85,10 +85,10 @@ def load_room_ohm(load: Floats, line: Complexes, x_ohm: Floats, options: Protect
     return np.asarray(2 * load * (np.sqrt(1 - sine**2) - sine * line.real / line.imag))
 
 
-def _arc_ohm(loop_ohm: Complexes, volts: Floats, length_m: Floats, most_ohm: Floats) -> Floats:
+def _arc_ohm(loop_ohm: Complexes, volts: Floats, length_m: Floats, max_ohm: Floats) -> Floats:
     """The arc's resistance lowers the current that decides it. Behind a weak source that runs away, hence the bound."""
     scale, r, x_squared = _WARRINGTON * length_m / volts**_EXPONENT, loop_ohm.real.copy(), loop_ohm.imag**2
-    arc = np.zeros_like(most_ohm)
+    arc = np.zeros_like(max_ohm)
     for _ in range(_ARC_STEPS):
-        arc = np.fmin(scale * ((r + arc) ** 2 + x_squared) ** (_EXPONENT / 2), most_ohm)
+        arc = np.fmin(scale * ((r + arc) ** 2 + x_squared) ** (_EXPONENT / 2), max_ohm)
     return arc

@@ -11,13 +11,13 @@ import numpy as np
 
 from zonewatch.faults.network import FaultNetwork, Faults
 from zonewatch.grid.arrays import Bools, Complexes, Ints
-from zonewatch.protection.junctions import Drops, Junctions
-from zonewatch.protection.parallel_circuits import effective_z0
-from zonewatch.protection.rows import Rows
+from zonewatch.protection.distance.compensation import effective_z0
+from zonewatch.protection.distance.junctions import Drops, Junctions
+from zonewatch.protection.rows import ArrayRows
 
 
 @dataclass(frozen=True, eq=False)
-class EarthAtFarBus(Rows):
+class EarthAtFarBus(ArrayRows):
     """Per relay of the junctions. The first three are as in `Sequence`, the others as `effective_z0` gives them."""
 
     fault_z: Complexes
@@ -35,7 +35,7 @@ class EarthAtFarBus(Rows):
 
 
 @dataclass(frozen=True, eq=False)
-class EarthBeyond(Rows):
+class EarthBeyond(ArrayRows):
     """Per pair of the junctions, for a fault at the fraction m along the next element.
 
     The relay has the voltage v0 + m (v1 + m v2) and the current i0 + m i1, with what coupled lines induce.

@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
 from zonewatch.grid.relays import K0_COLUMNS, NORMAL_GROUP, Groups, Relays
-from zonewatch.protection.layout import Layout
-from zonewatch.protection.options import ProtectionOptions
-from zonewatch.protection.parallel_circuits import k0_of, kn_of
-from zonewatch.protection.zones import REACH_NAMES, Zones
+from zonewatch.protection.distance.characteristic import REACH_NAMES, Zones
+from zonewatch.protection.distance.compensation import k0_of, kn_of
+from zonewatch.protection.distance.options import ProtectionOptions
+from zonewatch.protection.layout import RelayLayout
 
 
 @dataclass(frozen=True, eq=False)
-class Stored:
+class StoredGroups:
     """Arrays are [relay, group - 1]. A relay whose groups are unknown is taken to hold its normal settings."""
 
     zones: Zones
@@ -26,7 +26,7 @@ class Stored:
     options: ProtectionOptions
 
     @classmethod
-    def of(cls, layout: Layout, groups: Groups, normal: Zones, options: ProtectionOptions) -> Stored:
+    def of(cls, layout: RelayLayout, groups: Groups, normal: Zones, options: ProtectionOptions) -> StoredGroups:
         count, width = len(normal), int(groups.group.max(initial=NORMAL_GROUP))
         place = groups.relay * width + groups.group - 1
         has = np.zeros(count * width, dtype=bool)
@@ -110,7 +110,7 @@ def secondary_per_primary(relays: Relays, rows: Ints) -> Floats:
     return ct * relays.vt_secondary_v[rows] / relays.vt_primary_v[rows]
 
 
-def from_table(layout: Layout, groups: Groups) -> Zones:
+def from_table(layout: RelayLayout, groups: Groups) -> Zones:
     rows, columns = groups.relay, groups.arrays()
     reaches = np.column_stack([columns[name] for name in REACH_NAMES]) / own_per_primary(layout.grid.relays, rows)
     z1 = layout.line_z1[rows]
@@ -126,14 +126,14 @@ def from_table(layout: Layout, groups: Groups) -> Zones:
     return Zones(x, rpp, rpe, t_s, k0, layout.line_ohm[rows])
 
 
-def to_table(layout: Layout, rows: Ints, numbers: Ints, zones: Zones, options: ProtectionOptions) -> Groups:
+def to_table(layout: RelayLayout, rows: Ints, numbers: Ints, zones: Zones, options: ProtectionOptions) -> Groups:
     """In each relay's own units, on its steps. Reaches round down, but zone 2 not below its least."""
     relays = layout.grid.relays
     step = relays.step_ohm[rows, None]
     steps_per_ohm = own_per_primary(relays, rows) / step
     steps = np.maximum(np.floor(zones.reaches() * steps_per_ohm + 1e-9), 1).reshape(-1, 3, 3)
-    least_x2 = np.ceil(options.zone2_least * zones.line_ohm.imag * steps_per_ohm[:, 0] - 1e-9)
-    steps[:, 1, 0] = np.maximum(steps[:, 1, 0], least_x2)
+    min_x2 = np.ceil(options.min_zone2_reach * zones.line_ohm.imag * steps_per_ohm[:, 0] - 1e-9)
+    steps[:, 1, 0] = np.maximum(steps[:, 1, 0], min_x2)
     reaches = np.round(np.maximum.accumulate(steps, axis=1).reshape(-1, len(REACH_NAMES)) * step, 9)
 
     split, ratio = kn_of(zones.line_ohm, zones.k0), 3 * zones.k0 + 1

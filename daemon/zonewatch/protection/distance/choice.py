@@ -8,9 +8,9 @@ import numpy as np
 
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.relays import NORMAL_GROUP
-from zonewatch.protection.checks import selective
-from zonewatch.protection.options import ProtectionOptions
-from zonewatch.protection.settings import Settings
+from zonewatch.protection.distance.checks import selective
+from zonewatch.protection.distance.options import ProtectionOptions
+from zonewatch.protection.distance.settings import DistanceSettings
 
 NO_GROUP = 0
 _RESISTIVE_WEIGHT = 0.25
@@ -18,7 +18,7 @@ _TIME_STEP_WEIGHT = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Choice:
+class DistanceChoice:
     """Per relay of the grid. It means nothing where the relay has no settings or no stored groups."""
 
     group: Ints
@@ -42,7 +42,7 @@ def distance(offered: Floats, needed: Floats, options: ProtectionOptions) -> Flo
     return np.asarray(x2 + earth + _RESISTIVE_WEIGHT * (rpp + rpe) + _TIME_STEP_WEIGHT * steps)
 
 
-def choose(settings: Settings, active: Ints, advised_before: Ints) -> Choice:
+def choose(settings: DistanceSettings, active: Ints, advised_before: Ints) -> DistanceChoice:
     """A chosen group is safe against the neighbours' active groups, and against those that are chosen for them.
 
     Where two choices conflict, a relay that need not move stays; otherwise the one that overlaps chooses again.
@@ -80,10 +80,10 @@ def choose(settings: Settings, active: Ints, advised_before: Ints) -> Choice:
     depth = np.zeros(len(active), dtype=np.intp)
     for _ in range(stored.width):
         np.maximum.at(depth, waiting, depth[awaited] + 1)
-    return Choice(group, active_is_safe, depth, waiting, awaited)
+    return DistanceChoice(group, active_is_safe, depth, waiting, awaited)
 
 
-def _cost(settings: Settings, rows: Ints, as_normal: Bools, active: Ints, advised_before: Ints) -> Floats:
+def _cost(settings: DistanceSettings, rows: Ints, as_normal: Bools, active: Ints, advised_before: Ints) -> Floats:
     """[row, group - 1]. The normal group wins wherever the need is as in the normal topology."""
     stored, options = settings.stored, settings.options
     numbers = np.arange(1, stored.width + 1)

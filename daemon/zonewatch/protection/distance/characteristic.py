@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from zonewatch.grid.arrays import Complexes, Floats, Ints
-from zonewatch.protection.rows import Rows
+from zonewatch.protection.rows import ArrayRows
 
 FORWARD_DEG = (-15.0, 115.0)
 REACH_NAMES = tuple(name.format(zone) for zone in (1, 2, 3) for name in ("x{}_ohm", "r{}pp_ohm", "r{}pe_ohm"))
 
 
 @dataclass(frozen=True, eq=False)
-class Zones(Rows):
+class Zones(ArrayRows):
     """A zone lies forward, below its reactance, and between two sides that run parallel to the line.
 
     Resistive reaches are per loop, so the sides stand Rpp/2 from the line, or Rpe/|1 + k0| for earth faults.

@@ -11,18 +11,18 @@ import numpy as np
 from zonewatch.grid.arrays import Floats
 from zonewatch.grid.labels import branch_label
 from zonewatch.grid.relays import NORMAL_GROUP
-from zonewatch.protection.checks import SELECTIVITY, Finding
-from zonewatch.protection.parallel_circuits import Parallel
-from zonewatch.protection.phrases import PLAIN_REASONS, Standing, doubts
-from zonewatch.protection.settings import Settings
+from zonewatch.protection.advisory import PLAIN_REASONS, Standing, doubts
+from zonewatch.protection.distance.checks import SELECTIVITY, ZoneCheck
+from zonewatch.protection.distance.compensation import Parallel
+from zonewatch.protection.distance.settings import DistanceSettings
 
 _SETTING_WORDS = ("reactance", "resistive reach between phases", "resistive reach to earth")
 
 
 @dataclass(frozen=True)
 class Situation(Standing):
-    settings: Settings
-    failure: Finding | None
+    settings: DistanceSettings
+    failure: ZoneCheck | None
 
 
 def advisory(situation: Situation, reason: str | None, advised: int, after: Sequence[int]) -> str:
@@ -67,13 +67,13 @@ def zone1_warning(situation: Situation) -> str:
     return f"Have zone 1 of the {label} reviewed: {_with_cause(situation)}{what}{_doubts(situation)}."
 
 
-def relay_label(settings: Settings, row: int) -> str:
+def relay_label(settings: DistanceSettings, row: int) -> str:
     grid, layout = settings.grid, settings.layout
     here, there = grid.bus_label(layout.bus[row]), grid.bus_label(layout.far_bus[row])
     return f"relay at {here} towards {there} ({grid.relays.id[row]})"
 
 
-def _failure_words(situation: Situation, failure: Finding) -> str:
+def _failure_words(situation: Situation, failure: ZoneCheck) -> str:
     settings, ohm = situation.settings, _unit(situation)
     figures = f"{abs(failure.margin_pct):.1f}% ({failure.reach_ohm:.2f} against {failure.limit_ohm:.2f} {ohm})"
     if failure.check == SELECTIVITY:

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from zonewatch.grid.arrays import Bools, Floats, Ints
-from zonewatch.protection.options import ProtectionOptions
-from zonewatch.protection.parallel_circuits import kn_of
-from zonewatch.protection.rows import Rows
-from zonewatch.protection.zones import REACH_NAMES, Zones
+from zonewatch.protection.distance.characteristic import REACH_NAMES, Zones
+from zonewatch.protection.distance.compensation import kn_of
+from zonewatch.protection.distance.options import ProtectionOptions
+from zonewatch.protection.rows import ArrayRows
 
 CHANGE_NAMES = REACH_NAMES[:6]
 NO_BAND = 0
@@ -18,7 +18,7 @@ _DECIMALS = 6
 
 
 @dataclass(frozen=True, eq=False)
-class Changes(Rows):
+class SettingChanges(ArrayRows):
     pct: Floats
     """[relay, setting]: (new - normal)/normal, in the order of CHANGE_NAMES."""
     earth_reach_pct: Floats
@@ -28,7 +28,7 @@ class Changes(Rows):
     zone1_warning: Bools
 
 
-def changes_of(zones: Zones, normal: Zones, options: ProtectionOptions) -> Changes:
+def changes_of(zones: Zones, normal: Zones, options: ProtectionOptions) -> SettingChanges:
     pct = np.round(100 * (zones.reaches() / normal.reaches() - 1)[:, : len(CHANGE_NAMES)], _DECIMALS) + 0.0
     with np.errstate(invalid="ignore"):
         kn, normal_kn = (kn_of(each.line_ohm, each.k0).imag for each in (zones, normal))
@@ -38,4 +38,4 @@ def changes_of(zones: Zones, normal: Zones, options: ProtectionOptions) -> Chang
     band = 1 + np.searchsorted(edges, np.maximum(np.maximum(size[3], size[4]), size[5]), side="right")
     zone1 = np.maximum(np.maximum(size[0], size[1]), np.maximum(size[2], np.abs(earth_reach_pct)))
     band = np.where(np.isnan(zones.x_ohm[:, 1]), NO_BAND, band)
-    return Changes(pct, earth_reach_pct, band, zone1 > options.zone1_warning_pct)
+    return SettingChanges(pct, earth_reach_pct, band, zone1 > options.zone1_warning_pct)

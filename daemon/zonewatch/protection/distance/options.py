@@ -14,13 +14,13 @@ class ProtectionOptions(Options):
 
     zone1_reach: float = Field(0.85, ge=0.5, lt=1)
     """Zone 1, as a share of the line."""
-    zone2_least: float = Field(1.2, gt=1, le=2)
+    min_zone2_reach: float = Field(1.2, gt=1, le=2)
     """Zone 2 is at least this many times the line."""
-    zone2_most: float = Field(4.0, gt=1, le=100)
+    max_zone2_reach: float = Field(4.0, gt=1, le=100)
     """Zone 2 is at most this many times the line."""
     zone3_reach: float = Field(1.2, ge=1, le=3)
     """Zone 3, over the line and the longest next line together; it is also at least this many times zone 2."""
-    zone3_most: float = Field(10.0, gt=1, le=1000)
+    max_zone3_reach: float = Field(10.0, gt=1, le=1000)
     """Zone 3 is at most this many times the line, however long a next line is."""
     grading_margin: float = Field(1.15, ge=1, le=2)
     """Zone 2 stays short of the end of each next line's zone 1 by this factor."""
@@ -40,7 +40,7 @@ class ProtectionOptions(Options):
     """Zone 2 delay."""
     grading_step_s: float = Field(0.25, gt=0, le=5)
     """How much slower a zone 2 must be than a neighbour's that it overlaps."""
-    t2_most_s: float = Field(1.1, gt=0, le=20)
+    max_t2_s: float = Field(1.1, gt=0, le=20)
     """The longest zone 2 delay that a designed group may get, where several overlap in a row."""
     t3_s: float = Field(1.5, gt=0, le=60)
     """Zone 3 delay."""
@@ -50,11 +50,11 @@ class ProtectionOptions(Options):
     """Tower footing resistance."""
     resistance_margin: float = Field(1.2, ge=1, le=5)
     """The resistive reach over the fault resistance that the relay sees."""
-    most_infeed_factor: float = Field(4.0, ge=1, le=100)
+    max_infeed_factor: float = Field(4.0, ge=1, le=100)
     """The most by which current from the other end is taken to magnify a fault resistance."""
-    rpp_over_x: float = Field(3.0, gt=0, le=50)
+    max_rpp_over_x: float = Field(3.0, gt=0, le=50)
     """The greatest resistive reach between phases, over the zone's reactance."""
-    rpe_over_x: float = Field(4.5, gt=0, le=50)
+    max_rpe_over_x: float = Field(4.5, gt=0, le=50)
     """The greatest resistive reach to earth, over the zone's reactance."""
     load_over_rating: float = Field(1.5, gt=0, le=10)
     """The load that stays outside the phase zones, over the line's largest rating (NERC PRC-023)."""
@@ -74,7 +74,7 @@ class ProtectionOptions(Options):
     """A source impedance of more than this many times the line's is flagged."""
     shorten_zone1: bool = False
     """Whether zone 1 is also shortened there, so that its margin stays the same in volts."""
-    zone1_least: float = Field(0.5, gt=0, lt=1)
+    min_zone1_reach: float = Field(0.5, gt=0, lt=1)
     """The shortest that zone 1 then gets, as a share of the line."""
     converter_share: float = Field(0.5, gt=0, le=1)
     """A relay that has more than this share of its fault current from converters is marked low confidence."""
@@ -92,10 +92,10 @@ class ProtectionOptions(Options):
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         for smaller, larger in (
-            ("zone1_least", "zone1_reach"),
-            ("zone2_least", "zone2_most"),
-            ("zone2_most", "zone3_most"),
-            ("check_margin", "zone2_least"),
+            ("min_zone1_reach", "zone1_reach"),
+            ("min_zone2_reach", "max_zone2_reach"),
+            ("max_zone2_reach", "max_zone3_reach"),
+            ("check_margin", "min_zone2_reach"),
             ("check_margin", "grading_margin"),
             ("transformer_reach", "transformer_limit"),
             ("band_2_pct", "band_3_pct"),
@@ -105,6 +105,6 @@ class ProtectionOptions(Options):
                 raise ValueError(f"{smaller} must not be above {larger}")
         if self.zone1_reach * self.check_margin > 1:
             raise ValueError("zone1_reach times check_margin must not be above 1")
-        if not self.t2_s + self.grading_step_s <= self.t2_most_s + 1e-9 < self.t3_s:
-            raise ValueError("t2_most_s must be at least t2_s + grading_step_s, and below t3_s")
+        if not self.t2_s + self.grading_step_s <= self.max_t2_s + 1e-9 < self.t3_s:
+            raise ValueError("max_t2_s must be at least t2_s + grading_step_s, and below t3_s")
         return self

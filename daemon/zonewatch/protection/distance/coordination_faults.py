@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from zonewatch.grid.arrays import Complexes, Floats, Ints
-from zonewatch.protection.earth import EarthBeyond
-from zonewatch.protection.junctions import NO_CURRENT, Junctions, Pairs
-from zonewatch.protection.options import ProtectionOptions
-from zonewatch.protection.parallel_circuits import k0_of
-from zonewatch.protection.rows import Rows
-from zonewatch.protection.zones import FORWARD_DEG
+from zonewatch.protection.distance.characteristic import FORWARD_DEG
+from zonewatch.protection.distance.compensation import k0_of
+from zonewatch.protection.distance.junctions import NO_CURRENT, Junctions, RelayPairs
+from zonewatch.protection.distance.options import ProtectionOptions
+from zonewatch.protection.distance.zero_sequence import EarthBeyond
+from zonewatch.protection.rows import ArrayRows
 
 _LEFTMOST = 1 / np.tan(np.radians(FORWARD_DEG[1] + 5))
 _KEPT_WITHIN = 1.7
@@ -20,7 +20,7 @@ _KEPT_WITHIN = 1.7
 
 
 @dataclass(frozen=True, eq=False)
-class Exposures(Rows):
+class CoordinationFaults(ArrayRows):
     """One row for a relay, a next element and each zone 1 that the relay of that element may have."""
 
     relay: Ints
@@ -66,9 +66,9 @@ def earth_loop_ohm(voltage_ohm: Complexes, current: Complexes, residual: Complex
         return np.where(np.abs(residual) > NO_CURRENT, voltage_ohm / (current + k0 * residual), np.nan)
 
 
-def exposures_of(
+def coordination_faults(
     junctions: Junctions, zero: EarthBeyond, zone1_shares: Floats, reach_ohm: Complexes, options: ProtectionOptions
-) -> tuple[Exposures, Ints]:
+) -> tuple[CoordinationFaults, Ints]:
     """The exposures, and for each the place of its relay among those of the junctions.
 
     `zone1_shares` is [relay of the grid, group]. `reach_ohm` has the greatest reaches of any zone 2, as R + jX, for
@@ -95,7 +95,7 @@ def exposures_of(
     kept = np.flatnonzero(nearest < _KEPT_WITHIN * reach.imag)
     pairs, near, far = pairs.take(kept), near.take(kept), far.take(kept)
     relay = junctions.relays[pairs.relay]
-    exposures = Exposures(
+    faults = CoordinationFaults(
         relay=relay,
         end=junctions.end[pairs.f],
         neighbour=neighbour[pairs.f],
@@ -107,11 +107,11 @@ def exposures_of(
         line_ohm=layout.line_ohm[relay],
         widest_ohm=widest[kept] * layout.ohm[relay],
     )
-    return exposures, pairs.relay
+    return faults, pairs.relay
 
 
 @dataclass(frozen=True, eq=False)
-class _Measured(Rows):
+class _Measured(ArrayRows):
     """In per unit: the impedance for a three-phase fault, and the terms of the loop for an earth fault."""
 
     phase: Complexes
@@ -120,7 +120,7 @@ class _Measured(Rows):
     residual: Complexes
 
 
-def _faults(junctions: Junctions, zero: EarthBeyond, pairs: Pairs, m: Floats) -> _Measured:
+def _faults(junctions: Junctions, zero: EarthBeyond, pairs: RelayPairs, m: Floats) -> _Measured:
     """In an earth fault all three sequences carry the same current, and the negative is taken to equal the positive."""
     above, below = junctions.positive.of(pairs, m)
     voltage, current = above + below, below * (1 / junctions.z)[pairs.e]

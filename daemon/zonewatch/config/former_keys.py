@@ -1,0 +1,25 @@
+"""Keys of earlier releases, which keep working for ever. A limit is now always named `min_...` or `max_...`."""
+
+FORMER_KEYS = {
+    ("service", "journal_max_mb"): "max_journal_mb",
+    ("alarms", "longest_shelve_h"): "max_shelve_h",
+    ("protection", "zone1_least"): "min_zone1_reach",
+    ("protection", "zone2_least"): "min_zone2_reach",
+    ("protection", "zone2_most"): "max_zone2_reach",
+    ("protection", "zone3_most"): "max_zone3_reach",
+    ("protection", "t2_most_s"): "max_t2_s",
+    ("protection", "most_infeed_factor"): "max_infeed_factor",
+    ("protection", "rpp_over_x"): "max_rpp_over_x",
+    ("protection", "rpe_over_x"): "max_rpe_over_x",
+    ("overcurrent", "longest_clearing_s"): "max_clearing_s",
+    ("overcurrent", "least_pickup"): "min_pickup",
+    ("overcurrent", "zone_most_branches"): "max_zone_branches",
+    ("ac", "most_pairs"): "max_pairs",
+    ("estimation", "least_error_pu"): "min_error_pu",
+    ("estimation", "least_model_error_pu"): "min_model_error_pu",
+    ("estimation", "most_bad_data"): "max_bad_data",
+    ("estimation", "most_breaker_trials"): "max_breaker_trials",
+    ("records", "least_change_pct"): "min_change_pct",
+    ("records", "relay_least_current_a"): "min_relay_current_a",
+    ("reliability", "major_event_min_days"): "min_major_event_days",
+}

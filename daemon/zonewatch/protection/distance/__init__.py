@@ -1,0 +1,1 @@
+"""Distance relays: their zones, stored setting groups and group advice."""
