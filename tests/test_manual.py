@@ -7,8 +7,8 @@ import shutil
 import pytest
 
 from tests.support.places import ROOT
+from zonewatch.alarms.catalogue import KINDS
 from zonewatch.cli.main import COMMANDS
-from zonewatch.service.desk.catalogue import KINDS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 
 from zonewatch.grid.model import Grid
-from zonewatch.telemetry.carry import describe
+from zonewatch.telemetry.checkpoint import describe
 from zonewatch.telemetry.intake import Intake
 from zonewatch.telemetry.journal import JournalEntry, JournalHeader
 from zonewatch.telemetry.options import TelemetryOptions
@@ -77,5 +77,5 @@ class _Translator:
                 topic = f"{self._traffic.root}breaker/{encode_id(self._names[row])}"
                 yield JournalEntry(self._now, topic, b'{"state":"%s"}' % position(closed).encode())
         before, self._told = self._told, self.intake.observe(self._now)
-        for path, payload in describe(self.intake.present, before):
+        for path, payload in describe(self.intake.realtime, before):
             yield JournalEntry(self._now, self._traffic.root + path, payload)

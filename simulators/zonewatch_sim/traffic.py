@@ -10,7 +10,7 @@ from typing import Any
 from pydantic_core import to_json
 
 from zonewatch.caching import cached_property
-from zonewatch.telemetry.carry import SCAN_POINTS
+from zonewatch.telemetry.checkpoint import SCAN_POINTS
 from zonewatch.telemetry.journal import JournalEntry
 from zonewatch.telemetry.topics import encode_id, encode_point, topic_root
 

@@ -25,11 +25,11 @@ class Timeline:
     def told(self, changes):
         return [f"{change.event} -> {change.alarm.state}" for change in changes if change.is_news]
 
-    def switching(self, now, *findings, source="dc", **more):
-        return self.told(self.book.report(ConditionReport({source: findings}, **more), now))
+    def switching(self, now, *conditions, source="dc", **more):
+        return self.told(self.book.report(ConditionReport({source: conditions}, **more), now))
 
-    def measuring(self, now, *findings):
-        return self.switching(now, *findings, delayed=True)
+    def measuring(self, now, *conditions):
+        return self.switching(now, *conditions, delayed=True)
 
     def tick(self, now):
         return self.told(self.book.tick(now))
@@ -78,9 +78,9 @@ def test_an_alarm_that_cannot_be_checked_stands_and_says_so_once():
     at.switching(10, overload(110))
     at.operator(11, AlarmEvent.ACKNOWLEDGED)
     assert at.switching(12, **blind) + at.switching(13, **blind) + at.tick(99) == ["updated -> acknowledged"]
-    assert at.book.alarms[ID].finding.details == {"unchecked": True}
+    assert at.book.alarms[ID].condition.details == {"unchecked": True}
     assert at.switching(100, overload(110), source="other") == ["updated -> acknowledged"]
-    assert at.book.alarms[ID].finding.details == {}
+    assert at.book.alarms[ID].condition.details == {}
     assert at.switching(101, source="other") + at.switching(102) == ["updated -> acknowledged", "returned -> normal"]
 
 
@@ -128,7 +128,7 @@ def test_bad_actions_are_refused():
 def test_suppression_and_priorities_follow_the_configuration():
     at = Timeline(suppressed=("overload:*",), priorities={"overload": "low"})
     assert at.switching(0, overload(110)) == ["suppressed -> suppressed_by_design"]
-    assert at.book.alarms[ID].finding.priority == "low"
+    assert at.book.alarms[ID].condition.priority == "low"
     assert at.told(at.book.configure(AlarmOptions(), 1)) == ["unsuppressed -> unacknowledged"]
 
 
@@ -136,7 +136,7 @@ def test_an_overload_that_becomes_a_threat_never_returns_and_an_outdated_source_
     at = Timeline()
     at.book.report(ConditionReport({"now": [overload(120, "high")], "outage": [], "ac": [overload(125, "high")]}), 0)
     moved = at.book.report(ConditionReport({"now": [], "outage": [overload(110)]}, outdates=("ac",)), 1)
-    assert at.told(moved) == ["updated -> unacknowledged"] and moved[0].alarm.finding.priority == "medium"
+    assert at.told(moved) == ["updated -> unacknowledged"] and moved[0].alarm.condition.priority == "medium"
 
 
 def test_two_sources_share_one_alarm_across_a_restart():
@@ -145,6 +145,6 @@ def test_two_sources_share_one_alarm_across_a_restart():
     assert at.switching(1, overload(115), source="ac", topology=1) == ["updated -> unacknowledged"]
     stored = json.loads(json.dumps(at.book.alarms[ID].export()))
     at.book = AlarmBook(AlarmOptions(), [Alarm.restore(stored)])
-    assert (at.book.alarms[ID].finding.text, at.book.alarms[ID].cause) == ("115%", trip)
+    assert (at.book.alarms[ID].condition.text, at.book.alarms[ID].cause) == ("115%", trip)
     assert at.switching(2) == []
     assert at.switching(3, source="ac") == ["returned -> returned_unacknowledged"]

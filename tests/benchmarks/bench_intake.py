@@ -63,7 +63,7 @@ def native(case, grid, names, random):
     measure("breaker changes", case, intake, changes, len(moved))
     report("observe", case, "zonewatch", [timed(intake.observe, START + 30)[1] for _ in range(200)])
     report("observe, source silent", case, "zonewatch", [timed(intake.observe, START + 99)[1] for _ in range(200)])
-    for work in (intake.tick, intake.health, intake.concerns):
+    for work in (intake.tick, intake.health, intake.input_alarms):
         report(work.__name__, case, "zonewatch", [timed(work, START + 99)[1] for _ in range(50)])
     resident = []
     for n in range(4 * ROUNDS):

@@ -18,16 +18,16 @@ CONFIG = "[service]\nslow_lane = false\n"
 SABOTAGE = """
 import os, sys
 if sys.orig_argv[-1].startswith("from zonewatch"):
-    from zonewatch.protection.distance.engine import Engine
-    sound = Engine.compute
-    Engine.compute = lambda *arguments, **named: 1 / 0 if os.path.exists({flag!r}) else sound(*arguments, **named)
+    from zonewatch.protection.distance.engine import DistanceEngine
+    sound = DistanceEngine.compute
+    DistanceEngine.compute = lambda *given, **named: 1 / 0 if os.path.exists({flag!r}) else sound(*given, **named)
 """
 
 # Here the AC checks take for as long as the file exists.
 DAWDLING = """
 import os, sys, time
 if sys.orig_argv[-1].startswith("from zonewatch"):
-    from zonewatch.service.lanes.slow import SlowStudies
+    from zonewatch.service.workers.slow import SlowStudies
     quick = SlowStudies.assess
     def assess(*arguments):
         while os.path.exists({flag!r}):

@@ -1,13 +1,13 @@
 import pytest
 
 from tests.telemetry.site import GRID, Site
+from zonewatch.alarms.catalogue import condition
 from zonewatch.grid.measurements import Points
-from zonewatch.service.desk.catalogue import finding
 from zonewatch.service.jobs.blind_spots import BlindSpots
 
 METERS = ["1/v_kv", "2/v_kv", "a@1/p_mw", "a@2/p_mw", "b/c@2/p_mw", "3/v_kv"]
-METER, GONE = finding("bad_data", "2/v_kv", ""), finding("bad_data", "9/v_kv", "")
-CLOSED, OPEN = (finding("topology_error", "a", "", details={"reported": it}) for it in ("closed", "open"))
+METER, GONE = condition("bad_data", "2/v_kv", ""), condition("bad_data", "9/v_kv", "")
+CLOSED, OPEN = (condition("topology_error", "a", "", details={"reported": it}) for it in ("closed", "open"))
 
 
 @pytest.mark.parametrize(
@@ -26,5 +26,5 @@ def test_what_the_estimator_cannot_look_at_again(lost, solved, hidden):
     site.send("scan", measurements=dict.fromkeys(METERS, 230.0) | {"G1/p_mw": 50.0})
     site.send("scan", measurements=dict.fromkeys(lost))
     blind = BlindSpots(Points(GRID), site.seen, solved)
-    earlier = [METER, GONE, CLOSED, OPEN, finding("unobservable", "", "")]
+    earlier = [METER, GONE, CLOSED, OPEN, condition("unobservable", "", "")]
     assert [it for it in earlier if blind.hide("estimate", it)] == hidden

@@ -11,7 +11,7 @@ from zonewatch.protection.distance.characteristic import Zones
 from zonewatch.security.ac.assessment import assess
 from zonewatch.security.ac.options import AcOptions
 from zonewatch.security.options import SecurityOptions
-from zonewatch.service.lanes.encroachment import encroachment_alarms, reach_ohm
+from zonewatch.service.workers.encroachment import encroachment_alarms, reach_ohm
 
 GRID = Grid(
     name="pair",

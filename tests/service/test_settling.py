@@ -1,10 +1,10 @@
 import numpy as np
 
-from zonewatch.service.settling import Settling
+from zonewatch.service.jobs.settling import Settling
 
 
 def states(text):
-    return np.array([letter == "c" for letter in text])
+    return np.array([message == "c" for message in text])
 
 
 def test_each_move_defers_the_answer():

@@ -5,37 +5,37 @@ import pytest
 
 from zonewatch.inputs.errors import InputError
 from zonewatch.service.storage.database import SCHEMA_VERSION, HistoryEntry
-from zonewatch.service.storage.store import Store
+from zonewatch.service.storage.store import StateStore
 
 
 async def test_state_and_unsent_letters_outlive_the_process(tmp_path):
-    store = Store(tmp_path / "s.sqlite", 1)
+    store = StateStore(tmp_path / "s.sqlite", 1)
     store.put("alarm", "a", {"by": "منى"})
     for number in range(3):
         store.post("topic", str(number), retain=True)
-    assert store.next_letters(9) == []
+    assert store.next_messages(9) == []
     await store.flush()
-    store.sent(store.next_letters(1)[0].seq)
+    store.sent(store.next_messages(1)[0].seq)
     await store.close()
-    store = Store(tmp_path / "s.sqlite", 1)
+    store = StateStore(tmp_path / "s.sqlite", 1)
     store.post("topic", "3", retain=False)
     await store.flush()
     assert store.get("alarm") == {"a": {"by": "منى"}}
-    assert [letter.payload for letter in store.next_letters(9)] == ["1", "2", "3"]
+    assert [message.payload for message in store.next_messages(9)] == ["1", "2", "3"]
     await store.close()
 
 
 async def test_letters_that_were_sent_do_not_come_back(tmp_path):
-    store = Store(tmp_path / "s.sqlite", 1)
+    store = StateStore(tmp_path / "s.sqlite", 1)
     store.post("topic", "once", retain=True)
     await store.flush()
     store.sent(1)
     await store.close()
-    assert Store(tmp_path / "s.sqlite", 1).letters_waiting == 0
+    assert StateStore(tmp_path / "s.sqlite", 1).outbox_size == 0
 
 
 async def test_old_history_is_dropped_and_an_id_is_only_text(tmp_path):
-    store = Store(tmp_path / "s.sqlite", history_days=1)
+    store = StateStore(tmp_path / "s.sqlite", history_days=1)
     for name, age_s in (("old", 90_000), ("x' OR '1'='1", 80_000), ("new", 0)):
         store.remember(HistoryEntry(time.time() - age_s, "alarm", name, "raised", None, "{}"))
     await store.flush()
@@ -51,5 +51,5 @@ def test_a_newer_schema_is_refused_and_left_untouched(tmp_path):
     database.close()
     before = (tmp_path / "s.sqlite").read_bytes()
     with pytest.raises(InputError, match="Run the newer release"):
-        Store(tmp_path / "s.sqlite", 1)
+        StateStore(tmp_path / "s.sqlite", 1)
     assert (tmp_path / "s.sqlite").read_bytes() == before

@@ -56,7 +56,7 @@ def test_the_intake_follows_the_truth_through_recloses_lockouts_and_generator_tr
             assert np.array_equal(intake.observe(last).closed, live.snapshot.closed)
     told = " | ".join(map(" ".join, story.values()))
     assert "trips recloses locks is" in told and "trips recloses |" in told and "trips is" in told
-    assert intake.concerns(last) == []
+    assert intake.input_alarms(last) == []
 
 
 @pytest.mark.parametrize("case", ["case14", "case1354pegase"], ids=["no base kV", "batched"])
@@ -65,7 +65,7 @@ def test_a_scan_without_noise_is_the_power_flow(case):
     entries = full_scan(snapshot, noise=0.0)
     seen, flow = observed(snapshot.grid, entries), solve_flow(snapshot, AcOptions())
     assert (len(entries) > 1) == (case != "case14")
-    assert not seen.doubt.any() and not seen.lost_measurements
+    assert not seen.quality.any() and not seen.lost_measurements
     np.testing.assert_allclose(seen.measurements.from_ends[:, 0], flow.from_mva.real, atol=1e-4)
     np.testing.assert_allclose(snapshot.metered(seen.measurements).p_mw.loads, snapshot.p_mw.loads, atol=1e-3)
 

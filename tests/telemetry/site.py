@@ -11,7 +11,7 @@ from zonewatch.grid.model import Grid
 from zonewatch.grid.network import Branches, Buses, Generators, Loads
 from zonewatch.telemetry.intake import Intake
 from zonewatch.telemetry.options import TelemetryOptions
-from zonewatch.telemetry.receipts import Doubt
+from zonewatch.telemetry.receipts import PointQuality
 
 T0 = 1_800_000_000.0
 GRID = Grid(
@@ -52,15 +52,15 @@ class Site:
 
     def breaker(self, name):
         row, seen = self.grid.breakers.index[name], self.seen
-        return "closed" if seen.closed[row] else "open", Doubt(seen.doubt[row])
+        return "closed" if seen.closed[row] else "open", PointQuality(seen.quality[row])
 
     def value(self, point):
         value = self.seen.measurements.values[Points(self.grid).index[point]]
         return None if value != value else value
 
     @property
-    def concerns(self):
-        return [(concern.kind, concern.element) for concern in self.intake.concerns(self.now)]
+    def input_alarms(self):
+        return [(alarm.kind, alarm.element) for alarm in self.intake.input_alarms(self.now)]
 
 
 def mapped_site(folder, table, **options):
@@ -74,4 +74,4 @@ def reasons(receipt):
 
 def state_of(seen):
     values = [None if value != value else value for value in seen.measurements.values.tolist()]
-    return seen.closed.tolist(), seen.doubt.tolist(), values, seen.active_group.tolist()
+    return seen.closed.tolist(), seen.quality.tolist(), values, seen.active_group.tolist()

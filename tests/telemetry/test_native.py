@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from tests.telemetry.site import ALL_CLOSED, GRID, T0, Site, reasons, state_of
 from zonewatch.telemetry.limits import check_nesting
 from zonewatch.telemetry.messages import MESSAGES
-from zonewatch.telemetry.receipts import REASONS, Doubt, Refused
+from zonewatch.telemetry.receipts import REASONS, PointQuality, Refused
 from zonewatch.telemetry.topics import decode_id, encode_id
 
 JSON = st.recursive(
@@ -38,7 +38,7 @@ def test_the_grid_name_and_ids_are_encoded_in_topics():
     assert ("scada/n%2Fe/breaker/#", 1) in site.intake.subscriptions
     site.raw("scada/n%2Fe/breaker/b%2Fc@2", {"state": "open"})
     site.raw("scada/n%2Fe/measurement/b%2Fc@2/p_mw", {"value": 7})
-    assert site.breaker("b/c@2") == ("open", Doubt.NONE)
+    assert site.breaker("b/c@2") == ("open", PointQuality.GOOD)
     assert site.value("b/c@2/p_mw") == 7
 
 
@@ -132,17 +132,17 @@ def test_no_document_raises(path, document):
 
 
 @given(JSON, st.integers(0, 4))
-def test_nesting_is_measured_as_a_parser_would(document, most):
+def test_nesting_is_measured_as_a_parser_would(document, max_depth):
     def depth(node):
         inner = node.values() if isinstance(node, dict) else node if isinstance(node, list) else None
         return 0 if inner is None else 1 + max(map(depth, inner), default=0)
 
     try:
-        check_nesting(json.dumps(document).encode(), most)
+        check_nesting(json.dumps(document).encode(), max_depth)
     except Refused:
-        assert depth(document) > most
+        assert depth(document) > max_depth
     else:
-        assert depth(document) <= most
+        assert depth(document) <= max_depth
 
 
 def test_unknown_ids_and_absurd_values_do_not_blind_us_to_the_rest_of_a_scan():
@@ -152,8 +152,8 @@ def test_unknown_ids_and_absurd_values_do_not_blind_us_to_the_rest_of_a_scan():
     receipt = site.send("scan", breakers={"new": "open", "newer": "open", "a@1": "open"}, measurements=measurements)
     assert reasons(receipt) == ["unknown_id", "invalid"]
     assert "'new' and 1 more" in receipt.rejections[0].detail
-    assert site.breaker("a@1") == ("open", Doubt.NONE)
-    assert site.breaker("G1") == ("closed", Doubt.UNHEARD)
+    assert site.breaker("a@1") == ("open", PointQuality.GOOD)
+    assert site.breaker("G1") == ("closed", PointQuality.UNHEARD)
     assert [site.value(name) for name in measurements] == [231, None, None]
 
 
@@ -161,7 +161,7 @@ def test_clearing_a_retained_topic_says_nothing_about_the_point():
     site = Site()
     site.send("breaker/a@1", state="open")
     assert reasons(site.raw("scada/north/breaker/a@1", b"")) == []
-    assert site.breaker("a@1") == ("open", Doubt.NONE)
+    assert site.breaker("a@1") == ("open", PointQuality.GOOD)
 
 
 def test_the_rate_limit_drops_measurements_and_never_a_breaker():
@@ -171,11 +171,11 @@ def test_the_rate_limit_drops_measurements_and_never_a_breaker():
     assert site.value("1/v_kv") is None
     assert site.send("breaker/a@1", state="open").switchings
     assert site.send("scan", breakers={"a@2": "open"}).switchings
-    assert site.concerns == [("rate_limit", "")]
+    assert site.input_alarms == [("rate_limit", "")]
     site.send("measurement/1/v_kv", at=1, value=230)
     assert site.value("1/v_kv") == 230
     site.wait(70)
-    assert site.concerns == []
+    assert site.input_alarms == []
 
 
 def test_every_field_of_every_message_is_described():

@@ -7,7 +7,7 @@ from paho.mqtt.client import topic_matches_sub
 
 from tests.telemetry.site import ALL_CLOSED, T0, mapped_site, reasons
 from zonewatch.inputs.errors import InputError
-from zonewatch.telemetry.receipts import REASONS, Doubt
+from zonewatch.telemetry.receipts import REASONS, PointQuality
 
 MS = int(T0 * 1000)
 KEPWARE = """topic,tag,format,element,quantity,coding,unit,source
@@ -21,34 +21,40 @@ kep,Ch1.Clock,kepware,,heartbeat,,,
 @pytest.mark.parametrize(
     ("coding", "raw", "expected"),
     [
-        ("single,1,,", "0", ("open", Doubt.NONE)),
-        ("single,1,,", "1", ("closed", Doubt.NONE)),
-        ("single,1,,", "FALSE", ("open", Doubt.NONE)),
-        ("single,-1,,", "1.0", ("open", Doubt.NONE)),
+        ("single,1,,", "0", ("open", PointQuality.GOOD)),
+        ("single,1,,", "1", ("closed", PointQuality.GOOD)),
+        ("single,1,,", "FALSE", ("open", PointQuality.GOOD)),
+        ("single,-1,,", "1.0", ("open", PointQuality.GOOD)),
         ("single,1,,", "2", None),
-        ("double,1,,", "0", ("closed", Doubt.INTERMEDIATE)),
-        ("double,1,,", "1", ("open", Doubt.NONE)),
-        ("double,1,,", "2\n", ("closed", Doubt.NONE)),
-        ("double,1,,", "3", ("closed", Doubt.FAULTY)),
-        ("double,-1,,", "2", ("open", Doubt.NONE)),
+        ("double,1,,", "0", ("closed", PointQuality.INTERMEDIATE)),
+        ("double,1,,", "1", ("open", PointQuality.GOOD)),
+        ("double,1,,", "2\n", ("closed", PointQuality.GOOD)),
+        ("double,1,,", "3", ("closed", PointQuality.FAULTY)),
+        ("double,-1,,", "2", ("open", PointQuality.GOOD)),
         ("double,1,,", "true", None),
-        (",,,", '"Open"', ("open", Doubt.NONE)),
-        (",,,", "null", ("closed", Doubt.BAD_QUALITY)),
+        (",,,", '"Open"', ("open", PointQuality.GOOD)),
+        (",,,", "null", ("closed", PointQuality.BAD_QUALITY)),
         (",,,", "1", None),
-        (",,AUS,EIN", "aus", ("open", Doubt.NONE)),
+        (",,AUS,EIN", "aus", ("open", PointQuality.GOOD)),
     ],
 )
 def test_a_state_means_what_the_map_says_and_nothing_else(tmp_path, coding, raw, expected):
     site = mapped_site(tmp_path, f"topic,element,quantity,coding,sign,open_value,closed_value\ncb,a@1,state,{coding}\n")
     assert reasons(site.raw("cb", raw)) == ([] if expected else ["invalid"])
-    assert site.breaker("a@1") == (expected or ("closed", Doubt.UNHEARD))
+    assert site.breaker("a@1") == (expected or ("closed", PointQuality.UNHEARD))
 
 
 @pytest.mark.parametrize(
-    ("bits", "doubt"),
-    [(0, Doubt.NONE), (0x20, Doubt.NONE), (0x80, Doubt.BAD_QUALITY), (0x40, Doubt.STALE), (0x10, Doubt.STALE)],
+    ("bits", "quality"),
+    [
+        (0, PointQuality.GOOD),
+        (0x20, PointQuality.GOOD),
+        (0x80, PointQuality.BAD_QUALITY),
+        (0x40, PointQuality.STALE),
+        (0x10, PointQuality.STALE),
+    ],
 )
-def test_iec_104_quality_bits_beside_the_value_or_in_its_octet(tmp_path, bits, doubt):
+def test_iec_104_quality_bits_beside_the_value_or_in_its_octet(tmp_path, bits, quality):
     site = mapped_site(
         tmp_path,
         "topic,element,quantity,coding,quality_bits,quality_path\n"
@@ -57,8 +63,8 @@ def test_iec_104_quality_bits_beside_the_value_or_in_its_octet(tmp_path, bits, d
     site.raw("apart", {"value": 1, "q": bits})
     site.raw("octet", str(bits | 1))
     site.raw("meter", {"value": 230, "q": bits})
-    assert site.breaker("a@1") == site.breaker("a@2") == ("closed" if doubt else "open", doubt)
-    assert site.value("1/v_kv") == (None if doubt else 230)
+    assert site.breaker("a@1") == site.breaker("a@2") == ("closed" if quality else "open", quality)
+    assert site.value("1/v_kv") == (None if quality else 230)
 
 
 @pytest.mark.parametrize(
@@ -133,7 +139,7 @@ def test_json_scada(tmp_path):
     site = mapped_site(tmp_path, "topic,format,element,quantity,coding\njs,JSON-SCADA,a@1,state,single\n")
     assert site.raw("js", {"value": False, "timestamp": MS - 1000, "good": True}).switchings == [(0, False, T0 - 1)]
     site.raw("js", {"value": True, "timestamp": MS, "good": False})
-    assert site.breaker("a@1") == ("open", Doubt.BAD_QUALITY)
+    assert site.breaker("a@1") == ("open", PointQuality.BAD_QUALITY)
 
 
 def test_a_batch_of_any_other_shape(tmp_path):
@@ -153,7 +159,7 @@ def test_no_batch_raises(tmp_path):
     def send(values, time):
         receipt = site.raw("kep", json.dumps({"timestamp": time, "values": values}))
         assert set(reasons(receipt)) <= set(REASONS)
-        json.dumps([site.intake.health(site.now), site.intake.concerns(site.now)], allow_nan=False)
+        json.dumps([site.intake.health(site.now), site.intake.input_alarms(site.now)], allow_nan=False)
 
     send()
 
@@ -167,14 +173,14 @@ def test_each_source_has_its_own_heartbeat_and_will(tmp_path):
     site.raw("east/cb", "open")
     site.raw("west/cb", "open")
     site.wait(31)
-    assert (site.breaker("a@1"), site.breaker("a@2")) == (("open", Doubt.STALE), ("open", Doubt.NONE))
-    assert site.concerns == [("source_silent", "east")]
+    assert (site.breaker("a@1"), site.breaker("a@2")) == (("open", PointQuality.STALE), ("open", PointQuality.GOOD))
+    assert site.input_alarms == [("source_silent", "east")]
     site.raw("east/tick", "17")
     site.raw("west/lwt", "offline", retained=True)
-    assert (site.breaker("a@1"), site.breaker("a@2")) == (("open", Doubt.NONE), ("open", Doubt.STALE))
-    assert site.concerns == [("source_silent", "west")]
+    assert (site.breaker("a@1"), site.breaker("a@2")) == (("open", PointQuality.GOOD), ("open", PointQuality.STALE))
+    assert site.input_alarms == [("source_silent", "west")]
     site.raw("west/lwt", "online")
-    assert (site.breaker("a@2"), site.concerns) == (("open", Doubt.STALE), [])
+    assert (site.breaker("a@2"), site.input_alarms) == (("open", PointQuality.STALE), [])
 
 
 def test_native_topics_work_beside_a_map_and_can_be_overridden(tmp_path):

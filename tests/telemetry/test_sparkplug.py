@@ -9,7 +9,7 @@ from paho.mqtt.client import topic_matches_sub
 from tests.support.places import public_file
 from tests.telemetry.site import T0, mapped_site, reasons
 from zonewatch.telemetry.options import TelemetryOptions
-from zonewatch.telemetry.receipts import REASONS, Doubt
+from zonewatch.telemetry.receipts import REASONS, PointQuality
 from zonewatch.telemetry.sparkplug.payload import Payload, decode, value_of
 from zonewatch.telemetry.sparkplug.state import host_state
 
@@ -18,7 +18,7 @@ spBv1.0/g/n,CB,a@1,state,single
 spBv1.0/g/n,P,a@1,p_mw,
 spBv1.0/g/DDATA/n/bay,CB,a@2,state,single
 """
-OPEN, CLOSED, STALE = ("open", Doubt.NONE), ("closed", Doubt.NONE), ("closed", Doubt.STALE)
+OPEN, CLOSED, STALE = ("open", PointQuality.GOOD), ("closed", PointQuality.GOOD), ("closed", PointQuality.STALE)
 TRIP, CLOSE, POWER = {"alias": 1, "boolean_value": False}, {"alias": 1, "boolean_value": True}, {"alias": 2}
 
 
@@ -109,10 +109,10 @@ def test_connecting_asks_for_a_rebirth_that_is_neither_retained_nor_acknowledged
         assert any(topic_matches_sub(name, topic) for name, _ in site.intake.subscriptions)
     assert reasons(site.raw(request.topic, request.payload)) == []
     site.wait(15)
-    assert site.concerns == [("source_silent", "g/n")]
+    assert site.input_alarms == [("source_silent", "g/n")]
     birth(site)
     site.wait(30)
-    assert ("source_silent", "g/n/bay") in site.concerns
+    assert ("source_silent", "g/n/bay") in site.input_alarms
 
 
 def test_data_without_a_birth_asks_for_one_but_not_at_every_message(tmp_path):
@@ -120,7 +120,7 @@ def test_data_without_a_birth_asks_for_one_but_not_at_every_message(tmp_path):
     receipts = [send(site, "NDATA", n, TRIP, at=n) for n in range(12)]
     assert all(reasons(receipt) == ["no_birth"] for receipt in receipts)
     assert [n for n, receipt in enumerate(receipts) if receipt.requests] == [0, 10]
-    assert site.breaker("a@1") == ("closed", Doubt.UNHEARD)
+    assert site.breaker("a@1") == ("closed", PointQuality.UNHEARD)
 
 
 def test_rebirth_requests_can_be_turned_off(tmp_path):
@@ -178,16 +178,16 @@ def test_only_the_death_of_this_session_counts(site):
     assert site.breaker("a@1") == CLOSED
     send(site, "NDEATH", None, bd_seq(7))
     assert (site.breaker("a@1"), site.breaker("a@2"), site.value("a@1/p_mw")) == (STALE, STALE, None)
-    assert site.concerns == [("source_silent", "g/n")]
+    assert site.input_alarms == [("source_silent", "g/n")]
     birth(site, session=8)
-    assert (site.breaker("a@1"), site.breaker("a@2"), site.concerns) == (CLOSED, STALE, [])
+    assert (site.breaker("a@1"), site.breaker("a@2"), site.input_alarms) == (CLOSED, STALE, [])
 
 
 def test_a_device_dies_alone(site):
     device_birth(site, 1)
     send(site, "DDEATH", 2, device="bay")
     assert (site.breaker("a@1"), site.breaker("a@2")) == (CLOSED, STALE)
-    assert site.concerns == [("source_silent", "g/n/bay")]
+    assert site.input_alarms == [("source_silent", "g/n/bay")]
     assert reasons(send(site, "DDATA", 3, {"alias": 3, "boolean_value": False}, device="bay")) == ["no_birth"]
 
 
@@ -226,11 +226,11 @@ def with_property(key, **value):
     ("marks", "expected"),
     [
         (with_property("Quality", int_value=192), OPEN),
-        (with_property("Quality", int_value=0), ("closed", Doubt.BAD_QUALITY)),
+        (with_property("Quality", int_value=0), ("closed", PointQuality.BAD_QUALITY)),
         (with_property("Quality", int_value=500), STALE),
         (with_property("good", boolean_value=True), OPEN),
-        (with_property("good", boolean_value=False), ("closed", Doubt.BAD_QUALITY)),
-        ({"is_null": True}, ("closed", Doubt.BAD_QUALITY)),
+        (with_property("good", boolean_value=False), ("closed", PointQuality.BAD_QUALITY)),
+        ({"is_null": True}, ("closed", PointQuality.BAD_QUALITY)),
     ],
 )
 def test_quality(site, marks, expected):

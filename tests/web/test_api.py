@@ -15,7 +15,7 @@ from zonewatch.security.dc.flow import dc_flow
 from zonewatch.service.daemon import Daemon
 from zonewatch.service.web.api import Api
 from zonewatch.service.web.guard import Guard
-from zonewatch.service.web.outlook import Outlook
+from zonewatch.service.web.view_model import ViewModel
 
 LINE = "12-17-1"
 ACKNOWLEDGE = {"action": "acknowledge", "ids": ["overload:2-12-1"], "by": "a test"}
@@ -111,15 +111,15 @@ async def test_a_relay_that_is_not_studied_says_why():
     config = load_config(None, ROOT / "config" / "examples" / "ring", {})
     grid = load_grid(config)
     daemon = Daemon(config, grid)
-    api = Api(daemon, Outlook(daemon, False), Guard(config.http))
+    api = Api(daemon, ViewModel(daemon, False), Guard(config.http))
 
     async def relay(name):
         return json.loads((await api.relay(make_mocked_request("GET", f"/api/relay?id={quote(name)}"))).body)
 
     assert (await relay(grid.overcurrent_relays.id[0]))["failing"] is None
-    daemon.desk.failed("advice", InputError("no memory"))
+    daemon.publisher.failed("advice", InputError("no memory"))
     assert (await relay(grid.overcurrent_relays.id[0]))["failing"] == "no memory"
-    daemon.desk.trouble("no_settings", "No relay is watched.")
+    daemon.publisher.trouble("no_settings", "No relay is watched.")
     with pytest.raises(InputError, match="No relay is watched"):
         await relay(grid.relays.id[0])
 

@@ -10,14 +10,14 @@ from aiohttp.test_utils import TestClient, TestServer
 
 from zonewatch.service.tasks import stop
 from zonewatch.service.web import events
-from zonewatch.service.web.lull import Lull
+from zonewatch.service.web.throttle import Throttle
 
 
 async def test_a_reader_that_stops_reading_is_dropped_and_frees_its_place(monkeypatch):
     monkeypatch.setattr(events, "MAX_READERS", 1)
     monkeypatch.setattr(events, "_WRITE_LIMIT_S", 0.2)
-    outlook = SimpleNamespace(topics=dict, overview=lambda: {"bulk": "x" * 8_000_000}, lull=Lull(bool))
-    stream, application = events.Events(outlook), web.Application()
+    view = SimpleNamespace(topics=dict, overview=lambda: {"bulk": "x" * 8_000_000}, throttle=Throttle(bool))
+    stream, application = events.Events(view), web.Application()
     application.router.add_get("/", stream.serve)
     running = asyncio.create_task(stream.run())
     async with TestClient(TestServer(application)) as client:

@@ -19,7 +19,7 @@ class Cause:
 
 @dataclass(frozen=True)
 class Alarm:
-    finding: AlarmCondition
+    condition: AlarmCondition
     state: AlarmState
     present: bool
     """Whether the condition is there."""
@@ -35,7 +35,7 @@ class Alarm:
 
     @property
     def id(self) -> str:
-        return self.finding.id
+        return self.condition.id
 
     @property
     def standing(self) -> bool:
@@ -43,12 +43,16 @@ class Alarm:
         return self.state in (AlarmState.UNACKNOWLEDGED, AlarmState.ACKNOWLEDGED)
 
     def export(self) -> dict[str, Any]:
-        return vars(self) | {"finding": vars(self.finding), "cause": vars(self.cause)}
+        """The stored form, in which the condition's key is `finding`."""
+        data = vars(self) | {"cause": vars(self.cause)}
+        data["finding"] = vars(data.pop("condition"))
+        return data
 
     @classmethod
     def restore(cls, data: dict[str, Any]) -> Alarm:
+        data = dict(data)
         parts: dict[str, Any] = {
-            "finding": AlarmCondition(**data["finding"]),
+            "condition": AlarmCondition(**data.pop("finding")),
             "state": AlarmState(data["state"]),
             "cause": Cause(**data["cause"]),
             "sources": tuple(data["sources"]),

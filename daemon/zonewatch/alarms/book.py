@@ -18,7 +18,7 @@ from zonewatch.inputs.errors import InputError
 class ConditionReport:
     """Everything that some sources find now. What they reported before and leave out is gone."""
 
-    findings: Mapping[str, Iterable[AlarmCondition]]
+    conditions: Mapping[str, Iterable[AlarmCondition]]
     """By source."""
     cause: Cause | None = None
     """The switching that led to it. Without one, new alarms are grouped by their kind."""
@@ -33,8 +33,8 @@ class ConditionReport:
 
 
 @dataclass(frozen=True)
-class _Condition:
-    finding: AlarmCondition
+class _Reported:
+    condition: AlarmCondition
     cause: Cause | None
     topology: int
 
@@ -43,24 +43,27 @@ class AlarmBook:
     def __init__(self, options: AlarmOptions, alarms: Iterable[Alarm] = ()) -> None:
         self.options = options
         self.alarms = {alarm.id: alarm for alarm in alarms}
-        self._conditions: dict[str, dict[str, _Condition]] = {}
+        self._conditions: dict[str, dict[str, _Reported]] = {}
         self._due: dict[str, float] = {}
         for alarm in self.alarms.values():
             for source in alarm.sources:
-                self._conditions.setdefault(source, {})[alarm.id] = _Condition(alarm.finding, alarm.cause, -1)
+                self._conditions.setdefault(source, {})[alarm.id] = _Reported(alarm.condition, alarm.cause, -1)
 
     def report(self, report: ConditionReport, now: float) -> list[Change]:
-        touched: dict[str, _Condition] = {}
-        for source, findings in report.findings.items():
+        touched: dict[str, _Reported] = {}
+        for source, conditions in report.conditions.items():
             before = self._conditions.get(source, {})
             self._conditions[source] = {
-                finding.id: _Condition(self._with_site_priority(finding), report.cause, report.topology)
-                for finding in findings
-                if not finding.marginal or (report.delayed and finding.id in before and self._is_present(finding.id))
+                condition.id: _Reported(self._with_site_priority(condition), report.cause, report.topology)
+                for condition in conditions
+                if not condition.marginal
+                or (report.delayed and condition.id in before and self._is_present(condition.id))
             }
             for name in before.keys() - self._conditions[source].keys():
-                if report.unchecked and self._is_present(name) and report.unchecked(source, before[name].finding):
-                    self._conditions[source][name] = replace(before[name], finding=before[name].finding.as_unchecked())
+                if report.unchecked and self._is_present(name) and report.unchecked(source, before[name].condition):
+                    self._conditions[source][name] = replace(
+                        before[name], condition=before[name].condition.as_unchecked()
+                    )
             touched |= before | self._conditions[source]
         for source in self._conditions.keys() & set(report.outdates):
             self._conditions[source] = {
@@ -117,32 +120,34 @@ class AlarmBook:
             return [self._raise(reported, now)]
         return [self._move(self.alarms[name], AlarmEvent.RETURNED, now, present=False, sources=())]
 
-    def _raise(self, reported: dict[str, _Condition], now: float) -> Change:
+    def _raise(self, reported: dict[str, _Reported], now: float) -> Change:
         best = _most_telling(reported)
-        finding = best.finding
-        cause = best.cause or Cause(finding.kind, finding.kind.replace("_", " ").capitalize())
+        condition = best.condition
+        cause = best.cause or Cause(condition.kind, condition.kind.replace("_", " ").capitalize())
         new = Alarm(
-            finding, AlarmState.NORMAL, present=True, since=now, changed=now, cause=cause, sources=tuple(reported)
+            condition, AlarmState.NORMAL, present=True, since=now, changed=now, cause=cause, sources=tuple(reported)
         )
-        if (old := self.alarms.get(finding.id)) is not None and old.state is not AlarmState.RETURNED:
+        if (old := self.alarms.get(condition.id)) is not None and old.state is not AlarmState.RETURNED:
             new = replace(new, state=old.state, by=old.by, note=old.note, shelved_until=old.shelved_until)
-            if old.state is AlarmState.SHELVED and finding.rank > old.finding.rank:
+            if old.state is AlarmState.SHELVED and condition.rank > old.condition.rank:
                 return self._move(new, AlarmEvent.ESCALATED, now, by=None, note=None)
-        suppress = new.state is AlarmState.NORMAL and self._is_suppressed(finding.id)
+        suppress = new.state is AlarmState.NORMAL and self._is_suppressed(condition.id)
         return self._move(new, AlarmEvent.SUPPRESSED if suppress else AlarmEvent.RAISED, now)
 
-    def _update(self, alarm: Alarm, reported: dict[str, _Condition], now: float, delayed: bool) -> list[Change]:
+    def _update(self, alarm: Alarm, reported: dict[str, _Reported], now: float, delayed: bool) -> list[Change]:
         best, sources = _most_telling(reported), tuple(reported)
-        finding = best.finding
-        if finding.rank > alarm.finding.rank:
+        condition = best.condition
+        if condition.rank > alarm.condition.rank:
             fresh = {} if alarm.state is AlarmState.OUT_OF_SERVICE else {"by": None, "note": None}
             cause = best.cause or alarm.cause
             return [
-                self._move(alarm, AlarmEvent.ESCALATED, now, finding=finding, sources=sources, cause=cause, **fresh)
+                self._move(alarm, AlarmEvent.ESCALATED, now, condition=condition, sources=sources, cause=cause, **fresh)
             ]
-        other_outage = not delayed and finding.details.get("contingency") != alarm.finding.details.get("contingency")
-        if finding.says_more_than(alarm.finding) or other_outage:
-            return [self._move(alarm, AlarmEvent.UPDATED, now, finding=finding, sources=sources)]
+        other_outage = not delayed and condition.details.get("contingency") != alarm.condition.details.get(
+            "contingency"
+        )
+        if condition.says_more_than(alarm.condition) or other_outage:
+            return [self._move(alarm, AlarmEvent.UPDATED, now, condition=condition, sources=sources)]
         if sources != alarm.sources:
             return [replace(self._move(alarm, AlarmEvent.UPDATED, now, sources=sources), is_news=False)]
         return []
@@ -163,13 +168,14 @@ class AlarmBook:
     def _is_suppressed(self, name: str) -> bool:
         return any(fnmatchcase(name, pattern) for pattern in self.options.suppressed)
 
-    def _with_site_priority(self, finding: AlarmCondition) -> AlarmCondition:
-        priority = self.options.priorities.get(finding.kind)
-        return replace(finding, priority=priority) if priority else finding
+    def _with_site_priority(self, condition: AlarmCondition) -> AlarmCondition:
+        priority = self.options.priorities.get(condition.kind)
+        return replace(condition, priority=priority) if priority else condition
 
 
-def _most_telling(reported: dict[str, _Condition]) -> _Condition:
+def _most_telling(reported: dict[str, _Reported]) -> _Reported:
     """The highest priority, then a checked one, the latest topology, a real violation, the first source by name."""
     return max(
-        reported.values(), key=lambda c: (c.finding.rank, not c.finding.unchecked, c.topology, not c.finding.marginal)
+        reported.values(),
+        key=lambda c: (c.condition.rank, not c.condition.unchecked, c.topology, not c.condition.marginal),
     )

@@ -15,17 +15,17 @@ from zonewatch.grid.model import Grid
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.service import systemd
 from zonewatch.service.clock import rfc3339
-from zonewatch.service.desk.desk import Desk
 from zonewatch.service.jobs.monitor import Monitor
 from zonewatch.service.jobs.site import Site
-from zonewatch.service.lanes.fast import FastStudies
 from zonewatch.service.logs import configure_logging
 from zonewatch.service.mqtt.connection import broker_password, tls_context
 from zonewatch.service.mqtt.link import Link
 from zonewatch.service.mqtt.replies import Replies
+from zonewatch.service.publishing.publisher import Publisher
 from zonewatch.service.requests import Requests
-from zonewatch.service.storage.keeper import Keeper
+from zonewatch.service.storage.directory import StateDirectory
 from zonewatch.service.tasks import until_first, woken
+from zonewatch.service.workers.fast import FastStudies
 from zonewatch.telemetry.topics import decode_id, topic_root
 
 log = structlog.get_logger()
@@ -40,21 +40,23 @@ class Daemon:
         _check_credentials(config)
         self._read_config = read_config or (lambda: config)
         self.config, self._started = config, time.time()
-        self.keeper = Keeper(config, grid.name, lambda now: self.site.intake.checkpoint(now))
-        self.desk = Desk(grid.name, topic_root(config.broker.prefix, grid.name), config.alarms, self.keeper.store)
+        self.directory = StateDirectory(config, grid.name, lambda now: self.site.intake.checkpoint(now))
+        self.publisher = Publisher(
+            grid.name, topic_root(config.broker.prefix, grid.name), config.alarms, self.directory.store
+        )
         self.concluded = asyncio.Event()
-        self.link = Link(self, self.desk)
-        self.monitor = Monitor(Site(config, grid, self.desk), self.link.forward, self.concluded)
-        self.keeper.restore(self.site)
+        self.link = Link(self, self.publisher)
+        self.monitor = Monitor(Site(config, grid, self.publisher), self.link.forward, self.concluded)
+        self.directory.restore(self.site)
         self.requests = Requests(lambda: self.site)
-        self._replies = Replies(self.requests, self.desk)
-        self._request_root = self.desk.bulletin.root + "request/"
+        self._replies = Replies(self.requests, self.publisher)
+        self._request_root = self.publisher.topics.root + "request/"
         self._record_root = topic_root(config.broker.scada_prefix, grid.name) + "record/"
         self._reload_asked, self._stop_asked = asyncio.Event(), asyncio.Event()
         self._ticked_at = time.monotonic()
         self._next_status = 0.0
         self._announced = ""
-        self.desk.trouble("reload_failed", None)
+        self.publisher.trouble("reload_failed", None)
 
     @property
     def site(self) -> Site:
@@ -67,9 +69,9 @@ class Daemon:
     def why_not_ready(self) -> str | None:
         if not self.link.is_connected:
             return f"the broker is not connected: {self.link.reason}"
-        if not self.monitor.screening.has_verdict:
+        if not self.monitor.screening.has_result:
             return "the first study is still running"
-        if "screening" in self.desk.failing:
+        if "screening" in self.publisher.failing:
             return "the screening fails"
         return None if self.link.hears_itself else "the broker has not passed our status on"
 
@@ -91,14 +93,14 @@ class Daemon:
                 self.link.run(),
                 self._watch(),
                 self._replies.run(),
-                self.keeper.run(),
+                self.directory.run(),
                 self._tick(),
             )
         finally:
             systemd.notify("STOPPING=1")
-            await self.monitor.saving.save_all()
+            await self.monitor.checkpoint.save_all()
             await self.site.close()
-            await self.keeper.close(self.site)
+            await self.directory.close(self.site)
             log.info("stopped")
 
     def subscriptions(self) -> list[tuple[str, int]]:
@@ -108,17 +110,17 @@ class Daemon:
         if topic.startswith(self._request_root):
             self._replies.receive(topic.removeprefix(self._request_root), payload, retained)
             return
-        now, metrics = time.time(), self.desk.metrics
+        now, metrics = time.time(), self.publisher.metrics
         metrics.received.inc()
         metrics.last_message.set(now)
-        self.keeper.journal(now, topic, payload, retained)
+        self.directory.journal(now, topic, payload, retained)
         try:
             if not topic.startswith(self._record_root):
                 self.monitor.receive(topic, payload, now, retained)
             elif payload and not retained:
                 self.monitor.trips.receive(decode_id(topic.removeprefix(self._record_root)), payload)
         except Exception as error:
-            self.desk.rejected("invalid", f"{topic[:120]}: it could not be handled ({error!r})")
+            self.publisher.rejected("invalid", f"{topic[:120]}: it could not be handled ({error!r})")
 
     def connected(self) -> None:
         self.monitor.connected()
@@ -138,24 +140,24 @@ class Daemon:
             "revision": self.site.intake.revision,
             "broker_connected": self.link.is_connected,
             "inputs": self.site.intake.health(time.time()),
-            "failing_studies": sorted(self.desk.failing),
+            "failing_studies": sorted(self.publisher.failing),
         }
-        self.desk.bulletin.summarise("status", status)
+        self.publisher.topics.summarise("status", status)
 
     @property
     def _state(self) -> str:
-        return "online" if self._announced == "online" or self.monitor.screening.has_verdict else "starting"
+        return "online" if self._announced == "online" or self.monitor.screening.has_result else "starting"
 
     async def _tick(self) -> None:
         while True:
             self._ticked_at = time.monotonic()
-            self.desk.tick()
+            self.publisher.tick()
             self.link.tick()
-            self.keeper.tick(self.site)
+            self.directory.tick(self.site)
             if self._ticked_at >= self._next_status or self._state != self._announced:
                 self.publish_status()
             trouble = self.why_not_ready()
-            self.desk.metrics.ready.set(trouble is None)
+            self.publisher.metrics.ready.set(trouble is None)
             systemd.notify("WATCHDOG=1", f"STATUS={trouble or 'watching'}")
             await asyncio.sleep(_TICK_S if self._announced == "online" else 0.02)
 
@@ -166,11 +168,11 @@ class Daemon:
             await until_first(self.monitor.run(), self._await_reload(ready))
             old, new = self.site, ready[0]
             new.intake.take_over(old.intake, time.time())
-            new.settling.closed = new.moment().closed
+            new.settling.closed = new.study_input().closed
             self.config, self.monitor = new.config, Monitor(new, self.link.forward, self.concluded)
             configure_logging(new.config.service)
-            self.keeper.configure(new.config.service)
-            self.desk.alarms.configure(new.config.alarms)
+            self.directory.configure(new.config.service)
+            self.publisher.alarms.configure(new.config.alarms)
             if _hears_otherwise(old, new):
                 self.link.redial()
             elif self.link.is_connected:
@@ -194,11 +196,11 @@ class Daemon:
         _check_credentials(config)
         if fixed := _needs_restart(self.config, self.site.grid, config, grid):
             raise InputError(Problem(f"{', '.join(fixed)} can change only with a restart"))
-        site = await asyncio.to_thread(Site, config, grid, self.desk)
+        site = await asyncio.to_thread(Site, config, grid, self.publisher)
         try:
-            verdict = await site.fast.call(FastStudies.study, site.moment())
-            for study, error in verdict.attempts.failures.items():
-                if study not in self.desk.failing:
+            result = await site.fast.call(FastStudies.study, site.study_input())
+            for study, error in result.attempts.failures.items():
+                if study not in self.publisher.failing:
                     raise InputError(f"the {study} study fails on the new model: {error}")
         except BaseException:
             await site.close()
@@ -212,8 +214,8 @@ class Daemon:
             text = f"The reload was refused ({refusal.splitlines()[0][:300]}), so the old model is in use: correct it."
         else:
             log.info("reloaded")
-        self.desk.trouble("reload_failed", text)
-        self.desk.metrics.reload_ok.set(refusal is None)
+        self.publisher.trouble("reload_failed", text)
+        self.publisher.metrics.reload_ok.set(refusal is None)
         systemd.notify("READY=1")
 
 

@@ -53,7 +53,7 @@ def configure_logging(options: ServiceOptions) -> None:
     )
 
 
-class Ration:
+class LogLimiter:
     """Lets a few lines per key through in each period, and counts the rest."""
 
     def __init__(self, lines: int = 20, period_s: float = 10.0) -> None:

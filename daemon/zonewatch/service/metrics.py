@@ -9,9 +9,9 @@ from typing import TypeVar, get_args
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Info, ProcessCollector
 
 from zonewatch import __version__
+from zonewatch.alarms.catalogue import KINDS
 from zonewatch.alarms.condition import PRIORITIES
 from zonewatch.security.state import State
-from zonewatch.service.desk.catalogue import KINDS
 from zonewatch.telemetry.receipts import REASONS
 
 Family = TypeVar("Family", Counter, Gauge, Histogram)

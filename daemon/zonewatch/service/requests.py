@@ -14,11 +14,11 @@ from zonewatch.alarms.lifecycle import AlarmEvent
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.inputs.jsontext import plain
 from zonewatch.service.clock import rfc3339
-from zonewatch.service.desk.alarms import alarm_body
-from zonewatch.service.desk.bulletin import Message
 from zonewatch.service.jobs.site import Site
-from zonewatch.service.lanes.fast import FastStudies
-from zonewatch.service.lanes.worker import WorkerError
+from zonewatch.service.publishing.alarms import alarm_body
+from zonewatch.service.publishing.topics import Message
+from zonewatch.service.workers.fast import FastStudies
+from zonewatch.service.workers.process import WorkerError
 
 MAX_REQUEST_BYTES = 100_000
 
@@ -109,20 +109,20 @@ class Requests:
             return await self._history(request)
         if isinstance(request, WhatIf):
             return await self._what_if(request)
-        return {"alarms": self._site().desk.alarms.listed()}
+        return {"alarms": self._site().publisher.alarms.listed()}
 
     async def _act(self, request: AlarmAction) -> Message:
-        desk = self._site().desk
-        grouped = [alarm.id for alarm in desk.alarms.book.alarms.values() if alarm.cause.id == request.group]
+        publisher = self._site().publisher
+        grouped = [alarm.id for alarm in publisher.alarms.book.alarms.values() if alarm.cause.id == request.group]
         if not (names := request.ids + grouped):
             raise InputError(f"there is no group {request.group!r}" if request.group else "name alarms, or a group")
-        changed = desk.alarms.act(ACTIONS[request.action], names, request.by, request.note, request.duration_s)
-        await desk.store.flush()
-        stored = desk.store.path is not None and desk.store.failure is None
+        changed = publisher.alarms.act(ACTIONS[request.action], names, request.by, request.note, request.duration_s)
+        await publisher.store.flush()
+        stored = publisher.store.path is not None and publisher.store.failure is None
         return {"changed": [alarm_body(alarm) for alarm in changed], "stored": stored}
 
     async def _history(self, request: History) -> Message:
-        entries = await self._site().desk.store.history(request.limit, request.id, request.before)
+        entries = await self._site().publisher.store.history(request.limit, request.id, request.before)
         return {
             "history": [
                 {"seq": seq, "ts": rfc3339(it.ts), "kind": it.kind, "id": it.id, "event": it.event, "by": it.who}
@@ -136,11 +136,11 @@ class Requests:
             raise InputError(f"{min(both)!r} cannot be both opened and closed")
         async with self._one_what_if:
             site, start = self._site(), time.perf_counter()
-            moment = site.moment()
+            inputs = site.study_input()
             try:
-                state, answer = await site.fast.call(FastStudies.what_if, moment, request.open, request.close)
+                state, answer = await site.fast.call(FastStudies.what_if, inputs, request.open, request.close)
             except WorkerError as error:
-                site.desk.metrics.failures.labels("what_if").inc()
+                site.publisher.metrics.failures.labels("what_if").inc()
                 raise OSError(f"it could not be studied ({error})") from error
-        site.desk.metrics.studied("what_if", time.perf_counter() - start)
-        return site.security.qualified(moment, state, plain(answer)) | {"open": request.open, "close": request.close}
+        site.publisher.metrics.studied("what_if", time.perf_counter() - start)
+        return site.security.qualified(inputs, state, plain(answer)) | {"open": request.open, "close": request.close}

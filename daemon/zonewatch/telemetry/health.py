@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from zonewatch.grid.arrays import Bools, Ints
-from zonewatch.telemetry.present import Present
-from zonewatch.telemetry.receipts import Concern, Doubt
+from zonewatch.telemetry.realtime import RealTimeState
+from zonewatch.telemetry.receipts import InputAlarm, PointQuality
 from zonewatch.telemetry.sources import Source
 
 REMEMBERED_S = 60.0
@@ -21,21 +21,21 @@ SNAPSHOT_EVIDENCE = 100
 """This many breakers, or half of all, show that the site means to send them all."""
 
 
-def summary(present: Present) -> dict[str, Any]:
-    counts = np.bincount(present.doubt(), minlength=len(Doubt)).tolist()
-    total, heard = sum(counts), int(np.count_nonzero(present.measurements.source >= 0))
-    trusted = int(np.count_nonzero(present.trusted()))
-    sources = present.sources.values()
+def summary(realtime: RealTimeState) -> dict[str, Any]:
+    counts = np.bincount(realtime.quality(), minlength=len(PointQuality)).tolist()
+    total, heard = sum(counts), int(np.count_nonzero(realtime.measurements.source >= 0))
+    trusted = int(np.count_nonzero(realtime.trusted()))
+    sources = realtime.sources.values()
     return {
         "last_message": _time(max((s.last_message for s in sources if s.last_message is not None), default=None)),
         "breakers": {
             "total": total,
-            "heard": total - counts[Doubt.UNHEARD],
-            "unheard": counts[Doubt.UNHEARD],
-            "doubtful": sum(counts[Doubt.BAD_QUALITY :]),
+            "heard": total - counts[PointQuality.UNHEARD],
+            "unheard": counts[PointQuality.UNHEARD],
+            "doubtful": sum(counts[PointQuality.BAD_QUALITY :]),
         },
         "measurements": {"heard": heard, "trusted": trusted, "doubtful": heard - trusted},
-        "relays": {"total": len(present.groups.active), "heard": int(np.count_nonzero(present.groups.active))},
+        "relays": {"total": len(realtime.groups.active), "heard": int(np.count_nonzero(realtime.groups.active))},
         "sources": [
             {
                 "name": source.name,
@@ -49,58 +49,58 @@ def summary(present: Present) -> dict[str, Any]:
     }
 
 
-def source_concerns(source: Source, tolerance_s: float, now: float) -> Iterator[Concern]:
+def source_alarms(source: Source, tolerance_s: float, now: float) -> Iterator[InputAlarm]:
     name = source.name
     if source.offline or source.silent:
         how = source.offline or f"has sent nothing for over {_span(source.limit_s)}"
-        yield Concern("source_silent", name, f"Source {name} {how}, so its points are stale: check it and its link.")
+        yield InputAlarm("source_silent", name, f"Source {name} {how}, so its points are stale: check it and its link.")
         return
     offset_s = source.ahead[1] if now - source.ahead[0] < REMEMBERED_S else source.offset_s or 0.0
     if abs(offset_s) > tolerance_s:
         how = f"{_span(abs(offset_s))} {'ahead of' if offset_s > 0 else 'behind'}"
         text = f"Times from source {name} are {how} ours: check both clocks, its time zone and the link's delay."
-        yield Concern("clock_off", name, text)
+        yield InputAlarm("clock_off", name, text)
 
 
-def breaker_concerns(present: Present, now: float) -> Iterator[Concern]:
-    table = present.breakers
-    travelling = np.flatnonzero(table.flaw == Doubt.INTERMEDIATE)
-    stuck = travelling[now - table.flawed_since[travelling] >= present.options.travel_s]
-    disputed = [row for row, when in present.disbelieved.items() if now - when < 10 * REMEMBERED_S]
+def breaker_alarms(realtime: RealTimeState, now: float) -> Iterator[InputAlarm]:
+    table = realtime.breakers
+    travelling = np.flatnonzero(table.flaw == PointQuality.INTERMEDIATE)
+    stuck = travelling[now - table.flawed_since[travelling] >= realtime.options.travel_s]
+    disputed = [row for row, when in realtime.disbelieved.items() if now - when < 10 * REMEMBERED_S]
     for kind, rows, trouble in (
-        ("breaker_faulty", np.flatnonzero(table.flaw == Doubt.FAULTY), "a faulty position signal"),
+        ("breaker_faulty", np.flatnonzero(table.flaw == PointQuality.FAULTY), "a faulty position signal"),
         ("breaker_stuck", stuck, "stopped between open and closed"),
         ("breaker_chattering", np.array(sorted(table.chattering), dtype=np.intp), "a chattering position signal"),
         ("breaker_disputed", np.array(sorted(disputed), dtype=np.intp), "reported a change dated before its last one"),
     ):
         if len(rows) > MAX_NAMED:
-            text = f"{len(rows)} breakers have {trouble} ({_some(present, rows)}): check them and their gateway."
-            yield Concern(kind, "", text)
+            text = f"{len(rows)} breakers have {trouble} ({_some(realtime, rows)}): check them and their gateway."
+            yield InputAlarm(kind, "", text)
             continue
-        for name, closed in zip(present.grid.breakers.id[rows], table.closed[rows], strict=True):
+        for name, closed in zip(realtime.grid.breakers.id[rows], table.closed[rows], strict=True):
             # The position of a chattering breaker would rewrite the alarm at every change.
             taken = "" if kind == "breaker_chattering" else f" and is taken as {'closed' if closed else 'open'}"
-            yield Concern(kind, name, f"Breaker {name} has {trouble}{taken}: confirm its position on site.")
+            yield InputAlarm(kind, name, f"Breaker {name} has {trouble}{taken}: confirm its position on site.")
 
 
-def snapshot_concerns(present: Present, expected: Bools) -> Iterator[Concern]:
+def snapshot_alarms(realtime: RealTimeState, expected: Bools) -> Iterator[InputAlarm]:
     """No marker can prove a snapshot whole, so it is compared with the breakers that should be in it."""
-    total, mode = int(np.count_nonzero(expected)), present.options.expect_snapshot
-    begun = np.count_nonzero(present.in_snapshot) >= min(SNAPSHOT_EVIDENCE, total / 2)
-    missing = np.flatnonzero(expected & ~present.in_snapshot & np.isin(present.breakers.flaw, _NOT_HEARD))
+    total, mode = int(np.count_nonzero(expected)), realtime.options.expect_snapshot
+    begun = np.count_nonzero(realtime.in_snapshot) >= min(SNAPSHOT_EVIDENCE, total / 2)
+    missing = np.flatnonzero(expected & ~realtime.in_snapshot & np.isin(realtime.breakers.flaw, _NOT_HEARD))
     if len(missing) and (mode == "yes" or (mode == "auto" and begun)):
         text = (
-            f"{len(missing)} of {total} breakers have not been reported since connecting ({_some(present, missing)}): "
+            f"{len(missing)} of {total} breakers have not been reported since connecting ({_some(realtime, missing)}): "
             "request a full scan, and check the broker's queue limit."
         )
-        yield Concern("snapshot_incomplete", "", text)
+        yield InputAlarm("snapshot_incomplete", "", text)
 
 
-_NOT_HEARD = (Doubt.UNHEARD, Doubt.STALE)
+_NOT_HEARD = (PointQuality.UNHEARD, PointQuality.STALE)
 
 
-def _some(present: Present, rows: Ints) -> str:
-    return ", ".join(present.grid.breakers.id[rows[:3]]) + (" and more" if len(rows) > 3 else "")
+def _some(realtime: RealTimeState, rows: Ints) -> str:
+    return ", ".join(realtime.grid.breakers.id[rows[:3]]) + (" and more" if len(rows) > 3 else "")
 
 
 def _span(seconds: float) -> str:

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from zonewatch.grid.model import Grid
-from zonewatch.telemetry import carry, health
+from zonewatch.telemetry import checkpoint, health
 from zonewatch.telemetry.limits import RateLimit
 from zonewatch.telemetry.mapping.gateways import Gateways
 from zonewatch.telemetry.mapping.table import read_point_map
 from zonewatch.telemetry.native import FILTERS, NativeTopics
 from zonewatch.telemetry.options import TelemetryOptions
-from zonewatch.telemetry.present import Arrival, Present
-from zonewatch.telemetry.receipts import Concern, Observation, RebirthRequest, Receipt, Refused
+from zonewatch.telemetry.realtime import Arrival, RealTimeState
+from zonewatch.telemetry.receipts import InputAlarm, RealTimeSnapshot, RebirthRequest, Receipt, Refused
 from zonewatch.telemetry.sources import NATIVE
 from zonewatch.telemetry.sparkplug.host import Host
 from zonewatch.telemetry.sparkplug.topics import NAMESPACE
@@ -25,17 +25,17 @@ from zonewatch.telemetry.topics import topic_root
 
 class Intake:
     def __init__(self, grid: Grid, options: TelemetryOptions, prefix: str, now: float) -> None:
-        self.present = Present(grid, options)
+        self.realtime = RealTimeState(grid, options)
         self._options = options
         self._root = topic_root(prefix, grid.name)
         self._rate = RateLimit(options.max_messages_per_s)
         self._listening_since: float | None = now
-        native = self.present.source(NATIVE, now)
+        native = self.realtime.source(NATIVE, now)
         native.has_rhythm = options.expect_heartbeat and options.point_map is None
-        self._native = NativeTopics(self.present, native, self._rate)
-        mapped = read_point_map(options.point_map, self.present, now) if options.point_map else []
-        self._gateways = Gateways(self.present, [p for p in mapped if p.format != "sparkplug"], self._rate, self._root)
-        self._sparkplug = Host(self.present, [p for p in mapped if p.format == "sparkplug"], now)
+        self._native = NativeTopics(self.realtime, native, self._rate)
+        mapped = read_point_map(options.point_map, self.realtime, now) if options.point_map else []
+        self._gateways = Gateways(self.realtime, [p for p in mapped if p.format != "sparkplug"], self._rate, self._root)
+        self._sparkplug = Host(self.realtime, [p for p in mapped if p.format == "sparkplug"], now)
         self._expected = np.full(len(grid.breakers), not mapped)
         self._expected[[point.row for point in mapped if point.quantity == "state"]] = True
         self.subscriptions = [(self._root + path, qos) for path, qos in FILTERS]
@@ -44,20 +44,20 @@ class Intake:
     @property
     def revision(self) -> int:
         """Rises with every change that a study can see."""
-        return self.present.revision
+        return self.realtime.revision
 
     @revision.setter
     def revision(self, start: int) -> None:
-        self.present.revision = self.present.topology_revision = start
+        self.realtime.revision = self.realtime.topology_revision = start
 
     @property
     def topology_revision(self) -> int:
         """The revision of the last change in a breaker's state or doubt, or in an active group."""
-        return self.present.topology_revision
+        return self.realtime.topology_revision
 
     @property
     def chattering(self) -> frozenset[int]:
-        return frozenset(self.present.breakers.chattering)
+        return frozenset(self.realtime.breakers.chattering)
 
     def receive(self, topic: str, payload: bytes, now: float, retained: bool = False) -> Receipt:
         arrival = Arrival(topic, now, retained, Receipt())
@@ -93,7 +93,7 @@ class Intake:
     def connected(self, now: float) -> list[RebirthRequest]:
         """Call it after subscribing."""
         self._listening_since = now
-        for source in self.present.sources.values():
+        for source in self.realtime.sources.values():
             source.quiet_since = now
         return self._sparkplug.connected(now)
 
@@ -101,40 +101,40 @@ class Intake:
         """Changes will be missed, so every point is stale until it is reported again."""
         self._listening_since = None
         self._sparkplug.disconnected()
-        self.present.in_snapshot.fill(False)
-        self.present.make_stale(self.present.breakers.source >= 0, self.present.measurements.source >= 0)
+        self.realtime.in_snapshot.fill(False)
+        self.realtime.make_stale(self.realtime.breakers.source >= 0, self.realtime.measurements.source >= 0)
 
-    def observe(self, now: float) -> Observation:
+    def observe(self, now: float) -> RealTimeSnapshot:
         self._age(now)
-        return self.present.observe()
+        return self.realtime.observe()
 
     def health(self, now: float) -> dict[str, Any]:
         self._age(now)
-        return health.summary(self.present)
+        return health.summary(self.realtime)
 
-    def concerns(self, now: float) -> list[Concern]:
-        found = list(health.breaker_concerns(self.present, now))
-        for source in self.present.sources.values():
-            found += health.source_concerns(source, self._options.clock_tolerance_s, now)
+    def input_alarms(self, now: float) -> list[InputAlarm]:
+        found = list(health.breaker_alarms(self.realtime, now))
+        for source in self.realtime.sources.values():
+            found += health.source_alarms(source, self._options.clock_tolerance_s, now)
         if self._listening_since is not None and now - self._listening_since >= self._options.snapshot_wait_s:
-            found += health.snapshot_concerns(self.present, self._expected)
+            found += health.snapshot_alarms(self.realtime, self._expected)
         if now - self._rate.last_drop < health.REMEMBERED_S:
             text = (
                 f"SCADA sends more than {self._rate.max_per_s} messages a second, so measurements are being dropped: "
                 "batch them into scans or widen their deadbands."
             )
-            found.append(Concern("rate_limit", "", text))
+            found.append(InputAlarm("rate_limit", "", text))
         return found
 
     def export_states(self) -> str:
-        return carry.export_states(self.present)
+        return checkpoint.export_states(self.realtime)
 
     def export_measurements(self) -> Iterator[str]:
-        return carry.export_measurements(self.present)
+        return checkpoint.export_measurements(self.realtime)
 
     def restore(self, exported: Mapping[str, Any], now: float, *, stale: bool = True) -> None:
         """Take over what an export gave, for the ids that this grid has and that have not been heard since."""
-        carry.restore(self.present, exported, now, stale)
+        checkpoint.restore(self.realtime, exported, now, stale)
 
     def take_over(self, old: Intake, now: float) -> None:
         """Go on from where the intake of another model stands."""
@@ -145,8 +145,8 @@ class Intake:
     def checkpoint(self, now: float) -> list[tuple[str, bytes]]:
         """Native messages that recreate the present state."""
         self._age(now)
-        return [(self._root + path, payload) for path, payload in carry.describe(self.present)]
+        return [(self._root + path, payload) for path, payload in checkpoint.describe(self.realtime)]
 
     def _age(self, now: float) -> None:
         """While we are not connected, silence is our fault and not a source's."""
-        self.present.tick(now, listening=self._listening_since is not None)
+        self.realtime.tick(now, listening=self._listening_since is not None)

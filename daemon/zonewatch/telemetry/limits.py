@@ -13,16 +13,16 @@ _ESCAPED = re.compile(rb"\\.", re.DOTALL)
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 
 
-def check_nesting(payload: bytes, most: int) -> None:
-    """Refuse JSON that nests deeper than `most`, without parsing it."""
-    if payload.count(b"{") + payload.count(b"[") <= most:
+def check_nesting(payload: bytes, max_depth: int) -> None:
+    """Refuse JSON that nests deeper than `max_depth`, without parsing it."""
+    if payload.count(b"{") + payload.count(b"[") <= max_depth:
         return
     marks = np.frombuffer(_ESCAPED.sub(b"", payload).translate(None, _NOT_STRUCTURE), dtype=np.uint8)
     quote = marks == ord('"')
     brackets = marks[~(quote | np.logical_xor.accumulate(quote))]
     opens = (brackets == ord("{")) | (brackets == ord("["))
-    if np.cumsum(2 * opens.astype(np.int8) - 1, dtype=np.int32).max(initial=0) > most:
-        raise Refused("too_deep", f"the JSON nests deeper than {most} levels (telemetry.max_nesting)")
+    if np.cumsum(2 * opens.astype(np.int8) - 1, dtype=np.int32).max(initial=0) > max_depth:
+        raise Refused("too_deep", f"the JSON nests deeper than {max_depth} levels (telemetry.max_nesting)")
 
 
 class RateLimit:

@@ -21,7 +21,7 @@ from zonewatch.telemetry.messages import (
     parse,
 )
 from zonewatch.telemetry.points import READINGS, Reading
-from zonewatch.telemetry.present import Arrival, Present
+from zonewatch.telemetry.realtime import Arrival, RealTimeState
 from zonewatch.telemetry.receipts import Refused
 from zonewatch.telemetry.sources import Source
 from zonewatch.telemetry.topics import decode_id
@@ -37,50 +37,50 @@ def is_native(topic: str, root: str) -> bool:
 
 
 class NativeTopics:
-    def __init__(self, present: Present, source: Source, rate: RateLimit) -> None:
-        self._present, self._source, self._rate = present, source, rate
-        self._breaker_rows, self._point_rows = present.grid.breakers.index, present.points.index
+    def __init__(self, realtime: RealTimeState, source: Source, rate: RateLimit) -> None:
+        self._realtime, self._source, self._rate = realtime, source, rate
+        self._breaker_rows, self._point_rows = realtime.grid.breakers.index, realtime.points.index
 
     def receive(self, path: str, payload: bytes, arrival: Arrival) -> None:
         """`path` is the topic after PREFIX/NAME/."""
-        check_nesting(payload, self._present.options.max_nesting)
+        check_nesting(payload, self._realtime.options.max_nesting)
         kind, _, name = path.partition("/")
         if kind == "measurement":
             self._measurement(_row(self._point_rows, name, "measuring point"), payload, arrival)
         elif kind == "breaker":
             self._breaker(_row(self._breaker_rows, name, "breaker"), payload, arrival)
         elif kind == "relay":
-            self._relay(_row(self._present.groups.index, name, "relay"), payload, arrival)
+            self._relay(_row(self._realtime.groups.index, name, "relay"), payload, arrival)
         elif path == "scan":
             self._scan(parse(ScanMessage, payload), arrival)
         elif path == "heartbeat":
-            self._present.beat(self._source, epoch_s(parse(HeartbeatMessage, payload).ts), arrival, promised=True)
+            self._realtime.beat(self._source, epoch_s(parse(HeartbeatMessage, payload).ts), arrival, promised=True)
         else:
             raise Refused("unknown_topic", "the topics are breaker, measurement, relay, scan and heartbeat")
-        self._present.hear(self._source, arrival)
+        self._realtime.hear(self._source, arrival)
 
     def _measurement(self, row: int, payload: bytes, arrival: Arrival) -> None:
         if self._rate.exceeded and not arrival.retained:
-            self._present.miss_value(row)
+            self._realtime.miss_value(row)
             raise self._rate.drop(arrival.now)
         message = parse(MeasurementMessage, payload)
         value = message.value if message.quality in BELIEVED else None
-        self._present.put_value(row, value, epoch_s(message.ts), self._source, arrival)
+        self._realtime.put_value(row, value, epoch_s(message.ts), self._source, arrival)
 
     def _breaker(self, row: int, payload: bytes, arrival: Arrival) -> None:
         message = parse(BreakerMessage, payload)
         reading = READINGS[message.state] if message.quality in BELIEVED else _unbelieved(message.quality)
-        self._present.put_breaker(row, reading, epoch_s(message.ts), self._source, arrival)
+        self._realtime.put_breaker(row, reading, epoch_s(message.ts), self._source, arrival)
 
     def _relay(self, row: int, payload: bytes, arrival: Arrival) -> None:
         message = parse(RelayMessage, payload)
         group = message.active_group if message.quality in BELIEVED else 0
-        self._present.put_group(row, group, epoch_s(message.ts), self._source, arrival)
+        self._realtime.put_group(row, group, epoch_s(message.ts), self._source, arrival)
 
     def _scan(self, scan: ScanMessage, arrival: Arrival) -> None:
         if not scan.model_fields_set & {"breakers", "measurements"}:
             raise Refused("invalid", "a scan holds breakers, measurements or both")
-        present, stamp, believed = self._present, epoch_s(scan.ts), scan.quality in BELIEVED
+        realtime, stamp, believed = self._realtime, epoch_s(scan.ts), scan.quality in BELIEVED
         known = False
         if scan.breakers:
             rows = _rows(self._breaker_rows, scan.breakers, "breaker", arrival)
@@ -88,7 +88,7 @@ class NativeTopics:
             if not believed:
                 readings[:] = _unbelieved(scan.quality)
             known = known or bool((rows >= 0).any())
-            present.put_breakers(rows[rows >= 0], readings[rows >= 0], stamp, self._source, arrival)
+            realtime.put_breakers(rows[rows >= 0], readings[rows >= 0], stamp, self._source, arrival)
         if scan.measurements:
             rows = _rows(self._point_rows, scan.measurements, "measuring point", arrival)
             values = np.array(list(scan.measurements.values()), dtype=float)
@@ -97,8 +97,8 @@ class NativeTopics:
                 arrival.receipt.reject("invalid", f"{arrival.topic}: {name!r} is beyond ±{LARGEST_VALUE:g}")
             values[absurd | (not believed)] = np.nan
             known = known or bool((rows >= 0).any())
-            present.beat(self._source, stamp, arrival, promised=False)
-            present.put_values(rows[rows >= 0], values[rows >= 0], stamp, self._source, arrival)
+            realtime.beat(self._source, stamp, arrival, promised=False)
+            realtime.put_values(rows[rows >= 0], values[rows >= 0], stamp, self._source, arrival)
         if known and not arrival.receipt.points:
             raise Refused("late", "newer reports have been taken already")
 

@@ -11,7 +11,7 @@ from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.model import Grid
 from zonewatch.telemetry.options import TelemetryOptions
 from zonewatch.telemetry.ordering import Timestamps
-from zonewatch.telemetry.receipts import Doubt
+from zonewatch.telemetry.receipts import PointQuality
 
 
 class Reading(IntEnum):
@@ -26,7 +26,14 @@ class Reading(IntEnum):
 
 
 READINGS: dict[str | None, int] = {"intermediate": 0, "open": 1, "closed": 2, "faulty": 3, None: 4}
-_FLAWS = (Doubt.INTERMEDIATE, Doubt.NONE, Doubt.NONE, Doubt.FAULTY, Doubt.BAD_QUALITY, Doubt.STALE)
+_FLAWS = (
+    PointQuality.INTERMEDIATE,
+    PointQuality.GOOD,
+    PointQuality.GOOD,
+    PointQuality.FAULTY,
+    PointQuality.BAD_QUALITY,
+    PointQuality.STALE,
+)
 
 
 class PointTable:
@@ -41,7 +48,7 @@ class BreakerTable(PointTable):
         size = len(grid.breakers)
         super().__init__(size, options)
         self.closed: Bools = grid.breakers.normally_closed.copy()
-        self.flaw = np.full(size, Doubt.UNHEARD, dtype=np.intp)
+        self.flaw = np.full(size, PointQuality.UNHEARD, dtype=np.intp)
         """The doubt that comes from the point's own reports."""
         self.flawed_since = np.zeros(size)
         self.chattering: set[int] = set()
@@ -52,7 +59,7 @@ class BreakerTable(PointTable):
         flaw, changed = _FLAWS[reading], False
         if flaw != self.flaw.item(row):
             self.flaw[row], self.flawed_since[row], changed = flaw, now, True
-        if flaw == Doubt.NONE and (reading == Reading.CLOSED) != self.closed.item(row):
+        if flaw == PointQuality.GOOD and (reading == Reading.CLOSED) != self.closed.item(row):
             self.closed[row], changed = reading == Reading.CLOSED, True
             self._count_change(row, now)
         return changed

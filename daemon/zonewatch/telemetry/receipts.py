@@ -39,7 +39,7 @@ class RebirthRequest(NamedTuple):
     retain: bool
 
 
-class Concern(NamedTuple):
+class InputAlarm(NamedTuple):
     """Something about the inputs that deserves an alarm. `kind` and `element` identify it."""
 
     kind: str
@@ -68,10 +68,10 @@ class Receipt:
             self.rejections.append(Rejection(reason, printable(detail[: MAX_DETAIL + 1], MAX_DETAIL)))
 
 
-class Doubt(IntEnum):
+class PointQuality(IntEnum):
     """Why a breaker may not be in the state that we take it to be in."""
 
-    NONE = 0
+    GOOD = 0
     UNHEARD = 1
     BAD_QUALITY = 2
     INTERMEDIATE = 3
@@ -82,10 +82,10 @@ class Doubt(IntEnum):
     @property
     def words(self) -> str:
         """Completes "breaker X ..."."""
-        return DOUBT_WORDS[self]
+        return _QUALITY_WORDS[self]
 
 
-DOUBT_WORDS = (
+_QUALITY_WORDS = (
     "is as reported",
     "has not been reported and is taken in its normal state",
     "is reported with bad quality",
@@ -97,14 +97,14 @@ DOUBT_WORDS = (
 
 
 @dataclass(frozen=True, eq=False)
-class Observation:
+class RealTimeSnapshot:
     """The present state. Its arrays are read-only and never change."""
 
     revision: int
     closed: Bools
     """Per breaker: the last position that was believed, or else the normal one."""
-    doubt: Ints
-    """Per breaker, a `Doubt`."""
+    quality: Ints
+    """Per breaker, a `PointQuality`."""
     measurements: Measurements
     last_known: Measurements
     """As `measurements`, but a point that went stale or bad keeps its last good value."""

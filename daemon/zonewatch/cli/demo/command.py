@@ -93,9 +93,9 @@ async def _run(config: Config, grid: Grid, port: int, duration_s: float | None) 
 
 
 async def _play(daemon: Daemon, repeat: bool) -> None:
-    broker, grid, root = daemon.config.broker, daemon.site.grid, daemon.desk.bulletin.root
+    broker, grid, root = daemon.config.broker, daemon.site.grid, daemon.publisher.topics.root
     narrator, planned = Narrator(root), asyncio.Event()
-    daemon.desk.bulletin.listeners.add(lambda topic, _: planned.set() if topic == "redispatch" else None)
+    daemon.publisher.topics.listeners.add(lambda topic, _: planned.set() if topic == "redispatch" else None)
 
     async def narrate() -> None:
         while True:

@@ -12,21 +12,21 @@ from dataclasses import replace
 import numpy as np
 
 from zonewatch.alarms.book import ConditionReport
+from zonewatch.alarms.catalogue import condition
 from zonewatch.grid.arrays import Ints
 from zonewatch.protection.distance.characteristic import Zones
 from zonewatch.security.state import OperatingState
-from zonewatch.service.desk.catalogue import finding
-from zonewatch.service.desk.security import Checked
 from zonewatch.service.jobs.blind_spots import BlindSpots
 from zonewatch.service.jobs.redispatch import RedispatchJob
 from zonewatch.service.jobs.site import Site
-from zonewatch.service.lanes.estimating import Estimated
-from zonewatch.service.lanes.fast import FastStudies
-from zonewatch.service.lanes.moment import Moment
-from zonewatch.service.lanes.slow import Assessed, SlowStudies
-from zonewatch.service.lanes.violations import AC_LIMIT_SOURCES
-from zonewatch.service.lanes.worker import WorkerError
+from zonewatch.service.publishing.security import SlowResult
 from zonewatch.service.tasks import until_first, woken
+from zonewatch.service.workers.estimating import EstimateResult
+from zonewatch.service.workers.fast import FastStudies
+from zonewatch.service.workers.process import WorkerError
+from zonewatch.service.workers.slow import AcResult, SlowStudies
+from zonewatch.service.workers.study_input import StudyInput
+from zonewatch.service.workers.violations import AC_LIMIT_SOURCES
 
 _AC_SOURCES = (*AC_LIMIT_SOURCES, "ac.base", "ac.unsolved", "ac.zones")
 _OVERDUE = "ac_overdue"
@@ -42,7 +42,7 @@ class AssessmentJob:
         self._waiting = self._fed = False
         self._linear = ""
         self._owed_since = math.inf
-        self._zones: tuple[Moment, Zones | None] | None = None
+        self._zones: tuple[StudyInput, Zones | None] | None = None
         if site.config.service.slow_lane:
             site.rejected_points = _alarmed_points(site)
 
@@ -61,12 +61,12 @@ class AssessmentJob:
                 f"The AC checks have had no result for over {within_s:g} s, so voltages and load encroachment are not "
                 "watched: follow them in SCADA until the grid has stood unswitched for long enough."
             )
-            self._site.desk.alarms.report(_OVERDUE, [finding(_OVERDUE, "", text)])
+            self._site.publisher.alarms.report(_OVERDUE, [condition(_OVERDUE, "", text)])
 
     async def run(self) -> None:
         if not self._site.config.service.slow_lane:
             for source in (*_AC_SOURCES, "estimate", _OVERDUE):
-                self._site.desk.alarms.report(source, [])
+                self._site.publisher.alarms.report(source, [])
             await asyncio.Event().wait()
         await until_first(self._assess_again_and_again(), self._abandon_the_outdated())
 
@@ -85,50 +85,50 @@ class AssessmentJob:
         while True:
             await woken(self._due, site.config.service.assess_s)
             outdated = self._waiting or self._linear != site.security.linear_state
-            failing = {"estimate", "ac", "redispatch"} & site.desk.failing.keys()
+            failing = {"estimate", "ac", "redispatch"} & site.publisher.failing.keys()
             if site.topology != self._topology or site.intake.revision != revision or failing or outdated:
                 self._topology, revision = site.topology, site.intake.revision
                 await self._assess()
 
     async def _assess(self) -> None:
-        site, desk = self._site, self._site.desk
+        site, publisher = self._site, self._site.publisher
         self._owed_since = min(self._owed_since, time.monotonic())
-        moment = replace(site.moment(), closed=site.settling.closed)
-        estimated = await self._estimate(moment)
-        self._linear, basis = site.security.linear_state, dict(desk.bulletin.standing["security"])
-        assessed: Assessed | None = Assessed(_FAILED, {"status": "failed"}, {})
-        if "estimate" not in desk.failing and site.topology == self._topology:
-            with desk.study("ac"):
-                assessed = await site.slow.call(SlowStudies.assess, await self._active_zones(moment))
+        inputs = replace(site.study_input(), closed=site.settling.closed)
+        estimated = await self._estimate(inputs)
+        self._linear, basis = site.security.linear_state, dict(publisher.topics.standing["security"])
+        assessed: AcResult | None = AcResult(_FAILED, {"status": "failed"}, {})
+        if "estimate" not in publisher.failing and site.topology == self._topology:
+            with publisher.study("ac"):
+                assessed = await site.slow.call(SlowStudies.assess, await self._active_zones(inputs))
         if assessed is None or site.topology != self._topology:
             return
         self._owed_since = math.inf
-        desk.alarms.report(_OVERDUE, [])
+        publisher.alarms.report(_OVERDUE, [])
         state = assessed.state
         if estimated.doubt and state.state == "normal":
             state = OperatingState("unknown", estimated.doubt)
-        site.security.checked(Checked(moment.closed, self._linear, state, assessed.summary, estimated.summary))
+        site.security.checked(SlowResult(inputs.closed, self._linear, state, assessed.summary, estimated.summary))
         at_once, self._reported_topology = self._reported_topology != self._topology, self._topology
-        findings, cause = dict.fromkeys(_AC_SOURCES, ()) | assessed.findings, site.cause if at_once else None
+        conditions, cause = dict.fromkeys(_AC_SOURCES, ()) | assessed.conditions, site.cause if at_once else None
         # Without a solution, earlier alarms stand for as long as their topology does.
         unchecked = None if cause else assessed.could_not_check
-        desk.alarms.take(ConditionReport(findings, cause, not at_once, self._topology, unchecked=unchecked))
-        await self._redispatch.advise(moment.closed, self._linear, basis)
+        publisher.alarms.take(ConditionReport(conditions, cause, not at_once, self._topology, unchecked=unchecked))
+        await self._redispatch.advise(inputs.closed, self._linear, basis)
 
-    async def _estimate(self, moment: Moment) -> Estimated:
-        site, observation = self._site, self._site.intake.observe(time.time())
+    async def _estimate(self, inputs: StudyInput) -> EstimateResult:
+        site, observed = self._site, self._site.intake.observe(time.time())
         # Points that report only on change may never be renewed, and a wrong breaker report renews none at all.
         waited = site.settling.rested_s(time.monotonic()) > site.config.telemetry.silent_after_s
-        fresh = waited or observation.share_since_switching >= _FRESH_SHARE
-        fresh &= np.array_equal(moment.closed, observation.closed)
-        estimated = Estimated({"status": "failed"})
-        with site.desk.study("estimate"):
-            values = observation.measurements.values, observation.last_known.values
-            estimated = await site.slow.call(SlowStudies.estimate, moment, *values, site.rejected_points, fresh)
-            if estimated.findings is not None:
-                blind = BlindSpots(site.intake.present.points, observation, estimated.solved)
-                site.desk.alarms.take(
-                    ConditionReport({"estimate": estimated.findings}, delayed=True, unchecked=blind.hide)
+        fresh = waited or observed.share_since_switching >= _FRESH_SHARE
+        fresh &= np.array_equal(inputs.closed, observed.closed)
+        estimated = EstimateResult({"status": "failed"})
+        with site.publisher.study("estimate"):
+            values = observed.measurements.values, observed.last_known.values
+            estimated = await site.slow.call(SlowStudies.estimate, inputs, *values, site.rejected_points, fresh)
+            if estimated.conditions is not None:
+                blind = BlindSpots(site.intake.realtime.points, observed, estimated.solved)
+                site.publisher.alarms.take(
+                    ConditionReport({"estimate": estimated.conditions}, delayed=True, unchecked=blind.hide)
                 )
                 news = (
                     estimated.p_mw or self._fed or not np.array_equal(estimated.rejected_points, site.rejected_points)
@@ -137,19 +137,19 @@ class AssessmentJob:
                     site.rejected_points, self._fed = estimated.rejected_points, estimated.p_mw is not None
                     await site.fast.call(FastStudies.take_estimate, estimated.p_mw, estimated.whole and self._fed)
                     self._rescreen()
-        self._waiting = estimated.findings is None
+        self._waiting = estimated.conditions is None
         return estimated
 
-    async def _active_zones(self, moment: Moment) -> Zones | None:
-        if "settings" in self._site.desk.failing:
+    async def _active_zones(self, inputs: StudyInput) -> Zones | None:
+        if "settings" in self._site.publisher.failing:
             return None
-        if self._zones is None or not np.array_equal(self._zones[0].active_group, moment.active_group):
-            self._zones = moment, await self._site.fast.call(FastStudies.zones, moment.active_group)
+        if self._zones is None or not np.array_equal(self._zones[0].active_group, inputs.active_group):
+            self._zones = inputs, await self._site.fast.call(FastStudies.zones, inputs.active_group)
         return self._zones[1]
 
 
 def _alarmed_points(site: Site) -> Ints:
     """The meters that were rejected before a restart or a reload."""
-    index, alarms = site.intake.present.points.index, site.desk.alarms.book.alarms.values()
-    names = [alarm.finding.element for alarm in alarms if alarm.present and alarm.finding.kind == "bad_data"]
+    index, alarms = site.intake.realtime.points.index, site.publisher.alarms.book.alarms.values()
+    names = [alarm.condition.element for alarm in alarms if alarm.present and alarm.condition.kind == "bad_data"]
     return np.array(sorted(index[name] for name in names if name in index), dtype=np.intp)

@@ -10,13 +10,13 @@ from zonewatch.alarms.condition import AlarmCondition
 from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Bools
 from zonewatch.grid.measurements import Points
-from zonewatch.telemetry.receipts import Observation
+from zonewatch.telemetry.receipts import RealTimeSnapshot
 
 
 @dataclass(frozen=True, eq=False)
 class BlindSpots:
     points: Points
-    observation: Observation
+    observed: RealTimeSnapshot
     solved: bool
     """Whether there is an estimate at all."""
 
@@ -27,19 +27,19 @@ class BlindSpots:
             return not self.solved or bool(self._quiet[self.points.bus[point // 3]])
         if earlier.kind != "topology_error" or not (breakers := grid.breakers.find(earlier.element)):
             return False
-        if self.observation.closed[breakers].all() != (earlier.details["reported"] == "closed"):
+        if self.observed.closed[breakers].all() != (earlier.details["reported"] == "closed"):
             return False
         meters = [len(grid.buses) + number for number in breakers if number < grid.breakers.generators.stop]
         return not self.solved or bool(self._quiet[grid.breakers.bus[breakers]].any() or self._lost[meters].any())
 
     @cached_property
     def _trusted(self) -> Bools:
-        return np.asarray(np.isfinite(self.observation.measurements.values).reshape(-1, 3).any(axis=1))
+        return np.asarray(np.isfinite(self.observed.measurements.values).reshape(-1, 3).any(axis=1))
 
     @cached_property
     def _lost(self) -> Bools:
         """Rows that had values, and have none that is trusted."""
-        return np.asarray(np.isfinite(self.observation.last_known.values).reshape(-1, 3).any(axis=1) & ~self._trusted)
+        return np.asarray(np.isfinite(self.observed.last_known.values).reshape(-1, 3).any(axis=1) & ~self._trusted)
 
     @cached_property
     def _quiet(self) -> Bools:

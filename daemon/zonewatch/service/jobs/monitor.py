@@ -7,18 +7,18 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from zonewatch.service.desk.advisories import escalate
-from zonewatch.service.desk.catalogue import finding
+from zonewatch.alarms.catalogue import condition
 from zonewatch.service.jobs.assessment import AssessmentJob
+from zonewatch.service.jobs.checkpoint import CheckpointJob
 from zonewatch.service.jobs.redispatch import RedispatchJob
-from zonewatch.service.jobs.saving import SavingJob
 from zonewatch.service.jobs.screening import ScreeningJob
 from zonewatch.service.jobs.site import Site
 from zonewatch.service.jobs.supply import SupplyJob
 from zonewatch.service.jobs.trips import TripJob
-from zonewatch.service.lanes.fast import Conclusions
-from zonewatch.service.lanes.moment import Moment
+from zonewatch.service.publishing.advisories import escalate
 from zonewatch.service.tasks import until_first
+from zonewatch.service.workers.fast import SettledResult
+from zonewatch.service.workers.study_input import StudyInput
 from zonewatch.telemetry.receipts import RebirthRequest, Receipt
 
 _TICK_S = 0.1
@@ -31,11 +31,11 @@ class Monitor:
     ) -> None:
         self.site, self._forward, self._concluded = site, forward, concluded
         self.redispatch = RedispatchJob(site)
-        self.screening = ScreeningJob(site, self._on_verdict, self._on_conclusions)
+        self.screening = ScreeningJob(site, self._on_screened, self._on_settled)
         self.assessment = AssessmentJob(site, self.redispatch, self.screening.refresh)
         self.trips = TripJob(site)
         self.supply = SupplyJob(site, self.trips.faulted_lines)
-        self.saving = SavingJob(site)
+        self.checkpoint = CheckpointJob(site)
         self.health: dict[str, Any] = site.intake.health(time.time())
         self._connected = False
 
@@ -54,17 +54,17 @@ class Monitor:
         self._review()
 
     async def run(self) -> None:
-        jobs = (self.screening, self.assessment, self.redispatch, self.trips, self.supply, self.saving)
+        jobs = (self.screening, self.assessment, self.redispatch, self.trips, self.supply, self.checkpoint)
         await until_first(*(job.run() for job in jobs), self._tick())
 
     def _take(self, receipt: Receipt) -> None:
         site = self.site
         if receipt.points:
-            site.desk.metrics.points.inc(receipt.points)
+            site.publisher.metrics.points.inc(receipt.points)
         for rejection in receipt.rejections:
-            site.desk.rejected(*rejection)
+            site.publisher.rejected(*rejection)
         if receipt.switchings:
-            site.desk.metrics.switchings.inc(len(receipt.switchings))
+            site.publisher.metrics.switchings.inc(len(receipt.switchings))
             now, chattering = time.monotonic(), site.intake.chattering
             for switching in receipt.switchings:
                 site.settling.moved(switching.breaker, now, switching.breaker in chattering)
@@ -73,13 +73,13 @@ class Monitor:
             self._forward(receipt.requests)
         self.screening.notice()
 
-    def _on_verdict(self, moment: Moment) -> None:
-        self.redispatch.screened(moment)
-        self.saving.screened()
+    def _on_screened(self, inputs: StudyInput) -> None:
+        self.redispatch.screened(inputs)
+        self.checkpoint.screened()
 
-    def _on_conclusions(self, conclusions: Conclusions) -> None:
-        self.saving.concluded()
-        self.trips.opened(conclusions.trips)
+    def _on_settled(self, settled_result: SettledResult) -> None:
+        self.checkpoint.concluded()
+        self.trips.opened(settled_result.trips)
         self.redispatch.concluded()
         self.assessment.concluded()
         self.supply.concluded()
@@ -94,24 +94,24 @@ class Monitor:
             self._review()
             self.trips.tick()
             self.assessment.tick()
-            escalate(self.site.desk, self.site.config.alarms)
+            escalate(self.site.publisher, self.site.config.alarms)
 
     def _review(self) -> None:
         """How far the inputs can be trusted."""
         site, now = self.site, time.time()
         self.health = site.intake.health(now)
-        site.desk.metrics.doubtful.set(self.health["breakers"]["doubtful"])
-        site.desk.metrics.unheard.set(self.health["breakers"]["unheard"])
-        concerns = site.intake.concerns(now)
+        site.publisher.metrics.doubtful.set(self.health["breakers"]["doubtful"])
+        site.publisher.metrics.unheard.set(self.health["breakers"]["unheard"])
+        input_alarms = site.intake.input_alarms(now)
         # After a restart, what was wrong with the inputs is not mended just because nothing has come.
-        unheard = self.health["last_message"] is None and not concerns
+        unheard = self.health["last_message"] is None and not input_alarms
         if not unheard:
-            site.desk.alarms.report("inputs", [finding(*concern) for concern in concerns])
+            site.publisher.alarms.report("inputs", [condition(*alarm) for alarm in input_alarms])
         was_silent = any(
-            it.present and it.finding.kind == "source_silent" for it in site.desk.alarms.book.alarms.values()
+            it.present and it.condition.kind == "source_silent" for it in site.publisher.alarms.book.alarms.values()
         )
         sources = [source for source in self.health["sources"] if source["watched"] or source["last_message"]]
-        silent = {concern.element for concern in concerns if concern.kind == "source_silent"}
+        silent = {alarm.element for alarm in input_alarms if alarm.kind == "source_silent"}
         blind = ""
         if not self._connected:
             blind = "The broker is not connected."

@@ -9,14 +9,14 @@ from contextlib import suppress
 import numpy as np
 
 from zonewatch.grid.arrays import Bools
-from zonewatch.service.desk.bulletin import Message
 from zonewatch.service.jobs.site import Site
-from zonewatch.service.lanes.moment import Moment
-from zonewatch.service.lanes.slow import Remedy, SlowStudies
-from zonewatch.service.lanes.violations import ON_ASSUMED
-from zonewatch.service.lanes.worker import WorkerError
+from zonewatch.service.publishing.topics import Message
 from zonewatch.service.tasks import woken
 from zonewatch.service.wording import with_clause
+from zonewatch.service.workers.process import WorkerError
+from zonewatch.service.workers.slow import RedispatchOutcome, SlowStudies
+from zonewatch.service.workers.study_input import StudyInput
+from zonewatch.service.workers.violations import ON_ASSUMED
 
 TOPIC = "redispatch"
 _MAX_NAMED = 200
@@ -26,15 +26,15 @@ class RedispatchJob:
     def __init__(self, site: Site) -> None:
         self._site = site
         self._switched = asyncio.Event()
-        self._latest: Moment | None = None
+        self._latest: StudyInput | None = None
         self._given_for: Bools | None = None
-        self._given: Remedy | None = None
+        self._given: RedispatchOutcome | None = None
         self._revision = 0
 
-    def screened(self, moment: Moment) -> None:
-        if self._latest is not None and not np.array_equal(moment.closed, self._latest.closed):
+    def screened(self, inputs: StudyInput) -> None:
+        if self._latest is not None and not np.array_equal(inputs.closed, self._latest.closed):
             self._switched.set()
-        self._latest = moment
+        self._latest = inputs
 
     def concluded(self) -> None:
         site = self._site
@@ -43,26 +43,26 @@ class RedispatchJob:
         elif not any(np.array_equal(self._given_for, it) for it in (site.settling.closed, self._present())):
             self._withdraw("The grid has been switched, so this redispatch no longer applies.")
         elif self._given and self._given.is_plan and site.settling.at_rest(time.monotonic()):
-            self._give(self._given, self._given_for, site.desk.bulletin.standing["security"])
+            self._give(self._given, self._given_for, site.publisher.topics.standing["security"])
 
     async def run(self) -> None:
         while True:
             await woken(self._switched)
-            if (moment := self._latest) is None or self._given_for is None:
+            if (inputs := self._latest) is None or self._given_for is None:
                 continue
             with suppress(WorkerError):  # The slow lane's next run meets the same fault, and raises the alarm.
-                remedy = await self._site.slow.call(SlowStudies.remedy_at_hand, moment)
-                if not np.array_equal(moment.closed, self._present()):
+                remedy = await self._site.slow.call(SlowStudies.prepared_redispatch, inputs)
+                if not np.array_equal(inputs.closed, self._present()):
                     continue
                 if self._given and self._given.is_plan and not (remedy.record and remedy.is_plan):
                     self._withdraw("The grid has been switched again: do not carry out this plan.")
                 if remedy.record:
-                    self._give(remedy, moment.closed, self._site.desk.bulletin.standing["security"])
+                    self._give(remedy, inputs.closed, self._site.publisher.topics.standing["security"])
 
     async def advise(self, closed: Bools, linear_state: str, basis: Message) -> None:
         """Follows the estimate and the AC checks. `basis` is the security summary of the state that they studied."""
         site, remedy = self._site, None
-        with site.desk.study(TOPIC):
+        with site.publisher.study(TOPIC):
             remedy = await site.slow.call(SlowStudies.redispatch, basis["violation_count"] != 0)
         if not np.array_equal(closed, self._present()):
             return
@@ -77,13 +77,13 @@ class RedispatchJob:
     def _present(self) -> Bools:
         return self._latest.closed if self._latest else self._site.settling.closed
 
-    def _give(self, remedy: Remedy, closed: Bools, basis: Message) -> None:
+    def _give(self, remedy: RedispatchOutcome, closed: Bools, basis: Message) -> None:
         record = remedy.record or {}
         present = [row for row in basis["worst"] if row["contingency"] is None]
         relieved = [row["element"] for row in (present if remedy.is_plan else record["relieves"])]
         treated = {*relieved, *(row["element"] for row in record["remaining"])}
-        alarms = self._site.desk.alarms.book.alarms.values()
-        overloads = [alarm for alarm in alarms if alarm.present and alarm.finding.kind == "overload"]
+        alarms = self._site.publisher.alarms.book.alarms.values()
+        overloads = [alarm for alarm in alarms if alarm.present and alarm.condition.kind == "overload"]
         text, stale, assumed = record["text"], basis["status"] == "stale", bool(basis.get("assumed_injections"))
         if remedy.is_plan and not self._site.settling.at_rest(time.monotonic()):
             text = with_clause(text, "but first see that it does not reclose")
@@ -94,15 +94,15 @@ class RedispatchJob:
             "revision": self._revision,
             "trigger": "outage" if remedy.is_plan else "screening",
             "alarms": [f"overload:{element}" for element in dict.fromkeys(relieved)],
-            "unanswered": sorted(it.id for it in overloads if it.finding.element not in treated)[:_MAX_NAMED],
+            "unanswered": sorted(it.id for it in overloads if it.condition.element not in treated)[:_MAX_NAMED],
             "assumed": stale or assumed,
             "text": text,
         }
         same = self._given is not None and (self._given.record or {})["revision"] == record["revision"]
-        self._site.desk.notices.give(TOPIC, body, afresh=not same)
+        self._site.publisher.advice.give(TOPIC, body, afresh=not same)
         self._given, self._given_for = remedy, closed
 
     def _withdraw(self, text: str) -> None:
         self._revision = max(self._revision, self._latest.revision if self._latest else 0)
-        self._site.desk.notices.withdraw(TOPIC, text, self._revision)
+        self._site.publisher.advice.withdraw(TOPIC, text, self._revision)
         self._given = None

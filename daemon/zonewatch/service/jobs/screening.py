@@ -14,13 +14,13 @@ import structlog
 from zonewatch.alarms.alarm import Cause
 from zonewatch.alarms.book import ConditionReport
 from zonewatch.security.state import OperatingState
-from zonewatch.service.desk.advisories import follow_advice
 from zonewatch.service.jobs.site import Site
-from zonewatch.service.lanes.fast import Attempts, Conclusions, FastStudies
-from zonewatch.service.lanes.moment import Moment
-from zonewatch.service.lanes.violations import AC_LIMIT_SOURCES
+from zonewatch.service.publishing.advisories import follow_advice
 from zonewatch.service.tasks import until_first, woken
 from zonewatch.service.wording import switching_text
+from zonewatch.service.workers.fast import Attempts, FastStudies, SettledResult
+from zonewatch.service.workers.study_input import StudyInput
+from zonewatch.service.workers.violations import AC_LIMIT_SOURCES
 
 log = structlog.get_logger()
 
@@ -29,20 +29,20 @@ _RETRY_S = 2.0
 
 class ScreeningJob:
     def __init__(
-        self, site: Site, on_verdict: Callable[[Moment], None], on_conclusions: Callable[[Conclusions], None]
+        self, site: Site, on_screened: Callable[[StudyInput], None], on_settled: Callable[[SettledResult], None]
     ) -> None:
-        self._site, self._on_verdict, self._on_conclusions = site, on_verdict, on_conclusions
+        self._site, self._on_screened, self._on_settled = site, on_screened, on_settled
         self._changed, self._screened = asyncio.Event(), asyncio.Event()
         self._topology_seen = -1
-        self._moment: Moment | None = None
-        self._concluded: Moment | None = None
+        self._inputs: StudyInput | None = None
+        self._concluded: StudyInput | None = None
         self._advised_topology = -1
         self._next_refresh = 0.0
         self._again = True
 
     @property
-    def has_verdict(self) -> bool:
-        return self._moment is not None
+    def has_result(self) -> bool:
+        return self._inputs is not None
 
     def notice(self) -> None:
         """Call it after each message. Changes coalesce: whatever comes during a study is studied once, after it."""
@@ -54,7 +54,7 @@ class ScreeningJob:
         self._again = True
 
     def tick(self) -> None:
-        outdated = self._again or self._moment is None or self._moment.revision != self._site.intake.revision
+        outdated = self._again or self._inputs is None or self._inputs.revision != self._site.intake.revision
         if outdated and time.monotonic() >= self._next_refresh:
             self._changed.set()
 
@@ -64,26 +64,26 @@ class ScreeningJob:
     async def _screen(self) -> None:
         site = self._site
         while True:
-            moment, self._again = site.moment(), False
+            inputs, self._again = site.study_input(), False
             self._topology_seen = site.intake.topology_revision
-            switched = self._moment is not None and not np.array_equal(moment.closed, self._moment.closed)
+            switched = self._inputs is not None and not np.array_equal(inputs.closed, self._inputs.closed)
             try:
                 with site.slow.held_still() if switched else nullcontext():
-                    verdict = await site.fast.call(FastStudies.study, moment)
-                state, summary, attempts = verdict.state, verdict.summary, verdict.attempts
+                    result = await site.fast.call(FastStudies.study, inputs)
+                state, summary, attempts = result.state, result.summary, result.attempts
             except Exception as error:
                 state, attempts = OperatingState("unknown", "The screening failed."), Attempts({}, {"screening": error})
-                differing = site.grid.breakers.id[moment.closed != site.grid.breakers.normally_closed].tolist()
+                differing = site.grid.breakers.id[inputs.closed != site.grid.breakers.normally_closed].tolist()
                 summary = {
-                    "revision": moment.revision,
+                    "revision": inputs.revision,
                     "open_breakers": differing,
                     "violation_count": None,
                     "worst": [],
                 }
-            site.security.screened(moment, state, summary)
+            site.security.screened(inputs, state, summary)
             self._account(attempts)
-            self._moment = moment
-            self._on_verdict(moment)
+            self._inputs = inputs
+            self._on_screened(inputs)
             self._next_refresh = time.monotonic() + (_RETRY_S if attempts.failures else site.config.service.refresh_s)
             self._screened.set()
             await woken(self._changed)
@@ -95,47 +95,47 @@ class ScreeningJob:
             while wait_s := site.settling.wait_s(time.monotonic()):  # noqa: ASYNC110 (each move defers it)
                 await asyncio.sleep(wait_s)
             self._screened.clear()
-            topology_revision, moment = site.intake.topology_revision, self._moment
+            topology_revision, inputs = site.intake.topology_revision, self._inputs
             # What follows a switching is raised without delay, so it must rest on the newest measurements.
-            if moment is None or topology_revision != self._advised_topology:
-                moment = site.moment()
+            if inputs is None or topology_revision != self._advised_topology:
+                inputs = site.study_input()
             before = self._concluded.closed if self._concluded else site.settling.closed
-            settled = site.settling.settle(moment.closed, time.monotonic())
-            if not np.array_equal(settled, moment.closed):
-                moment, topology_revision = replace(moment, closed=settled), -1
+            settled = site.settling.settle(inputs.closed, time.monotonic())
+            if not np.array_equal(settled, inputs.closed):
+                inputs, topology_revision = replace(inputs, closed=settled), -1
                 asyncio.get_running_loop().call_later(site.config.service.settle_s, self._screened.set)
             switched = not np.array_equal(before, settled)
             with_relays = switched or topology_revision < 0 or topology_revision != self._advised_topology
             try:
-                conclusions = await site.fast.call(FastStudies.conclude, moment, with_relays)
+                settled_result = await site.fast.call(FastStudies.conclude, inputs, with_relays)
             except Exception as error:
                 self._account(Attempts({}, {"advice": error}))
                 self._advised_topology = -1
                 continue
             if switched:
-                site.cause = Cause(f"r{moment.revision}", switching_text(site.grid, before, settled))
-                log.info("topology changed", revision=moment.revision, text=site.cause.text)
-            if conclusions.relays is not None:
+                site.cause = Cause(f"r{inputs.revision}", switching_text(site.grid, before, settled))
+                log.info("topology changed", revision=inputs.revision, text=site.cause.text)
+            if settled_result.relays is not None:
                 self._advised_topology = topology_revision
-            await self._announce(moment, conclusions, switched)
+            await self._announce(inputs, settled_result, switched)
 
-    async def _announce(self, moment: Moment, conclusions: Conclusions, switched: bool) -> None:
-        site, desk = self._site, self._site.desk
+    async def _announce(self, inputs: StudyInput, settled_result: SettledResult, switched: bool) -> None:
+        site, publisher = self._site, self._site.publisher
         at_once = switched or self._concluded is None
         if at_once:
-            site.topology = moment.revision
-        self._concluded = moment
-        self._account(conclusions.attempts)
+            site.topology = inputs.revision
+        self._concluded = inputs
+        self._account(settled_result.attempts)
         cause = site.cause if switched else None
-        if conclusions.relays is not None:
-            await follow_advice(desk, conclusions.relays, site.config.alarms, moment.revision, cause)
-        self._on_conclusions(conclusions)
+        if settled_result.relays is not None:
+            await follow_advice(publisher, settled_result.relays, site.config.alarms, inputs.revision, cause)
+        self._on_settled(settled_result)
         outdated = AC_LIMIT_SOURCES if switched else ()
-        desk.alarms.take(ConditionReport(conclusions.findings, cause, not at_once, site.topology, outdated))
+        publisher.alarms.take(ConditionReport(settled_result.conditions, cause, not at_once, site.topology, outdated))
 
     def _account(self, attempts: Attempts) -> None:
         for study, duration_s in attempts.seconds.items():
-            self._site.desk.succeeded(study, duration_s)
+            self._site.publisher.succeeded(study, duration_s)
         for study, error in attempts.failures.items():
-            self._site.desk.failed(study, error)
+            self._site.publisher.failed(study, error)
             self._again = True

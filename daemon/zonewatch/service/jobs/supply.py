@@ -16,10 +16,10 @@ from zonewatch.inputs.listing import listed
 from zonewatch.reliability.ledger import Ledger
 from zonewatch.reliability.prediction import has_failure_data
 from zonewatch.service.jobs.site import Site
-from zonewatch.service.lanes.slow import SlowStudies
 from zonewatch.service.tasks import until_first, woken
 from zonewatch.service.wording import with_clause
-from zonewatch.telemetry.receipts import Doubt, Switching
+from zonewatch.service.workers.slow import SlowStudies
+from zonewatch.telemetry.receipts import PointQuality, Switching
 
 _BOOK_EVERY_S = 10.0
 _TRIP_REMEMBERED_S = 3600.0
@@ -32,7 +32,7 @@ class SupplyJob:
         self._ledger = Ledger(site.config.reliability)
         self._switchings: deque[Switching] = deque()
         self._snapshot: Snapshot | None = None
-        self._opened_at: dict[str, float] = site.desk.store.get("supply").get("opened_at", {})
+        self._opened_at: dict[str, float] = site.publisher.store.get("supply").get("opened_at", {})
         self._predicted: dict[str, Any] | None = None
         self._booking_due, self._advice_due = asyncio.Event(), asyncio.Event()
         self._blind = False
@@ -56,25 +56,27 @@ class SupplyJob:
 
     async def run(self) -> None:
         if not self._has_customers:
-            self._site.desk.notices.withdraw("restoration", "The model has no customers.", self._site.intake.revision)
+            self._site.publisher.advice.withdraw(
+                "restoration", "The model has no customers.", self._site.intake.revision
+            )
             await asyncio.Event().wait()
         await self._advice_due.wait()
         await until_first(self._book(), self._advise())
 
     async def _book(self) -> None:
         site = self._site
-        if stored := site.desk.store.get("supply").get("ledger"):
+        if stored := site.publisher.store.get("supply").get("ledger"):
             try:
                 self._ledger.restore(stored)
             except InputError as error:
-                site.desk.store.put("supply", f"unread ledger {time.time_ns()}", stored)
+                site.publisher.store.put("supply", f"unread ledger {time.time_ns()}", stored)
                 text = f"The book of interruptions cannot be read ({error}), so the indices start from zero: note it."
-                site.desk.trouble("state_lost", text, "interruptions")
-        self._snapshot = Snapshot.normal(site.grid).with_closed(site.moment().closed)
+                site.publisher.trouble("state_lost", text, "interruptions")
+        self._snapshot = Snapshot.normal(site.grid).with_closed(site.study_input().closed)
         watching = False
         try:
             while True:
-                with site.desk.study("interruptions"):
+                with site.publisher.study("interruptions"):
                     if not watching and not self._blind and not self._switchings:
                         self._ledger.observe(time.time(), self._snapshot)
                     while self._switchings:
@@ -95,22 +97,22 @@ class SupplyJob:
         self._ledger.observe(switching.time, self._snapshot)
 
     def _save(self) -> None:
-        store, now = self._site.desk.store, time.time()
+        store, now = self._site.publisher.store, time.time()
         store.put("supply", "ledger", self._ledger.export(now))
         store.put("supply", "opened_at", self._opened_at)
 
     def _publish(self) -> None:
-        desk, summary = self._site.desk, self._ledger.summary(time.time())
-        moment = self._site.moment()
-        if unsure := int(np.count_nonzero(moment.doubt)):
+        publisher, summary = self._site.publisher, self._ledger.summary(time.time())
+        inputs = self._site.study_input()
+        if unsure := int(np.count_nonzero(inputs.quality)):
             summary["text"] = with_clause(summary["text"], f"this assumes the states of {unsure} unconfirmed breakers")
-        more = {"revision": moment.revision, "doubtful_breaker_count": unsure, "predicted": self._predicted}
-        desk.bulletin.summarise("reliability", summary | more)
+        more = {"revision": inputs.revision, "doubtful_breaker_count": unsure, "predicted": self._predicted}
+        publisher.topics.summarise("reliability", summary | more)
         year = summary["year_to_date"]
-        desk.metrics.customers_out.set(summary["customers_out"])
-        desk.metrics.saifi.set(year["saifi"] or 0)
-        desk.metrics.saidi.set(3600 * (year["saidi_h"] or 0))
-        desk.metrics.maifi.set(year["maifi"] or 0)
+        publisher.metrics.customers_out.set(summary["customers_out"])
+        publisher.metrics.saifi.set(year["saifi"] or 0)
+        publisher.metrics.saidi.set(3600 * (year["saidi_h"] or 0))
+        publisher.metrics.maifi.set(year["maifi"] or 0)
 
     async def _advise(self) -> None:
         site, advised_for, advice = self._site, None, None
@@ -120,26 +122,26 @@ class SupplyJob:
             tripped = [name for name in self._opened_at if name in site.grid.breakers.index]
             if (case := (revision, self._faulted_lines(), tripped)) != advised_for:
                 advice = None
-                with site.desk.study("reliability"):
+                with site.publisher.study("reliability"):
                     if has_failure_data(site.grid) and (advised_for is None or advised_for[0] != revision):
                         self._predicted = await site.slow.call(SlowStudies.predict, closed) | {"revision": revision}
                     advice, advised_for = await site.slow.call(SlowStudies.restoration, closed, tripped, case[1]), case
             self._booking_due.set()
             if advice is None:
-                site.desk.notices.withdraw("restoration", "This advice can no longer be worked out.", revision)
+                site.publisher.advice.withdraw("restoration", "This advice can no longer be worked out.", revision)
             elif advice["status"] == "nothing_out":
-                site.desk.notices.withdraw("restoration", "Every customer has supply again.", revision)
+                site.publisher.advice.withdraw("restoration", "Every customer has supply again.", revision)
                 recent = time.time() - _TRIP_REMEMBERED_S
                 self._opened_at = {name: at for name, at in self._opened_at.items() if at > recent}
             elif revision == site.topology:
-                site.desk.notices.give("restoration", self._with_doubts(advice) | {"revision": revision})
+                site.publisher.advice.give("restoration", self._with_doubts(advice) | {"revision": revision})
 
     def _with_doubts(self, advice: dict[str, Any]) -> dict[str, Any]:
         """Closing a tie is safe only if it, and the switches that isolate the fault, really are as reported."""
-        breakers, moment = self._site.grid.breakers, self._site.moment()
-        matters = moment.closed != breakers.normally_closed
+        breakers, inputs = self._site.grid.breakers, self._site.study_input()
+        matters = inputs.closed != breakers.normally_closed
         matters[breakers.find(advice["tie"] or "")] = True
-        doubtful = breakers.id[matters & (moment.doubt > Doubt.UNHEARD)].tolist()
+        doubtful = breakers.id[matters & (inputs.quality > PointQuality.UNHEARD)].tolist()
         if advice["tie"] and (doubtful or self._blind):
             why = f"the states of {listed(doubtful, 3)} are in doubt" if doubtful else "SCADA is not heard"
             text = f"Do not close {advice['tie']} until it is confirmed that the fault is isolated: {why}."

@@ -11,15 +11,15 @@ from typing import Any
 
 import structlog
 
+from zonewatch.alarms.catalogue import condition
 from zonewatch.alarms.condition import AlarmCondition
 from zonewatch.faults.records.folder import RecordFolder
 from zonewatch.grid.labels import branch_label
 from zonewatch.inputs.errors import InputError
-from zonewatch.service.desk.catalogue import finding
 from zonewatch.service.jobs.site import Site
-from zonewatch.service.lanes.slow import SlowStudies
 from zonewatch.service.tasks import until_first, woken
 from zonewatch.service.wording import sentence
+from zonewatch.service.workers.slow import SlowStudies
 from zonewatch.telemetry.topics import encode_id
 
 log = structlog.get_logger()
@@ -37,7 +37,7 @@ class TripJob:
         self._arrived = asyncio.Event()
         self._open: dict[str, AlarmCondition] | None = None
         self._refused: dict[str, tuple[float, str]] = {}
-        self.records: dict[str, dict[str, Any]] = site.desk.store.get("record")
+        self.records: dict[str, dict[str, Any]] = site.publisher.store.get("record")
         """The latest of each line: `review`, `waveforms`, when it was `received`, and its `stage`."""
 
     def receive(self, relay: str, record: bytes | Path) -> None:
@@ -56,11 +56,13 @@ class TripJob:
     def tick(self) -> None:
         site, now = self._site, time.time()
         self._refused = {relay: entry for relay, entry in self._refused.items() if now < entry[0] + _SHOWN_S}
-        site.desk.alarms.report("records", [finding("bad_record", r, text) for r, (_, text) in self._refused.items()])
+        site.publisher.alarms.report(
+            "records", [condition("bad_record", r, text) for r, (_, text) in self._refused.items()]
+        )
         if self._open is None:
             return
         found = dict(self._open)
-        shown = {it.finding.element for it in site.desk.alarms.book.alarms.values() if "trips" in it.sources}
+        shown = {it.condition.element for it in site.publisher.alarms.book.alarms.values() if "trips" in it.sources}
         for line, kept in self.records.items():
             # A record explains one outage: the one that stands when it arrives, or that follows soon.
             if line in found:
@@ -69,13 +71,13 @@ class TripJob:
                 stage = "new" if kept["stage"] == "new" and now < kept["received"] + _SHOWN_S else "past"
             if stage != kept["stage"]:
                 kept["stage"] = stage
-                site.desk.store.put("record", line, kept)
+                site.publisher.store.put("record", line, kept)
             faulted = kept["review"]["fault_type"] and kept["review"]["status"] in ("located", "unlocated")
             # Until the topology has settled, it is not known whether the line stayed out.
             known = line in shown or site.settling.at_rest(time.monotonic())
             if stage == "attached" or (stage == "new" and faulted and known):
                 found[line] = self._explained(line, kept["review"], found.get(line), faulted)
-        site.desk.alarms.report("trips", found.values(), site.cause)
+        site.publisher.alarms.report("trips", found.values(), site.cause)
 
     def faulted_lines(self) -> list[str]:
         attached = {line: kept["review"] for line, kept in self.records.items() if kept["stage"] == "attached"}
@@ -90,7 +92,7 @@ class TripJob:
         grid = self._site.grid
         label = sentence(branch_label(grid, grid.branches.index[line]))
         text = f"{label} {'has tripped' if trip else 'had a fault and is in service'}: {review['text']}"
-        trip = trip or finding("trip", line, text, revision=self._site.intake.revision)
+        trip = trip or condition("trip", line, text, revision=self._site.intake.revision)
         return replace(trip, text=text, priority="medium" if faulted else "low", details={"record": review})
 
     async def _review(self) -> None:
@@ -100,23 +102,23 @@ class TripJob:
         while True:
             while self._waiting:
                 relay, record = self._waiting.popleft()
-                with site.desk.study("record"):
+                with site.publisher.study("record"):
                     try:
-                        self._keep(relay, *await site.slow.call(SlowStudies.review, site.moment(), relay, record))
+                        self._keep(relay, *await site.slow.call(SlowStudies.review, site.study_input(), relay, record))
                     except InputError as error:
                         self._refuse(relay, "invalid", str(error.problems[0]))
             await woken(self._arrived)
 
     def _keep(self, relay: str, review: dict[str, Any], waveforms: dict[str, Any]) -> None:
-        grid, desk = self._site.grid, self._site.desk
+        grid, publisher = self._site.grid, self._site.publisher
         line = grid.branches.id[grid.relay_branch[grid.relays.index[relay]]]
-        desk.bulletin.send(f"record/{encode_id(relay)}", review | {"element": line})
+        publisher.topics.send(f"record/{encode_id(relay)}", review | {"element": line})
         log.info("record analysed", relay=relay, text=review["text"])
         self._refused.pop(relay, None)
         old = self.records.get(line)
         if old is None or old["stage"] == "past" or review["fault_type"] or not old["review"]["fault_type"]:
             self.records[line] = {"review": review, "waveforms": waveforms, "received": time.time(), "stage": "new"}
-            desk.store.put("record", line, self.records[line])
+            publisher.store.put("record", line, self.records[line])
         past = sorted(
             self.records, key=lambda name: (self.records[name]["stage"] != "past", self.records[name]["received"])
         )
@@ -126,10 +128,10 @@ class TripJob:
 
     def _forget(self, line: str) -> None:
         del self.records[line]
-        self._site.desk.store.put("record", line, None)
+        self._site.publisher.store.put("record", line, None)
 
     def _refuse(self, relay: str, reason: str, why: str) -> None:
-        self._site.desk.rejected(reason, f"record of {relay or 'an unknown relay'}: {why}")
+        self._site.publisher.rejected(reason, f"record of {relay or 'an unknown relay'}: {why}")
         text = f"A fault record{f' of relay {relay}' if relay else ''} cannot be used ({why[:300]}): fetch it again."
         self._refused[relay] = time.time(), text
 

@@ -16,11 +16,11 @@ import structlog
 from zonewatch.config.sections import BrokerOptions, Config
 from zonewatch.inputs.errors import InputError
 from zonewatch.inputs.jsontext import to_json
-from zonewatch.service.desk.bulletin import stamped
-from zonewatch.service.desk.desk import Desk
 from zonewatch.service.mqtt.connection import open_client
 from zonewatch.service.mqtt.retained import mend_retained
 from zonewatch.service.mqtt.sparkplug_host import announce_host
+from zonewatch.service.publishing.publisher import Publisher
+from zonewatch.service.publishing.topics import stamped
 from zonewatch.service.tasks import until_first, woken
 from zonewatch.telemetry.receipts import RebirthRequest
 
@@ -46,9 +46,9 @@ class Listener(Protocol):
 
 
 class Link:
-    def __init__(self, listener: Listener, desk: Desk) -> None:
-        self._listener, self._desk = listener, desk
-        self._status_topic = desk.bulletin.root + "status"
+    def __init__(self, listener: Listener, publisher: Publisher) -> None:
+        self._listener, self._publisher = listener, publisher
+        self._status_topic = publisher.topics.root + "status"
         self._requests: deque[RebirthRequest] = deque(maxlen=1000)
         self._redial = asyncio.Event()
         self._held: dict[str, bytes] = {}
@@ -61,7 +61,7 @@ class Link:
     def forward(self, requests: Sequence[RebirthRequest]) -> None:
         """Publish on the intake's behalf, such as a request for a rebirth."""
         self._requests.extend(requests)
-        self._desk.bulletin.summary_ready.set()
+        self._publisher.topics.summary_ready.set()
 
     def redial(self) -> None:
         self._redial.set()
@@ -84,7 +84,7 @@ class Link:
         now, config = time.monotonic(), self._listener.config
         if not self.is_connected and now - self._lost_at > _PASSING_LOSS_S:
             text = f"The broker is not connected ({self.reason}), so the grid is not watched: check it and our login."
-            self._desk.trouble("broker_lost", text)
+            self._publisher.trouble("broker_lost", text)
         # A publication that the broker's access rules deny looks like success. Only the missing echo tells.
         if self.is_connected and now - self._echo_at > 3 * config.service.heartbeat_s + 2 * config.broker.keepalive_s:
             self.hears_itself = False
@@ -93,7 +93,7 @@ class Link:
     async def _session(self, options: BrokerOptions) -> None:
         self._redial.clear()
         will = aiomqtt.Will(self._status_topic, _offline("the connection was lost"), qos=1, retain=True)
-        identifier = self._desk.bulletin.root.rstrip("/").replace("/", "-")
+        identifier = self._publisher.topics.root.rstrip("/").replace("/", "-")
         async with open_client(options, identifier=identifier, will=will, on_message=self._on_message) as client:
             try:
                 await until_first(_until_lost(client), self._serve(client), self._redial.wait())
@@ -106,7 +106,7 @@ class Link:
                 if self.is_connected:
                     self.is_connected = self.hears_itself = False
                     self._lost_at = time.monotonic()
-                    self._desk.metrics.connected.set(0)
+                    self._publisher.metrics.connected.set(0)
                     self._listener.disconnected()
 
     async def _serve(self, client: aiomqtt.Client) -> None:
@@ -117,11 +117,11 @@ class Link:
                 self._denied.append(topic)
         self.is_connected, self._echo_at, self.reason = True, time.monotonic(), "the connection was lost"
         log.info("connected", broker=self._listener.config.broker.url)
-        self._desk.metrics.connected.set(1)
-        self._desk.metrics.connections.inc()
-        self._desk.trouble("broker_lost", None)
+        self._publisher.metrics.connected.set(1)
+        self._publisher.metrics.connections.inc()
+        self._publisher.trouble("broker_lost", None)
         self._listener.connected()
-        self._desk.bulletin.repeat_summaries()
+        self._publisher.topics.repeat_summaries()
         await until_first(
             self._send_summaries(client),
             self._send_outbox(client),
@@ -130,7 +130,7 @@ class Link:
         )
 
     def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
-        root = self._desk.bulletin.root
+        root = self._publisher.topics.root
         if topic == self._status_topic:
             if not retained:
                 self._heard_status(payload)
@@ -150,38 +150,38 @@ class Link:
 
     def _report_denial(self, topics: list[str]) -> None:
         text = f"The broker does not let zonewatch use {', '.join(topics[:3])}: have its access rules corrected."
-        self._desk.trouble("broker_denies", text if topics else None)
+        self._publisher.trouble("broker_denies", text if topics else None)
 
     async def _send_summaries(self, client: aiomqtt.Client) -> None:
-        bulletin = self._desk.bulletin
+        topics = self._publisher.topics
         while True:
-            await woken(bulletin.summary_ready)
-            due, bulletin.summaries_due = sorted(bulletin.summaries_due), set()
-            messages = [(bulletin.root + topic, to_json(bulletin.standing[topic]).encode(), 1, True) for topic in due]
+            await woken(topics.summary_ready)
+            due, topics.summaries_due = sorted(topics.summaries_due), set()
+            messages = [(topics.root + topic, to_json(topics.standing[topic]).encode(), 1, True) for topic in due]
             messages += [self._requests.popleft() for _ in range(len(self._requests))]
             await self._publish(client, messages)
 
     async def _send_outbox(self, client: aiomqtt.Client) -> None:
         while True:
             await self._drain_outbox(client)
-            await woken(self._desk.store.letters_ready)
+            await woken(self._publisher.store.outbox_ready)
 
     async def _drain_outbox(self, client: aiomqtt.Client) -> None:
-        store = self._desk.store
-        while letters := store.next_letters(_WINDOW):
-            await self._publish(client, [(it.topic, it.payload.encode(), 1, it.retain) for it in letters])
-            store.sent(letters[-1].seq)
+        store = self._publisher.store
+        while messages := store.next_messages(_WINDOW):
+            await self._publish(client, [(it.topic, it.payload.encode(), 1, it.retain) for it in messages])
+            store.sent(messages[-1].seq)
 
     async def _publish(self, client: aiomqtt.Client, messages: Sequence[tuple[str, bytes, int, bool]]) -> None:
         for result in await asyncio.gather(*(client.publish(*it) for it in messages), return_exceptions=True):
             if isinstance(result, BaseException):
                 raise result
-        self._desk.metrics.published.inc(len(messages))
+        self._publisher.metrics.published.inc(len(messages))
 
     async def _mend(self, client: aiomqtt.Client) -> None:
         await self._listener.concluded.wait()
         self._held = {}
-        await mend_retained(client, self._desk.bulletin, self._held)
+        await mend_retained(client, self._publisher.topics, self._held)
         self._held = {}
         await asyncio.Event().wait()
 
@@ -189,7 +189,7 @@ class Link:
         """A clean disconnection sends no will, so say it ourselves."""
         with suppress(aiomqtt.MqttError, TimeoutError):
             async with asyncio.timeout(0.7):
-                await self._desk.store.flush()
+                await self._publisher.store.flush()
                 await self._drain_outbox(client)
         with suppress(aiomqtt.MqttError):
             await client.publish(self._status_topic, _offline("it was stopped"), qos=1, retain=True, timeout=0.7)

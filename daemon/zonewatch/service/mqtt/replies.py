@@ -7,7 +7,7 @@ import json
 from contextlib import suppress
 
 from zonewatch.inputs.errors import InputError
-from zonewatch.service.desk.desk import Desk
+from zonewatch.service.publishing.publisher import Publisher
 from zonewatch.service.requests import MAX_REQUEST_BYTES, REQUESTS, Requests, parse_request
 from zonewatch.service.tasks import until_first
 from zonewatch.telemetry.topics import encode_id
@@ -16,22 +16,26 @@ MAX_REQUESTS_WAITING = 100
 
 
 class Replies:
-    def __init__(self, requests: Requests, desk: Desk) -> None:
-        self._requests, self._desk = requests, desk
+    def __init__(self, requests: Requests, publisher: Publisher) -> None:
+        self._requests, self._publisher = requests, publisher
         # Two queues, so that an acknowledgement never waits behind a study.
         self._quick: asyncio.Queue[tuple[str, bytes]] = asyncio.Queue(MAX_REQUESTS_WAITING)
         self._studies: asyncio.Queue[tuple[str, bytes]] = asyncio.Queue(MAX_REQUESTS_WAITING)
 
     def receive(self, kind: str, payload: bytes, retained: bool) -> None:
         if retained:
-            self._desk.rejected("invalid", f"request/{kind[:100]}: a retained request would act at every connection")
+            self._publisher.rejected(
+                "invalid", f"request/{kind[:100]}: a retained request would act at every connection"
+            )
         elif payload:
             try:
                 (self._studies if kind == "what-if" else self._quick).put_nowait(
                     (kind, payload[: MAX_REQUEST_BYTES + 1])
                 )
             except asyncio.QueueFull:
-                self._desk.rejected("rate_limit", f"request/{kind[:100]}: {MAX_REQUESTS_WAITING} are waiting already")
+                self._publisher.rejected(
+                    "rate_limit", f"request/{kind[:100]}: {MAX_REQUESTS_WAITING} are waiting already"
+                )
 
     async def run(self) -> None:
         await until_first(self._serve(self._quick), self._serve(self._studies))
@@ -45,10 +49,10 @@ class Replies:
                 body = {"ok": True} | await self._requests.answer(parse_request(REQUESTS[kind], payload))
             except (InputError, OSError) as error:
                 if isinstance(error, InputError):
-                    self._desk.rejected("invalid", f"request/{kind[:100]}: {error}")
+                    self._publisher.rejected("invalid", f"request/{kind[:100]}: {error}")
                 body = {"ok": False, "error": str(error)}
             name = _request_id(payload)
-            self._desk.bulletin.send(f"reply/{encode_id(name)}", body | {"request_id": name})
+            self._publisher.topics.send(f"reply/{encode_id(name)}", body | {"request_id": name})
 
 
 def _request_id(payload: bytes) -> str:

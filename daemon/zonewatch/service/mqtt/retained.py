@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import aiomqtt
 
-from zonewatch.service.desk.bulletin import Bulletin
+from zonewatch.service.publishing.topics import RetainedTopics
 
 FILTERS = ("advisory/+", "alarm/+", "group/+", "redispatch", "restoration", "reliability")
 _QUIET_S = 0.5
@@ -18,9 +18,9 @@ _ENDED = {
 }
 
 
-async def mend_retained(client: aiomqtt.Client, bulletin: Bulletin, held: dict[str, bytes]) -> None:
+async def mend_retained(client: aiomqtt.Client, topics: RetainedTopics, held: dict[str, bytes]) -> None:
     """`held` is filled, by topic, with what arrives meanwhile. A broker does not say when it has sent all."""
-    filters = [bulletin.root + topic for topic in FILTERS]
+    filters = [topics.root + topic for topic in FILTERS]
     await client.subscribe([(topic, 1) for topic in filters])
     count = -1
     while count != len(held):
@@ -28,15 +28,15 @@ async def mend_retained(client: aiomqtt.Client, bulletin: Bulletin, held: dict[s
         await asyncio.sleep(_QUIET_S)
     await client.unsubscribe(filters)
     for topic, payload in held.items():
-        if payload and topic not in bulletin.standing:
-            _retire(bulletin, topic, payload)
-    bulletin.repeat(held)
+        if payload and topic not in topics.standing:
+            _retire(topics, topic, payload)
+    topics.repeat(held)
 
 
-def _retire(bulletin: Bulletin, topic: str, payload: bytes) -> None:
+def _retire(topics: RetainedTopics, topic: str, payload: bytes) -> None:
     with suppress(ValueError, TypeError, KeyError, RecursionError):
         body = json.loads(payload)
         if body["state"] != "cleared":
             del body["ts"]
-            bulletin.post(topic, body | _ENDED | ({"lifecycle": "normal"} if "lifecycle" in body else {}))
-    bulletin.remove(topic)
+            topics.post(topic, body | _ENDED | ({"lifecycle": "normal"} if "lifecycle" in body else {}))
+    topics.remove(topic)

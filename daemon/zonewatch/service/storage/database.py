@@ -27,7 +27,7 @@ _MIGRATIONS = (
 SCHEMA_VERSION = len(_MIGRATIONS)
 
 
-class Letter(NamedTuple):
+class OutboxMessage(NamedTuple):
     """A message that the broker has yet to confirm."""
 
     seq: int
@@ -53,11 +53,11 @@ class Transaction:
 
     state: dict[tuple[str, str], str | None] = field(default_factory=dict)
     history: list[HistoryEntry] = field(default_factory=list)
-    letters: list[Letter] = field(default_factory=list)
+    messages: list[OutboxMessage] = field(default_factory=list)
     sent_up_to: int = 0
 
     def __bool__(self) -> bool:
-        return bool(self.state or self.history or self.letters or self.sent_up_to)
+        return bool(self.state or self.history or self.messages or self.sent_up_to)
 
 
 def is_corruption(error: Exception) -> bool:
@@ -88,12 +88,12 @@ class Database:
         for step in range(version, SCHEMA_VERSION):
             self._db.executescript(f"BEGIN; {_MIGRATIONS[step]} PRAGMA user_version = {step + 1}; COMMIT")
 
-    def load(self) -> tuple[dict[tuple[str, str], str], list[Letter]]:
+    def load(self) -> tuple[dict[tuple[str, str], str], list[OutboxMessage]]:
         state = {(kind, key): value for kind, key, value in self._db.execute("SELECT kind, key, value FROM state")}
         for value in state.values():
             json.loads(value)
         rows = self._db.execute("SELECT seq, topic, payload, retain FROM outbox ORDER BY seq")
-        return state, [Letter(seq, topic, payload, bool(retain)) for seq, topic, payload, retain in rows]
+        return state, [OutboxMessage(seq, topic, payload, bool(retain)) for seq, topic, payload, retain in rows]
 
     def write(self, batch: Transaction) -> None:
         kept = [(*key, value) for key, value in batch.state.items() if value is not None]
@@ -102,7 +102,7 @@ class Database:
             self._db.executemany("INSERT OR REPLACE INTO state VALUES (?, ?, ?)", kept)
             self._db.executemany("DELETE FROM state WHERE kind = ? AND key = ?", gone)
             self._db.executemany("INSERT INTO history VALUES (NULL, ?, ?, ?, ?, ?, ?)", batch.history)
-            self._db.executemany("INSERT OR REPLACE INTO outbox VALUES (?, ?, ?, ?)", batch.letters)
+            self._db.executemany("INSERT OR REPLACE INTO outbox VALUES (?, ?, ?, ?)", batch.messages)
             self._db.execute("DELETE FROM outbox WHERE seq <= ?", (batch.sent_up_to,))
 
     def history(self, limit: int, name: str | None, before: int | None) -> list[tuple[int, HistoryEntry]]:

@@ -17,13 +17,20 @@ from typing import Any, TypeVar
 import structlog
 
 from zonewatch.inputs.jsontext import to_json
-from zonewatch.service.storage.database import Database, HistoryEntry, Letter, Transaction, is_corruption, set_aside
+from zonewatch.service.storage.database import (
+    Database,
+    HistoryEntry,
+    OutboxMessage,
+    Transaction,
+    is_corruption,
+    set_aside,
+)
 from zonewatch.service.tasks import woken
 
 T = TypeVar("T")
 log = structlog.get_logger()
 
-MAX_LETTERS = 100_000
+MAX_OUTBOX = 100_000
 MAX_HISTORY_IN_MEMORY = 20_000
 MAX_HISTORY_ON_DISK = 5_000_000
 _RETRY_S = 2.0
@@ -31,23 +38,23 @@ _PRUNE_S = 600.0
 _FAILURES = (sqlite3.Error, OSError, ValueError)
 
 
-class Store:
+class StateStore:
     def __init__(self, path: Path | None, history_days: float) -> None:
         self.path, self.history_days = path, history_days
         self.failure: str | None = None
         """Why writing fails now."""
         self.damaged: Path | None = None
         """Where a damaged file was put."""
-        self.letters_ready = asyncio.Event()
+        self.outbox_ready = asyncio.Event()
         self._database: Database | None = None
         self._thread = ThreadPoolExecutor(1, "store")
         self._state: dict[tuple[str, str], str] = {}
-        self._letters: deque[Letter] = deque(maxlen=MAX_LETTERS)
+        self._outbox: deque[OutboxMessage] = deque(maxlen=MAX_OUTBOX)
         self._batch = Transaction()
         self._dirty = asyncio.Event()
         self._writing = asyncio.Lock()
         self._load()
-        self._seq = self._released = self._letters[-1].seq if self._letters else 0
+        self._seq = self._released = self._outbox[-1].seq if self._outbox else 0
 
     def get(self, kind: str) -> dict[str, Any]:
         return {key: json.loads(value) for (its_kind, key), value in self._state.items() if its_kind == kind}
@@ -73,21 +80,21 @@ class Store:
     def post(self, topic: str, payload: str, retain: bool) -> None:
         """Queue a message. It leaves only after what was stored before it is on disk, or has failed to get there."""
         self._seq += 1
-        letter = Letter(self._seq, topic, payload, retain)
-        self._letters.append(letter)
-        self._batch.letters.append(letter)
+        message = OutboxMessage(self._seq, topic, payload, retain)
+        self._outbox.append(message)
+        self._batch.messages.append(message)
         self._dirty.set()
 
     @property
-    def letters_waiting(self) -> int:
-        return len(self._letters)
+    def outbox_size(self) -> int:
+        return len(self._outbox)
 
-    def next_letters(self, most: int) -> list[Letter]:
-        return list(takewhile(lambda letter: letter.seq <= self._released, islice(self._letters, most)))
+    def next_messages(self, max_count: int) -> list[OutboxMessage]:
+        return list(takewhile(lambda message: message.seq <= self._released, islice(self._outbox, max_count)))
 
     def sent(self, up_to: int) -> None:
-        while self._letters and self._letters[0].seq <= up_to:
-            self._letters.popleft()
+        while self._outbox and self._outbox[0].seq <= up_to:
+            self._outbox.popleft()
         self._batch.sent_up_to = up_to
         self._dirty.set()
 
@@ -111,10 +118,10 @@ class Store:
                 await self.prune()
 
     async def prune(self) -> None:
-        most = MAX_HISTORY_ON_DISK if self.path else MAX_HISTORY_IN_MEMORY
+        max_count = MAX_HISTORY_ON_DISK if self.path else MAX_HISTORY_IN_MEMORY
         if database := self._database:
             with suppress(*_FAILURES):
-                await self._in_thread(lambda: database.prune(time.time() - 86400 * self.history_days, most))
+                await self._in_thread(lambda: database.prune(time.time() - 86400 * self.history_days, max_count))
 
     async def flush(self) -> None:
         await asyncio.shield(self._flush())
@@ -129,16 +136,16 @@ class Store:
         async with self._writing:
             self._dirty.clear()
             batch, self._batch, seq = self._batch, Transaction(), self._seq
-            if self._letters:
-                batch.sent_up_to = self._letters[0].seq - 1 if batch else 0
+            if self._outbox:
+                batch.sent_up_to = self._outbox[0].seq - 1 if batch else 0
             if batch or self.failure:
                 await self._write(batch)
             self._released = seq
-            self.letters_ready.set()
+            self.outbox_ready.set()
 
     async def _write(self, batch: Transaction) -> None:
         if self._database is None:
-            batch.state, batch.letters = {**batch.state, **self._state}, list(self._letters)
+            batch.state, batch.messages = {**batch.state, **self._state}, list(self._outbox)
         try:
             await self._in_thread(lambda: self._open().write(batch))
             self.failure = None
@@ -148,14 +155,14 @@ class Store:
             self._batch = Transaction(
                 batch.state | newer.state,
                 (batch.history + newer.history)[-MAX_HISTORY_IN_MEMORY:],
-                list(self._letters),
+                list(self._outbox),
                 max(batch.sent_up_to, newer.sent_up_to),
             )
 
     def _load(self) -> None:
         try:
-            self._state, letters = self._open().load()
-            self._letters.extend(letters)
+            self._state, messages = self._open().load()
+            self._outbox.extend(messages)
         except _FAILURES as error:
             self._fail(error)
             self._database = None

@@ -11,12 +11,12 @@ from pydantic import BaseModel, ValidationError
 
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.service.daemon import Daemon
-from zonewatch.service.desk.bulletin import Message
-from zonewatch.service.lanes.fast import FastStudies
+from zonewatch.service.publishing.topics import Message
 from zonewatch.service.requests import AlarmAction, History, WhatIf, parse_request
 from zonewatch.service.web.board import BoardQuery
 from zonewatch.service.web.guard import Guard, reply
-from zonewatch.service.web.outlook import Outlook
+from zonewatch.service.web.view_model import ViewModel
+from zonewatch.service.workers.fast import FastStudies
 from zonewatch.telemetry.topics import encode_id
 
 _MAX_STUDIES_KEPT = 32
@@ -25,8 +25,8 @@ Query = TypeVar("Query", bound=BaseModel)
 
 
 class Api:
-    def __init__(self, daemon: Daemon, outlook: Outlook, guard: Guard) -> None:
-        self._daemon, self._outlook, self._guard = daemon, outlook, guard
+    def __init__(self, daemon: Daemon, view: ViewModel, guard: Guard) -> None:
+        self._daemon, self._view, self._guard = daemon, view, guard
         self._one_study = asyncio.Lock()
         self._studied_for: Message | None = None
         self._studies: dict[tuple[str, str], Message] = {}
@@ -40,26 +40,26 @@ class Api:
         ]
 
     async def overview(self, _: web.Request) -> web.Response:
-        return reply(self._outlook.overview() | self._outlook.topics())
+        return reply(self._view.overview() | self._view.topics())
 
     async def board(self, request: web.Request) -> web.Response:
-        await self._outlook.lull.wait()
-        return reply(self._outlook.board.page(_query(BoardQuery, request)))
+        await self._view.throttle.wait()
+        return reply(self._view.board.page(_query(BoardQuery, request)))
 
     async def history(self, request: web.Request) -> web.Response:
-        await self._outlook.lull.wait()
+        await self._view.throttle.wait()
         return reply(await self._daemon.requests.answer(_query(History, request)))
 
     async def network(self, request: web.Request) -> web.Response:
-        await self._outlook.lull.wait()
-        return reply(await self._outlook.diagrams.around(request.query.get("focus", "")))
+        await self._view.throttle.wait()
+        return reply(await self._view.diagrams.around(request.query.get("focus", "")))
 
     async def search(self, request: web.Request) -> web.Response:
-        return reply({"found": await asyncio.to_thread(self._outlook.diagrams.atlas.search, _needed(request, "q"))})
+        return reply({"found": await asyncio.to_thread(self._view.diagrams.index.search, _needed(request, "q"))})
 
     async def relay(self, request: web.Request) -> web.Response:
         name = _needed(request, "id")
-        standing = self._daemon.desk.bulletin.standing
+        standing = self._daemon.publisher.topics.standing
         is_overcurrent = name in self._daemon.site.grid.overcurrent_relays.index
         if not is_overcurrent and (alarm := standing.get("alarm/no_settings")):
             raise InputError(alarm["text"])
@@ -68,13 +68,13 @@ class Api:
             study = {"inadequate": alarm and alarm["text"]}
         else:
             study = await self._study(FastStudies.relay, name)
-        failing = self._daemon.desk.failing.get("advice")
+        failing = self._daemon.publisher.failing.get("advice")
         return reply(study | {"advisory": standing.get(f"advisory/{encode_id(name)}"), "failing": failing})
 
     async def contingency(self, request: web.Request) -> web.Response:
         name = _needed(request, "id")
         study = await self._study(FastStudies.contingency, name)
-        return reply(study | {"alarms": self._outlook.board.after_outage(name)})
+        return reply(study | {"alarms": self._view.board.after_outage(name)})
 
     async def record(self, request: web.Request) -> web.Response:
         return reply({"record": self._daemon.monitor.trips.records.get(_needed(request, "id"))})
@@ -92,9 +92,9 @@ class Api:
 
     async def _study(self, method: Callable[[FastStudies, str], Message], name: str) -> Message:
         """These share the fast lane's process. So they run one at a time, and once for each verdict."""
-        await self._outlook.lull.wait()
+        await self._view.throttle.wait()
         async with self._one_study:
-            security, key = self._daemon.desk.bulletin.standing.get("security"), (method.__name__, name)
+            security, key = self._daemon.publisher.topics.standing.get("security"), (method.__name__, name)
             if security is None:
                 raise OSError("the first study is still running")
             if security is not self._studied_for or len(self._studies) >= _MAX_STUDIES_KEPT:

@@ -13,11 +13,11 @@ from zonewatch.alarms.condition import PRIORITIES, Priority
 from zonewatch.alarms.lifecycle import AlarmState
 from zonewatch.inputs.jsontext import to_json
 from zonewatch.security.outages import BUSBAR_PREFIX
-from zonewatch.service.desk.advisories import STILL_SAFE
-from zonewatch.service.desk.alarms import alarm_body
-from zonewatch.service.desk.bulletin import Message
-from zonewatch.service.desk.desk import Desk
-from zonewatch.service.web.atlas import Atlas
+from zonewatch.service.publishing.advisories import STILL_SAFE
+from zonewatch.service.publishing.alarms import alarm_body
+from zonewatch.service.publishing.publisher import Publisher
+from zonewatch.service.publishing.topics import Message
+from zonewatch.service.web.diagram_index import DiagramIndex
 
 _RANK = {priority: rank for rank, priority in enumerate(PRIORITIES)}
 _UNSEEN = (AlarmState.UNACKNOWLEDGED, AlarmState.RETURNED)
@@ -69,20 +69,20 @@ class _Item:
             return False
         if not words:
             return True
-        text = f"{source.id} {source.finding.text}" if isinstance(source, Alarm) else source["text"]
+        text = f"{source.id} {source.condition.text}" if isinstance(source, Alarm) else source["text"]
         return all(word in text.casefold() for word in words)
 
 
 class Board:
     """The desk at one moment. Make another when it changes."""
 
-    def __init__(self, desk: Desk, atlas: Atlas) -> None:
-        self._atlas, self._pages = atlas, dict[BoardQuery, bytes]()
-        alarms = map(_of_alarm, desk.alarms.book.alarms.values())
-        advisories = map(_of_advisory, desk.notices.below("advisory").values())
+    def __init__(self, publisher: Publisher, index: DiagramIndex) -> None:
+        self._index, self._pages = index, dict[BoardQuery, bytes]()
+        alarms = map(_of_alarm, publisher.alarms.book.alarms.values())
+        advisories = map(_of_advisory, publisher.advice.below("advisory").values())
         self._items = sorted([*alarms, *advisories], key=lambda item: item.order)
         self._causes = {item.group: item.source for item in self._items if isinstance(item.source, Alarm)}
-        self.summary = self._summary(desk.notices.standing)
+        self.summary = self._summary(publisher.advice.standing)
 
     def page(self, query: BoardQuery) -> bytes:
         """As JSON. `offset` counts groups, or the items of the one group that is asked for."""
@@ -97,7 +97,7 @@ class Board:
         found = []
         for item in self._items:
             if isinstance(item.source, Alarm) and item.source.present:
-                details = item.source.finding.details
+                details = item.source.condition.details
                 if name == details.get("contingency") or name in details.get("contingencies", ()):
                     found.append(item)
         return [self._body(item) for item in found[:_ITEMS_PER_PAGE]]
@@ -152,9 +152,9 @@ class Board:
     def _body(self, item: _Item) -> Message:
         if not isinstance(source := item.source, Alarm):
             return source | {"type": "advisory", "priority": item.priority, "place": source["relay"]}
-        finding = source.finding
-        place = BUSBAR_PREFIX + finding.element if finding.kind == "voltage" else finding.element
-        return alarm_body(source) | {"type": "alarm", "place": place if self._atlas.buses_of(place) else None}
+        condition = source.condition
+        place = BUSBAR_PREFIX + condition.element if condition.kind == "voltage" else condition.element
+        return alarm_body(source) | {"type": "alarm", "place": place if self._index.buses_of(place) else None}
 
 
 def _preview(items: list[_Item]) -> list[_Item]:
@@ -164,7 +164,7 @@ def _preview(items: list[_Item]) -> list[_Item]:
         return items
     for item in items:
         source = item.source
-        sort = "advisory" if not isinstance(source, Alarm) else "trip" if source.finding.kind == "trip" else "alarm"
+        sort = "advisory" if not isinstance(source, Alarm) else "trip" if source.condition.kind == "trip" else "alarm"
         if room[sort]:
             room[sort] -= 1
             shown.append(item)
@@ -173,7 +173,7 @@ def _preview(items: list[_Item]) -> list[_Item]:
 
 def _of_alarm(alarm: Alarm) -> _Item:
     """Acknowledging moves nothing: a list must hold still under the pointer."""
-    priority, loading_pct = alarm.finding.priority, alarm.finding.details.get("loading_pct") or 0
+    priority, loading_pct = alarm.condition.priority, alarm.condition.details.get("loading_pct") or 0
     order = not alarm.present, -_RANK[priority], 0, -loading_pct, -alarm.since
     return _Item(order, alarm.cause.id, priority, alarm.state, alarm)
 

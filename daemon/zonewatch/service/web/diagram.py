@@ -11,12 +11,12 @@ import numpy as np
 from zonewatch.grid.arrays import Floats
 from zonewatch.inputs.errors import InputError
 from zonewatch.inputs.jsontext import to_json
-from zonewatch.service.desk.bulletin import Message
 from zonewatch.service.jobs.site import Site
-from zonewatch.service.web.atlas import Atlas, DiagramSheet
+from zonewatch.service.publishing.topics import Message
+from zonewatch.service.web.diagram_index import DiagramIndex, DiagramSheet
 from zonewatch.service.web.flows import Flows, FlowSource
-from zonewatch.service.web.lull import Lull
-from zonewatch.telemetry.receipts import Doubt
+from zonewatch.service.web.throttle import Throttle
+from zonewatch.telemetry.receipts import PointQuality
 from zonewatch.telemetry.topics import encode_id
 
 _MAX_KEPT = 32
@@ -25,29 +25,29 @@ _MAX_KEPT = 32
 class Diagrams:
     """Each is drawn once for a set of flows, however many pages are open."""
 
-    def __init__(self, site: Site, lull: Lull, changes: Callable[[], int]) -> None:
-        self.site, self.atlas = site, Atlas(site.grid)
-        self._flows, self._changes = FlowSource(site, lull), changes
+    def __init__(self, site: Site, throttle: Throttle, changes: Callable[[], int]) -> None:
+        self.site, self.index = site, DiagramIndex(site.grid)
+        self._flows, self._changes = FlowSource(site, throttle), changes
         self._one_drawing = asyncio.Lock()
         self._drawn_for: tuple[object, ...] = ()
         self._drawn: dict[str, bytes] = {}
 
     async def around(self, focus: str) -> bytes:
         """As JSON. Without a focus it takes the worst violation, or else a breaker that has moved."""
-        security = self.site.desk.bulletin.standing.get("security")
-        if focus and not self.atlas.buses_of(focus):
+        security = self.site.publisher.topics.standing.get("security")
+        if focus and not self.index.buses_of(focus):
             raise InputError(f"the grid has no element {focus[:100]!r}")
-        focus = focus or next(filter(self.atlas.buses_of, _of_interest(security)), self.atlas.hub)
+        focus = focus or next(filter(self.index.buses_of, _of_interest(security)), self.index.hub)
         flows = await self._flows.newest()
         drawn_for = self._changes(), self.site.intake.topology_revision, flows or security
         async with self._one_drawing:
             if drawn_for != self._drawn_for or len(self._drawn) >= _MAX_KEPT:
                 self._drawn_for, self._drawn = drawn_for, {}
             if focus not in self._drawn:
-                sheet = await asyncio.to_thread(self.atlas.sheet, self.atlas.buses_of(focus))
-                head: Message = {"focus": focus, "whole": self.atlas.is_whole, "bus_count": len(self.site.grid.buses)}
+                sheet = await asyncio.to_thread(self.index.sheet, self.index.buses_of(focus))
+                head: Message = {"focus": focus, "whole": self.index.is_whole, "bus_count": len(self.site.grid.buses)}
                 head["revision"] = flows and flows.revision
-                self._drawn[focus] = to_json(head | _Drawing(self.site, self.atlas, sheet, flows).record()).encode()
+                self._drawn[focus] = to_json(head | _Drawing(self.site, self.index, sheet, flows).record()).encode()
             return self._drawn[focus]
 
 
@@ -56,9 +56,9 @@ def _of_interest(security: Message | None) -> list[str]:
 
 
 class _Drawing:
-    def __init__(self, site: Site, atlas: Atlas, sheet: DiagramSheet, flows: Flows | None) -> None:
-        self._atlas, self._grid, self._sheet, self._flows = atlas, site.grid, sheet, flows
-        self._moment, self._standing = site.moment(), site.desk.bulletin.standing
+    def __init__(self, site: Site, index: DiagramIndex, sheet: DiagramSheet, flows: Flows | None) -> None:
+        self._index, self._grid, self._sheet, self._flows = index, site.grid, sheet, flows
+        self._inputs, self._standing = site.study_input(), site.publisher.topics.standing
 
     def record(self) -> Message:
         sheet = self._sheet
@@ -103,12 +103,12 @@ class _Drawing:
         return _named(table, row) | {"from_bus": ids[table.from_bus[row]], "to_bus": ids[table.to_bus[row]]}
 
     def _breaker(self, number: int) -> Message:
-        breakers, doubt = self._grid.breakers, Doubt(self._moment.doubt[number])
+        breakers, doubt = self._grid.breakers, PointQuality(self._inputs.quality[number])
         name = breakers.id[number]
-        relays = self._atlas.relays_at(name)
+        relays = self._index.relays_at(name)
         return {
             "id": name,
-            "closed": self._moment.closed[number],
+            "closed": self._inputs.closed[number],
             "normally_closed": breakers.normally_closed[number],
             "doubt": doubt.name.lower() if doubt else None,
             "relays": relays,

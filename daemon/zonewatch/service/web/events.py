@@ -10,9 +10,9 @@ import structlog
 from aiohttp import web
 
 from zonewatch.inputs.jsontext import to_json
-from zonewatch.service.desk.bulletin import Message
+from zonewatch.service.publishing.topics import Message
 from zonewatch.service.tasks import woken
-from zonewatch.service.web.outlook import Outlook
+from zonewatch.service.web.view_model import ViewModel
 
 log = structlog.get_logger()
 
@@ -30,18 +30,18 @@ class _Subscriber:
 
 
 class Events:
-    def __init__(self, outlook: Outlook) -> None:
-        self._outlook, self._news = outlook, asyncio.Event()
+    def __init__(self, view: ViewModel) -> None:
+        self._view, self._news = view, asyncio.Event()
         self._readers: set[_Subscriber] = set()
         self._frames: dict[str, tuple[Message | None, bytes]] = {}
         self._closing = False
-        outlook.on_news = self._news.set
+        view.on_news = self._news.set
 
     async def run(self) -> None:
         while True:
             await woken(self._news, _PULSE_S - _GATHER_S)
             await asyncio.sleep(_GATHER_S)
-            await self._outlook.lull.wait()
+            await self._view.throttle.wait()
             self._news.clear()
             try:
                 if self._readers:
@@ -78,7 +78,7 @@ class Events:
 
     def _tell(self) -> None:
         """Serialise what is new, once for all readers. The overview comes last, and vouches for all before it."""
-        for name, message in (self._outlook.topics() | {"overview": self._outlook.overview()}).items():
+        for name, message in (self._view.topics() | {"overview": self._view.overview()}).items():
             if name not in self._frames or self._frames[name][0] is not message:
                 frame = f"event: {name}\ndata: {to_json(message)}\n\n".encode()
                 self._frames[name] = message, frame

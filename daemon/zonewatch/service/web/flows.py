@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 from zonewatch.grid.arrays import Bools, Floats
 from zonewatch.inputs.errors import InputError
-from zonewatch.service.desk.bulletin import Message
 from zonewatch.service.jobs.site import Site
-from zonewatch.service.lanes.fast import FastStudies
-from zonewatch.service.lanes.worker import WorkerError
-from zonewatch.service.web.lull import Lull
+from zonewatch.service.publishing.topics import Message
+from zonewatch.service.web.throttle import Throttle
+from zonewatch.service.workers.fast import FastStudies
+from zonewatch.service.workers.process import WorkerError
 
 _EVERY_S = 1.0
 _LIMIT_S = 3.0
@@ -29,8 +29,8 @@ class Flows:
 class FlowSource:
     """Whoever asks too soon waits for the next turn, with all the others. Nobody gets an earlier verdict's flows."""
 
-    def __init__(self, site: Site, lull: Lull) -> None:
-        self._site, self._lull = site, lull
+    def __init__(self, site: Site, throttle: Throttle) -> None:
+        self._site, self._throttle = site, throttle
         self._turn: asyncio.Task[Flows | None] | None = None
         self._asked_for: Message | None = None
         """None while the turn is still to come."""
@@ -38,7 +38,7 @@ class FlowSource:
 
     async def newest(self) -> Flows | None:
         """None where the lane fails or hangs: breaker states are worth showing without flows."""
-        if (security := self._site.desk.bulletin.standing.get("security")) is None:
+        if (security := self._site.publisher.topics.standing.get("security")) is None:
             return None
         if self._turn is None or (self._asked_for is not None and self._asked_for is not security):
             self._turn, self._asked_for = asyncio.create_task(self._ask()), None
@@ -49,8 +49,8 @@ class FlowSource:
 
     async def _ask(self) -> Flows | None:
         await asyncio.sleep(self._next_at - time.monotonic())
-        await self._lull.wait()
-        security = self._asked_for = self._site.desk.bulletin.standing["security"]
+        await self._throttle.wait()
+        security = self._asked_for = self._site.publisher.topics.standing["security"]
         self._next_at = time.monotonic() + _EVERY_S
         try:
             arrays = await self._site.fast.call(FastStudies.flows)

@@ -14,7 +14,7 @@ from zonewatch.config.secrets import read_secret
 from zonewatch.config.sections import HttpOptions
 from zonewatch.inputs.errors import InputError
 from zonewatch.inputs.jsontext import to_json
-from zonewatch.service.lanes.worker import WorkerError
+from zonewatch.service.workers.process import WorkerError
 
 UNDER_ANY_HOST = ("/metrics", "/healthz", "/readyz")
 

@@ -19,7 +19,7 @@ from zonewatch.service.tasks import stop
 from zonewatch.service.web.api import Api
 from zonewatch.service.web.events import Events
 from zonewatch.service.web.guard import Guard, add_headers
-from zonewatch.service.web.outlook import Outlook
+from zonewatch.service.web.view_model import ViewModel
 
 log = structlog.get_logger()
 
@@ -28,7 +28,7 @@ _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".
 
 def _health_routes(daemon: Daemon) -> list[web.RouteDef]:
     async def metrics(_: web.Request) -> web.Response:
-        text = generate_latest(daemon.desk.metrics.registry)
+        text = generate_latest(daemon.publisher.metrics.registry)
         return web.Response(body=text, headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"})
 
     async def healthz(_: web.Request) -> web.Response:
@@ -57,21 +57,21 @@ def _file_routes() -> list[web.RouteDef]:
 
 def _application(daemon: Daemon) -> web.Application:
     guard = Guard(daemon.config.http)
-    outlook = Outlook(daemon, guard.is_writable)
-    events = Events(outlook)
+    view = ViewModel(daemon, guard.is_writable)
+    events = Events(view)
 
     async def telling(_: web.Application) -> AsyncIterator[None]:
-        daemon.desk.bulletin.listeners.add(outlook.hear)
+        daemon.publisher.topics.listeners.add(view.hear)
         task = asyncio.create_task(events.run())
         yield
-        daemon.desk.bulletin.listeners.discard(outlook.hear)
+        daemon.publisher.topics.listeners.discard(view.hear)
         await stop(task)
 
     async def close_streams(_: web.Application) -> None:
         events.close()
 
     application = web.Application(middlewares=[guard.admit], client_max_size=MAX_REQUEST_BYTES)
-    application.add_routes([*_health_routes(daemon), *_file_routes(), *Api(daemon, outlook, guard).routes()])
+    application.add_routes([*_health_routes(daemon), *_file_routes(), *Api(daemon, view, guard).routes()])
     application.router.add_get("/api/events", events.serve, allow_head=False)
     application.on_response_prepare.append(add_headers)
     application.cleanup_ctx.append(telling)

@@ -13,7 +13,7 @@ from zonewatch.telemetry.mapping.paths import MISSING, follow
 from zonewatch.telemetry.mapping.point import MappedPoint, PayloadLayout, Trust
 from zonewatch.telemetry.messages import TIME_RULE, Time, epoch_s
 from zonewatch.telemetry.native import is_native
-from zonewatch.telemetry.present import Arrival, Present
+from zonewatch.telemetry.realtime import Arrival, RealTimeState
 from zonewatch.telemetry.receipts import Refused
 
 MAX_FILTERS = 200
@@ -21,8 +21,8 @@ _TIME: TypeAdapter[Time] = TypeAdapter(Time, config={"allow_inf_nan": False})
 
 
 class Gateways:
-    def __init__(self, present: Present, points: list[MappedPoint], rate: RateLimit, native_root: str) -> None:
-        self._present, self._rate = present, rate
+    def __init__(self, realtime: RealTimeState, points: list[MappedPoint], rate: RateLimit, native_root: str) -> None:
+        self._realtime, self._rate = realtime, rate
         self.topics: dict[str, dict[str, list[MappedPoint]]] = {}
         """Rows by topic and tag."""
         for point in points:
@@ -35,7 +35,7 @@ class Gateways:
         by_tag = self.topics[arrival.topic]
         if self._rate.exceeded and not arrival.retained and "" in by_tag and all(p.is_measurement for p in by_tag[""]):
             for point in by_tag[""]:
-                self._present.miss_value(point.row)
+                self._realtime.miss_value(point.row)
             raise self._rate.drop(arrival.now)
         first = next(iter(by_tag.values()))[0]
         document = _bare(payload) if first.format == "bare" else self._json(payload)
@@ -47,12 +47,12 @@ class Gateways:
                 arrival.receipt.reject("invalid", f"{arrival.topic}: {points[0].label}: there is no value at {path}")
             for point, raw in values:
                 try:
-                    point.put(self._present, raw, _trust(entry, point), _stamp(entry, point, batch_time), arrival)
+                    point.put(self._realtime, raw, _trust(entry, point), _stamp(entry, point, batch_time), arrival)
                 except Refused as refusal:
                     arrival.receipt.reject(refusal.reason, f"{arrival.topic}: {refusal}")
 
     def _json(self, payload: bytes) -> Any:
-        check_nesting(payload, self._present.options.max_nesting)
+        check_nesting(payload, self._realtime.options.max_nesting)
         try:
             return from_json(payload)
         except ValueError as error:

@@ -11,7 +11,7 @@ from typing import Any, get_args
 from zonewatch.telemetry.mapping.paths import JsonPath
 from zonewatch.telemetry.messages import BELIEVED, LARGEST_VALUE, MAX_GROUPS, Quality
 from zonewatch.telemetry.points import Reading
-from zonewatch.telemetry.present import Arrival, Present
+from zonewatch.telemetry.realtime import Arrival, RealTimeState
 from zonewatch.telemetry.receipts import Refused
 from zonewatch.telemetry.sources import Source
 
@@ -90,26 +90,26 @@ class MappedPoint:
             return Trust.BAD
         return Trust.STALE if bits & (NOT_TOPICAL | BLOCKED) else Trust.GOOD
 
-    def put(self, present: Present, raw: Any, trust: Trust, stamp: float | None, arrival: Arrival) -> None:
+    def put(self, realtime: RealTimeState, raw: Any, trust: Trust, stamp: float | None, arrival: Arrival) -> None:
         """Raises Refused, with nothing changed, for a value that the row cannot read. None is bad quality."""
         source, good = self.source, trust is Trust.GOOD and raw is not None
         if self.quantity == "state":
-            present.put_breaker(self.row, self._reading(raw, trust), stamp, source, arrival)
+            realtime.put_breaker(self.row, self._reading(raw, trust), stamp, source, arrival)
         elif self.quantity == "active_group":
-            present.put_group(self.row, self._group(raw) if good else 0, stamp, source, arrival)
+            realtime.put_group(self.row, self._group(raw) if good else 0, stamp, source, arrival)
         elif self.quantity == "heartbeat":
             if trust is not Trust.GOOD:
                 return
-            present.beat(source, stamp, arrival, promised=True)
+            realtime.beat(source, stamp, arrival, promised=True)
         elif self.quantity == "online":
             source.offline = "" if good and self._word(raw, _ONLINE) else "is offline"
             if source.offline:
-                present.lose(source)
+                realtime.lose(source)
                 return
         else:
             value = self._number(raw) if good else math.nan
-            present.put_value(self.row, value if abs(value) <= LARGEST_VALUE else None, stamp, source, arrival)
-        present.hear(source, arrival)
+            realtime.put_value(self.row, value if abs(value) <= LARGEST_VALUE else None, stamp, source, arrival)
+        realtime.hear(source, arrival)
 
     def _reading(self, raw: Any, trust: Trust) -> int:
         is_octet = self.quality_bits == "iec104" and self.layout.quality is None

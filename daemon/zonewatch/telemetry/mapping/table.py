@@ -13,7 +13,7 @@ from zonewatch.inputs.tables import Field, read_table
 from zonewatch.telemetry.mapping.paths import parse_path
 from zonewatch.telemetry.mapping.point import CODINGS, MappedPoint, PayloadLayout, raw_word
 from zonewatch.telemetry.points import Reading
-from zonewatch.telemetry.present import Present
+from zonewatch.telemetry.realtime import RealTimeState
 from zonewatch.telemetry.sparkplug.topics import NAMESPACE, edge_address
 
 DEFAULT_SOURCE = "gateway"
@@ -69,14 +69,14 @@ def _require(holds: object, column: str, rule: str) -> None:
         raise _BadMapCell(column, rule)
 
 
-def read_point_map(path: Path, present: Present, now: float) -> list[MappedPoint]:
-    rows = read_table(path, FIELDS, present.options.point_map_encoding)
+def read_point_map(path: Path, realtime: RealTimeState, now: float) -> list[MappedPoint]:
+    rows = read_table(path, FIELDS, realtime.options.point_map_encoding)
     points: list[MappedPoint] = []
     problems = [] if len(rows) else [Problem("the point map has no rows", str(path))]
     earlier = _Earlier()
     for number, row in enumerate(rows):
         try:
-            points.append(_point(row, present, now))
+            points.append(_point(row, realtime, now))
             earlier.check(points[-1])
         except _BadMapCell as bad:
             column, rule, *unknown = bad.args
@@ -102,11 +102,11 @@ class _Earlier:
         self._targets.add(point.label)
 
 
-def _point(row: Row, present: Present, now: float) -> MappedPoint:
+def _point(row: Row, realtime: RealTimeState, now: float) -> MappedPoint:
     quantity, form = row["quantity"], _format(row)
     layout = _layout(form, row["tag"] != "", *(row[column] for column in _PATHS))
-    source = present.source(_source_name(row, form), now)
-    source.has_rhythm |= quantity == "heartbeat" or (present.options.expect_heartbeat and form != "sparkplug")
+    source = realtime.source(_source_name(row, form), now)
+    source.has_rhythm |= quantity == "heartbeat" or (realtime.options.expect_heartbeat and form != "sparkplug")
     _require(row["sign"] in (1, -1), "sign", "a sign is 1 or -1")
     _require(row["scale"] != 0, "scale", "a scale of 0 would hide every value")
     units = UNITS.get(quantity, {})
@@ -123,7 +123,7 @@ def _point(row: Row, present: Present, now: float) -> MappedPoint:
         layout=layout,
         quantity=quantity,
         label=f"{row['element'] or source.name}/{quantity}",
-        row=_target(row["element"], quantity, present),
+        row=_target(row["element"], quantity, realtime),
         source=source,
         readings=_readings(row["coding"], row["open_value"], row["closed_value"], row["sign"]),
         quality_bits=row["quality_bits"],
@@ -172,17 +172,17 @@ def _source_name(row: Row, form: str) -> str:
     return "/".join(filter(None, edge_address(row["topic"]) or ()))
 
 
-def _target(element: str, quantity: str, present: Present) -> int:
+def _target(element: str, quantity: str, realtime: RealTimeState) -> int:
     if quantity in ("heartbeat", "online"):
         _require(not element, "element", f"{quantity} belongs to a source, not to an element")
         return -1
     _require(element, "element", f"{quantity} needs an element")
     if quantity == "state":
-        index, name, what = present.grid.breakers.index, element, "breaker"
+        index, name, what = realtime.grid.breakers.index, element, "breaker"
     elif quantity == "active_group":
-        index, name, what = present.groups.index, element, "relay"
+        index, name, what = realtime.groups.index, element, "relay"
     else:
-        index, name, what = present.points.index, f"{element}/{quantity}", "measuring point"
+        index, name, what = realtime.points.index, f"{element}/{quantity}", "measuring point"
     if name not in index:
         raise _BadMapCell("element", f"the grid has no {what} {name!r}", name, index)
     return index[name]

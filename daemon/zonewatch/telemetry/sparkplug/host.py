@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from zonewatch.telemetry.mapping.point import MappedPoint
-from zonewatch.telemetry.present import Arrival, Present
+from zonewatch.telemetry.realtime import Arrival, RealTimeState
 from zonewatch.telemetry.receipts import RebirthRequest, Receipt, Refused
 from zonewatch.telemetry.sparkplug.node import EdgeNode
 from zonewatch.telemetry.sparkplug.topics import DEVICE_TYPES, NAMESPACE, NODE_TYPES, edge_address
 
 
 class Host:
-    def __init__(self, present: Present, points: list[MappedPoint], now: float) -> None:
+    def __init__(self, realtime: RealTimeState, points: list[MappedPoint], now: float) -> None:
         self._nodes: dict[tuple[str, str], EdgeNode] = {}
         for point in points:
             group, node, device = edge_address(point.topic) or ("", "", "")
             if (group, node) not in self._nodes:
-                self._nodes[group, node] = EdgeNode(present, group, node, now)
+                self._nodes[group, node] = EdgeNode(realtime, group, node, now)
             self._nodes[group, node].add(device, point)
         # Every device of a node is heard, mapped or not: they share its sequence numbers.
         self.filters = [f"{NAMESPACE}{group}/+/{node}/#" for group, node in self._nodes]

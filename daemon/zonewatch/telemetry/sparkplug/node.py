@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from zonewatch.telemetry.mapping.point import MappedPoint
-from zonewatch.telemetry.present import Arrival, Present
+from zonewatch.telemetry.realtime import Arrival, RealTimeState
 from zonewatch.telemetry.receipts import RebirthRequest, Receipt, Refused
 from zonewatch.telemetry.sources import Source
 from zonewatch.telemetry.sparkplug.payload import decode, rebirth_request, trust_of, value_of
@@ -41,10 +41,10 @@ class _Session:
 
 
 class EdgeNode:
-    def __init__(self, present: Present, group: str, name: str, now: float) -> None:
-        self._present, self._options = present, present.options
+    def __init__(self, realtime: RealTimeState, group: str, name: str, now: float) -> None:
+        self._realtime, self._options = realtime, realtime.options
         self._command_topic = f"{NAMESPACE}{group}/NCMD/{name}"
-        self._sources: dict[str, Source] = {"": present.source(f"{group}/{name}", now)}
+        self._sources: dict[str, Source] = {"": realtime.source(f"{group}/{name}", now)}
         self._points: dict[str, dict[str, list[MappedPoint]]] = {}
         self._session: _Session | None = None
         self._wants_rebirth = False
@@ -77,7 +77,7 @@ class EdgeNode:
         if len(session.waiting) > MAX_WAITING:
             self._give_up(session, arrival.now, arrival.receipt)
         self._wants_rebirth |= session.has_lost_messages
-        return self._present.hear(self._sources[""], arrival)
+        return self._realtime.hear(self._sources[""], arrival)
 
     def tick(self, now: float, receipt: Receipt) -> None:
         session = self._session
@@ -145,22 +145,22 @@ class EdgeNode:
         if kind == "DDEATH":
             session.datatypes.pop(device, None)
             self._sources[device].offline = "is offline"
-            self._present.lose(self._sources[device])
+            self._realtime.lose(self._sources[device])
             return
         if kind == "DBIRTH":
             _declare(session, device, payload)
-            self._present.lose(self._sources[device])
+            self._realtime.lose(self._sources[device])
         elif device not in session.datatypes:
             raise self._unborn("the device's birth has not been heard")
         self._read(session, device, payload, arrival, is_birth=kind == "DBIRTH")
 
     def _read(self, session: _Session, device: str, payload: Any, arrival: Arrival, *, is_birth: bool) -> None:
-        present, source = self._present, self._sources[device]
+        realtime, source = self._realtime, self._sources[device]
         points, datatypes = self._points.get(device, {}), session.datatypes[device]
         source.offline = ""
-        present.hear(source, arrival)
+        realtime.hear(source, arrival)
         if is_birth:
-            present.forget_times(source)
+            realtime.forget_times(source)
         for metric in payload.metrics:
             owner, name = device, metric.name
             if not name and metric.HasField("alias"):
@@ -172,14 +172,14 @@ class EdgeNode:
                 stamp = (metric.timestamp or payload.timestamp) / 1000 or None
                 for point in points[name]:
                     try:
-                        point.put(present, value_of(metric, datatypes[name]), trust_of(metric), stamp, arrival)
+                        point.put(realtime, value_of(metric, datatypes[name]), trust_of(metric), stamp, arrival)
                     except Refused as refusal:
                         arrival.receipt.reject(refusal.reason, f"{arrival.topic}: {refusal}")
                     if is_birth and point.quantity == "state":
-                        present.in_snapshot[point.row] = True
+                        realtime.in_snapshot[point.row] = True
 
     def _lose_all(self) -> None:
-        self._present.lose(*self._sources.values())
+        self._realtime.lose(*self._sources.values())
 
     def _unborn(self, detail: str) -> Refused:
         self._wants_rebirth = True

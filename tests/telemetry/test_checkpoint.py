@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from tests.telemetry.site import ALL_CLOSED, GRID, T0, Site, reasons, state_of
 from zonewatch.inputs.errors import InputError
-from zonewatch.telemetry import carry, journal
-from zonewatch.telemetry.receipts import Doubt
+from zonewatch.telemetry import checkpoint, journal
+from zonewatch.telemetry.receipts import PointQuality
 
 REPORTS = st.lists(
     st.tuples(
@@ -57,7 +57,7 @@ def test_a_reload_keeps_everything_as_it_was(reports):
 
 
 def test_measurements_are_exported_in_pieces_with_messages_taken_between_them(monkeypatch):
-    monkeypatch.setattr(carry, "SCAN_POINTS", 3)
+    monkeypatch.setattr(checkpoint, "SCAN_POINTS", 3)
     site, copy, pieces = Site(), Site(), []
     site.send("scan", measurements={"2/v_kv": 231.0, "G1/p_mw": 50.0})
     for piece in site.intake.export_measurements():
@@ -74,11 +74,11 @@ def test_a_restart_keeps_positions_as_stale_with_their_times_by_id():
     site.send("relay/b%2Fc@2", active_group=2)
     smaller = Site(replace(GRID, branches=GRID.branches.take([1])).with_default_relays())
     smaller.intake.restore(exported(site), T0)
-    assert smaller.breaker("b/c@2") == ("open", Doubt.STALE)
+    assert smaller.breaker("b/c@2") == ("open", PointQuality.STALE)
     assert smaller.seen.active_group.tolist() == [2, 0]
     assert reasons(smaller.send("breaker/b%2Fc@2", ts=-1, state="closed", retained=True)) == ["late"]
     smaller.send("breaker/b%2Fc@2", ts=0, state="open", retained=True)
-    assert smaller.breaker("b/c@2") == ("open", Doubt.NONE)
+    assert smaller.breaker("b/c@2") == ("open", PointQuality.GOOD)
 
 
 def test_a_source_that_stays_dead_over_a_restart_is_missed():
@@ -86,10 +86,10 @@ def test_a_source_that_stays_dead_over_a_restart_is_missed():
     site.send("heartbeat")
     restarted.intake.restore(exported(site), T0)
     restarted.wait(31)
-    assert restarted.concerns == [("source_silent", "scada")]
+    assert restarted.input_alarms == [("source_silent", "scada")]
     restarted.send("breaker/a@1", state="open")
     restarted.wait(999)
-    assert restarted.concerns == []
+    assert restarted.input_alarms == []
 
 
 @pytest.mark.parametrize("damage", [{"format": 2}, {"groups": {"a@1": [0, None, "scada"]}}, {"watched": None}])
@@ -98,7 +98,7 @@ def test_a_damaged_export_is_refused_whole(damage):
     site.send("breaker/a@1", state="open")
     with pytest.raises(InputError):
         restarted.intake.restore(exported(site) | damage, T0)
-    assert restarted.breaker("a@1") == ("closed", Doubt.UNHEARD)
+    assert restarted.breaker("a@1") == ("closed", PointQuality.UNHEARD)
 
 
 ENTRIES = [

@@ -55,7 +55,7 @@ def _frame(message: Any) -> bytes:
     return _LENGTH.pack(len(data)) + data
 
 
-class Worker(Generic[Hosted]):
+class WorkerProcess(Generic[Hosted]):
     def __init__(self, process: asyncio.subprocess.Process, reader: asyncio.StreamReader, writer: asyncio.StreamWriter):
         self._process, self._writer = process, writer
         self._numbers = itertools.count()
@@ -63,7 +63,7 @@ class Worker(Generic[Hosted]):
         self._listener = asyncio.create_task(self._listen(reader))
 
     @classmethod
-    async def start(cls, build: Callable[..., Hosted], *arguments: Any, niceness: int = 0) -> Worker[Hosted]:
+    async def start(cls, build: Callable[..., Hosted], *arguments: Any, niceness: int = 0) -> WorkerProcess[Hosted]:
         """Start a child, and have it host `build(*arguments)`."""
         ours, theirs = socket.socketpair()
         with theirs:

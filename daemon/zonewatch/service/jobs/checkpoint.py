@@ -11,12 +11,12 @@ from zonewatch.service.tasks import sharing_the_loop, until_first, woken
 _STATES_PAUSE, _MEASUREMENTS_PAUSE = 50, 500
 """After storing them it waits this many times as long as that took, to spare the disk and the intake."""
 _LONGEST_PAUSE_S = 60.0
-_AFTER_THE_VERDICT_S = 0.01
+_AFTER_THE_RESULT_S = 0.01
 
 
-class SavingJob:
+class CheckpointJob:
     def __init__(self, site: Site) -> None:
-        self._intake, self._store = site.intake, site.desk.store
+        self._intake, self._store = site.intake, site.publisher.store
         self._topology = self._revision = -1
         self._screened, self._concluded = asyncio.Event(), asyncio.Event()
 
@@ -29,21 +29,21 @@ class SavingJob:
         self._save_states()
 
     async def run(self) -> None:
-        await until_first(self._follow_verdicts(), self._follow_conclusions())
+        await until_first(self._follow_screenings(), self._follow_settled_results())
 
     async def save_all(self) -> None:
         self._save_states()
         await self._save_measurements()
 
-    async def _follow_verdicts(self) -> None:
+    async def _follow_screenings(self) -> None:
         while True:
             await woken(self._screened)
-            await asyncio.sleep(_AFTER_THE_VERDICT_S)
+            await asyncio.sleep(_AFTER_THE_RESULT_S)
             start = time.monotonic()
             self._save_states()
             await _pause(_STATES_PAUSE, start)
 
-    async def _follow_conclusions(self) -> None:
+    async def _follow_settled_results(self) -> None:
         while True:
             await woken(self._concluded)
             start = time.monotonic()

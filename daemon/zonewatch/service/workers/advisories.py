@@ -7,16 +7,16 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from zonewatch.alarms.catalogue import condition
 from zonewatch.alarms.condition import AlarmCondition
 from zonewatch.grid.arrays import Bools, Ints, Texts
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.inputs.jsontext import plain
 from zonewatch.inputs.listing import listed
 from zonewatch.protection.distance.advice import DistanceAdvice
-from zonewatch.service.desk.catalogue import finding
-from zonewatch.service.lanes.engines import give_way
 from zonewatch.service.wording import with_clause
-from zonewatch.telemetry.receipts import Doubt
+from zonewatch.service.workers.engines import give_way
+from zonewatch.telemetry.receipts import PointQuality
 
 _MAX_NAMED = 20
 
@@ -33,22 +33,22 @@ class GroupAdvice(Protocol):
 
 
 @dataclass
-class RelayNews:
+class RelayResult:
     advisories: dict[str, dict[str, Any]] = field(default_factory=dict)
     """By relay."""
-    findings: list[AlarmCondition] = field(default_factory=list)
+    conditions: list[AlarmCondition] = field(default_factory=list)
     reported_groups: dict[str, int] = field(default_factory=dict)
 
-    def add(self, advice: GroupAdvice, ids: Texts, branch: Ints, active: Ints, doubts: Doubts) -> None:
-        revision = doubts.snapshot.revision
+    def add(self, advice: GroupAdvice, ids: Texts, branch: Ints, active: Ints, quality: BreakerQuality) -> None:
+        revision = quality.snapshot.revision
         for row in np.flatnonzero(advice.change).tolist():
             give_way()
-            self.advisories[ids[row]] = doubts.noted(plain(advice.record(row)), branch[row]) | {"revision": revision}
+            self.advisories[ids[row]] = quality.noted(plain(advice.record(row)), branch[row]) | {"revision": revision}
         for row in np.flatnonzero(advice.no_adequate_group).tolist():
             give_way()
-            noted = doubts.noted({"text": advice.inadequate_text(row)}, branch[row])
-            self.findings.append(
-                finding("no_adequate_group", ids[row], noted.pop("text"), details=noted, revision=revision)
+            noted = quality.noted({"text": advice.inadequate_text(row)}, branch[row])
+            self.conditions.append(
+                condition("no_adequate_group", ids[row], noted.pop("text"), details=noted, revision=revision)
             )
         self.reported_groups |= dict(zip(ids[active > 0].tolist(), active[active > 0].tolist(), strict=True))
 
@@ -61,20 +61,20 @@ def zone1_warning(advice: DistanceAdvice, revision: int) -> list[AlarmCondition]
     text = advice.zone1_text(rows[0])
     if len(names) > 1:
         text = f"Have zone 1 of {len(names)} relays reviewed if this topology is to last: {listed(names, 3)}."
-    return [finding("zone1_change", "", text, details={"relays": names[:200]}, revision=revision)]
+    return [condition("zone1_change", "", text, details={"relays": names[:200]}, revision=revision)]
 
 
-class Doubts:
+class BreakerQuality:
     """Advice rests on the breakers that caused it, and on all at both stations of its line and one branch further."""
 
-    def __init__(self, snapshot: Snapshot, doubt: Ints) -> None:
-        self.snapshot, self._doubt = snapshot, doubt
+    def __init__(self, snapshot: Snapshot, quality: Ints) -> None:
+        self.snapshot, self._quality = snapshot, quality
         grid, topology, breakers = snapshot.grid, snapshot.topology, snapshot.grid.breakers
         opposite = breakers.bus.copy()
         opposite[breakers.from_ends], opposite[breakers.to_ends] = grid.branches.to_bus, grid.branches.from_bus
         opposite[breakers.switches] = grid.switches.to_bus
-        doubtful = np.flatnonzero(doubt)
-        self._order = (np.arange(len(doubt)) + len(doubt) * (doubt == Doubt.UNHEARD)).tolist()
+        doubtful = np.flatnonzero(quality)
+        self._order = (np.arange(len(quality)) + len(quality) * (quality == PointQuality.UNHEARD)).tolist()
         buses = topology.bus_of[np.append(breakers.bus[doubtful], opposite[doubtful])]
         order = np.argsort(buses, kind="stable")
         self._breakers = np.tile(doubtful, 2)[order]
@@ -85,14 +85,15 @@ class Doubts:
         near = {breakers.index[name] for name in record.get("cause") or () if name in breakers.index}
         for bus in (topology.from_bus[branch], topology.to_bus[branch]):
             near.update(self._breakers[self._starts[bus] : self._starts[bus + 1]].tolist())
-        doubtful = sorted((n for n in near if self._doubt[n]), key=self._order.__getitem__)
+        doubtful = sorted((n for n in near if self._quality[n]), key=self._order.__getitem__)
         names = breakers.id[doubtful].tolist()
         text = record["text"]
-        if doubtful and self._doubt[doubtful[0]] == Doubt.UNHEARD:
+        if doubtful and self._quality[doubtful[0]] == PointQuality.UNHEARD:
             text = with_clause(text, "unreported breakers nearby are assumed to be in their normal state")
         elif doubtful:
             others = f" (also in doubt: {listed(names[1:], 2)})" if len(names) > 1 else ""
             text = with_clause(
-                text, f"first confirm breaker {names[0]}, which {Doubt(self._doubt[doubtful[0]]).words}{others}"
+                text,
+                f"first confirm breaker {names[0]}, which {PointQuality(self._quality[doubtful[0]]).words}{others}",
             )
         return record | {"text": text, "doubtful_breakers": names[:_MAX_NAMED]}

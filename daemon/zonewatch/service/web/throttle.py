@@ -11,16 +11,16 @@ _PATIENCE_S = 0.3
 _SENDING_S = 0.005
 
 
-class Lull:
-    def __init__(self, is_verdict_due: Callable[[], bool]) -> None:
-        self._is_verdict_due, self._given = is_verdict_due, asyncio.Event()
+class Throttle:
+    def __init__(self, is_result_due: Callable[[], bool]) -> None:
+        self._is_result_due, self._given = is_result_due, asyncio.Event()
 
-    def verdict_given(self) -> None:
+    def result_published(self) -> None:
         self._given.set()
 
     async def wait(self) -> None:
         """Return at once, or when the verdict that is being worked out has gone to the broker."""
-        if self._is_verdict_due():
+        if self._is_result_due():
             self._given.clear()
             with suppress(TimeoutError):
                 async with asyncio.timeout(_PATIENCE_S):

@@ -10,9 +10,9 @@ from typing import Any
 
 from zonewatch.inputs.jsontext import to_json
 from zonewatch.service.clock import rfc3339
-from zonewatch.service.desk.bulletin import Bulletin, Message, stamped
+from zonewatch.service.publishing.topics import Message, RetainedTopics, stamped
 from zonewatch.service.storage.database import HistoryEntry
-from zonewatch.service.storage.store import Store
+from zonewatch.service.storage.store import StateStore
 from zonewatch.telemetry.topics import decode_id
 
 _NOT_NEWS = ("revision", "since")
@@ -29,11 +29,11 @@ def _same(old: Any, new: Any) -> bool:
     return bool(old == new)
 
 
-class Notices:
-    def __init__(self, bulletin: Bulletin, store: Store) -> None:
-        self._bulletin, self._store = bulletin, store
+class StandingAdvice:
+    def __init__(self, topics: RetainedTopics, store: StateStore) -> None:
+        self._topics, self._store = topics, store
         self.standing: dict[str, Message] = store.get("notice")
-        bulletin.standing.update({topic: stamped(body) for topic, body in self.standing.items()})
+        topics.standing.update({topic: stamped(body) for topic, body in self.standing.items()})
 
     def below(self, family: str) -> Mapping[str, Message]:
         return {topic: body for topic, body in self.standing.items() if topic.startswith(f"{family}/")}
@@ -45,7 +45,7 @@ class Notices:
         if old is None or not _same(old, body):
             self.standing[topic] = body
             self._store.put("notice", topic, body)
-            message = self._bulletin.post(topic, body)
+            message = self._topics.post(topic, body)
             if old is None or old["text"] != body["text"]:
                 self._remember(topic, "updated" if old else "raised", message)
 
@@ -53,7 +53,7 @@ class Notices:
         if (old := self.standing.pop(topic, None)) is not None:
             self._store.put("notice", topic, None)
             body = old | changed | {"state": "cleared", "text": text, "revision": revision}
-            self._remember(topic, "cleared", self._bulletin.withdraw(topic, body))
+            self._remember(topic, "cleared", self._topics.withdraw(topic, body))
 
     def _remember(self, topic: str, event: str, message: Message) -> None:
         kind, _, name = topic.partition("/")

@@ -41,5 +41,5 @@ KINDS: dict[str, tuple[str, Priority]] = {
 }
 
 
-def finding(kind: str, element: str, text: str, priority: Priority | None = None, **more: Any) -> AlarmCondition:
+def condition(kind: str, element: str, text: str, priority: Priority | None = None, **more: Any) -> AlarmCondition:
     return AlarmCondition(kind, element, priority or KINDS[kind][1], text, **more)

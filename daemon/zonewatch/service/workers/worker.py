@@ -9,14 +9,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Concatenate, Generic
 
-from zonewatch.service.lanes.worker import Arguments, Hosted, Result, Worker
+from zonewatch.service.workers.process import Arguments, Hosted, Result, WorkerProcess
 
 
-class Lane(Generic[Hosted]):
+class Worker(Generic[Hosted]):
     def __init__(self, limit_s: float, niceness: int, build: Callable[..., Hosted], *arguments: Any) -> None:
         """A call that takes longer than `limit_s` counts as hung."""
         self._limit_s, self._niceness, self._build, self._arguments = limit_s, niceness, build, arguments
-        self._worker: Worker[Hosted] | None = None
+        self._worker: WorkerProcess[Hosted] | None = None
         self._starting = asyncio.Lock()
         self._free_until = 0.0
 
@@ -29,7 +29,7 @@ class Lane(Generic[Hosted]):
         async with self._starting:
             if self._worker is None or not self._worker.alive:
                 await self.stop()
-                self._worker = await Worker.start(self._build, *self._arguments, niceness=self._niceness)
+                self._worker = await WorkerProcess.start(self._build, *self._arguments, niceness=self._niceness)
         return await self._worker.call(self._limit_s, method, *arguments, **named)
 
     @contextmanager

@@ -8,44 +8,44 @@ from contextlib import contextmanager
 
 import structlog
 
+from zonewatch.alarms.catalogue import condition
 from zonewatch.alarms.options import AlarmOptions
 from zonewatch.inputs.errors import InputError
-from zonewatch.service.desk.alarms import AlarmDesk
-from zonewatch.service.desk.bulletin import Bulletin
-from zonewatch.service.desk.catalogue import finding
-from zonewatch.service.desk.notices import Notices
-from zonewatch.service.lanes.worker import WorkerError
-from zonewatch.service.logs import Ration
+from zonewatch.service.logs import LogLimiter
 from zonewatch.service.metrics import Metrics
-from zonewatch.service.storage.store import Store
+from zonewatch.service.publishing.advice import StandingAdvice
+from zonewatch.service.publishing.alarms import AlarmPublisher
+from zonewatch.service.publishing.topics import RetainedTopics
+from zonewatch.service.storage.store import StateStore
+from zonewatch.service.workers.process import WorkerError
 
 log = structlog.get_logger()
 
 
-class Desk:
-    def __init__(self, grid_name: str, root: str, options: AlarmOptions, store: Store) -> None:
+class Publisher:
+    def __init__(self, grid_name: str, root: str, options: AlarmOptions, store: StateStore) -> None:
         self.store = store
         self.metrics = Metrics(grid_name)
-        self.bulletin = Bulletin(root, store)
-        self.alarms = AlarmDesk(options, self.bulletin, store, self.metrics)
-        self.notices = Notices(self.bulletin, store)
+        self.topics = RetainedTopics(root, store)
+        self.alarms = AlarmPublisher(options, self.topics, store, self.metrics)
+        self.advice = StandingAdvice(self.topics, store)
         self.failing: dict[str, str] = {}
         """Why, by study."""
-        self._ration = Ration()
+        self._log_limit = LogLimiter()
 
     def rejected(self, reason: str, detail: str) -> None:
         self.metrics.rejected.labels(reason).inc()
-        if self._ration.allows(reason):
+        if self._log_limit.allows(reason):
             log.warning("message rejected", reason=reason, detail=detail)
 
     def tick(self) -> None:
         self.alarms.tick()
-        for reason, count in self._ration.renew(time.monotonic()).items():
+        for reason, count in self._log_limit.renew(time.monotonic()).items():
             log.warning("more messages rejected", reason=reason, count=count)
 
     def trouble(self, kind: str, text: str | None, element: str = "") -> None:
         """Raise an alarm about the daemon itself, or with None clear it."""
-        self.alarms.report(f"{kind}:{element}", [finding(kind, element, text)] if text else [])
+        self.alarms.report(f"{kind}:{element}", [condition(kind, element, text)] if text else [])
 
     @contextmanager
     def study(self, name: str) -> Iterator[None]:

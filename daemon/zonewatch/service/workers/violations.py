@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from zonewatch.alarms.catalogue import condition
 from zonewatch.alarms.condition import AlarmCondition
 from zonewatch.alarms.options import AlarmOptions
 from zonewatch.grid.labels import branch_label, outage_label
@@ -14,7 +15,6 @@ from zonewatch.inputs.listing import listed
 from zonewatch.security.limits import TOLERANCE
 from zonewatch.security.screening import Screening
 from zonewatch.security.violations import BASE_CASE, Quantity, Violations
-from zonewatch.service.desk.catalogue import finding
 from zonewatch.service.wording import sentence, with_clause
 
 WORST_SHOWN = 5
@@ -46,8 +46,8 @@ class LimitAlarms:
         later = screening.worst_after
         later = later.take(~later.pre_existing & (later.contingency != BASE_CASE) | ~self._is_over(later))
         return {
-            f"{method}.now": self._findings(Violations.joined([self._nearly_overloaded(), screening.base])),
-            f"{method}.outage": self._findings(later),
+            f"{method}.now": self._conditions(Violations.joined([self._nearly_overloaded(), screening.base])),
+            f"{method}.outage": self._conditions(later),
             f"{method}.unsolved": self._unsolved(),
         }
 
@@ -61,15 +61,15 @@ class LimitAlarms:
     def _is_over(rows: Violations) -> Any:
         return rows.loading_pct > _OVER_PCT
 
-    def _findings(self, rows: Violations) -> list[AlarmCondition]:
+    def _conditions(self, rows: Violations) -> list[AlarmCondition]:
         is_voltage = rows.quantity >= Quantity.LOW_VOLTAGE
         deadband_pct = np.where(is_voltage, 100 * self.options.deadband_pu, self.options.deadband_pct)
         near = rows.loading_pct > 100 - deadband_pct
         rows, deadband_pct = rows.take(near), deadband_pct[near]
         columns = self.screening.records(rows), rows.element.tolist(), self._is_over(rows), deadband_pct.tolist()
-        return [self._finding(*row) for row in zip(*columns, strict=True)][::-1]
+        return [self._condition(*row) for row in zip(*columns, strict=True)][::-1]
 
-    def _finding(self, record: dict[str, Any], row: int, over: bool, deadband_pct: float) -> AlarmCondition:
+    def _condition(self, record: dict[str, Any], row: int, over: bool, deadband_pct: float) -> AlarmCondition:
         grid, outage = self.screening.snapshot.grid, record["contingency"]
         value, limit, unit = record["value"], record["limit"], record["unit"]
         if is_overload := record["kind"] == "overload":
@@ -83,7 +83,7 @@ class LimitAlarms:
             text = f"{sentence(subject)} is at {amount}: {remedy if over else 'keep watching it'} now."
         else:
             text = f"The loss of {outage_label(grid, outage)} would put {subject} at {amount}: {remedy} beforehand."
-        return finding(
+        return condition(
             "overload" if is_overload else "voltage",
             record["element"],
             with_clause(text, ON_ASSUMED) if self.assumed else text,
@@ -107,7 +107,7 @@ class LimitAlarms:
         )
         details = {"contingencies": names[:100], "count": len(names)}
         return [
-            finding(
+            condition(
                 "unsolved", f"{screening.method}-outages", text, details=details, revision=screening.snapshot.revision
             )
         ]

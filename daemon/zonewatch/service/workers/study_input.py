@@ -8,14 +8,14 @@ import numpy as np
 
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.snapshot import Snapshot
-from zonewatch.telemetry.receipts import Observation
+from zonewatch.telemetry.receipts import RealTimeSnapshot
 
 
 @dataclass(frozen=True, eq=False)
-class Moment:
+class StudyInput:
     revision: int
     closed: Bools
-    doubt: Ints
+    quality: Ints
     active_group: Ints
     overcurrent_group: Ints
     generator_p_mw: Floats
@@ -24,21 +24,21 @@ class Moment:
     lost_measurements: int
 
     @classmethod
-    def of(cls, observation: Observation, rejected_points: Ints) -> Moment:
+    def of(cls, observed: RealTimeSnapshot, rejected_points: Ints) -> StudyInput:
         # Stale values stay in use: falling back on the model's would clear alarms just because SCADA went quiet.
-        known = observation.last_known
+        known = observed.last_known
         if len(rejected_points):
             known = replace(known, values=known.values.copy())
             known.values[rejected_points] = np.nan
         return cls(
-            revision=observation.revision,
-            closed=observation.closed,
-            doubt=observation.doubt.astype(np.uint8),
-            active_group=observation.active_group.astype(np.uint8),
-            overcurrent_group=observation.overcurrent_group.astype(np.uint8),
+            revision=observed.revision,
+            closed=observed.closed,
+            quality=observed.quality.astype(np.uint8),
+            active_group=observed.active_group.astype(np.uint8),
+            overcurrent_group=observed.overcurrent_group.astype(np.uint8),
             generator_p_mw=known.generators[:, 0].copy(),
             bus_p_mw=known.buses[:, 0].copy(),
-            lost_measurements=observation.lost_measurements,
+            lost_measurements=observed.lost_measurements,
         )
 
     @property

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from zonewatch.alarms.catalogue import condition
 from zonewatch.alarms.condition import AlarmCondition
 from zonewatch.grid.arrays import Bools
 from zonewatch.grid.labels import breaker_label
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.grid.topology import Topology
 from zonewatch.inputs.listing import listed
-from zonewatch.service.desk.catalogue import finding
 from zonewatch.service.wording import sentence
 
 
@@ -36,7 +36,7 @@ def trips(snapshot: Snapshot, normal: Topology) -> list[AlarmCondition]:
     opened[: breakers.generators.start] = opened[breakers.earthing] = False
     others = np.flatnonzero(opened)
     return [
-        finding(
+        condition(
             "trip",
             name,
             f"{sentence(breaker_label(grid, number))} is open: find the cause, unless this was planned.",
@@ -55,7 +55,7 @@ def supply(snapshot: Snapshot, normal: Topology) -> list[AlarmCondition]:
         served = f"{customers} customers, " if customers else ""
         text = f"Supply is lost at {listed(places, 3)} ({served}normally {lost_mw:.4g} MW): restore it."
         details = {"loads": grid.loads.id[dead][:100].tolist(), "normal_load_mw": lost_mw, "customers": customers}
-        found.append(finding("supply_lost", "", text, details=details, revision=snapshot.revision))
+        found.append(condition("supply_lost", "", text, details=details, revision=snapshot.revision))
     were = normal.island[topology.reference_bus]
     if len(split := np.flatnonzero((were >= 0) & (np.bincount(were + 1)[were + 1] > 1))):
         units = grid.generators.id[topology.reference_generator[split]].tolist()
@@ -63,5 +63,5 @@ def supply(snapshot: Snapshot, normal: Topology) -> list[AlarmCondition]:
             f"The grid has split into {len(split)} islands, with {listed(units, 3)} taken to balance them: "
             "check each one's frequency, and synchronise."
         )
-        found.append(finding("islanded", "", text, details={"references": units[:100]}, revision=snapshot.revision))
+        found.append(condition("islanded", "", text, details={"references": units[:100]}, revision=snapshot.revision))
     return found

@@ -8,24 +8,24 @@ from scipy.spatial.distance import pdist
 
 from tests.support.places import DEMO_SITE, matpower_grid
 from zonewatch.grid.readers import read_grid
-from zonewatch.service.web.atlas import NEIGHBOURHOOD_BUSES, Atlas
+from zonewatch.service.web.diagram_index import NEIGHBOURHOOD_BUSES, DiagramIndex
 from zonewatch.service.web.layout import place
 
 
 def test_search_takes_ids_and_names_in_any_case_and_puts_the_exact_one_first():
-    atlas = Atlas(read_grid(DEMO_SITE))
-    assert atlas.search("aleppo-d")[0] == {"kind": "bus", "id": "17", "name": "ALEPPO-D"}
-    assert [it["id"] for it in atlas.search("hama aleppo")] == ["12-17-1"]
-    assert [it["id"] for it in atlas.search("2-12-1")] == ["2-12-1", "2-12-1@2", "2-12-1@12"]
-    assert atlas.search(" ") == atlas.search(".*") == []
+    index = DiagramIndex(read_grid(DEMO_SITE))
+    assert index.search("aleppo-d")[0] == {"kind": "bus", "id": "17", "name": "ALEPPO-D"}
+    assert [it["id"] for it in index.search("hama aleppo")] == ["12-17-1"]
+    assert [it["id"] for it in index.search("2-12-1")] == ["2-12-1", "2-12-1@2", "2-12-1@12"]
+    assert index.search(" ") == index.search(".*") == []
 
 
 @pytest.mark.parametrize("row", range(0, 1991, 400))
 def test_a_neighbourhood_is_the_nearest_buses_and_counts_what_leads_further(row):
     grid = matpower_grid("case1354pegase")
-    atlas, ends, count = Atlas(grid), (grid.branches.from_bus, grid.branches.to_bus), len(grid.buses)
-    around = atlas.buses_of(grid.branches.id[row])
-    sheet = atlas.sheet(around)
+    index, ends, count = DiagramIndex(grid), (grid.branches.from_bus, grid.branches.to_bus), len(grid.buses)
+    around = index.buses_of(grid.branches.id[row])
+    sheet = index.sheet(around)
     graph = coo_array((np.ones(len(grid.branches)), ends), (count, count)).tocsr()
     hops = shortest_path(graph, directed=False, unweighted=True, indices=around).min(axis=0)
     assert set(around) == {ends[0][row], ends[1][row]} and len(sheet.buses) == NEIGHBOURHOOD_BUSES

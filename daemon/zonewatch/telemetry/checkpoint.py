@@ -13,8 +13,8 @@ from zonewatch.grid.arrays import Floats, Ints
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.telemetry.messages import Group
 from zonewatch.telemetry.points import PointTable
-from zonewatch.telemetry.present import Present
-from zonewatch.telemetry.receipts import Doubt, Observation
+from zonewatch.telemetry.realtime import RealTimeState
+from zonewatch.telemetry.receipts import PointQuality, RealTimeSnapshot
 from zonewatch.telemetry.sources import NATIVE
 from zonewatch.telemetry.topics import encode_id
 
@@ -22,10 +22,10 @@ SCAN_POINTS = 5000
 """Points per scan message: small enough that a breaker change never waits long behind one."""
 
 _REPORTED_AS: dict[int, dict[str, str]] = {
-    Doubt.BAD_QUALITY: {"quality": "bad"},
-    Doubt.INTERMEDIATE: {"state": "intermediate"},
-    Doubt.FAULTY: {"state": "faulty"},
-    Doubt.STALE: {"quality": "stale"},
+    PointQuality.BAD_QUALITY: {"quality": "bad"},
+    PointQuality.INTERMEDIATE: {"state": "intermediate"},
+    PointQuality.FAULTY: {"state": "faulty"},
+    PointQuality.STALE: {"quality": "stale"},
 }
 
 
@@ -33,41 +33,41 @@ class _Saved(BaseModel):
     """Each point ends with its source's time and its source's name."""
 
     format: Literal[1]
-    breakers: dict[str, tuple[bool, Doubt, float | None, str]]
+    breakers: dict[str, tuple[bool, PointQuality, float | None, str]]
     groups: dict[str, tuple[Group, float | None, str]]
     measurements: dict[str, tuple[float, bool, float | None, str]]
     watched: dict[str, tuple[float, float]]
 
 
-def export_states(present: Present) -> str:
+def export_states(realtime: RealTimeState) -> str:
     """Breakers, groups and sources, as JSON."""
-    breakers, groups = present.breakers, present.groups
+    breakers, groups = realtime.breakers, realtime.groups
     heard, reported = np.flatnonzero(breakers.source >= 0), np.flatnonzero(groups.active > 0)
     return _json(
         {
             "format": 1,
-            "breakers": _entries(present, breakers, present.grid.breakers.id, heard, breakers.closed, breakers.flaw),
-            "groups": _entries(present, groups, list(groups.index), reported, groups.active),
+            "breakers": _entries(realtime, breakers, realtime.grid.breakers.id, heard, breakers.closed, breakers.flaw),
+            "groups": _entries(realtime, groups, list(groups.index), reported, groups.active),
             "measurements": {},
-            "watched": {name: [s.quiet_since, s.limit_s] for name, s in present.sources.items() if s.watched},
+            "watched": {name: [s.quiet_since, s.limit_s] for name, s in realtime.sources.items() if s.watched},
         }
     )
 
 
-def export_measurements(present: Present) -> Iterator[str]:
+def export_measurements(realtime: RealTimeState) -> Iterator[str]:
     """Pieces of one JSON text. Each is quickly made, and messages may be taken in between them."""
-    table, separator = present.measurements, ""
+    table, separator = realtime.measurements, ""
     yield '{"format":1,"breakers":{},"groups":{},"watched":{},"measurements":{'
     for batch in _batches(np.arange(len(table.last_good))):
         if len(rows := batch[~np.isnan(table.last_good[batch])]):
-            entries = _entries(present, table, present.points.names, rows, table.last_good, table.good)
+            entries = _entries(realtime, table, realtime.points.names, rows, table.last_good, table.good)
             yield separator + _json(entries)[1:-1]
             separator = ","
     yield "}}"
 
 
-def _entries(present: Present, table: PointTable, names: Any, rows: Ints, *columns: Any) -> dict[str, Any]:
-    sources = np.array(list(present.sources), dtype=object)[table.source[rows]]
+def _entries(realtime: RealTimeState, table: PointTable, names: Any, rows: Ints, *columns: Any) -> dict[str, Any]:
+    sources = np.array(list(realtime.sources), dtype=object)[table.source[rows]]
     cells = [column[rows].tolist() for column in (*columns, table.stamps.floor)]
     return dict(zip(map(names.__getitem__, rows.tolist()), zip(*cells, sources.tolist(), strict=True), strict=True))
 
@@ -76,7 +76,7 @@ def _json(value: Any) -> str:
     return to_json(value, inf_nan_mode="null").decode()
 
 
-def restore(present: Present, exported: Mapping[str, Any], now: float, stale: bool) -> None:
+def restore(realtime: RealTimeState, exported: Mapping[str, Any], now: float, stale: bool) -> None:
     try:
         saved = _Saved.model_validate(exported)
     except ValidationError as error:
@@ -88,17 +88,17 @@ def restore(present: Present, exported: Mapping[str, Any], now: float, stale: bo
                 for column, cell in zip(columns, cells, strict=True):
                     column[row] = cell
                 table.stamps.floor[row] = -np.inf if time is None else time
-                table.source[row] = present.sources.get(source, present.sources[NATIVE]).number
+                table.source[row] = realtime.sources.get(source, realtime.sources[NATIVE]).number
 
-    breakers, groups, values = present.breakers, present.groups, present.measurements
+    breakers, groups, values = realtime.breakers, realtime.groups, realtime.measurements
     new_breakers, new_values = breakers.source < 0, values.source < 0
-    fill(breakers, present.grid.breakers.index, saved.breakers, breakers.closed, breakers.flaw)
+    fill(breakers, realtime.grid.breakers.index, saved.breakers, breakers.closed, breakers.flaw)
     fill(groups, groups.index, saved.groups, groups.active)
-    fill(values, present.points.index, saved.measurements, values.last_good, values.good)
+    fill(values, realtime.points.index, saved.measurements, values.last_good, values.good)
     breakers.flawed_since[new_breakers] = now
     values.since_switching[new_values] = True
-    for name in saved.watched.keys() & present.sources.keys():
-        source = present.sources[name]
+    for name in saved.watched.keys() & realtime.sources.keys():
+        source = realtime.sources[name]
         quiet_since, source.limit_s = saved.watched[name]
         if stale:
             source.had_rhythm = True
@@ -106,39 +106,39 @@ def restore(present: Present, exported: Mapping[str, Any], now: float, stale: bo
             source.has_rhythm, source.quiet_since = True, quiet_since
             source.silent = source.overdue(now)
     if stale:
-        present.make_stale(new_breakers, new_values)
-    present.changed(topology=True)
+        realtime.make_stale(new_breakers, new_values)
+    realtime.changed(topology=True)
 
 
-def describe(present: Present, before: Observation | None = None) -> Iterator[tuple[str, bytes]]:
+def describe(realtime: RealTimeState, before: RealTimeSnapshot | None = None) -> Iterator[tuple[str, bytes]]:
     """Native messages, by topic after PREFIX/NAME/, that lead from `before` to the present state.
 
     From nothing they carry the sources' times, so that the messages which follow them are ordered as they were.
     """
-    seen, names = present.observe(), present.grid.breakers.id
+    seen, names = realtime.observe(), realtime.grid.breakers.id
 
     def dated(table: PointTable, rows: Any, **fields: Any) -> bytes:
         floor = max(float(np.min(table.stamps.floor[rows])), 0.0)
         return to_json(fields if before else {"ts": floor, **fields}, inf_nan_mode="null")
 
-    heard = seen.doubt != Doubt.UNHEARD
-    moved = seen.closed != (before.closed if before else present.grid.breakers.normally_closed)
-    news = moved | (seen.doubt != before.doubt) if before else heard
-    for rows in _batches(np.flatnonzero(news & ~moved & (seen.doubt == Doubt.NONE))):
+    heard = seen.quality != PointQuality.UNHEARD
+    moved = seen.closed != (before.closed if before else realtime.grid.breakers.normally_closed)
+    news = moved | (seen.quality != before.quality) if before else heard
+    for rows in _batches(np.flatnonzero(news & ~moved & (seen.quality == PointQuality.GOOD))):
         states = np.where(seen.closed[rows], "closed", "open").tolist()
-        yield "scan", dated(present.breakers, rows, breakers=dict(zip(names[rows], states, strict=True)))
-    for row in np.flatnonzero(news & (moved | (seen.doubt != Doubt.NONE))).tolist():
+        yield "scan", dated(realtime.breakers, rows, breakers=dict(zip(names[rows], states, strict=True)))
+    for row in np.flatnonzero(news & (moved | (seen.quality != PointQuality.GOOD))).tolist():
         topic, state = f"breaker/{encode_id(names[row])}", {"state": "closed" if seen.closed[row] else "open"}
-        flaw = _REPORTED_AS.get(seen.doubt[row])
+        flaw = _REPORTED_AS.get(seen.quality[row])
         if moved[row] or not flaw:
-            yield topic, dated(present.breakers, row, **state)
+            yield topic, dated(realtime.breakers, row, **state)
         if flaw:
-            yield topic, dated(present.breakers, row, **(state | flaw))
+            yield topic, dated(realtime.breakers, row, **(state | flaw))
     for rows in _batches(_differing(seen.measurements.values, before.measurements.values if before else None)):
-        points = [present.points.names[row] for row in rows.tolist()]
+        points = [realtime.points.names[row] for row in rows.tolist()]
         values = dict(zip(points, seen.measurements.values[rows].tolist(), strict=True))
-        yield "scan", dated(present.measurements, rows, measurements=values)
-    groups, earlier = present.groups, np.zeros_like(present.groups.active)
+        yield "scan", dated(realtime.measurements, rows, measurements=values)
+    groups, earlier = realtime.groups, np.zeros_like(realtime.groups.active)
     if before:
         earlier[groups.distance], earlier[groups.overcurrent] = before.active_group, before.overcurrent_group
     if len(rows := np.flatnonzero(groups.active != earlier)):

@@ -6,21 +6,23 @@ import time
 from datetime import datetime
 
 from zonewatch.alarms.alarm import Cause
+from zonewatch.alarms.catalogue import condition
 from zonewatch.alarms.condition import Priority
 from zonewatch.alarms.options import AlarmOptions
 from zonewatch.inputs.listing import listed
-from zonewatch.service.desk.catalogue import finding
-from zonewatch.service.desk.desk import Desk
-from zonewatch.service.lanes.advisories import RelayNews
+from zonewatch.service.publishing.publisher import Publisher
 from zonewatch.service.tasks import sharing_the_loop
+from zonewatch.service.workers.advisories import RelayResult
 from zonewatch.telemetry.topics import encode_id
 
 STILL_SAFE = ("closer", "backup")
 """The reasons for advice under which the active group was tested and found safe."""
 
 
-async def follow_advice(desk: Desk, news: RelayNews, options: AlarmOptions, revision: int, cause: Cause | None) -> None:
-    standing, held = desk.notices.below("advisory"), []
+async def follow_advice(
+    publisher: Publisher, news: RelayResult, options: AlarmOptions, revision: int, cause: Cause | None
+) -> None:
+    standing, held = publisher.advice.below("advisory"), []
     doubted: dict[str, None] = {}
     async for relay, body in sharing_the_loop(news.advisories.items()):
         topic = f"advisory/{encode_id(relay)}"
@@ -29,11 +31,13 @@ async def follow_advice(desk: Desk, news: RelayNews, options: AlarmOptions, revi
         if body["doubtful_breakers"] and options.on_doubt == "hold":
             held.append(relay)
             doubted |= dict.fromkeys(body["doubtful_breakers"])
-            desk.notices.withdraw(topic, f"Advice for relay {relay} is held until its breakers are trusted.", revision)
+            publisher.advice.withdraw(
+                topic, f"Advice for relay {relay} is held until its breakers are trusted.", revision
+            )
         elif other or old is None:
-            desk.notices.give(topic, body | {"group": cause.id if cause else None, "escalated": False}, afresh=True)
+            publisher.advice.give(topic, body | {"group": cause.id if cause else None, "escalated": False}, afresh=True)
         else:
-            desk.notices.give(topic, body | {"group": old["group"], "escalated": old["escalated"]})
+            publisher.advice.give(topic, body | {"group": old["group"], "escalated": old["escalated"]})
     async for topic, old in sharing_the_loop(standing.items()):
         if (relay := old["relay"]) not in news.advisories:
             group = news.reported_groups.get(relay)
@@ -41,28 +45,28 @@ async def follow_advice(desk: Desk, news: RelayNews, options: AlarmOptions, revi
                 text = f"Relay {relay} reports group {group}, as advised: nothing more is needed."
             else:
                 text = f"The advice for relay {relay} no longer applies: do not change its group."
-            desk.notices.withdraw(topic, text, revision, **({"active_group": group} if group else {}))
+            publisher.advice.withdraw(topic, text, revision, **({"active_group": group} if group else {}))
     text = (
         f"Advice for {listed(held, 3)} is held, as it rests on doubtful breakers: confirm {listed(list(doubted), 3)}."
     )
-    holding = [finding("advice_held", "", text, details={"relays": held[:100]}, revision=revision)] if held else []
-    desk.alarms.report("relays", news.findings + holding, cause)
-    escalate(desk, options)
+    holding = [condition("advice_held", "", text, details={"relays": held[:100]}, revision=revision)] if held else []
+    publisher.alarms.report("relays", news.conditions + holding, cause)
+    escalate(publisher, options)
 
 
-def escalate(desk: Desk, options: AlarmOptions) -> None:
+def escalate(publisher: Publisher, options: AlarmOptions) -> None:
     """A relay that never reports its group cannot be known to lag, so its advice stands without an alarm."""
-    standing, late, now = desk.notices.below("advisory"), [], time.time()
+    standing, late, now = publisher.advice.below("advisory"), [], time.time()
     for topic, body in standing.items():
         waited_s = now - datetime.fromisoformat(body["since"]).timestamp()
         if waited_s >= options.follow_within_s and not body["active_group_assumed"]:
             if not body["escalated"]:
-                desk.notices.give(topic, body | {"escalated": True})
+                publisher.advice.give(topic, body | {"escalated": True})
             text = (
                 f"Relay {body['relay']} still reports group {body['active_group']}, though group "
                 f"{body['advised_group']} was advised at {body['since']}: switch it, or find out why it refuses."
             )
             priority: Priority | None = "low" if body["reason"] in STILL_SAFE else None
-            late.append(finding("advice_not_followed", body["relay"], text, priority, revision=body["revision"]))
-    desk.alarms.report("followed", late)
-    desk.metrics.advisories.set(len(standing))
+            late.append(condition("advice_not_followed", body["relay"], text, priority, revision=body["revision"]))
+    publisher.alarms.report("followed", late)
+    publisher.metrics.advisories.set(len(standing))

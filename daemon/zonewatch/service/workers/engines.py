@@ -39,7 +39,7 @@ def give_way(*_: object) -> None:
         _nothing_urgent.set()  # The study may be waiting for a lock that this thread holds.
 
 
-class Renewing(Generic[Engine]):
+class RebasingEngine(Generic[Engine]):
     """Builds its engine on first use. A build that fails is tried again on the next."""
 
     def __init__(self, build: Callable[[], Engine]) -> None:

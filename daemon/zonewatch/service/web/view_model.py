@@ -8,22 +8,22 @@ from collections.abc import Callable
 from zonewatch import __version__
 from zonewatch.service.clock import rfc3339
 from zonewatch.service.daemon import Daemon
-from zonewatch.service.desk.bulletin import Message
+from zonewatch.service.publishing.topics import Message
 from zonewatch.service.web.board import Board
 from zonewatch.service.web.diagram import Diagrams
-from zonewatch.service.web.lull import Lull
+from zonewatch.service.web.throttle import Throttle
 
 TOPICS = ("security", "redispatch", "restoration", "reliability")
 _ON_THE_BOARD = ("alarm/", "advisory/", "record/", "redispatch", "restoration")
 
 
-class Outlook:
+class ViewModel:
     def __init__(self, daemon: Daemon, is_writable: bool) -> None:
         self._daemon, self._is_writable = daemon, is_writable
         self.changes = time.time_ns() // 1_000_000
         """It rises with each change of an alarm or of advice. It starts from the time, so a restart renews it too."""
         self.on_news: Callable[[], None] = lambda: None
-        self.lull = Lull(self._is_verdict_due)
+        self.throttle = Throttle(self._is_result_due)
         self._diagrams: Diagrams | None = None
         self._board: Board | None = None
 
@@ -33,31 +33,31 @@ class Outlook:
             self.changes += 1
             self._board = None
         elif topic == "security":
-            self.lull.verdict_given()
+            self.throttle.result_published()
         elif topic not in TOPICS:
             return
         self.on_news()
 
-    def _is_verdict_due(self) -> bool:
-        security = self._daemon.desk.bulletin.standing.get("security")
+    def _is_result_due(self) -> bool:
+        security = self._daemon.publisher.topics.standing.get("security")
         return security is not None and security["revision"] < self._daemon.site.intake.topology_revision
 
     @property
     def diagrams(self) -> Diagrams:
         if self._diagrams is None or self._diagrams.site is not self._daemon.site:
-            self._diagrams, self._board = Diagrams(self._daemon.site, self.lull, lambda: self.changes), None
+            self._diagrams, self._board = Diagrams(self._daemon.site, self.throttle, lambda: self.changes), None
             self.changes += 1
         return self._diagrams
 
     @property
     def board(self) -> Board:
-        atlas = self.diagrams.atlas
+        index = self.diagrams.index
         if self._board is None:
-            self._board = Board(self._daemon.desk, atlas)
+            self._board = Board(self._daemon.publisher, index)
         return self._board
 
     def topics(self) -> dict[str, Message | None]:
-        return {topic: self._daemon.desk.bulletin.standing.get(topic) for topic in TOPICS}
+        return {topic: self._daemon.publisher.topics.standing.get(topic) for topic in TOPICS}
 
     def overview(self) -> Message:
         daemon = self._daemon

@@ -14,7 +14,7 @@ from zonewatch.grid.measurements import Measurements, Points
 from zonewatch.grid.model import Grid
 from zonewatch.telemetry.options import TelemetryOptions
 from zonewatch.telemetry.points import BreakerTable, GroupTable, MeasurementTable, PointTable, Reading
-from zonewatch.telemetry.receipts import Doubt, Observation, Receipt, Switching
+from zonewatch.telemetry.receipts import PointQuality, RealTimeSnapshot, Receipt, Switching
 from zonewatch.telemetry.sources import Source
 
 Array = TypeVar("Array", bound=NDArray[Any])
@@ -30,7 +30,7 @@ class Arrival:
     receipt: Receipt
 
 
-class Present:
+class RealTimeState:
     def __init__(self, grid: Grid, options: TelemetryOptions) -> None:
         self.grid, self.options = grid, options
         self.points = Points(grid)
@@ -88,7 +88,7 @@ class Present:
             del self.disbelieved[row]
         same = readings == table.closed[rows] + int(Reading.OPEN)
         if table.flaw[rows[same]].any():
-            table.flaw[rows[same]] = Doubt.NONE
+            table.flaw[rows[same]] = PointQuality.GOOD
             self.changed(topology=True)
         for row, reading in zip(rows[~same].tolist(), readings[~same].tolist(), strict=True):
             self._switch(row, reading, stamp, arrival)
@@ -114,9 +114,9 @@ class Present:
     def make_stale(self, breakers: Bools | Ints, measurements: Bools | Ints) -> None:
         """Changes of these points may have been missed: each is stale until it is reported again."""
         flaw = self.breakers.flaw[breakers]
-        topology = bool((flaw == Doubt.NONE).any())
+        topology = bool((flaw == PointQuality.GOOD).any())
         if topology or self.measurements.good[measurements].any():
-            self.breakers.flaw[breakers] = np.where(flaw == Doubt.NONE, Doubt.STALE, flaw)
+            self.breakers.flaw[breakers] = np.where(flaw == PointQuality.GOOD, PointQuality.STALE, flaw)
             self.measurements.good[measurements] = False
             self.changed(topology)
 
@@ -138,27 +138,27 @@ class Present:
                 source.silent = True
                 self.changed(topology=True)
 
-    def doubt(self) -> Ints:
-        doubt = self.breakers.flaw.copy()
-        doubt[list(self.breakers.chattering)] = Doubt.CHATTERING
+    def quality(self) -> Ints:
+        quality = self.breakers.flaw.copy()
+        quality[list(self.breakers.chattering)] = PointQuality.CHATTERING
         if (silent := self._of_silent_sources(self.breakers)) is not None:
-            doubt[silent & (doubt == Doubt.NONE)] = Doubt.STALE
-        return doubt
+            quality[silent & (quality == PointQuality.GOOD)] = PointQuality.STALE
+        return quality
 
     def trusted(self) -> Bools:
         silent = self._of_silent_sources(self.measurements)
         return self.measurements.good if silent is None else self.measurements.good & ~silent
 
-    def observe(self) -> Observation:
+    def observe(self) -> RealTimeSnapshot:
         table, trusted = self.measurements, self.trusted()
         count = int(np.count_nonzero(trusted))
         lost = len(trusted) - int(np.count_nonzero(np.isnan(table.last_good))) - count
         last_known = Measurements(self.grid, _frozen(table.last_good.copy()))
         current = Measurements(self.grid, _frozen(np.where(trusted, table.last_good, np.nan))) if lost else last_known
-        return Observation(
+        return RealTimeSnapshot(
             revision=self.revision,
             closed=_frozen(self.breakers.closed.copy()),
-            doubt=_frozen(self.doubt()),
+            quality=_frozen(self.quality()),
             measurements=current,
             last_known=last_known,
             lost_measurements=lost,

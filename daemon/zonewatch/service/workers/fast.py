@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from zonewatch.alarms.catalogue import condition
 from zonewatch.alarms.condition import AlarmCondition
 from zonewatch.caching import cached_property
 from zonewatch.config.sections import Config
@@ -26,14 +27,13 @@ from zonewatch.security.dc.engine import DcEngine
 from zonewatch.security.outages import named_outages
 from zonewatch.security.screening import Screening
 from zonewatch.security.state import OperatingState, operating_state
-from zonewatch.service.desk.catalogue import finding
-from zonewatch.service.lanes import plant
-from zonewatch.service.lanes.advisories import Doubts, RelayNews, zone1_warning
-from zonewatch.service.lanes.engines import Renewing, urgent
-from zonewatch.service.lanes.moment import Moment
-from zonewatch.service.lanes.views import relay_detail
-from zonewatch.service.lanes.violations import LimitAlarms, summary
-from zonewatch.service.lanes.worker import WorkerError
+from zonewatch.service.workers import plant
+from zonewatch.service.workers.advisories import BreakerQuality, RelayResult, zone1_warning
+from zonewatch.service.workers.engines import RebasingEngine, urgent
+from zonewatch.service.workers.process import WorkerError
+from zonewatch.service.workers.study_input import StudyInput
+from zonewatch.service.workers.views import relay_detail
+from zonewatch.service.workers.violations import LimitAlarms, summary
 
 MAX_ROWS_ANSWERED = 500
 
@@ -56,7 +56,7 @@ class Attempts:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class ScreeningResult:
     """What goes out at once."""
 
     state: OperatingState
@@ -65,18 +65,18 @@ class Verdict:
 
 
 @dataclass(frozen=True)
-class Conclusions:
+class SettledResult:
     """What follows once the topology has settled. What a failed study would have given is left out."""
 
-    findings: dict[str, list[AlarmCondition]]
+    conditions: dict[str, list[AlarmCondition]]
     trips: list[AlarmCondition]
-    relays: RelayNews | None
+    relays: RelayResult | None
     attempts: Attempts
 
 
 @dataclass(frozen=True, eq=False)
 class _Studied:
-    moment: Moment
+    inputs: StudyInput
     snapshot: Snapshot
     advice: DistanceAdvice | None
     screening: Screening | None
@@ -86,8 +86,8 @@ class FastStudies:
     def __init__(self, grid: Grid, config: Config) -> None:
         self._grid, self._config = grid, config
         self._normal = self._unmetered = Snapshot.normal(grid)
-        self._relays = Renewing(lambda: DistanceEngine(grid, config.faults, config.protection))
-        self._screener = Renewing(lambda: DcEngine(self._normal, config.security))
+        self._relays = RebasingEngine(lambda: DistanceEngine(grid, config.faults, config.protection))
+        self._screener = RebasingEngine(lambda: DcEngine(self._normal, config.security))
         self._estimated = False
         self._no_settings = _why_no_settings(grid)
         self._latest: _Studied | None = None
@@ -100,42 +100,44 @@ class FastStudies:
         self._estimated = whole
         self._unmetered = replace(self._normal, p_mw=p_mw or self._normal.p_mw)
 
-    def study(self, moment: Moment) -> Verdict:
+    def study(self, inputs: StudyInput) -> ScreeningResult:
         attempts = Attempts()
         with urgent():
-            studied = self._latest = self._study(moment, attempts)
+            studied = self._latest = self._study(inputs, attempts)
             self._state = operating_state(studied.screening, self._state)
-            verdict = Verdict(self._state, self._summary(studied), attempts)
+            result = ScreeningResult(self._state, self._summary(studied), attempts)
         self._renew(studied)
-        return verdict
+        return result
 
-    def conclude(self, moment: Moment, with_relays: bool) -> Conclusions:
+    def conclude(self, inputs: StudyInput, with_relays: bool) -> SettledResult:
         attempts, studied = Attempts(), self._latest
-        if studied is None or studied.moment.revision != moment.revision or not _same_switches(studied.moment, moment):
-            studied = self._study(moment, attempts)
+        if studied is None or studied.inputs.revision != inputs.revision or not _same_switches(studied.inputs, inputs):
+            studied = self._study(inputs, attempts)
         snapshot, normal = studied.snapshot, self._normal.topology
-        findings, relays = {"supply": plant.supply(snapshot, normal), "model": self._no_settings}, None
+        conditions, relays = {"supply": plant.supply(snapshot, normal), "model": self._no_settings}, None
         if studied.screening is not None:
-            findings |= LimitAlarms(studied.screening, self._config.alarms, self._assumed(studied) > 0).by_source()
+            conditions |= LimitAlarms(studied.screening, self._config.alarms, self._assumed(studied) > 0).by_source()
         if with_relays:
             with attempts.at("advice"):
                 relays, self._graded = self._relay_news(studied)
                 self._advised = studied.advice
-        return Conclusions(findings, plant.trips(snapshot, normal), relays, attempts)
+        return SettledResult(conditions, plant.trips(snapshot, normal), relays, attempts)
 
-    def what_if(self, moment: Moment, opened: list[str], closed: list[str]) -> tuple[OperatingState, dict[str, Any]]:
+    def what_if(
+        self, inputs: StudyInput, opened: list[str], closed: list[str]
+    ) -> tuple[OperatingState, dict[str, Any]]:
         attempts = Attempts()
-        states = self._unmetered.with_closed(moment.closed).switched(opened, closed).closed
+        states = self._unmetered.with_closed(inputs.closed).switched(opened, closed).closed
         # The injections are those metered now, also at buses that the switching would cut off or bring back.
-        snapshot = moment.snapshot(self._unmetered).with_closed(states)
-        studied = self._study(replace(moment, closed=states), attempts, snapshot)
+        snapshot = inputs.snapshot(self._unmetered).with_closed(states)
+        studied = self._study(replace(inputs, closed=states), attempts, snapshot)
         if "screening" in attempts.failures:
             raise attempts.failures["screening"]
         assert studied.screening is not None
         state, news = operating_state(studied.screening), None
         with attempts.at("advice"):
             news, _ = self._relay_news(studied)
-        found = plant.supply(snapshot, self._normal.topology) + (news.findings if news else [])
+        found = plant.supply(snapshot, self._normal.topology) + (news.conditions if news else [])
         return state, self._summary(studied) | {
             "violations": studied.screening.records(studied.screening.worst.take(slice(MAX_ROWS_ANSWERED))),
             "advisories": list(news.advisories.values())[:MAX_ROWS_ANSWERED] if news else None,
@@ -148,7 +150,7 @@ class FastStudies:
         studied, row = self._latest, self._grid.relays.index.get(name)
         if row is None or studied is None or studied.advice is None:
             raise InputError(f"there are no settings for a distance relay {name!r}")
-        return relay_detail(self._relays.engine, studied.advice, studied.moment.active_group, row)
+        return relay_detail(self._relays.engine, studied.advice, studied.inputs.active_group, row)
 
     def contingency(self, name: str) -> dict[str, Any]:
         """What one outage would do to the grid as last studied."""
@@ -169,26 +171,26 @@ class FastStudies:
     def zones(self, active_group: Ints) -> Zones | None:
         return self._relays.engine.zones(active_group.astype(np.intp)) if self._has_settings else None
 
-    def _study(self, moment: Moment, attempts: Attempts, snapshot: Snapshot | None = None) -> _Studied:
+    def _study(self, inputs: StudyInput, attempts: Attempts, snapshot: Snapshot | None = None) -> _Studied:
         latest, earlier, advice, screening = self._latest, self._unmetered, None, None
-        if latest is not None and np.array_equal(latest.moment.closed, moment.closed):
+        if latest is not None and np.array_equal(latest.inputs.closed, inputs.closed):
             earlier = replace(earlier, topology=latest.snapshot.topology)
             advice = latest.advice
-        snapshot = snapshot or moment.snapshot(earlier)
-        if self._has_settings and not (latest and advice and _same_switches(latest.moment, moment)):
+        snapshot = snapshot or inputs.snapshot(earlier)
+        if self._has_settings and not (latest and advice and _same_switches(latest.inputs, inputs)):
             near, advice = latest.advice.settings if latest and latest.advice else None, None
             with attempts.at("settings"):
-                advice = advise(self._relays.engine.compute(snapshot, near=near), moment.active_group, self._advised)
+                advice = advise(self._relays.engine.compute(snapshot, near=near), inputs.active_group, self._advised)
         with attempts.at("screening"):
             screening = self._screener.engine.screen(snapshot)
-        return _Studied(moment, snapshot, advice, screening)
+        return _Studied(inputs, snapshot, advice, screening)
 
     @property
     def _has_settings(self) -> bool:
         return len(self._grid.relays) > 0 and not self._no_settings
 
     def _assumed(self, studied: _Studied) -> int:
-        return 0 if self._estimated else studied.moment.unmetered_count(studied.snapshot)
+        return 0 if self._estimated else studied.inputs.unmetered_count(studied.snapshot)
 
     def _summary(self, studied: _Studied) -> dict[str, Any]:
         snapshot, advice, screening = studied.snapshot, studied.advice, studied.screening
@@ -209,18 +211,18 @@ class FastStudies:
     def _overcurrent(self) -> OvercurrentAdvisor:
         return OvercurrentAdvisor(self._grid, self._config.faults, self._config.overcurrent)
 
-    def _relay_news(self, studied: _Studied) -> tuple[RelayNews, OvercurrentAdvice | None]:
-        grid, moment, advice, news = self._grid, studied.moment, studied.advice, RelayNews()
-        doubts = Doubts(studied.snapshot, moment.doubt)
+    def _relay_news(self, studied: _Studied) -> tuple[RelayResult, OvercurrentAdvice | None]:
+        grid, inputs, advice, news = self._grid, studied.inputs, studied.advice, RelayResult()
+        quality = BreakerQuality(studied.snapshot, inputs.quality)
         if advice is not None:
-            news.add(advice, grid.relays.id, grid.relay_branch, moment.active_group, doubts)
-            news.findings += zone1_warning(advice, moment.revision)
+            news.add(advice, grid.relays.id, grid.relay_branch, inputs.active_group, quality)
+            news.conditions += zone1_warning(advice, inputs.revision)
         elif self._has_settings:
             raise InputError("there are no settings to base it on")
-        graded, groups = None, moment.overcurrent_group.astype(np.intp)
+        graded, groups = None, inputs.overcurrent_group.astype(np.intp)
         if len(groups):
             graded = self._overcurrent.advise(studied.snapshot, groups, self._graded)
-            news.add(graded, grid.overcurrent_relays.id, self._overcurrent.branch, groups, doubts)
+            news.add(graded, grid.overcurrent_relays.id, self._overcurrent.branch, groups, quality)
         return news, graded
 
     def _renew(self, studied: _Studied) -> None:
@@ -236,10 +238,10 @@ def _why_no_settings(grid: Grid) -> list[AlarmCondition]:
             require_base_kv(grid)
     except InputError as error:
         return [
-            finding("no_settings", "", f"No relay is watched, as {error.problems[0].rule}: give the model base_kv.")
+            condition("no_settings", "", f"No relay is watched, as {error.problems[0].rule}: give the model base_kv.")
         ]
     return []
 
 
-def _same_switches(a: Moment, b: Moment) -> bool:
+def _same_switches(a: StudyInput, b: StudyInput) -> bool:
     return np.array_equal(a.closed, b.closed) and np.array_equal(a.active_group, b.active_group)

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from zonewatch.alarms.catalogue import condition
 from zonewatch.alarms.condition import AlarmCondition
 from zonewatch.config.sections import Config
 from zonewatch.faults.records.files import parse_record, read_record
@@ -31,30 +32,29 @@ from zonewatch.security.dispatch.advice import RedispatchAdvice, advise
 from zonewatch.security.screening import Screening
 from zonewatch.security.state import OperatingState
 from zonewatch.security.violations import Quantity
-from zonewatch.service.desk.catalogue import finding
-from zonewatch.service.lanes.encroachment import encroachment_alarms, reach_ohm
-from zonewatch.service.lanes.engines import Renewing
-from zonewatch.service.lanes.estimating import Estimated, Estimating
-from zonewatch.service.lanes.moment import Moment
-from zonewatch.service.lanes.violations import LimitAlarms, summary
+from zonewatch.service.workers.encroachment import encroachment_alarms, reach_ohm
+from zonewatch.service.workers.engines import RebasingEngine
+from zonewatch.service.workers.estimating import EstimateResult, Estimating
+from zonewatch.service.workers.study_input import StudyInput
+from zonewatch.service.workers.violations import LimitAlarms, summary
 
 _MAX_RECORDS_PAIRED = 8
 
 
 @dataclass(frozen=True)
-class Assessed:
+class AcResult:
     state: OperatingState
     summary: dict[str, Any]
-    findings: dict[str, list[AlarmCondition]]
+    conditions: dict[str, list[AlarmCondition]]
     """By source. Where no island has a solution, only that is known."""
     unsolved_outages: frozenset[str] = frozenset()
 
     def could_not_check(self, source: str, earlier: AlarmCondition) -> bool:
-        return source not in self.findings or earlier.details.get("contingency") in self.unsolved_outages
+        return source not in self.conditions or earlier.details.get("contingency") in self.unsolved_outages
 
 
 @dataclass(frozen=True)
-class Remedy:
+class RedispatchOutcome:
     record: dict[str, Any] | None
     is_plan: bool = False
     """It was made beforehand, for an outage that has now happened."""
@@ -68,8 +68,8 @@ class SlowStudies:
         self._flow: Flow | None = None
         self._screening: Screening | None = None
         self._state: OperatingState | None = None
-        self._screener = Renewing(lambda: DcEngine(self._present.snapshot, config.security))
-        self._relays = Renewing(lambda: DistanceEngine(grid, config.faults, config.protection))
+        self._screener = RebasingEngine(lambda: DcEngine(self._present.snapshot, config.security))
+        self._relays = RebasingEngine(lambda: DistanceEngine(grid, config.faults, config.protection))
         self._advice: RedispatchAdvice | None = None
         self._closed_now: Bools | None = None
         self._abandoned = self._assumed = False
@@ -79,14 +79,16 @@ class SlowStudies:
         """The topology under study is gone."""
         self._abandoned = True
 
-    def estimate(self, moment: Moment, trusted: Floats, last_known: Floats, rejected: Ints, fresh: bool) -> Estimated:
+    def estimate(
+        self, inputs: StudyInput, trusted: Floats, last_known: Floats, rejected: Ints, fresh: bool
+    ) -> EstimateResult:
         """Begins a run: the two studies below work on the state that this leaves."""
         self._abandoned, self._screening = False, None
-        estimated = self._present.update(moment, trusted, last_known, rejected, fresh)
-        self._assumed = not self._present.whole and moment.unmetered_count(self._present.snapshot) > 0
+        estimated = self._present.update(inputs, trusted, last_known, rejected, fresh)
+        self._assumed = not self._present.whole and inputs.unmetered_count(self._present.snapshot) > 0
         return estimated
 
-    def assess(self, zones: Zones | None) -> Assessed | None:
+    def assess(self, zones: Zones | None) -> AcResult | None:
         """The AC checks of the state that was last estimated; None if they were abandoned."""
         snapshot, config = self._present.snapshot, self._config
         try:
@@ -100,34 +102,34 @@ class SlowStudies:
             )
         except Abandoned:
             return None
-        findings: dict[str, list[AlarmCondition]] = {"ac.base": []}
+        conditions: dict[str, list[AlarmCondition]] = {"ac.base": []}
         reason = f"The AC flow of the present grid has no solution ({result.flow.failure})"
         if not result.flow.converged:
             text = f"{reason}: check the voltages and the measurements, since a collapse may be near."
-            findings["ac.base"].append(finding("unsolved", "ac", text, revision=snapshot.revision))
+            conditions["ac.base"].append(condition("unsolved", "ac", text, revision=snapshot.revision))
         head = {"status": "ok" if result.flow.converged else "unsolved", "revision": snapshot.revision}
         if (screening := result.screening) is None:
-            return Assessed(OperatingState("unknown", f"{reason}."), head, findings)
+            return AcResult(OperatingState("unknown", f"{reason}."), head, conditions)
         self._flow, self._screening = result.flow, screening
         self._state = state_of(screening, result.flow.failure, self._state)
-        findings |= LimitAlarms(screening, config.alarms, self._assumed).by_source()
+        conditions |= LimitAlarms(screening, config.alarms, self._assumed).by_source()
         if zones:
-            findings["ac.zones"] = encroachment_alarms(screening, result.encroachments, zones)
+            conditions["ac.zones"] = encroachment_alarms(screening, result.encroachments, zones)
         head["confirmed"] = int(result.confirmed.sum())
         unsolved = frozenset(screening.outages.id[screening.unsolved])
-        return Assessed(self._state, head | summary(screening), findings, unsolved)
+        return AcResult(self._state, head | summary(screening), conditions, unsolved)
 
-    def redispatch(self, violated: bool) -> Remedy:
+    def redispatch(self, violated: bool) -> RedispatchOutcome:
         """For the state that was last estimated. `violated` says whether linear screening finds anything."""
         snapshot, config, advice = self._present.snapshot, self._config, self._advice
         in_ac = self._screening is not None and (self._screening.violations.quantity == Quantity.APPARENT_POWER).any()
         if advice is None and not violated and not in_ac:
-            return Remedy(None)
+            return RedispatchOutcome(None)
         engine = self._screener.engine
         # The plan for an outage that has happened stands until it has relieved the grid, or no longer would.
         plan = advice.plan_for(snapshot) if advice else None
         if plan and plan["status"] == "secure" and len(engine.screen(snapshot).base):
-            return Remedy(plan, is_plan=True)
+            return RedispatchOutcome(plan, is_plan=True)
         fresh = advise(engine, snapshot, config.dispatch, config.ac, advice, lambda: self._abandoned, self._screening)
         # Advice for breaker states that have gone is never published, and must not displace the plans that were.
         outdated = self._closed_now is not None and not np.array_equal(self._closed_now, snapshot.closed)
@@ -135,20 +137,20 @@ class SlowStudies:
             self._advice = fresh
             if engine.is_stale(snapshot):
                 self._screener.renew(snapshot)
-        return Remedy(fresh.record() if fresh else None)
+        return RedispatchOutcome(fresh.record() if fresh else None)
 
-    def remedy_at_hand(self, moment: Moment) -> Remedy:
+    def prepared_redispatch(self, inputs: StudyInput) -> RedispatchOutcome:
         """What the last advice holds for these breaker states, with no new optimisation."""
-        self._closed_now = moment.closed
+        self._closed_now = inputs.closed
         if (advice := self._advice) is None:
-            return Remedy(None)
-        if np.array_equal(advice.closed, moment.closed):
-            return Remedy(advice.record())
-        return Remedy(advice.plan_for(moment.snapshot(self._present.snapshot)), is_plan=True)
+            return RedispatchOutcome(None)
+        if np.array_equal(advice.closed, inputs.closed):
+            return RedispatchOutcome(advice.record())
+        return RedispatchOutcome(advice.plan_for(inputs.snapshot(self._present.snapshot)), is_plan=True)
 
-    def review(self, moment: Moment, relay: str, source: bytes | Path) -> tuple[dict[str, Any], dict[str, Any]]:
+    def review(self, inputs: StudyInput, relay: str, source: bytes | Path) -> tuple[dict[str, Any], dict[str, Any]]:
         """What a fault record shows, from both ends where the other's is at hand, and its waveforms."""
-        config, snapshot = self._config, self._normal.with_closed(moment.closed)
+        config, snapshot = self._config, self._normal.with_closed(inputs.closed)
         if isinstance(source, Path):
             record = read_record(source, config.records, encoding=config.grid.encoding)
         else:
@@ -162,7 +164,7 @@ class SlowStudies:
             config.protection,
             engine=self._relays.engine,
             remote=self._records.get(far_relay(self._grid, relay) or ""),
-            active_group=int(moment.active_group[self._grid.relays.index[relay]]) or None,
+            active_group=int(inputs.active_group[self._grid.relays.index[relay]]) or None,
         )
         others = [item for item in self._records.items() if item[0] != relay]
         self._records = dict([*others[-_MAX_RECORDS_PAIRED:], (relay, record)])

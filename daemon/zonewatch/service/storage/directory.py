@@ -11,7 +11,7 @@ from typing import IO, TYPE_CHECKING
 from zonewatch.config.sections import Config, ServiceOptions
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.service.storage.journal import JournalWriter
-from zonewatch.service.storage.store import Store
+from zonewatch.service.storage.store import StateStore
 from zonewatch.service.tasks import until_first
 from zonewatch.telemetry import journal
 from zonewatch.telemetry.topics import encode_id
@@ -23,11 +23,11 @@ _REVISIONS_RESERVED = 1_000_000
 _DAMAGE_SHOWN_S = 86400.0
 
 
-class Keeper:
+class StateDirectory:
     def __init__(self, config: Config, grid_name: str, checkpoint: Callable[[float], list[tuple[str, bytes]]]) -> None:
         folder, name = config.service.state_dir, encode_id(grid_name)
         self._lock = _claim(folder / f"{name}.lock") if folder else None
-        self.store = Store(folder / f"{name}.sqlite" if folder else None, config.service.history_days)
+        self.store = StateStore(folder / f"{name}.sqlite" if folder else None, config.service.history_days)
         header = journal.header(grid_name, config.broker.scada_prefix)
         self._journal = (
             JournalWriter(folder / f"{name}.journal", config.service, header, checkpoint) if folder else None
@@ -44,7 +44,7 @@ class Keeper:
                     site.intake.restore(stored[part], time.time())
         except InputError as error:
             self._note_loss(f"The stored breaker states cannot be read ({error}): ask SCADA for a full scan.")
-        site.settling.closed = site.moment().closed
+        site.settling.closed = site.study_input().closed
         self.tick(site)
 
     def configure(self, options: ServiceOptions) -> None:
@@ -57,7 +57,7 @@ class Keeper:
             self._journal.add(now, topic, payload, retained)
 
     def tick(self, site: Site) -> None:
-        desk, store = site.desk, self.store
+        publisher, store = site.publisher, self.store
         if site.intake.revision + _REVISIONS_RESERVED // 2 > self._reserved:
             self._reserved = site.intake.revision + _REVISIONS_RESERVED
             store.put("inputs", "revision", self._reserved)
@@ -68,13 +68,13 @@ class Keeper:
             )
             store.damaged = None
         loss = store.get("storage").get("loss")
-        desk.trouble("state_lost", loss["text"] if loss and time.time() < loss["at"] + _DAMAGE_SHOWN_S else None)
+        publisher.trouble("state_lost", loss["text"] if loss and time.time() < loss["at"] + _DAMAGE_SHOWN_S else None)
         failures = {"state": store.failure, "journal": self._journal and self._journal.failure}
         for part, failure in failures.items():
             text = f"The {part} cannot be written ({failure}), though monitoring goes on: free the disk or mend it."
-            desk.trouble("storage_failed", text if failure else None, part)
-        desk.metrics.storage_ok.set(not any(failures.values()))
-        desk.metrics.outbox.set(store.letters_waiting)
+            publisher.trouble("storage_failed", text if failure else None, part)
+        publisher.metrics.storage_ok.set(not any(failures.values()))
+        publisher.metrics.outbox.set(store.outbox_size)
 
     async def run(self) -> None:
         await until_first(self.store.run(), *([self._journal.run()] if self._journal else []))

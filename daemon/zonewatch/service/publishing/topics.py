@@ -10,7 +10,7 @@ from typing import Any
 
 from zonewatch.inputs.jsontext import to_json
 from zonewatch.service.clock import rfc3339
-from zonewatch.service.storage.store import Store
+from zonewatch.service.storage.store import StateStore
 
 SCHEMA = 1
 
@@ -21,8 +21,8 @@ def stamped(body: Message) -> Message:
     return {"schema": SCHEMA, "ts": rfc3339(time.time()), **json.loads(to_json(body))}
 
 
-class Bulletin:
-    def __init__(self, root: str, store: Store) -> None:
+class RetainedTopics:
+    def __init__(self, root: str, store: StateStore) -> None:
         self.root, self._store = root, store
         self.standing: dict[str, Message] = {}
         """What the broker should hold as retained."""

@@ -9,16 +9,16 @@ import numpy as np
 
 from zonewatch.grid.arrays import Bools
 from zonewatch.security.state import OperatingState
-from zonewatch.service.desk.bulletin import Message
-from zonewatch.service.desk.desk import Desk
-from zonewatch.service.lanes.moment import Moment
-from zonewatch.telemetry.receipts import Doubt
+from zonewatch.service.publishing.publisher import Publisher
+from zonewatch.service.publishing.topics import Message
+from zonewatch.service.workers.study_input import StudyInput
+from zonewatch.telemetry.receipts import PointQuality
 
 _GRAVITY = ("normal", "unknown", "alert", "restorative", "emergency", "extreme")
 
 
 @dataclass(frozen=True, eq=False)
-class Checked:
+class SlowResult:
     """What the slow lane found, and for which breaker states and linear verdict. It counts only while both hold."""
 
     closed: Bools
@@ -29,18 +29,18 @@ class Checked:
 
 
 class SecuritySummary:
-    def __init__(self, desk: Desk, slow_lane: bool) -> None:
-        self._desk = desk
+    def __init__(self, publisher: Publisher, slow_lane: bool) -> None:
+        self._publisher = publisher
         self._waiting = {"status": "pending" if slow_lane else "off"}
-        self._linear: tuple[Moment, OperatingState, dict[str, Any]] | None = None
-        self._checked: Checked | None = None
+        self._linear: tuple[StudyInput, OperatingState, dict[str, Any]] | None = None
+        self._checked: SlowResult | None = None
         self._blind = ""
 
-    def screened(self, moment: Moment, state: OperatingState, summary: dict[str, Any]) -> None:
-        self._linear = moment, state, summary
+    def screened(self, inputs: StudyInput, state: OperatingState, summary: dict[str, Any]) -> None:
+        self._linear = inputs, state, summary
         self._publish()
 
-    def checked(self, checked: Checked) -> None:
+    def checked(self, checked: SlowResult) -> None:
         self._checked = checked
         self._publish()
 
@@ -58,9 +58,9 @@ class SecuritySummary:
     def linear_state(self) -> str:
         return self._linear[1].state if self._linear else "unknown"
 
-    def qualified(self, moment: Moment, state: OperatingState, summary: dict[str, Any]) -> Message:
+    def qualified(self, inputs: StudyInput, state: OperatingState, summary: dict[str, Any]) -> Message:
         """A verdict, with how far its inputs can be trusted."""
-        status, doubt, weighty = _trust(moment, summary.get("assumed_injections", 0))
+        status, doubt, weighty = _trust(inputs, summary.get("assumed_injections", 0))
         if self._blind:
             status, state = "stale", OperatingState("unknown", f"{self._blind} On the last data: {state.state}.")
         elif weighty and state.state == "normal":
@@ -75,35 +75,40 @@ class SecuritySummary:
     def _publish(self) -> None:
         if self._linear is None:
             return
-        moment, state, summary = self._linear
+        inputs, state, summary = self._linear
         checked = self._checked
         if checked is not None and not (
-            np.array_equal(checked.closed, moment.closed) and checked.linear == state.state
+            np.array_equal(checked.closed, inputs.closed) and checked.linear == state.state
         ):
             checked = None
         if checked is not None:
             state = max(checked.state, state, key=lambda it: _GRAVITY.index(it.state))
-        body = self.qualified(moment, state, summary)
+        body = self.qualified(inputs, state, summary)
         body |= {
             "ac": checked.ac if checked else self._waiting,
             "estimate": checked.estimate if checked else self._waiting,
         }
-        self._desk.bulletin.summarise("security", body)
-        self._desk.metrics.show_state(body["operating_state"])
-        self._desk.metrics.violations.set(np.nan if summary["violation_count"] is None else summary["violation_count"])
+        self._publisher.topics.summarise("security", body)
+        self._publisher.metrics.show_state(body["operating_state"])
+        self._publisher.metrics.violations.set(
+            np.nan if summary["violation_count"] is None else summary["violation_count"]
+        )
 
 
-def _trust(moment: Moment, assumed_injections: int) -> tuple[str, str, bool]:
+def _trust(inputs: StudyInput, assumed_injections: int) -> tuple[str, str, bool]:
     """A status, its reason, and whether that forbids calling the grid normal."""
-    counts = np.bincount(moment.doubt, minlength=len(Doubt))
-    unheard, doubtful = counts[Doubt.UNHEARD], counts.sum() - counts[Doubt.NONE] - counts[Doubt.UNHEARD]
+    counts = np.bincount(inputs.quality, minlength=len(PointQuality))
+    unheard, doubtful = (
+        counts[PointQuality.UNHEARD],
+        counts.sum() - counts[PointQuality.GOOD] - counts[PointQuality.UNHEARD],
+    )
     if doubtful:
-        status = "stale" if counts[Doubt.STALE] else "assumed"
+        status = "stale" if counts[PointQuality.STALE] else "assumed"
         return status, f"Breakers that are stale or doubtful are taken as last reported ({doubtful}).", True
-    if moment.lost_measurements:
-        weighty = 2 * moment.lost_measurements > moment.metered_count > 0
-        return "stale", f"Stale or bad measurements are taken as last reported ({moment.lost_measurements}).", weighty
-    if unheard and unheard == len(moment.doubt) and not moment.metered_count:
+    if inputs.lost_measurements:
+        weighty = 2 * inputs.lost_measurements > inputs.metered_count > 0
+        return "stale", f"Stale or bad measurements are taken as last reported ({inputs.lost_measurements}).", weighty
+    if unheard and unheard == len(inputs.quality) and not inputs.metered_count:
         return "assumed", "Nothing has been heard from SCADA, so the grid is taken as modelled.", True
     doubts = [f"Unreported breakers are taken in their normal state ({unheard})."] if unheard else []
     if assumed_injections:

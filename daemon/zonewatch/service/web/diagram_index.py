@@ -32,7 +32,7 @@ class DiagramSheet:
     """Per bus, how many of its branches and switches lead off the sheet."""
 
 
-class Atlas:
+class DiagramIndex:
     """`sheet` and `search` take a while on a large grid: call them in a thread."""
 
     def __init__(self, grid: Grid) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from zonewatch.alarms.catalogue import condition
 from zonewatch.alarms.condition import AlarmCondition
 from zonewatch.grid.arrays import Floats
 from zonewatch.grid.labels import branch_label, outage_label
@@ -12,7 +13,6 @@ from zonewatch.protection.distance.characteristic import FORWARD_DEG, Zones
 from zonewatch.security.ac.checks import Encroachments
 from zonewatch.security.screening import Screening
 from zonewatch.security.violations import BASE_CASE
-from zonewatch.service.desk.catalogue import finding
 
 
 def reach_ohm(grid: Grid, zones: Zones) -> Floats:
@@ -44,7 +44,7 @@ def encroachment_alarms(screening: Screening, near: Encroachments, zones: Zones)
             f"{branch_label(grid, grid.relay_branch[relay[pair]])}: reduce its flow, or have the reach shortened."
         )
         found.append(
-            finding(
+            condition(
                 "load_encroachment",
                 name,
                 text,

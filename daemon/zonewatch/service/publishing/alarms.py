@@ -11,17 +11,17 @@ import structlog
 
 from zonewatch.alarms.alarm import Alarm, Cause, Change
 from zonewatch.alarms.book import AlarmBook, ConditionReport
+from zonewatch.alarms.catalogue import KINDS
 from zonewatch.alarms.condition import PRIORITIES, AlarmCondition
 from zonewatch.alarms.lifecycle import AlarmEvent, AlarmState
 from zonewatch.alarms.options import AlarmOptions
 from zonewatch.inputs.jsontext import to_json
 from zonewatch.service.clock import rfc3339
-from zonewatch.service.desk.bulletin import Bulletin, Message, stamped
-from zonewatch.service.desk.catalogue import KINDS
-from zonewatch.service.logs import Ration
+from zonewatch.service.logs import LogLimiter
 from zonewatch.service.metrics import Metrics
+from zonewatch.service.publishing.topics import Message, RetainedTopics, stamped
 from zonewatch.service.storage.database import HistoryEntry
-from zonewatch.service.storage.store import Store
+from zonewatch.service.storage.store import StateStore
 from zonewatch.telemetry.topics import encode_id
 
 log = structlog.get_logger()
@@ -29,50 +29,50 @@ log = structlog.get_logger()
 
 def alarm_body(alarm: Alarm) -> Message:
     hidden = "shelved" if alarm.state is AlarmState.SHELVED else "suppressed"
-    finding = alarm.finding
+    condition = alarm.condition
     return {
         "id": alarm.id,
-        "kind": finding.kind,
-        "element": finding.element or None,
-        "priority": finding.priority,
+        "kind": condition.kind,
+        "element": condition.element or None,
+        "priority": condition.priority,
         "state": "active" if alarm.standing else hidden if alarm.present else "cleared",
         "lifecycle": alarm.state.value,
         "since": rfc3339(alarm.since),
-        "revision": finding.revision,
+        "revision": condition.revision,
         "text": _text(alarm),
         "group": alarm.cause.id,
         "cause": _heading(alarm.cause),
         "by": alarm.by,
         "note": alarm.note,
         "shelved_until": alarm.shelved_until and rfc3339(alarm.shelved_until),
-        "details": finding.details,
+        "details": condition.details,
     }
 
 
 def _text(alarm: Alarm) -> str:
-    text = alarm.finding.text
+    text = alarm.condition.text
     if not alarm.present:
         return f"No longer so: {text}"
-    return f"As last found, since it cannot be checked now: {text}" if alarm.finding.unchecked else text
+    return f"As last found, since it cannot be checked now: {text}" if alarm.condition.unchecked else text
 
 
 def _heading(cause: Cause) -> str:
     return KINDS[cause.id][0] if cause.id in KINDS else cause.text
 
 
-class AlarmDesk:
-    def __init__(self, options: AlarmOptions, bulletin: Bulletin, store: Store, metrics: Metrics) -> None:
-        self._bulletin, self._store, self._metrics = bulletin, store, metrics
-        self._ration = Ration(50)
+class AlarmPublisher:
+    def __init__(self, options: AlarmOptions, topics: RetainedTopics, store: StateStore, metrics: Metrics) -> None:
+        self._topics, self._store, self._metrics = topics, store, metrics
+        self._log_limit = LogLimiter(50)
         self._groups: dict[str, Message] = {}
         self.book = AlarmBook(options, map(Alarm.restore, store.get("alarm").values()))
         for alarm in self.book.alarms.values():
             if alarm.present:
-                bulletin.standing[f"alarm/{encode_id(alarm.id)}"] = stamped(alarm_body(alarm))
+                topics.standing[f"alarm/{encode_id(alarm.id)}"] = stamped(alarm_body(alarm))
         self._sum_up()
 
-    def report(self, source: str, findings: Iterable[AlarmCondition], cause: Cause | None = None) -> None:
-        self.take(ConditionReport({source: findings}, cause))
+    def report(self, source: str, conditions: Iterable[AlarmCondition], cause: Cause | None = None) -> None:
+        self.take(ConditionReport({source: conditions}, cause))
 
     def take(self, report: ConditionReport) -> None:
         self._announce(self.book.report(report, time.time()))
@@ -87,12 +87,12 @@ class AlarmDesk:
 
     def tick(self) -> None:
         self._announce(self.book.tick(time.time()))
-        for count in self._ration.renew(time.monotonic()).values():
+        for count in self._log_limit.renew(time.monotonic()).values():
             log.info("more alarm changes are in the history", count=count)
 
     def listed(self) -> list[Message]:
         """All that are not normal, most urgent first."""
-        alarms = sorted(self.book.alarms.values(), key=lambda a: (not a.standing, -a.finding.rank, -a.since, a.id))
+        alarms = sorted(self.book.alarms.values(), key=lambda a: (not a.standing, -a.condition.rank, -a.since, a.id))
         return [alarm_body(alarm) for alarm in alarms]
 
     def _announce(self, changes: list[Change]) -> None:
@@ -101,14 +101,14 @@ class AlarmDesk:
             self._store.put("alarm", alarm.id, None if alarm.state is AlarmState.NORMAL else alarm.export())
             if not change.is_news:
                 continue
-            publish = self._bulletin.post if alarm.present else self._bulletin.withdraw
+            publish = self._topics.post if alarm.present else self._topics.withdraw
             message = publish(f"alarm/{encode_id(alarm.id)}", alarm_body(alarm))
             if change.event is not AlarmEvent.UPDATED:
                 self._store.remember(
                     HistoryEntry(alarm.changed, "alarm", alarm.id, change.event, change.by, to_json(message))
                 )
-                if self._ration.allows("alarm") or change.by:
-                    log.info(f"alarm {change.event}", id=alarm.id, by=change.by, text=alarm.finding.text)
+                if self._log_limit.allows("alarm") or change.by:
+                    log.info(f"alarm {change.event}", id=alarm.id, by=change.by, text=alarm.condition.text)
         if changes:
             self._sum_up()
 
@@ -120,23 +120,23 @@ class AlarmDesk:
         before, self._groups = self._groups, {name: _group_body(alarms) for name, alarms in members.items()}
         for name, body in self._groups.items():
             if body != before.get(name):
-                self._bulletin.post(f"group/{encode_id(name)}", body)
+                self._topics.post(f"group/{encode_id(name)}", body)
         for name in before.keys() - self._groups.keys():
             gone = before[name] | {"state": "cleared", "count": 0, "unacknowledged": 0}
-            self._bulletin.withdraw(f"group/{encode_id(name)}", gone)
+            self._topics.withdraw(f"group/{encode_id(name)}", gone)
         self._metrics.annunciations.inc(len(self._groups.keys() - before.keys()))
         self._metrics.unacknowledged.set(sum(alarm.state is AlarmState.UNACKNOWLEDGED for alarm in standing))
-        counts = Counter((alarm.finding.kind, alarm.finding.priority) for alarm in standing)
+        counts = Counter((alarm.condition.kind, alarm.condition.priority) for alarm in standing)
         for labels in product(KINDS, PRIORITIES):
             self._metrics.alarms.labels(*labels).set(counts[labels])
 
 
 def _group_body(alarms: list[Alarm]) -> Message:
-    worst = max(alarms, key=lambda alarm: (alarm.finding.rank, alarm.id))
+    worst = max(alarms, key=lambda alarm: (alarm.condition.rank, alarm.id))
     return {
         "id": worst.cause.id,
         "state": "active",
-        "priority": worst.finding.priority,
+        "priority": worst.condition.priority,
         "count": len(alarms),
         "unacknowledged": sum(alarm.state is AlarmState.UNACKNOWLEDGED for alarm in alarms),
         "since": rfc3339(min(alarm.since for alarm in alarms)),
