@@ -5,10 +5,11 @@ import pytest
 
 from tests.support.places import matpower_grid
 from tests.support.relay_grids import double_circuit, drawn, engine_of, settings_of, with_groups
+from tests.support.slow_faults import SlowFaults
 from zonewatch.grid.network import Switches
 from zonewatch.grid.snapshot import Snapshot
-from zonewatch.protection.advisory import Standing
 from zonewatch.protection.distance.advice import advise
+from zonewatch.protection.distance.wording import DistanceWording
 
 #  Ga - a --ab-- b --bc-- c --cd-- d      Lines of 10 ohm. For a fault at 85% of bc, the relay ab@a sees
 #                Gb                       35.5 ohm with Gb running, and 18.5 ohm without.
@@ -61,6 +62,23 @@ def test_each_check_gives_its_margin(group, check, limit, reach):
     record = advised(with_groups(rated, {"ab@a": [group, SHORT]})).record(0)
     assert (record["failed_check"], record["advised_group"]) == (check, 2)
     assert record["margin_pct"] == pytest.approx(-100 * abs(reach - limit) / limit)
+
+
+def test_zone2_must_cover_the_far_bus_for_earth_faults_too():
+    """The line's k0 is 2/3. With none, the earth loop sees the far bus beyond the 12 ohm that cover phase faults."""
+    uncompensated = SHORT | {"k0": 0.0, "k0_deg": 0.0}
+    record = advised(with_groups(CHAIN, {"ab@a": [uncompensated, SHORT]})).record(0)
+    seen_ohm = 100 * SlowFaults(Snapshot.normal(CHAIN)).seen(0, k0=0.0, bus=1).imag
+    assert seen_ohm > 12 and (record["failed_check"], record["advised_group"]) == ("zone2_cover", 2)
+    assert record["margin_pct"] == pytest.approx(100 * (12 / (1.1 * seen_ohm) - 1))
+
+
+def test_load_must_stay_outside_zone3_too():
+    rated = replace(CHAIN, branches=CHAIN.branches.with_columns(rating_mva=200.0))
+    wide = SHORT | {"x3_ohm": 30.0, "r3pp_ohm": 90.0, "r3pe_ohm": 5.0, "t3_s": 1.5}
+    record = advised(with_groups(rated, {"ab@a": [wide, SHORT]})).record(0)
+    assert (record["failed_check"], record["advised_group"]) == ("load", 2)
+    assert record["margin_pct"] == pytest.approx(100 * (1 - 90 / (2 * 0.85e4 / 300 * np.cos(np.pi / 6))))
 
 
 def test_selectivity_is_against_the_neighbours_active_zone1_and_time():
@@ -150,9 +168,10 @@ def test_a_breaker_far_away_is_not_blamed_for_a_group_that_was_unsafe_before():
 
 
 def test_several_relays_to_wait_for_are_a_plural():
-    standing = Standing(0, 1, False, np.zeros(0, dtype=np.intp))
-    assert standing.move("relay", "closer", 2, ["a", "b"]).endswith("to group 2, after a and b have switched")
-    assert standing.move("relay", "closer", 2, ["a"]).endswith("after a has switched")
+    settings = settings_of(CHAIN)
+    wording = DistanceWording(0, 2, False, settings.network.topology, np.zeros(0, np.intp), None, {}, False, settings)
+    assert "to group 1, after a and b have switched: " in wording.advisory("return", 1, ["a", "b"])
+    assert "after a has switched: " in wording.advisory("return", 1, ["a"])
 
 
 def test_a_change_is_said_to_be_from_normal_where_another_group_is_active():

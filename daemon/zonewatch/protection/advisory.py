@@ -1,52 +1,170 @@
-"""The parts of sentences that advice for every kind of relay has in common."""
+"""The setting-group advisory: one value and one set of reasons for every kind of relay."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from typing import Any, Literal
 
-from zonewatch.grid.arrays import Ints
-from zonewatch.grid.labels import breaker_label
-from zonewatch.grid.topology import Topology
-from zonewatch.inputs.listing import listed
+import numpy as np
+from pydantic import BaseModel, ConfigDict
 
-PLAIN_REASONS = {
-    "return": "the grid around it is as normal",
-    "unknown_group": "the groups table does not hold that group",
-}
-_DOUBTS = {
-    "converter_fed": "fed mostly by converters",
-    "negative_reactance": "beside a negative reactance",
-    "zone_cut_short": "tested on only a part of its zone",
-}
+from zonewatch.caching import cached_property
+from zonewatch.grid.arrays import Bools, Ints, Texts
+from zonewatch.inputs.jsontext import plain
+from zonewatch.protection.wording import FailedCheck, Reason, Wording
+
+NO_GROUP = 0
 
 
-@dataclass(frozen=True)
-class Standing:
-    """A relay, the group that it is in, and the breakers behind the advice for it."""
+class _Published(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
 
-    row: int
+
+class DistanceGroup(_Published):
+    """A distance relay's settings. Ohms are primary, and resistive reaches per loop: pp phase to phase, pe to earth."""
+
+    x1_ohm: float | None
+    r1pp_ohm: float | None
+    r1pe_ohm: float | None
+    x2_ohm: float | None
+    r2pp_ohm: float | None
+    r2pe_ohm: float | None
+    x3_ohm: float | None
+    r3pp_ohm: float | None
+    r3pe_ohm: float | None
+    t2_s: float | None
+    t3_s: float | None
+    k0: tuple[float, float] | None
+    """(Z0 - Z1)/(3 Z1), as [re, im]."""
+    kn: float | None
+    """(X0 - X1)/(3 X1)."""
+
+
+class OvercurrentGroup(_Published):
+    """An overcurrent relay's settings, in primary amperes."""
+
+    curve: str
+    pickup_a: float | None
+    dial: float | None
+    instantaneous_a: float | None
+
+
+class GroupAdvisory(_Published):
+    """Which setting group a relay should be in, and why."""
+
+    relay: str
     active_group: int
-    active_assumed: bool
-    cause: Ints
+    active_group_assumed: bool
+    """The relay has never reported its group, so the normal one is assumed."""
+    advised_group: int | None
+    groups_known: bool
+    """Whether the groups table holds this relay's groups. If not, the advised group is the band."""
+    band: Literal[1, 2, 3, 4] | None
+    """By the largest change of zone 2 against the normal topology; null for an overcurrent relay."""
+    settings: DistanceGroup | OvercurrentGroup | None
+    """Those of the advised group, or the calculated ones where there is no such stored group."""
+    change_pct: dict[str, float | None]
+    """By setting, signed: how far the calculated settings are from those of the normal topology."""
+    cause: list[str]
+    """The breakers behind it."""
+    reason: Reason | None
+    failed_check: str | None
+    """The check that the active group fails by most."""
+    margin_pct: float | None
+    """By how much it fails."""
+    against: str | None
+    """The element or relay against which it fails."""
+    switch_after: list[str]
+    """Relays that must have switched first."""
+    assumed: bool
+    """It rests on assumed fault data or settings."""
+    low_confidence: bool
+    """The phasor model suits this relay badly, as near converters or a series capacitor."""
+    text: str
+    """One sentence to act on."""
 
-    @property
-    def active(self) -> str:
-        return f"group {self.active_group}" + (" (assumed, not reported)" if self.active_assumed else "")
 
-    def move(self, label: str, reason: str, advised: int, after: Sequence[str]) -> str:
-        order = f", after {listed(after)} {'have' if len(after) > 1 else 'has'} switched" if after else ""
-        return (
-            f"{'Return' if reason == 'return' else 'Switch'} the {label} from {self.active} to group {advised}{order}"
+class GroupAdvice(ABC):
+    """The advice for all relays of one kind in one topology, as arrays by the rows of their table."""
+
+    ids: Texts
+    active_group: Ints
+    active_assumed: Bools
+    """The relay has never reported its group, so the normal one is assumed."""
+    advised_group: Ints
+    """NO_GROUP where the relay has no settings, or no adequate group."""
+    no_adequate_group: Bools
+    active_unsafe: Bools
+    """The active group fails a check, or is not one of the relay's stored groups."""
+
+    @cached_property
+    def change(self) -> Bools:
+        """The relays that should switch."""
+        return np.asarray((self.advised_group != self.active_group) & (self.advised_group != NO_GROUP))
+
+    def reason(self, row: int) -> Reason | None:
+        if self.no_adequate_group[row]:
+            return "no_adequate_group"
+        if not self.change[row]:
+            return None
+        if self.active_unsafe[row]:
+            return "unsafe" if self.failure(row) else "unknown_group"
+        return self._reason_while_safe(row)
+
+    def advisory(self, row: int) -> GroupAdvisory:
+        wording, advised = self._wording(row), int(self.advised_group[row])
+        failure, reason = wording.failure, self.reason(row)
+        after = self.ids[self.switch_after(row)].tolist()
+        return GroupAdvisory(
+            relay=self.ids[row],
+            active_group=wording.active_group,
+            active_group_assumed=wording.active_assumed,
+            advised_group=advised or None,
+            cause=wording.topology.grid.breakers.id[wording.cause].tolist(),
+            reason=reason,
+            failed_check=failure.check if failure else None,
+            margin_pct=plain(failure.margin_pct) if failure else None,
+            against=failure.against if failure else None,
+            switch_after=after,
+            assumed=wording.assumed,
+            low_confidence=bool(wording.low_confidence),
+            text=wording.advisory(reason, advised, after),
+            **plain(self._figures(row)),
         )
 
-    def with_cause(self, topology: Topology) -> str:
-        grid, closed = topology.grid, topology.closed
-        states = [f"{breaker_label(grid, b)} {'closed' if closed[b] else 'open'}" for b in self.cause.tolist()]
-        return f"with {listed(list(dict.fromkeys(states)))}, " if states else ""
+    def record(self, row: int) -> dict[str, Any]:
+        return self.advisory(row).model_dump(mode="json")
 
+    def audit_record(self, row: int) -> dict[str, Any]:
+        """The advisory's fields, with the relay's status and the checks of each stored group."""
+        fields = self.advisory(row).model_dump(mode="json")
+        return {"id": fields.pop("relay"), "status": self.status(row), **fields, "groups": self.groups(row)}
 
-def doubts(flags: Iterable[str], assumed: bool, *others: str) -> str:
-    words = [f"low confidence, being {_DOUBTS[name]}" for name in flags if name in _DOUBTS]
-    words += ["some fault data are assumed", *others] if assumed else others
-    return f"; {', '.join(words)}" if words else ""
+    def inadequate_text(self, row: int) -> str:
+        return self._wording(row).inadequate()
+
+    @abstractmethod
+    def status(self, row: int) -> str: ...
+
+    @abstractmethod
+    def groups(self, row: int) -> list[dict[str, Any]]:
+        """Each stored group with its checks, against the neighbours' active groups."""
+
+    @abstractmethod
+    def failure(self, row: int) -> FailedCheck | None:
+        """The check that the active group fails by most."""
+
+    @abstractmethod
+    def switch_after(self, row: int) -> list[int]:
+        """The rows of the relays that must have switched first."""
+
+    @abstractmethod
+    def _reason_while_safe(self, row: int) -> Reason:
+        """Why a relay should switch though its active group passes the checks."""
+
+    @abstractmethod
+    def _figures(self, row: int) -> dict[str, Any]:
+        """The advisory's `groups_known`, `band`, `settings` and `change_pct`."""
+
+    @abstractmethod
+    def _wording(self, row: int) -> Wording: ...

@@ -18,7 +18,7 @@ _FEW_TERMINALS = 64
 
 
 class Causes:
-    """Each switched element is weighed by what it alone would do to the normal network."""
+    """Ranks the switched elements for a relay, each by what it alone would do to the normal network."""
 
     def __init__(self, layout: RelayLayout, normal: FaultNetwork, topology: Topology) -> None:
         grid, self._layout, self._normal = layout.grid, layout, normal

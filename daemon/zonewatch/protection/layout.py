@@ -30,7 +30,7 @@ class RelayStatus(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Ends(ArrayRows):
-    """Per end, in one topology."""
+    """The buses of each end in one topology, and whether it is in service."""
 
     near: Ints
     far: Ints
@@ -39,7 +39,7 @@ class Ends(ArrayRows):
 
 
 class RelayLayout:
-    """What no switching changes."""
+    """The numbering of ends and relays, with their impedances: all that no switching changes."""
 
     def __init__(self, grid: Grid, impedances: Impedances) -> None:
         self.grid = grid
@@ -92,7 +92,7 @@ class RelayLayout:
         )
 
     def status(self, topology: Topology, ends: Ends) -> Ints:
-        """All that the topology tells. Whether a relay has a source takes a fault calculation."""
+        """Each relay's status, as far as the topology tells. Whether a relay has a source takes a fault calculation."""
         status = np.where(np.isnan(self.ohm), RelayStatus.NO_BASE_KV, RelayStatus.OK)
         off = np.flatnonzero(~ends.on[self.own_end])
         line = self.line[off]

@@ -13,7 +13,7 @@ from zonewatch.grid.arrays import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class ArrayRows:
-    """Every field is an array, and all have the same first dimension."""
+    """A table of arrays: every field is one, and all have the same first dimension."""
 
     def arrays(self) -> list[Any]:
         return [getattr(self, name) for name in self.__dataclass_fields__]

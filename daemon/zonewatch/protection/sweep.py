@@ -52,7 +52,7 @@ class OutageSweep(Generic[_Options]):
 
 
 class DistanceSweep(OutageSweep[ProtectionOptions]):
-    """For distance relays. Each worker builds its own engine."""
+    """A sweep of outages for distance relays. Each worker builds its own engine."""
 
     @cached_property
     def engine(self) -> DistanceEngine:

@@ -31,7 +31,7 @@ from zonewatch.cli.common.workers import ClusterOption, WorkersOption, long_stud
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.inputs.listing import some
 from zonewatch.protection.distance.advice import DistanceAdvice, advise
-from zonewatch.protection.distance.audit import OutageAudit, audit_outages, audit_record
+from zonewatch.protection.distance.audit import OutageAudit, audit_outages
 from zonewatch.protection.distance.engine import DistanceEngine
 from zonewatch.protection.distance.settings import DistanceSettings
 from zonewatch.protection.sweep import DistanceSweep
@@ -64,7 +64,7 @@ def audit(
     settings = DistanceEngine(study.grid, study.config.faults, study.config.protection).exactly(study.snapshot)
     advice, known = advise(settings, groups), settings.stored.known
     if as_json:
-        records = [audit_record(advice, row) for row in np.flatnonzero(known).tolist()]
+        records = [advice.audit_record(row) for row in np.flatnonzero(known).tolist()]
         print_json({"relays": records, **_gaps(settings)})
     else:
         _report(advice)
@@ -79,7 +79,7 @@ def _report(advice: DistanceAdvice) -> None:
     summary = f"{unsafe} in an unsafe group, {switching} should switch, {stuck} with no adequate group"
     say(f"{tested.sum()} relays audited: {summary}.", "bold")
     rows = np.flatnonzero(tested & (advice.change | advice.no_adequate_group)).tolist()
-    records = sorted((audit_record(advice, row) for row in rows), key=_worst_first)
+    records = sorted((advice.audit_record(row) for row in rows), key=_worst_first)
     if records:
         keys = ("id", "active_group", "advised_group", "reason", "failed_check", "margin_pct", "against")
         print_table(

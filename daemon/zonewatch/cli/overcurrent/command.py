@@ -34,7 +34,6 @@ from zonewatch.cli.common.groups_arguments import (
 from zonewatch.cli.common.output import print_json, say
 from zonewatch.cli.common.workers import ClusterOption, WorkersOption, long_study
 from zonewatch.cli.overcurrent.report import (
-    audit_record,
     report_audit,
     report_outages,
     report_settings,
@@ -168,7 +167,7 @@ def audit(
     else:
         groups = active_groups(study.grid.overcurrent_relays.index, "overcurrent relay", active)
         advice = advisor.advise(study.snapshot, groups)
-        records = [audit_record(advice, row) for row in np.flatnonzero(advice.checks.stored.known).tolist()]
+        records = [advice.audit_record(row) for row in np.flatnonzero(advice.checks.stored.known).tolist()]
         if as_json:
             print_json({"relays": records, **notes})
             return

@@ -13,16 +13,6 @@ from zonewatch.protection.overcurrent.advice import OvercurrentAdvice, Overcurre
 from zonewatch.protection.overcurrent.design import OvercurrentAudit
 
 
-def audit_record(advice: OvercurrentAdvice, row: int) -> dict[str, Any]:
-    record = advice.record(row)
-    return {
-        "id": record.pop("relay"),
-        "status": advice.settings.duties.status[row],
-        **record,
-        "groups": advice.groups(row),
-    }
-
-
 def report_settings(records: list[dict[str, Any]]) -> None:
     failed = [record["status"] != "ok" and record["pickup_a"] is not None for record in records]
     good = sum(record["status"] == "ok" for record in records)

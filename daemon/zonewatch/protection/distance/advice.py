@@ -2,65 +2,40 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
-from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Bools, Ints
 from zonewatch.grid.relays import NORMAL_GROUP
-from zonewatch.protection.distance import wording
+from zonewatch.protection.advisory import NO_GROUP, GroupAdvice
 from zonewatch.protection.distance.checks import ZoneCheck
-from zonewatch.protection.distance.choice import NO_GROUP, DistanceChoice, choose
+from zonewatch.protection.distance.choice import DistanceChoice, choose
 from zonewatch.protection.distance.settings import DistanceSettings
+from zonewatch.protection.distance.wording import DistanceWording
+from zonewatch.protection.layout import RelayStatus
+from zonewatch.protection.wording import Reason
 
 
-@dataclass(frozen=True, eq=False)
-class DistanceAdvice:
-    """Arrays by the rows of the relay table."""
+class DistanceAdvice(GroupAdvice):
+    """The advice for distance relays. With no stored groups in the grid, `choice` is None."""
 
-    settings: DistanceSettings
-    active_group: Ints
-    active_assumed: Bools
-    """The relay has never reported its group, so the normal one is assumed."""
-    advised_group: Ints
-    """0 where the relay has no settings, or no adequate group."""
-    choice: DistanceChoice | None
-    """None for a grid with no stored groups."""
-
-    @cached_property
-    def change(self) -> Bools:
-        """The relays that should switch."""
-        return np.asarray((self.advised_group != self.active_group) & (self.advised_group != NO_GROUP))
-
-    @cached_property
-    def no_adequate_group(self) -> Bools:
-        return np.asarray(self.settings.ok & (self.advised_group == NO_GROUP))
-
-    @cached_property
-    def zone1_warning(self) -> Bools:
-        return self.settings.changes.zone1_warning
-
-    @cached_property
-    def active_unsafe(self) -> Bools:
-        """The active group fails a check, or is not one of the relay's stored groups."""
-        tested = self.settings.ok & self.settings.stored.known
-        return tested & ~self.choice.active_is_safe if self.choice else tested
+    def __init__(self, settings: DistanceSettings, active: Ints, assumed: Bools, choice: DistanceChoice | None) -> None:
+        self.settings, self.choice, self.ids = settings, choice, settings.grid.relays.id
+        self.active_group, self.active_assumed = active, assumed
+        tested = settings.ok & settings.stored.known
+        self.advised_group = np.where(tested, choice.group, settings.changes.band) if choice else settings.changes.band
+        self.no_adequate_group = settings.ok & (self.advised_group == NO_GROUP)
+        self.active_unsafe = tested & ~choice.active_is_safe if choice else tested
+        self.zone1_warning = settings.changes.zone1_warning
 
     def failure(self, row: int) -> ZoneCheck | None:
-        """The check that the active group fails by most."""
         if not (self.active_unsafe[row] and self._holds(row, self.active_group[row])):
             return None
         return self.settings.check_results(row, int(self.active_group[row]), self.active_group)[0]
 
-    def reason(self, row: int) -> str | None:
-        if self.no_adequate_group[row]:
-            return "no_adequate_group"
-        if not self.change[row]:
-            return None
-        if self.active_unsafe[row]:
-            return "unsafe" if self._holds(row, self.active_group[row]) else "unknown_group"
+    def _reason_while_safe(self, row: int) -> Reason:
         if self.choice and self.settings.stored.known[row] and self._follows_neighbour(row):
             return "neighbour"
         if self.advised_group[row] == NORMAL_GROUP and self.settings.changes.band[row] == 1:
@@ -83,42 +58,37 @@ class DistanceAdvice:
         standing = failure is not None and (failure.check == "load" or (in_band_1 and not causes.reach(row)))
         return np.zeros(0, dtype=np.intp) if unmoved or standing else causes.of(row)
 
-    def record(self, row: int) -> dict[str, Any]:
-        """The fields of an advisory. `settings` is the advised group's, or what is needed where there is none."""
-        settings, grid = self.settings, self.settings.grid
-        advised, failure, cause = int(self.advised_group[row]), self.failure(row), self.cause(row)
-        stored = settings.stored
-        zones = stored.zones.record(row * stored.width + advised - 1) if self._holds(row, advised) else None
-        after = self.switch_after(row)
-        return {
-            "relay": grid.relays.id[row],
-            "active_group": int(self.active_group[row]),
-            "active_group_assumed": bool(self.active_assumed[row]),
-            "advised_group": advised or None,
-            "groups_known": bool(stored.known[row]),
-            "band": int(settings.changes.band[row]) or None,
-            "settings": zones or settings.zones.record(row),
-            "change_pct": settings.change_pct(row),
-            "cause": grid.breakers.id[cause].tolist(),
-            "reason": self.reason(row),
-            "failed_check": failure and failure.check,
-            "margin_pct": failure and failure.margin_pct,
-            "against": failure and failure.element,
-            "switch_after": grid.relays.id[after].tolist(),
-            "assumed": bool(settings.assumed[row]),
-            "low_confidence": settings.low_confidence(row),
-            "text": wording.advisory(self._situation(row, failure, cause), self.reason(row), advised, after),
-        }
+    def status(self, row: int) -> str:
+        return RelayStatus(self.settings.status[row]).name.lower()
 
-    def inadequate_text(self, row: int) -> str:
-        return wording.inadequate(self._situation(row, self.failure(row), self.cause(row)))
+    def groups(self, row: int) -> list[dict[str, Any]]:
+        numbers = np.flatnonzero(self.settings.stored.has[row] & self.settings.ok[row]) + 1
+        checked = {number: self.settings.check_results(row, number, self.active_group) for number in numbers.tolist()}
+        return [
+            {"group": number, "safe": checks[0].margin_pct >= 0, "checks": list(map(asdict, checks))}
+            for number, checks in checked.items()
+        ]
 
     def zone1_text(self, row: int) -> str:
-        return wording.zone1_warning(self._situation(row, None, self.settings.causes.of(row)))
+        return replace(self._wording(row), cause=self.settings.causes.of(row)).zone1_warning()
 
-    def _situation(self, row: int, failure: ZoneCheck | None, cause: Ints) -> wording.Situation:
+    def _figures(self, row: int) -> dict[str, Any]:
+        settings, stored, advised = self.settings, self.settings.stored, self.advised_group[row]
+        is_stored = self._holds(row, advised)
+        return {
+            "groups_known": stored.known[row],
+            "band": settings.changes.band[row] or None,
+            "settings": stored.zones.record(row * stored.width + advised - 1)
+            if is_stored
+            else settings.zones.record(row),
+            "change_pct": settings.change_pct(row),
+        }
+
+    def _wording(self, row: int) -> DistanceWording:
+        settings = self.settings
         active, assumed = int(self.active_group[row]), bool(self.active_assumed[row])
-        return wording.Situation(row, active, assumed, cause, self.settings, failure)
+        evidence = self.cause(row), self.failure(row), settings.flags, bool(settings.assumed[row])
+        return DistanceWording(row, active, assumed, settings.network.topology, *evidence, settings)
 
     def _holds(self, row: int, group: int) -> bool:
         return bool(self.settings.stored.holds(np.array([row]), np.array([group]))[0])
@@ -137,7 +107,6 @@ def advise(settings: DistanceSettings, active_groups: Ints, previous: DistanceAd
     assumed = active_groups <= 0
     active = np.where(assumed, NORMAL_GROUP, active_groups).astype(np.intp)
     if not len(settings.grid.groups):
-        return DistanceAdvice(settings, active, assumed, settings.changes.band, None)
+        return DistanceAdvice(settings, active, assumed, None)
     choice = choose(settings, active, previous.advised_group if previous else active)
-    advised = np.where(settings.ok & settings.stored.known, choice.group, settings.changes.band)
-    return DistanceAdvice(settings, active, assumed, advised, choice)
+    return DistanceAdvice(settings, active, assumed, choice)

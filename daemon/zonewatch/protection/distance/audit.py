@@ -1,33 +1,15 @@
-"""How the stored groups fare: in one topology with its evidence, and over a sweep of outages."""
+"""How the stored groups fare over a sweep of outages."""
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from zonewatch.grid.relays import NORMAL_GROUP
 from zonewatch.parallel import IN_PROCESS, Runner
-from zonewatch.protection.distance.advice import DistanceAdvice, advise
-from zonewatch.protection.layout import RelayStatus
+from zonewatch.protection.distance.advice import advise
 from zonewatch.protection.sweep import DistanceSweep
-
-
-def audit_record(advice: DistanceAdvice, row: int) -> dict[str, Any]:
-    """Each stored group of one relay against the neighbours' active groups, and the advice that follows."""
-    settings = advice.settings
-    groups = []
-    for number in (np.flatnonzero(settings.stored.has[row] & settings.ok[row]) + 1).tolist():
-        found = settings.check_results(row, number, advice.active_group)
-        groups.append({"group": number, "safe": found[0].margin_pct >= 0, "checks": [asdict(each) for each in found]})
-    record = advice.record(row)
-    return {
-        "id": record.pop("relay"),
-        "status": RelayStatus(settings.status[row]).name.lower(),
-        **record,
-        "groups": groups,
-    }
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""How far the settings that relays need have moved from those of the normal topology."""
+"""Bands: how far each relay's calculated settings have moved from those of the normal topology."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ class SettingChanges(ArrayRows):
 def changes_of(zones: Zones, normal: Zones, options: ProtectionOptions) -> SettingChanges:
     pct = np.round(100 * (zones.reaches() / normal.reaches() - 1)[:, : len(CHANGE_NAMES)], _DECIMALS) + 0.0
     with np.errstate(invalid="ignore"):
-        kn, normal_kn = (kn_of(each.line_ohm, each.k0).imag for each in (zones, normal))
+        kn, normal_kn = (kn_of(each.line_ohm, each.k0) for each in (zones, normal))
     earth_reach_pct = np.round(100 * ((1 + normal_kn) / (1 + kn) - 1), _DECIMALS) + 0.0
     size = np.abs(pct).T
     edges = [options.band_2_pct, options.band_3_pct, options.band_4_pct]

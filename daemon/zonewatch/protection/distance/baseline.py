@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,8 @@ from zonewatch.protection.layout import Ends, RelayLayout, RelayStatus
 
 @dataclass(frozen=True, eq=False)
 class Baseline:
+    """The networks of a topology whose settings are known, from which the next topology is worked out."""
+
     layout: RelayLayout
     network: FaultNetwork
     ends: Ends
@@ -41,20 +44,24 @@ class Baseline:
 
 @dataclass(frozen=True, eq=False)
 class Difference:
+    """A new topology, and the relays whose settings must be calculated again for it."""
+
     after: Baseline
     stale: Bools
     """Per relay, whether the earlier results no longer hold."""
     junctions: Junctions
-    """It has those of the stale relays that are in service and have a source."""
+    """The far buses of the stale relays that are in service and have a source."""
 
 
-def whole(layout: RelayLayout, network: FaultNetwork) -> Difference:
-    """A topology as it differs from nothing."""
+def whole(layout: RelayLayout, network: FaultNetwork, pause: Callable[[], None] = lambda: None) -> Difference:
+    """The difference in which every relay is stale: for working a topology out from scratch."""
     topology = network.topology
     ends = layout.ends(topology)
     status = layout.status(topology, ends)
     for zbus in (network.z1, network.z0):
+        pause()
         zbus.store()
+    pause()
     return Difference(
         after=Baseline(layout, network, ends, status, np.zeros(len(topology.bus_of))),
         stale=np.ones(len(status), dtype=bool),

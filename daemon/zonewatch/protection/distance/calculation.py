@@ -1,4 +1,4 @@
-"""What relays need in one topology: their fault quantities, and the zones that follow from them."""
+"""The calculated settings of one topology: each relay's fault quantities, and the zones that follow from them."""
 
 from __future__ import annotations
 
@@ -9,8 +9,7 @@ import numpy as np
 from zonewatch.faults.network import FaultNetwork
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
 from zonewatch.protection.distance.characteristic import Zones
-from zonewatch.protection.distance.compensation import k0_of
-from zonewatch.protection.distance.coordination_faults import earth_loop_ohm
+from zonewatch.protection.distance.compensation import earth_loop_ohm, k0_of
 from zonewatch.protection.distance.junctions import NO_CURRENT, Junctions
 from zonewatch.protection.distance.options import ProtectionOptions
 from zonewatch.protection.distance.reach import Reach, reach_of
@@ -21,7 +20,10 @@ from zonewatch.protection.rows import ArrayRows, picked
 
 @dataclass(frozen=True, eq=False)
 class FaultQuantities(ArrayRows):
-    """Per relay, for faults at its far bus. Ends are numbered as in `Layout`; -1 is none."""
+    """What each relay measures for faults at its far bus, and what decided its zone 2.
+
+    Ends are numbered as in `RelayLayout`; -1 is none.
+    """
 
     i3ph_ka: Floats
     ipn_ka: Floats
@@ -55,7 +57,7 @@ class FaultQuantities(ArrayRows):
 
 @dataclass(frozen=True, eq=False)
 class Calculation:
-    """Per relay of the junctions, with the steps that led there."""
+    """The calculated zones of the junctions' relays, with the steps that led to them."""
 
     junctions: Junctions
     reach: Reach

@@ -19,7 +19,7 @@ from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
 from zonewatch.protection.distance.calculation import FaultQuantities
 from zonewatch.protection.distance.coordination_faults import CoordinationFaults
 from zonewatch.protection.distance.options import ProtectionOptions
-from zonewatch.protection.distance.resistive import load_ohm, load_room_ohm
+from zonewatch.protection.distance.resistive import load_room_ohm
 from zonewatch.protection.distance.stored_groups import StoredGroups
 from zonewatch.protection.layout import RelayLayout
 from zonewatch.protection.rows import ArrayRows
@@ -50,7 +50,7 @@ class OwnChecks:
 
 @dataclass(frozen=True, eq=False)
 class Overlaps(ArrayRows):
-    """The exposures that the zone 2 of some group reaches. There, only time keeps it selective."""
+    """The coordination faults that the zone 2 of some group reaches. There, only time keeps it selective."""
 
     case: Ints
     """The relay's row, or its place among the cases of a sweep."""
@@ -73,7 +73,7 @@ class Overlaps(ArrayRows):
         return self._too_fast(stored, np.where(applies, neighbour_s, -np.inf))
 
     def at_risk(self, stored: StoredGroups) -> Overlaps:
-        """Without those that time keeps selective whatever group the neighbour is in."""
+        """These overlaps, less those that time keeps selective whatever group the neighbour is in."""
         slowest_s = np.append(stored.slowest_t2_s, stored.options.t2_s)[self.neighbour]
         return self.take(np.flatnonzero(self._too_fast(stored, slowest_s).any(axis=1)))
 
@@ -101,6 +101,10 @@ class ZoneCheck:
     neighbour: str | None = None
     neighbour_t2_s: float | None = None
 
+    @property
+    def against(self) -> str | None:
+        return self.element
+
 
 def margin_pct(reach_ohm: Floats, limit_ohm: Floats) -> Floats:
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -117,7 +121,7 @@ def own_checks(layout: RelayLayout, stored: StoredGroups, relays: Ints, quantiti
     limits = (
         np.minimum(line.imag, earth) / options.check_margin,
         np.maximum(line.imag, earth) * options.check_margin,
-        load_room_ohm(load_ohm(layout, relays, options)[:, None], line, outer_x, options),
+        load_room_ohm(layout, relays, outer_x, options),
     )
     return OwnChecks(np.stack([x[..., 0], x[..., 1], outer_rpp], axis=-1), np.stack(limits, axis=-1))
 
@@ -125,7 +129,7 @@ def own_checks(layout: RelayLayout, stored: StoredGroups, relays: Ints, quantiti
 def selective_reach_ohm(
     layout: RelayLayout, faults: CoordinationFaults, k0: Complexes, options: ProtectionOptions
 ) -> Floats:
-    """The longest zone 2 that stays clear of each exposure, for each compensation: both are [row, choice]."""
+    """The longest zone 2 that stays clear of each coordination fault, for each compensation: both are [row, choice]."""
     seen, xl = faults.seen_ohm(k0), faults.line_ohm[:, None].imag
     behind_transformer = xl + options.transformer_limit * (seen - xl)
     return np.where(layout.is_line[faults.end, None], seen / options.check_margin, behind_transformer)
@@ -142,7 +146,7 @@ def overlaps_of(
 
 
 def selective(overlaps: Overlaps, stored: StoredGroups, neighbour_groups: Ints, cases: int) -> Bools:
-    """[case, group - 1]"""
+    """[case, group - 1]: whether zone 2 is selective against the neighbours in these groups."""
     result = np.ones((cases, stored.width), dtype=bool)
     row, column = np.divmod(np.flatnonzero(overlaps.unselective(stored, neighbour_groups)), stored.width)
     result[overlaps.case[row], column] = False

@@ -1,4 +1,4 @@
-"""Choosing among stored groups: the one that is safe now and closest to the need."""
+"""Choosing among stored groups: the one that is safe now and closest to the calculated settings."""
 
 from __future__ import annotations
 
@@ -8,18 +8,18 @@ import numpy as np
 
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.relays import NORMAL_GROUP
+from zonewatch.protection.advisory import NO_GROUP
 from zonewatch.protection.distance.checks import selective
 from zonewatch.protection.distance.options import ProtectionOptions
 from zonewatch.protection.distance.settings import DistanceSettings
 
-NO_GROUP = 0
 _RESISTIVE_WEIGHT = 0.25
 _TIME_STEP_WEIGHT = 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class DistanceChoice:
-    """Per relay of the grid. It means nothing where the relay has no settings or no stored groups."""
+    """The group chosen for each relay. A row means nothing where the relay has no settings or no stored groups."""
 
     group: Ints
     """NO_GROUP where none is safe."""
@@ -84,7 +84,7 @@ def choose(settings: DistanceSettings, active: Ints, advised_before: Ints) -> Di
 
 
 def _cost(settings: DistanceSettings, rows: Ints, as_normal: Bools, active: Ints, advised_before: Ints) -> Floats:
-    """[row, group - 1]. The normal group wins wherever the need is as in the normal topology."""
+    """[row, group - 1]. The normal group wins wherever the calculated settings are as normal."""
     stored, options = settings.stored, settings.options
     numbers = np.arange(1, stored.width + 1)
     cost = distance(stored.traits.take(rows, axis=1), settings.zones.take(rows).traits()[..., None], options)

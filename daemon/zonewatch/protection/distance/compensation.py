@@ -1,4 +1,6 @@
-"""The zero-sequence impedance that a line shows to its relay while a coupled circuit is in each of its states.
+"""Earth-fault compensation: k0 = (Z0 - Z1)/(3 Z1) in all its forms, and the earth loop that it corrects.
+
+Beside a coupled circuit, the zero-sequence reactance that k0 should allow for depends on that circuit's state:
 
     in service between the same buses    X0 + Xm
     open, and earthed at both ends       X0 - Xm^2/X0'
@@ -10,12 +12,15 @@ X0' is the other circuit's. Where two circuits in service differ, Xm is weighted
 from __future__ import annotations
 
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
 from zonewatch.faults.network import FaultNetwork
 from zonewatch.faults.sequences import earthed_at_both_ends
-from zonewatch.grid.arrays import Complexes, Ints
+from zonewatch.grid.arrays import Complexes, Floats, Ints, Texts
+from zonewatch.grid.relays import K0_COLUMNS, Groups
+from zonewatch.protection.distance.junctions import NO_CURRENT
 
 
 class Parallel(IntEnum):
@@ -49,7 +54,44 @@ def k0_of(z1: Complexes, z0: Complexes) -> Complexes:
     return (z0 - z1) / (3 * z1)
 
 
-def kn_of(z1: Complexes, k0: Complexes) -> Complexes:
-    """KR + j KN, the same compensation for resistance and reactance apart. KR is 0 for a line with no resistance."""
-    extra = k0 * z1
-    return np.asarray(extra.real / np.where(z1.real != 0, z1.real, np.inf) + 1j * extra.imag / z1.imag)
+def kn_of(z1: Any, k0: Any) -> Any:
+    """KN = (X0 - X1)/(3 X1), also written XE/XL: the compensation of the reactance alone. For numbers or arrays."""
+    return (k0 * z1).imag / z1.imag
+
+
+def k0_from_table(groups: Groups, z1: Complexes, z0: Complexes) -> Complexes:
+    """From whichever form each row of a groups table gives; with none, that of the line's own z1 and z0."""
+    k0 = k0_of(z1, z0)
+    for given in (
+        groups.k0 * np.exp(1j * np.radians(groups.k0_deg)),
+        (groups.kr * z1.real + 1j * groups.kn * z1.imag) / z1,
+        (groups.z0_z1 * np.exp(1j * np.radians(groups.z0_z1_deg)) - 1) / 3,
+    ):
+        k0 = np.where(np.isnan(given), k0, given)
+    return k0
+
+
+def k0_to_table(k0: Complexes, z1: Complexes, form: Texts) -> dict[str, Floats]:
+    """The columns of a groups table, each row in its relay's form. KR is 0 for a line with no resistance."""
+    kr = (k0 * z1).real / np.where(z1.real != 0, z1.real, np.inf)
+    ratio = 3 * k0 + 1
+    forms: dict[str, tuple[Any, Any]] = {
+        "k0": (np.round(np.abs(k0), 3), np.round(np.angle(k0, deg=True), 1)),
+        "kr_kn": (np.round(kr, 3), np.round(kn_of(z1, k0), 3)),
+        "z0_z1": (np.round(np.abs(ratio), 3), np.round(np.angle(ratio, deg=True), 1)),
+    }
+    return {
+        column: np.where(form == name, values + 0.0, np.nan)
+        for name, pair in forms.items()
+        for column, values in zip(K0_COLUMNS[name], pair, strict=True)
+    }
+
+
+def earth_loop_ohm(voltage_ohm: Complexes, current: Complexes, residual: Complexes, k0: Complexes) -> Complexes:
+    """V / (I + k0 3 I0). NaN without residual current, since the earth loops then stay blocked."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.where(np.abs(residual) > NO_CURRENT, voltage_ohm / (current + k0 * residual), np.nan)
+
+
+def polar(k0: complex) -> str:
+    return f"{abs(k0):.3f} at {round(float(np.angle(k0, deg=True)), 1) + 0.0} degrees"

@@ -1,4 +1,4 @@
-"""Simulated faults that a zone 2 must not clear first: on a next line beyond its zone 1, and behind a transformer."""
+"""Coordination faults, which a zone 2 must not clear first: past a next line's zone 1, and behind a transformer."""
 
 from __future__ import annotations
 
@@ -7,14 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from zonewatch.grid.arrays import Complexes, Floats, Ints
-from zonewatch.protection.distance.characteristic import FORWARD_DEG
-from zonewatch.protection.distance.compensation import k0_of
+from zonewatch.protection.distance.characteristic import reactance_in_sight
+from zonewatch.protection.distance.compensation import earth_loop_ohm, k0_of
 from zonewatch.protection.distance.junctions import NO_CURRENT, Junctions, RelayPairs
 from zonewatch.protection.distance.options import ProtectionOptions
 from zonewatch.protection.distance.zero_sequence import EarthBeyond
 from zonewatch.protection.rows import ArrayRows
 
-_LEFTMOST = 1 / np.tan(np.radians(FORWARD_DEG[1] + 5))
 _KEPT_WITHIN = 1.7
 """Faults are kept up to this many times the reach. That leaves room for the margins, and for another group's k0."""
 
@@ -46,30 +45,15 @@ class CoordinationFaults(ArrayRows):
         for place in (slice(0, 1), slice(1, 2)):
             terms = self.earth_voltage_ohm[:, place], self.earth_current[:, place], self.residual_current[:, place]
             least = np.minimum(
-                least, _in_sight(earth_loop_ohm(*terms, k0), self.line_ohm[:, None], self.widest_ohm[:, None])
+                least, reactance_in_sight(earth_loop_ohm(*terms, k0), self.line_ohm[:, None], self.widest_ohm[:, None])
             )
         return least
-
-
-def _in_sight(seen: Complexes, line: Complexes, widest: Floats) -> Floats:
-    """The reactance of what lies forward and near enough to the line; infinity for all else.
-
-    Where the relay's current turns round, a fault crosses the R axis far to one side, with any reactance at all.
-    """
-    r, x = seen.real, seen.imag
-    return np.where((x > 0) & (r >= _LEFTMOST * x) & (np.abs(r - x * line.real / line.imag) <= widest), x, np.inf)
-
-
-def earth_loop_ohm(voltage_ohm: Complexes, current: Complexes, residual: Complexes, k0: Complexes) -> Complexes:
-    """V / (I + k0 3 I0). NaN without residual current, since the earth loops then stay blocked."""
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return np.where(np.abs(residual) > NO_CURRENT, voltage_ohm / (current + k0 * residual), np.nan)
 
 
 def coordination_faults(
     junctions: Junctions, zero: EarthBeyond, zone1_shares: Floats, reach_ohm: Complexes, options: ProtectionOptions
 ) -> tuple[CoordinationFaults, Ints]:
-    """The exposures, and for each the place of its relay among those of the junctions.
+    """The faults, and for each the place of its relay among those of the junctions.
 
     `zone1_shares` is [relay of the grid, group]. `reach_ohm` has the greatest reaches of any zone 2, as R + jX, for
     each relay of the junctions.
@@ -89,9 +73,9 @@ def coordination_faults(
     near, far = (_faults(junctions, zero, pairs, place) for place in (m, junctions.far_end(pairs, m)))
     k0 = k0_of(layout.line_z1[junctions.relays], layout.line_z0[junctions.relays])[pairs.relay]
     line, widest = junctions.z[pairs.e], options.check_margin * reach.real
-    phase = np.minimum(*(_in_sight(at.phase, line, widest) for at in (near, far)))
+    phase = np.minimum(*(reactance_in_sight(at.phase, line, widest) for at in (near, far)))
     earth = (earth_loop_ohm(at.voltage, at.current, at.residual, k0) for at in (near, far))
-    nearest = np.minimum(phase, np.minimum(*(_in_sight(seen, line, _KEPT_WITHIN * widest) for seen in earth)))
+    nearest = np.minimum(phase, np.minimum(*(reactance_in_sight(seen, line, _KEPT_WITHIN * widest) for seen in earth)))
     kept = np.flatnonzero(nearest < _KEPT_WITHIN * reach.imag)
     pairs, near, far = pairs.take(kept), near.take(kept), far.take(kept)
     relay = junctions.relays[pairs.relay]

@@ -1,4 +1,4 @@
-"""The first half of designing groups: what each relay needs, and must stay clear of, in each topology of a sweep."""
+"""The first half of designing groups: each relay's calculated settings and coordination faults in each topology."""
 
 from __future__ import annotations
 
@@ -35,10 +35,10 @@ class DesignCases:
     zones: Zones
     faults: CoordinationFaults
     fault_case: Ints
-    """Per exposure, its case."""
+    """Per coordination fault, its case."""
 
     def take(self, rows: Ints) -> DesignCases:
-        """These cases in this order, and their exposures in the same order."""
+        """These cases in this order, and their coordination faults in the same order."""
         place = np.full(len(self.relay), -1, dtype=np.intp)
         place[rows] = np.arange(len(rows))
         kept = np.flatnonzero(place[self.fault_case] >= 0)
@@ -60,7 +60,7 @@ class DesignCases:
 
 
 class CaseSweep(DistanceSweep):
-    """Relays with no settings in the normal topology are left out: they get no groups."""
+    """Gathers the design cases. Relays with no settings in the normal topology are left out: they get no groups."""
 
     @cached_property
     def normal_cases(self) -> DesignCases:

@@ -8,6 +8,7 @@ are worked out again.
 from __future__ import annotations
 
 import copy
+from collections.abc import Callable
 
 import numpy as np
 
@@ -35,7 +36,7 @@ FEW_RELAYS = 1000
 
 
 class DistanceEngine:
-    """It never changes, so threads may share it."""
+    """Calculates the distance settings of one grid. It is immutable, so threads may share it."""
 
     def __init__(self, grid: Grid, fault_options: FaultOptions, options: ProtectionOptions) -> None:
         require_base_kv(grid)
@@ -62,16 +63,18 @@ class DistanceEngine:
             difference, calculate(difference.after.network, difference.junctions, self.options), before
         )
 
-    def rebased(self, snapshot: Snapshot) -> DistanceEngine:
-        """An engine that gives the same results, and is quickest near this topology."""
-        everything = whole(self.layout, FaultNetwork(self._normal_network.networks, snapshot.topology))
+    def rebased(self, snapshot: Snapshot, pause: Callable[[], None] = lambda: None) -> DistanceEngine:
+        """An engine with the same results that is quickest near this topology. It calls `pause` between stages."""
+        everything = whole(self.layout, FaultNetwork(self._normal_network.networks, snapshot.topology), pause)
+        pause()
         calculated = calculate(everything.after.network, everything.junctions, self.options)
+        pause()
         engine = copy.copy(self)
         engine._bases = [self.normal, self._settings(everything, calculated)]
         return engine
 
     def exactly(self, snapshot: Snapshot) -> DistanceSettings:
-        """From scratch, for a single study."""
+        """The settings of one topology from scratch, with no tolerance: for a single study."""
         return self.rebased(snapshot).compute(snapshot) if snapshot.abnormal_breakers else self.normal
 
     def zones(self, active_groups: Ints) -> Zones:
@@ -79,7 +82,7 @@ class DistanceEngine:
         return self.stored.zones_in(np.arange(len(active_groups)), active_groups)
 
     def _outdated(self, near: DistanceSettings) -> bool:
-        """It is another engine's, or it asked for a rebase and has had it."""
+        """Whether an earlier result is no use as a start: it is another engine's, or a rebase has replaced it."""
         rooted_here = near.network.z1.factors is self._bases[-1].network.z1.factors
         return near.stored is not self.stored or (near.wants_rebase and not rooted_here)
 

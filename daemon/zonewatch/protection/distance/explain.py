@@ -10,13 +10,13 @@ import numpy as np
 from zonewatch.grid.arrays import Complexes
 from zonewatch.protection.distance.calculation import Calculation, calculate
 from zonewatch.protection.distance.cautions import cautions
-from zonewatch.protection.distance.compensation import k0_of
+from zonewatch.protection.distance.compensation import k0_of, polar
 from zonewatch.protection.distance.junctions import Junctions, forward_reactance
 from zonewatch.protection.distance.reach import RULES, Limit
 from zonewatch.protection.distance.resistive import load_ohm
 from zonewatch.protection.distance.settings import DistanceSettings
 from zonewatch.protection.distance.stored_groups import secondary_per_primary
-from zonewatch.protection.distance.wording import polar, relay_label
+from zonewatch.protection.distance.wording import relay_label
 from zonewatch.protection.layout import RelayStatus
 
 _FAULT_PLACES = np.linspace(0, 1, 21)

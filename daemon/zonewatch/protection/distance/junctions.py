@@ -1,4 +1,6 @@
-"""What relays see of three-phase faults beyond their far bus, for many buses at once.
+"""Apparent impedances, with infeed, for three-phase faults beyond the far bus, for many buses at once.
+
+A junction is a relay's far bus with all that meets there.
 
 Let the ends e, f and s meet at bus n and lead to the buses ke, kf and ks; a generator leads to the reference. With
 

@@ -32,7 +32,7 @@ class Limit(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class ByRule:
-    """Per relay of the junctions."""
+    """Zone 2 as the paper's rules give it, per relay of the junctions."""
 
     rule: Ints
     shortest: Ints
@@ -46,7 +46,7 @@ class ByRule:
 
 @dataclass(frozen=True, eq=False)
 class Caps:
-    """Per pair of the junctions."""
+    """The longest zone 2 that each next element allows, per pair of the junctions."""
 
     m: Floats
     """Where the next line's zone 1 ends; 1 for a transformer."""
@@ -61,7 +61,7 @@ class Caps:
 
 @dataclass(frozen=True, eq=False)
 class Reach:
-    """Per relay of the junctions."""
+    """The advised reactances of the three zones, per relay of the junctions."""
 
     by_rule: ByRule
     caps: Caps
@@ -112,24 +112,44 @@ def zone1_share(source_ratio: Floats, options: ProtectionOptions) -> Floats:
 
 
 def _by_rule(junctions: Junctions, onward: RelayPairs, options: ProtectionOptions) -> ByRule:
-    """Shares of the fault current at the far bus stand for the currents: I3ph is 1."""
-    zl, own = junctions.z[junctions.e], np.abs(junctions.share[junctions.e])
-    shortest = picked(onward.f, least(np.abs(junctions.z)[onward.f], onward.relay, len(zl))[1], -1)
-    zsh, first = junctions.z[shortest], options.zone1_reach
-    next_zone1_end = zl + first * zsh
-    a, b = zl + options.next_line_reach * zsh, first * next_zone1_end
-    a_fits, b_fits = (
-        (first * np.abs(zp) > np.abs(zl)) & (options.grading_margin * np.abs(zp) < np.abs(next_zone1_end))
-        for zp in (a, b)
-    )
-    radial = (shortest < 0) | (np.abs(1 - own) <= options.radial_within * own)
-    short = np.abs(zsh) <= options.short_next * np.abs(zl)
-    rule = np.argmax([radial, short, a_fits & (~b_fits | (abs(a) >= abs(b))), b_fits, np.ones_like(short)], axis=0)
-    plain = options.min_zone2_reach * zl
-    zp = np.choose(rule, [plain, a, a, b, plain])
-    with_infeed = (rule == RULES.index("A")) | (rule == RULES.index("B"))
-    infeed = np.where(with_infeed, np.abs(1 - junctions.share[shortest]) / own, 1.0)
-    return ByRule(rule, shortest, zp, infeed, (zl + (zp - zl) * infeed).imag)
+    """Zone 2 by the paper's rules, in its symbols. The figures in the comments are the defaults of the options.
+
+    The relay at p protects the line p-n. Currents are for a three-phase fault at n, in shares of the whole.
+    """
+    count = len(junctions.relays)
+    shortest = picked(onward.f, least(np.abs(junctions.z)[onward.f], onward.relay, count)[1], -1)
+    zl = junctions.z[junctions.e]  # ZL, the protected line
+    zsh = junctions.z[shortest]  # Zsh, the shortest next line
+    i3ph = 1.0
+    ipn = np.abs(junctions.share[junctions.e])  # |Ip-n|, in the protected line
+    ishn = junctions.share[shortest]  # Ish-n, in the shortest next line
+    next_zone1_end = zl + options.zone1_reach * zsh  # ZL + 0.85 Zsh
+
+    def fits(zp: Complexes) -> Bools:
+        covers_line = options.zone1_reach * np.abs(zp) > np.abs(zl)  # 0.85 Zp > ZL
+        stays_short = options.grading_margin * np.abs(zp) < np.abs(next_zone1_end)  # 1.15 Zp < ZL + 0.85 Zsh
+        return np.asarray(covers_line & stays_short)
+
+    plain = options.min_zone2_reach * zl  # 1.2 ZL
+    a = zl + options.next_line_reach * zsh  # A = ZL + 0.5 Zsh
+    b = options.zone1_reach * next_zone1_end  # B = 0.85 (ZL + 0.85 Zsh)
+    infeed = np.abs(i3ph - ishn) / ipn  # |I3ph - Ish-n| / |Ip-n|
+
+    is_radial = (shortest < 0) | (np.abs(i3ph - ipn) <= options.radial_within * ipn)  # I3ph within 10% of Ip-n
+    next_is_short = np.abs(zsh) <= options.short_next * np.abs(zl)  # Zsh <= 0.2 ZL
+    a_is_larger_fit = fits(a) & (~fits(b) | (np.abs(a) >= np.abs(b)))
+    rules = {  # When it applies, Zp, and the infeed that it allows for. The first that applies counts.
+        "radial": (is_radial, plain, 1.0),
+        "short_next": (next_is_short, a, 1.0),
+        "A": (a_is_larger_fit, a, infeed),
+        "B": (fits(b), b, infeed),
+        "C": (np.ones(count, dtype=bool), plain, 1.0),
+    }
+    applies, reaches, infeeds = zip(*(rules[name] for name in RULES), strict=True)
+    rule = np.argmax(applies, axis=0)
+    zp, allowed = np.choose(rule, reaches), np.choose(rule, infeeds)
+    z2 = zl + (zp - zl) * allowed
+    return ByRule(rule, shortest, zp, allowed, z2.imag)
 
 
 def _short_of_transformers(junctions: Junctions, by_rule: ByRule, options: ProtectionOptions) -> Floats:

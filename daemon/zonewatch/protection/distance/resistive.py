@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
+from zonewatch.protection.distance.characteristic import rpp_touching_load_ohm
 from zonewatch.protection.distance.options import ProtectionOptions
 from zonewatch.protection.layout import RelayLayout
 
@@ -24,7 +25,7 @@ _NARROWEST = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Resistive:
-    """[relay, zone]"""
+    """The resistive reaches and their terms, as [relay, zone]."""
 
     arc_pp_ohm: Floats
     arc_pe_ohm: Floats
@@ -56,7 +57,7 @@ def resistive_reach(
     infeed = 1 / np.clip(share, 1 / options.max_infeed_factor, 1.0)
     rpp = np.minimum(options.resistance_margin * infeed * arc_pp, max_pp)
     rpe = np.minimum(options.resistance_margin * infeed * (arc_pe + tower), max_pe)
-    room = load_room_ohm(load_ohm(layout, relays, options)[:, None], line, x_ohm, options) / options.check_margin
+    room = load_room_ohm(layout, relays, x_ohm, options) / options.check_margin
     room = np.maximum(room, _NARROWEST * x_ohm[:, :1])
     rpp = np.maximum.accumulate(rpp, axis=1)
     narrowed = np.minimum(rpp, room[:, -1:])
@@ -75,14 +76,10 @@ def load_ohm(layout: RelayLayout, relays: Ints, options: ProtectionOptions) -> F
     return np.where(mva > 0, options.load_voltage_pu * layout.kv[relays] ** 2 / np.where(mva > 0, mva, 1.0), np.inf)
 
 
-def load_room_ohm(load: Floats, line: Complexes, x_ohm: Floats, options: ProtectionOptions) -> Floats:
-    """The Rpp at which a zone of this reactance would touch the load, at any angle up to the configured one.
-
-    The zone's side runs parallel to the line, Rpp/2 to its right. Load comes nearest at its greatest angle, or where
-    it passes over the top of the zone.
-    """
-    sine = np.minimum(np.sin(np.radians(options.load_angle_deg)), x_ohm / load)
-    return np.asarray(2 * load * (np.sqrt(1 - sine**2) - sine * line.real / line.imag))
+def load_room_ohm(layout: RelayLayout, relays: Ints, x_ohm: Floats, options: ProtectionOptions) -> Floats:
+    """The Rpp at which zones of these reactances would touch the load. Both are [relay, choice]."""
+    load, line = load_ohm(layout, relays, options)[:, None], layout.line_ohm[relays, None]
+    return rpp_touching_load_ohm(load, options.load_angle_deg, line, x_ohm)
 
 
 def _arc_ohm(loop_ohm: Complexes, volts: Floats, length_m: Floats, max_ohm: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The settings that every distance relay needs in one topology, and how its stored groups fare there."""
+"""The calculated settings of every distance relay in one topology, and how its stored groups fare there."""
 
 from __future__ import annotations
 
@@ -142,7 +142,7 @@ class DistanceSettings:
         return check_results(self.layout, self.stored, own, overlaps, groups[overlaps.neighbour], group)
 
     def record(self, row: int) -> dict[str, Any]:
-        """What is missing is None or NaN."""
+        """One relay's results, as `settings --json` prints them. What is missing is None or NaN."""
         layout, quantities, ok = self.layout, self.quantities, bool(self.ok[row])
         element, outage = quantities.limiting_end[row], quantities.limiting_outage[row]
         parallel = quantities.parallel[row]

@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
-from zonewatch.grid.relays import K0_COLUMNS, NORMAL_GROUP, Groups, Relays
+from zonewatch.grid.relays import NORMAL_GROUP, Groups, Relays
 from zonewatch.protection.distance.characteristic import REACH_NAMES, Zones
-from zonewatch.protection.distance.compensation import k0_of, kn_of
+from zonewatch.protection.distance.compensation import k0_from_table, k0_to_table
 from zonewatch.protection.distance.options import ProtectionOptions
 from zonewatch.protection.layout import RelayLayout
 
 
 @dataclass(frozen=True, eq=False)
 class StoredGroups:
-    """Arrays are [relay, group - 1]. A relay whose groups are unknown is taken to hold its normal settings."""
+    """Stored groups, as [relay, group - 1]. A relay with unknown groups is taken to hold its normal settings."""
 
     zones: Zones
     """One row for each relay and group, relay by relay."""
@@ -113,14 +112,7 @@ def secondary_per_primary(relays: Relays, rows: Ints) -> Floats:
 def from_table(layout: RelayLayout, groups: Groups) -> Zones:
     rows, columns = groups.relay, groups.arrays()
     reaches = np.column_stack([columns[name] for name in REACH_NAMES]) / own_per_primary(layout.grid.relays, rows)
-    z1 = layout.line_z1[rows]
-    k0 = k0_of(z1, layout.line_z0[rows])
-    for given in (
-        groups.k0 * np.exp(1j * np.radians(groups.k0_deg)),
-        (groups.kr * z1.real + 1j * groups.kn * z1.imag) / z1,
-        (groups.z0_z1 * np.exp(1j * np.radians(groups.z0_z1_deg)) - 1) / 3,
-    ):
-        k0 = np.where(np.isnan(given), k0, given)
+    k0 = k0_from_table(groups, layout.line_z1[rows], layout.line_z0[rows])
     t_s = np.column_stack([np.zeros(len(rows)), groups.t2_s, groups.t3_s])
     x, rpp, rpe = (reaches[:, first::3].copy() for first in range(3))
     return Zones(x, rpp, rpe, t_s, k0, layout.line_ohm[rows])
@@ -136,16 +128,6 @@ def to_table(layout: RelayLayout, rows: Ints, numbers: Ints, zones: Zones, optio
     steps[:, 1, 0] = np.maximum(steps[:, 1, 0], min_x2)
     reaches = np.round(np.maximum.accumulate(steps, axis=1).reshape(-1, len(REACH_NAMES)) * step, 9)
 
-    split, ratio = kn_of(zones.line_ohm, zones.k0), 3 * zones.k0 + 1
-    forms: dict[str, tuple[Any, Any]] = {
-        "k0": (np.round(np.abs(zones.k0), 3), np.round(np.angle(zones.k0, deg=True), 1)),
-        "kr_kn": (np.round(split.real, 3), np.round(split.imag, 3)),
-        "z0_z1": (np.round(np.abs(ratio), 3), np.round(np.angle(ratio, deg=True), 1)),
-    }
-    compensation = {
-        name: np.where(relays.k0_form[rows] == form, values + 0.0, np.nan)
-        for form, pair in forms.items()
-        for name, values in zip(K0_COLUMNS[form], pair, strict=True)
-    }
-    columns = dict(zip(REACH_NAMES, reaches.T, strict=True)) | compensation
+    columns = dict(zip(REACH_NAMES, reaches.T, strict=True))
+    columns |= k0_to_table(zones.k0, zones.line_ohm, relays.k0_form[rows])
     return Groups.of(relay=rows, group=numbers, t2_s=zones.t_s[:, 1], t3_s=zones.t_s[:, 2], **columns)

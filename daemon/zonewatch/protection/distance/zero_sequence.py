@@ -18,7 +18,7 @@ from zonewatch.protection.rows import ArrayRows
 
 @dataclass(frozen=True, eq=False)
 class EarthAtFarBus(ArrayRows):
-    """Per relay of the junctions. The first three are as in `Sequence`, the others as `effective_z0` gives them."""
+    """An earth fault at each relay's far bus: three terms as in `Sequence`, then the results of `effective_z0`."""
 
     fault_z: Complexes
     voltage: Complexes

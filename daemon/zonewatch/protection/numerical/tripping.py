@@ -1,4 +1,4 @@
-"""Polygon zones, the weighted counter and the timers."""
+"""A numerical distance relay's trip decision: its quadrilateral zones, the weighted counter and the timers."""
 
 from __future__ import annotations
 
@@ -11,12 +11,11 @@ import numpy as np
 from zonewatch.faults.records.options import RecordOptions
 from zonewatch.faults.records.signals import Signals
 from zonewatch.grid.arrays import Floats
-from zonewatch.protection.distance.characteristic import Zones
-from zonewatch.protection.numerical.measuring import LOOPS, PER_CYCLE, Measured, measure
+from zonewatch.protection.distance.characteristic import Zones, depth_inside
+from zonewatch.protection.numerical.measuring import LOOPS, PER_CYCLE, measure
 
 _FULL_WEIGHT_DEPTH = 0.25
 _EDGE_WEIGHT = 0.2
-_STEEPEST_TILT = math.radians(60)
 
 
 @dataclass(frozen=True)
@@ -37,8 +36,9 @@ def trips(cases: Sequence[Signals], zones: Zones, row: int, options: RecordOptio
     first: list[Trip | None] = [None] * len(cases)
     for zone in np.flatnonzero(zones.x_ohm[row] > 0).tolist():
         side_ohm = np.repeat([zones.rpe_ohm[row, zone], zones.rpp_ohm[row, zone]], 3)
-        tilt = math.radians(options.relay_tilt_deg) if zone == 0 else None
-        depth = _depth(measured, zones.x_ohm[row, zone], side_ohm, tilt)
+        tilt = math.radians(options.relay_tilt_deg) + measured.load_tilt.clip(min=0) if zone == 0 else None
+        depth = depth_inside(measured.x_ohm, measured.fault_ohm, zones.x_ohm[row, zone], side_ohm[:, None], tilt)
+        depth = np.where(measured.released & np.isfinite(depth), depth, -1.0)
         picked_s = _pick_up(depth.max(axis=1), measured.time_s, zones.t_s[row, zone], options)
         trip_s = picked_s + zones.t_s[row, zone]
         for case in np.flatnonzero(np.isfinite(trip_s)):
@@ -46,20 +46,6 @@ def trips(cases: Sequence[Signals], zones: Zones, row: int, options: RecordOptio
                 loop = depth[case, :, np.searchsorted(measured.time_s, picked_s[case])].argmax()
                 first[case] = Trip(zone + 1, float(trip_s[case]), LOOPS[loop])
     return first
-
-
-def _depth(measured: Measured, x_ohm: float, side_ohm: Floats, tilt: float | None) -> Floats:
-    """How far inside the polygon each loop lies, as a share of the reach to the nearest side. Outside is negative.
-
-    The sides run parallel to the line. With `tilt`, the top falls away to the right, and further under exported load:
-    infeed from the far end then makes the fault's resistance look capacitive, and the zone would overreach.
-    """
-    top = measured.x_ohm
-    if tilt is not None:
-        top = top + np.tan(np.clip(measured.load_tilt + tilt, tilt, _STEEPEST_TILT)) * measured.fault_ohm.clip(min=0)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        depth = 1 - np.maximum(np.maximum(top, -measured.x_ohm) / x_ohm, np.abs(measured.fault_ohm) / side_ohm[:, None])
-    return np.where(measured.released & np.isfinite(depth), depth, -1.0)
 
 
 def _pick_up(depth: Floats, time_s: Floats, delay_s: float, options: RecordOptions) -> Floats:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -13,58 +13,36 @@ from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.model import Grid
 from zonewatch.grid.relays import NORMAL_GROUP
 from zonewatch.grid.snapshot import Snapshot
-from zonewatch.protection.overcurrent import wording
+from zonewatch.protection.advisory import GroupAdvice
 from zonewatch.protection.overcurrent.calculation import Ranges
 from zonewatch.protection.overcurrent.checks import OvercurrentCheck, OvercurrentChecks
-from zonewatch.protection.overcurrent.choice import OvercurrentChoice, choose
+from zonewatch.protection.overcurrent.choice import choose
 from zonewatch.protection.overcurrent.duties import FaultSurvey
 from zonewatch.protection.overcurrent.options import OvercurrentOptions
 from zonewatch.protection.overcurrent.settings import OvercurrentSettings
+from zonewatch.protection.overcurrent.wording import OvercurrentWording
+from zonewatch.protection.wording import Reason
 
 _BACKUP_GAP_COST = 100.0
 """More than any distance between settings: a group that backs up one more primary always wins."""
 
 
-@dataclass(frozen=True, eq=False)
-class OvercurrentAdvice:
-    """Arrays by the rows of the overcurrent relay table."""
+class OvercurrentAdvice(GroupAdvice):
+    """The advice for overcurrent relays."""
 
-    settings: OvercurrentSettings
-    checks: OvercurrentChecks
-    active_group: Ints
-    active_assumed: Bools
-    choice: OvercurrentChoice
-
-    @cached_property
-    def tested(self) -> Bools:
+    def __init__(
+        self, settings: OvercurrentSettings, checks: OvercurrentChecks, active: Ints, assumed: Bools, cost: Floats
+    ) -> None:
+        self.settings, self.checks, self.ids = settings, checks, settings.grid.overcurrent_relays.id
+        self.active_group, self.active_assumed = active, assumed
+        self._active = checks.stored.column(active)
+        self._safe_now = checks.safe(self._active)
+        self.choice = choose(checks, self._active, cost)
+        self.tested = settings.duties.ok & checks.stored.known
         """The relay can see a fault now, and its groups are known."""
-        return self.settings.duties.ok & self.checks.stored.known
-
-    @cached_property
-    def advised_group(self) -> Ints:
-        """0 where the relay is not tested, or has no adequate group."""
-        return np.asarray((self.choice.column + 1) * self.choice.adequate)
-
-    @cached_property
-    def change(self) -> Bools:
-        return np.asarray(self.choice.adequate & (self.advised_group != self.active_group))
-
-    @cached_property
-    def no_adequate_group(self) -> Bools:
-        return self.tested & ~self.choice.adequate
-
-    @cached_property
-    def active_unsafe(self) -> Bools:
-        """The active group fails a check against the neighbours' active groups, or is not a stored one."""
-        return np.asarray(self.tested & ~self._safe_now[np.arange(len(self._active)), self._active])
-
-    @cached_property
-    def _active(self) -> Ints:
-        return self.checks.stored.column(self.active_group)
-
-    @cached_property
-    def _safe_now(self) -> Bools:
-        return self.checks.safe(self._active)
+        self.advised_group = (self.choice.column + 1) * self.choice.adequate
+        self.no_adequate_group = self.tested & ~self.choice.adequate
+        self.active_unsafe = self.tested & ~self._safe_now[np.arange(len(active)), self._active]
 
     def failure(self, row: int) -> OvercurrentCheck | None:
         """What is most wrong with the active group. A gap in backup counts only where the advised group closes it."""
@@ -77,13 +55,7 @@ class OvercurrentAdvice:
         now, then = (self.checks.check_results(row, at[row], at) for at in (self._active, self.choice.column))
         return next((gap for gap in now if gap.against not in {each.against for each in then}), None)
 
-    def reason(self, row: int) -> str | None:
-        if self.no_adequate_group[row]:
-            return "no_adequate_group"
-        if not self.change[row]:
-            return None
-        if self.active_unsafe[row]:
-            return "unsafe" if self.failure(row) else "unknown_group"
+    def _reason_while_safe(self, row: int) -> Reason:
         if self._in_the_way[row]:
             return "neighbour"
         if self.advised_group[row] == NORMAL_GROUP and self.settings.as_normal[row]:
@@ -104,37 +76,20 @@ class OvercurrentAdvice:
         unmoved = self.reason(row) in (None, "return", "unknown_group")
         return np.zeros(0, dtype=np.intp) if unmoved else self.settings.causes.of(row)
 
-    def record(self, row: int) -> dict[str, Any]:
-        """The fields of an advisory. `settings` is the advised group's, or what is needed where there is none."""
-        settings, stored, ids = self.settings, self.checks.stored, self.settings.grid.overcurrent_relays.id
-        situation, advised, after = self._situation(row), int(self.advised_group[row]), self.switch_after(row)
-        failure, reason = situation.failure, self.reason(row)
-        needed = settings.calculated.setting.record(row) if settings.duties.ok[row] else None
+    def _figures(self, row: int) -> dict[str, Any]:
+        settings, stored, advised = self.settings, self.checks.stored, int(self.advised_group[row])
+        calculated = settings.calculated.setting.record(row) if settings.duties.ok[row] else None
         return {
-            "relay": ids[row],
-            "active_group": situation.active_group,
-            "active_group_assumed": situation.active_assumed,
-            "advised_group": advised or None,
-            "groups_known": bool(stored.known[row]),
+            "groups_known": stored.known[row],
             "band": None,
-            "settings": stored.setting.record((row, advised - 1)) if advised else needed,
+            "settings": stored.setting.record((row, advised - 1)) if advised else calculated,
             "change_pct": settings.change_pct(row),
-            "cause": settings.grid.breakers.id[situation.cause].tolist(),
-            "reason": reason,
-            "failed_check": failure and failure.check,
-            "margin_pct": failure.margin_pct if failure and np.isfinite(failure.margin_pct) else None,
-            "against": failure and failure.against,
-            "switch_after": ids[after].tolist(),
-            "assumed": bool(settings.assumed[row] or situation.unknown_neighbours),
-            "low_confidence": settings.low_confidence(row),
-            "text": wording.advisory(situation, reason, advised, ids[after].tolist()),
         }
 
-    def inadequate_text(self, row: int) -> str:
-        return wording.inadequate(self._situation(row))
+    def status(self, row: int) -> str:
+        return str(self.settings.duties.status[row])
 
     def groups(self, row: int) -> list[dict[str, Any]]:
-        """Each stored group with what it fails, against the neighbours' active groups."""
         stored, tested = self.checks.stored, self.tested[row]
         return [
             {
@@ -154,11 +109,13 @@ class OvercurrentAdvice:
         too_quick = ~grades[pair, active[backup], active[primary]] & ~grades[pair, chosen[backup], active[primary]]
         return np.isin(np.arange(len(active)), primary[too_quick & grades[pair, chosen[backup], chosen[primary]]])
 
-    def _situation(self, row: int) -> wording.Situation:
-        pairs, active, assumed = self.settings.duties.pairs, int(self.active_group[row]), bool(self.active_assumed[row])
+    def _wording(self, row: int) -> OvercurrentWording:
+        settings, pairs = self.settings, self.settings.duties.pairs
         near = np.union1d(pairs.primary[pairs.backup == row], pairs.backup[pairs.primary == row])
-        unknown = self.settings.grid.overcurrent_relays.id[near[self._active[near] == self.checks.stored.stand_in]]
-        return wording.Situation(row, active, assumed, self.cause(row), self.settings, self.failure(row), list(unknown))
+        unknown = self.ids[near[self._active[near] == self.checks.stored.stand_in]].tolist()
+        active, assumed = int(self.active_group[row]), bool(self.active_assumed[row])
+        evidence = self.cause(row), self.failure(row), settings.flags, bool(settings.assumed[row])
+        return OvercurrentWording(row, active, assumed, settings.duties.network.topology, *evidence, settings, unknown)
 
     def _turn(self, row: int) -> tuple[int, bool, bool, int]:
         at_from = self.settings.survey.layout.at_from[row]
@@ -166,7 +123,7 @@ class OvercurrentAdvice:
 
 
 class OvercurrentAdvisor:
-    """For a grid that has overcurrent relays. It never changes, so threads may share it."""
+    """Advises the overcurrent relays of one grid. It is immutable, so threads may share it."""
 
     def __init__(self, grid: Grid, fault_options: FaultOptions, options: OvercurrentOptions) -> None:
         self.options, self.branch = options, grid.overcurrent_relays.branch
@@ -193,12 +150,12 @@ class OvercurrentAdvisor:
         assumed = active_groups <= 0
         active = np.where(assumed, NORMAL_GROUP, active_groups).astype(np.intp)
         cost = self._cost(settings, checks, active, previous.advised_group if previous else active)
-        return OvercurrentAdvice(settings, checks, active, assumed, choose(checks, checks.stored.column(active), cost))
+        return OvercurrentAdvice(settings, checks, active, assumed, cost)
 
     def _cost(
         self, settings: OvercurrentSettings, checks: OvercurrentChecks, active: Ints, advised_before: Ints
     ) -> Floats:
-        """The normal group wins where the need is as normal, unless the topology has cost it some backup."""
+        """The normal group wins where the calculated settings are as normal, unless it has lost some backup."""
         numbers = np.arange(1, checks.stored.has.shape[1] + 1)
         held = (numbers == active[:, None]) | (numbers == advised_before[:, None])
         cost: Floats = settings.apart - self.options.hysteresis_pct / 100 * held + _BACKUP_GAP_COST * checks.backup_gaps

@@ -90,7 +90,7 @@ def calculate(duties: Duties, ranges: Ranges, options: OvercurrentOptions) -> Gr
 
 
 def clearing_s(setting: Setting, close_in_a: Floats, options: OvercurrentOptions) -> Floats:
-    """For the greatest current that the timed element has to clear."""
+    """The operating time at the greatest current that the timed element has to clear."""
     return setting.time_s(np.minimum(close_in_a, setting.instantaneous_a), options.flat_above)
 
 

@@ -55,7 +55,7 @@ class StoredSettings:
 
 @dataclass(frozen=True)
 class OvercurrentCheck:
-    """`value` against `limit`, in amperes or seconds. A negative margin fails."""
+    """One check of one group: `value` against `limit`, in amperes or seconds. A negative margin fails."""
 
     check: str
     margin_pct: float

@@ -34,7 +34,7 @@ def curve_numbers(names: Texts) -> Ints:
 
 
 def unit_time_s(curve: Ints, multiple: Floats, flat_above: float) -> Floats:
-    """At a dial of 1. It is infinite where the relay does not pick up."""
+    """The operating time at a dial of 1. It is infinite where the relay does not pick up."""
     picks_up = multiple > 1
     rise = np.expm1(_P[curve] * np.log(np.where(picks_up, np.minimum(multiple, flat_above), 2.0)))
     return np.where(picks_up, _A[curve] / rise + _B[curve], np.inf)
@@ -42,7 +42,7 @@ def unit_time_s(curve: Ints, multiple: Floats, flat_above: float) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Setting(ArrayRows):
-    """In primary amperes."""
+    """The settings of overcurrent elements, in primary amperes."""
 
     curve: Ints
     pickup_a: Floats
@@ -51,11 +51,11 @@ class Setting(ArrayRows):
     """Infinite where it is off."""
 
     def time_s(self, current_a: Floats, flat_above: float) -> Floats:
-        """Of the timed element."""
+        """The operating time of the timed element."""
         return self.dial * unit_time_s(self.curve, current_a / self.pickup_a, flat_above)
 
     def within(self, close_in_a: Floats) -> Setting:
-        """With an instantaneous element that no fault reaches counted as off."""
+        """These settings, with an instantaneous element that no fault reaches counted as off."""
         return replace(self, instantaneous_a=np.where(self.instantaneous_a < close_in_a, self.instantaneous_a, np.inf))
 
     def apart(self, other: Setting) -> Floats:

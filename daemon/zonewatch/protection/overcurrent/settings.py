@@ -1,4 +1,4 @@
-"""The duties and needs of one topology, beside those of the normal one."""
+"""The fault duties and calculated settings of one topology, beside those of the normal one."""
 
 from __future__ import annotations
 
@@ -42,20 +42,20 @@ class OvercurrentSettings:
 
     @cached_property
     def stored(self) -> StoredSettings:
-        """What is not known is taken to be as the normal topology needs it, or else as this one does."""
+        """The stored groups. Unknown ones are taken as calculated for the normal topology, or else for this one."""
         normal = self.normal or self
         rows = np.flatnonzero(normal.duties.ok)
         return StoredSettings.of(self.grid, self.calculated.setting.patched(rows, normal.calculated.setting.take(rows)))
 
     @cached_property
     def apart(self) -> Floats:
-        """[relay, column]: how far each stored group is from the need."""
+        """[relay, column]: how far each stored group is from the calculated settings."""
         offered = self.stored.setting.within(self.duties.currents.close_in_a[:, None])
         return offered.apart(self.calculated.setting.take(np.s_[:, None]))
 
     @cached_property
     def as_normal(self) -> Bools:
-        """The need is within the hysteresis of the normal one."""
+        """The calculated settings are within the hysteresis of the normal ones."""
         normal = self.normal or self
         apart = self.calculated.setting.apart(normal.calculated.setting.within(self.duties.currents.close_in_a))
         return np.asarray((apart <= self.survey.options.hysteresis_pct / 100) & normal.duties.ok)
@@ -70,7 +70,7 @@ class OvercurrentSettings:
         return np.asarray(self.duties.network.bus_assumed[self.survey.layout.bus])
 
     @cached_property
-    def doubts(self) -> dict[str, Bools]:
+    def flags(self) -> dict[str, Bools]:
         network, units, layout = self.duties.network, self.grid.generators, self.survey.layout
         topology = network.topology
         sources = np.zeros(len(self.grid.buses), dtype=np.complex128)
@@ -86,10 +86,10 @@ class OvercurrentSettings:
         }
 
     def low_confidence(self, row: int) -> bool:
-        return any(doubt[row] for doubt in self.doubts.values())
+        return any(mask[row] for mask in self.flags.values())
 
     def change_pct(self, row: int) -> dict[str, float | None]:
-        """Of the need, from that of the normal topology."""
+        """The change of the calculated settings from those of the normal topology."""
         normal = self.normal or self
         now, before = self.calculated.setting.record(row), normal.calculated.setting.record(row)
         both = self.duties.ok[row] and normal.duties.ok[row]
@@ -118,7 +118,7 @@ class OvercurrentSettings:
             "primaries": [self._pair(pair, setting) for pair in np.flatnonzero(duties.pairs.backup == row).tolist()],
             "assumed": bool(self.assumed[row]),
             "low_confidence": self.low_confidence(row),
-            "flags": [name for name, doubt in self.doubts.items() if doubt[row]],
+            "flags": [name for name, mask in self.flags.items() if mask[row]],
         }
 
     def _pair(self, pair: int, setting: Setting) -> dict[str, Any]:
