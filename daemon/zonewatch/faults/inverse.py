@@ -10,6 +10,7 @@ and Z[i, j] is the product of two of its rows, over the ancestors that i and j s
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
@@ -24,10 +25,11 @@ _ENTRIES_AT_ONCE = 50_000
 _COLUMNS_AT_ONCE = 64
 
 
-def inverse_entries(factors: Factors, i: Ints, j: Ints) -> Complexes:
-    rows = _rows_by_depth(factors)
+def inverse_entries(factors: Factors, i: Ints, j: Ints, pause: Callable[[], None] = lambda: None) -> Complexes:
+    """Z[i, j] for each pair of indices. `pause` is called between the blocks of the work."""
+    rows = _rows_by_depth(factors, pause)
     if rows is None:
-        return entries_by_columns(factors, i, j)
+        return entries_by_columns(factors, i, j, pause)
     g, ancestor, depth = rows
     i, j = factors.lu.perm_c[i], factors.lu.perm_c[j]
     length = np.minimum(depth[i], depth[j]) + 1
@@ -35,6 +37,7 @@ def inverse_entries(factors: Factors, i: Ints, j: Ints) -> Complexes:
     result = np.empty(len(i), dtype=np.complex128)
     step = max(_ENTRIES_AT_ONCE // g.shape[1], 1)
     for start in range(0, len(i), step):
+        pause()
         part = order[start : start + step]
         a, b, width = i[part], j[part], length[part[-1]]
         shared = g[a, :width]
@@ -43,17 +46,18 @@ def inverse_entries(factors: Factors, i: Ints, j: Ints) -> Complexes:
     return result
 
 
-def entries_by_columns(factors: Factors, i: Ints, j: Ints) -> Complexes:
+def entries_by_columns(factors: Factors, i: Ints, j: Ints, pause: Callable[[], None] = lambda: None) -> Complexes:
     """By one solve for each different j: the quicker way for a few, and one that works for any factors."""
     columns, which = np.unique(j, return_inverse=True)
     result = np.empty(len(i), dtype=np.complex128)
     for start in range(0, len(columns), _COLUMNS_AT_ONCE):
+        pause()
         part = np.flatnonzero((which >= start) & (which < start + _COLUMNS_AT_ONCE))
         result[part] = factors.columns(columns[start : start + _COLUMNS_AT_ONCE])[which[part] - start, i[part]]
     return result
 
 
-def _rows_by_depth(factors: Factors) -> tuple[Complexes, Array, Ints] | None:
+def _rows_by_depth(factors: Factors, pause: Callable[[], None]) -> tuple[Complexes, Array, Ints] | None:
     """G, the ancestor at each depth, and each row's own depth. None where pivoting or a deep tree rules it out."""
     lu = factors.lu
     size = lu.shape[0]
@@ -70,6 +74,7 @@ def _rows_by_depth(factors: Factors) -> tuple[Complexes, Array, Ints] | None:
     order = np.argsort(depth, kind="stable")
     below = below[order]
     for level, (start, stop) in enumerate(pairwise(np.searchsorted(depth[order], np.arange(height + 1)))):
+        pause()
         rows = order[start:stop]
         if level:
             g[rows] = -(below[start:stop] @ g)

@@ -107,6 +107,17 @@ def test_an_engine_goes_stale_with_switching_and_its_successor_is_fresh():
         assert_same(engine.screen(snapshot), successor.screen(snapshot))
 
 
+def test_a_rebuild_pauses_between_its_blocks_and_the_new_engine_never_does():
+    normal = Snapshot.normal(rated("case300", 3.0))
+    ids, pauses = normal.grid.branches.id, []
+    engine = DcEngine(normal, OPTIONS).rebased(normal, lambda: pauses.append(None))
+    assert len(pauses) > len(ids) / table.BLOCK
+    pauses.clear()
+    for snapshot in normal, normal.switched(ids[::3]):
+        assert_same(engine.screen(snapshot), screen_dc(snapshot, OPTIONS))
+    assert not pauses
+
+
 def test_threads_do_not_disturb_each_other():
     normal = Snapshot.normal(rated("case118", 2.0))
     engine, snapshots = DcEngine(normal, OPTIONS), list(wander(normal, np.random.default_rng(2), 6))

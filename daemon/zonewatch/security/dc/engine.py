@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,20 +50,28 @@ class DcEngine:
     Any thread may call it: what it remembers between calls is immutable and replaced whole.
     """
 
-    def __init__(self, snapshot: Snapshot, options: SecurityOptions) -> None:
+    def __init__(self, snapshot: Snapshot, options: SecurityOptions, pause: Callable[[], None] = lambda: None) -> None:
         self.options = options
         self.limits = branch_limits(snapshot.grid, options)
+        pause()
         flow = dc_flow(snapshot)
-        self._table = FactorTable(Singles(flow.network), flow, self._level_mw(flow, self.limits))
+        pause()
+        singles = Singles(flow.network)
+        pause()
+        self._table = FactorTable(singles, flow, self._level_mw(flow, self.limits), pause)
+        pause()
         self._recent: tuple[Scanner, ...] = (Scanner(self._table, flow.network),)
         self._laboured: Snapshot | None = None
         self._cuts = Cuts(snapshot.topology)
 
-    def rebased(self, snapshot: Snapshot) -> DcEngine:
-        """A new engine that is at its quickest near this snapshot."""
-        engine = DcEngine(snapshot, self.options)
+    def rebased(self, snapshot: Snapshot, pause: Callable[[], None] = lambda: None) -> DcEngine:
+        """A new engine that is at its quickest near this snapshot.
+
+        `pause` is called between the steps of the build, and may block while more urgent work runs.
+        """
+        engine = DcEngine(snapshot, self.options, pause)
         engine._cuts = self._cuts
-        engine._table.inverse_blocks(self._cuts.remembered())
+        engine._table.inverse_blocks(self._cuts.remembered(), pause)
         return engine
 
     def is_stale(self, snapshot: Snapshot) -> bool:

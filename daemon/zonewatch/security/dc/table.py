@@ -7,6 +7,8 @@ If no outage has since grown by more than a factor g, then no dropped pair can m
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from zonewatch.faults.inverse import entries_by_columns, inverse_entries
@@ -27,8 +29,13 @@ _MAX_BLOCKS = 100_000
 
 
 class FactorTable:
-    def __init__(self, singles: Singles, flow: DcFlow, level_mw: Floats) -> None:
-        """`level_mw` is the flow of each branch above which an outage is of interest; infinite for none."""
+    def __init__(
+        self, singles: Singles, flow: DcFlow, level_mw: Floats, pause: Callable[[], None] = lambda: None
+    ) -> None:
+        """`level_mw` is the flow of each branch above which an outage is of interest; infinite for none.
+
+        `pause` is called between the blocks of the build, and never afterwards.
+        """
         self.singles = singles
         self.solver = BlockSolver(singles.network.inverse.base.lu)
         self._blocks: dict[tuple[int, ...], Floats] = {}
@@ -38,7 +45,7 @@ class FactorTable:
         self.to_columns = transfers(size, singles.source, singles.sink, ones).T
         """These turn angles per bus into flows per branch, and into angles from each source to its sink."""
         self.has_limits = bool(np.isfinite(level_mw).any())
-        self.own_factor = self._own_factors(np.flatnonzero(singles.meshed & self.has_limits))
+        self.own_factor = self._own_factors(np.flatnonzero(singles.meshed & self.has_limits), pause)
         """Per column, T_cc of a meshed branch, and otherwise 0."""
         self.size_mw = self._sizes(flow)
         """Per column, the size that its effects were worked out for."""
@@ -50,7 +57,10 @@ class FactorTable:
         share = _MAX_ENTRIES * BLOCK // max(len(rows), 1)
         self.largest_mw = np.zeros(len(level_mw))
         """Per branch, its largest effect of all."""
-        parts = [self._entries(block, _KEPT_SHARE_OF_HEADROOM * headroom[block], share) for block in _blocks(rows)]
+        parts = []
+        for block in _blocks(rows):
+            pause()
+            parts.append(self._entries(block, _KEPT_SHARE_OF_HEADROOM * headroom[block], share))
         self._key, self.column, self.factor = map(np.concatenate, zip(*parts, strict=True))
         self._start = np.searchsorted(self._key, _KEY_SPAN * (np.arange(len(level_mw)) - 0.5))
 
@@ -59,34 +69,36 @@ class FactorTable:
         counts = np.searchsorted(self._key, _key(rows, effect_mw * (1 - 1e-6)), side="right") - self._start[rows]
         return counts, np.arange(counts.sum()) + np.repeat(self._start[rows] - (np.cumsum(counts) - counts), counts)
 
-    def inverse_blocks(self, groups: list[tuple[int, ...]]) -> list[Floats]:
+    def inverse_blocks(self, groups: list[tuple[int, ...]], pause: Callable[[], None] = lambda: None) -> list[Floats]:
         """The inverse at the rows and columns of each group of buses. They are remembered."""
         known = self._blocks if len(self._blocks) < _MAX_BLOCKS else {}
         if missing := [group for group in dict.fromkeys(groups) if group not in known]:
             pairs = [(a, b) for group in missing for a in group for b in group]
             i, j = np.maximum(np.array(pairs, dtype=np.intp), 0).reshape(-1, 2).T
-            entries = np.split(self._inverse_at(i, j), np.cumsum([len(group) ** 2 for group in missing])[:-1])
+            entries = np.split(self._inverse_at(i, j, pause), np.cumsum([len(group) ** 2 for group in missing])[:-1])
             known = known | {it: z.reshape(len(it), len(it)) for it, z in zip(missing, entries, strict=True)}
         self._blocks = known
         return [known[group] for group in groups]
 
-    def _inverse_at(self, i: Ints, j: Ints) -> Floats:
+    def _inverse_at(self, i: Ints, j: Ints, pause: Callable[[], None]) -> Floats:
         method = inverse_entries if len(np.unique(j)) > _MAX_COLUMNS else entries_by_columns
-        return method(self.singles.network.inverse.base, i, j).real
+        return method(self.singles.network.inverse.base, i, j, pause).real
 
     def _angles(self, rows: Ints) -> Floats:
         """By symmetry, a branch's shift factors are the angles for a transfer of b between its ends."""
         return self.solver.solve(self.to_rows[rows].T)
 
-    def _own_factors(self, rows: Ints) -> Floats:
+    def _own_factors(self, rows: Ints, pause: Callable[[], None]) -> Floats:
         """T_cc = b (Z_ii + Z_jj - 2 Z_ij)."""
         singles = self.singles
         buses, (i, j) = np.arange(len(singles.network.topology.bus_of)), (singles.source[rows], singles.sink[rows])
         own = np.zeros(len(singles.source))
         if len(rows):
-            diagonal, between = np.split(self._inverse_at(np.append(buses, i), np.append(buses, j)), [len(buses)])
+            entries = self._inverse_at(np.append(buses, i), np.append(buses, j), pause)
+            diagonal, between = np.split(entries, [len(buses)])
             own[rows] = singles.network.susceptance_pu[rows] * (diagonal[i] + diagonal[j] - 2 * between)
         for block in _blocks(rows[np.abs(1 - own[rows]) < _SMALL_DETOUR]):
+            pause()
             across = self.solver.differences(singles.source[block], singles.sink[block], np.ones(len(block)))
             own[block] = (across @ self._angles(block)).diagonal()
         return own
