@@ -7,7 +7,8 @@ import re
 from pydantic.json_schema import models_json_schema
 
 from zonewatch import __version__
-from zonewatch.service.messages import PUBLISHED
+from zonewatch.messages.replies import REPLIES
+from zonewatch.messages.topics import PUBLISHED
 from zonewatch.service.requests import REQUESTS
 from zonewatch.telemetry.messages import MESSAGES
 
@@ -24,8 +25,19 @@ def asyncapi_text():
     topics = [("receive", f"scada/{{name}}/{topic}", model) for topic, model in MESSAGES.items()]
     topics += [("receive", f"zonewatch/{{name}}/request/{kind}", model) for kind, model in REQUESTS.items()]
     topics += [("send", f"zonewatch/{{name}}/{topic}", model) for topic, model in PUBLISHED.items()]
+    topics += [("send", "zonewatch/{name}/reply/{request_id}", model) for model in REPLIES.values()]
     models = [(model, "validation") for *_, model in topics]
     references, schemas = models_json_schema(models, ref_template="#/components/schemas/{model}")
+    published = models_json_schema([(model, "validation") for action, _, model in topics if action == "send"])[1][
+        "$defs"
+    ]
+    for schema in schemas["$defs"].values():
+        if "schema" in schema.get("properties", ()):
+            schema["required"].insert(0, "schema")
+        if schema["title"] in published and "properties" in schema:
+            del schema["additionalProperties"]  # A later release may add fields, so a reader must not refuse them.
+            for field in schema["properties"].values():
+                field.pop("default", None)  # A field that is left out has no value.
     messages = [
         (action, address, model.__name__, inspect.getdoc(model), {"payload": references[model, "validation"]})
         for action, address, model in topics

@@ -58,6 +58,15 @@ def test_an_unseen_return_waits_for_its_acknowledgement_or_a_day():
     assert at.tick(86_403) == ["expired -> normal"]
 
 
+def test_acknowledging_a_returned_alarm_ends_it():
+    at = Timeline()
+    at.switching(0, overload(110))
+    at.switching(1)
+    assert at.operator(2, AlarmEvent.ACKNOWLEDGED) == ["acknowledged -> normal"]
+    assert not at.book.alarms
+    assert at.switching(3, overload(110)) == ["raised -> unacknowledged"]
+
+
 def test_noise_about_the_limit_raises_one_alarm():
     at = Timeline()
     assert at.measuring(0, overload(101)) == []

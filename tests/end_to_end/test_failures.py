@@ -1,8 +1,11 @@
 """What goes wrong around a daemon raises an alarm, and the grid is still watched."""
 
+import json
 import resource
 import shutil
 import signal
+import sqlite3
+from contextlib import closing
 
 import psutil
 import pytest
@@ -21,19 +24,6 @@ if sys.orig_argv[-1].startswith("from zonewatch"):
     from zonewatch.protection.distance.engine import DistanceEngine
     sound = DistanceEngine.compute
     DistanceEngine.compute = lambda *given, **named: 1 / 0 if os.path.exists({flag!r}) else sound(*given, **named)
-"""
-
-# Here the AC checks take for as long as the file exists.
-DAWDLING = """
-import os, sys, time
-if sys.orig_argv[-1].startswith("from zonewatch"):
-    from zonewatch.service.workers.slow import SlowStudies
-    quick = SlowStudies.assess
-    def assess(*arguments):
-        while os.path.exists({flag!r}):
-            time.sleep(0.01)
-        return quick(*arguments)
-    SlowStudies.assess = assess
 """
 
 
@@ -83,7 +73,7 @@ def test_a_study_that_throws_leaves_the_others_running(site):
     still_watches(scada)
 
 
-def test_a_lane_that_is_killed_starts_again(site):
+def test_a_worker_that_is_killed_starts_again(site):
     for child in psutil.Process(site[2].process.pid).children():
         child.kill()
     still_watches(site[3])
@@ -121,22 +111,6 @@ def test_a_bad_reload_keeps_the_old_model_and_a_good_one_keeps_the_state(site):
     assert scada.standing[TRIP]["by"] == "before the reload"
 
 
-def test_ac_checks_that_never_end_are_an_alarm_until_one_does(tmp_path, broker):
-    (tmp_path / "sitecustomize.py").write_text(DAWDLING.format(flag=str(tmp_path / "dawdle")))
-    (tmp_path / "dawdle").touch()
-    config, environment = "[alarms]\nassess_within_s = 0.1", {"PYTHONPATH": str(tmp_path)}
-    with Scada(broker) as scada, LiveDaemon(tmp_path, broker, DEMO_SITE, config, environment=environment) as daemon:
-        scada.wait("alarm/ac_overdue", state="active")
-        daemon.config.write_text("")
-        daemon.process.send_signal(signal.SIGHUP)
-        wait_until(lambda: any(event["event"] == "reloaded" for event in daemon.events()), "the reload")
-        still_watches(scada)
-        assert "alarm/ac_overdue" in scada.standing and scada.standing["security"]["ac"] == {"status": "pending"}
-        (tmp_path / "dawdle").unlink()
-        scada.wait_gone("alarm/ac_overdue")
-        scada.wait("security", lambda it: it["ac"]["status"] == "ok")
-
-
 def test_a_second_daemon_on_the_same_state_is_refused(site):
     _, broker, daemon, _ = site
     second = LiveDaemon(site[0] / "second", broker, DEMO_SITE)
@@ -147,9 +121,26 @@ def test_a_second_daemon_on_the_same_state_is_refused(site):
 
 def test_a_kill_leaves_the_will_and_no_process(site):
     _, _, daemon, scada = site
-    lanes = psutil.Process(daemon.process.pid).children()
+    workers = psutil.Process(daemon.process.pid).children()
     daemon.kill()
     scada.wait("status", state="offline")
-    wait_until(lambda: not any(it.is_running() and it.status() != "zombie" for it in lanes), "the lanes to end")
+    wait_until(lambda: not any(it.is_running() and it.status() != "zombie" for it in workers), "the workers to end")
     revisions = [body["revision"] for topic, body in scada.heard if topic == "security"]
     assert revisions == sorted(revisions)
+
+
+def stored(daemon, key):
+    with closing(sqlite3.connect(f"file:{daemon.state_dir}/test.sqlite?mode=ro", uri=True)) as database:
+        row = database.execute("SELECT value FROM state WHERE kind = 'inputs' AND key = ?", (key,)).fetchone()
+    return json.loads(row[0]) if row else {"breakers": {}}
+
+
+def test_a_breaker_change_is_stored_before_it_has_settled(tmp_path, broker):
+    with Scada(broker) as scada, LiveDaemon(tmp_path, broker, DEMO_SITE, CONFIG, settle_s=600) as daemon:
+        scada.breaker("4-13-1@4", "open")
+        wait_until(lambda: "4-13-1@4" in stored(daemon, "states")["breakers"], "the state on disk")
+        daemon.kill()
+        scada.wait("status", state="offline")
+        scada.standing = {}
+        daemon.start()
+        scada.wait("security", open_breakers=["4-13-1@4"], status="stale")

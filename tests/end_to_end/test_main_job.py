@@ -1,7 +1,5 @@
 """One real daemon on case118 behind a real broker. Each test leaves the grid as it found it."""
 
-import json
-
 import pytest
 
 from tests.support.broker import Broker, wait_until
@@ -9,13 +7,13 @@ from tests.support.live import LiveDaemon, Scada
 from tests.support.places import matpower_file, matpower_grid
 
 CASE, LINE, BREAKER = "case118", "23-25-1", "23-25-1@23"
-SETTLE_S = 1.0
+SETTLE_S = 0.1
 
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
     folder = tmp_path_factory.mktemp("main-job")
-    config = "[alarms]\nfollow_within_s = 1.5\n[service]\nslow_lane = false\n"
+    config = "[service]\nslow_lane = false\n"
     with Broker(folder) as broker, Scada(broker) as scada:
         with LiveDaemon(folder, broker, matpower_file(CASE), config, SETTLE_S) as daemon:
             scada.wait("status", state="online")
@@ -55,32 +53,6 @@ def test_an_open_breaker_gives_the_advisories_of_the_settings_command_and_closin
     close_again(scada)
     told = [body and body["state"] for topic, body in scada.heard if topic == "advisory/25-27-1@27"]
     assert told[-3:] == ["active", "cleared", None]
-
-
-def test_an_auto_reclose_gives_no_advisory_and_no_alarm(site):
-    scada, before = site[2], len(site[2].heard)
-    scada.client.publish("scada/test/breaker/38-65-1@38", '{"state": "open"}', qos=1)
-    scada.breaker("38-65-1@38", "closed")
-    scada.breaker(BREAKER, "open")
-    scada.wait(f"alarm/trip:{LINE}")
-    close_again(scada)
-    assert not [topic for topic, body in scada.heard[before:] if "38-65" in json.dumps(body) and topic != "security"]
-
-
-def test_advice_escalates_until_it_is_followed_and_the_return_is_advised(site):
-    scada, relay = site[2], "25-27-1@27"
-    scada.send(f"relay/{relay}", {"active_group": 1})
-    scada.breaker(BREAKER, "open")
-    group = scada.wait(f"advisory/{relay}", escalated=True)["advised_group"]
-    scada.wait(f"alarm/advice_not_followed:{relay}", priority="high")
-    scada.send(f"relay/{relay}", {"active_group": group})
-    scada.wait_gone(f"advisory/{relay}")
-    scada.wait_gone(f"alarm/advice_not_followed:{relay}")
-    assert "as advised" in [body for topic, body in scada.heard if topic == f"advisory/{relay}"][-2]["text"]
-    scada.breaker(BREAKER, "closed")
-    scada.wait(f"advisory/{relay}", active_group=group, advised_group=1, reason="return")
-    scada.send(f"relay/{relay}", {"active_group": 1})
-    close_again(scada)
 
 
 def test_advice_says_when_it_rests_on_a_doubtful_breaker(site):

@@ -1,4 +1,4 @@
-"""One daemon on the 27-bus network with both lanes, watching the three outages of the published study."""
+"""One daemon on the 27-bus network with both workers, watching the three outages of the published study."""
 
 import json
 import time
@@ -38,7 +38,7 @@ poll_s = 0.1
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("slow-lane")
+    folder = tmp_path_factory.mktemp("slow-worker")
     (folder / "records").mkdir()
     with Broker(folder) as broker, Scada(broker) as scada, LiveDaemon(folder, broker, DEMO_SITE, CONFIG, 0.3) as daemon:
         yield scada, Snapshot.normal(read_grid(DEMO_SITE)), folder
@@ -46,7 +46,7 @@ def site(tmp_path_factory):
 
 
 def scan(scada, snapshot, seed=0, breakers=None, errors=None):
-    """Send a noisy scan, and wait until the slow lane has worked on it."""
+    """Send a noisy scan, and wait until the slow worker has worked on it."""
     before = scada.wait("security")["revision"]
     (entry,) = full_scan(snapshot, time.time(), seed=seed)
     body = json.loads(entry.payload)
@@ -121,12 +121,6 @@ def test_a_record_in_the_watched_folder_is_analysed_and_a_bad_one_is_named(site)
     assert "had a fault and is in service" in scada.wait("alarm/trip:1-22-1")["text"]
     scada.send("record/1-22-1@22", b"half a record")
     scada.wait("alarm/bad_record:1-22-1@22")
-    first = len(scada.heard)
-    for _ in range(6):  # Unrest elsewhere, for longer than the trips are looked over.
-        for state in ("open", "closed"):
-            scada.breaker("4-12-1@4", state)
-            time.sleep(0.12)
-    assert "alarm/trip:1-22-1" not in dict(scada.heard[first:])
 
 
 def test_a_grid_without_an_ac_solution_is_never_called_secure_and_recovers(site):

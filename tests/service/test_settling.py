@@ -4,7 +4,7 @@ from zonewatch.service.jobs.settling import Settling
 
 
 def states(text):
-    return np.array([message == "c" for message in text])
+    return np.array([letter == "c" for letter in text])
 
 
 def test_each_move_defers_the_answer():

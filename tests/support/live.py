@@ -14,7 +14,8 @@ from paho.mqtt.enums import CallbackAPIVersion
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.broker import free_port, wait_until
-from zonewatch.service.messages import PUBLISHED
+from zonewatch.messages.replies import REPLIES
+from zonewatch.messages.topics import model_of
 from zonewatch.telemetry.topics import encode_id
 
 
@@ -84,37 +85,26 @@ class LiveDaemon:
             print(self.log.read_text()[-8000:])
 
 
-class Scada:
-    """`heard` is every message below zonewatch/test/ in order, and `standing` the latest of each topic.
+class ScadaScript:
+    """What a test says as SCADA, and what it hears. A subclass gives `route` to publish and `until` to wait.
 
-    On leaving, all that was heard is checked against the published message models.
+    `heard` is every message below zonewatch/test/ in order, and `standing` the latest of each topic.
     """
 
-    def __init__(self, broker, name="test", prepare=None):
+    def __init__(self, name="test"):
         self.heard, self.standing, self.name = [], {}, name
-        self._root, self._subscribed = f"zonewatch/{name}/", threading.Event()
-        self.client = mqtt.Client(CallbackAPIVersion.VERSION2)
-        self.client.reconnect_delay_set(0.1, 0.2)
-        self.client.on_connect = lambda *_: self.client.subscribe(self._root + "#", 1)
-        self.client.on_subscribe = lambda *_: self._subscribed.set()
-        self.client.on_message = self._on_message
-        if prepare:
-            prepare(self.client)
-        self.client.connect("127.0.0.1", broker.port)
-        self.client.loop_start()
-        assert self._subscribed.wait(30)
+        self.root = f"zonewatch/{name}/"
 
-    def _on_message(self, _, __, message):
-        topic = message.topic.removeprefix(self._root)
+    def hear(self, topic, payload):
+        topic = topic.removeprefix(self.root)
         if not topic.startswith("request/"):
-            body = json.loads(message.payload) if message.payload else None
+            body = json.loads(payload) if payload else None
             self.heard.append((topic, body))
             others = {key: value for key, value in self.standing.items() if key != topic}
             self.standing = others | ({topic: body} if body else {})
 
     def publish(self, topic, payload, retain=False):
-        payload = payload if isinstance(payload, str | bytes) else json.dumps(payload)
-        self.client.publish(topic, payload, qos=1, retain=retain).wait_for_publish(30)
+        self.route(topic, payload if isinstance(payload, str | bytes) else json.dumps(payload), retain)
 
     def send(self, topic, payload, retain=False):
         self.publish(f"scada/{self.name}/{topic}", payload, retain)
@@ -131,7 +121,7 @@ class Scada:
 
     def ask(self, kind, **fields):
         name = uuid.uuid4().hex
-        self.publish(f"{self._root}request/{kind}", {"request_id": name, **fields})
+        self.publish(f"{self.root}request/{kind}", {"request_id": name, **fields})
         return self.wait(f"reply/{name}")
 
     def wait(self, topic, condition=lambda _: True, **fields):
@@ -142,15 +132,46 @@ class Scada:
             return body is not None and fields.items() <= body.items() and condition(body) and body
 
         try:
-            return wait_until(fitting, f"{topic} with {fields}")
+            return self.until(fitting, f"{topic} with {fields}")
         except AssertionError as error:
             raise AssertionError(f"{error}; it has {self.standing.get(topic)}, beside {list(self.standing)}") from None
 
     def wait_gone(self, topic):
-        wait_until(lambda: topic not in self.standing, f"the end of {topic}")
+        self.until(lambda: topic not in self.standing, f"the end of {topic}")
 
     def below(self, family):
         return {t.partition("/")[2]: body for t, body in self.standing.items() if t.startswith(f"{family}/")}
+
+    def check_models(self):
+        """All that was heard must read back into its model, and come out the same."""
+        for topic, body in self.heard:
+            if body is not None and "ts" in body:
+                models = [model_of(topic), *(REPLIES.values() if topic.startswith("reply/") else ())]
+                model = max(models, key=lambda it: len(it.model_fields.keys() & body.keys()))
+                assert json.loads(model.model_validate(body).payload()) == body
+
+
+class Scada(ScadaScript):
+    """A client of a real broker. On leaving, all that it heard is checked against the models."""
+
+    until = staticmethod(wait_until)
+
+    def __init__(self, broker, name="test", prepare=None):
+        super().__init__(name)
+        subscribed = threading.Event()
+        self.client = mqtt.Client(CallbackAPIVersion.VERSION2)
+        self.client.reconnect_delay_set(0.1, 0.2)
+        self.client.on_connect = lambda *_: self.client.subscribe(self.root + "#", 1)
+        self.client.on_subscribe = lambda *_: subscribed.set()
+        self.client.on_message = lambda _, __, message: self.hear(message.topic, message.payload)
+        if prepare:
+            prepare(self.client)
+        self.client.connect("127.0.0.1", broker.port)
+        self.client.loop_start()
+        assert subscribed.wait(30)
+
+    def route(self, topic, payload, retain=False):
+        self.client.publish(topic, payload, qos=1, retain=retain).wait_for_publish(30)
 
     def __enter__(self):
         return self
@@ -158,7 +179,5 @@ class Scada:
     def __exit__(self, failed, *_):
         self.client.disconnect()
         self.client.loop_stop()
-        models = {topic.partition("/")[0]: model for topic, model in PUBLISHED.items()}
-        for topic, body in () if failed else self.heard:
-            if body is not None and "ts" in body:
-                models[topic.partition("/")[0]].model_validate(body)
+        if not failed:
+            self.check_models()

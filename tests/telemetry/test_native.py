@@ -119,7 +119,7 @@ def test_a_bad_message_changes_nothing(path, payload, reason):
     assert reasons(receipt) == [reason]
     assert receipt.rejections[0].detail.isprintable() and len(receipt.rejections[0].detail) < 400
     assert site.intake.revision == receipt.points == 0
-    assert site.intake.health(site.now)["last_message"] is None
+    assert site.intake.health(site.now).data()["last_message"] is None
 
 
 @settings(max_examples=150)

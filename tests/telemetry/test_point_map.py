@@ -159,7 +159,7 @@ def test_no_batch_raises(tmp_path):
     def send(values, time):
         receipt = site.raw("kep", json.dumps({"timestamp": time, "values": values}))
         assert set(reasons(receipt)) <= set(REASONS)
-        json.dumps([site.intake.health(site.now), site.intake.input_alarms(site.now)], allow_nan=False)
+        json.dumps([site.intake.health(site.now).data(), site.intake.input_alarms(site.now)], allow_nan=False)
 
     send()
 

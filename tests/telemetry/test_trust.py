@@ -28,7 +28,7 @@ def test_a_site_that_only_reports_changes_is_never_stale_or_in_alarm():
     assert site.breaker("a@2") == ("closed", PointQuality.UNHEARD)
     assert site.value("1/v_kv") == 230
     assert site.input_alarms == []
-    assert site.intake.health(site.now)["breakers"] == {"total": 5, "heard": 1, "unheard": 4, "doubtful": 0}
+    assert site.intake.health(site.now).data()["breakers"] == {"total": 5, "heard": 1, "unheard": 4, "doubtful": 0}
 
 
 @pytest.mark.parametrize(
@@ -145,7 +145,7 @@ def test_a_slow_clock_is_reported_and_its_events_are_taken():
     site.send("scan", at=3, breakers=ALL_CLOSED)
     assert site.send("breaker/a@1", at=4, ts=4 - 300, state="open").switchings
     assert "5 min behind ours" in site.intake.input_alarms(site.now)[0].text
-    assert site.intake.health(site.now)["sources"][0]["clock_offset_s"] == -300
+    assert site.intake.health(site.now).data()["sources"][0]["clock_offset_s"] == -300
 
 
 def test_a_clock_that_is_set_back_is_followed_by_its_scans():

@@ -12,6 +12,7 @@ from zonewatch.config.loading import load_config, load_grid
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.inputs.errors import InputError
 from zonewatch.security.dc.flow import dc_flow
+from zonewatch.service.clock import Clock
 from zonewatch.service.daemon import Daemon
 from zonewatch.service.web.api import Api
 from zonewatch.service.web.guard import Guard
@@ -110,7 +111,7 @@ def test_the_network_has_the_states_and_the_flows_of_a_fresh_solution(room):
 async def test_a_relay_that_is_not_studied_says_why():
     config = load_config(None, ROOT / "config" / "examples" / "ring", {})
     grid = load_grid(config)
-    daemon = Daemon(config, grid)
+    daemon = Daemon(config, grid, Clock())
     api = Api(daemon, ViewModel(daemon, False), Guard(config.http))
 
     async def relay(name):

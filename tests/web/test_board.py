@@ -9,21 +9,31 @@ from zonewatch.alarms.alarm import Cause
 from zonewatch.alarms.catalogue import condition
 from zonewatch.alarms.lifecycle import AlarmEvent
 from zonewatch.config.loading import load_config, load_grid
+from zonewatch.messages.advisory import AdvisoryMessage
+from zonewatch.messages.redispatch import RedispatchMessage
+from zonewatch.service.clock import Clock
 from zonewatch.service.daemon import Daemon
 from zonewatch.service.web.board import Board, BoardQuery
 from zonewatch.service.web.diagram_index import DiagramIndex
+
+
+def advisory(relay, **more):
+    fields = dict.fromkeys(["band", "settings", "failed_check", "margin_pct", "against", "group"])
+    fields |= dict.fromkeys(["active_group_assumed", "groups_known", "assumed", "low_confidence", "escalated"], False)
+    fields |= {"cause": [], "switch_after": [], "doubtful_breakers": [], "change_pct": {}, "revision": 1}
+    return fields | {"relay": relay, "active_group": 1, "advised_group": 2, "text": f"Switch {relay}."} | more
 
 
 @pytest.fixture
 def publisher():
     """One trip with 120 overloads and an advisory, and 20 earlier causes of one alarm each."""
     config = load_config(None, DEMO_SITE, {})
-    publisher = Daemon(config, load_grid(config)).publisher
+    publisher = Daemon(config, load_grid(config), Clock()).publisher
     for n in range(20):
         publisher.alarms.report(f"old{n}", [condition("trip", f"old{n}", "Old.")], Cause(f"r{n}", f"Cause {n}"))
     flood = [condition("overload", f"L{n}", f"Line L{n} is hot.", details={"loading_pct": 101 + n}) for n in range(120)]
     publisher.alarms.report("flood", [*flood, condition("trip", "12-17-1", "It is open.")], Cause("r99", "The trip"))
-    publisher.advice.give("advisory/A", {"relay": "A", "group": "r99", "reason": "closer", "text": "Switch A."})
+    publisher.advice.give("advisory/A", AdvisoryMessage, advisory("A", group="r99", reason="closer"))
     return publisher
 
 
@@ -70,9 +80,11 @@ def test_filters_and_counts_follow_the_lifecycle(publisher):
 
 
 def test_the_next_steps_pass_over_what_is_answered_and_what_must_wait(publisher):
-    urgent = {"relay": "B", "group": None, "reason": "unsafe", "text": "Switch B.", "switch_after": ["A"]}
-    publisher.advice.give("advisory/B", urgent)
-    publisher.advice.give("redispatch", {"alarms": ["overload:L119"], "text": "Move."})
+    urgent = advisory("B", reason="unsafe", switch_after=["A"])
+    publisher.advice.give("advisory/B", AdvisoryMessage, urgent)
+    redispatch = {"alarms": ["overload:L119"], "text": "Move.", "status": "secure", "trigger": "screening"}
+    redispatch |= {"revision": 1, "assumed": False, "moves": [], "shed": [], "remaining": [], "unanswered": []}
+    publisher.advice.give("redispatch", RedispatchMessage, redispatch)
     flooded = board(publisher)
     assert names(read(flooded))[0] == "B"
     assert (flooded.summary["first_advisory"]["relay"], flooded.summary["first_alarm"]["id"]) == ("A", "overload:L118")

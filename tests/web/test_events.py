@@ -8,6 +8,7 @@ from types import SimpleNamespace
 from aiohttp import web
 from aiohttp.test_utils import TestClient, TestServer
 
+from zonewatch.service.clock import Clock
 from zonewatch.service.tasks import stop
 from zonewatch.service.web import events
 from zonewatch.service.web.throttle import Throttle
@@ -16,8 +17,8 @@ from zonewatch.service.web.throttle import Throttle
 async def test_a_reader_that_stops_reading_is_dropped_and_frees_its_place(monkeypatch):
     monkeypatch.setattr(events, "MAX_READERS", 1)
     monkeypatch.setattr(events, "_WRITE_LIMIT_S", 0.2)
-    view = SimpleNamespace(topics=dict, overview=lambda: {"bulk": "x" * 8_000_000}, throttle=Throttle(bool))
-    stream, application = events.Events(view), web.Application()
+    view = SimpleNamespace(payloads=dict, overview=lambda: {"bulk": "x" * 8_000_000}, throttle=Throttle(bool, Clock()))
+    stream, application = events.Events(view, Clock()), web.Application()
     application.router.add_get("/", stream.serve)
     running = asyncio.create_task(stream.run())
     async with TestClient(TestServer(application)) as client:
@@ -42,7 +43,7 @@ async def test_a_reader_that_stops_reading_is_dropped_and_frees_its_place(monkey
 
 async def test_readers_beyond_the_limit_are_turned_away(monkeypatch):
     monkeypatch.setattr(events, "MAX_READERS", 2)
-    stream, application = events.Events(SimpleNamespace(topics=dict, overview=dict)), web.Application()
+    stream, application = events.Events(SimpleNamespace(payloads=dict, overview=dict), Clock()), web.Application()
     application.router.add_get("/", stream.serve)
     async with TestClient(TestServer(application)) as client:
         answers = [await client.get("/") for _ in range(3)]

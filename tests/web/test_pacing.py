@@ -1,46 +1,64 @@
-"""The pages wait for the verdict, and ask the fast lane sparingly."""
+"""The pages wait for the screening result, and ask the fast worker sparingly. On virtual time."""
 
 import asyncio
-import time
 from types import SimpleNamespace
 
-from zonewatch.service.web import flows, throttle
+import pytest
+
+from tests.support.virtual import run_virtually
+from zonewatch.service.web.flows import FlowSource
+from zonewatch.service.web.throttle import Throttle
 
 
-async def test_work_waits_for_a_verdict_that_is_due(monkeypatch):
-    monkeypatch.setattr(throttle, "_PATIENCE_S", 60.0)
-    is_due = False
-    gate = throttle.Throttle(lambda: is_due)
-    gate.result_published()
-    await asyncio.wait_for(gate.wait(), 30)
-    is_due = True
-    waiting = asyncio.create_task(gate.wait())
-    assert not (await asyncio.wait([waiting], timeout=0.05))[0]
-    gate.result_published()
-    await asyncio.wait_for(waiting, 30)
+def test_work_waits_for_a_result_that_is_due():
+    async def timeline(clock):
+        is_due, start = False, clock.monotonic()
+        throttle = Throttle(lambda: is_due, clock)
+        throttle.result_published()
+        await throttle.wait()
+        assert clock.monotonic() == start
+        is_due = True
+        waiting = asyncio.create_task(throttle.wait())
+        await clock.sleep(0.2)
+        assert not waiting.done()
+        throttle.result_published()
+        await clock.sleep(0.01)
+        assert waiting.done()
+
+    run_virtually(timeline)
 
 
-async def test_a_verdict_that_never_comes_does_not_stop_the_pages():
-    waiting = asyncio.create_task(throttle.Throttle(lambda: True).wait())
-    assert (await asyncio.wait([waiting], timeout=30))[0]
+def test_a_result_that_never_comes_does_not_stop_the_pages():
+    async def timeline(clock):
+        start = clock.monotonic()
+        await Throttle(lambda: True, clock).wait()
+        assert clock.monotonic() - start == pytest.approx(0.3, abs=0.01)
+
+    run_virtually(timeline)
 
 
-async def test_a_burst_of_verdicts_costs_one_more_call_and_all_get_the_newest_flows(monkeypatch):
-    monkeypatch.setattr(flows, "_LIMIT_S", 60.0)
-    standing, calls = {"security": {"revision": 0}}, []
+def test_a_burst_of_results_costs_one_more_call_and_all_get_the_newest_flows():
+    async def timeline(clock):
+        calls = []
 
-    async def call(_):
-        calls.append(time.monotonic())
-        return None, standing["security"]["revision"], None
+        async def call(_):
+            calls.append(clock.monotonic())
+            return None, site.security.latest.revision, None
 
-    site = SimpleNamespace(publisher=SimpleNamespace(topics=SimpleNamespace(standing=standing)))
-    site.fast = SimpleNamespace(call=call)
-    source, start = flows.FlowSource(site, throttle.Throttle(lambda: False)), time.monotonic()
-    assert await source.newest() is await source.newest()
-    pages = []
-    for revision in range(1, 11):
-        standing["security"] = {"revision": revision}
-        pages.append(asyncio.create_task(source.newest()))
-        await asyncio.sleep(0)
-    assert {(it.revision, it.flow_mw) for it in await asyncio.gather(*pages)} == {(10, 10)}
-    assert len(calls) == 2 and calls[1] - start > 0.99
+        def publish(revision):
+            site.publisher.security = site.security.latest = SimpleNamespace(revision=revision)
+
+        site = SimpleNamespace(clock=clock, fast=SimpleNamespace(call=call))
+        site.publisher, site.security = SimpleNamespace(), SimpleNamespace()
+        publish(0)
+        source = FlowSource(site, Throttle(lambda: False, clock))
+        assert await source.newest() is await source.newest()
+        pages = []
+        for revision in range(1, 11):
+            publish(revision)
+            pages.append(asyncio.create_task(source.newest()))
+            await clock.sleep(0)
+        assert {(it.revision, it.flow_mw) for it in await asyncio.gather(*pages)} == {(10, 10)}
+        assert len(calls) == 2 and calls[1] - calls[0] == pytest.approx(1.0)
+
+    run_virtually(timeline)

@@ -16,6 +16,7 @@ from zonewatch.cli.common.arguments import BrokerOption, ConfigOption, NameOptio
 from zonewatch.config.loading import load_config, load_grid
 from zonewatch.config.sections import Config
 from zonewatch.grid.model import Grid
+from zonewatch.service.clock import Clock
 from zonewatch.service.daemon import Daemon
 from zonewatch.service.logs import configure_logging
 from zonewatch.service.memory import steady_the_heap
@@ -51,7 +52,7 @@ def run(
 
 
 async def _serve(config: Config, grid: Grid, read_config: Callable[[], Config]) -> None:
-    daemon, loop = Daemon(config, grid, read_config), asyncio.get_running_loop()
+    daemon, loop = Daemon(config, grid, Clock(), read_config), asyncio.get_running_loop()
     for number, handler in (
         (signal.SIGTERM, daemon.stop),
         (signal.SIGINT, daemon.stop),

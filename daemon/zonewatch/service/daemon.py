@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import asyncio
-import time
 from collections.abc import Callable
 
 import structlog
@@ -13,8 +12,9 @@ from zonewatch.config.loading import load_grid
 from zonewatch.config.sections import Config
 from zonewatch.grid.model import Grid
 from zonewatch.inputs.errors import InputError, Problem
+from zonewatch.messages.status import StatusMessage
 from zonewatch.service import systemd
-from zonewatch.service.clock import rfc3339
+from zonewatch.service.clock import Clock
 from zonewatch.service.jobs.monitor import Monitor
 from zonewatch.service.jobs.site import Site
 from zonewatch.service.logs import configure_logging
@@ -35,25 +35,28 @@ _STALLED_S = 30.0
 
 
 class Daemon:
-    def __init__(self, config: Config, grid: Grid, read_config: Callable[[], Config] | None = None) -> None:
+    def __init__(
+        self, config: Config, grid: Grid, clock: Clock, read_config: Callable[[], Config] | None = None
+    ) -> None:
         """`read_config` gives the configuration anew for a reload."""
         _check_credentials(config)
         self._read_config = read_config or (lambda: config)
-        self.config, self._started = config, time.time()
-        self.directory = StateDirectory(config, grid.name, lambda now: self.site.intake.checkpoint(now))
-        self.publisher = Publisher(
-            grid.name, topic_root(config.broker.prefix, grid.name), config.alarms, self.directory.store
-        )
+        self.config, self.clock, self._started = config, clock, clock.timestamp()
+        self.directory = StateDirectory(config, grid.name, lambda now: self.site.intake.checkpoint(now), clock)
+        root = topic_root(config.broker.prefix, grid.name)
+        self.publisher = Publisher(grid.name, root, config.alarms, self.directory, clock)
         self.concluded = asyncio.Event()
         self.link = Link(self, self.publisher)
         self.monitor = Monitor(Site(config, grid, self.publisher), self.link.forward, self.concluded)
-        self.directory.restore(self.site)
+        self.directory.restore(self.site.intake)
+        self.site.settling.closed = self.site.study_input().closed
+        self.publisher.report_storage()
         self.requests = Requests(lambda: self.site)
         self._replies = Replies(self.requests, self.publisher)
-        self._request_root = self.publisher.topics.root + "request/"
+        self._request_root = root + "request/"
         self._record_root = topic_root(config.broker.scada_prefix, grid.name) + "record/"
         self._reload_asked, self._stop_asked = asyncio.Event(), asyncio.Event()
-        self._ticked_at = time.monotonic()
+        self._ticked_at = self.clock.monotonic()
         self._next_status = 0.0
         self._announced = ""
         self.publisher.trouble("reload_failed", None)
@@ -64,7 +67,7 @@ class Daemon:
 
     @property
     def is_alive(self) -> bool:
-        return time.monotonic() - self._ticked_at < _STALLED_S
+        return self.clock.monotonic() - self._ticked_at < _STALLED_S
 
     def why_not_ready(self) -> str | None:
         if not self.link.is_connected:
@@ -100,7 +103,7 @@ class Daemon:
             systemd.notify("STOPPING=1")
             await self.monitor.checkpoint.save_all()
             await self.site.close()
-            await self.directory.close(self.site)
+            await self.directory.close(self.site.intake)
             log.info("stopped")
 
     def subscriptions(self) -> list[tuple[str, int]]:
@@ -110,7 +113,7 @@ class Daemon:
         if topic.startswith(self._request_root):
             self._replies.receive(topic.removeprefix(self._request_root), payload, retained)
             return
-        now, metrics = time.time(), self.publisher.metrics
+        now, metrics = self.clock.now(), self.publisher.metrics
         metrics.received.inc()
         metrics.last_message.set(now)
         self.directory.journal(now, topic, payload, retained)
@@ -131,17 +134,18 @@ class Daemon:
 
     def publish_status(self) -> None:
         self._announced = self._state
-        self._next_status = time.monotonic() + self.config.service.heartbeat_s
-        status = {
-            "state": self._state,
-            "version": __version__,
-            "started": rfc3339(self._started),
-            "heartbeat_s": self.config.service.heartbeat_s,
-            "revision": self.site.intake.revision,
-            "broker_connected": self.link.is_connected,
-            "inputs": self.site.intake.health(time.time()),
-            "failing_studies": sorted(self.publisher.failing),
-        }
+        self._next_status = self.clock.monotonic() + self.config.service.heartbeat_s
+        status = StatusMessage(
+            ts=self.clock.timestamp(),
+            state=self._state,
+            version=__version__,
+            started=self._started,
+            heartbeat_s=self.config.service.heartbeat_s,
+            revision=self.site.intake.revision,
+            broker_connected=self.link.is_connected,
+            inputs=self.site.intake.health(self.clock.now()),
+            failing_studies=sorted(self.publisher.failing),
+        )
         self.publisher.topics.summarise("status", status)
 
     @property
@@ -150,16 +154,17 @@ class Daemon:
 
     async def _tick(self) -> None:
         while True:
-            self._ticked_at = time.monotonic()
+            self._ticked_at = self.clock.monotonic()
             self.publisher.tick()
             self.link.tick()
-            self.directory.tick(self.site)
+            self.directory.reserve_revisions(self.site.intake.revision)
+            self.publisher.report_storage()
             if self._ticked_at >= self._next_status or self._state != self._announced:
                 self.publish_status()
             trouble = self.why_not_ready()
             self.publisher.metrics.ready.set(trouble is None)
             systemd.notify("WATCHDOG=1", f"STATUS={trouble or 'watching'}")
-            await asyncio.sleep(_TICK_S if self._announced == "online" else 0.02)
+            await self.clock.sleep(_TICK_S if self._announced == "online" else 0.02)
 
     async def _watch(self) -> None:
         """Run the monitor, and swap it for a new one when a reload has succeeded."""
@@ -167,7 +172,7 @@ class Daemon:
             ready: list[Site] = []
             await until_first(self.monitor.run(), self._await_reload(ready))
             old, new = self.site, ready[0]
-            new.intake.take_over(old.intake, time.time())
+            new.intake.take_over(old.intake, self.clock.now())
             new.settling.closed = new.study_input().closed
             self.config, self.monitor = new.config, Monitor(new, self.link.forward, self.concluded)
             configure_logging(new.config.service)
@@ -183,7 +188,7 @@ class Daemon:
     async def _await_reload(self, ready: list[Site]) -> None:
         while not ready:
             await woken(self._reload_asked)
-            systemd.notify_reloading()
+            systemd.notify_reloading(self.clock.monotonic())
             try:
                 ready.append(await self._new_site())
             except Exception as error:

@@ -78,9 +78,9 @@ class Metrics:
             family.labels(*values)
         return family
 
-    def studied(self, study: str, duration_s: float) -> None:
+    def studied(self, study: str, duration_s: float, now: float) -> None:
         self.duration.labels(study).observe(duration_s)
-        self.last_analysis.labels(study).set_to_current_time()
+        self.last_analysis.labels(study).set(now)
 
     def show_state(self, present: str) -> None:
         for state in get_args(State):

@@ -12,11 +12,10 @@ from pydantic import BaseModel, ConfigDict, Field, StringConstraints, Validation
 
 from zonewatch.alarms.lifecycle import AlarmEvent
 from zonewatch.inputs.errors import InputError, Problem
-from zonewatch.inputs.jsontext import plain
-from zonewatch.service.clock import rfc3339
+from zonewatch.messages.base import MessagePart, rfc3339
+from zonewatch.messages.replies import AlarmActionAnswer, AlarmListAnswer, HistoryAnswer, HistoryItem, WhatIfAnswer
 from zonewatch.service.jobs.site import Site
-from zonewatch.service.publishing.alarms import alarm_body
-from zonewatch.service.publishing.topics import Message
+from zonewatch.service.publishing.alarms import alarm_summary
 from zonewatch.service.workers.fast import FastStudies
 from zonewatch.service.workers.process import WorkerError
 
@@ -102,16 +101,16 @@ class Requests:
         self._site = site
         self._one_what_if = asyncio.Lock()
 
-    async def answer(self, request: Request) -> Message:
+    async def answer(self, request: Request) -> MessagePart:
         if isinstance(request, AlarmAction):
             return await self._act(request)
         if isinstance(request, History):
             return await self._history(request)
         if isinstance(request, WhatIf):
             return await self._what_if(request)
-        return {"alarms": self._site().publisher.alarms.listed()}
+        return AlarmListAnswer(alarms=self._site().publisher.alarms.listed())
 
-    async def _act(self, request: AlarmAction) -> Message:
+    async def _act(self, request: AlarmAction) -> AlarmActionAnswer:
         publisher = self._site().publisher
         grouped = [alarm.id for alarm in publisher.alarms.book.alarms.values() if alarm.cause.id == request.group]
         if not (names := request.ids + grouped):
@@ -119,28 +118,27 @@ class Requests:
         changed = publisher.alarms.act(ACTIONS[request.action], names, request.by, request.note, request.duration_s)
         await publisher.store.flush()
         stored = publisher.store.path is not None and publisher.store.failure is None
-        return {"changed": [alarm_body(alarm) for alarm in changed], "stored": stored}
+        return AlarmActionAnswer(changed=[alarm_summary(alarm) for alarm in changed], stored=stored)
 
-    async def _history(self, request: History) -> Message:
+    async def _history(self, request: History) -> HistoryAnswer:
         entries = await self._site().publisher.store.history(request.limit, request.id, request.before)
-        return {
-            "history": [
-                {"seq": seq, "ts": rfc3339(it.ts), "kind": it.kind, "id": it.id, "event": it.event, "by": it.who}
-                | {"message": json.loads(it.message)}
-                for seq, it in entries
-            ]
-        }
+        items = [
+            HistoryItem(seq=seq, ts=rfc3339(ts), kind=kind, id=name, event=event, by=by, message=json.loads(payload))
+            for seq, (ts, kind, name, event, by, payload) in entries
+        ]
+        return HistoryAnswer(history=items)
 
-    async def _what_if(self, request: WhatIf) -> Message:
+    async def _what_if(self, request: WhatIf) -> WhatIfAnswer:
         if both := set(request.open) & set(request.close):
             raise InputError(f"{min(both)!r} cannot be both opened and closed")
         async with self._one_what_if:
             site, start = self._site(), time.perf_counter()
             inputs = site.study_input()
             try:
-                state, answer = await site.fast.call(FastStudies.what_if, inputs, request.open, request.close)
+                result, lists = await site.fast.call(FastStudies.what_if, inputs, request.open, request.close)
             except WorkerError as error:
                 site.publisher.metrics.failures.labels("what_if").inc()
                 raise OSError(f"it could not be studied ({error})") from error
-        site.publisher.metrics.studied("what_if", time.perf_counter() - start)
-        return site.security.qualified(inputs, state, plain(answer)) | {"open": request.open, "close": request.close}
+        site.publisher.metrics.studied("what_if", time.perf_counter() - start, site.clock.now())
+        summary = site.security.qualified(inputs, result.state, result.summary)
+        return WhatIfAnswer.of(summary, **lists, open=request.open, close=request.close)

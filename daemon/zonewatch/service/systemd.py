@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import socket
-import time
 from contextlib import suppress
 
 
@@ -16,5 +15,5 @@ def notify(*lines: str) -> None:
             channel.sendto("\n".join(lines).encode(), "\0" + address[1:] if address[0] == "@" else address)
 
 
-def notify_reloading() -> None:
-    notify("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
+def notify_reloading(monotonic_s: float) -> None:
+    notify("RELOADING=1", f"MONOTONIC_USEC={int(1e6 * monotonic_s)}")

@@ -37,11 +37,11 @@ async def until_first(*jobs: Coroutine[Any, Any, Any]) -> None:
 
 async def sharing_the_loop(items: Iterable[Item]) -> AsyncIterator[Item]:
     """The items, with a turn for the intake and the verdicts every few milliseconds."""
-    turn_ends = time.monotonic() + _TURN_S
+    turn_ends = time.perf_counter() + _TURN_S
     for item in items:
-        if time.monotonic() > turn_ends:
-            await asyncio.sleep(0.001)
-            turn_ends = time.monotonic() + _TURN_S
+        if time.perf_counter() > turn_ends:
+            await asyncio.sleep(0.001)  # noqa: TID251 (it only yields the processor)
+            turn_ends = time.perf_counter() + _TURN_S
         yield item
 
 

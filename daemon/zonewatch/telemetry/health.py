@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from datetime import UTC, datetime
-from typing import Any
 
 import numpy as np
 
 from zonewatch.grid.arrays import Bools, Ints
+from zonewatch.messages.base import rfc3339
+from zonewatch.messages.status import BreakerCounts, InputHealth, MeasurementCounts, RelayCounts, SourceHealth
 from zonewatch.telemetry.realtime import RealTimeState
 from zonewatch.telemetry.receipts import InputAlarm, PointQuality
 from zonewatch.telemetry.sources import Source
@@ -21,32 +21,32 @@ SNAPSHOT_EVIDENCE = 100
 """This many breakers, or half of all, show that the site means to send them all."""
 
 
-def summary(realtime: RealTimeState) -> dict[str, Any]:
+def summary(realtime: RealTimeState) -> InputHealth:
     counts = np.bincount(realtime.quality(), minlength=len(PointQuality)).tolist()
     total, heard = sum(counts), int(np.count_nonzero(realtime.measurements.source >= 0))
     trusted = int(np.count_nonzero(realtime.trusted()))
     sources = realtime.sources.values()
-    return {
-        "last_message": _time(max((s.last_message for s in sources if s.last_message is not None), default=None)),
-        "breakers": {
-            "total": total,
-            "heard": total - counts[PointQuality.UNHEARD],
-            "unheard": counts[PointQuality.UNHEARD],
-            "doubtful": sum(counts[PointQuality.BAD_QUALITY :]),
-        },
-        "measurements": {"heard": heard, "trusted": trusted, "doubtful": heard - trusted},
-        "relays": {"total": len(realtime.groups.active), "heard": int(np.count_nonzero(realtime.groups.active))},
-        "sources": [
-            {
-                "name": source.name,
-                "state": source.state,
-                "watched": source.watched,
-                "last_message": _time(source.last_message),
-                "clock_offset_s": None if source.offset_s is None else round(source.offset_s, 3),
-            }
+    return InputHealth(
+        last_message=_time(max((s.last_message for s in sources if s.last_message is not None), default=None)),
+        breakers=BreakerCounts(
+            total=total,
+            heard=total - counts[PointQuality.UNHEARD],
+            unheard=counts[PointQuality.UNHEARD],
+            doubtful=sum(counts[PointQuality.BAD_QUALITY :]),
+        ),
+        measurements=MeasurementCounts(heard=heard, trusted=trusted, doubtful=heard - trusted),
+        relays=RelayCounts(total=len(realtime.groups.active), heard=int(np.count_nonzero(realtime.groups.active))),
+        sources=[
+            SourceHealth(
+                name=source.name,
+                state=source.state,
+                watched=source.watched,
+                last_message=_time(source.last_message),
+                clock_offset_s=None if source.offset_s is None else round(source.offset_s, 3),
+            )
             for source in sources
         ],
-    }
+    )
 
 
 def source_alarms(source: Source, tolerance_s: float, now: float) -> Iterator[InputAlarm]:
@@ -111,6 +111,4 @@ def _span(seconds: float) -> str:
 
 
 def _time(epoch_s: float | None) -> str | None:
-    if epoch_s is None:
-        return None
-    return datetime.fromtimestamp(epoch_s, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    return None if epoch_s is None else rfc3339(epoch_s)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from zonewatch.grid.model import Grid
+from zonewatch.messages.status import InputHealth
 from zonewatch.telemetry import checkpoint, health
 from zonewatch.telemetry.limits import RateLimit
 from zonewatch.telemetry.mapping.gateways import Gateways
@@ -108,7 +109,7 @@ class Intake:
         self._age(now)
         return self.realtime.observe()
 
-    def health(self, now: float) -> dict[str, Any]:
+    def health(self, now: float) -> InputHealth:
         self._age(now)
         return health.summary(self.realtime)
 

@@ -19,6 +19,7 @@ from zonewatch.config.loading import Overrides, load_config, load_grid
 from zonewatch.config.sections import Config
 from zonewatch.grid.model import Grid
 from zonewatch.inputs.errors import import_extra
+from zonewatch.service.clock import Clock
 from zonewatch.service.daemon import Daemon
 from zonewatch.service.logs import configure_logging
 from zonewatch.service.mqtt.connection import open_client
@@ -76,7 +77,7 @@ async def _run(config: Config, grid: Grid, port: int, duration_s: float | None) 
         loop.add_signal_handler(number, interrupted.set)
     if duration_s is not None:
         loop.call_later(duration_s, interrupted.set)
-    daemon = Daemon(config, grid)
+    daemon = Daemon(config, grid, Clock())
     async with embedded_broker(port), serve_http(daemon) as url:
         say(f"zonewatch demo: the Syrian 230 kV network, {len(grid.buses)} buses and {len(grid.relays)} relays", "bold")
         say("Its reactances, loads and limits are published. Its fault, line and relay data are assumed.")
@@ -95,7 +96,7 @@ async def _run(config: Config, grid: Grid, port: int, duration_s: float | None) 
 async def _play(daemon: Daemon, repeat: bool) -> None:
     broker, grid, root = daemon.config.broker, daemon.site.grid, daemon.publisher.topics.root
     narrator, planned = Narrator(root), asyncio.Event()
-    daemon.publisher.topics.listeners.add(lambda topic, _: planned.set() if topic == "redispatch" else None)
+    daemon.publisher.topics.listeners.add(lambda topic: planned.set() if topic == "redispatch" else None)
 
     async def narrate() -> None:
         while True:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import asyncio
 import math
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -14,6 +13,7 @@ import numpy as np
 from zonewatch.alarms.book import ConditionReport
 from zonewatch.alarms.catalogue import condition
 from zonewatch.grid.arrays import Ints
+from zonewatch.messages.security import AcSummary, EstimateSummary
 from zonewatch.protection.distance.characteristic import Zones
 from zonewatch.security.state import OperatingState
 from zonewatch.service.jobs.blind_spots import BlindSpots
@@ -50,13 +50,13 @@ class AssessmentJob:
         if (self._site.topology, self._site.security.linear_state) != (self._topology, self._linear):
             self._due.set()
             if self._site.config.service.slow_lane:
-                self._owed_since = min(self._owed_since, time.monotonic())
+                self._owed_since = min(self._owed_since, self._site.clock.monotonic())
             self._concluded.set()
 
     def tick(self) -> None:
         """Each settled change starts the checks afresh, so on a large, busy grid they may never end."""
         within_s = self._site.config.alarms.assess_within_s
-        if time.monotonic() - self._owed_since > within_s:
+        if self._site.clock.monotonic() - self._owed_since > within_s:
             text = (
                 f"The AC checks have had no result for over {within_s:g} s, so voltages and load encroachment are not "
                 "watched: follow them in SCADA until the grid has stood unswitched for long enough."
@@ -92,11 +92,11 @@ class AssessmentJob:
 
     async def _assess(self) -> None:
         site, publisher = self._site, self._site.publisher
-        self._owed_since = min(self._owed_since, time.monotonic())
+        self._owed_since = min(self._owed_since, site.clock.monotonic())
         inputs = replace(site.study_input(), closed=site.settling.closed)
         estimated = await self._estimate(inputs)
-        self._linear, basis = site.security.linear_state, dict(publisher.topics.standing["security"])
-        assessed: AcResult | None = AcResult(_FAILED, {"status": "failed"}, {})
+        self._linear, basis = site.security.linear_state, site.security.latest
+        assessed: AcResult | None = AcResult(_FAILED, AcSummary(status="failed"), {})
         if "estimate" not in publisher.failing and site.topology == self._topology:
             with publisher.study("ac"):
                 assessed = await site.slow.call(SlowStudies.assess, await self._active_zones(inputs))
@@ -116,12 +116,12 @@ class AssessmentJob:
         await self._redispatch.advise(inputs.closed, self._linear, basis)
 
     async def _estimate(self, inputs: StudyInput) -> EstimateResult:
-        site, observed = self._site, self._site.intake.observe(time.time())
+        site, observed = self._site, self._site.intake.observe(self._site.clock.now())
         # Points that report only on change may never be renewed, and a wrong breaker report renews none at all.
-        waited = site.settling.rested_s(time.monotonic()) > site.config.telemetry.silent_after_s
+        waited = site.settling.rested_s(site.clock.monotonic()) > site.config.telemetry.silent_after_s
         fresh = waited or observed.share_since_switching >= _FRESH_SHARE
         fresh &= np.array_equal(inputs.closed, observed.closed)
-        estimated = EstimateResult({"status": "failed"})
+        estimated = EstimateResult(EstimateSummary(status="failed"))
         with site.publisher.study("estimate"):
             values = observed.measurements.values, observed.last_known.values
             estimated = await site.slow.call(SlowStudies.estimate, inputs, *values, site.rejected_points, fresh)

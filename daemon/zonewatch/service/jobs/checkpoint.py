@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import asyncio
-import time
 
 from zonewatch.service.jobs.site import Site
 from zonewatch.service.tasks import sharing_the_loop, until_first, woken
@@ -17,6 +16,7 @@ _AFTER_THE_RESULT_S = 0.01
 class CheckpointJob:
     def __init__(self, site: Site) -> None:
         self._intake, self._store = site.intake, site.publisher.store
+        self._clock = site.clock
         self._topology = self._revision = -1
         self._screened, self._concluded = asyncio.Event(), asyncio.Event()
 
@@ -38,17 +38,17 @@ class CheckpointJob:
     async def _follow_screenings(self) -> None:
         while True:
             await woken(self._screened)
-            await asyncio.sleep(_AFTER_THE_RESULT_S)
-            start = time.monotonic()
+            await self._clock.sleep(_AFTER_THE_RESULT_S)
+            start = self._clock.monotonic()
             self._save_states()
-            await _pause(_STATES_PAUSE, start)
+            await self._pause(_STATES_PAUSE, start)
 
     async def _follow_settled_results(self) -> None:
         while True:
             await woken(self._concluded)
-            start = time.monotonic()
+            start = self._clock.monotonic()
             await self._save_measurements()
-            await _pause(_MEASUREMENTS_PAUSE, start)
+            await self._pause(_MEASUREMENTS_PAUSE, start)
 
     def _save_states(self) -> None:
         if self._topology != self._intake.topology_revision:
@@ -61,6 +61,5 @@ class CheckpointJob:
             self._store.put_json("inputs", "measurements", "".join(pieces))
             self._revision = revision
 
-
-async def _pause(times: int, start: float) -> None:
-    await asyncio.sleep(min(times * (time.monotonic() - start), _LONGEST_PAUSE_S))
+    async def _pause(self, times: int, start: float) -> None:
+        await self._clock.sleep(min(times * (self._clock.monotonic() - start), _LONGEST_PAUSE_S))

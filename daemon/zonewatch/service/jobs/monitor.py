@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import asyncio
-import time
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from zonewatch.alarms.catalogue import condition
 from zonewatch.service.jobs.assessment import AssessmentJob
@@ -36,7 +34,7 @@ class Monitor:
         self.trips = TripJob(site)
         self.supply = SupplyJob(site, self.trips.faulted_lines)
         self.checkpoint = CheckpointJob(site)
-        self.health: dict[str, Any] = site.intake.health(time.time())
+        self.health = site.intake.health(site.clock.now())
         self._connected = False
 
     def receive(self, topic: str, payload: bytes, now: float, retained: bool) -> None:
@@ -44,13 +42,13 @@ class Monitor:
 
     def connected(self) -> None:
         self._connected = True
-        self.site.settling.stirred(time.monotonic())
-        self._forward(self.site.intake.connected(time.time()))
+        self.site.settling.stirred(self.site.clock.monotonic())
+        self._forward(self.site.intake.connected(self.site.clock.now()))
         self._review()
 
     def disconnected(self) -> None:
         self._connected = False
-        self.site.intake.disconnected(time.time())
+        self.site.intake.disconnected(self.site.clock.now())
         self._review()
 
     async def run(self) -> None:
@@ -65,7 +63,7 @@ class Monitor:
             site.publisher.rejected(*rejection)
         if receipt.switchings:
             site.publisher.metrics.switchings.inc(len(receipt.switchings))
-            now, chattering = time.monotonic(), site.intake.chattering
+            now, chattering = site.clock.monotonic(), site.intake.chattering
             for switching in receipt.switchings:
                 site.settling.moved(switching.breaker, now, switching.breaker in chattering)
                 self.supply.switched(switching)
@@ -77,9 +75,9 @@ class Monitor:
         self.redispatch.screened(inputs)
         self.checkpoint.screened()
 
-    def _on_settled(self, settled_result: SettledResult) -> None:
+    def _on_settled(self, result: SettledResult) -> None:
         self.checkpoint.concluded()
-        self.trips.opened(settled_result.trips)
+        self.trips.opened(result.trips)
         self.redispatch.concluded()
         self.assessment.concluded()
         self.supply.concluded()
@@ -88,9 +86,9 @@ class Monitor:
     async def _tick(self) -> None:
         while True:
             for _ in range(_TICKS_PER_REVIEW):
-                self._take(self.site.intake.tick(time.time()))
+                self._take(self.site.intake.tick(self.site.clock.now()))
                 self.screening.tick()
-                await asyncio.sleep(_TICK_S)
+                await self.site.clock.sleep(_TICK_S)
             self._review()
             self.trips.tick()
             self.assessment.tick()
@@ -98,24 +96,24 @@ class Monitor:
 
     def _review(self) -> None:
         """How far the inputs can be trusted."""
-        site, now = self.site, time.time()
+        site, now = self.site, self.site.clock.now()
         self.health = site.intake.health(now)
-        site.publisher.metrics.doubtful.set(self.health["breakers"]["doubtful"])
-        site.publisher.metrics.unheard.set(self.health["breakers"]["unheard"])
+        site.publisher.metrics.doubtful.set(self.health.breakers.doubtful)
+        site.publisher.metrics.unheard.set(self.health.breakers.unheard)
         input_alarms = site.intake.input_alarms(now)
         # After a restart, what was wrong with the inputs is not mended just because nothing has come.
-        unheard = self.health["last_message"] is None and not input_alarms
+        unheard = self.health.last_message is None and not input_alarms
         if not unheard:
             site.publisher.alarms.report("inputs", [condition(*alarm) for alarm in input_alarms])
         was_silent = any(
             it.present and it.condition.kind == "source_silent" for it in site.publisher.alarms.book.alarms.values()
         )
-        sources = [source for source in self.health["sources"] if source["watched"] or source["last_message"]]
+        sources = [source for source in self.health.sources if source.watched or source.last_message]
         silent = {alarm.element for alarm in input_alarms if alarm.kind == "source_silent"}
         blind = ""
         if not self._connected:
             blind = "The broker is not connected."
-        elif was_silent if unheard else sources and all(source["name"] in silent for source in sources):
+        elif was_silent if unheard else sources and all(source.name in silent for source in sources):
             blind = "SCADA has gone silent."
         site.security.set_blind(blind)
         self.supply.set_blind(bool(blind))

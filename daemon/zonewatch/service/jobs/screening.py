@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import asyncio
-import time
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
@@ -13,12 +12,17 @@ import structlog
 
 from zonewatch.alarms.alarm import Cause
 from zonewatch.alarms.book import ConditionReport
+from zonewatch.grid.arrays import Bools
+from zonewatch.grid.labels import breaker_label
+from zonewatch.grid.model import Grid
+from zonewatch.inputs.listing import listed
+from zonewatch.messages.security import LinearSummary
+from zonewatch.messages.wording import sentence
 from zonewatch.security.state import OperatingState
 from zonewatch.service.jobs.site import Site
 from zonewatch.service.publishing.advisories import follow_advice
 from zonewatch.service.tasks import until_first, woken
-from zonewatch.service.wording import switching_text
-from zonewatch.service.workers.fast import Attempts, FastStudies, SettledResult
+from zonewatch.service.workers.fast import NOT_SCREENED, Attempts, FastStudies, SettledResult
 from zonewatch.service.workers.study_input import StudyInput
 from zonewatch.service.workers.violations import AC_LIMIT_SOURCES
 
@@ -55,7 +59,7 @@ class ScreeningJob:
 
     def tick(self) -> None:
         outdated = self._again or self._inputs is None or self._inputs.revision != self._site.intake.revision
-        if outdated and time.monotonic() >= self._next_refresh:
+        if outdated and self._site.clock.monotonic() >= self._next_refresh:
             self._changed.set()
 
     async def run(self) -> None:
@@ -74,17 +78,14 @@ class ScreeningJob:
             except Exception as error:
                 state, attempts = OperatingState("unknown", "The screening failed."), Attempts({}, {"screening": error})
                 differing = site.grid.breakers.id[inputs.closed != site.grid.breakers.normally_closed].tolist()
-                summary = {
-                    "revision": inputs.revision,
-                    "open_breakers": differing,
-                    "violation_count": None,
-                    "worst": [],
-                }
+                summary = LinearSummary.of(NOT_SCREENED, revision=inputs.revision, open_breakers=differing)
             site.security.screened(inputs, state, summary)
             self._account(attempts)
             self._inputs = inputs
             self._on_screened(inputs)
-            self._next_refresh = time.monotonic() + (_RETRY_S if attempts.failures else site.config.service.refresh_s)
+            self._next_refresh = site.clock.monotonic() + (
+                _RETRY_S if attempts.failures else site.config.service.refresh_s
+            )
             self._screened.set()
             await woken(self._changed)
 
@@ -92,46 +93,46 @@ class ScreeningJob:
         site = self._site
         while True:
             await woken(self._screened)
-            while wait_s := site.settling.wait_s(time.monotonic()):  # noqa: ASYNC110 (each move defers it)
-                await asyncio.sleep(wait_s)
+            while wait_s := site.settling.wait_s(site.clock.monotonic()):  # Each move defers it.
+                await site.clock.sleep(wait_s)
             self._screened.clear()
             topology_revision, inputs = site.intake.topology_revision, self._inputs
             # What follows a switching is raised without delay, so it must rest on the newest measurements.
             if inputs is None or topology_revision != self._advised_topology:
                 inputs = site.study_input()
             before = self._concluded.closed if self._concluded else site.settling.closed
-            settled = site.settling.settle(inputs.closed, time.monotonic())
+            settled = site.settling.settle(inputs.closed, site.clock.monotonic())
             if not np.array_equal(settled, inputs.closed):
                 inputs, topology_revision = replace(inputs, closed=settled), -1
                 asyncio.get_running_loop().call_later(site.config.service.settle_s, self._screened.set)
             switched = not np.array_equal(before, settled)
             with_relays = switched or topology_revision < 0 or topology_revision != self._advised_topology
             try:
-                settled_result = await site.fast.call(FastStudies.conclude, inputs, with_relays)
+                result = await site.fast.call(FastStudies.conclude, inputs, with_relays)
             except Exception as error:
                 self._account(Attempts({}, {"advice": error}))
                 self._advised_topology = -1
                 continue
             if switched:
-                site.cause = Cause(f"r{inputs.revision}", switching_text(site.grid, before, settled))
+                site.cause = Cause(f"r{inputs.revision}", _switching_text(site.grid, before, settled))
                 log.info("topology changed", revision=inputs.revision, text=site.cause.text)
-            if settled_result.relays is not None:
+            if result.relays is not None:
                 self._advised_topology = topology_revision
-            await self._announce(inputs, settled_result, switched)
+            await self._announce(inputs, result, switched)
 
-    async def _announce(self, inputs: StudyInput, settled_result: SettledResult, switched: bool) -> None:
+    async def _announce(self, inputs: StudyInput, result: SettledResult, switched: bool) -> None:
         site, publisher = self._site, self._site.publisher
         at_once = switched or self._concluded is None
         if at_once:
             site.topology = inputs.revision
         self._concluded = inputs
-        self._account(settled_result.attempts)
+        self._account(result.attempts)
         cause = site.cause if switched else None
-        if settled_result.relays is not None:
-            await follow_advice(publisher, settled_result.relays, site.config.alarms, inputs.revision, cause)
-        self._on_settled(settled_result)
+        if result.relays is not None:
+            await follow_advice(publisher, result.relays, site.config.alarms, inputs.revision, cause)
+        self._on_settled(result)
         outdated = AC_LIMIT_SOURCES if switched else ()
-        publisher.alarms.take(ConditionReport(settled_result.conditions, cause, not at_once, site.topology, outdated))
+        publisher.alarms.take(ConditionReport(result.conditions, cause, not at_once, site.topology, outdated))
 
     def _account(self, attempts: Attempts) -> None:
         for study, duration_s in attempts.seconds.items():
@@ -139,3 +140,11 @@ class ScreeningJob:
         for study, error in attempts.failures.items():
             self._site.publisher.failed(study, error)
             self._again = True
+
+
+def _switching_text(grid: Grid, before: Bools, after: Bools) -> str:
+    parts = []
+    for changed, verb in ((before & ~after, "opened"), (after & ~before, "closed")):
+        if labels := list(dict.fromkeys(breaker_label(grid, number) for number in np.flatnonzero(changed).tolist())):
+            parts.append(f"{listed(labels, 2)} {verb}")
+    return sentence("; ".join(parts))

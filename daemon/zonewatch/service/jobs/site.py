@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import time
-
 import numpy as np
 
 from zonewatch.alarms.alarm import Cause
@@ -12,7 +10,7 @@ from zonewatch.grid.arrays import Ints
 from zonewatch.grid.model import Grid
 from zonewatch.service.jobs.settling import Settling
 from zonewatch.service.publishing.publisher import Publisher
-from zonewatch.service.publishing.security import SecuritySummary
+from zonewatch.service.publishing.security import SecurityPublisher
 from zonewatch.service.workers.fast import FastStudies
 from zonewatch.service.workers.slow import SlowStudies
 from zonewatch.service.workers.study_input import StudyInput
@@ -27,11 +25,12 @@ _SLOW_NICENESS = 10
 class Site:
     def __init__(self, config: Config, grid: Grid, publisher: Publisher) -> None:
         self.config, self.grid, self.publisher = config, grid, publisher
-        self.intake = Intake(grid, config.telemetry, config.broker.scada_prefix, time.time())
-        self.fast = Worker(_FAST_LIMIT_S, 0, FastStudies, grid, config)
-        self.slow = Worker(_SLOW_LIMIT_S, _SLOW_NICENESS, SlowStudies, grid, config)
-        self.security = SecuritySummary(publisher, config.service.slow_lane)
-        self.settling = Settling(grid.breakers.normally_closed, config.service.settle_s, time.monotonic())
+        self.clock = publisher.clock
+        self.intake = Intake(grid, config.telemetry, config.broker.scada_prefix, self.clock.now())
+        self.fast = Worker(self.clock, _FAST_LIMIT_S, 0, FastStudies, grid, config)
+        self.slow = Worker(self.clock, _SLOW_LIMIT_S, _SLOW_NICENESS, SlowStudies, grid, config)
+        self.security = SecurityPublisher(publisher, config.service.slow_lane)
+        self.settling = Settling(grid.breakers.normally_closed, config.service.settle_s, self.clock.monotonic())
         self.topology = 0
         """The revision at which the breaker states that were last acted on first stood; 0 before any."""
         self.cause: Cause | None = None
@@ -40,7 +39,7 @@ class Site:
         """Measurements that the estimator found to be wrong."""
 
     def study_input(self) -> StudyInput:
-        return StudyInput.of(self.intake.observe(time.time()), self.rejected_points)
+        return StudyInput.of(self.intake.observe(self.clock.now()), self.rejected_points)
 
     async def close(self) -> None:
         await self.fast.stop()

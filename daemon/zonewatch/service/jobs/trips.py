@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import asyncio
-import time
 from collections import deque
 from dataclasses import replace
 from pathlib import Path
@@ -16,9 +15,10 @@ from zonewatch.alarms.condition import AlarmCondition
 from zonewatch.faults.records.folder import RecordFolder
 from zonewatch.grid.labels import branch_label
 from zonewatch.inputs.errors import InputError
+from zonewatch.messages.record import RecordMessage
+from zonewatch.messages.wording import sentence
 from zonewatch.service.jobs.site import Site
 from zonewatch.service.tasks import until_first, woken
-from zonewatch.service.wording import sentence
 from zonewatch.service.workers.slow import SlowStudies
 from zonewatch.telemetry.topics import encode_id
 
@@ -54,7 +54,7 @@ class TripJob:
         self.tick()
 
     def tick(self) -> None:
-        site, now = self._site, time.time()
+        site, now = self._site, self._site.clock.now()
         self._refused = {relay: entry for relay, entry in self._refused.items() if now < entry[0] + _SHOWN_S}
         site.publisher.alarms.report(
             "records", [condition("bad_record", r, text) for r, (_, text) in self._refused.items()]
@@ -74,7 +74,7 @@ class TripJob:
                 site.publisher.store.put("record", line, kept)
             faulted = kept["review"]["fault_type"] and kept["review"]["status"] in ("located", "unlocated")
             # Until the topology has settled, it is not known whether the line stayed out.
-            known = line in shown or site.settling.at_rest(time.monotonic())
+            known = line in shown or site.settling.at_rest(site.clock.monotonic())
             if stage == "attached" or (stage == "new" and faulted and known):
                 found[line] = self._explained(line, kept["review"], found.get(line), faulted)
         site.publisher.alarms.report("trips", found.values(), site.cause)
@@ -112,12 +112,18 @@ class TripJob:
     def _keep(self, relay: str, review: dict[str, Any], waveforms: dict[str, Any]) -> None:
         grid, publisher = self._site.grid, self._site.publisher
         line = grid.branches.id[grid.relay_branch[grid.relays.index[relay]]]
-        publisher.topics.send(f"record/{encode_id(relay)}", review | {"element": line})
+        message = RecordMessage(**review, element=line, ts=publisher.clock.timestamp())
+        publisher.topics.send(f"record/{encode_id(relay)}", message)
         log.info("record analysed", relay=relay, text=review["text"])
         self._refused.pop(relay, None)
         old = self.records.get(line)
         if old is None or old["stage"] == "past" or review["fault_type"] or not old["review"]["fault_type"]:
-            self.records[line] = {"review": review, "waveforms": waveforms, "received": time.time(), "stage": "new"}
+            self.records[line] = {
+                "review": review,
+                "waveforms": waveforms,
+                "received": self._site.clock.now(),
+                "stage": "new",
+            }
             publisher.store.put("record", line, self.records[line])
         past = sorted(
             self.records, key=lambda name: (self.records[name]["stage"] != "past", self.records[name]["received"])
@@ -133,7 +139,7 @@ class TripJob:
     def _refuse(self, relay: str, reason: str, why: str) -> None:
         self._site.publisher.rejected(reason, f"record of {relay or 'an unknown relay'}: {why}")
         text = f"A fault record{f' of relay {relay}' if relay else ''} cannot be used ({why[:300]}): fetch it again."
-        self._refused[relay] = time.time(), text
+        self._refused[relay] = self._site.clock.now(), text
 
     async def _watch_folder(self) -> None:
         options = self._site.config.records
@@ -142,11 +148,14 @@ class TripJob:
             return
         folder = await asyncio.to_thread(RecordFolder, options.folder)
         while True:
-            await asyncio.sleep(options.poll_s)
+            await self._site.clock.sleep(options.poll_s)
             try:
                 for relay, path in await asyncio.to_thread(folder.poll):
                     self.receive(relay, path)
                 if not folder.reachable:
                     raise OSError(f"{options.folder} cannot be listed")
             except (OSError, InputError) as error:
-                self._refused[""] = time.time(), f"The folder of fault records cannot be read ({error}): restore it."
+                self._refused[""] = (
+                    self._site.clock.now(),
+                    f"The folder of fault records cannot be read ({error}): restore it.",
+                )

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import asyncio
 import json
-import time
 from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
@@ -15,12 +14,11 @@ import structlog
 
 from zonewatch.config.sections import BrokerOptions, Config
 from zonewatch.inputs.errors import InputError
-from zonewatch.inputs.jsontext import to_json
+from zonewatch.messages.status import StatusMessage
 from zonewatch.service.mqtt.connection import open_client
 from zonewatch.service.mqtt.retained import mend_retained
 from zonewatch.service.mqtt.sparkplug_host import announce_host
 from zonewatch.service.publishing.publisher import Publisher
-from zonewatch.service.publishing.topics import stamped
 from zonewatch.service.tasks import until_first, woken
 from zonewatch.telemetry.receipts import RebirthRequest
 
@@ -48,11 +46,12 @@ class Listener(Protocol):
 class Link:
     def __init__(self, listener: Listener, publisher: Publisher) -> None:
         self._listener, self._publisher = listener, publisher
+        self._clock = publisher.clock
         self._status_topic = publisher.topics.root + "status"
         self._requests: deque[RebirthRequest] = deque(maxlen=1000)
         self._redial = asyncio.Event()
         self._held: dict[str, bytes] = {}
-        self._lost_at = self._echo_at = time.monotonic()
+        self._lost_at = self._echo_at = self._clock.monotonic()
         self.reason = "no answer yet"
         self._denied: list[str] = []
         self.is_connected = False
@@ -69,7 +68,7 @@ class Link:
     async def run(self) -> None:
         pause_s = _RETRY_S[0]
         while True:
-            began = time.monotonic()
+            began = self._clock.monotonic()
             try:
                 await self._session(self._listener.config.broker)
             except (aiomqtt.MqttError, InputError, OSError) as error:
@@ -77,11 +76,11 @@ class Link:
                 if reason != self.reason:
                     log.warning("no connection to the broker", broker=self._listener.config.broker.url, reason=reason)
                 self.reason = reason
-            pause_s = _RETRY_S[0] if time.monotonic() - began > _RETRY_S[1] else min(1.5 * pause_s, _RETRY_S[1])
-            await asyncio.sleep(pause_s)
+            pause_s = _RETRY_S[0] if self._clock.monotonic() - began > _RETRY_S[1] else min(1.5 * pause_s, _RETRY_S[1])
+            await self._clock.sleep(pause_s)
 
     def tick(self) -> None:
-        now, config = time.monotonic(), self._listener.config
+        now, config = self._clock.monotonic(), self._listener.config
         if not self.is_connected and now - self._lost_at > _PASSING_LOSS_S:
             text = f"The broker is not connected ({self.reason}), so the grid is not watched: check it and our login."
             self._publisher.trouble("broker_lost", text)
@@ -92,7 +91,7 @@ class Link:
 
     async def _session(self, options: BrokerOptions) -> None:
         self._redial.clear()
-        will = aiomqtt.Will(self._status_topic, _offline("the connection was lost"), qos=1, retain=True)
+        will = aiomqtt.Will(self._status_topic, self._offline("the connection was lost"), qos=1, retain=True)
         identifier = self._publisher.topics.root.rstrip("/").replace("/", "-")
         async with open_client(options, identifier=identifier, will=will, on_message=self._on_message) as client:
             try:
@@ -105,7 +104,7 @@ class Link:
             finally:
                 if self.is_connected:
                     self.is_connected = self.hears_itself = False
-                    self._lost_at = time.monotonic()
+                    self._lost_at = self._clock.monotonic()
                     self._publisher.metrics.connected.set(0)
                     self._listener.disconnected()
 
@@ -115,7 +114,7 @@ class Link:
             (code,) = await client.subscribe(topic, qos)
             if getattr(code, "value", code) >= 0x80:
                 self._denied.append(topic)
-        self.is_connected, self._echo_at, self.reason = True, time.monotonic(), "the connection was lost"
+        self.is_connected, self._echo_at, self.reason = True, self._clock.monotonic(), "the connection was lost"
         log.info("connected", broker=self._listener.config.broker.url)
         self._publisher.metrics.connected.set(1)
         self._publisher.metrics.connections.inc()
@@ -126,7 +125,7 @@ class Link:
             self._send_summaries(client),
             self._send_outbox(client),
             self._mend(client),
-            announce_host(self._listener.config),
+            announce_host(self._listener.config, self._clock.now()),
         )
 
     def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
@@ -142,11 +141,15 @@ class Link:
     def _heard_status(self, payload: bytes) -> None:
         with suppress(ValueError, TypeError, KeyError, RecursionError):
             if json.loads(payload)["state"] != "offline":
-                self.hears_itself, self._echo_at = True, time.monotonic()
+                self.hears_itself, self._echo_at = True, self._clock.monotonic()
                 self._report_denial(self._denied)
                 return
         # The will of an earlier connection has come late, and has overwritten the truth.
         self._listener.publish_status()
+
+    def _offline(self, reason: str) -> str:
+        text = f"zonewatch is not watching: {reason}."
+        return StatusMessage(ts=self._clock.timestamp(), state="offline", text=text).payload()
 
     def _report_denial(self, topics: list[str]) -> None:
         text = f"The broker does not let zonewatch use {', '.join(topics[:3])}: have its access rules corrected."
@@ -157,7 +160,7 @@ class Link:
         while True:
             await woken(topics.summary_ready)
             due, topics.summaries_due = sorted(topics.summaries_due), set()
-            messages = [(topics.root + topic, to_json(topics.standing[topic]).encode(), 1, True) for topic in due]
+            messages = [(topics.root + topic, topics.payloads[topic].encode(), 1, True) for topic in due]
             messages += [self._requests.popleft() for _ in range(len(self._requests))]
             await self._publish(client, messages)
 
@@ -181,7 +184,7 @@ class Link:
     async def _mend(self, client: aiomqtt.Client) -> None:
         await self._listener.concluded.wait()
         self._held = {}
-        await mend_retained(client, self._publisher.topics, self._held)
+        await mend_retained(client, self._publisher.topics, self._held, self._clock)
         self._held = {}
         await asyncio.Event().wait()
 
@@ -192,11 +195,7 @@ class Link:
                 await self._publisher.store.flush()
                 await self._drain_outbox(client)
         with suppress(aiomqtt.MqttError):
-            await client.publish(self._status_topic, _offline("it was stopped"), qos=1, retain=True, timeout=0.7)
-
-
-def _offline(reason: str) -> str:
-    return to_json(stamped({"state": "offline", "text": f"zonewatch is not watching: {reason}."}))
+            await client.publish(self._status_topic, self._offline("it was stopped"), qos=1, retain=True, timeout=0.7)
 
 
 async def _until_lost(client: aiomqtt.Client) -> None:

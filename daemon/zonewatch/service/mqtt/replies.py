@@ -7,6 +7,7 @@ import json
 from contextlib import suppress
 
 from zonewatch.inputs.errors import InputError
+from zonewatch.messages.replies import REPLIES, ReplyMessage
 from zonewatch.service.publishing.publisher import Publisher
 from zonewatch.service.requests import MAX_REQUEST_BYTES, REQUESTS, Requests, parse_request
 from zonewatch.service.tasks import until_first
@@ -28,10 +29,9 @@ class Replies:
                 "invalid", f"request/{kind[:100]}: a retained request would act at every connection"
             )
         elif payload:
+            queue = self._studies if kind == "what-if" else self._quick
             try:
-                (self._studies if kind == "what-if" else self._quick).put_nowait(
-                    (kind, payload[: MAX_REQUEST_BYTES + 1])
-                )
+                queue.put_nowait((kind, payload[: MAX_REQUEST_BYTES + 1]))
             except asyncio.QueueFull:
                 self._publisher.rejected(
                     "rate_limit", f"request/{kind[:100]}: {MAX_REQUESTS_WAITING} are waiting already"
@@ -43,16 +43,17 @@ class Replies:
     async def _serve(self, queue: asyncio.Queue[tuple[str, bytes]]) -> None:
         while True:
             kind, payload = await queue.get()
+            name, timestamp = _request_id(payload), self._publisher.clock.timestamp
             try:
                 if kind not in REQUESTS:
                     raise InputError(f"the kinds of request are {', '.join(REQUESTS)}")
-                body = {"ok": True} | await self._requests.answer(parse_request(REQUESTS[kind], payload))
+                answer = await self._requests.answer(parse_request(REQUESTS[kind], payload))
+                reply = REPLIES[kind].of(answer, ts=timestamp(), request_id=name, ok=True)
             except (InputError, OSError) as error:
                 if isinstance(error, InputError):
                     self._publisher.rejected("invalid", f"request/{kind[:100]}: {error}")
-                body = {"ok": False, "error": str(error)}
-            name = _request_id(payload)
-            self._publisher.topics.send(f"reply/{encode_id(name)}", body | {"request_id": name})
+                reply = ReplyMessage(ts=timestamp(), request_id=name, ok=False, error=str(error))
+            self._publisher.topics.send(f"reply/{encode_id(name)}", reply)
 
 
 def _request_id(payload: bytes) -> str:

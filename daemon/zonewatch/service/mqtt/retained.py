@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import asyncio
 import json
 from contextlib import suppress
 
 import aiomqtt
 
+from zonewatch.messages.topics import model_of
+from zonewatch.service.clock import Clock
 from zonewatch.service.publishing.topics import RetainedTopics
 
 FILTERS = ("advisory/+", "alarm/+", "group/+", "redispatch", "restoration", "reliability")
@@ -18,25 +19,26 @@ _ENDED = {
 }
 
 
-async def mend_retained(client: aiomqtt.Client, topics: RetainedTopics, held: dict[str, bytes]) -> None:
+async def mend_retained(client: aiomqtt.Client, topics: RetainedTopics, held: dict[str, bytes], clock: Clock) -> None:
     """`held` is filled, by topic, with what arrives meanwhile. A broker does not say when it has sent all."""
     filters = [topics.root + topic for topic in FILTERS]
     await client.subscribe([(topic, 1) for topic in filters])
     count = -1
     while count != len(held):
         count = len(held)
-        await asyncio.sleep(_QUIET_S)
+        await clock.sleep(_QUIET_S)
     await client.unsubscribe(filters)
     for topic, payload in held.items():
-        if payload and topic not in topics.standing:
-            _retire(topics, topic, payload)
+        if payload and topic not in topics.payloads:
+            _retire(topics, topic, payload, clock.timestamp())
     topics.repeat(held)
 
 
-def _retire(topics: RetainedTopics, topic: str, payload: bytes) -> None:
+def _retire(topics: RetainedTopics, topic: str, payload: bytes, ts: str) -> None:
+    """Announce the end of what an earlier run left, and remove it. What fits no model is only removed."""
     with suppress(ValueError, TypeError, KeyError, RecursionError):
         body = json.loads(payload)
         if body["state"] != "cleared":
-            del body["ts"]
-            topics.post(topic, body | _ENDED | ({"lifecycle": "normal"} if "lifecycle" in body else {}))
+            body |= _ENDED | {"ts": ts} | ({"lifecycle": "normal"} if "lifecycle" in body else {})
+            topics.post(topic, model_of(topic).model_validate(body))
     topics.remove(topic)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import asyncio
-import time
 from contextlib import suppress
 
 import aiomqtt
@@ -13,9 +12,9 @@ from zonewatch.service.mqtt.connection import open_client
 from zonewatch.telemetry.sparkplug.state import host_state
 
 
-async def announce_host(config: Config) -> None:
+async def announce_host(config: Config, now: float) -> None:
     """Runs until it is cancelled or its connection is lost."""
-    state = host_state(config.telemetry, time.time())
+    state = host_state(config.telemetry, now)
     if state is None:
         await asyncio.Event().wait()
         return

@@ -1,28 +1,30 @@
-"""Advice that stands until it is withdrawn: setting groups, redispatch, restoration."""
+"""Advice that stands until it is withdrawn: setting groups, redispatch, restoration. It outlasts a restart."""
 
 from __future__ import annotations
 
-import json
 import math
-import time
-from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeVar
 
-from zonewatch.inputs.jsontext import to_json
-from zonewatch.service.clock import rfc3339
-from zonewatch.service.publishing.topics import Message, RetainedTopics, stamped
+from pydantic import ValidationError
+
+from zonewatch.messages.base import AdviceMessage
+from zonewatch.messages.topics import model_of
+from zonewatch.service.clock import Clock
+from zonewatch.service.publishing.topics import RetainedTopics
 from zonewatch.service.storage.database import HistoryEntry
 from zonewatch.service.storage.store import StateStore
 from zonewatch.telemetry.topics import decode_id
 
-_NOT_NEWS = ("revision", "since")
+Advice = TypeVar("Advice", bound=AdviceMessage)
+
+_NOT_NEWS = ("revision", "since", "ts")
 
 
 def _same(old: Any, new: Any) -> bool:
-    """Switching far away moves every setting a little. That is no news."""
+    """Whether two messages' data agree but for times and rounding: switching far away moves every setting a little."""
     if isinstance(old, dict) and isinstance(new, dict):
         return old.keys() == new.keys() and all(_same(old[key], new[key]) for key in old if key not in _NOT_NEWS)
-    if isinstance(old, list) and isinstance(new, list):
+    if isinstance(old, list | tuple) and isinstance(new, list | tuple):
         return len(old) == len(new) and all(map(_same, old, new))
     if isinstance(old, float) and isinstance(new, float):
         return math.isclose(old, new, rel_tol=1e-4, abs_tol=1e-4)
@@ -30,31 +32,39 @@ def _same(old: Any, new: Any) -> bool:
 
 
 class StandingAdvice:
-    def __init__(self, topics: RetainedTopics, store: StateStore) -> None:
-        self._topics, self._store = topics, store
-        self.standing: dict[str, Message] = store.get("notice")
-        topics.standing.update({topic: stamped(body) for topic, body in self.standing.items()})
+    def __init__(self, topics: RetainedTopics, store: StateStore, clock: Clock) -> None:
+        self._topics, self._store, self._clock = topics, store, clock
+        self._standing: dict[str, AdviceMessage] = {}
+        for topic, stored in store.get("notice").items():
+            try:
+                message = model_of(topic).model_validate(stored | {"ts": clock.timestamp()})
+            except ValidationError:  # A later release wrote it. If it still applies, the first study gives it anew.
+                store.put("notice", topic, None)
+                continue
+            assert isinstance(message, AdviceMessage)
+            self._standing[topic], topics.payloads[topic] = message, message.payload()
 
-    def below(self, family: str) -> Mapping[str, Message]:
-        return {topic: body for topic, body in self.standing.items() if topic.startswith(f"{family}/")}
+    def standing(self, model: type[Advice]) -> dict[str, Advice]:
+        """All of one kind, by topic."""
+        return {topic: message for topic, message in self._standing.items() if isinstance(message, model)}
 
-    def give(self, topic: str, body: Message, afresh: bool = False) -> None:
+    def give(self, topic: str, model: type[AdviceMessage], fields: dict[str, Any], afresh: bool = False) -> None:
         """Publish advice unless it stands already. With `afresh` it is other advice than before, and so starts now."""
-        old = None if afresh else self.standing.get(topic)
-        body = json.loads(to_json(body)) | {"state": "active", "since": old["since"] if old else rfc3339(time.time())}
-        if old is None or not _same(old, body):
-            self.standing[topic] = body
-            self._store.put("notice", topic, body)
-            message = self._topics.post(topic, body)
-            if old is None or old["text"] != body["text"]:
-                self._remember(topic, "updated" if old else "raised", message)
+        now, old = self._clock.timestamp(), None if afresh else self._standing.get(topic)
+        message = model(**fields | {"ts": now, "state": "active", "since": old.since if old else now})
+        if old is None or not _same(old.data(), message.data()):
+            self._standing[topic] = message
+            payload = self._topics.post(topic, message)
+            self._store.put_json("notice", topic, payload)
+            if old is None or old.text != message.text:
+                self._remember(topic, "updated" if old else "raised", payload)
 
     def withdraw(self, topic: str, text: str, revision: int, **changed: Any) -> None:
-        if (old := self.standing.pop(topic, None)) is not None:
+        if (old := self._standing.pop(topic, None)) is not None:
             self._store.put("notice", topic, None)
-            body = old | changed | {"state": "cleared", "text": text, "revision": revision}
-            self._remember(topic, "cleared", self._topics.withdraw(topic, body))
+            message = old.replace(ts=self._clock.timestamp(), state="cleared", text=text, revision=revision, **changed)
+            self._remember(topic, "cleared", self._topics.withdraw(topic, message))
 
-    def _remember(self, topic: str, event: str, message: Message) -> None:
+    def _remember(self, topic: str, event: str, payload: str) -> None:
         kind, _, name = topic.partition("/")
-        self._store.remember(HistoryEntry(time.time(), kind, decode_id(name) or kind, event, None, to_json(message)))
+        self._store.remember(HistoryEntry(self._clock.now(), kind, decode_id(name) or kind, event, None, payload))

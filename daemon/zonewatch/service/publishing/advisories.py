@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from datetime import datetime
 
 from zonewatch.alarms.alarm import Cause
@@ -10,6 +9,7 @@ from zonewatch.alarms.catalogue import condition
 from zonewatch.alarms.condition import Priority
 from zonewatch.alarms.options import AlarmOptions
 from zonewatch.inputs.listing import listed
+from zonewatch.messages.advisory import AdvisoryMessage
 from zonewatch.service.publishing.publisher import Publisher
 from zonewatch.service.tasks import sharing_the_loop
 from zonewatch.service.workers.advisories import RelayResult
@@ -22,26 +22,27 @@ STILL_SAFE = ("closer", "backup")
 async def follow_advice(
     publisher: Publisher, news: RelayResult, options: AlarmOptions, revision: int, cause: Cause | None
 ) -> None:
-    standing, held = publisher.advice.below("advisory"), []
+    standing, held = publisher.advice.standing(AdvisoryMessage), []
     doubted: dict[str, None] = {}
-    async for relay, body in sharing_the_loop(news.advisories.items()):
+    async for relay, advisory in sharing_the_loop(news.advisories.items()):
         topic = f"advisory/{encode_id(relay)}"
         old = standing.get(topic)
-        other = old is None or old["advised_group"] != body["advised_group"]
-        if body["doubtful_breakers"] and options.on_doubt == "hold":
+        if advisory.doubtful_breakers and options.on_doubt == "hold":
             held.append(relay)
-            doubted |= dict.fromkeys(body["doubtful_breakers"])
+            doubted |= dict.fromkeys(advisory.doubtful_breakers)
             publisher.advice.withdraw(
                 topic, f"Advice for relay {relay} is held until its breakers are trusted.", revision
             )
-        elif other or old is None:
-            publisher.advice.give(topic, body | {"group": cause.id if cause else None, "escalated": False}, afresh=True)
+        elif old is None or old.advised_group != advisory.advised_group:
+            fields = advisory.given() | {"group": cause.id if cause else None, "escalated": False}
+            publisher.advice.give(topic, AdvisoryMessage, fields, afresh=True)
         else:
-            publisher.advice.give(topic, body | {"group": old["group"], "escalated": old["escalated"]})
+            fields = advisory.given() | {"group": old.group, "escalated": old.escalated}
+            publisher.advice.give(topic, AdvisoryMessage, fields)
     async for topic, old in sharing_the_loop(standing.items()):
-        if (relay := old["relay"]) not in news.advisories:
+        if (relay := old.relay) not in news.advisories:
             group = news.reported_groups.get(relay)
-            if group == old["advised_group"]:
+            if group == old.advised_group:
                 text = f"Relay {relay} reports group {group}, as advised: nothing more is needed."
             else:
                 text = f"The advice for relay {relay} no longer applies: do not change its group."
@@ -55,18 +56,18 @@ async def follow_advice(
 
 
 def escalate(publisher: Publisher, options: AlarmOptions) -> None:
-    """A relay that never reports its group cannot be known to lag, so its advice stands without an alarm."""
-    standing, late, now = publisher.advice.below("advisory"), [], time.time()
-    for topic, body in standing.items():
-        waited_s = now - datetime.fromisoformat(body["since"]).timestamp()
-        if waited_s >= options.follow_within_s and not body["active_group_assumed"]:
-            if not body["escalated"]:
-                publisher.advice.give(topic, body | {"escalated": True})
+    """Raise an alarm for overdue advice. A relay that never reports its group cannot be known to lag."""
+    standing, late, now = publisher.advice.standing(AdvisoryMessage), [], publisher.clock.now()
+    for topic, advisory in standing.items():
+        waited_s = now - datetime.fromisoformat(advisory.since).timestamp()
+        if waited_s >= options.follow_within_s and not advisory.active_group_assumed:
+            if not advisory.escalated:
+                publisher.advice.give(topic, AdvisoryMessage, advisory.given() | {"escalated": True})
             text = (
-                f"Relay {body['relay']} still reports group {body['active_group']}, though group "
-                f"{body['advised_group']} was advised at {body['since']}: switch it, or find out why it refuses."
+                f"Relay {advisory.relay} still reports group {advisory.active_group}, though group "
+                f"{advisory.advised_group} was advised at {advisory.since}: switch it, or find out why it refuses."
             )
-            priority: Priority | None = "low" if body["reason"] in STILL_SAFE else None
-            late.append(condition("advice_not_followed", body["relay"], text, priority, revision=body["revision"]))
+            priority: Priority | None = "low" if advisory.reason in STILL_SAFE else None
+            late.append(condition("advice_not_followed", advisory.relay, text, priority, revision=advisory.revision))
     publisher.alarms.report("followed", late)
     publisher.metrics.advisories.set(len(standing))

@@ -11,26 +11,33 @@ import structlog
 from zonewatch.alarms.catalogue import condition
 from zonewatch.alarms.options import AlarmOptions
 from zonewatch.inputs.errors import InputError
+from zonewatch.messages.security import SecurityMessage
+from zonewatch.service.clock import Clock
 from zonewatch.service.logs import LogLimiter
 from zonewatch.service.metrics import Metrics
 from zonewatch.service.publishing.advice import StandingAdvice
 from zonewatch.service.publishing.alarms import AlarmPublisher
 from zonewatch.service.publishing.topics import RetainedTopics
-from zonewatch.service.storage.store import StateStore
+from zonewatch.service.storage.directory import StateDirectory
 from zonewatch.service.workers.process import WorkerError
 
 log = structlog.get_logger()
 
 
 class Publisher:
-    def __init__(self, grid_name: str, root: str, options: AlarmOptions, store: StateStore) -> None:
-        self.store = store
+    def __init__(
+        self, grid_name: str, root: str, options: AlarmOptions, directory: StateDirectory, clock: Clock
+    ) -> None:
+        self.clock, self._directory = clock, directory
+        self.store = store = directory.store
         self.metrics = Metrics(grid_name)
         self.topics = RetainedTopics(root, store)
-        self.alarms = AlarmPublisher(options, self.topics, store, self.metrics)
-        self.advice = StandingAdvice(self.topics, store)
+        self.alarms = AlarmPublisher(options, self.topics, store, self.metrics, clock)
+        self.advice = StandingAdvice(self.topics, store, clock)
         self.failing: dict[str, str] = {}
         """Why, by study."""
+        self.security: SecurityMessage | None = None
+        """The newest that was published."""
         self._log_limit = LogLimiter()
 
     def rejected(self, reason: str, detail: str) -> None:
@@ -40,8 +47,17 @@ class Publisher:
 
     def tick(self) -> None:
         self.alarms.tick()
-        for reason, count in self._log_limit.renew(time.monotonic()).items():
+        for reason, count in self._log_limit.renew(self.clock.monotonic()).items():
             log.warning("more messages rejected", reason=reason, count=count)
+
+    def report_storage(self) -> None:
+        self.trouble("state_lost", self._directory.recent_loss())
+        failures = self._directory.failures()
+        for part, failure in failures.items():
+            text = f"The {part} cannot be written ({failure}), though monitoring goes on: free the disk or mend it."
+            self.trouble("storage_failed", text if failure else None, part)
+        self.metrics.storage_ok.set(not any(failures.values()))
+        self.metrics.outbox.set(self.store.outbox_size)
 
     def trouble(self, kind: str, text: str | None, element: str = "") -> None:
         """Raise an alarm about the daemon itself, or with None clear it."""
@@ -59,7 +75,7 @@ class Publisher:
             self.succeeded(name, time.perf_counter() - start)
 
     def succeeded(self, study: str, duration_s: float) -> None:
-        self.metrics.studied(study, duration_s)
+        self.metrics.studied(study, duration_s, self.clock.now())
         self.failing.pop(study, None)
         self.trouble("study_failed", None, study)
 

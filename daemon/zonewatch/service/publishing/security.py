@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from zonewatch.grid.arrays import Bools
+from zonewatch.messages.security import AcSummary, EstimateSummary, LinearSummary, QualifiedSummary, SecurityMessage
 from zonewatch.security.state import OperatingState
 from zonewatch.service.publishing.publisher import Publisher
-from zonewatch.service.publishing.topics import Message
 from zonewatch.service.workers.study_input import StudyInput
 from zonewatch.telemetry.receipts import PointQuality
 
@@ -24,19 +23,19 @@ class SlowResult:
     closed: Bools
     linear: str
     state: OperatingState
-    ac: Message
-    estimate: Message
+    ac: AcSummary
+    estimate: EstimateSummary
 
 
-class SecuritySummary:
+class SecurityPublisher:
     def __init__(self, publisher: Publisher, slow_lane: bool) -> None:
         self._publisher = publisher
-        self._waiting = {"status": "pending" if slow_lane else "off"}
-        self._linear: tuple[StudyInput, OperatingState, dict[str, Any]] | None = None
+        self._waiting = "pending" if slow_lane else "off"
+        self._linear: tuple[StudyInput, OperatingState, LinearSummary] | None = None
         self._checked: SlowResult | None = None
         self._blind = ""
 
-    def screened(self, inputs: StudyInput, state: OperatingState, summary: dict[str, Any]) -> None:
+    def screened(self, inputs: StudyInput, state: OperatingState, summary: LinearSummary) -> None:
         self._linear = inputs, state, summary
         self._publish()
 
@@ -51,26 +50,29 @@ class SecuritySummary:
             self._publish()
 
     @property
-    def blind(self) -> str:
-        return self._blind
+    def latest(self) -> SecurityMessage:
+        """For the jobs that run only after the first screening result."""
+        assert self._publisher.security is not None
+        return self._publisher.security
 
     @property
     def linear_state(self) -> str:
         return self._linear[1].state if self._linear else "unknown"
 
-    def qualified(self, inputs: StudyInput, state: OperatingState, summary: dict[str, Any]) -> Message:
+    def qualified(self, inputs: StudyInput, state: OperatingState, summary: LinearSummary) -> QualifiedSummary:
         """A verdict, with how far its inputs can be trusted."""
-        status, doubt, weighty = _trust(inputs, summary.get("assumed_injections", 0))
+        status, doubt, weighty = _trust(inputs, summary.assumed_injections)
         if self._blind:
             status, state = "stale", OperatingState("unknown", f"{self._blind} On the last data: {state.state}.")
         elif weighty and state.state == "normal":
             state = OperatingState("unknown", f"{doubt} On that assumption no limit is violated.")
-        return summary | {
-            "status": "unsolved" if summary["violation_count"] is None else status,
-            "operating_state": state.state,
-            "reason": state.reason,
-            "doubt": self._blind or doubt or None,
-        }
+        return QualifiedSummary.of(
+            summary,
+            status="unsolved" if summary.violation_count is None else status,
+            operating_state=state.state,
+            reason=state.reason,
+            doubt=self._blind or doubt or None,
+        )
 
     def _publish(self) -> None:
         if self._linear is None:
@@ -83,25 +85,23 @@ class SecuritySummary:
             checked = None
         if checked is not None:
             state = max(checked.state, state, key=lambda it: _GRAVITY.index(it.state))
-        body = self.qualified(inputs, state, summary)
-        body |= {
-            "ac": checked.ac if checked else self._waiting,
-            "estimate": checked.estimate if checked else self._waiting,
-        }
-        self._publisher.topics.summarise("security", body)
-        self._publisher.metrics.show_state(body["operating_state"])
-        self._publisher.metrics.violations.set(
-            np.nan if summary["violation_count"] is None else summary["violation_count"]
+        publisher = self._publisher
+        publisher.security = message = SecurityMessage.of(
+            self.qualified(inputs, state, summary),
+            ts=publisher.clock.timestamp(),
+            ac=checked.ac if checked else AcSummary(status=self._waiting),
+            estimate=checked.estimate if checked else EstimateSummary(status=self._waiting),
         )
+        publisher.topics.summarise("security", message)
+        publisher.metrics.show_state(message.operating_state)
+        publisher.metrics.violations.set(np.nan if message.violation_count is None else message.violation_count)
 
 
 def _trust(inputs: StudyInput, assumed_injections: int) -> tuple[str, str, bool]:
     """A status, its reason, and whether that forbids calling the grid normal."""
     counts = np.bincount(inputs.quality, minlength=len(PointQuality))
-    unheard, doubtful = (
-        counts[PointQuality.UNHEARD],
-        counts.sum() - counts[PointQuality.GOOD] - counts[PointQuality.UNHEARD],
-    )
+    unheard = counts[PointQuality.UNHEARD]
+    doubtful = counts.sum() - counts[PointQuality.GOOD] - unheard
     if doubtful:
         status = "stale" if counts[PointQuality.STALE] else "assumed"
         return status, f"Breakers that are stale or doubtful are taken as last reported ({doubtful}).", True

@@ -1,64 +1,51 @@
-"""Everything that the daemon says, by its topic below `PREFIX/NAME/`."""
+"""Every message that the daemon publishes, by its topic below `PREFIX/NAME/`. Each is serialised here, once."""
 
 from __future__ import annotations
 
 import asyncio
-import json
-import time
 from collections.abc import Callable
-from typing import Any
 
-from zonewatch.inputs.jsontext import to_json
-from zonewatch.service.clock import rfc3339
+from zonewatch.messages.base import PublishedMessage
 from zonewatch.service.storage.store import StateStore
-
-SCHEMA = 1
-
-Message = dict[str, Any]
-
-
-def stamped(body: Message) -> Message:
-    return {"schema": SCHEMA, "ts": rfc3339(time.time()), **json.loads(to_json(body))}
 
 
 class RetainedTopics:
     def __init__(self, root: str, store: StateStore) -> None:
         self.root, self._store = root, store
-        self.standing: dict[str, Message] = {}
+        self.payloads: dict[str, str] = {}
         """What the broker should hold as retained."""
-        self.listeners: set[Callable[[str, Message], None]] = set()
+        self.listeners: set[Callable[[str], None]] = set()
+        """Each is called with the topic of every message."""
         self.summaries_due: set[str] = set()
         self.summary_ready = asyncio.Event()
         self._summaries: set[str] = set()
 
-    def summarise(self, topic: str, body: Message) -> None:
-        """A retained message of which only the newest matters. It passes the outbox."""
-        self.standing[topic] = self._tell(topic, body)
+    def summarise(self, topic: str, message: PublishedMessage) -> None:
+        """Retain a message of which only the newest matters. It bypasses the outbox."""
+        self.payloads[topic] = self._serialise(topic, message)
         self._summaries.add(topic)
         self.summaries_due.add(topic)
         self.summary_ready.set()
 
-    def post(self, topic: str, body: Message) -> Message:
-        """A retained message of which every version must arrive."""
-        message = self.standing[topic] = self._tell(topic, body)
-        self._store.post(self.root + topic, to_json(message), retain=True)
-        return message
+    def post(self, topic: str, message: PublishedMessage) -> str:
+        """Retain a message of which every version must arrive, through the outbox. Returns its payload."""
+        payload = self.payloads[topic] = self._serialise(topic, message)
+        self._store.post(self.root + topic, payload, retain=True)
+        return payload
 
-    def withdraw(self, topic: str, body: Message) -> Message:
-        """Announce the end of a retained message, and then remove it."""
-        message = self.post(topic, body)
+    def withdraw(self, topic: str, message: PublishedMessage) -> str:
+        """Post the last message of a topic, and then remove the topic."""
+        payload = self.post(topic, message)
         self.remove(topic)
-        return message
+        return payload
 
     def remove(self, topic: str) -> None:
-        self.standing.pop(topic, None)
+        self.payloads.pop(topic, None)
         self._store.post(self.root + topic, "", retain=True)
 
-    def send(self, topic: str, body: Message) -> Message:
-        """A message that is not retained."""
-        message = self._tell(topic, body)
-        self._store.post(self.root + topic, to_json(message), retain=False)
-        return message
+    def send(self, topic: str, message: PublishedMessage) -> None:
+        """Post a message that is not retained."""
+        self._store.post(self.root + topic, self._serialise(topic, message), retain=False)
 
     def repeat_summaries(self) -> None:
         self.summaries_due |= self._summaries
@@ -66,12 +53,11 @@ class RetainedTopics:
 
     def repeat(self, held: dict[str, bytes]) -> None:
         """Send again what the broker has lost, or holds in an older version."""
-        for topic, message in self.standing.items():
-            if topic not in self._summaries and held.get(topic) != (payload := to_json(message)).encode():
+        for topic, payload in self.payloads.items():
+            if topic not in self._summaries and held.get(topic) != payload.encode():
                 self._store.post(self.root + topic, payload, retain=True)
 
-    def _tell(self, topic: str, body: Message) -> Message:
-        message = stamped(body)
+    def _serialise(self, topic: str, message: PublishedMessage) -> str:
         for listener in tuple(self.listeners):
-            listener(topic, message)
-        return message
+            listener(topic)
+        return message.payload()

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import sqlite3
-import time
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -124,9 +123,9 @@ class Database:
         self._db.close()
 
 
-def set_aside(path: Path) -> Path:
+def set_aside(path: Path, now: float) -> Path:
     """Rename a damaged file, with its log, so that nothing in it is lost."""
-    aside = path.with_name(f"{path.name}.damaged-{time.time_ns()}")
+    aside = path.with_name(f"{path.name}.damaged-{int(1e9 * now)}")
     for suffix in ("", "-wal", "-shm"):
         if (part := Path(f"{path}{suffix}")).exists():
             part.rename(f"{aside}{suffix}")

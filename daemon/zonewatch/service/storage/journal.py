@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from zonewatch.config.sections import ServiceOptions
+from zonewatch.service.clock import Clock
 from zonewatch.telemetry import journal
 
 _FLUSH_S = 0.5
@@ -22,7 +23,9 @@ class JournalWriter:
         options: ServiceOptions,
         header: bytes,
         checkpoint: Callable[[float], list[tuple[str, bytes]]],
+        clock: Clock,
     ) -> None:
+        self._clock = clock
         self.folder, self.options = folder, options
         self.failure: str | None = None
         self._header, self._checkpoint = header, checkpoint
@@ -39,7 +42,7 @@ class JournalWriter:
 
     async def run(self) -> None:
         while True:
-            await asyncio.sleep(_FLUSH_S)
+            await self._clock.sleep(_FLUSH_S)
             await self.flush()
 
     async def flush(self) -> None:
@@ -50,7 +53,7 @@ class JournalWriter:
             file, lines, self._waiting = self._file, self._waiting, []
             if file is None or not lines:
                 return
-            if time.time() - self._opened > _FILE_S or self._size > self._quota_bytes / _FILES_IN_QUOTA:
+            if self._clock.now() - self._opened > _FILE_S or self._size > self._quota_bytes / _FILES_IN_QUOTA:
                 self._file = None
             try:
                 size = await asyncio.to_thread(self._append, file, lines)
@@ -84,7 +87,8 @@ class JournalWriter:
             raise
 
     def _prune(self) -> None:
-        room, oldest = self._quota_bytes * (1 - 1 / _FILES_IN_QUOTA), time.time() - 86400 * self.options.journal_days
+        room = self._quota_bytes * (1 - 1 / _FILES_IN_QUOTA)
+        oldest = self._clock.now() - 86400 * self.options.journal_days
         for file in sorted(self.folder.glob("*Z.jsonl"), reverse=True):
             status = file.stat()
             room -= status.st_size

@@ -5,7 +5,6 @@ from __future__ import annotations
 import asyncio
 import json
 import sqlite3
-import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -17,6 +16,7 @@ from typing import Any, TypeVar
 import structlog
 
 from zonewatch.inputs.jsontext import to_json
+from zonewatch.service.clock import Clock
 from zonewatch.service.storage.database import (
     Database,
     HistoryEntry,
@@ -39,7 +39,8 @@ _FAILURES = (sqlite3.Error, OSError, ValueError)
 
 
 class StateStore:
-    def __init__(self, path: Path | None, history_days: float) -> None:
+    def __init__(self, path: Path | None, history_days: float, clock: Clock) -> None:
+        self._clock = clock
         self.path, self.history_days = path, history_days
         self.failure: str | None = None
         """Why writing fails now."""
@@ -113,15 +114,15 @@ class StateStore:
         while True:
             await woken(self._dirty, _RETRY_S)
             await self.flush()
-            if time.monotonic() > next_prune:
-                next_prune = time.monotonic() + _PRUNE_S
+            if self._clock.monotonic() > next_prune:
+                next_prune = self._clock.monotonic() + _PRUNE_S
                 await self.prune()
 
     async def prune(self) -> None:
         max_count = MAX_HISTORY_ON_DISK if self.path else MAX_HISTORY_IN_MEMORY
         if database := self._database:
             with suppress(*_FAILURES):
-                await self._in_thread(lambda: database.prune(time.time() - 86400 * self.history_days, max_count))
+                await self._in_thread(lambda: database.prune(self._clock.now() - 86400 * self.history_days, max_count))
 
     async def flush(self) -> None:
         await asyncio.shield(self._flush())
@@ -183,7 +184,7 @@ class StateStore:
                 database, self._database = self._database, None
                 if database:
                     database.close()
-                self.damaged = set_aside(self.path)
+                self.damaged = set_aside(self.path, self._clock.now())
                 self.failure = None
                 self._dirty.set()
 

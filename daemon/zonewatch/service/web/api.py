@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import asyncio
+import json
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from aiohttp import web
 from pydantic import BaseModel, ValidationError
 
 from zonewatch.inputs.errors import InputError, Problem
+from zonewatch.messages.security import SecurityMessage
 from zonewatch.service.daemon import Daemon
-from zonewatch.service.publishing.topics import Message
 from zonewatch.service.requests import AlarmAction, History, WhatIf, parse_request
 from zonewatch.service.web.board import BoardQuery
 from zonewatch.service.web.guard import Guard, reply
@@ -28,8 +29,8 @@ class Api:
     def __init__(self, daemon: Daemon, view: ViewModel, guard: Guard) -> None:
         self._daemon, self._view, self._guard = daemon, view, guard
         self._one_study = asyncio.Lock()
-        self._studied_for: Message | None = None
-        self._studies: dict[tuple[str, str], Message] = {}
+        self._studied_for: SecurityMessage | None = None
+        self._studies: dict[tuple[str, str], dict[str, Any]] = {}
 
     def routes(self) -> list[web.RouteDef]:
         reads = self.overview, self.board, self.history, self.network, self.search, self.relay, self.contingency
@@ -40,7 +41,8 @@ class Api:
         ]
 
     async def overview(self, _: web.Request) -> web.Response:
-        return reply(self._view.overview() | self._view.topics())
+        topics = {topic: json.loads(payload) for topic, payload in self._view.payloads().items()}
+        return reply(self._view.overview() | topics)
 
     async def board(self, request: web.Request) -> web.Response:
         await self._view.throttle.wait()
@@ -59,17 +61,16 @@ class Api:
 
     async def relay(self, request: web.Request) -> web.Response:
         name = _needed(request, "id")
-        standing = self._daemon.publisher.topics.standing
         is_overcurrent = name in self._daemon.site.grid.overcurrent_relays.index
-        if not is_overcurrent and (alarm := standing.get("alarm/no_settings")):
+        if not is_overcurrent and (alarm := self._retained("alarm/no_settings")):
             raise InputError(alarm["text"])
         if is_overcurrent:
-            alarm = standing.get("alarm/" + encode_id(f"no_adequate_group:{name}"))
+            alarm = self._retained("alarm/" + encode_id(f"no_adequate_group:{name}"))
             study = {"inadequate": alarm and alarm["text"]}
         else:
             study = await self._study(FastStudies.relay, name)
         failing = self._daemon.publisher.failing.get("advice")
-        return reply(study | {"advisory": standing.get(f"advisory/{encode_id(name)}"), "failing": failing})
+        return reply(study | {"advisory": self._retained(f"advisory/{encode_id(name)}"), "failing": failing})
 
     async def contingency(self, request: web.Request) -> web.Response:
         name = _needed(request, "id")
@@ -90,11 +91,14 @@ class Api:
         self._guard.need_token(request)
         return reply(await self._daemon.requests.answer(parse_request(AlarmAction, await request.read())))
 
-    async def _study(self, method: Callable[[FastStudies, str], Message], name: str) -> Message:
+    def _retained(self, topic: str) -> Any:
+        return json.loads(self._daemon.publisher.topics.payloads.get(topic, "null"))
+
+    async def _study(self, method: Callable[[FastStudies, str], dict[str, Any]], name: str) -> dict[str, Any]:
         """These share the fast lane's process. So they run one at a time, and once for each verdict."""
         await self._view.throttle.wait()
         async with self._one_study:
-            security, key = self._daemon.publisher.topics.standing.get("security"), (method.__name__, name)
+            security, key = self._daemon.publisher.security, (method.__name__, name)
             if security is None:
                 raise OSError("the first study is still running")
             if security is not self._studied_for or len(self._studies) >= _MAX_STUDIES_KEPT:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -12,11 +12,14 @@ from zonewatch.alarms.alarm import Alarm
 from zonewatch.alarms.condition import PRIORITIES, Priority
 from zonewatch.alarms.lifecycle import AlarmState
 from zonewatch.inputs.jsontext import to_json
+from zonewatch.messages.advisory import AdvisoryMessage
+from zonewatch.messages.redispatch import RedispatchMessage
+from zonewatch.messages.supply import RestorationMessage
 from zonewatch.security.outages import BUSBAR_PREFIX
+from zonewatch.service.publishing.advice import StandingAdvice
 from zonewatch.service.publishing.advisories import STILL_SAFE
-from zonewatch.service.publishing.alarms import alarm_body
+from zonewatch.service.publishing.alarms import alarm_summary
 from zonewatch.service.publishing.publisher import Publisher
-from zonewatch.service.publishing.topics import Message
 from zonewatch.service.web.diagram_index import DiagramIndex
 
 _RANK = {priority: rank for rank, priority in enumerate(PRIORITIES)}
@@ -46,11 +49,11 @@ class _Item:
     group: str
     priority: Priority
     state: AlarmState | None
-    source: Alarm | Message
+    source: Alarm | AdvisoryMessage
 
     @property
     def waits(self) -> bool:
-        return not isinstance(self.source, Alarm) and bool(self.source.get("switch_after"))
+        return not isinstance(self.source, Alarm) and bool(self.source.switch_after)
 
     def fits(self, query: BoardQuery, words: list[str]) -> bool:
         state, source = self.state, self.source
@@ -69,7 +72,7 @@ class _Item:
             return False
         if not words:
             return True
-        text = f"{source.id} {source.condition.text}" if isinstance(source, Alarm) else source["text"]
+        text = f"{source.id} {source.condition.text}" if isinstance(source, Alarm) else source.text
         return all(word in text.casefold() for word in words)
 
 
@@ -79,10 +82,10 @@ class Board:
     def __init__(self, publisher: Publisher, index: DiagramIndex) -> None:
         self._index, self._pages = index, dict[BoardQuery, bytes]()
         alarms = map(_of_alarm, publisher.alarms.book.alarms.values())
-        advisories = map(_of_advisory, publisher.advice.below("advisory").values())
+        advisories = map(_of_advisory, publisher.advice.standing(AdvisoryMessage).values())
         self._items = sorted([*alarms, *advisories], key=lambda item: item.order)
         self._causes = {item.group: item.source for item in self._items if isinstance(item.source, Alarm)}
-        self.summary = self._summary(publisher.advice.standing)
+        self.summary = self._summary(publisher.advice)
 
     def page(self, query: BoardQuery) -> bytes:
         """As JSON. `offset` counts groups, or the items of the one group that is asked for."""
@@ -92,7 +95,7 @@ class Board:
             self._pages[query] = to_json(self._page(query)).encode()
         return self._pages[query]
 
-    def after_outage(self, name: str) -> list[Message]:
+    def after_outage(self, name: str) -> list[dict[str, Any]]:
         """The alarms that name this outage. Those of the AC checks are known in no other way."""
         found = []
         for item in self._items:
@@ -102,7 +105,7 @@ class Board:
                     found.append(item)
         return [self._body(item) for item in found[:_ITEMS_PER_PAGE]]
 
-    def _page(self, query: BoardQuery) -> Message:
+    def _page(self, query: BoardQuery) -> dict[str, Any]:
         words, groups = query.q.casefold().split(), dict[str, list[_Item]]()
         for item in self._items:
             if item.fits(query, words):
@@ -115,10 +118,10 @@ class Board:
         listed = [self._group(items, items[window] if one else _preview(items)) for items in chosen]
         return {"groups": listed, "total": total, "offset": offset, "step": step}
 
-    def _group(self, items: list[_Item], listed: list[_Item]) -> Message:
+    def _group(self, items: list[_Item], listed: list[_Item]) -> dict[str, Any]:
         first = items[0]
         if alarm := self._causes.get(first.group):
-            text = alarm_body(alarm)["cause"]
+            text = alarm_summary(alarm).cause
         else:
             text = "Advice for relays" if first.group == _ADVICE else "Advice for relays, after an earlier switching"
         return {
@@ -131,10 +134,10 @@ class Board:
             "items": [self._body(item) for item in listed],
         }
 
-    def _summary(self, notices: dict[str, Message]) -> Message:
+    def _summary(self, advice: StandingAdvice) -> dict[str, Any]:
         """The first alarm is one that no advice answers, and the first advisory one that waits for no other relay."""
-        answered = set(notices.get("redispatch", {}).get("alarms", ()))
-        answered |= {"supply_lost"} if "restoration" in notices else set()
+        answered = {name for redispatch in advice.standing(RedispatchMessage).values() for name in redispatch.alarms}
+        answered |= {"supply_lost"} if advice.standing(RestorationMessage) else set()
         states = Counter(item.state for item in self._items)
         standing = [item for item in self._items if item.state in (AlarmState.UNACKNOWLEDGED, AlarmState.ACKNOWLEDGED)]
         priorities = Counter(item.priority for item in standing)
@@ -149,12 +152,13 @@ class Board:
             "first_advisory": advisory and self._body(advisory),
         }
 
-    def _body(self, item: _Item) -> Message:
+    def _body(self, item: _Item) -> dict[str, Any]:
         if not isinstance(source := item.source, Alarm):
-            return source | {"type": "advisory", "priority": item.priority, "place": source["relay"]}
+            fields = source.model_dump(exclude={"schema_version", "ts"})
+            return fields | {"type": "advisory", "priority": item.priority, "place": source.relay}
         condition = source.condition
         place = BUSBAR_PREFIX + condition.element if condition.kind == "voltage" else condition.element
-        return alarm_body(source) | {"type": "alarm", "place": place if self._index.buses_of(place) else None}
+        return alarm_summary(source).data() | {"type": "alarm", "place": place if self._index.buses_of(place) else None}
 
 
 def _preview(items: list[_Item]) -> list[_Item]:
@@ -178,8 +182,8 @@ def _of_alarm(alarm: Alarm) -> _Item:
     return _Item(order, alarm.cause.id, priority, alarm.state, alarm)
 
 
-def _of_advisory(body: Message) -> _Item:
+def _of_advisory(body: AdvisoryMessage) -> _Item:
     """Advice is of low priority where the active group was found to be safe still."""
-    priority: Priority = "low" if body["reason"] in STILL_SAFE else "high"
-    order = False, -_RANK[priority], 1, bool(body.get("switch_after")), -(body.get("band") or 0)
-    return _Item(order, body["group"] or _ADVICE, priority, None, body)
+    priority: Priority = "low" if body.reason in STILL_SAFE else "high"
+    order = False, -_RANK[priority], 1, bool(body.switch_after), -(body.band or 0)
+    return _Item(order, body.group or _ADVICE, priority, None, body)

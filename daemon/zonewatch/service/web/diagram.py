@@ -11,8 +11,8 @@ import numpy as np
 from zonewatch.grid.arrays import Floats
 from zonewatch.inputs.errors import InputError
 from zonewatch.inputs.jsontext import to_json
+from zonewatch.messages.security import SecurityMessage
 from zonewatch.service.jobs.site import Site
-from zonewatch.service.publishing.topics import Message
 from zonewatch.service.web.diagram_index import DiagramIndex, DiagramSheet
 from zonewatch.service.web.flows import Flows, FlowSource
 from zonewatch.service.web.throttle import Throttle
@@ -34,7 +34,7 @@ class Diagrams:
 
     async def around(self, focus: str) -> bytes:
         """As JSON. Without a focus it takes the worst violation, or else a breaker that has moved."""
-        security = self.site.publisher.topics.standing.get("security")
+        security = self.site.publisher.security
         if focus and not self.index.buses_of(focus):
             raise InputError(f"the grid has no element {focus[:100]!r}")
         focus = focus or next(filter(self.index.buses_of, _of_interest(security)), self.index.hub)
@@ -45,22 +45,26 @@ class Diagrams:
                 self._drawn_for, self._drawn = drawn_for, {}
             if focus not in self._drawn:
                 sheet = await asyncio.to_thread(self.index.sheet, self.index.buses_of(focus))
-                head: Message = {"focus": focus, "whole": self.index.is_whole, "bus_count": len(self.site.grid.buses)}
+                head: dict[str, Any] = {
+                    "focus": focus,
+                    "whole": self.index.is_whole,
+                    "bus_count": len(self.site.grid.buses),
+                }
                 head["revision"] = flows and flows.revision
                 self._drawn[focus] = to_json(head | _Drawing(self.site, self.index, sheet, flows).record()).encode()
             return self._drawn[focus]
 
 
-def _of_interest(security: Message | None) -> list[str]:
-    return [*(row["element"] for row in security["worst"]), *security["open_breakers"][:1]] if security else []
+def _of_interest(security: SecurityMessage | None) -> list[str]:
+    return [*(row.element for row in security.worst), *security.open_breakers[:1]] if security else []
 
 
 class _Drawing:
     def __init__(self, site: Site, index: DiagramIndex, sheet: DiagramSheet, flows: Flows | None) -> None:
         self._index, self._grid, self._sheet, self._flows = index, site.grid, sheet, flows
-        self._inputs, self._standing = site.study_input(), site.publisher.topics.standing
+        self._inputs, self._standing = site.study_input(), site.publisher.topics.payloads
 
-    def record(self) -> Message:
+    def record(self) -> dict[str, Any]:
         sheet = self._sheet
         return {
             "buses": [self._bus(*row) for row in zip(sheet.buses, sheet.points, sheet.links_beyond, strict=True)],
@@ -69,7 +73,7 @@ class _Drawing:
             "generators": [self._generator(row) for row in sheet.generators],
         }
 
-    def _bus(self, row: int, point: Floats, links_beyond: int) -> Message:
+    def _bus(self, row: int, point: Floats, links_beyond: int) -> dict[str, Any]:
         buses = self._grid.buses
         return _named(buses, row) | {
             "base_kv": buses.base_kv[row],
@@ -79,7 +83,7 @@ class _Drawing:
             "links_beyond": links_beyond,
         }
 
-    def _branch(self, row: int) -> Message:
+    def _branch(self, row: int) -> dict[str, Any]:
         branches, breakers, flows = self._grid.branches, self._grid.breakers, self._flows
         return self._link(branches, row) | {
             "flow_mw": np.round(flows.flow_mw[row], 2) if flows else None,
@@ -87,22 +91,22 @@ class _Drawing:
             "breakers": [self._breaker(row), self._breaker(breakers.to_ends.start + row)],
         }
 
-    def _switch(self, row: int) -> Message:
+    def _switch(self, row: int) -> dict[str, Any]:
         number = self._grid.breakers.switches.start + row
         return self._link(self._grid.switches, row) | {"breakers": [self._breaker(number)]}
 
-    def _generator(self, row: int) -> Message:
+    def _generator(self, row: int) -> dict[str, Any]:
         grid = self._grid
         return _named(grid.generators, row) | {
             "bus": grid.buses.id[grid.generators.bus[row]],
             "breakers": [self._breaker(grid.breakers.generators.start + row)],
         }
 
-    def _link(self, table: Any, row: int) -> Message:
+    def _link(self, table: Any, row: int) -> dict[str, Any]:
         ids = self._grid.buses.id
         return _named(table, row) | {"from_bus": ids[table.from_bus[row]], "to_bus": ids[table.to_bus[row]]}
 
-    def _breaker(self, number: int) -> Message:
+    def _breaker(self, number: int) -> dict[str, Any]:
         breakers, doubt = self._grid.breakers, PointQuality(self._inputs.quality[number])
         name = breakers.id[number]
         relays = self._index.relays_at(name)
@@ -116,5 +120,5 @@ class _Drawing:
         }
 
 
-def _named(table: Any, row: int) -> Message:
+def _named(table: Any, row: int) -> dict[str, Any]:
     return {"id": table.id[row], "name": table.name[row], "kind": table.kind[row]}

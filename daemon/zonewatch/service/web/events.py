@@ -10,7 +10,7 @@ import structlog
 from aiohttp import web
 
 from zonewatch.inputs.jsontext import to_json
-from zonewatch.service.publishing.topics import Message
+from zonewatch.service.clock import Clock
 from zonewatch.service.tasks import woken
 from zonewatch.service.web.view_model import ViewModel
 
@@ -30,17 +30,18 @@ class _Subscriber:
 
 
 class Events:
-    def __init__(self, view: ViewModel) -> None:
+    def __init__(self, view: ViewModel, clock: Clock) -> None:
+        self._clock = clock
         self._view, self._news = view, asyncio.Event()
         self._readers: set[_Subscriber] = set()
-        self._frames: dict[str, tuple[Message | None, bytes]] = {}
+        self._frames: dict[str, tuple[str, bytes]] = {}
         self._closing = False
         view.on_news = self._news.set
 
     async def run(self) -> None:
         while True:
             await woken(self._news, _PULSE_S - _GATHER_S)
-            await asyncio.sleep(_GATHER_S)
+            await self._clock.sleep(_GATHER_S)
             await self._view.throttle.wait()
             self._news.clear()
             try:
@@ -78,10 +79,10 @@ class Events:
 
     def _tell(self) -> None:
         """Serialise what is new, once for all readers. The overview comes last, and vouches for all before it."""
-        for name, message in (self._view.topics() | {"overview": self._view.overview()}).items():
-            if name not in self._frames or self._frames[name][0] is not message:
-                frame = f"event: {name}\ndata: {to_json(message)}\n\n".encode()
-                self._frames[name] = message, frame
+        for name, payload in (self._view.payloads() | {"overview": to_json(self._view.overview())}).items():
+            if name not in self._frames or self._frames[name][0] is not payload:
+                frame = f"event: {name}\ndata: {payload}\n\n".encode()
+                self._frames[name] = payload, frame
                 for reader in self._readers:
                     reader.owed.pop(name, None)
                     reader.owed[name] = frame

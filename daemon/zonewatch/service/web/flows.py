@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import asyncio
-import time
 from dataclasses import dataclass
 
 from zonewatch.grid.arrays import Bools, Floats
 from zonewatch.inputs.errors import InputError
+from zonewatch.messages.security import SecurityMessage
 from zonewatch.service.jobs.site import Site
-from zonewatch.service.publishing.topics import Message
 from zonewatch.service.web.throttle import Throttle
 from zonewatch.service.workers.fast import FastStudies
 from zonewatch.service.workers.process import WorkerError
@@ -32,13 +31,13 @@ class FlowSource:
     def __init__(self, site: Site, throttle: Throttle) -> None:
         self._site, self._throttle = site, throttle
         self._turn: asyncio.Task[Flows | None] | None = None
-        self._asked_for: Message | None = None
+        self._asked_for: SecurityMessage | None = None
         """None while the turn is still to come."""
         self._next_at = 0.0
 
     async def newest(self) -> Flows | None:
         """None where the lane fails or hangs: breaker states are worth showing without flows."""
-        if (security := self._site.publisher.topics.standing.get("security")) is None:
+        if (security := self._site.publisher.security) is None:
             return None
         if self._turn is None or (self._asked_for is not None and self._asked_for is not security):
             self._turn, self._asked_for = asyncio.create_task(self._ask()), None
@@ -48,12 +47,12 @@ class FlowSource:
         return turn.result() if turn.done() else None
 
     async def _ask(self) -> Flows | None:
-        await asyncio.sleep(self._next_at - time.monotonic())
+        await self._site.clock.sleep(self._next_at - self._site.clock.monotonic())
         await self._throttle.wait()
-        security = self._asked_for = self._site.publisher.topics.standing["security"]
-        self._next_at = time.monotonic() + _EVERY_S
+        security = self._asked_for = self._site.security.latest
+        self._next_at = self._site.clock.monotonic() + _EVERY_S
         try:
             arrays = await self._site.fast.call(FastStudies.flows)
         except (WorkerError, InputError, OSError):
             return None
-        return Flows(security["revision"], *arrays) if arrays else None
+        return Flows(security.revision, *arrays) if arrays else None

@@ -14,6 +14,7 @@ from zonewatch.config.secrets import read_secret
 from zonewatch.config.sections import HttpOptions
 from zonewatch.inputs.errors import InputError
 from zonewatch.inputs.jsontext import to_json
+from zonewatch.messages.base import MessagePart
 from zonewatch.service.workers.process import WorkerError
 
 UNDER_ANY_HOST = ("/metrics", "/healthz", "/readyz")
@@ -31,7 +32,8 @@ _HEADERS = {
 
 
 def reply(body: Any, status: int = 200) -> web.Response:
-    """`body` is data, or bytes that are JSON already."""
+    """`body` is a model, data, or bytes that are JSON already."""
+    body = body.data() if isinstance(body, MessagePart) else body
     data = body if isinstance(body, bytes) else to_json(body).encode()
     return web.Response(body=data, status=status, content_type="application/json")
 

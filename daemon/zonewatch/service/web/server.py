@@ -58,7 +58,7 @@ def _file_routes() -> list[web.RouteDef]:
 def _application(daemon: Daemon) -> web.Application:
     guard = Guard(daemon.config.http)
     view = ViewModel(daemon, guard.is_writable)
-    events = Events(view)
+    events = Events(view, daemon.clock)
 
     async def telling(_: web.Application) -> AsyncIterator[None]:
         daemon.publisher.topics.listeners.add(view.hear)

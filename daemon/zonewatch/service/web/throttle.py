@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import asyncio
 from collections.abc import Callable
-from contextlib import suppress
+
+from zonewatch.service.clock import Clock
+from zonewatch.service.tasks import woken
 
 _PATIENCE_S = 0.3
 """An analysis that hangs, or never rests, must not take the pages with it."""
@@ -12,7 +14,8 @@ _SENDING_S = 0.005
 
 
 class Throttle:
-    def __init__(self, is_result_due: Callable[[], bool]) -> None:
+    def __init__(self, is_result_due: Callable[[], bool], clock: Clock) -> None:
+        self._clock = clock
         self._is_result_due, self._given = is_result_due, asyncio.Event()
 
     def result_published(self) -> None:
@@ -22,7 +25,5 @@ class Throttle:
         """Return at once, or when the verdict that is being worked out has gone to the broker."""
         if self._is_result_due():
             self._given.clear()
-            with suppress(TimeoutError):
-                async with asyncio.timeout(_PATIENCE_S):
-                    await self._given.wait()
-            await asyncio.sleep(_SENDING_S)
+            await woken(self._given, _PATIENCE_S)
+            await self._clock.sleep(_SENDING_S)

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable
+from typing import Any
 
 from zonewatch import __version__
-from zonewatch.service.clock import rfc3339
 from zonewatch.service.daemon import Daemon
-from zonewatch.service.publishing.topics import Message
 from zonewatch.service.web.board import Board
 from zonewatch.service.web.diagram import Diagrams
 from zonewatch.service.web.throttle import Throttle
@@ -20,14 +18,14 @@ _ON_THE_BOARD = ("alarm/", "advisory/", "record/", "redispatch", "restoration")
 class ViewModel:
     def __init__(self, daemon: Daemon, is_writable: bool) -> None:
         self._daemon, self._is_writable = daemon, is_writable
-        self.changes = time.time_ns() // 1_000_000
+        self.changes = int(1000 * daemon.clock.now())
         """It rises with each change of an alarm or of advice. It starts from the time, so a restart renews it too."""
         self.on_news: Callable[[], None] = lambda: None
-        self.throttle = Throttle(self._is_result_due)
+        self.throttle = Throttle(self._is_result_due, daemon.clock)
         self._diagrams: Diagrams | None = None
         self._board: Board | None = None
 
-    def hear(self, topic: str, _: Message) -> None:
+    def hear(self, topic: str) -> None:
         """This runs for every message, on the path of the analysis, so it only takes note."""
         if topic.startswith(_ON_THE_BOARD):
             self.changes += 1
@@ -39,8 +37,8 @@ class ViewModel:
         self.on_news()
 
     def _is_result_due(self) -> bool:
-        security = self._daemon.publisher.topics.standing.get("security")
-        return security is not None and security["revision"] < self._daemon.site.intake.topology_revision
+        security = self._daemon.publisher.security
+        return security is not None and security.revision < self._daemon.site.intake.topology_revision
 
     @property
     def diagrams(self) -> Diagrams:
@@ -56,19 +54,20 @@ class ViewModel:
             self._board = Board(self._daemon.publisher, index)
         return self._board
 
-    def topics(self) -> dict[str, Message | None]:
-        return {topic: self._daemon.publisher.topics.standing.get(topic) for topic in TOPICS}
+    def payloads(self) -> dict[str, str]:
+        """The topics that every page shows, as they were published."""
+        return {topic: self._daemon.publisher.topics.payloads.get(topic, "null") for topic in TOPICS}
 
-    def overview(self) -> Message:
+    def overview(self) -> dict[str, Any]:
         daemon = self._daemon
         return self.board.summary | {
-            "ts": rfc3339(time.time()),
+            "ts": daemon.clock.timestamp(),
             "grid": daemon.site.grid.name,
             "version": __version__,
             "writable": self._is_writable,
             "longest_shelve_h": daemon.config.alarms.max_shelve_h,
             "trouble": daemon.why_not_ready() if daemon.is_alive else "the daemon has stalled",
-            "inputs": daemon.monitor.health,
+            "inputs": daemon.monitor.health.data(),
             "topology_revision": daemon.site.intake.topology_revision,
             "changes": self.changes,
         }

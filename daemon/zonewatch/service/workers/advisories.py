@@ -3,53 +3,44 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any, Protocol
 
 import numpy as np
 
 from zonewatch.alarms.catalogue import condition
 from zonewatch.alarms.condition import AlarmCondition
-from zonewatch.grid.arrays import Bools, Ints, Texts
+from zonewatch.grid.arrays import Ints
 from zonewatch.grid.snapshot import Snapshot
-from zonewatch.inputs.jsontext import plain
 from zonewatch.inputs.listing import listed
+from zonewatch.messages.advisory import QualifiedAdvisory
+from zonewatch.messages.wording import with_clause
+from zonewatch.protection.advisory import GroupAdvice
 from zonewatch.protection.distance.advice import DistanceAdvice
-from zonewatch.service.wording import with_clause
 from zonewatch.service.workers.engines import give_way
 from zonewatch.telemetry.receipts import PointQuality
 
 _MAX_NAMED = 20
 
 
-class GroupAdvice(Protocol):
-    """What the advice for distance relays and that for overcurrent relays have in common."""
-
-    @property
-    def change(self) -> Bools: ...
-    @property
-    def no_adequate_group(self) -> Bools: ...
-    def record(self, row: int, /) -> dict[str, Any]: ...
-    def inadequate_text(self, row: int, /) -> str: ...
-
-
 @dataclass
 class RelayResult:
-    advisories: dict[str, dict[str, Any]] = field(default_factory=dict)
+    advisories: dict[str, QualifiedAdvisory] = field(default_factory=dict)
     """By relay."""
     conditions: list[AlarmCondition] = field(default_factory=list)
     reported_groups: dict[str, int] = field(default_factory=dict)
 
-    def add(self, advice: GroupAdvice, ids: Texts, branch: Ints, active: Ints, quality: BreakerQuality) -> None:
-        revision = quality.snapshot.revision
+    def add(self, advice: GroupAdvice, branch: Ints, active: Ints, quality: BreakerQuality) -> None:
+        ids, revision = advice.ids, quality.snapshot.revision
         for row in np.flatnonzero(advice.change).tolist():
             give_way()
-            self.advisories[ids[row]] = quality.noted(plain(advice.record(row)), branch[row]) | {"revision": revision}
+            advisory = advice.advisory(row)
+            text, doubtful = quality.qualify(advisory.text, branch[row], advisory.cause)
+            added = {"text": text, "doubtful_breakers": doubtful, "revision": revision}
+            self.advisories[ids[row]] = QualifiedAdvisory(**dict(advisory) | added)
         for row in np.flatnonzero(advice.no_adequate_group).tolist():
             give_way()
-            noted = quality.noted({"text": advice.inadequate_text(row)}, branch[row])
-            self.conditions.append(
-                condition("no_adequate_group", ids[row], noted.pop("text"), details=noted, revision=revision)
-            )
+            text, doubtful = quality.qualify(advice.inadequate_text(row), branch[row], [])
+            details = {"doubtful_breakers": doubtful}
+            self.conditions.append(condition("no_adequate_group", ids[row], text, details=details, revision=revision))
         self.reported_groups |= dict(zip(ids[active > 0].tolist(), active[active > 0].tolist(), strict=True))
 
 
@@ -80,14 +71,14 @@ class BreakerQuality:
         self._breakers = np.tile(doubtful, 2)[order]
         self._starts = np.searchsorted(buses[order], np.arange(len(grid.buses) + 1))
 
-    def noted(self, record: dict[str, Any], branch: int) -> dict[str, Any]:
+    def qualify(self, text: str, branch: int, cause: list[str]) -> tuple[str, list[str]]:
+        """The text with a warning where one is due, and the untrusted breakers that it rests on."""
         topology, breakers = self.snapshot.topology, self.snapshot.grid.breakers
-        near = {breakers.index[name] for name in record.get("cause") or () if name in breakers.index}
+        near = {breakers.index[name] for name in cause if name in breakers.index}
         for bus in (topology.from_bus[branch], topology.to_bus[branch]):
             near.update(self._breakers[self._starts[bus] : self._starts[bus + 1]].tolist())
         doubtful = sorted((n for n in near if self._quality[n]), key=self._order.__getitem__)
         names = breakers.id[doubtful].tolist()
-        text = record["text"]
         if doubtful and self._quality[doubtful[0]] == PointQuality.UNHEARD:
             text = with_clause(text, "unreported breakers nearby are assumed to be in their normal state")
         elif doubtful:
@@ -96,4 +87,4 @@ class BreakerQuality:
                 text,
                 f"first confirm breaker {names[0]}, which {PointQuality(self._quality[doubtful[0]]).words}{others}",
             )
-        return record | {"text": text, "doubtful_breakers": names[:_MAX_NAMED]}
+        return text, names[:_MAX_NAMED]

@@ -9,7 +9,7 @@ from zonewatch.alarms.condition import AlarmCondition
 from zonewatch.grid.arrays import Floats
 from zonewatch.grid.labels import branch_label, outage_label
 from zonewatch.grid.model import Grid
-from zonewatch.protection.distance.characteristic import FORWARD_DEG, Zones
+from zonewatch.protection.distance.characteristic import Zones
 from zonewatch.security.ac.checks import Encroachments
 from zonewatch.security.screening import Screening
 from zonewatch.security.violations import BASE_CASE
@@ -17,11 +17,8 @@ from zonewatch.security.violations import BASE_CASE
 
 def reach_ohm(grid: Grid, zones: Zones) -> Floats:
     """Per branch end, the radius of a circle that holds its relay's phase zones."""
-    x, side = np.nan_to_num(zones.x_ohm), np.nan_to_num(zones.rpp_ohm) / 2
-    slant = np.abs(zones.line_ohm.real / zones.line_ohm.imag)[:, None]
-    corner = np.maximum(np.hypot(x * slant + side, x), side / np.cos(np.radians(FORWARD_DEG[0])))
     radius = np.zeros(2 * len(grid.branches))
-    radius[grid.relay_breaker] = np.nan_to_num(corner).max(axis=1, initial=0)
+    radius[grid.relay_breaker] = zones.radius_ohm()
     return radius
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,7 +11,7 @@ from zonewatch.grid.snapshot import Snapshot
 
 
 class Rebasable(Protocol):
-    def rebased(self, snapshot: Snapshot, /) -> Self: ...
+    def rebased(self, snapshot: Snapshot, pause: Callable[[], None], /) -> Self: ...
 
 
 Engine = TypeVar("Engine", bound=Rebasable)
@@ -33,7 +32,7 @@ def urgent() -> Iterator[None]:
         _nothing_urgent.set()
 
 
-def give_way(*_: object) -> None:
+def give_way() -> None:
     """Wait until the urgent study is over, if there is one."""
     if not _nothing_urgent.is_set() and not _nothing_urgent.wait(_LONGEST_PAUSE_S):
         _nothing_urgent.set()  # The study may be waiting for a lock that this thread holds.
@@ -61,8 +60,6 @@ class RebasingEngine(Generic[Engine]):
 
     def _rebase(self, engine: Engine, snapshot: Snapshot) -> None:
         try:
-            sys.setprofile(give_way)  # Python calls it, in this thread alone, at every call and return.
-            self._engine = engine.rebased(snapshot)
+            self._engine = engine.rebased(snapshot, give_way)
         finally:
-            sys.setprofile(None)
             _one_at_a_time.release()

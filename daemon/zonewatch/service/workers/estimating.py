@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from zonewatch.config.sections import Config
 from zonewatch.grid.arrays import Floats, Ints
 from zonewatch.grid.measurements import Measurements
 from zonewatch.grid.snapshot import Injections, Snapshot
+from zonewatch.messages.security import EstimateSummary
 from zonewatch.security.estimation.estimator import estimate
 from zonewatch.security.estimation.result import StateEstimate
 from zonewatch.service.workers.study_input import StudyInput
@@ -20,7 +20,7 @@ from zonewatch.service.workers.study_input import StudyInput
 
 @dataclass(frozen=True, eq=False)
 class EstimateResult:
-    summary: dict[str, Any]
+    summary: EstimateSummary
     conditions: list[AlarmCondition] | None = None
     """None where nothing new is known about the measurements, and then the fields below mean nothing."""
     doubt: str = ""
@@ -29,7 +29,10 @@ class EstimateResult:
     """For the fast lane to start from, where the estimate knows more than the injection meters do."""
     whole: bool = False
     rejected_points: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
-    solved: bool = False
+
+    @property
+    def solved(self) -> bool:
+        return self.summary.status in ("ok", "partial")
 
 
 class Estimating:
@@ -55,13 +58,14 @@ class Estimating:
         self.snapshot = model = replace(self._normal.with_closed(inputs.closed), revision=inputs.revision)
         if np.isnan(last_known).all():
             text = "Nothing is measured, so the model's values stand in."
-            return EstimateResult({"status": "unobservable", "text": text}, [])
+            return EstimateResult(EstimateSummary(status="unobservable", text=text), [])
         known = Measurements(grid, last_known.copy())
         known.values[rejected] = np.nan
         before = replace(self._solved.snapshot, topology=model.topology) if self._solved else model
         self.snapshot = replace(before.metered(known), revision=inputs.revision)
         if not fresh:
-            return EstimateResult({"status": "pending", "text": "It waits for measurements from after the switching."})
+            text = "It waits for measurements from after the switching."
+            return EstimateResult(EstimateSummary(status="pending", text=text))
         result = estimate(model.metered(known), Measurements(grid, trusted), config.estimation, self._solved, config.ac)
         doubt = result.text
         if result.solved:
@@ -71,13 +75,12 @@ class Estimating:
             rejected = np.union1d(bad, rejected[np.isnan(trusted[rejected])])
         solved = self._solved
         return EstimateResult(
-            summary=result.summary() | {"revision": inputs.revision},
+            summary=EstimateSummary(**result.summary(), revision=inputs.revision),
             conditions=[replace(found, revision=inputs.revision) for found in _conditions(result)],
             doubt=doubt,
             p_mw=solved.snapshot.p_mw if solved and solved.used >= model.topology.bus_on.sum() else None,
             whole=self.whole,
             rejected_points=rejected,
-            solved=result.solved,
         )
 
 

@@ -19,6 +19,7 @@ from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.model import Grid
 from zonewatch.grid.snapshot import Injections, Snapshot
 from zonewatch.inputs.errors import InputError
+from zonewatch.messages.security import LinearSummary, ViolationSummary
 from zonewatch.protection.distance.advice import DistanceAdvice, advise
 from zonewatch.protection.distance.characteristic import Zones
 from zonewatch.protection.distance.engine import DistanceEngine
@@ -36,6 +37,7 @@ from zonewatch.service.workers.views import relay_detail
 from zonewatch.service.workers.violations import LimitAlarms, summary
 
 MAX_ROWS_ANSWERED = 500
+NOT_SCREENED = ViolationSummary(violation_count=None, worst=[])
 
 
 @dataclass
@@ -60,7 +62,7 @@ class ScreeningResult:
     """What goes out at once."""
 
     state: OperatingState
-    summary: dict[str, Any]
+    summary: LinearSummary
     attempts: Attempts
 
 
@@ -125,7 +127,8 @@ class FastStudies:
 
     def what_if(
         self, inputs: StudyInput, opened: list[str], closed: list[str]
-    ) -> tuple[OperatingState, dict[str, Any]]:
+    ) -> tuple[ScreeningResult, dict[str, Any]]:
+        """The result of a supposed switching, and the lists of its `WhatIfAnswer`."""
         attempts = Attempts()
         states = self._unmetered.with_closed(inputs.closed).switched(opened, closed).closed
         # The injections are those metered now, also at buses that the switching would cut off or bring back.
@@ -138,11 +141,11 @@ class FastStudies:
         with attempts.at("advice"):
             news, _ = self._relay_news(studied)
         found = plant.supply(snapshot, self._normal.topology) + (news.conditions if news else [])
-        return state, self._summary(studied) | {
+        notes = [f"The {study} study failed: {error}" for study, error in attempts.failures.items()]
+        return ScreeningResult(state, self._summary(studied).replace(notes=notes), attempts), {
             "violations": studied.screening.records(studied.screening.worst.take(slice(MAX_ROWS_ANSWERED))),
             "advisories": list(news.advisories.values())[:MAX_ROWS_ANSWERED] if news else None,
             "alarms": [{"id": it.id, "priority": it.priority, "text": it.text} for it in found[:MAX_ROWS_ANSWERED]],
-            "notes": [f"The {study} study failed: {error}" for study, error in attempts.failures.items()],
         }
 
     def relay(self, name: str) -> dict[str, Any]:
@@ -192,20 +195,20 @@ class FastStudies:
     def _assumed(self, studied: _Studied) -> int:
         return 0 if self._estimated else studied.inputs.unmetered_count(studied.snapshot)
 
-    def _summary(self, studied: _Studied) -> dict[str, Any]:
+    def _summary(self, studied: _Studied) -> LinearSummary:
         snapshot, advice, screening = studied.snapshot, studied.advice, studied.screening
-        return {
-            "revision": snapshot.revision,
-            "method": "dc",
-            "open_breakers": snapshot.abnormal_breakers,
-            "assumed_injections": self._assumed(studied),
-            "islands": len(snapshot.topology.reference_bus),
-            "lost_load_mw": snapshot.lost_load_mw,
-            "relays_studied": len(advice.change) if advice else 0,
-            "relays_to_change": int(advice.change.sum()) if advice else None,
-            "notes": list(screening.notes) if screening else [],
-            **(summary(screening) if screening else {"violation_count": None, "worst": []}),
-        }
+        return LinearSummary.of(
+            summary(screening) if screening else NOT_SCREENED,
+            revision=snapshot.revision,
+            method="dc",
+            open_breakers=snapshot.abnormal_breakers,
+            assumed_injections=self._assumed(studied),
+            islands=len(snapshot.topology.reference_bus),
+            lost_load_mw=snapshot.lost_load_mw,
+            relays_studied=len(advice.change) if advice else 0,
+            relays_to_change=int(advice.change.sum()) if advice else None,
+            notes=screening.notes if screening else [],
+        )
 
     @cached_property
     def _overcurrent(self) -> OvercurrentAdvisor:
@@ -215,14 +218,14 @@ class FastStudies:
         grid, inputs, advice, news = self._grid, studied.inputs, studied.advice, RelayResult()
         quality = BreakerQuality(studied.snapshot, inputs.quality)
         if advice is not None:
-            news.add(advice, grid.relays.id, grid.relay_branch, inputs.active_group, quality)
+            news.add(advice, grid.relay_branch, inputs.active_group, quality)
             news.conditions += zone1_warning(advice, inputs.revision)
         elif self._has_settings:
             raise InputError("there are no settings to base it on")
         graded, groups = None, inputs.overcurrent_group.astype(np.intp)
         if len(groups):
             graded = self._overcurrent.advise(studied.snapshot, groups, self._graded)
-            news.add(graded, grid.overcurrent_relays.id, self._overcurrent.branch, groups, quality)
+            news.add(graded, self._overcurrent.branch, groups, quality)
         return news, graded
 
     def _renew(self, studied: _Studied) -> None:

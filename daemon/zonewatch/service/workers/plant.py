@@ -11,7 +11,7 @@ from zonewatch.grid.labels import breaker_label
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.grid.topology import Topology
 from zonewatch.inputs.listing import listed
-from zonewatch.service.wording import sentence
+from zonewatch.messages.wording import sentence
 
 
 def _is_open(topology: Topology) -> Bools:

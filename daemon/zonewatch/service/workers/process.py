@@ -80,7 +80,7 @@ class WorkerProcess(Generic[Hosted]):
             )
         worker = cls(process, *await asyncio.open_connection(sock=ours, limit=2**24))
         try:
-            await worker._ask(build, arguments, None)
+            await worker._ask(build, arguments, {}, None)
         except BaseException:
             await worker.stop()
             raise
@@ -94,11 +94,12 @@ class WorkerProcess(Generic[Hosted]):
         self,
         limit_s: float,
         method: Callable[Concatenate[Hosted, Arguments], Result],
+        /,
         *arguments: Arguments.args,
-        **_: Arguments.kwargs,
+        **named: Arguments.kwargs,
     ) -> Result:
         """Raises InputError as the method does, and WorkerError for all else. A child that overruns is killed."""
-        return cast(Result, await self._ask(method.__name__, arguments, limit_s))
+        return cast(Result, await self._ask(method.__name__, arguments, named, limit_s))
 
     def send_signal(self, number: int) -> None:
         with suppress(ProcessLookupError):
@@ -112,12 +113,12 @@ class WorkerProcess(Generic[Hosted]):
         await self._process.wait()
         await asyncio.wait([self._listener])
 
-    async def _ask(self, what: Any, arguments: Any, limit_s: float | None) -> Any:
+    async def _ask(self, what: Any, arguments: Any, named: Any, limit_s: float | None) -> Any:
         if not self.alive:
             raise WorkerError("its process has ended")
         number = next(self._numbers)
         answer = self._waiting[number] = asyncio.get_running_loop().create_future()
-        self._writer.write(_frame((number, what, arguments)))
+        self._writer.write(_frame((number, what, arguments, named)))
         try:
             async with asyncio.timeout(limit_s):
                 return await answer
@@ -153,11 +154,13 @@ def serve(descriptor: int, niceness: int) -> None:
     incoming, sending, threads = channel.makefile("rb"), threading.Lock(), ThreadPoolExecutor(6)
     hosted: list[Any] = []
 
-    def answer(number: int, what: Any, arguments: Any) -> None:
+    def answer(number: int, what: Any, arguments: Any, named: Any) -> None:
         try:
-            if not isinstance(what, str):
+            if isinstance(what, str):
+                reply = _frame((number, getattr(hosted[0], what)(*arguments, **named)))
+            else:
                 hosted.append(what(*arguments))
-            reply = _frame((number, getattr(hosted[0], what)(*arguments) if isinstance(what, str) else None))
+                reply = _frame((number, None))
         except Exception as error:
             reply = _frame((number, error if isinstance(error, InputError) else WorkerError.of(error)))
         with sending:

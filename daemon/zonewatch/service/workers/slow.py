@@ -19,10 +19,13 @@ from zonewatch.faults.records.lines import far_relay
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.model import Grid
 from zonewatch.grid.snapshot import Snapshot
+from zonewatch.messages.redispatch import RedispatchSummary
+from zonewatch.messages.security import AcSummary
+from zonewatch.messages.supply import PredictedIndices
 from zonewatch.protection.distance.characteristic import Zones
 from zonewatch.protection.distance.engine import DistanceEngine
 from zonewatch.protection.numerical.review import review_record
-from zonewatch.reliability.advice import advise_restoration
+from zonewatch.reliability.advice import RestorationAdvice, advise_restoration
 from zonewatch.reliability.prediction import predict
 from zonewatch.security.ac.assessment import Abandoned, assess
 from zonewatch.security.ac.islands import state_of
@@ -44,7 +47,7 @@ _MAX_RECORDS_PAIRED = 8
 @dataclass(frozen=True)
 class AcResult:
     state: OperatingState
-    summary: dict[str, Any]
+    summary: AcSummary
     conditions: dict[str, list[AlarmCondition]]
     """By source. Where no island has a solution, only that is known."""
     unsolved_outages: frozenset[str] = frozenset()
@@ -55,9 +58,13 @@ class AcResult:
 
 @dataclass(frozen=True)
 class RedispatchOutcome:
-    record: dict[str, Any] | None
+    summary: RedispatchSummary | None
     is_plan: bool = False
     """It was made beforehand, for an outage that has now happened."""
+
+    @classmethod
+    def of(cls, record: dict[str, Any] | None, is_plan: bool = False) -> RedispatchOutcome:
+        return cls(RedispatchSummary(**record) if record else None, is_plan)
 
 
 class SlowStudies:
@@ -107,7 +114,7 @@ class SlowStudies:
         if not result.flow.converged:
             text = f"{reason}: check the voltages and the measurements, since a collapse may be near."
             conditions["ac.base"].append(condition("unsolved", "ac", text, revision=snapshot.revision))
-        head = {"status": "ok" if result.flow.converged else "unsolved", "revision": snapshot.revision}
+        head = AcSummary(status="ok" if result.flow.converged else "unsolved", revision=snapshot.revision)
         if (screening := result.screening) is None:
             return AcResult(OperatingState("unknown", f"{reason}."), head, conditions)
         self._flow, self._screening = result.flow, screening
@@ -115,9 +122,9 @@ class SlowStudies:
         conditions |= LimitAlarms(screening, config.alarms, self._assumed).by_source()
         if zones:
             conditions["ac.zones"] = encroachment_alarms(screening, result.encroachments, zones)
-        head["confirmed"] = int(result.confirmed.sum())
+        found = head.replace(confirmed=int(result.confirmed.sum()), **dict(summary(screening)))
         unsolved = frozenset(screening.outages.id[screening.unsolved])
-        return AcResult(self._state, head | summary(screening), conditions, unsolved)
+        return AcResult(self._state, found, conditions, unsolved)
 
     def redispatch(self, violated: bool) -> RedispatchOutcome:
         """For the state that was last estimated. `violated` says whether linear screening finds anything."""
@@ -129,7 +136,7 @@ class SlowStudies:
         # The plan for an outage that has happened stands until it has relieved the grid, or no longer would.
         plan = advice.plan_for(snapshot) if advice else None
         if plan and plan["status"] == "secure" and len(engine.screen(snapshot).base):
-            return RedispatchOutcome(plan, is_plan=True)
+            return RedispatchOutcome.of(plan, is_plan=True)
         fresh = advise(engine, snapshot, config.dispatch, config.ac, advice, lambda: self._abandoned, self._screening)
         # Advice for breaker states that have gone is never published, and must not displace the plans that were.
         outdated = self._closed_now is not None and not np.array_equal(self._closed_now, snapshot.closed)
@@ -137,7 +144,7 @@ class SlowStudies:
             self._advice = fresh
             if engine.is_stale(snapshot):
                 self._screener.renew(snapshot)
-        return RedispatchOutcome(fresh.record() if fresh else None)
+        return RedispatchOutcome.of(fresh.record() if fresh else None)
 
     def prepared_redispatch(self, inputs: StudyInput) -> RedispatchOutcome:
         """What the last advice holds for these breaker states, with no new optimisation."""
@@ -145,8 +152,8 @@ class SlowStudies:
         if (advice := self._advice) is None:
             return RedispatchOutcome(None)
         if np.array_equal(advice.closed, inputs.closed):
-            return RedispatchOutcome(advice.record())
-        return RedispatchOutcome(advice.plan_for(inputs.snapshot(self._present.snapshot)), is_plan=True)
+            return RedispatchOutcome.of(advice.record())
+        return RedispatchOutcome.of(advice.plan_for(inputs.snapshot(self._present.snapshot)), is_plan=True)
 
     def review(self, inputs: StudyInput, relay: str, source: bytes | Path) -> tuple[dict[str, Any], dict[str, Any]]:
         """What a fault record shows, from both ends where the other's is at hand, and its waveforms."""
@@ -170,9 +177,10 @@ class SlowStudies:
         self._records = dict([*others[-_MAX_RECORDS_PAIRED:], (relay, record)])
         return review.record(), review.waveforms
 
-    def predict(self, closed: Bools) -> dict[str, Any]:
-        return predict(self._normal.with_closed(closed), self._config.reliability).record()
+    def predict(self, closed: Bools, revision: int) -> PredictedIndices:
+        prediction = predict(self._normal.with_closed(closed), self._config.reliability)
+        return PredictedIndices(**prediction.record(), revision=revision)
 
-    def restoration(self, closed: Bools, tripped: list[str], faulted: list[str]) -> dict[str, Any]:
+    def restoration(self, closed: Bools, tripped: list[str], faulted: list[str]) -> RestorationAdvice:
         """On the model's loads: those that are cut off meter nothing, yet draw again once they are restored."""
-        return advise_restoration(self._normal.with_closed(closed), tripped=tripped, faulted=faulted).record()
+        return advise_restoration(self._normal.with_closed(closed), tripped=tripped, faulted=faulted)

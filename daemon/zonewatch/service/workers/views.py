@@ -28,7 +28,7 @@ def relay_detail(engine: DistanceEngine, advice: DistanceAdvice, active_group: I
 
     return {
         "need": settings.record(row),
-        "advice": advice.record(row) if advice.change[row] else None,
+        "advice": advice.advisory(row).model_dump() if advice.change[row] else None,
         "inadequate": advice.inadequate_text(row) if advice.no_adequate_group[row] else None,
         "active_group": int(active_group[row]) or None,
         "active": drawn(active),

@@ -12,10 +12,11 @@ from zonewatch.alarms.condition import AlarmCondition
 from zonewatch.alarms.options import AlarmOptions
 from zonewatch.grid.labels import branch_label, outage_label
 from zonewatch.inputs.listing import listed
+from zonewatch.messages.security import ViolationSummary
+from zonewatch.messages.wording import sentence, with_clause
 from zonewatch.security.limits import TOLERANCE
 from zonewatch.security.screening import Screening
 from zonewatch.security.violations import BASE_CASE, Quantity, Violations
-from zonewatch.service.wording import sentence, with_clause
 
 WORST_SHOWN = 5
 AC_LIMIT_SOURCES = ("ac.now", "ac.outage")
@@ -23,14 +24,13 @@ ON_ASSUMED = "this rests on assumed loads or generation"
 _OVER_PCT = 100 * (1 + TOLERANCE)
 
 
-def summary(screening: Screening) -> dict[str, Any]:
-    worst = screening.worst
-    return {
-        "violation_count": screening.violation_count,
-        "violated_elements": len(worst),
-        "worst": screening.records(worst.take(slice(WORST_SHOWN))),
-        "contingencies": screening.counts,
-    }
+def summary(screening: Screening) -> ViolationSummary:
+    return ViolationSummary(
+        violation_count=screening.violation_count,
+        violated_elements=len(screening.worst),
+        worst=screening.records(screening.worst.take(slice(WORST_SHOWN))),
+        contingencies=screening.counts,
+    )
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,9 @@ class LimitAlarms:
         screening = self.screening
         if not (names := screening.outages.id[screening.unsolved].tolist()):
             return []
-        labels = [outage_label(screening.snapshot.grid, name) for name in names]
+        labels = [outage_label(screening.snapshot.grid, name) for name in names[:3]] + names[
+            3:
+        ]  # Only three are shown.
         text = (
             f"The {screening.method.upper()} flow has no solution after the loss of {listed(labels, 3)}: "
             "treat that as insecure, since the voltage may collapse."

@@ -4,33 +4,37 @@ from __future__ import annotations
 
 import asyncio
 import signal
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Concatenate, Generic
 
+from zonewatch.service.clock import Clock
 from zonewatch.service.workers.process import Arguments, Hosted, Result, WorkerProcess
 
 
 class Worker(Generic[Hosted]):
-    def __init__(self, limit_s: float, niceness: int, build: Callable[..., Hosted], *arguments: Any) -> None:
+    def __init__(
+        self, clock: Clock, limit_s: float, niceness: int, build: Callable[..., Hosted], *arguments: Any
+    ) -> None:
         """A call that takes longer than `limit_s` counts as hung."""
-        self._limit_s, self._niceness, self._build, self._arguments = limit_s, niceness, build, arguments
-        self._worker: WorkerProcess[Hosted] | None = None
+        self._clock, self._limit_s, self._niceness = clock, limit_s, niceness
+        self._build, self._arguments = build, arguments
+        self._process: WorkerProcess[Hosted] | None = None
         self._starting = asyncio.Lock()
         self._free_until = 0.0
 
     async def call(
         self,
         method: Callable[Concatenate[Hosted, Arguments], Result],
+        /,
         *arguments: Arguments.args,
         **named: Arguments.kwargs,
     ) -> Result:
         async with self._starting:
-            if self._worker is None or not self._worker.alive:
+            if self._process is None or not self._process.alive:
                 await self.stop()
-                self._worker = await WorkerProcess.start(self._build, *self._arguments, niceness=self._niceness)
-        return await self._worker.call(self._limit_s, method, *arguments, **named)
+                self._process = await WorkerProcess.start(self._build, *self._arguments, niceness=self._niceness)
+        return await self._process.call(self._limit_s, method, *arguments, **named)
 
     @contextmanager
     def held_still(self) -> Iterator[None]:
@@ -38,17 +42,17 @@ class Worker(Generic[Hosted]):
 
         A low priority is not enough: on two threads of one core, or through the caches, it slows its neighbour by half.
         """
-        start = time.monotonic()
-        worker = self._worker if start >= self._free_until else None
+        start = self._clock.monotonic()
+        process = self._process if start >= self._free_until else None
         try:
-            if worker:
-                worker.send_signal(signal.SIGSTOP)
+            if process:
+                process.send_signal(signal.SIGSTOP)
             yield
         finally:
-            if worker:
-                worker.send_signal(signal.SIGCONT)
-                self._free_until = time.monotonic() + (time.monotonic() - start) / 2
+            if process:
+                process.send_signal(signal.SIGCONT)
+                self._free_until = self._clock.monotonic() + (self._clock.monotonic() - start) / 2
 
     async def stop(self) -> None:
-        if self._worker is not None:
-            await self._worker.stop()
+        if self._process is not None:
+            await self._process.stop()

@@ -1,0 +1,20 @@
+"""`advisory/RELAY`: a setting group to change."""
+
+from pydantic import Field
+
+from zonewatch.messages.base import AdviceMessage, MessagePart, Revision
+from zonewatch.protection.advisory import GroupAdvisory
+
+
+class QualifiedAdvisory(GroupAdvisory, MessagePart):
+    """A group advisory, with the quality of the breaker states that it rests on."""
+
+    revision: Revision
+    doubtful_breakers: list[str] = Field(description="Breakers that it rests on, and that are not trusted.")
+
+
+class AdvisoryMessage(QualifiedAdvisory, AdviceMessage):
+    """A relay should change its setting group."""
+
+    escalated: bool = Field(description="It has not been followed in time, and has raised an alarm.")
+    group: str | None = Field(description="The group of alarms that has the same cause.")
