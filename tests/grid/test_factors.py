@@ -21,6 +21,11 @@ def ring(kind):
     return sum(branches) + term(0, 0, y[0] / 3) + term(6, 6, y[1]), branches
 
 
+def updated(factors, change, **options):
+    rows, columns = np.nonzero(change)
+    return factors.update_by(rows, columns, change[rows, columns], **options)
+
+
 def changes(branches):
     return {
         "nothing": (0 * branches[0], 0),
@@ -36,7 +41,7 @@ def changes(branches):
 def test_an_update_is_the_inverse_of_the_changed_matrix(kind, name):
     matrix, branches = ring(kind)
     change, rank = changes(branches)[name]
-    update = Factors(csc_array(matrix)).update(csc_array(matrix + change))
+    update = updated(Factors(csc_array(matrix)), change)
     expected = np.linalg.inv(matrix + change)
     assert update.rank == rank
     np.testing.assert_allclose(np.linalg.inv(matrix) - update.left.T @ update.right, expected, atol=1e-12)
@@ -56,8 +61,8 @@ def test_updates_follow_each_other():
 def test_no_update_for_a_singular_or_a_wide_change():
     matrix, branches = ring(float)
     factors = Factors(csc_array(matrix))
-    assert factors.update(csc_array(matrix - branches[11])) is None
-    assert factors.update(csc_array(2 * matrix), max_buses=SIZE - 1) is None
+    assert updated(factors, -branches[11]) is None
+    assert updated(factors, matrix, max_buses=SIZE - 1) is None
 
 
 def test_columns_are_the_same_when_remembered():

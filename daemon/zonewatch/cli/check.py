@@ -9,13 +9,11 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from zonewatch.cli.common.arguments import (
-    ConfigOption,
-    EncodingOption,
     GridArgument,
     JsonOption,
-    TablesOption,
+    ModelFlags,
     new_app,
-    open_study,
+    with_flags,
 )
 from zonewatch.cli.common.output import print_json, say
 from zonewatch.faults.impedances import impedances_of
@@ -29,16 +27,11 @@ _HEADINGS = {"warning": ("Worth a look", "yellow"), "assumed": ("Assumed", "cyan
 
 
 @app.command()
-def check(
-    grid: GridArgument,
-    config: ConfigOption = None,
-    tables: TablesOption = None,
-    encoding: EncodingOption = None,
-    as_json: JsonOption = False,
-) -> None:
+@with_flags
+def check(flags: ModelFlags, grid: GridArgument, as_json: JsonOption = False) -> None:
     """List every problem of a grid, its tables and its configuration, and what was assumed or ignored."""
     try:
-        study = open_study(grid, config, tables=tables, encoding=encoding)
+        study = flags.study(grid)
     except InputError as error:
         if as_json:
             print_json({"problems": [asdict(problem) for problem in error.problems]})

@@ -1,30 +1,26 @@
-"""zonewatch factors: entries of the bus impedance matrix, and distribution factors."""
+"""zonewatch factors: entries of the bus impedance matrix, PTDFs and LODFs."""
 
 from __future__ import annotations
 
 import cmath
-from enum import StrEnum
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import typer
 
 from zonewatch.cli.common.arguments import (
-    CloseOption,
-    ConfigOption,
-    EncodingOption,
     GridArgument,
     JsonOption,
-    OpenOption,
-    TablesOption,
+    StateFlags,
     new_app,
-    open_study,
+    with_flags,
 )
-from zonewatch.cli.common.output import print_json, print_notes, print_rows, records, say
+from zonewatch.cli.common.output import print_json, print_notes, print_rows, say
 from zonewatch.cli.common.security_arguments import AllRowsOption, rows_named
 from zonewatch.grid.arrays import Ints, Texts
 from zonewatch.grid.topology import Topology
 from zonewatch.inputs.errors import InputError, Problem
+from zonewatch.inputs.jsontext import records
 from zonewatch.security.ac.zbus import LoadFlowZbus
 from zonewatch.security.dc.network import DcNetwork
 
@@ -34,37 +30,32 @@ _MAX_VALUES = 1_000_000
 _FACTORS = {"dc": "DC:.5f", "real": "Complex, real:.6f", "imag": "imaginary:.6f"}
 
 
-class Earth(StrEnum):
-    SHUNTS = "shunts"
-    REFERENCE = "reference"
+Earth = Literal["shunts", "reference"]
 
 
 @app.command()
+@with_flags
 def factors(
+    flags: StateFlags,
     grid: GridArgument,
     bus: Annotated[
         list[str] | None,
-        typer.Option("--bus", metavar="ID", help="Give Zbus among these buses, and their shift factors. Repeats."),
+        typer.Option("--bus", metavar="ID", help="Give Zbus among these buses, and their PTDFs. Repeats."),
     ] = None,
     outage: Annotated[
-        list[str] | None, typer.Option("--outage", metavar="ID", help="Give this branch's outage factors. Repeats.")
+        list[str] | None, typer.Option("--outage", metavar="ID", help="Give this branch's LODFs. Repeats.")
     ] = None,
     branch: Annotated[
         list[str] | None, typer.Option("--branch", metavar="ID", help="Give factors for this branch only. Repeats.")
     ] = None,
     earth: Annotated[
         Earth, typer.Option(help="Where the currents of Zbus return: through shunts and charging, or at the reference.")
-    ] = Earth.SHUNTS,
-    opened: OpenOption = None,
-    closed: CloseOption = None,
+    ] = "shunts",
     every: AllRowsOption = False,
-    config: ConfigOption = None,
-    tables: TablesOption = None,
-    encoding: EncodingOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Print Zbus entries, shift factors and outage factors, DC and complex. Without --bus or --outage, all of them."""
-    study = open_study(grid, config, opened=opened, closed=closed, tables=tables, encoding=encoding)
+    """Print Zbus entries, PTDFs (shift factors) and LODFs (outage factors), DC and complex. By default, all."""
+    study = flags.study(grid)
     topology, model = study.snapshot.topology, study.grid
     buses = rows_named(dict.fromkeys(bus or ()), model.buses.index, "bus", "--bus")
     outaged = rows_named(dict.fromkeys(outage or ()), model.branches.index, "branch", "--outage")
@@ -76,7 +67,7 @@ def factors(
         among = among if branch else buses
     if (count := len(among) ** 2 + len(watched) * (len(buses) + len(outaged))) > _MAX_VALUES:
         raise InputError(Problem(f"that would be {count:,} values", remedy="Choose with --bus, --outage or --branch."))
-    zbus = LoadFlowZbus(topology, with_shunts=earth == Earth.SHUNTS)
+    zbus = LoadFlowZbus(topology, with_shunts=earth == "shunts")
     document = _document(topology, zbus, among, buses, outaged, watched)
     if as_json:
         print_json(document)
@@ -97,27 +88,25 @@ def _document(
         blocks = np.array_split(items, len(items) // 256 + 1)
         return np.hstack([factors_of(block)[watched] for block in blocks]) * known
 
-    def dc_shifts(block: Ints) -> Any:
+    def ptdf(block: Ints) -> Any:
         return network.across(network.transfer_angles(topology.bus_of[block], np.full(len(block), -1))).T
 
     z_pu = zbus.columns(among)[among] * live[among] * live[among, None]
-    shifts = {"dc": by_blocks(dc_shifts, buses), "complex": by_blocks(zbus.injection_factors, buses)}
+    shifts = {"dc": by_blocks(ptdf, buses), "complex": by_blocks(zbus.injection_factors, buses)}
     outages = {"dc": by_blocks(network.outage_factors, outaged), "complex": by_blocks(zbus.outage_factors, outaged)}
+    shifts = {kind: values * live[buses] for kind, values in shifts.items()}
+    earth = np.where(zbus.earthed, "shunts", "reference")
     return {
-        "islands": records(
-            reference_bus=bus_ids[topology.reference_bus], earth=np.where(zbus.earthed, "shunts", "reference")
-        ),
+        "islands": records(reference_bus=bus_ids[topology.reference_bus], earth=earth),
         "zbus": _entries("row", bus_ids[among], "column", bus_ids[among], z_pu=z_pu),
-        "shift_factors": _entries(
-            "branch", branch_ids[watched], "bus", bus_ids[buses], **{k: v * live[buses] for k, v in shifts.items()}
-        ),
+        "shift_factors": _entries("branch", branch_ids[watched], "bus", bus_ids[buses], **shifts),
         "outage_factors": _entries("branch", branch_ids[watched], "outage", branch_ids[outaged], **outages),
     }
 
 
 def _entries(row: str, rows: Texts, column: str, columns: Texts, **matrices: Any) -> list[dict[str, Any]]:
     names = {row: np.repeat(rows, len(columns)), column: np.tile(columns, len(rows))}
-    return records(**names, **{name: matrix.ravel().tolist() for name, matrix in matrices.items()})
+    return records(**names, **{name: matrix.ravel() for name, matrix in matrices.items()})
 
 
 def _print(name: str, document: dict[str, Any], every: bool) -> None:

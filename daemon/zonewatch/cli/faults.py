@@ -2,23 +2,18 @@
 
 from __future__ import annotations
 
-from enum import StrEnum
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import typer
 
 from zonewatch.cli.common.arguments import (
-    CloseOption,
-    ConfigOption,
-    EncodingOption,
     GridArgument,
     JsonOption,
-    OpenOption,
+    StateFlags,
     Study,
-    TablesOption,
     new_app,
-    open_study,
+    with_flags,
 )
 from zonewatch.cli.common.output import print_json, print_table, say
 from zonewatch.faults.currents import bus_faults
@@ -36,32 +31,27 @@ COLUMNS = {
 }
 
 
-class Standard(StrEnum):
-    CLASSICAL = "classical"
-    IEC60909 = "iec60909"
+Standard = Literal["classical", "iec60909"]
 
 
 @app.command()
+@with_flags
 def faults(
+    flags: StateFlags,
     grid: GridArgument,
-    opened: OpenOption = None,
-    closed: CloseOption = None,
     standard: Annotated[
         Standard, typer.Option("--standard", help="1.0 pu before the fault, as for the relays, or IEC 60909.")
-    ] = Standard.CLASSICAL,
+    ] = "classical",
     minimum: Annotated[
         bool, typer.Option("--minimum", help="With iec60909: the least currents, not the greatest.")
     ] = False,
-    config: ConfigOption = None,
-    tables: TablesOption = None,
-    encoding: EncodingOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Three-phase and earth-fault currents for a bolted fault at each bus."""
-    if minimum and standard != Standard.IEC60909:
+    if minimum and standard != "iec60909":
         raise InputError("--minimum needs --standard iec60909")
-    study = open_study(grid, config, opened=opened, closed=closed, tables=tables, encoding=encoding)
-    if standard == Standard.IEC60909:
+    study = flags.study(grid)
+    if standard == "iec60909":
         method = f"IEC 60909, {'minimum' if minimum else 'maximum'} currents"
         result: Any = short_circuits(study.snapshot, study.config.faults, minimum)
     else:
@@ -69,7 +59,7 @@ def faults(
     records = result.records()
     if as_json:
         buses = [record for record, kind in zip(records, study.grid.buses.kind, strict=True) if kind != "star"]
-        print_json({"standard": standard.value, "buses": buses, "assumptions": result.assumptions})
+        print_json({"standard": standard, "buses": buses, "assumptions": result.assumptions})
         return
     _print_buses(study, records, method)
     for assumption in result.assumptions:

@@ -8,21 +8,18 @@ import numpy as np
 import typer
 
 from zonewatch.cli.common.arguments import (
-    CloseOption,
-    ConfigOption,
-    EncodingOption,
     GridArgument,
     JsonOption,
-    OpenOption,
+    StateFlags,
     Study,
-    TablesOption,
     new_app,
-    open_study,
+    with_flags,
 )
-from zonewatch.cli.common.output import print_json, print_notes, print_rows, records, say
+from zonewatch.cli.common.output import print_json, print_notes, print_rows, say
 from zonewatch.cli.common.security_arguments import AllRowsOption, QLimitsOption, SlackOption
 from zonewatch.grid.arrays import Floats
 from zonewatch.inputs.errors import InputError, ReportedUnsolved
+from zonewatch.inputs.jsontext import records
 from zonewatch.security.ac.flow import solve_flow
 from zonewatch.security.ac.schedule import holding_voltage
 from zonewatch.security.ac.solution import beyond_range
@@ -52,26 +49,21 @@ _GENERATORS = {"id": "Generator", "p_mw": "MW", "q_mvar": "Mvar", "at_limit": "A
 
 
 @app.command()
+@with_flags
 def flow(
+    flags: StateFlags,
     grid: GridArgument,
-    opened: OpenOption = None,
-    closed: CloseOption = None,
     dc: Annotated[bool, typer.Option("--dc", help="The linear flow of active power, without losses.")] = False,
     q_limits: QLimitsOption = None,
     distributed_slack: SlackOption = None,
     every: AllRowsOption = False,
-    config: ConfigOption = None,
-    tables: TablesOption = None,
-    encoding: EncodingOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Solve the power flow, each island by itself. Exits with 1 if an island has no solution."""
     if dc and distributed_slack:
         raise InputError("--distributed-slack needs the AC flow: in the DC flow the reference takes the mismatch")
     overrides = {"ac": {"q_limits": q_limits, "distributed_slack": distributed_slack}}
-    study = open_study(
-        grid, config, opened=opened, closed=closed, tables=tables, encoding=encoding, overrides=overrides
-    )
+    study = flags.study(grid, overrides)
     document = _dc_document(study) if dc else _ac_document(study)
     if as_json:
         print_json(document)

@@ -11,14 +11,12 @@ from typing import Annotated
 import typer
 
 from zonewatch.cli.common.arguments import (
-    ConfigOption,
-    EncodingOption,
     GridArgument,
     JsonOption,
+    ModelFlags,
     Study,
-    TablesOption,
     new_app,
-    open_study,
+    with_flags,
 )
 from zonewatch.cli.common.output import print_json, print_table, say
 from zonewatch.config.loading import SITE_FILE
@@ -39,21 +37,20 @@ ConvertOption = Annotated[
 
 
 @app.command()
+@with_flags
 def init(
+    flags: ModelFlags,
     grid: GridArgument,
     folder: FolderArgument = None,
     xlsx: XlsxOption = False,
     convert: ConvertOption = False,
-    config: ConfigOption = None,
-    tables: TablesOption = None,
-    encoding: EncodingOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Write a site folder for a grid: a commented configuration, and tables that are filled in for editing.
 
     Nothing is ever overwritten. Until it is edited, the site gives the same results as the model.
     """
-    study = open_study(grid, config, tables=tables, encoding=encoding)
+    study = flags.study(grid)
     folder = folder or Path(re.sub(r"[^\w-]+", "_", study.grid.name).strip("_-")[:100] + "-site")
     site, target = folder / SITE_FILE, folder / (("grid" if convert else "tables") + (".xlsx" if xlsx else ""))
     if taken := [path for path in (site, target) if os.path.lexists(path)]:

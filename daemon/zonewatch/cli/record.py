@@ -9,7 +9,12 @@ from typing import Annotated, Any
 
 import typer
 
-from zonewatch.cli.common.arguments import ConfigOption, EncodingOption, JsonOption, TablesOption, new_app, open_study
+from zonewatch.cli.common.arguments import (
+    JsonOption,
+    ModelFlags,
+    new_app,
+    with_flags,
+)
 from zonewatch.cli.common.output import print_json, print_table, say
 from zonewatch.config.loading import load_config
 from zonewatch.config.sections import Config
@@ -36,7 +41,9 @@ def _channels(flag: str, what: str) -> Any:
 
 
 @app.command()
+@with_flags
 def record(
+    flags: ModelFlags,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A CFG beside its DAT, a CFF, or a zip of either.")],
     voltages: Annotated[str | None, _channels("--voltages", "the phase voltages")] = None,
     currents: Annotated[str | None, _channels("--currents", "the phase currents")] = None,
@@ -52,15 +59,12 @@ def record(
     far_currents: Annotated[str | None, _channels("--far-currents", "its currents")] = None,
     list_channels: Annotated[bool, typer.Option("--list", help="Only list the record's channels.")] = False,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the waveforms: .png, .svg or .pdf.")] = None,
-    config_file: ConfigOption = None,
-    tables: TablesOption = None,
-    encoding: EncodingOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Find the fault in a COMTRADE record: its time, type and distance, and whether the relay should have tripped."""
-    if relay is None and (grid or group or tables):
+    if relay is None and (grid or group or flags.tables):
         raise InputError("--grid, --tables and --group need --relay: the relay that made the record")
-    config = load_config(config_file, grid, {"grid": {"encoding": encoding}})
+    config = load_config(flags.config, grid, {"grid": {"encoding": flags.encoding}})
     near = read_record(file, config.records, config.grid.encoding)
     if list_channels:
         _list(near, as_json)
@@ -74,7 +78,7 @@ def record(
     else:
         if config.grid.path is None:
             raise InputError("--relay needs --grid, or a --config that names the grid")
-        study = open_study(grid or config.grid.path, config_file, tables=tables, encoding=encoding)
+        study = flags.study(grid or config.grid.path)
         document, finding, signals = _by_relay(near, remote, here, there, given, config, study.snapshot, relay, group)
     if plot is not None:
         zero_s = finding.event.inception_s if finding.event else 0.0
@@ -116,12 +120,9 @@ def _by_relay(
 ) -> tuple[dict[str, Any], FaultReport, Signals]:
     grid, options = snapshot.grid, config.records
     choices = {relay: here, far_relay(grid, relay) or "": there}
-    options = options.model_copy(
-        update={
-            "voltages": options.voltages | {name: one.voltages for name, one in choices.items() if one.voltages},
-            "currents": options.currents | {name: one.currents for name, one in choices.items() if one.currents},
-        }
-    )
+    voltages = options.voltages | {name: one.voltages for name, one in choices.items() if one.voltages}
+    currents = options.currents | {name: one.currents for name, one in choices.items() if one.currents}
+    options = options.model_copy(update={"voltages": voltages, "currents": currents})
     own = line_data(grid, impedances_of(grid, config.faults), int(grid.relay_branch[relay_row(grid, relay)]))
     line = _merged(own, given) if given else None
     review = review_record(

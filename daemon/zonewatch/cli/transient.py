@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -11,22 +10,19 @@ import typer
 from pydantic import ValidationError
 
 from zonewatch.cli.common.arguments import (
-    CloseOption,
-    ConfigOption,
-    EncodingOption,
     JsonOption,
-    OpenOption,
-    TablesOption,
+    StateFlags,
     new_app,
-    open_study,
+    with_flags,
 )
 from zonewatch.cli.common.output import print_json, print_table, say
+from zonewatch.config.loading import Overrides
 from zonewatch.config.toml_file import read_toml
 from zonewatch.config.values import Key, Tidier
 from zonewatch.faults.records.lines import relay_row
 from zonewatch.faults.records.plots import plot_signals
 from zonewatch.faults.records.writing import write_record
-from zonewatch.inputs.errors import InputError, Problem, did_you_mean
+from zonewatch.inputs.errors import InputError, Problem, did_you_mean, raise_if_any
 from zonewatch_sim.transients.circuit_file import CircuitFile, Experiment
 from zonewatch_sim.transients.experiment import Outcome, run_experiment
 from zonewatch_sim.transients.from_grid import Surroundings
@@ -34,11 +30,12 @@ from zonewatch_sim.transients.from_grid import Surroundings
 app = new_app()
 
 Model = TypeVar("Model", bound=Experiment)
-Flags = Mapping[str, Mapping[str, Any]]
 
 
 @app.command()
+@with_flags
 def transient(
+    flags: StateFlags,
     source: Annotated[Path, typer.Argument(metavar="FILE|GRID", help="A TOML file of one line; or a grid, and RELAY.")],
     relay: Annotated[
         str | None, typer.Argument(metavar="[RELAY]", help="The relay whose line it is: LINE@BUS.")
@@ -54,26 +51,21 @@ def transient(
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw both ends: .png, .svg or .pdf.")] = None,
     comtrade: Annotated[Path | None, typer.Option(metavar="FILE", help="The near end's record: .cfg or .cff.")] = None,
     far_comtrade: Annotated[Path | None, typer.Option(metavar="FILE", help="The far end's record.")] = None,
-    opened: OpenOption = None,
-    closed: CloseOption = None,
-    config_file: ConfigOption = None,
-    tables: TablesOption = None,
-    encoding: EncodingOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Simulate the waveforms at both ends of a line by travelling waves, for a fault or for switching on."""
-    flags: Flags = {
+    overrides: Overrides = {
         "fault": {"type": fault, "position": position, "resistance_ohm": resistance_ohm, "angle_deg": angle_deg},
         "run": {"step_us": step_us, "duration_ms": duration_ms, "sample_hz": sample_hz},
     }
     if relay is None:
-        if source.suffix.lower() != ".toml" or opened or closed or tables or load_mw or config_file:
+        if source.suffix.lower() != ".toml" or flags != StateFlags(encoding=flags.encoding) or load_mw:
             raise InputError("give a line's TOML file alone, or a grid and a relay; the grid's flags need the relay")
-        described = _validated(CircuitFile, *read_toml(source, encoding), flags, source)
+        described = _validated(CircuitFile, *read_toml(source, flags.encoding), overrides, source)
         outcome = run_experiment(described.circuit(), described, ("sending", "receiving"))
     else:
-        asked = _validated(Experiment, {"fault": {}}, {}, flags, source)
-        study = open_study(source, config_file, opened=opened, closed=closed, tables=tables, encoding=encoding)
+        asked = _validated(Experiment, {"fault": {}}, {}, overrides, source)
+        study = flags.study(source)
         grid, count = study.grid, len(study.grid.branches)
         end = int(grid.relay_breaker[relay_row(grid, relay)])
         around = Surroundings(study.snapshot, [end], study.config.faults, study.config.records)
@@ -92,17 +84,18 @@ def transient(
         _show(outcome)
 
 
-def _validated(model: type[Model], written: dict[str, Any], lines: dict[Key, int], flags: Flags, file: Path) -> Model:
+def _validated(
+    model: type[Model], written: dict[str, Any], lines: dict[Key, int], overrides: Overrides, file: Path
+) -> Model:
     """The file's values with the flags over them. Each problem names its line, or its flag."""
-    given = {(name, key): value for name, keys in flags.items() for key, value in keys.items() if value is not None}
+    given = {(name, key): value for name, keys in overrides.items() for key, value in keys.items() if value is not None}
 
     def problem(key: Key, rule: str, remedy: str = "") -> Problem:
         if key in given:
             return Problem(rule, place="--fault" if key[1] == "type" else f"--{key[1]}".replace("_", "-"))
         line = lines.get(key) or lines.get(key[:1])
-        return Problem(
-            rule, str(file), ", ".join(filter(None, [f"line {line}" if line else "", ".".join(map(str, key))])), remedy
-        )
+        place = ", ".join(filter(None, [f"line {line}" if line else "", ".".join(map(str, key))]))
+        return Problem(rule, str(file), place, remedy)
 
     tidier = Tidier(file.parent)
     values = tidier.tidy(written, model)
@@ -120,16 +113,14 @@ def _validated(model: type[Model], written: dict[str, Any], lines: dict[Key, int
         for entry in error.errors():
             rule = entry["msg"].removeprefix("Value error, ").replace("Input should", "it must")
             problems.append(problem(entry["loc"], "it is missing" if entry["type"] == "missing" else rule))
-    if problems:
-        raise InputError(*problems)
+    raise_if_any(problems)
     return valid
 
 
 def _show(outcome: Outcome) -> None:
     document = outcome.record()
-    say(
-        f"{outcome.title}: {1e3 * outcome.timing.after_s:g} ms in steps of {1e6 * outcome.timing.step_s:.3g} us", "bold"
-    )
+    timing = outcome.timing
+    say(f"{outcome.title}: {1e3 * timing.after_s:g} ms in steps of {1e6 * timing.step_s:.3g} us", "bold")
     say()
     keys = ("peak_kv", "final_kv", "peak_ka", "final_ka")
     rows = [

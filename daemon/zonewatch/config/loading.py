@@ -16,7 +16,7 @@ from zonewatch.config.toml_file import read_toml
 from zonewatch.config.values import Key, Tidier, key_name, model_of
 from zonewatch.grid.model import Grid
 from zonewatch.grid.readers import read_grid
-from zonewatch.inputs.errors import InputError, Problem, did_you_mean
+from zonewatch.inputs.errors import InputError, Problem, did_you_mean, raise_if_any
 
 SITE_FILE = "zonewatch.toml"
 ENVIRONMENT_PREFIX = "ZONEWATCH_"
@@ -122,8 +122,7 @@ def _combined(sources: list[_Source]) -> Config:
         config = Config.model_validate_json(json.dumps(merged, default=str))
     except ValidationError as error:
         raise InputError(*problems, *_invalid(error, origins, sources[-1])) from None
-    if problems:
-        raise InputError(*problems)
+    raise_if_any(problems)
     return config
 
 

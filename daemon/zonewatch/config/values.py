@@ -37,9 +37,8 @@ def alternatives(annotation: Any) -> Iterator[Any]:
 
 
 def model_of(annotation: Any) -> type[BaseModel] | None:
-    return next(
-        (kind for kind in alternatives(annotation) if isinstance(kind, type) and issubclass(kind, BaseModel)), None
-    )
+    classes = (kind for kind in alternatives(annotation) if isinstance(kind, type))
+    return next((kind for kind in classes if issubclass(kind, BaseModel)), None)
 
 
 @dataclass

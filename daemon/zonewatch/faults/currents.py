@@ -12,6 +12,7 @@ from zonewatch.faults.network import FaultNetwork
 from zonewatch.faults.options import FaultOptions
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Texts
 from zonewatch.grid.snapshot import Snapshot
+from zonewatch.inputs.jsontext import records
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +30,7 @@ class BusFaults:
     assumptions: tuple[str, ...]
 
     def records(self) -> list[dict[str, Any]]:
-        columns = {name: values.tolist() for name, values in vars(self).items() if name != "assumptions"}
-        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        return records(**{name: values for name, values in vars(self).items() if name != "assumptions"})
 
 
 def bus_faults(snapshot: Snapshot, options: FaultOptions) -> BusFaults:

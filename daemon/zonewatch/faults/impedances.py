@@ -62,22 +62,18 @@ def impedances_of(grid: Grid, options: FaultOptions) -> Impedances:
 
 def base_ohm(grid: Grid) -> Floats:
     """Per bus, the ohms of 1 pu; NaN where the base voltage is unknown."""
-    return _base_kv(grid) ** 2 / grid.base_mva
+    return grid.buses.known_kv**2 / grid.base_mva
 
 
 def base_ka(grid: Grid) -> Floats:
     """Per bus, the kiloamperes of 1 pu; NaN where the base voltage is unknown."""
-    return np.asarray(grid.base_mva / (np.sqrt(3) * _base_kv(grid)))
+    return np.asarray(grid.base_mva / (np.sqrt(3) * grid.buses.known_kv))
 
 
 def require_base_kv(grid: Grid) -> None:
     if not (grid.buses.base_kv > 0).any():
         rule = f"every bus of {grid.name} has a base kV of 0, so there are no ohms and no kA"
         raise InputError(Problem(rule, remedy="Give base_kv in the model, or in a buses table laid over it"))
-
-
-def _base_kv(grid: Grid) -> Floats:
-    return np.where(grid.buses.base_kv > 0, grid.buses.base_kv, np.nan)
 
 
 def _given(values: Floats, otherwise: Floats | float) -> Floats:
@@ -101,7 +97,7 @@ def _generators(grid: Grid, options: FaultOptions) -> tuple[Complexes, Complexes
 
     largest = np.fmax(units.rated_mva, np.where(np.isfinite(units.p_max_mw), units.p_max_mw, np.abs(units.p_mw)))
     mva = np.where(rated & (has_x1 | converter), units.rated_mva, np.where(largest > 0, largest, grid.base_mva))
-    voltage = np.where(units.rated_kv > 0, _given(units.rated_kv / _base_kv(grid)[units.bus], 1.0), 1.0)
+    voltage = np.where(units.rated_kv > 0, _given(units.rated_kv / grid.buses.known_kv[units.bus], 1.0), 1.0)
     to_grid_base = grid.base_mva / mva * voltage**2
 
     z1 = _given(units.r1_pu, 0.0) + 1j * np.where(has_x1, units.x1_pu, options.generator_x1_pu)

@@ -65,9 +65,8 @@ class SequenceNetworks:
         self._y0, self.earth_from, self.earth_to = _zero_sequence_paths(grid, impedances)
         """Per branch, the zero-sequence admittance to earth at each end."""
         self._coupled = _coupled_sets(grid, impedances)
-        self._earthed_throughout = bool(
-            np.all((self._y0 != 0) | branches.is_tie) and np.all(impedances.generator_y0[grid.generators.is_source])
-        )
+        branches_pass = np.all((self._y0 != 0) | branches.is_tie)
+        self._earthed_throughout = bool(branches_pass and np.all(impedances.generator_y0[grid.generators.is_source]))
 
     def positive(self, topology: Topology) -> AdmittanceStamps:
         grid, impedances = self.grid, self.impedances
@@ -83,13 +82,10 @@ class SequenceNetworks:
         breakers, closed, live = self.grid.breakers, topology.closed, topology.bus_live
         at_from, at_to = np.flatnonzero(self.earth_from), np.flatnonzero(self.earth_to)
         bus = np.concatenate([topology.generator_bus, topology.from_bus[at_from], topology.to_bus[at_to]])
-        shunt = live[bus] * np.concatenate(
-            [
-                self.impedances.generator_y0 * topology.generator_on,
-                self.earth_from[at_from] * closed[breakers.from_ends][at_from],
-                self.earth_to[at_to] * closed[breakers.to_ends][at_to],
-            ]
-        )
+        generators = self.impedances.generator_y0 * topology.generator_on
+        from_windings = self.earth_from[at_from] * closed[breakers.from_ends][at_from]
+        to_windings = self.earth_to[at_to] * closed[breakers.to_ends][at_to]
+        shunt = live[bus] * np.concatenate([generators, from_windings, to_windings])
         series = series or self.zero_series(topology)
         stamps = self._stamps(topology, series.own, bus, shunt, self._earthed_throughout)
         if not len(series.a):
@@ -136,9 +132,8 @@ class SequenceNetworks:
         across = -series * self._inverse_ratio
         row = np.concatenate([f, t, f, t, bus, buses])
         column = np.concatenate([f, t, t, f, bus, buses])
-        value = np.concatenate(
-            [-across * self._inverse_ratio, series, across, across, shunt, tied], dtype=np.complex128
-        )
+        at_from = -across * self._inverse_ratio
+        value = np.concatenate([at_from, series, across, across, shunt, tied], dtype=np.complex128)
         return AdmittanceStamps(row, column, value, grounded)
 
 
@@ -170,10 +165,8 @@ def _zero_sequence_paths(grid: Grid, impedances: Impedances) -> tuple[Complexes,
     z0, squared = impedances.branch_z0, impedances.branch_ratio**2
     neutral_from = 3 * (branches.neutral_r_from_ohm + 1j * branches.neutral_x_from_ohm) / ohm[branches.from_bus]
     neutral_to = 3 * (branches.neutral_r_to_ohm + 1j * branches.neutral_x_to_ohm) / ohm[branches.to_bus]
-    near, far = (
-        np.where(branches.is_line | (winding == ""), "YN", winding)
-        for winding in (branches.winding_from, branches.winding_to)
-    )
+    near = np.where(branches.is_line | (branches.winding_from == ""), "YN", branches.winding_from)
+    far = np.where(branches.is_line | (branches.winding_to == ""), "YN", branches.winding_to)
     through = (near == "YN") & (far == "YN") & ~branches.is_tie
     earths_from = (near == "ZN") | ((near == "YN") & (far == "D"))
     earths_to = (far == "ZN") | ((far == "YN") & (near == "D"))

@@ -57,15 +57,10 @@ class Factors:
         self._columns = known
         return np.array([known[bus] for bus in wanted], dtype=self.matrix.dtype).reshape(-1, self.matrix.shape[0])
 
-    def update(self, matrix: Any, max_buses: int = 200) -> Update | None:
-        """The inverse of a changed matrix, or None where factoring it afresh is quicker or more exact."""
-        change = (csc_array(matrix) - self.matrix).tocoo()
-        return self.update_by(change.row, change.col, change.data, max_buses)
-
     def update_by(
         self, rows: Ints, columns: Ints, values: Array, max_buses: int = 200, after: Sequence[Update] = ()
     ) -> Update | None:
-        """As `update`, given the terms that are added to the matrix. Terms in the same place add up.
+        """The inverse once these terms are added to the matrix, or None where factoring afresh is quicker or safer.
 
         With `after`, they are added to the matrix as those updates have left it, and the result is one further term.
         """

@@ -84,5 +84,10 @@ class SparseLU:
     def U(self) -> Any:
         return self._lu.U
 
-    def solve(self, rhs: Any, trans: str = "N") -> Any:
-        return self._lu.solve(rhs, trans)
+    def solve(self, rhs: Any) -> Any:
+        return self._lu.solve(rhs)
+
+
+def symmetric_lu(matrix: Any, ordering: str, **options: Any) -> SparseLU:
+    """The factors of a very sparse matrix with a symmetric pattern, for which supernodes do not pay."""
+    return SparseLU(matrix, permc_spec=ordering, relax=1, panel_size=1, options={"SymmetricMode": True}, **options)

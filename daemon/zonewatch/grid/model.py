@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, get_type_hints
 
 import numpy as np
 
@@ -26,25 +26,6 @@ from zonewatch.grid.network import (
 )
 from zonewatch.grid.overcurrent import OvercurrentGroups, OvercurrentRelays
 from zonewatch.grid.relays import Groups, Relays
-
-TABLES: dict[str, type[Table]] = {
-    "buses": Buses,
-    "branches": Branches,
-    "generators": Generators,
-    "cost_points": CostPoints,
-    "loads": Loads,
-    "shunts": Shunts,
-    "motors": Motors,
-    "switches": Switches,
-    "earthing_switches": EarthingSwitches,
-    "couplings": Couplings,
-    "contingencies": Contingencies,
-    "relays": Relays,
-    "groups": Groups,
-    "overcurrent_relays": OvercurrentRelays,
-    "overcurrent_groups": OvercurrentGroups,
-}
-"""Every table of a `Grid` by its name there and in files. A table refers only to those above it."""
 
 
 @dataclass(frozen=True)
@@ -119,3 +100,9 @@ class Grid:
     def bus_label(self, bus: int) -> str:
         """A bus as an operator knows it: by name where it has one."""
         return " ".join(self.buses.name[bus].split()) or f"bus {self.buses.id[bus]}"
+
+
+TABLES: dict[str, type[Table]] = {
+    name: kind for name, kind in get_type_hints(Grid).items() if isinstance(kind, type) and issubclass(kind, Table)
+}
+"""Every table of a `Grid` by its name there and in files. A table refers only to those declared before it."""

@@ -42,6 +42,11 @@ class Buses(Table):
     x: Floats = number("Position in the diagram, eastwards.")
     y: Floats = number("Position in the diagram, northwards.")
 
+    @property
+    def known_kv(self) -> Floats:
+        """`base_kv`, with NaN where it is unknown."""
+        return np.where(self.base_kv > 0, self.base_kv, np.nan)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Branches(Table):

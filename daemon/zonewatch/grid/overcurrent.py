@@ -85,11 +85,8 @@ def _relay_rules(grid: Grid, relays: OvercurrentRelays) -> Iterator[tuple[str, B
     branches, branch, bus = grid.branches, relays.branch, relays.bus
     taken = np.array([name in grid.relays.index for name in relays.id.tolist()], dtype=bool)
     yield "id", taken, "is a distance relay's, and the two would share one advisory topic"
-    yield (
-        "bus",
-        (bus != branches.from_bus[branch]) & (bus != branches.to_bus[branch]),
-        "is at neither end of its branch",
-    )
+    elsewhere = (bus != branches.from_bus[branch]) & (bus != branches.to_bus[branch])
+    yield "bus", elsewhere, "is at neither end of its branch"
     yield "bus", grid.buses.kind[bus] == "star", "is the star point of a transformer"
     yield "bus", ~(grid.buses.base_kv[bus] > 0), "has no base_kv, so there are no amperes"
     yield "branch", branches.is_tie[branch], "has no impedance, so its current is not known"

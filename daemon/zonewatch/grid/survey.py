@@ -73,9 +73,8 @@ def _islands(topology: Topology) -> Iterator[Note]:
         yield Note("warning", "no generator is in service, so the whole grid is dead")
     elif len(topology.reference_bus) > 1:
         references = some(ids[topology.reference_bus].tolist())
-        yield Note(
-            "warning", f"{len(topology.reference_bus)} islands, each solved by itself, around buses {references}"
-        )
+        text = f"{len(topology.reference_bus)} islands, each solved by itself, around buses {references}"
+        yield Note("warning", text)
     if len(chosen := topology.chosen_references):
         text = "no reference bus has a generator in service, so the largest generator's is chosen: bus "
         yield Note("assumed", text + some(ids[chosen].tolist()))
@@ -86,9 +85,8 @@ def _balance(snapshot: Snapshot) -> Iterator[Note]:
     load_mw = float(snapshot.p_mw.loads[topology.load_on].sum())
     fed_mw = float(snapshot.p_mw.generators[topology.generator_on].sum())
     if abs(fed_mw - load_mw) > LARGEST_LIKELY_IMBALANCE * max(abs(load_mw), abs(fed_mw)):
-        yield Note(
-            "warning", f"{fed_mw:.1f} MW is scheduled for {load_mw:.1f} MW of load; the reference takes the rest"
-        )
+        text = f"{fed_mw:.1f} MW is scheduled for {load_mw:.1f} MW of load; the reference takes the rest"
+        yield Note("warning", text)
     if snapshot.lost_load_mw:
         yield Note("warning", f"{snapshot.lost_load_mw:.1f} MW of load is at buses that no source reaches")
 
@@ -121,18 +119,12 @@ def _branches(grid: Grid) -> Iterator[_Finding]:
     no_windings = (branches.winding_from == "") | (branches.winding_to == "")
     lower_after_outage = (branches.emergency_rating_mva > 0) & (branches.emergency_rating_mva < branches.rating_mva)
     line_kv = base_kv[branches.from_bus]
-    yield (
-        "warning",
-        unrated & (branches.emergency_rating_mva == 0),
-        "no rating, so unmonitored: no overload is reported",
-    )
+    unlimited = unrated & (branches.emergency_rating_mva == 0)
+    yield "warning", unlimited, "no rating, so unmonitored: no overload is reported"
     yield "warning", unrated & (branches.emergency_rating_mva > 0), "no normal rating, so unmonitored before an outage"
     yield "warning", lower_after_outage, "the emergency rating is below the normal one"
-    yield (
-        "warning",
-        (branches.x_pu < 0) & ~leg,
-        "negative reactance: solved, with no relay, and relays nearby are flagged",
-    )
+    capacitive = (branches.x_pu < 0) & ~leg
+    yield "warning", capacitive, "negative reactance: solved, with no relay, and relays nearby are flagged"
     yield "warning", (branches.r_pu < 0) & ~leg, "negative resistance"
     yield "warning", real & (branches.x_pu == 0), "resistance but no reactance, which a DC flow cannot model truly"
     yield "warning", branches.is_tie, "zero impedance: their buses are merged while they are closed"
@@ -145,11 +137,7 @@ def _branches(grid: Grid) -> Iterator[_Finding]:
     yield "warning", lines & odd, f"x0 is not {low:g} to {high:g} times x1: are both in the unit of their columns?"
     yield "warning", ~(branches.closed_from & branches.closed_to), "normally open"
     yield "assumed", lines & np.isnan(branches.x0_pu), "no zero-sequence data of lines"
-    yield (
-        "assumed",
-        transformers & np.isnan(branches.x0_pu),
-        "no zero-sequence data of transformers",
-    )
+    yield "assumed", transformers & np.isnan(branches.x0_pu), "no zero-sequence data of transformers"
     yield "assumed", np.isfinite(branches.x0_pu) & np.isnan(branches.r0_pu), "x0 without r0, which follows from r1"
     yield "assumed", transformers & no_windings, "no winding connections"
 

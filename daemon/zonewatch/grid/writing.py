@@ -36,9 +36,8 @@ def whole_grid(grid: Grid) -> Sheets:
         table: Table = getattr(grid, name)
         if len(table) or name not in _LEFT_TO_THE_MODEL:
             edited = _EDITED.get(name, " ".join(table.columns())).split()
-            shown = (
-                key for key, column in table.columns().items() if column.required or key in edited or _says(table, key)
-            )
+            columns = table.columns()
+            shown = (key for key in columns if columns[key].required or key in edited or _says(table, key))
             sheets[name] = _sheet(grid, name, shown)
     return sheets
 
@@ -48,9 +47,8 @@ def tables_to_edit(grid: Grid) -> Sheets:
     sheets = {"grid": _heading(grid)}
     for name, table in TABLES.items():
         if name not in _LEFT_TO_THE_MODEL:
-            sheets[name] = _sheet(
-                grid, name, [*table.KEY, *_EDITED[name].split()] if name in _EDITED else table.columns()
-            )
+            shown = [*table.KEY, *_EDITED[name].split()] if name in _EDITED else table.columns()
+            sheets[name] = _sheet(grid, name, shown)
     return sheets
 
 

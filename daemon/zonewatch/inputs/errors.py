@@ -35,6 +35,12 @@ class InputError(Exception):
         return "\n".join(map(str, self.problems))
 
 
+def raise_if_any(problems: Iterable[Problem]) -> None:
+    """Raise one InputError with all the problems, unless there are none."""
+    if found := list(problems):
+        raise InputError(*found)
+
+
 class UnsolvedError(Exception):
     """The input is valid, but the study has no solution. The command line exits with 1."""
 

@@ -30,3 +30,9 @@ def to_json(value: Any) -> str:
         return json.dumps(value, allow_nan=False, separators=(",", ":"))
     except (TypeError, ValueError):  # Most values are plain already, and looking first takes ten times as long.
         return json.dumps(plain(value), allow_nan=False, separators=(",", ":"))
+
+
+def records(**columns: Any) -> list[dict[str, Any]]:
+    """Columns of equal length as one dict per row. The values of an array become Python's own."""
+    lists = (column.tolist() if isinstance(column, np.ndarray) else column for column in columns.values())
+    return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]

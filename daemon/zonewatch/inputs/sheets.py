@@ -113,9 +113,8 @@ class TextSheet(Sheet):
 
     def _split(self, delimiter: str) -> Iterator[Row]:
         # Blanks after a closing quote go first, so that the strict reader refuses only quotes that really are open.
-        text = (
-            re.sub(rf'(?<=[^"{delimiter}\n]") +(?=[{delimiter}\n]|$)', "", self._text) if '" ' in self._text else None
-        )
+        blanks = rf'(?<=[^"{delimiter}\n]") +(?=[{delimiter}\n]|$)'
+        text = re.sub(blanks, "", self._text) if '" ' in self._text else None
         reader = csv.reader(io.StringIO(text or self._text), delimiter=delimiter, skipinitialspace=True, strict=True)
         clean: Callable[[str], str] = str.strip if self._text.isascii() else tidy
         guarded, number = "'" in self._text, 1

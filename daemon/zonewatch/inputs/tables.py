@@ -11,7 +11,7 @@ from datetime import date, time, timedelta
 from pathlib import Path
 from typing import Any, Literal
 
-from zonewatch.inputs.errors import InputError, Problem, did_you_mean
+from zonewatch.inputs.errors import InputError, Problem, did_you_mean, raise_if_any
 from zonewatch.inputs.numbers import NumberStyle
 from zonewatch.inputs.sheets import HEADER_WITHIN_ROWS, BadCell, Row, Sheet, file_sheets, normal_name, table_files
 from zonewatch.inputs.text import GAP, CodePageError, missing_file
@@ -124,16 +124,15 @@ def find_sheets(path: Path, encoding: str | None = None, wanted: Collection[str]
     return sheets
 
 
-def read_table(path: Path, fields: Sequence[Field], encoding: str | None = None, *, typos: bool = True) -> TableRows:
+def read_table(path: Path, fields: Sequence[Field], encoding: str | None = None) -> TableRows:
     """A CSV file, or the one sheet of a workbook that has these columns. Raises InputError with every problem."""
-    tables = [read_sheet(sheet, fields, typos=typos) for _, sheet in file_sheets(path, encoding)]
+    tables = [read_sheet(sheet, fields) for _, sheet in file_sheets(path, encoding)]
     needed = {entry.name for entry in fields if entry.required}
     fitting = [rows for rows in tables if rows.given and needed <= set(rows.given)] or tables[:1]
     if len(fitting) != 1:
         names = ", ".join(rows.sheet.tab for rows in fitting) or "none"
         raise InputError(Problem(f"one sheet should hold the table, and these do: {names}", str(path)))
-    if fitting[0].problems:
-        raise InputError(*fitting[0].problems)
+    raise_if_any(fitting[0].problems)
     return fitting[0]
 
 

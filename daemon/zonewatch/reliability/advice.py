@@ -98,9 +98,8 @@ class _Areas:
         self._faulted = np.concatenate([np.zeros(len(grid.buses), dtype=bool), named | earthed_branches(snapshot)])
         self._known = self._count(self._area[len(grid.buses) :][named]) > 0
         lost = grid.generators.closed & ~snapshot.closed[grid.breakers.generators] & (grid.generators.kind == "feeder")
-        self._cut_off = self._beside(self._opened, self._live) | (
-            self._count(self._area[grid.generators.bus[lost]]) > 0
-        )
+        lost_infeed = self._count(self._area[grid.generators.bus[lost]]) > 0
+        self._cut_off = self._beside(self._opened, self._live) | lost_infeed
         self._tried = self._beside(self._is_tie & seen, np.ones(len(parts), dtype=bool))
         self._isolated = ~self._live & ((self._count(self._area[self._faulted]) > 0) | self._fenced())
 

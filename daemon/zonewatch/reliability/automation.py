@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from zonewatch.grid.arrays import Floats, Ints
+from zonewatch.grid.arrays import Floats, Ints, spans
 from zonewatch.parallel import IN_PROCESS, Runner
-from zonewatch.reliability.effects import Analysis, spans
+from zonewatch.reliability.effects import Analysis
 from zonewatch.reliability.enumeration import contributions, weights, yearly
 from zonewatch.reliability.open_points import INDEX_OF, Objective, check_objective
 from zonewatch.reliability.options import ReliabilityOptions

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from zonewatch.caching import cached_property
-from zonewatch.grid.arrays import Bools, Floats, Ints
+from zonewatch.grid.arrays import Bools, Floats, Ints, spans
 from zonewatch.reliability.network import Components
 from zonewatch.reliability.options import ReliabilityOptions
 from zonewatch.reliability.transfer import Transfers
@@ -108,11 +108,6 @@ class Analysis:
             ranges = self._transfers.restored(fault, trip, usable)
         first = tree.first_point
         return [slice(first[a] - first[trip], first[b] - first[trip]) for a, b in ranges]
-
-
-def spans(first: Ints, size: Ints) -> Ints:
-    """The ranges first[i] to first[i] + size[i], one after another."""
-    return np.asarray(np.repeat(first - (np.cumsum(size) - size), size) + np.arange(size.sum()))
 
 
 def outage_hours(components: Components, options: ReliabilityOptions) -> tuple[Floats, Bools]:

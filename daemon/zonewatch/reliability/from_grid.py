@@ -40,7 +40,8 @@ def as_switched(snapshot: Snapshot) -> RadialNetwork:
     grid = snapshot.grid
     branches, buses, switches, rows = grid.branches, grid.buses, grid.switches, link_breakers(grid)
     rating = np.where(branches.emergency_rating_mva > 0, branches.emergency_rating_mva, branches.rating_mva)
-    (source_buses, source_mw), bus_mw = sources(snapshot), np.full(len(buses), np.inf)
+    source_buses, source_mw = sources(snapshot)
+    bus_mw = np.full(len(buses), np.inf)
     bus_mw[source_buses] = source_mw
     parts = Parts.of(
         id=np.concatenate([buses.id, branches.id]),
@@ -131,9 +132,8 @@ def network_of(snapshot: Snapshot) -> RadialNetwork:
     branches = grid.branches
     failing = branches.failures_per_yr > 0
     if not failing.any():
-        raise InputError(
-            Problem("the grid has no failure data", remedy="Give its branches failures_per_yr and repair_h")
-        )
+        remedy = "Give its branches failures_per_yr and repair_h"
+        raise InputError(Problem("the grid has no failure data", remedy=remedy))
     if len(lacking := branches.id[failing & np.isnan(branches.repair_h)]):
         raise InputError(f"branches have failures_per_yr but no repair_h: {some(lacking)}")
     network, idle = with_tie_lines(as_switched(snapshot), snapshot)

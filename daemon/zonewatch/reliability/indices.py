@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from zonewatch.grid.arrays import Floats, Ints
+from zonewatch.inputs.jsontext import records
 from zonewatch.reliability.network import HOURS_PER_YEAR, LoadPoints
 
 INDICES = ("saifi", "caifi", "saidi_h", "caidi_h", "asai", "asui", "ens_kwh", "aens_kwh")
@@ -72,5 +73,4 @@ def ratio(above: Any, below: Any) -> Any:
 def rows(columns: dict[str, Any], worst: str = "") -> list[dict[str, Any]]:
     """Columns as one record per row; those with the largest value in the column `worst` first."""
     order = np.argsort(-columns[worst], kind="stable") if worst else slice(None)
-    lists = [np.asarray(values)[order].tolist() for values in columns.values()]
-    return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
+    return records(**{name: np.asarray(values)[order] for name, values in columns.items()})

@@ -95,9 +95,8 @@ def _groups(tree: Tree) -> list[_Group]:
     fed = (tree.vertex[links.a] >= 0) & (tree.vertex[links.b] >= 0)
     inner = fed & ~divides[links.a] & ~divides[links.b]
     island = components(len(parts), links.a[inner], links.b[inner])
-    group = np.where(
-        fed & ~(divides[links.a] & divides[links.b]), island[np.where(divides[links.a], links.b, links.a)], -1
-    )
+    inner_end = np.where(divides[links.a], links.b, links.a)
+    group = np.where(fed & ~(divides[links.a] & divides[links.b]), island[inner_end], -1)
     members = [np.flatnonzero(group == number) for number in np.unique(group[tree.ties]) if number >= 0]
     return [_Group(np.union1d(links.a[rows], links.b[rows]), rows) for rows in members]
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from zonewatch.grid.arrays import Floats
 from zonewatch.grid.model import Note
-from zonewatch.inputs.errors import InputError, Problem, did_you_mean
+from zonewatch.inputs.errors import InputError, Problem, did_you_mean, raise_if_any
 from zonewatch.inputs.listing import some
 from zonewatch.inputs.sheets import WORKBOOK_SUFFIXES, Sheet
 from zonewatch.inputs.tables import Field, TableRows, find_sheets, read_sheet
@@ -88,14 +88,14 @@ def holds_network(path: Path, encoding: str | None = None) -> bool:
 
 def read_network(path: Path, encoding: str | None = None) -> RadialNetwork:
     sheets = find_sheets(path, encoding, FIELDS)
-    if missing := [name for name in NEEDED if name not in sheets]:
-        raise InputError(*(Problem(f"there is no table {name}", str(path), "", f"Add {name}.csv.") for name in missing))
+    missing = [name for name in NEEDED if name not in sheets]
+    raise_if_any(Problem(f"there is no table {name}", str(path), "", f"Add {name}.csv.") for name in missing)
     tables = {name: _read(sheets, name) for name in FIELDS}
     sections, points, ties, curves = tables.values()
-    _refuse([*_missing_columns(sections), *(problem for rows in tables.values() for problem in rows.problems)])
+    raise_if_any([*_missing_columns(sections), *(problem for rows in tables.values() for problem in rows.problems)])
     ties.columns["tie"] = [tie["tie"] or f"{tie['node_a']}-{tie['node_b']}" for tie in ties]
     nodes = {name: row for row, name in enumerate(dict.fromkeys([*sections["from_node"], *sections["to_node"]]))}
-    _refuse(
+    raise_if_any(
         [
             *_negatives(tables),
             *sections.repeats("section"),
@@ -115,7 +115,7 @@ def read_network(path: Path, encoding: str | None = None) -> RadialNetwork:
         {name: factors for name, factors in _curves(curves).items() if name in points["curve"]},
         tuple(_notes(sheets, tables)),
     )
-    _refuse(list(_sourceless(network)))
+    raise_if_any(_sourceless(network))
     return network
 
 
@@ -124,9 +124,8 @@ def _sourceless(network: RadialNetwork) -> Iterator[Problem]:
     unfed = Tree(network).vertex < 0
     if unfed.any():
         parts, points = network.parts, network.points
-        yield Problem(
-            f"a closed loop leaves these sections without a source: {some(parts.id[unfed & parts.is_section], 12)}"
-        )
+        sections = some(parts.id[unfed & parts.is_section], 12)
+        yield Problem(f"a closed loop leaves these sections without a source: {sections}")
         yield from (Problem(f"the load point {name} has no source") for name in points.id[unfed[points.part]])
 
 
@@ -134,11 +133,6 @@ def _read(sheets: dict[str, Sheet], name: str) -> TableRows:
     if name in sheets and (name in NEEDED or sheets[name].rows(len)[0]):
         return read_sheet(sheets[name], FIELDS[name])
     return TableRows(sheets[NEEDED[0]], {field.name: [] for field in FIELDS[name]})
-
-
-def _refuse(problems: list[Problem]) -> None:
-    if problems:
-        raise InputError(*problems)
 
 
 def _negatives(tables: dict[str, TableRows]) -> Iterator[Problem]:
@@ -257,18 +251,17 @@ def _curves(rows: TableRows) -> dict[str, Floats]:
     problems: list[Problem] = []
     for name, values in by_hour.items():
         if gaps := [str(hour) for hour in range(max(values)) if hour not in values]:
-            problems.append(
-                rows.sheet.problem(f"the curve {name} lacks the hours {some(gaps)}", "", "They count from 0.")
-            )
+            rule = f"the curve {name} lacks the hours {some(gaps)}"
+            problems.append(rows.sheet.problem(rule, "", "They count from 0."))
         elif not any(values.values()):
             problems.append(rows.sheet.problem(f"the curve {name} is zero throughout"))
-    _refuse(problems)
+    raise_if_any(problems)
     return {name: np.array([values[hour] for hour in range(len(values))]) for name, values in by_hour.items()}
 
 
 def _notes(sheets: dict[str, Sheet], tables: dict[str, TableRows]) -> Iterator[Note]:
     for name, rows in tables.items():
-        if unknown := [heading for heading in rows.ignored if not heading.startswith("#")]:
+        if unknown := rows.unknown:
             yield Note("ignored", f"columns of {name} that count for nothing: {some(unknown, 20)}")
     if others := [name for name in sheets if name not in tables]:
         yield Note("ignored", f"other tables: {some(others, 20)}")

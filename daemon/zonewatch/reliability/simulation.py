@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zonewatch.grid.arrays import Floats, Ints
+from zonewatch.grid.arrays import Floats, Ints, spans
 from zonewatch.reliability.curves import HOURS, LoadCurves
-from zonewatch.reliability.effects import WAITS, Analysis, FailureEffects, outage_hours, spans
+from zonewatch.reliability.effects import WAITS, Analysis, FailureEffects, outage_hours
 from zonewatch.reliability.failures import RUN_H, RUN_YEARS, Failures, counted, lived
 from zonewatch.reliability.network import HOURS_PER_YEAR
 from zonewatch.reliability.options import ReliabilityOptions

@@ -9,7 +9,7 @@ import numpy as np
 
 from zonewatch.caching import cached_property
 from zonewatch.grid.model import Note
-from zonewatch.inputs.errors import InputError, Problem
+from zonewatch.inputs.errors import Problem, raise_if_any
 from zonewatch.inputs.listing import some
 from zonewatch.parallel import IN_PROCESS, Runner
 from zonewatch.reliability.effects import Analysis, FailureEffects
@@ -127,8 +127,7 @@ def radial_tree(network: RadialNetwork) -> Tree:
     ]
     if not len(network.points):
         problems.append(Problem("there are no load points"))
-    if problems:
-        raise InputError(*problems)
+    raise_if_any(problems)
     return tree
 
 

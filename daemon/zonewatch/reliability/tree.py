@@ -141,7 +141,7 @@ class Tree:
         through = some(list(parts.id[rows[parts.is_section[rows]]]) or [links.id[link]], 12)
         one, other = (parts.id[self.part[min(self.upwards(end))]] for end in self.ends(link))
         joins = f" joins the sources {one} and {other}" if one != other else " runs"
-        slip = (
-            "" if one == other else ". If one of them is no source, check that its sections point away from the supply"
+        slip = ". If one of them is no source, check that its sections point away from the supply"
+        return Problem(
+            f"a closed loop{joins} through {through}", remedy=f"Open it at one point{slip if one != other else ''}"
         )
-        return Problem(f"a closed loop{joins} through {through}", remedy=f"Open it at one point{slip}")

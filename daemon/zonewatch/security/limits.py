@@ -32,10 +32,9 @@ def branch_limits(grid: Grid, options: SecurityOptions) -> Limits:
     branches, share = grid.branches, options.rating_pct / 100
     largest = np.maximum(branches.rating_mva, branches.emergency_rating_mva)
     by_drop = _voltage_drop_limit_mw(grid, options)
-    normal, emergency = (
-        np.minimum(np.where(rating > 0, share * rating, np.inf), by_drop) for rating in (branches.rating_mva, largest)
-    )
-    return Limits(normal, emergency)
+    normal = np.where(branches.rating_mva > 0, share * branches.rating_mva, np.inf)
+    emergency = np.where(largest > 0, share * largest, np.inf)
+    return Limits(np.minimum(normal, by_drop), np.minimum(emergency, by_drop))
 
 
 def _voltage_drop_limit_mw(grid: Grid, options: SecurityOptions) -> Floats:

@@ -14,7 +14,7 @@ from zonewatch.grid.arrays import Bools, Ints, Texts
 from zonewatch.grid.model import Grid
 from zonewatch.grid.snapshot import Injections, Snapshot
 from zonewatch.grid.topology import Topology
-from zonewatch.inputs.errors import InputError, Problem, did_you_mean
+from zonewatch.inputs.errors import InputError, Problem, did_you_mean, raise_if_any
 from zonewatch.security.options import SecurityOptions
 
 Kind = Literal["branch", "generator", "transformer", "dc_link", "busbar", "listed"]
@@ -141,8 +141,7 @@ def named_outages(snapshot: Snapshot, names: Iterable[str]) -> Outages:
             known = [*listed, *grid.branches.index, *grid.generators.index, *(BUSBAR_PREFIX + grid.buses.id)]
             remedy = did_you_mean(name, known) if len(problems) < 3 else ""
             problems.append(Problem(f"the grid has no outage {name!r}", remedy=remedy))
-    if problems:
-        raise InputError(*problems)
+    raise_if_any(problems)
     return Outages(grid, np.array(branches, dtype=np.intp), np.array(generators, dtype=np.intp), tuple(others))
 
 

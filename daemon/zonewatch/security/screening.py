@@ -10,6 +10,7 @@ import numpy as np
 from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Bools, Floats, Ints, Texts
 from zonewatch.grid.snapshot import Snapshot
+from zonewatch.inputs.jsontext import records
 from zonewatch.security.limits import Limits, exceeds
 from zonewatch.security.outages import Outages, branches_in_service
 from zonewatch.security.shortfall import Shortfall
@@ -92,7 +93,7 @@ class Screening:
         outage = np.full(len(rows), None, dtype=object)
         later = rows.contingency != BASE_CASE
         outage[later] = self.outages.ids_of(rows.contingency[later])
-        return _records(
+        return records(
             contingency=outage,
             element=rows.element_ids(self.snapshot.grid),
             kind=KINDS[rows.quantity],
@@ -105,7 +106,7 @@ class Screening:
 
     def record(self) -> dict[str, Any]:
         """The whole result as it goes into JSON."""
-        outages = _records(
+        outages = records(
             id=self.outages.id,
             status=self.status,
             lost_load_mw=self.lost_load_mw,
@@ -131,8 +132,3 @@ class Screening:
 
     def _flagged(self, rows: Violations) -> Violations:
         return replace(rows, pre_existing=np.isin(rows.key, self.base.key))
-
-
-def _records(**columns: Any) -> list[dict[str, Any]]:
-    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-    return [dict(zip(columns, row, strict=True)) for row in rows]

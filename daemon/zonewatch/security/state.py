@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from zonewatch.inputs.listing import some
 from zonewatch.security.screening import Screening
 from zonewatch.security.violations import Violations
 
@@ -40,7 +41,7 @@ def operating_state(
         return OperatingState("alert", _describe(screening, screening.worst))
     if screening.unsolved.any():
         names = screening.outages.id[screening.unsolved]
-        return OperatingState("unknown", f"The outage of {names[0]}{_more(len(names))} could not be solved.")
+        return OperatingState("unknown", f"The outage of {some(names, 1)} could not be solved.")
     return OperatingState("normal", _all_clear(screening))
 
 
@@ -71,7 +72,3 @@ def _all_clear(screening: Screening) -> str:
     if unmonitored := np.count_nonzero(screening.unmonitored):
         reason += f"; branches that are not monitored: {unmonitored}"
     return reason + "."
-
-
-def _more(count: int) -> str:
-    return f" and {count - 1} more" if count > 1 else ""

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from zonewatch.grid.arrays import Bools, Floats, Ints, Texts
+from zonewatch.grid.arrays import Bools, Floats, Ints, ParallelArrays, Texts
 from zonewatch.grid.model import Grid
 
 BASE_CASE = -1
@@ -31,7 +31,7 @@ _DTYPES = (np.intp, np.intp, np.float64, np.float64, np.int8, bool)
 
 
 @dataclass(frozen=True, eq=False)
-class Violations:
+class Violations(ParallelArrays):
     contingency: Ints
     """The outage's number in its list, or BASE_CASE."""
     element: Ints
@@ -46,22 +46,18 @@ class Violations:
     @classmethod
     def of(
         cls, contingency: Any, element: Any, value: Any, limit: Any, quantity: Any, pre_existing: Any = False
-    ) -> Violations:
+    ) -> Self:
         """From arrays as long as `element`; a scalar fills its column."""
         given = zip((contingency, element, value, limit, quantity, pre_existing), _DTYPES, strict=True)
         columns: list[Any] = [np.asarray(column, dtype) for column, dtype in given]
         return cls(*(column if column.ndim else np.full(len(element), column) for column in columns))
 
     @classmethod
-    def joined(cls, parts: Sequence[Violations]) -> Violations:
-        parts = parts or [cls.of([], [], [], [], [])]
-        return cls(*(np.concatenate([getattr(part, entry.name) for part in parts]) for entry in fields(cls)))
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return super().joined(parts or [cls.of([], [], [], [], [])])
 
     def __len__(self) -> int:
         return len(self.element)
-
-    def take(self, rows: Any) -> Violations:
-        return Violations(*(column[rows] for column in vars(self).values()))
 
     @property
     def key(self) -> Ints:

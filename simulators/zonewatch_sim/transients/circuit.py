@@ -90,9 +90,8 @@ class Fault:
     def conductance_s(self, phases: int) -> Floats:
         """Between the phases: each faulted one leads to a common point, which is earthed or floats."""
         earthed = self.type.endswith("G")
-        leg_s = np.array([phase in self.type for phase in "ABC"[:phases]]) / (
-            BOLTED_OHM + (0.0 if earthed else self.resistance_ohm / 2)
-        )
+        leg_ohm = BOLTED_OHM + (0.0 if earthed else self.resistance_ohm / 2)
+        leg_s = np.array([phase in self.type for phase in "ABC"[:phases]]) / leg_ohm
         earth_s = 1 / (BOLTED_OHM + self.resistance_ohm) if earthed else 0.0
         return np.asarray(np.diag(leg_s) - np.outer(leg_s, leg_s) / (leg_s.sum() + earth_s))
 

@@ -133,9 +133,8 @@ def _admittance(layout: LineSections, opened: Bools | None) -> Floats:
     to_phases, modes = layout.circuit.to_phases, layout.circuit.phases
     for end, poles in zip(layout.recorded_ends, () if opened is None else opened, strict=False):
         own = slice(modes * end, modes * (end + 1))
-        admittance[own, own] = np.linalg.inv(
-            np.diag(layout.surge_ohm[own]) + to_phases.T * _OPEN_OHM * poles @ to_phases
-        )
+        open_ohm = to_phases.T * _OPEN_OHM * poles @ to_phases
+        admittance[own, own] = np.linalg.inv(np.diag(layout.surge_ohm[own]) + open_ohm)
     return admittance
 
 

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import inspect
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import wraps
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -76,3 +79,38 @@ def open_study(
         layered = config.grid.model_copy(update={"tables": (*config.grid.tables, *tables)})
         config = config.model_copy(update={"grid": layered})
     return Study(config, Snapshot.normal(load_grid(config)).switched(opened or (), closed or ()))
+
+
+@dataclass(frozen=True)
+class ModelFlags:
+    """The flags with which every study reads its grid. A command gets them through `with_flags`."""
+
+    config: ConfigOption = None
+    tables: TablesOption = None
+    encoding: EncodingOption = None
+
+    def study(self, grid: Path, overrides: Overrides | None = None) -> Study:
+        given = dict(vars(self))
+        return open_study(grid, given.pop("config"), overrides=overrides, **given)
+
+
+@dataclass(frozen=True)
+class StateFlags(ModelFlags):
+    """The same, with the flags that switch the grid away from its normal state."""
+
+    opened: OpenOption = None
+    closed: CloseOption = None
+
+
+def with_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of a command's `flags` parameter as options, since it has no groups of options."""
+    own = dict(inspect.signature(command, eval_str=True).parameters)
+    group = own.pop("flags").annotation
+    shared = inspect.signature(group, eval_str=True).parameters
+
+    @wraps(command)
+    def run(**given: Any) -> None:
+        command(flags=group(**{name: given[name] for name in shared}), **{name: given[name] for name in own})
+
+    run.__signature__ = inspect.Signature([*own.values(), *shared.values()])  # type: ignore[attr-defined]
+    return run

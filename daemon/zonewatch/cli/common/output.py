@@ -51,10 +51,6 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[Any]], title: s
     print("\n".join([line(["-" * width for width in widths]), *map(line, cells)]))
 
 
-def records(**columns: Any) -> list[dict[str, Any]]:
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-
-
 def print_rows(title: str, headings: Mapping[str, str], rows: list[dict[str, Any]], every: bool) -> None:
     """The first rows, or all of them. `headings` are by the rows' keys. Nothing is printed for no rows."""
     if not rows:

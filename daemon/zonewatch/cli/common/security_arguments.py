@@ -9,7 +9,7 @@ import numpy as np
 import typer
 
 from zonewatch.grid.arrays import Ints
-from zonewatch.inputs.errors import InputError, Problem, did_you_mean
+from zonewatch.inputs.errors import Problem, did_you_mean, raise_if_any
 
 QLimitsOption = Annotated[
     bool | None,
@@ -28,11 +28,8 @@ AllRowsOption = Annotated[bool, typer.Option("--all", help="Print every row of l
 
 def rows_named(names: Iterable[str], index: Mapping[str, int], what: str, flag: str) -> Ints:
     names = list(names)
-    if unknown := [name for name in names if name not in index]:
-        raise InputError(
-            *(
-                Problem(f"the grid has no {what} {name!r}", place=flag, remedy=did_you_mean(name, index))
-                for name in unknown
-            )
-        )
+    unknown = (name for name in names if name not in index)
+    raise_if_any(
+        Problem(f"the grid has no {what} {it!r}", place=flag, remedy=did_you_mean(it, index)) for it in unknown
+    )
     return np.array([index[name] for name in names], dtype=np.intp)

@@ -2,22 +2,17 @@
 
 from __future__ import annotations
 
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal, get_args
 
 import typer
 
 from zonewatch.cli.common.arguments import (
-    CloseOption,
-    ConfigOption,
-    EncodingOption,
     GridArgument,
     JsonOption,
-    OpenOption,
-    TablesOption,
+    StateFlags,
     new_app,
-    open_study,
+    with_flags,
 )
 from zonewatch.cli.common.output import print_json
 from zonewatch.cli.common.plot_file import check_plot_file
@@ -26,37 +21,19 @@ from zonewatch.cli.dispatch.report import comparison, plot, report, report_compa
 from zonewatch.config.loading import Overrides
 from zonewatch.inputs.errors import InputError, ReportedUnsolved
 from zonewatch.security.dc.engine import DcEngine
+from zonewatch.security.dispatch.options import Objective, Shedding, Strategy
 from zonewatch.security.dispatch.study import redispatch
 
 app = new_app()
 
 
-class Strategy(StrEnum):
-    BASE = "base"
-    PREVENTIVE = "preventive"
-    CORRECTIVE = "corrective"
-
-
-class DispatchObjective(StrEnum):
-    DEVIATION = "deviation"
-    COST = "cost"
-
-
-class Shedding(StrEnum):
-    AUTO = "auto"
-    LISTED = "listed"
-    ALL = "all"
-    NONE = "none"
-
-
-class AcMode(StrEnum):
-    CHECK = "check"
-    TIGHTEN = "tighten"
-    OFF = "off"
+AcMode = Literal["check", "tighten", "off"]
 
 
 @app.command()
+@with_flags
 def dispatch(
+    flags: StateFlags,
     grid: GridArgument,
     strategy: Annotated[
         Strategy | None,
@@ -64,7 +41,7 @@ def dispatch(
     ] = None,
     compare: Annotated[bool, typer.Option("--compare", help="All three strategies, side by side.")] = False,
     objective: Annotated[
-        DispatchObjective | None,
+        Objective | None,
         typer.Option(help="Least weighted deviation from the present (the default), or least cost."),
     ] = None,
     equal_weights: Annotated[bool, typer.Option("--equal-weights", help="A MW counts the same at every unit.")] = False,
@@ -82,17 +59,12 @@ def dispatch(
     rating_pct: Annotated[float | None, typer.Option(metavar="PCT", help="The share of each rating to use.")] = None,
     ac: Annotated[
         AcMode, typer.Option("--ac", help="Check the result in AC; also tighten limits until it agrees; or neither.")
-    ] = AcMode.CHECK,
+    ] = "check",
     time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="When to give up, per strategy.")] = None,
     plot_file: Annotated[
         Path | None, typer.Option("--plot", metavar="FILE", help="Draw the result: .png, .svg or .pdf.")
     ] = None,
     every: AllRowsOption = False,
-    opened: OpenOption = None,
-    closed: CloseOption = None,
-    config: ConfigOption = None,
-    tables: TablesOption = None,
-    encoding: EncodingOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Find the redispatch that makes the grid secure, or else the least bad one."""
@@ -102,24 +74,22 @@ def dispatch(
         raise InputError("give either --outage or --all-outages")
     if plot_file:
         check_plot_file(plot_file)
-    flags = {
-        "strategy": strategy and strategy.value,
-        "objective": objective and objective.value,
+    asked = {
+        "strategy": strategy,
+        "objective": objective,
         "equal_weights": equal_weights or None,
         "outages": () if all_outages else tuple(outage) if outage else None,
         "all_outages": all_outages or None,
         "margin_pct": margin_pct,
-        "shedding": shedding and shedding.value,
+        "shedding": shedding,
         "time_limit_s": time_limit,
     }
-    overrides: Overrides = {"dispatch": flags, "security": {"rating_pct": rating_pct}}
-    study = open_study(
-        grid, config, opened=opened, closed=closed, tables=tables, encoding=encoding, overrides=overrides
-    )
+    overrides: Overrides = {"dispatch": asked, "security": {"rating_pct": rating_pct}}
+    study = flags.study(grid, overrides)
     engine, options = DcEngine(study.snapshot, study.config.security), study.config.dispatch
-    ac_options = None if ac == AcMode.OFF else study.config.ac
-    chosen = [options.model_copy(update={"strategy": each.value}) for each in Strategy] if compare else [options]
-    results = [redispatch(engine, study.snapshot, each, ac_options, ac == AcMode.TIGHTEN) for each in chosen]
+    ac_options = None if ac == "off" else study.config.ac
+    chosen = [options.model_copy(update={"strategy": each}) for each in get_args(Strategy)] if compare else [options]
+    results = [redispatch(engine, study.snapshot, each, ac_options, ac == "tighten") for each in chosen]
     if as_json:
         print_json(comparison(results) if compare else results[0].record())
     elif compare:

@@ -46,9 +46,8 @@ def report(result: Dispatch, every: bool) -> None:
         print_rows("Violated at the present dispatch, and relieved", _LIMITS, result.relieves, every)
         print_rows("Still beyond their limits", _LIMITS | {"excess_mw": "Excess MW"}, result.remaining, every)
         print_rows("Overloaded in AC", _LIMITS, list(result.ac.overloads), every)
-        print_rows(
-            "Voltages out of limits in AC, which redispatch does not treat", _VOLTAGES, list(result.ac.voltages), every
-        )
+        title = "Voltages out of limits in AC, which redispatch does not treat"
+        print_rows(title, _VOLTAGES, list(result.ac.voltages), every)
     say()
     say(_ac_line(result), _style(result))
     print_notes([*result.notes, *(f"in AC, {note}" for note in result.ac.notes)])
@@ -70,9 +69,8 @@ def _ac_line(result: Dispatch) -> str:
     ac = result.ac
     if ac.verdict == "unchecked":
         return "Not checked in AC."
-    line = (
-        f"AC check of the dispatch and {ac.checked_outages} of {counted(result.outage_count, 'outage')}: {ac.verdict}"
-    )
+    outages = counted(result.outage_count, "outage")
+    line = f"AC check of the dispatch and {ac.checked_outages} of {outages}: {ac.verdict}"
     if ac.rounds:
         line += f", after {counted(ac.rounds, 'round')} of tighter limits"
     if ac.unsolved:
@@ -98,9 +96,8 @@ def report_comparison(results: Sequence[Dispatch], every: bool) -> None:
         [_NAMES[r.strategy], r.status, r.ac.verdict, r.deviation_mw, r.shed_mw, r.cost, len(r.plans), r.planned_shed_mw]
         for r in results
     ]
-    print_table(
-        headings, rows, f"Least {results[0].objective}; II and III against {counted(results[1].outage_count, 'outage')}"
-    )
+    title = f"Least {results[0].objective}; II and III against {counted(results[1].outage_count, 'outage')}"
+    print_table(headings, rows, title)
     say()
     say(_saving(results), "bold")
     outputs = {"id": "Unit", "from_mw": "Now MW"} | {strategy: f"{name} MW" for strategy, name in _NAMES.items()}
@@ -136,11 +133,8 @@ def _outputs(results: Sequence[Dispatch]) -> list[Record]:
 
 def plot(results: Sequence[Dispatch], grid_name: str, path: Path) -> None:
     figure = import_extra("matplotlib.figure", "plots").Figure((13, 4.6), layout="constrained")
-    panels = {
-        name: title
-        for name, title in _PANELS.items()
-        if name == "deviation_mw" or any(getattr(r, name) for r in results)
-    }
+    shown = (name for name in _PANELS if name == "deviation_mw" or any(getattr(r, name) for r in results))
+    panels = {name: _PANELS[name] for name in shown}
     units, *others = figure.subplots(1, 1 + len(panels), width_ratios=[3, *[1] * len(panels)])
     title = f"Redispatch of {printable(grid_name, 60)}" + (f"\n{_saving(results)}" if len(results) > 1 else "")
     figure.suptitle(title, fontweight="bold", parse_math=False)

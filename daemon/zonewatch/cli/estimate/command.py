@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,21 +10,18 @@ import numpy as np
 import typer
 
 from zonewatch.cli.common.arguments import (
-    CloseOption,
-    ConfigOption,
-    EncodingOption,
     GridArgument,
     JsonOption,
-    OpenOption,
-    TablesOption,
+    StateFlags,
     new_app,
-    open_study,
+    with_flags,
 )
-from zonewatch.cli.common.output import print_json, print_notes, print_rows, records, say
+from zonewatch.cli.common.output import print_json, print_notes, print_rows, say
 from zonewatch.cli.common.security_arguments import AllRowsOption
 from zonewatch.cli.estimate.scan_file import read_scan
 from zonewatch.grid.measurements import BUS_QUANTITIES, Points
 from zonewatch.inputs.errors import ReportedUnsolved
+from zonewatch.inputs.jsontext import records
 from zonewatch.inputs.listing import some
 from zonewatch.security.estimation import estimator
 from zonewatch.security.estimation.result import StateEstimate
@@ -45,25 +42,23 @@ _MAX_LISTED = 10
 
 
 @app.command()
+@with_flags
 def estimate(
+    flags: StateFlags,
     grid: GridArgument,
     measurements: Annotated[
         Path,
         typer.Argument(metavar="MEASUREMENTS", help="A table of point, value and state, or a scan message as .json."),
     ],
-    opened: OpenOption = None,
-    closed: CloseOption = None,
     every: AllRowsOption = False,
-    config: ConfigOption = None,
-    tables: TablesOption = None,
-    encoding: EncodingOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Estimate the state from measurements, and name bad meters and wrong breaker states. Exits with 1 without one."""
-    study = open_study(grid, config, tables=tables, encoding=encoding)
+    # --open and --close overrule the scan, so they are applied after it.
+    study = replace(flags, opened=None, closed=None).study(grid)
     scan = read_scan(measurements, study.grid, study.config.grid.encoding)
     snapshot = study.snapshot.switched(scan.breakers("open"), scan.breakers("closed"))
-    snapshot = snapshot.switched(opened or (), closed or ())
+    snapshot = snapshot.switched(flags.opened or (), flags.closed or ())
     result = estimator.estimate(snapshot, scan.measurements(study.grid), study.config.estimation, ac=study.config.ac)
     document = _document(result) | {"notes": scan.notes}
     if as_json:
@@ -88,7 +83,7 @@ def _document(result: StateEstimate) -> dict[str, Any]:
             id=grid.buses.id,
             vm_pu=vm_pu,
             va_deg=np.degrees(np.angle(result.voltage)) * known,
-            v_kv=vm_pu * np.where(grid.buses.base_kv > 0, grid.buses.base_kv, np.nan),
+            v_kv=vm_pu * grid.buses.known_kv,
             p_mw=snapshot.p_mw.net(topology) * known,
             q_mvar=snapshot.q_mvar.net(topology) * known,
             unobservable=[np.array(BUS_QUANTITIES)[assumed].tolist() for assumed in result.assumed],

@@ -9,7 +9,7 @@ import numpy as np
 
 from zonewatch.grid.measurements import Measurements, Points
 from zonewatch.grid.model import Grid
-from zonewatch.inputs.errors import InputError, Problem, did_you_mean
+from zonewatch.inputs.errors import InputError, Problem, did_you_mean, raise_if_any
 from zonewatch.inputs.listing import some
 from zonewatch.inputs.tables import Field, read_table
 from zonewatch.inputs.text import read_text
@@ -65,8 +65,7 @@ def _from_table(path: Path, grid: Grid, encoding: str | None) -> ScanFile:
         else:
             remedy = did_you_mean(name, [*index, *grid.breakers.index]) if len(problems) < _MAX_SUGGESTIONS else ""
             problems.append(rows.problem(number, "point", f"the grid has no point or breaker {name!r}", remedy))
-    if problems:
-        raise InputError(*problems)
+    raise_if_any(problems)
     if rows.ignored:
         scan.notes.append(f"these columns are not read: {some(list(rows.ignored))}")
     return scan
@@ -84,16 +83,9 @@ def _from_message(path: Path, grid: Grid, encoding: str | None) -> ScanFile:
     index = Points(grid).index
     unknown = [("measurements", name, index) for name in message.measurements if name not in index]
     unknown += [("breakers", name, grid.breakers.index) for name in message.breakers if not grid.breakers.find(name)]
-    if unknown:
-        raise InputError(
-            *(
-                Problem(
-                    f"the grid has no {name!r}",
-                    str(path),
-                    part,
-                    did_you_mean(name, known) if number < _MAX_SUGGESTIONS else "",
-                )
-                for number, (part, name, known) in enumerate(unknown)
-            )
-        )
+    problems = []
+    for number, (part, name, known) in enumerate(unknown):
+        remedy = did_you_mean(name, known) if number < _MAX_SUGGESTIONS else ""
+        problems.append(Problem(f"the grid has no {name!r}", str(path), part, remedy))
+    raise_if_any(problems)
     return ScanFile(dict(message.measurements), dict(message.breakers))

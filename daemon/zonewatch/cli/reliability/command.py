@@ -2,21 +2,16 @@
 
 from __future__ import annotations
 
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from zonewatch.cli.common.arguments import (
-    CloseOption,
-    ConfigOption,
-    EncodingOption,
     JsonOption,
-    OpenOption,
-    TablesOption,
+    StateFlags,
     new_app,
-    open_study,
+    with_flags,
 )
 from zonewatch.cli.common.output import print_json, warn
 from zonewatch.cli.common.plot_file import check_plot_file
@@ -28,28 +23,17 @@ from zonewatch.config.loading import load_config
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.reliability.automation import rank_switches
 from zonewatch.reliability.from_grid import network_of
-from zonewatch.reliability.open_points import best_open_points
+from zonewatch.reliability.open_points import Objective, best_open_points
 from zonewatch.reliability.reading import holds_network, read_network
-from zonewatch.reliability.study import assess
+from zonewatch.reliability.study import Method, assess
 
 app = new_app()
 
 
-class ReliabilityMethod(StrEnum):
-    enumerate = "enumerate"
-    sample = "sample"
-    sequential = "sequential"
-
-
-class OpenPointObjective(StrEnum):
-    saidi = "saidi"
-    saifi = "saifi"
-    ens = "ens"
-    cost = "cost"
-
-
 @app.command()
+@with_flags
 def reliability(
+    flags: StateFlags,
     folder: Annotated[
         Path,
         typer.Argument(
@@ -58,8 +42,8 @@ def reliability(
         ),
     ],
     method: Annotated[
-        ReliabilityMethod, typer.Option(help="Exact expected values, or Monte Carlo without or with the order of time.")
-    ] = ReliabilityMethod.enumerate,
+        Method, typer.Option(help="Exact expected values, or Monte Carlo without or with the order of time.")
+    ] = "enumerate",
     switching_h: Annotated[
         float | None, typer.Option("--switching-h", metavar="H", help="Hours to switch by hand; 1 by default.")
     ] = None,
@@ -72,50 +56,41 @@ def reliability(
     seed: Annotated[int | None, typer.Option(metavar="N", help="The seed of Monte Carlo.")] = None,
     open_points: Annotated[bool, typer.Option("--open-points", help="Find the best places to open the rings.")] = False,
     automation: Annotated[bool, typer.Option("--automation", help="Rank switches by the gain from SCADA.")] = False,
-    objective: Annotated[
-        OpenPointObjective, typer.Option(help="What those two studies lower.")
-    ] = OpenPointObjective.saidi,
+    objective: Annotated[Objective, typer.Option(help="What those two studies lower.")] = "saidi",
     top: Annotated[int, typer.Option(min=0, metavar="N", help="Rows in each table; 0 for all.")] = 10,
     plot_file: Annotated[Path | None, typer.Option("--plot", metavar="FILE", help="Draw: png, svg or pdf.")] = None,
     events: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Book these real breaker events, a table or a journal, instead.")
     ] = None,
-    opened: OpenOption = None,
-    closed: CloseOption = None,
-    config_file: ConfigOption = None,
-    tables: TablesOption = None,
-    encoding: EncodingOption = None,
     workers: WorkersOption = None,
     cluster: ClusterOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Supply reliability of a radial or open-ring network: SAIFI, SAIDI, ENS and the other indices."""
-    if method is ReliabilityMethod.enumerate and (years or cov is not None):
+    if method == "enumerate" and (years or cov is not None):
         raise InputError(Problem("--years and --cov are for Monte Carlo", remedy="Add --method sample or sequential."))
     if events:
-        if method is not ReliabilityMethod.enumerate or open_points or automation or plot_file:
+        if method != "enumerate" or open_points or automation or plot_file:
             raise InputError(Problem("--events books what happened, and takes no method, study or plot"))
-        study = open_study(folder, config_file, opened=opened, closed=closed, tables=tables, encoding=encoding)
+        study = flags.study(folder)
         (print_json if as_json else show_booked)(book_events(study, events))
         return
     if plot_file:
         check_plot_file(plot_file)
-    flags = {"reliability": {"switching_h": switching_h, "target_cov": cov, "seed": seed}}
-    if holds_network(folder, encoding):
-        if tables:
+    overrides = {"reliability": {"switching_h": switching_h, "target_cov": cov, "seed": seed}}
+    if holds_network(folder, flags.encoding):
+        if flags.tables:
             raise InputError(Problem("--tables lays tables over a grid, and this is a table of sections", str(folder)))
-        config = load_config(config_file, folder, {"grid": {"encoding": encoding}, **flags})
-        network = read_network(folder, config.grid.encoding).switched(opened or (), closed or ())
+        config = load_config(flags.config, folder, {"grid": {"encoding": flags.encoding}, **overrides})
+        network = read_network(folder, config.grid.encoding).switched(flags.opened or (), flags.closed or ())
     else:
-        study = open_study(
-            folder, config_file, opened=opened, closed=closed, tables=tables, encoding=encoding, overrides=flags
-        )
+        study = flags.study(folder, overrides)
         config, network = study.config, network_of(study.snapshot)
     with long_study("Reliability", workers, cluster) as runner:
-        found = assess(network, config.reliability, method.value, years, runner)
+        found = assess(network, config.reliability, method, years, runner)
         exact = assess(network, config.reliability) if found.simulation else found
-        rings = best_open_points(exact, objective.value, runner) if open_points else None
-        switches = rank_switches(rings.after if rings else exact, objective.value, runner) if automation else None
+        rings = best_open_points(exact, objective, runner) if open_points else None
+        switches = rank_switches(rings.after if rings else exact, objective, runner) if automation else None
     if as_json:
         studies = {"open_points": rings, "automation": switches}
         print_json(found.record() | {name: done.record() for name, done in studies.items() if done})

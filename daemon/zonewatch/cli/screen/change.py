@@ -10,14 +10,16 @@ from typing import Any
 import numpy as np
 
 from zonewatch.cli.common.arguments import Study
-from zonewatch.cli.common.output import print_json, print_rows, records
+from zonewatch.cli.common.output import print_json, print_rows
 from zonewatch.cli.common.security_arguments import rows_named
 from zonewatch.cli.screen.report import document_of, print_screening
+from zonewatch.faults.impedances import base_ka
 from zonewatch.grid.network import ZERO_IMPEDANCE_PU
 from zonewatch.inputs.errors import InputError, Problem
+from zonewatch.inputs.jsontext import records
 from zonewatch.security.ac.currents import NewLine, Phasors, Shift, with_open_lines
 from zonewatch.security.ac.flow import solved_flow
-from zonewatch.security.ac.solution import Flow, base_current_ka
+from zonewatch.security.ac.solution import Flow
 from zonewatch.security.ac.zbus_screening import screen_change
 from zonewatch.security.outages import named_outages
 
@@ -75,12 +77,13 @@ def _parse(study: Study, flag: str, form: str, text: str) -> tuple[int, int, lis
 
 def _tables(flow: Flow, state: Phasors) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
     grid = flow.snapshot.grid
-    return records(id=grid.buses.id, v_before_pu=flow.voltage, v_pu=state.voltage), records(
+    buses = records(id=grid.buses.id, v_before_pu=flow.voltage, v_pu=state.voltage)
+    return buses, records(
         id=grid.branches.id,
         i_from_before_pu=flow.end_current_pu[: len(grid.branches)],
         i_from_pu=state.current[0],
         i_to_pu=state.current[1],
-        i_from_ka=np.abs(state.current[0]) * base_current_ka(grid)[grid.branches.from_bus],
+        i_from_ka=np.abs(state.current[0]) * base_ka(grid)[grid.branches.from_bus],
     )
 
 

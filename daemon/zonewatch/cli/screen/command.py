@@ -3,27 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from zonewatch.cli.common.arguments import (
-    CloseOption,
-    ConfigOption,
-    EncodingOption,
     GridArgument,
     JsonOption,
-    OpenOption,
+    StateFlags,
     Study,
-    TablesOption,
     new_app,
-    open_study,
+    with_flags,
 )
+from zonewatch.cli.common.output import print_json
 from zonewatch.cli.common.security_arguments import AllRowsOption, QLimitsOption, SlackOption
 from zonewatch.cli.common.workers import ClusterOption, WorkersOption, long_study
 from zonewatch.cli.screen.change import run_change
-from zonewatch.cli.screen.report import report
+from zonewatch.cli.screen.report import document_of, print_screening
 from zonewatch.config.loading import Overrides
 from zonewatch.grid.arrays import Bools
 from zonewatch.inputs.errors import InputError, ReportedUnsolved, UnsolvedError
@@ -39,10 +35,7 @@ from zonewatch.security.screening import Screening
 app = new_app()
 
 
-class ScreeningMethod(StrEnum):
-    DC = "dc"
-    ZBUS = "zbus"
-    AC = "ac"
+ScreeningMethod = Literal["dc", "zbus", "ac"]
 
 
 def _repeated(flag: str, metavar: str, text: str) -> typer.models.OptionInfo:
@@ -50,13 +43,13 @@ def _repeated(flag: str, metavar: str, text: str) -> typer.models.OptionInfo:
 
 
 @app.command()
+@with_flags
 def screen(
+    flags: StateFlags,
     grid: GridArgument,
-    opened: OpenOption = None,
-    closed: CloseOption = None,
     method: Annotated[
         ScreeningMethod, typer.Option(help="DC factors; constant complex currents; or AC, which also checks voltages.")
-    ] = ScreeningMethod.DC,
+    ] = "dc",
     outage: Annotated[
         list[str] | None,
         _repeated("--outage", "ID", "Screen only this: a branch, generator, breaker, listed outage or bus:ID."),
@@ -82,18 +75,15 @@ def screen(
     every: AllRowsOption = False,
     workers: WorkersOption = None,
     cluster: ClusterOption = None,
-    config: ConfigOption = None,
-    tables: TablesOption = None,
-    encoding: EncodingOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Find the outages that would violate a limit. Exits with 0 whatever it finds, or 1 if an island is unsolved."""
     one_case = bool(trip or shift or add_line)
     for wrong, rule in (
-        (full and method != ScreeningMethod.AC, "--full needs --method ac"),
-        (bool(distributed_slack) and method == ScreeningMethod.DC, "--distributed-slack needs --method ac or zbus"),
+        (full and method != "ac", "--full needs --method ac"),
+        (bool(distributed_slack) and method == "dc", "--distributed-slack needs --method ac or zbus"),
         (max_pairs is not None and not pairs, "--max-pairs needs --n-2"),
-        (one_case and method != ScreeningMethod.ZBUS, "--trip, --shift and --add-line need --method zbus"),
+        (one_case and method != "zbus", "--trip, --shift and --add-line need --method zbus"),
         (one_case and bool(outage or busbars or pairs), "--trip, --shift and --add-line make one case: list no others"),
         (bool(outage) and busbars, "--outage replaces the list of outages: name a busbar as --outage bus:ID"),
     ):
@@ -103,9 +93,7 @@ def screen(
         "ac": {"q_limits": q_limits, "distributed_slack": distributed_slack, "max_pairs": max_pairs},
         "security": {"busbar_outages": busbars or None},
     }
-    study = open_study(
-        grid, config, opened=opened, closed=closed, tables=tables, encoding=encoding, overrides=overrides
-    )
+    study = flags.study(grid, overrides)
     if one_case:
         run_change(study, trip or [], shift or [], add_line or [], every, as_json)
         return
@@ -117,7 +105,11 @@ def screen(
             outages = replace(outages, others=outages.others + found.kept)
             notes.append(found.note)
         screening, confirmed, failure = _run(study, method, outages, full or bool(outage), runner)
-    report(replace(screening, notes=(*screening.notes, *notes)), confirmed, every, as_json, failure)
+    screening = replace(screening, notes=(*screening.notes, *notes))
+    if as_json:
+        print_json(document_of(screening, confirmed, failure))
+    else:
+        print_screening(screening, confirmed, every, failure)
     if failure:
         raise ReportedUnsolved(f"the AC power flow: {failure}")
 
@@ -125,11 +117,11 @@ def screen(
 def _run(
     study: Study, method: ScreeningMethod, outages: Outages, full: bool, runner: Runner
 ) -> tuple[Screening, Bools | None, str]:
-    """The last is why an island has no AC solution, if one has none."""
+    """The screening, which outages had a full AC flow, and why an island has no AC solution, if one has none."""
     snapshot, security, options = study.snapshot, study.config.security, study.config.ac
-    if method == ScreeningMethod.DC:
+    if method == "dc":
         return screen_dc(snapshot, security, outages), None, ""
-    if method == ScreeningMethod.ZBUS:
+    if method == "zbus":
         flow, confirmed = solve_flow(snapshot, options), None
         screening = None if flow.all_failed else screen_zbus(flow, security, outages, runner)
     else:

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from zonewatch.cli.common.output import print_json, print_notes, print_rows, records, say
+from zonewatch.cli.common.output import print_notes, print_rows, say
 from zonewatch.grid.arrays import Bools
+from zonewatch.inputs.jsontext import records
+from zonewatch.inputs.listing import counted
 from zonewatch.security.ac.islands import state_of
 from zonewatch.security.screening import Screening
 from zonewatch.security.violations import Violations
@@ -18,18 +20,8 @@ _NOW = {"element": "Element", "kind": "Violation", "value": "Value", "limit": "L
 _SPLITS = {"id": "Outage", "load": "Load lost MW:.1f", "generation": "Generation lost MW:.1f"}
 
 
-def report(screening: Screening, confirmed: Bools | None, every: bool, as_json: bool, failure: str) -> None:
-    """`confirmed` marks the outages that had their full AC flow, where the method has such.
-
-    `failure` says why an island has no AC solution.
-    """
-    if as_json:
-        print_json(document_of(screening, confirmed, failure))
-    else:
-        print_screening(screening, confirmed, every, failure)
-
-
 def document_of(screening: Screening, confirmed: Bools | None = None, failure: str = "") -> dict[str, Any]:
+    """The JSON document. `confirmed` marks the outages that had a full AC flow; `failure` is the base flow's."""
     state = state_of(screening, failure)
     document: dict[str, Any] = {"operating_state": state.state, "reason": state.reason} | screening.record()
     if confirmed is not None:
@@ -41,20 +33,13 @@ def document_of(screening: Screening, confirmed: Bools | None = None, failure: s
 def print_screening(screening: Screening, confirmed: Bools | None, every: bool, failure: str = "") -> None:
     state, total = state_of(screening, failure), len(screening.outages)
     counts = ", ".join(f"{count:,} {status}" for status, count in screening.counts.items() if count) or "none"
-    say(
-        f"{screening.snapshot.grid.name}: {total:,} outage{'s' * (total != 1)} {_METHODS[screening.method]}: {counts}.",
-        "bold",
-    )
+    say(f"{screening.snapshot.grid.name}: {counted(total, 'outage')} {_METHODS[screening.method]}: {counts}.", "bold")
     say(f"{state.state.capitalize()}. {state.reason}", _STYLES.get(state.state, "red"))
     print_rows("Violated now", _NOW, _rows(screening, screening.base.worst_first()), every)
     _print_after(screening, confirmed, every)
     ids = screening.outages.id
-    print_rows(
-        "Outages without a solution: treat them as insecure",
-        {"id": "Outage"},
-        records(id=ids[screening.unsolved]),
-        every,
-    )
+    unsolved = records(id=ids[screening.unsolved])
+    print_rows("Outages without a solution: treat them as insecure", {"id": "Outage"}, unsolved, every)
     splits = np.flatnonzero(screening.islanding)
     splits = splits[np.lexsort((-screening.lost_generation_mw[splits], -screening.lost_load_mw[splits]))]
     lost = records(id=ids[splits], load=screening.lost_load_mw[splits], generation=screening.lost_generation_mw[splits])
@@ -67,9 +52,8 @@ def print_screening(screening: Screening, confirmed: Bools | None, every: bool, 
 def _print_after(screening: Screening, confirmed: Bools | None, every: bool) -> None:
     worst = screening.worst.take(screening.worst.contingency >= 0)
     rows, keys = _rows(screening, worst), np.sort(screening.after.key)
-    for row, count in zip(
-        rows, np.searchsorted(keys, worst.key, "right") - np.searchsorted(keys, worst.key), strict=True
-    ):
+    counts = np.searchsorted(keys, worst.key, "right") - np.searchsorted(keys, worst.key)
+    for row, count in zip(rows, counts, strict=True):
         row["outages"] = count
     headings = _NOW | {"contingency": "Worst outage", "outages": "Outages"}
     if confirmed is not None and not confirmed[worst.contingency].all():

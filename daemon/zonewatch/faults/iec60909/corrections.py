@@ -188,10 +188,8 @@ def _units(topology: Topology, c: Floats, x_d: Floats, x_t: Floats, sin_phi: Flo
     g = g[joined & (branches.transformer[t] == "") & ~np.isnan(x_t[t])]
     t = sources.unit_transformer[g]
     at_from = topology.from_bus[t] == topology.generator_bus[g]
-    near, far = (
-        rated_pu(grid, branches.rated_from_kv[t], branches.from_bus[t]),
-        rated_pu(grid, branches.rated_to_kv[t], branches.to_bus[t]),
-    )
+    near = rated_pu(grid, branches.rated_from_kv[t], branches.from_bus[t])
+    far = rated_pu(grid, branches.rated_to_kv[t], branches.to_bus[t])
     r = np.where(at_from, near / far, far / near) / held_pu[g]
     c_max = c[np.where(at_from, branches.to_bus[t], branches.from_bus[t])]
     k_g = c_max / (1 + x_d[g] * sin_phi[g])
@@ -204,8 +202,7 @@ def _units(topology: Topology, c: Floats, x_d: Floats, x_t: Floats, sin_phi: Flo
 def _motors(grid: Grid, options: Iec60909Options) -> Complexes:
     """ZM = UrM^2 / (SrM ILR/IrM) (6.10)."""
     motors = grid.motors
-    size = (
-        motors.locked_rotor_ratio * motors.rated_mva / grid.base_mva / rated_pu(grid, motors.rated_kv, motors.bus) ** 2
-    )
+    voltage_pu = rated_pu(grid, motors.rated_kv, motors.bus)
+    size = motors.locked_rotor_ratio * motors.rated_mva / grid.base_mva / voltage_pu**2
     r_over_x = np.where(np.isnan(motors.r_over_x), options.motor_r_over_x, motors.r_over_x)
     return np.asarray(size * np.hypot(1, r_over_x) / (r_over_x + 1j))

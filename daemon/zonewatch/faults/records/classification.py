@@ -28,9 +28,8 @@ def classify(load_v: Complexes, change_v: Complexes, change_a: Complexes, option
     # An end with an earthed transformer and no generation feeds only zero sequence; its voltages tell the phases.
     if aerial.max() < 0.5 * residual_a and change_v.any():
         aerial = np.abs(between_phases(change_v))
-    earth = residual_a > np.abs(change_a).max() * options.earth_current_pct / 100 or (
-        abs(change_v.sum()) > 2 * DIP * np.abs(load_v).max() > 0
-    )
+    by_current = residual_a > np.abs(change_a).max() * options.earth_current_pct / 100
+    earth = by_current or abs(change_v.sum()) > 2 * DIP * np.abs(load_v).max() > 0
     if aerial.min() < ONE_PHASE_BELOW * aerial.max():
         return "CAB"[aerial.argmin()] + "G"
     if aerial.min() > THREE_PHASES_ABOVE * aerial.max() and not (earth and residual_a > 0.2 * np.abs(change_a).max()):

@@ -13,7 +13,7 @@ import numpy as np
 
 from zonewatch.faults.records.record import BINARY_TYPES, Channel
 from zonewatch.grid.arrays import Floats
-from zonewatch.inputs.errors import InputError, Problem, import_extra
+from zonewatch.inputs.errors import InputError, Problem, import_extra, raise_if_any
 from zonewatch.inputs.printable import printable
 from zonewatch.inputs.text import CodePageError, decode
 
@@ -126,8 +126,7 @@ def _check(cfg: Any, file: str, first_rate: int) -> None:
         ),
         (0 < cfg.timemult < math.inf, first_rate + len(rates) + 3, "the time multiplier must be positive"),
     )
-    if problems := [Problem(rule, file, f"line {line}") for holds, line, rule in rules if not holds]:
-        raise InputError(*problems)
+    raise_if_any(Problem(rule, file, f"line {line}") for holds, line, rule in rules if not holds)
 
 
 def _ratio(channel: Any, file: str, line: int) -> float:

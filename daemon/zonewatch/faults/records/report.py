@@ -166,9 +166,8 @@ def _from_one_end(found: FaultReport, event: FaultEvent, line: LineData) -> Faul
         found = _noted(found, "The voltages do not follow the currents: a VT may have failed, or converters feed it.")
     found = replace(found, estimates=(estimate,))
     if estimate.fraction > 1 + estimate.uncertainty:
-        return replace(
-            found, status="beyond", reason=f" beyond the line, seen at {estimate.fraction:.0%} of its length"
-        )
+        reason = f" beyond the line, seen at {estimate.fraction:.0%} of its length"
+        return replace(found, status="beyond", reason=reason)
     if estimate.fraction < -estimate.uncertainty:
         return replace(found, reason=", with no distance: the reactance to it is negative")
     if estimate.fraction > 1 - estimate.uncertainty:

@@ -78,7 +78,6 @@ def _reader_of(path: Path) -> str | None:
             raise InputError(Problem("the folder holds no tables and no CGMES files", str(path), remedy=_KNOWN))
         return None
     if suffix not in (*_READERS, *WORKBOOK_SUFFIXES):
-        raise InputError(
-            Problem("this kind of file is not read as a grid", str(path), "", _REMEDIES.get(suffix, _KNOWN))
-        )
+        remedy = _REMEDIES.get(suffix, _KNOWN)
+        raise InputError(Problem("this kind of file is not read as a grid", str(path), remedy=remedy))
     return _READERS.get(suffix)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -89,9 +88,8 @@ class TableDraft:
         keys = list(zip(*(cells.get(name, rows[name]) for name in self._type.KEY), strict=True))
         if self.name in _GIVEN_WHOLE:
             self._drop({key[0] for key in keys})
-        known = dict(
-            zip(zip(*(self.columns[name] for name in self._type.KEY), strict=True), range(len(self)), strict=True)
-        )
+        present = zip(*(self.columns[name] for name in self._type.KEY), strict=True)
+        known = {key: row for row, key in enumerate(present)}
         ids = Ids({key[0]: row for key, row in known.items()} if self._has_ids else {})
         first_new = len(self)
         if is_model and not first_new and rows.given:
@@ -213,7 +211,8 @@ class TableDraft:
     def convert_units(self, grid: Grid) -> None:
         """Last of all, so that a length or a voltage from any layer counts."""
         with np.errstate(all="ignore"):
-            scales = {name: self._units[name].scale(grid).tolist() for name in self._used_units()}
+            used = {name for name, _, _, _ in self._in_units.values()}
+            scales = {name: self._units[name].scale(grid).tolist() for name in used}
         for (target, row), (name, value, rows, place) in self._in_units.items():
             self.columns[target][row] = value * scales[name][row]
             if np.isnan(scales[name][row]) and row not in self.faulty:
@@ -231,6 +230,3 @@ class TableDraft:
                     self.columns[target][row] = math.sqrt(z * z - r * r)
                 else:
                     self._problems.append(rows.problem(place, name, "it must exceed its resistive part", "Correct it."))
-
-    def _used_units(self) -> Iterable[str]:
-        return {name for name, _, _, _ in self._in_units.values()}

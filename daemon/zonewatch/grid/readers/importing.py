@@ -11,7 +11,7 @@ from contextlib import suppress
 from typing import Any, Literal, NoReturn, TypeVar
 
 from zonewatch.grid.model import TABLES, Grid, Note
-from zonewatch.inputs.errors import InputError, Problem
+from zonewatch.inputs.errors import InputError, Problem, raise_if_any
 from zonewatch.inputs.listing import some
 from zonewatch.inputs.printable import printable
 
@@ -112,8 +112,7 @@ class ImportLog:
                     self.raise_problems()
 
     def raise_problems(self) -> None:
-        if self._problems:
-            raise InputError(*dict.fromkeys(self._problems))
+        raise_if_any(dict.fromkeys(self._problems))
 
     def notes(self) -> tuple[Note, ...]:
         return tuple(Note(kind, text + _listed(list(elements))) for (kind, text), elements in self._notes.items())

@@ -26,10 +26,16 @@ _INDEX_FUNCTIONS = {
     "idx_gen": (*range(1, 11), *range(22, 26), *range(11, 22)),
     "idx_cost": (1, 2, 1, 2, 3, 4, 5),
 }
+COLUMNS = {
+    "bus": "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN",
+    "gen": "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN",
+    "branch": "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS",
+    "dcline": "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1",
+}
 _NAMED_COLUMNS = {
-    "idx_bus": "PQ PV REF NONE BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN",
-    "idx_brch": "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS",
-    "idx_gen": "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN",
+    "idx_bus": f"PQ PV REF NONE {COLUMNS['bus']}",
+    "idx_brch": COLUMNS["branch"],
+    "idx_gen": COLUMNS["gen"],
 }
 _STRING = r"""'(?:[^'\n]|'')*+'|"[^"\n]*+\""""
 _STRING_OR_COMMENT = re.compile(rf"{_STRING}|[%#][^\n]*|\.\.\.[^\n]*\n?")
@@ -152,9 +158,8 @@ class _Interpreter:
         elif len(odd := np.flatnonzero(widths != width)):
             rule = f"this row of mpc.{name} has {{}} values, and the others have {width}"
             remedy = "Look for a lost value, a blank inside a number, or a decimal comma."
-            raise InputError(
-                *(Problem(rule.format(widths[row]), self.case.file, f"line {lines[row]}", remedy) for row in odd)
-            )
+            places = ((widths[row], f"line {lines[row]}") for row in odd)
+            raise InputError(*(Problem(rule.format(size), self.case.file, place, remedy) for size, place in places))
         try:
             values = np.array(rows, dtype=np.float64) if "_" not in body else None
         except ValueError:

@@ -12,17 +12,11 @@ import numpy as np
 from zonewatch.grid.arrays import Bools, Floats, Ints, Texts
 from zonewatch.grid.model import Grid, Note
 from zonewatch.grid.network import Branches, Buses, CostPoints, Generators, Loads, Shunts
-from zonewatch.grid.readers.matlab import MATRICES, MatlabCase, read_case
-from zonewatch.inputs.errors import InputError, Problem
+from zonewatch.grid.readers.matlab import COLUMNS, MATRICES, MatlabCase, read_case
+from zonewatch.inputs.errors import InputError, Problem, raise_if_any
 
 FREQUENCY_ASSUMED = Note("assumed", "the model states no frequency: 50 Hz (frequency_hz in the grid table sets it)")
 
-_COLUMNS = {
-    "bus": "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN",
-    "gen": "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN",
-    "branch": "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS",
-    "dcline": "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1",
-}
 _LIMITS = ("PMAX", "PMIN", "QMAX", "QMIN", "RATE_", "VMAX")
 _BUS_COLUMNS = ("GEN_BUS", "F_BUS", "T_BUS")
 _PQ, _PV, _REFERENCE, _ISOLATED = 1, 2, 3, 4
@@ -88,7 +82,7 @@ def _tables(case: MatlabCase) -> list[Columns]:
     """Each table's columns by name, checked, with bus numbers turned into rows of the bus table."""
     tables: dict[str, Columns] = {}
     problems = []
-    for table, heading in _COLUMNS.items():
+    for table, heading in COLUMNS.items():
         names = heading.split()
         values = case.numbers.get(f"mpc.{table}", np.empty((0, 0)))
         if len(values) and values.shape[1] < len(names):
@@ -110,8 +104,7 @@ def _tables(case: MatlabCase) -> list[Columns]:
             rows = np.array([row_of.get(number, -1) for number in columns[name].tolist()], dtype=np.intp)
             problems += _at(case, table, rows < 0, f"mpc.{table} names bus {{}}, which mpc.bus lacks", columns[name])
             columns[name] = rows
-    if problems:
-        raise InputError(*problems)
+    raise_if_any(problems)
     return list(tables.values())
 
 

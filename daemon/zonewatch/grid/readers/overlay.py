@@ -14,7 +14,7 @@ from zonewatch.grid.readers.layers import FORMAT, Layer
 from zonewatch.grid.readers.matpower import FREQUENCY_ASSUMED
 from zonewatch.grid.readers.units import nameplate_ratio
 from zonewatch.grid.validation import Flaw, find_flaws, row_label
-from zonewatch.inputs.errors import InputError, Problem
+from zonewatch.inputs.errors import InputError, Problem, raise_if_any
 from zonewatch.inputs.listing import some
 from zonewatch.inputs.tables import TableRows
 
@@ -46,8 +46,7 @@ def lay_over(grid: Grid, layers: Sequence[Layer], file: str) -> Grid:
     if not unread:
         flaws = find_flaws(grid, thorough=not problems)
         problems += filter(None, (_located(flaw, grid, drafts.get(flaw.table), file) for flaw in flaws))
-    if problems:
-        raise InputError(*sorted(dict.fromkeys(problems), key=_in_reading_order))
+    raise_if_any(sorted(dict.fromkeys(problems), key=_in_reading_order))
     notes = (*grid.notes, *_changes(grid, drafts.values()), *_ratings_left_behind(model, grid))
     return replace(grid, notes=tuple(dict.fromkeys(notes)))
 

@@ -50,10 +50,6 @@ class Abandoned(Exception):
     """The caller's `stop` said so."""
 
 
-def _never() -> bool:
-    return False
-
-
 def assess(
     snapshot: Snapshot,
     security: SecurityOptions,
@@ -63,7 +59,7 @@ def assess(
     start: Flow | Complexes | None = None,
     reach_ohm: Floats | None = None,
     full: bool = False,
-    stop: Callable[[], bool] = _never,
+    stop: Callable[[], bool] | None = None,
     runner: Runner = IN_PROCESS,
 ) -> AcAssessment:
     """With `full`, every outage gets its AC flow.
@@ -102,7 +98,7 @@ class _AcStudy:
     outages: Outages
     checks: LimitChecks
     full: bool
-    stop: Callable[[], bool]
+    stop: Callable[[], bool] | None
 
     @cached_property
     def describer(self) -> Describer:
@@ -132,7 +128,7 @@ class _AcStudy:
         """Cases of like size go together, and fewer of the large ones, since each is padded to the largest."""
         cases = cases[np.argsort(size[cases], kind="stable")]
         while len(cases):
-            if self.stop():
+            if self.stop and self.stop():
                 raise Abandoned
             padded = size[cases[:most]] * np.arange(1, len(cases[:most]) + 1)
             count = max(1, np.count_nonzero(padded <= _USUAL_SIZE * most))

@@ -58,9 +58,8 @@ class BatchSolver:
         """Row i is column i of F."""
         self.backward_rows = _as_one(backward, self.size)
         """G, times the part of D that lies outside the core."""
-        self._forward, self._backward = (
-            [(start, stop, rows.astype(np.float32)) for start, stop, rows in sweep] for sweep in (forward, backward)
-        )
+        self._forward = [(start, stop, rows.astype(np.float32)) for start, stop, rows in forward]
+        self._backward = [(start, stop, rows.astype(np.float32)) for start, stop, rows in backward]
 
     def forward(self, block: Singles) -> None:
         for start, stop, rows in self._forward:

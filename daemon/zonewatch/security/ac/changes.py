@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
-from typing import Any, Self
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
-from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
+from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints, ParallelArrays, spans
 from zonewatch.grid.bridges import Bridges, find_bridges
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.security.ac.admittance import Admittance
@@ -22,19 +21,8 @@ MAX_BUSES = 40
 
 
 @dataclass(frozen=True, eq=False)
-class _Rows:
+class _Rows(ParallelArrays):
     case: Ints
-
-    def take(self, rows: Any) -> Self:
-        values = (getattr(self, entry.name) for entry in fields(self))
-        taken: list[Any] = [value.take(rows) if isinstance(value, Schedule) else value[rows] for value in values]
-        return type(self)(*taken)
-
-    @classmethod
-    def joined(cls, parts: Sequence[Self]) -> Self:
-        columns = ([getattr(part, entry.name) for part in parts] for entry in fields(cls))
-        whole: list[Any] = [Schedule.joined(c) if isinstance(c[0], Schedule) else np.concatenate(c) for c in columns]
-        return cls(*whole)
 
     def of_cases(self, number_of: Ints) -> Self:
         """With new numbers for the cases, leaving out those that get -1."""
@@ -186,9 +174,8 @@ class Describer:
         itself = running[at] == units[place]
         kept = np.flatnonzero(leading | ~itself)
         is_reference = itself | np.isin(running[at], topology.reference_generator)
-        schedule = Schedule.of_units(
-            snapshot, self.flow.options, buses, place[kept], running[at][kept], is_reference[kept]
-        )
+        options = self.flow.options
+        schedule = Schedule.of_units(snapshot, options, buses, place[kept], running[at][kept], is_reference[kept])
         return BusChanges(cases, buses, schedule, np.full(len(cases), leading), np.zeros(len(cases), dtype=bool))
 
     def _difference(self, case: int, after: Snapshot) -> tuple[BranchChanges, BusChanges] | None:
@@ -212,5 +199,4 @@ class Describer:
 
 def _runs(start: Ints, length: Ints) -> tuple[Ints, Ints]:
     """All numbers of the runs start, start + 1, ..., each with the run that it belongs to."""
-    owner = np.repeat(np.arange(len(start)), length)
-    return owner, np.arange(len(owner)) + (start - np.cumsum(length) + length)[owner]
+    return np.repeat(np.arange(len(start)), length), spans(start, length)

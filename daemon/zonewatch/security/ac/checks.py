@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from zonewatch.grid.arrays import Complexes, Floats, Ints
+from zonewatch.grid.arrays import Complexes, Floats, Ints, ParallelArrays
 from zonewatch.grid.model import Grid
 from zonewatch.security.ac.batched import marked
 from zonewatch.security.ac.solution import Flow
@@ -17,7 +18,7 @@ from zonewatch.security.violations import Quantity, Violations
 
 
 @dataclass(frozen=True, eq=False)
-class Encroachments:
+class Encroachments(ParallelArrays):
     """Each pair of a case and a branch end at which the load's impedance is within the reach that was asked about."""
 
     contingency: Ints
@@ -28,13 +29,8 @@ class Encroachments:
     """V / I with the current into the branch, primary."""
 
     @classmethod
-    def joined(cls, parts: Sequence[Encroachments]) -> Encroachments:
-        nothing = np.zeros(0, dtype=np.intp)
-        return cls(
-            np.concatenate([nothing, *(part.contingency for part in parts)]),
-            np.concatenate([nothing, *(part.end for part in parts)]),
-            np.concatenate([nothing + 0j, *(part.impedance_ohm for part in parts)]),
-        )
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return super().joined(parts or [cls(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0, np.complex128))])
 
 
 class LimitChecks:

@@ -68,10 +68,8 @@ class OutageBatch:
         if not len(self._limited) or not len(cases):
             return np.zeros(len(cases), dtype=bool)
         at, voltage = np.ix_(self._limited, cases), self.voltage.take(cases, axis=1)
-        voltage, current = (
-            voltage[self._limited],
-            _current(self._base, self._changes.take(cases), voltage)[self._limited],
-        )
+        current = _current(self._base, self._changes.take(cases), voltage)[self._limited]
+        voltage = voltage[self._limited]
         before, vm, q = self._at_limit[at], np.abs(voltage), (voltage * current.conj()).imag
         after = self._schedule.take(at).next_limits(before, vm, q, releases[:, cases] < MAX_RELEASES)
         releases[:, cases] += (after == 0) & (before != 0)

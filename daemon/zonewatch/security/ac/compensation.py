@@ -52,10 +52,9 @@ class Linearised:
         """Per changed branch, its two buses, and what each of the four terms T_ik gains."""
         ends = self.branch_ends[changes.branches.branch]
         voltage = self.voltage[ends]
+        terms = voltage[:, :, None] * (changes.branches.added * voltage[:, None, :]).conj()
         # The open end of a line may be at a dead bus. Its terms are zero, so any other bus can stand in.
-        return np.where(ends < 0, ends[:, ::-1], ends), voltage[:, :, None] * (
-            changes.branches.added * voltage[:, None, :]
-        ).conj()
+        return np.where(ends < 0, ends[:, ::-1], ends), terms
 
     def compensation(self, changes: OutageChanges, flipped: Ints) -> Compensation:
         """`flipped` holds case * rows + row for the rows that begin or cease to hold their unknown."""

@@ -19,10 +19,8 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array, diags_array
 
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
-from zonewatch.grid.lu import SparseLU
+from zonewatch.grid.lu import symmetric_lu
 from zonewatch.security.ac.admittance import Admittance
-
-_SYMMETRIC = {"SymmetricMode": True}
 
 
 class Equations:
@@ -71,7 +69,7 @@ class Equations:
 
 def factor(jacobian: Any) -> Any:
     """LU factors in the order as given. Raises RuntimeError where the matrix is singular."""
-    return SparseLU(jacobian, permc_spec="NATURAL", diag_pivot_thresh=1e-4, relax=1, panel_size=1, options=_SYMMETRIC)
+    return symmetric_lu(jacobian, "NATURAL", diag_pivot_thresh=1e-4)
 
 
 def _sparse_order(y: Any, buses: Ints) -> Ints:
@@ -80,5 +78,5 @@ def _sparse_order(y: Any, buses: Ints) -> Ints:
         return buses
     pattern = (y[buses][:, buses] != 0).astype(np.float64)
     dominant = csc_array(pattern + diags_array(np.full(len(buses), len(buses) + 1.0)))
-    place = SparseLU(dominant, permc_spec="MMD_AT_PLUS_A", relax=1, panel_size=1, options=_SYMMETRIC).perm_c
+    place = symmetric_lu(dominant, "MMD_AT_PLUS_A").perm_c
     return np.asarray(buses[np.argsort(place)])

@@ -52,9 +52,8 @@ class Picker:
         base_mva = flow.snapshot.grid.base_mva
         self._end_power = flow.end_mva[checks.ends] / base_mva
         with np.errstate(divide="ignore", invalid="ignore"):
-            reached = np.where(
-                checks.reach_pu > 0, (_RELAY_SAG * flow.vm_pu[checks.end_bus]) ** 2 / checks.reach_pu, np.inf
-            )
+            sagged_pu = _RELAY_SAG * flow.vm_pu[checks.end_bus]
+            reached = np.where(checks.reach_pu > 0, sagged_pu**2 / checks.reach_pu, np.inf)
         self._limit = np.minimum(checks.limit_mva / base_mva, reached.min(axis=0))
         self._flow_floor = self._limit * options.resolution_pct / 100
         self._flow_room = self._limit - np.abs(self._end_power).max(axis=0)
@@ -138,9 +137,8 @@ class Picker:
         ends, lost = branch_power(base, changes, step)
         np.add.at(change, (unit_of[ends], changes.branches.case[:, None]), lost.imag)
         q = np.append(base.power.imag[units], 0)[:, None] + (1 + self._margin) * change
-        excess = q - np.clip(
-            q, *(np.append(limit[units], 0)[:, None] for limit in (base.schedule.q_min, base.schedule.q_max))
-        )
+        q_min, q_max = (np.append(limit[units], 0)[:, None] for limit in (base.schedule.q_min, base.schedule.q_max))
+        excess = q - np.clip(q, q_min, q_max)
         at = unit_of[base.equations.position[buses.bus]], buses.case
         excess[at] = (q[at] - np.clip(q[at], buses.schedule.q_min, buses.schedule.q_max)) * ~buses.dead
         excess = np.abs(excess[:-1])
@@ -163,9 +161,8 @@ class Picker:
         rise = estimate - (self._limit - self._flow_room)[branch]
         moved = np.where(checks.reach_pu[:, branch].any(axis=0), np.abs(change), rise)
         threatened = (estimate + doubt > self._limit[branch]) & (moved + doubt >= self._flow_floor[branch])
-        return _mask(changes, case[threatened]), checks.overloads(
-            case, branch, estimate * self._base.flow.snapshot.grid.base_mva
-        )
+        estimate_mva = estimate * self._base.flow.snapshot.grid.base_mva
+        return _mask(changes, case[threatened]), checks.overloads(case, branch, estimate_mva)
 
     def _near_their_limits(self, step: Singles, allowance: Floats) -> tuple[Ints, Ints, Complexes]:
         """The pairs of a branch and a case whose change of flow could use up its room, with that change."""

@@ -43,9 +43,8 @@ class OutageResults:
 
     @classmethod
     def of(cls, first: int, islanding: Bools, lost_load_mw: Floats, lost_generation_mw: Floats) -> OutageResults:
-        return cls(
-            first, islanding, lost_load_mw, lost_generation_mw, np.zeros_like(islanding), np.zeros_like(islanding)
-        )
+        confirmed, unsolved = np.zeros((2, len(islanding)), dtype=bool)
+        return cls(first, islanding, lost_load_mw, lost_generation_mw, confirmed, unsolved)
 
     def confirm(self, cases: Ints, found: tuple[Violations, Encroachments]) -> None:
         self.confirmed[cases] = True

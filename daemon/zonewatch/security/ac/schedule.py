@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
+from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints, ParallelArrays
 from zonewatch.grid.snapshot import Injections, Snapshot
 from zonewatch.grid.topology import Topology
 from zonewatch.security.ac.options import AcOptions
@@ -23,7 +22,7 @@ MAX_RELEASES = 2
 
 
 @dataclass(frozen=True, eq=False)
-class Schedule:
+class Schedule(ParallelArrays):
     """Per bus, in per unit. Powers and limits are net injections: generation less load."""
 
     power: Complexes
@@ -75,16 +74,6 @@ class Schedule:
             q_max=np.where(limited, q + total(np.where(holding, generators.q_max_mvar[units], 0)), np.inf) / base,
             slack_share=total(slack_weights(snapshot, options)[units]),
         )
-
-    @classmethod
-    def joined(cls, parts: Sequence[Schedule]) -> Schedule:
-        return cls(*map(np.concatenate, zip(*(part.arrays() for part in parts), strict=True)))
-
-    def arrays(self) -> list[Any]:
-        return [getattr(self, entry.name) for entry in fields(self)]
-
-    def take(self, rows: Any) -> Schedule:
-        return Schedule(*(array[rows] for array in self.arrays()))
 
     def kept_limits(self, at_limit: Roles) -> Ints:
         """Of the limits that buses were at in another state, those that exist in this one."""

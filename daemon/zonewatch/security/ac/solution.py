@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csc_array, diags_array
 
 from zonewatch.caching import cached_property
+from zonewatch.faults.impedances import base_ka
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
 from zonewatch.grid.lu import SparseLU
 from zonewatch.grid.measurements import Measurements
@@ -18,11 +19,6 @@ from zonewatch.security.ac.options import AcOptions
 from zonewatch.security.ac.schedule import holding_voltage, slack_weights, sum_by_island
 
 _NOTICEABLE_MVA = 0.05
-
-
-def base_current_ka(grid: Grid) -> Floats:
-    """Per bus, the current of 1 pu; NaN where the base voltage is not known."""
-    return np.asarray(grid.base_mva / (np.sqrt(3) * np.where(grid.buses.base_kv > 0, grid.buses.base_kv, np.nan)))
 
 
 def beyond_range(grid: Grid, reference: int, p_mw: float) -> list[str]:
@@ -106,7 +102,7 @@ class Flow:
 
     @property
     def end_ka(self) -> Floats:
-        return np.asarray(np.abs(self.end_current_pu) * base_current_ka(self.snapshot.grid)[self.end_bus])
+        return np.asarray(np.abs(self.end_current_pu) * base_ka(self.snapshot.grid)[self.end_bus])
 
     @property
     def from_mva(self) -> Complexes:
@@ -132,9 +128,8 @@ class Flow:
         q = np.where(on, snapshot.q_mvar.generators, 0.0)
         injected = (self.voltage * (self.admittance.bus @ self.voltage).conj()).imag * snapshot.grid.base_mva
         needed = injected - snapshot.q_mvar.net(topology) + topology.sum_by_bus(generators.bus, q * holding)
-        q[holding] = _share_reactive(
-            needed, topology.generator_bus[holding], generators.q_min_mvar[holding], generators.q_max_mvar[holding]
-        )
+        q_min, q_max = generators.q_min_mvar[holding], generators.q_max_mvar[holding]
+        q[holding] = _share_reactive(needed, topology.generator_bus[holding], q_min, q_max)
         return np.asarray(p + 1j * q)
 
     @cached_property
@@ -149,7 +144,7 @@ class Flow:
     def measurements(self) -> Measurements:
         """What perfect meters at every point would read. Kilovolts and kiloamperes need a base voltage."""
         grid = self.snapshot.grid
-        kv = self.vm_pu * np.where(grid.buses.base_kv > 0, grid.buses.base_kv, np.nan)
+        kv = self.vm_pu * grid.buses.known_kv
         at_generators = kv[grid.generators.bus]
         generator_ka = np.abs(self.generator_mva) / (np.sqrt(3) * np.where(at_generators == 0, 1, at_generators))
         power = np.concatenate([self.bus_mva, self.end_mva, self.generator_mva])
@@ -180,9 +175,8 @@ class Flow:
         links = (np.repeat([1.0, -1.0], len(a)), (np.concatenate([a, b]), np.tile(np.arange(len(a)), 2)))
         incidence = csc_array(links, shape=(len(voltage), len(a)))
         earthed = diags_array(1.0 * (topology.bus_of == np.arange(len(voltage))))
-        level = SparseLU(csc_array(incidence @ incidence.T + earthed, dtype=complex)).solve(
-            np.where(solved, surplus, 0)
-        )
+        laplacian = csc_array(incidence @ incidence.T + earthed, dtype=complex)
+        level = SparseLU(laplacian).solve(np.where(solved, surplus, 0))
         current[ties] = np.where(np.isnan(self.voltage[a]), np.nan, level[a] - level[b])[: len(ties)]
         return current
 

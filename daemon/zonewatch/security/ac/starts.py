@@ -71,9 +71,8 @@ def _linear_start(equations: Equations, admittance: Admittance, schedule: Schedu
         laplacian = incidence @ diags_array(weight) @ incidence.T
         matrix = diags_array(1.0 * ~fixed) @ laplacian + diags_array(1.0 * fixed)
         try:
-            return np.asarray(
-                SparseLU(csc_array(matrix)).solve(np.where(fixed, values, injected + incidence @ (weight * offset)))
-            )
+            rhs = np.where(fixed, values, injected + incidence @ (weight * offset))
+            return np.asarray(SparseLU(csc_array(matrix)).solve(rhs))
         except RuntimeError:
             return values
 

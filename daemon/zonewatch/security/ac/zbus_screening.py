@@ -122,8 +122,7 @@ def _flows(study: _ZbusStudy, change: Complexes) -> Floats:
     """[checked branch, case], at the end where it is larger."""
     flow, checks, zbus = study.flow, study.checks, study.currents.zbus
     series = zbus.series[checks.branches, None] * (zbus.incidence[checks.branches] @ change)
-    current = flow.end_current_pu[checks.ends, None] + np.stack(
-        [series / zbus.ratio[checks.branches, None].conj(), -series]
-    )
+    at_from = series / zbus.ratio[checks.branches, None].conj()
+    current = flow.end_current_pu[checks.ends, None] + np.stack([at_from, -series])
     vm = np.abs(flow.voltage[:, None] + change)[flow.snapshot.topology.bus_of[checks.end_bus]]
     return np.asarray((vm * np.abs(current)).max(axis=0) * flow.snapshot.grid.base_mva)

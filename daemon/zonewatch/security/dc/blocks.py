@@ -28,7 +28,8 @@ class BlockSolver:
         lower, upper = csr_array(tril(lu.L, -1)), csr_array(diags_array(1 / pivots) @ triu(lu.U, 1))
         depth = _depths(csr_array(abs(lower) + abs(upper).T))
         order = np.argsort(depth, kind="stable")
-        lower, upper, pivots, place = lower[order][:, order], upper[order][:, order], pivots[order], np.argsort(order)
+        lower, upper, pivots = lower[order][:, order], upper[order][:, order], pivots[order]
+        place = np.argsort(order)
         self._equation: Ints = place[lu.perm_r]
         self._unknown: Ints = place[lu.perm_c]
         self._core = core = max(size - int(np.sqrt(_DENSE_GAIN * lower.nnz)), 0)

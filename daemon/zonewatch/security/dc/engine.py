@@ -143,9 +143,8 @@ class DcEngine:
         tally.note(number[columns], singles.losses(flow), columns)
         tally.unsolved[number[scanner.singular & (number >= 0)]] = True
         size_mw = singles.lost_flow_mw(flow) / np.where(scanner.singular, 1.0, scanner.detour)
-        (branch, column, value), solves = scanner.scan(
-            flow.series_mw, size_mw, level_mw, (number >= 0) & ~scanner.singular
-        )
+        wanted = (number >= 0) & ~scanner.singular
+        (branch, column, value), solves = scanner.scan(flow.series_mw, size_mw, level_mw, wanted)
         if solves > _MAX_AVOIDABLE_SOLVES:
             self._laboured = flow.snapshot
         return branch, number[column], value
@@ -157,7 +156,8 @@ class DcEngine:
         if not (numbers := outages.irregular):
             return []
         cuts = self._cuts.of(flow.snapshot.topology, [outages[number] for number in numbers])
-        local, parts, done = {number: cut for number, cut in zip(numbers, cuts, strict=True) if cut}, [], set()
+        local = {number: cut for number, cut in zip(numbers, cuts, strict=True) if cut}
+        parts, done = [], set()
         if local:
             multiples, own = Multiples(scanner.table, flow, list(local.values())), np.array(list(local))
             tally.note(own, multiples.losses())

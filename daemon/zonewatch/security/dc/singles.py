@@ -97,9 +97,8 @@ class Singles:
     def carries(self, rows: Ints, columns: Ints) -> Bools:
         """Whether each branch is still in service after each outage."""
         position = self.network.bridges.position[self.network.topology.from_bus[rows]]
-        return np.asarray(
-            (rows != columns) & ((position < self._dead_start[columns]) | (position >= self._dead_stop[columns]))
-        )
+        alive = (position < self._dead_start[columns]) | (position >= self._dead_stop[columns])
+        return np.asarray((rows != columns) & alive)
 
     def survived_by(self, row: int) -> Bools:
         """As `carries`, for one branch and all columns."""

@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from zonewatch.faults.inverse import entries_by_columns, inverse_entries
-from zonewatch.grid.arrays import Floats, Ints
+from zonewatch.grid.arrays import Floats, Ints, spans
 from zonewatch.security.dc.blocks import BLOCK, BlockSolver, transfers
 from zonewatch.security.dc.flow import DcFlow
 from zonewatch.security.dc.network import SINGULAR
@@ -67,7 +67,7 @@ class FactorTable:
     def above(self, rows: Ints, effect_mw: Floats) -> tuple[Ints, Ints]:
         """How many entries of each row have at least this effect, and all those entries."""
         counts = np.searchsorted(self._key, _key(rows, effect_mw * (1 - 1e-6)), side="right") - self._start[rows]
-        return counts, np.arange(counts.sum()) + np.repeat(self._start[rows] - (np.cumsum(counts) - counts), counts)
+        return counts, spans(self._start[rows], counts)
 
     def inverse_blocks(self, groups: list[tuple[int, ...]], pause: Callable[[], None] = lambda: None) -> list[Floats]:
         """The inverse at the rows and columns of each group of buses. They are remembered."""
@@ -91,7 +91,8 @@ class FactorTable:
     def _own_factors(self, rows: Ints, pause: Callable[[], None]) -> Floats:
         """T_cc = b (Z_ii + Z_jj - 2 Z_ij)."""
         singles = self.singles
-        buses, (i, j) = np.arange(len(singles.network.topology.bus_of)), (singles.source[rows], singles.sink[rows])
+        buses = np.arange(len(singles.network.topology.bus_of))
+        i, j = singles.source[rows], singles.sink[rows]
         own = np.zeros(len(singles.source))
         if len(rows):
             entries = self._inverse_at(np.append(buses, i), np.append(buses, j), pause)
@@ -120,7 +121,8 @@ class FactorTable:
         self.largest_mw[rows] = self.dropped_mw[rows] = effect.max(axis=0, initial=0.0)
         np.maximum.at(self.largest_mw, rows[each], kept_mw)
         key = _key(rows[each], kept_mw)
-        factor, order = np.where(negative[column, each], -kept_mw, kept_mw) / self.size_mw[column], np.argsort(key)
+        factor = np.where(negative[column, each], -kept_mw, kept_mw) / self.size_mw[column]
+        order = np.argsort(key)
         return key[order], column[order], factor[order]
 
 

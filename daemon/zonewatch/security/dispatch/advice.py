@@ -66,14 +66,9 @@ class RedispatchAdvice:
         value = np.abs(dc_flow(controls.applied(change_mw), flow.network).series_mw)
         limit, grid = branch_limits(snapshot.grid, self.security).emergency_mva, snapshot.grid
         over = sorted(np.flatnonzero(exceeds(value, limit)), key=lambda row: limit[row] - value[row])
+        ids = grid.branches.id
         remaining = [
-            {
-                "contingency": None,
-                "element": grid.branches.id[row],
-                "value": value[row],
-                "limit": limit[row],
-                "unit": "MW",
-            }
+            {"contingency": None, "element": ids[row], "value": value[row], "limit": limit[row], "unit": "MW"}
             for row in over
         ]
         rows = self._beyond_margin(controls, change_mw)
@@ -107,9 +102,8 @@ class RedispatchAdvice:
         for number, outage in self.planned.items():
             if changed and changed.issubset(outage.breakers):
                 then = outage.apply(snapshot).topology
-                if np.array_equal(then.branch_closed, now.branch_closed) and all(
-                    np.array_equal(getattr(then, name), getattr(now, name)) for name in ("generator_on", "bus_of")
-                ):
+                compared = ("branch_closed", "generator_on", "bus_of")
+                if all(np.array_equal(getattr(then, name), getattr(now, name)) for name in compared):
                     return number
         return None
 
@@ -134,9 +128,8 @@ class RedispatchAdvice:
         kept = judge(problem, answer)
         if not fresh.moves and kept.deviation_mw < _CARRIED_OUT_SHARE * self.dispatch.deviation_mw:
             return False
-        price_per_mw = controls.price_unit * (
-            1 + controls.later_price.max() * controls.unlisted * bool(fresh.planned_shed_mw)
-        )
+        shedding = controls.later_price.max() * controls.unlisted * bool(fresh.planned_shed_mw)
+        price_per_mw = controls.price_unit * (1 + shedding)
         most = fresh.objective_value + abs(fresh.objective_value) * options.keep_within_pct / 100
         if kept.objective_value > most + options.keep_within_mw * price_per_mw:
             return False

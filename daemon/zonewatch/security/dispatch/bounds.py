@@ -6,11 +6,12 @@ Generators are among them for the sake of the references, whose output follows f
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
-from zonewatch.grid.arrays import Floats, Ints
+from zonewatch.grid.arrays import Floats, Ints, ParallelArrays
 from zonewatch.security.dispatch.controls import Controls
 from zonewatch.security.limits import TOLERANCE, Limits
 from zonewatch.security.violations import BASE_CASE
@@ -74,7 +75,7 @@ class DispatchBounds:
 
 
 @dataclass(frozen=True, eq=False)
-class Breaches:
+class Breaches(ParallelArrays):
     outage: Ints
     """Its number, or BASE_CASE."""
     quantity: Ints
@@ -82,15 +83,11 @@ class Breaches:
     excess_mw: Floats
 
     @classmethod
-    def joined(cls, parts: Sequence[Breaches]) -> Breaches:
-        parts = [cls(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0), np.zeros(0)), *parts]
-        return cls(*(np.concatenate([getattr(part, entry.name) for part in parts]) for entry in fields(cls)))
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return super().joined(parts or [cls(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0), np.zeros(0))])
 
     def __len__(self) -> int:
         return len(self.quantity)
-
-    def take(self, rows: Ints) -> Breaches:
-        return Breaches(self.outage[rows], self.quantity[rows], self.value[rows], self.excess_mw[rows])
 
     def worst(self) -> Breaches:
         """The worst of each quantity, worst first."""

@@ -95,6 +95,5 @@ def _after(outage: Contingency, controls: Controls, intact: DcNetwork) -> Topolo
         return outage.apply(controls.snapshot).topology
     closed, others = topology.closed.copy(), np.arange(len(topology.branch_on)) != row
     closed[list(outage.breakers)] = False
-    return replace(
-        topology, closed=closed, branch_closed=topology.branch_closed & others, branch_on=topology.branch_on & others
-    )
+    branch_closed, branch_on = topology.branch_closed & others, topology.branch_on & others
+    return replace(topology, closed=closed, branch_closed=branch_closed, branch_on=branch_on)

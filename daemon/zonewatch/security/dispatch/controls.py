@@ -12,7 +12,7 @@ import numpy as np
 
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.snapshot import Snapshot
-from zonewatch.inputs.errors import InputError, Problem
+from zonewatch.inputs.errors import Problem, raise_if_any
 from zonewatch.security.dc.flow import DcFlow
 from zonewatch.security.dispatch.costs import Costs
 from zonewatch.security.dispatch.options import DispatchOptions
@@ -52,9 +52,8 @@ class Controls:
 
     def _set_ranges(self, allow_present: bool) -> None:
         generators, start = self.snapshot.grid.generators, self.start_mw
-        self.p_min_mw, self.p_max_mw = np.clip(
-            [generators.p_min_mw, generators.p_max_mw], -_UNBOUNDED_MW, _UNBOUNDED_MW
-        )
+        self.p_min_mw = np.clip(generators.p_min_mw, -_UNBOUNDED_MW, _UNBOUNDED_MW)
+        self.p_max_mw = np.clip(generators.p_max_mw, -_UNBOUNDED_MW, _UNBOUNDED_MW)
         if allow_present:
             # A metered reference also covers the losses, which the DC model does not see but which use up its range.
             self.p_max_mw = self.p_max_mw - np.maximum(self.snapshot.p_mw.generators - start, 0.0) * self.is_reference
@@ -71,16 +70,14 @@ class Controls:
 
     def _check_ranges(self) -> None:
         ids, least, most = self.snapshot.grid.generators.id, self.p_min_mw, self.p_max_mw
-        problems = [
+        raise_if_any(
             Problem(
                 f"its least power, {least[row]:g} MW, is above its greatest, {most[row]:g} MW",
                 place=f"generator {ids[row]}",
                 remedy="Correct its limits, or open it with --open.",
             )
             for row in np.flatnonzero(self.movable & (least > most))
-        ]
-        if problems:
-            raise InputError(*problems)
+        )
 
     def _choose_loads(self) -> None:
         loads, policy = self.snapshot.grid.loads, self.options.shedding
@@ -119,21 +116,18 @@ class Controls:
         self._overload_price = float(self.options.overload_weight * scale * highest)
         self.price_unit = float(dearest)
         weight = self.weight[self.units] / self.weight[self.units].max(initial=1e-6)
-        later_shedding = _LATER_SHED_OVER_WEIGHT * np.minimum(
-            prices / cheapest, _SHED_OVER_WEIGHT / _LATER_SHED_OVER_WEIGHT
-        )
+        relative_price = np.minimum(prices / cheapest, _SHED_OVER_WEIGHT / _LATER_SHED_OVER_WEIGHT)
+        later_shedding = _LATER_SHED_OVER_WEIGHT * relative_price
         self.later_price: Floats = np.append(np.tile(_LATER_MOVE_OVER_WEIGHT * weight, 2), later_shedding)
         """Per move in a plan, in price units. The dispatch is charged for them only where loads are `unlisted`."""
 
     def _check_costs(self) -> None:
         ids, remedy = self.snapshot.grid.generators.id, "Give it one, or use --objective deviation."
-        problems = [
+        raise_if_any(
             Problem(f"least cost needs {need}", place=f"generator {name}", remedy=remedy)
             for need, lacking in (("a cost", ~self.costs.known), ("a convex cost curve", self.costs.concave))
             for name in ids[self.movable & lacking]
-        ]
-        if problems:
-            raise InputError(*problems)
+        )
 
     def excess_price(self, quantities: Ints) -> Floats:
         """Per MW beyond the bound of each quantity. A branch can bear an overload for a while; a unit cannot."""
@@ -185,9 +179,8 @@ class Controls:
     def range_mw(self, change_mw: Floats) -> Floats:
         """Per move, how far it can go from a dispatch before its unit is at a limit, or its load is all shed."""
         output, left = self.output_mw(change_mw), self.snapshot.p_mw.loads - self.shed_mw(change_mw)
-        return np.concatenate(
-            [(self.p_max_mw - output)[self.units], (output - self.p_min_mw)[self.units], left[self.loads]]
-        )
+        up, down = self.p_max_mw - output, output - self.p_min_mw
+        return np.concatenate([up[self.units], down[self.units], left[self.loads]])
 
     def cost_per_h(self, change_mw: Floats) -> float | None:
         """Of the running units; None unless all that can move have a cost."""

@@ -66,9 +66,8 @@ class Master:
         self._angles = self._program.add_columns(np.zeros(len(free)), -free, free)
         self._add_balance()
         self._curves = self._add_curves()
-        self._program.start_from(
-            np.append(self._angles[free > 0], np.flatnonzero(controls.is_reference[controls.units])), len(free)
-        )
+        basic = np.append(self._angles[free > 0], np.flatnonzero(controls.is_reference[controls.units]))
+        self._program.start_from(basic, len(free))
 
     def _add_moves(self) -> Ints:
         controls, units = self._controls, self._controls.units

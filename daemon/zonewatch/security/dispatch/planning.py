@@ -97,15 +97,13 @@ class Planner:
             return False
         count = max(_COLUMNS_AT_ONCE, len(self._moves) // 2)
         sign, shedding = self._case.controls.sign, self._case.controls.is_shedding
-        groups = (
-            np.flatnonzero(group & np.isfinite(reduced)) for group in ((sign > 0) & ~shedding, sign < 0, shedding)
-        )
+        kinds = (sign > 0) & ~shedding, sign < 0, shedding
+        groups = (np.flatnonzero(kind & np.isfinite(reduced)) for kind in kinds)
         moves = np.concatenate([group[_least(reduced[group], count)] for group in groups])
         rows = np.arange(len(self._rows))
         entries = [(rows, column) for column in self._matrix[:, moves].T]
-        self._columns = np.append(
-            self._columns, self._program.add_columns(cost[moves], 0, self._room_mw[moves], entries)
-        )
+        columns = self._program.add_columns(cost[moves], 0, self._room_mw[moves], entries)
+        self._columns = np.append(self._columns, columns)
         self._moves = np.append(self._moves, moves)
         return True
 

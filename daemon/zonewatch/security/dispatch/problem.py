@@ -99,10 +99,8 @@ class DispatchProblem:
             return named
         if options.all_outages:
             return list_outages(snapshot, self.engine.options)
-        only_branches = {"branch_outages": True, "generator_outages": False, "busbar_outages": False}
-        outages = list_outages(
-            snapshot, self.engine.options.model_copy(update=only_branches | {"listed_outages": False})
-        )
+        others = dict.fromkeys(("generator_outages", "busbar_outages", "listed_outages"), False)
+        outages = list_outages(snapshot, self.engine.options.model_copy(update={"branch_outages": True, **others}))
         return outages.take(~self.engine.screen(snapshot, outages).islanding)
 
     def case(self, number: int = BASE_CASE) -> DispatchCase:
@@ -156,9 +154,8 @@ class DispatchProblem:
         """What the dispatch is charged for a plan, in price units."""
         controls = self.controls
         moves_mw = np.maximum(controls.sign * step.after(controls.no_change())[controls.control], 0.0)
-        return float(
-            controls.unlisted * controls.later_price @ (moves_mw * (controls.is_shedding | (not shedding_only)))
-        )
+        charged = controls.is_shedding | (not shedding_only)
+        return float(controls.unlisted * controls.later_price @ (moves_mw * charged))
 
     def remaining(self, answer: Answer, bounds: DispatchBounds) -> tuple[Breaches, Breaches]:
         """The worst breach of each quantity, now and after the outages and their plans, from solving the grid again."""

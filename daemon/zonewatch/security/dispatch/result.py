@@ -72,12 +72,11 @@ class Dispatch:
     def with_check(self, check: DispatchAcCheck) -> Dispatch:
         """An overload that only AC saw is relieved only if AC no longer sees it."""
         still = {row["element"] for row in check.overloads}
-        relieves = [
-            row
-            for row in self.relieves
-            if row["unit"] != "MVA"
-            or (row["element"] not in still and not {None, row["contingency"]} & {*check.unsolved})
-        ]
+
+        def is_relieved(row: Record) -> bool:
+            return row["element"] not in still and not {None, row["contingency"]} & {*check.unsolved}
+
+        relieves = [row for row in self.relieves if row["unit"] != "MVA" or is_relieved(row)]
         return replace(self, ac=check, relieves=relieves)
 
     def record(self) -> Record:

@@ -132,9 +132,8 @@ class Search:
             planner = Planner(problem.case(number), solution.change_mw, aim, self._deadline)
             planner.least_movement()
             step = CorrectiveStep.of(planner.plan_mw)
-            if not len(
-                problem.breaches_in(number, step.after(solution.change_mw), self._bounds.widened(solution.excess_mw))
-            ):
+            allowed = self._bounds.widened(solution.excess_mw)
+            if not len(problem.breaches_in(number, step.after(solution.change_mw), allowed)):
                 self._steps[number] = step
 
 

@@ -19,11 +19,8 @@ _MAX_NAMED = 6
 
 def unit_records(controls: Controls, before_mw: Floats, after_mw: Floats, moved_only: bool = True) -> list[Record]:
     """The units that move between two changes, largest first; or else all that run, in the model's order."""
-    generators, start, end = (
-        controls.snapshot.grid.generators,
-        controls.output_mw(before_mw),
-        controls.output_mw(after_mw),
-    )
+    generators = controls.snapshot.grid.generators
+    start, end = controls.output_mw(before_mw), controls.output_mw(after_mw)
     rows = np.flatnonzero(np.abs(end - start) > _MIN_MW if moved_only else controls.snapshot.topology.generator_on)
     if moved_only:
         rows = rows[np.lexsort(((end - start)[rows], -np.round(np.abs(end - start)[rows], 3)))]

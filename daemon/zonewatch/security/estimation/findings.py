@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Literal
+
 import numpy as np
 
 from zonewatch.grid.arrays import Floats
@@ -32,7 +34,8 @@ def bad_measurements(fit: Fit, estimated: Snapshot) -> tuple[BadMeasurement, ...
 def suspect_breaker(fit: Fit, reversal: Reversal) -> SuspectBreaker:
     readings, name = fit.scan.readings, reversal.element
     where = " and ".join(fit.snapshot.grid.breakers.id[list(reversal.breakers)])
-    reported, other = ("closed", "open") if reversal.reported_closed else ("open", "closed")
+    reported: Literal["open", "closed"] = "closed" if reversal.reported_closed else "open"
+    other = "open" if reversal.reported_closed else "closed"
     check = f"check the position of {where}"
     if not reversal.meters:
         evidence, check = f"the measurements around it fit better with it {other}", f"{check} and its neighbours"
@@ -44,9 +47,7 @@ def suspect_breaker(fit: Fit, reversal: Reversal) -> SuspectBreaker:
     if reversal.meters and not reversal.certain:
         check += ", and its meters"
     text = f"{name} is reported {reported}, but {evidence}: {check}."
-    return SuspectBreaker(
-        name, reversal.breakers, "closed" if reversal.reported_closed else "open", reversal.certain, text
-    )
+    return SuspectBreaker(name, reversal.breakers, reported, reversal.certain, text)
 
 
 def _measured(fit: Fit) -> Floats:

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array, diags_array, tril
 
 from zonewatch.grid.arrays import Floats, Ints
-from zonewatch.grid.lu import SparseLU
+from zonewatch.grid.lu import symmetric_lu
 from zonewatch.security.estimation.network import VoltageState
 
 _ENTRIES_OF_W = 8_000_000
@@ -36,13 +36,8 @@ class Gain:
         self._given = np.arange(len(held)) if order is None else order
         if order is not None:
             gain = gain[order][:, order]
-        self._lu = SparseLU(
-            csc_array(gain.T),
-            permc_spec="MMD_AT_PLUS_A" if order is None else "NATURAL",
-            diag_pivot_thresh=0.0,
-            relax=1,
-            panel_size=1,
-            options={"SymmetricMode": True},
+        self._lu = symmetric_lu(
+            csc_array(gain.T), "MMD_AT_PLUS_A" if order is None else "NATURAL", diag_pivot_thresh=0.0
         )
         self.order: Ints = self._given[np.argsort(self._lu.perm_c)]
 

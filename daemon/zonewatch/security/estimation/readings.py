@@ -8,11 +8,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from zonewatch.caching import cached_property
+from zonewatch.faults.impedances import base_ka
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.measurements import Measurements, Points
 from zonewatch.grid.model import Grid
 from zonewatch.grid.topology import Topology
-from zonewatch.security.ac.solution import base_current_ka
 from zonewatch.security.estimation.options import EstimationOptions
 
 LIVE_PU = (0.5, 1.5)
@@ -37,10 +37,11 @@ class Readings:
     @classmethod
     def of(cls, measurements: Measurements, options: EstimationOptions) -> Readings:
         grid = measurements.grid
-        size, base_kv = len(grid.buses), grid.buses.base_kv
+        size = len(grid.buses)
         bus = Points(grid).bus
         unit = np.full((len(bus), 3), float(grid.base_mva))
-        unit[:size, 2], unit[size:, 2] = np.where(base_kv > 0, base_kv, np.nan), base_current_ka(grid)[bus[size:]]
+        unit[:size, 2] = grid.buses.known_kv
+        unit[size:, 2] = base_ka(grid)[bus[size:]]
         value = np.clip(measurements.values.reshape(-1, 3) / unit, -_LARGEST_PU, _LARGEST_PU)
         value[size:, 2] = np.abs(value[size:, 2])
         share = np.array([options.power_error_pct, options.power_error_pct, options.current_error_pct]) / 100

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import csc_array, diags_array
 
 from zonewatch.grid.arrays import Complexes, Floats
-from zonewatch.grid.lu import SparseLU
+from zonewatch.grid.lu import symmetric_lu
 from zonewatch.security.estimation.gain import Gain
 from zonewatch.security.estimation.network import MeasurementModel, VoltageState
 from zonewatch.security.estimation.problem import WlsProblem
@@ -112,13 +112,7 @@ def voltages_from_flows(network: MeasurementModel, readings: Readings) -> Comple
     incidence = csc_array((np.concatenate([trust, -trust]), places), shape=(size, len(near)))
     earth = np.zeros(size)
     earth[network.references] = 1.0
-    lu = SparseLU(
-        csc_array(incidence @ incidence.T + diags_array(earth)),
-        permc_spec="MMD_AT_PLUS_A",
-        relax=1,
-        panel_size=1,
-        options={"SymmetricMode": True},
-    )
+    lu = symmetric_lu(csc_array(incidence @ incidence.T + diags_array(earth)), "MMD_AT_PLUS_A")
     rhs = incidence @ (trust * rise)
     log_vm, angle = lu.solve(rhs.real.copy()), lu.solve(rhs.imag.copy())
     island = topology.island[network.buses]

@@ -67,9 +67,8 @@ def _other_readers(network: CgmesDraft) -> Readers:
     branches = network.rows["branches"]
     ends = [(row[end], number) for number, row in enumerate(branches) for end in ("from_bus", "to_bus")]
     line_at = {bus: number for bus, number in ends if branches[number]["kind"] == "line"}
-    degree = Counter(
-        [*(bus for bus, _ in ends), *(row[end] for row in network.rows["switches"] for end in ("from_bus", "to_bus"))]
-    )
+    degree = Counter(bus for bus, _ in ends)
+    degree.update(row[end] for row in network.rows["switches"] for end in ("from_bus", "to_bus"))
     merged = {bus for bus in network.boundary_buses if degree[bus] > 1}
     machine = partial(injections.add_machine, network, _unit_transformers(network))
     return {
@@ -93,9 +92,8 @@ def _unit_transformers(network: CgmesDraft) -> dict[int, int]:
         if transformer.flag("isPartOfGeneratorUnit", False) and transformer.mrid in network.branch_rows:
             number = network.branch_rows[transformer.mrid]
             row = network.rows["branches"][number]
-            units[network.switchyard(row["from_bus" if row["rated_from_kv"] < row["rated_to_kv"] else "to_bus"])] = (
-                number
-            )
+            low_side = "from_bus" if row["rated_from_kv"] < row["rated_to_kv"] else "to_bus"
+            units[network.switchyard(row[low_side])] = number
     return units
 
 

@@ -60,6 +60,5 @@ def _candidates(model: CgmesModel, path: Path, encoding: str | None) -> list[tup
 
 
 def is_boundary_set(model: CgmesModel) -> bool:
-    return any("Boundary" in profile for profile in model.profiles) and not any(
-        each.kind == "Terminal" for each in model.objects.values()
-    )
+    has_terminals = any(each.kind == "Terminal" for each in model.objects.values())
+    return any("Boundary" in profile for profile in model.profiles) and not has_terminals

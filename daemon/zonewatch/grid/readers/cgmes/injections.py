@@ -76,9 +76,8 @@ def _reactive_limits(network: CgmesDraft, source: CimObject, p_mw: float) -> Row
     points = network.children(curve, "CurveData", "Curve") if curve else []
     if not points:
         return {"q_min_mvar": source.limit("minQ", -math.inf), "q_max_mvar": source.limit("maxQ", math.inf)}
-    network.note(
-        "assumed", "reactive limits are those of the capability curve at the stored power", network.id_of(source)
-    )
+    text = "reactive limits are those of the capability curve at the stored power"
+    network.note("assumed", text, network.id_of(source))
     p, low, high = np.array(sorted([*map(point.number, ("xvalue", "y1value", "y2value"))] for point in points)).T
     return {"q_min_mvar": np.interp(p_mw, p, low), "q_max_mvar": np.interp(p_mw, p, high)}
 
@@ -157,9 +156,8 @@ def add_equivalent_injection(network: CgmesDraft, merged_buses: set[int], source
     """With an impedance it is a feeder. At a boundary node that has both its neighbours, it would count one twice."""
     row = _feeder(network, source)
     if row["bus"] in merged_buses:
-        network.note(
-            "ignored", "equivalent injections at boundary nodes that have the network on both sides", row["id"]
-        )
+        text = "equivalent injections at boundary nodes that have the network on both sides"
+        network.note("ignored", text, row["id"])
     elif source.given("x") > 0:
         ohm = network.base_ohm(row["bus"])
         impedances = {"r1_pu": source.number("r", 0.0), "x1_pu": source.number("x")}

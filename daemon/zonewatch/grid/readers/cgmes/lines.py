@@ -14,12 +14,9 @@ _LIMITS = ("CurrentLimit", "ApparentPowerLimit", "ActivePowerLimit")
 def ratings(network: CgmesDraft, equipment: CimObject, terminals: list[CimObject]) -> Row:
     """The least permanent limit (PATL) of the terminals, and the least of their longest temporary ones (TATL)."""
     normal, emergency = math.inf, math.inf
+    common = [s for s in network.children(equipment, "OperationalLimitSet", "Equipment") if not s.raw("Terminal")]
     for terminal in terminals:
-        sets = network.children(terminal, "OperationalLimitSet", "Terminal")
-        sets = sets + [
-            s for s in network.children(equipment, "OperationalLimitSet", "Equipment") if not s.raw("Terminal")
-        ]
-        for limit_set in sets:
+        for limit_set in network.children(terminal, "OperationalLimitSet", "Terminal") + common:
             permanent, temporary = _limits_mva(network, limit_set, network.bus(network.bus_at(terminal))["base_kv"])
             normal, emergency = min(normal, permanent), min(emergency, temporary or permanent)
     if math.isinf(normal):
@@ -84,9 +81,8 @@ def add_coupling(network: CgmesDraft, coupling: CimObject) -> None:
         base_ohm *= math.sqrt(network.base_ohm(network.bus_at(terminal)))
     if coupling.number("distance11", 0.0) or coupling.number("distance21", 0.0):
         network.note("assumed", "mutual coupling is spread over the whole of both lines", coupling.label)
-    network.add(
-        "couplings", branch_a=rows[0], branch_b=rows[1], rm_pu=z_ohm.real / base_ohm, xm_pu=z_ohm.imag / base_ohm
-    )
+    z_pu = {"rm_pu": z_ohm.real / base_ohm, "xm_pu": z_ohm.imag / base_ohm}
+    network.add("couplings", branch_a=rows[0], branch_b=rows[1], **z_pu)
 
 
 def add_earthing_switch(network: CgmesDraft, line_at: dict[int, int], switch: CimObject) -> None:

@@ -19,9 +19,8 @@ class CgmesDraft(GridDraft):
         super().__init__(source)
         self.objects, self.kinds = model.objects, model.by_kind()
         self._children: dict[tuple[str, str], dict[str, list[CimObject]]] = {}
-        equipment = [
-            self.objects[mrid] for mrid in self._index("Terminal", "ConductingEquipment") if mrid in self.objects
-        ]
+        with_terminals = self._index("Terminal", "ConductingEquipment")
+        equipment = [self.objects[mrid] for mrid in with_terminals if mrid in self.objects]
         self.equipment = [each for each in equipment if each.kind not in ("BusbarSection", "Junction")]
         mrids = [each.mrid for each in self.equipment]
         self.ids = dict(zip(mrids, distinct_ids([each.text("name") for each in self.equipment], mrids), strict=True))

@@ -70,9 +70,8 @@ def _apply_changer(network: CgmesDraft, changer: CimObject, winding: Winding, z:
         changer.refuse("step is missing")
     family = "RatioTapChangerTable" if changer.kind == "RatioTapChanger" else "PhaseTapChangerTable"
     if table := network.follow(changer, family):
-        points = [
-            point for point in network.children(table, f"{family}Point", family) if point.number("step") == round(step)
-        ]
+        points = network.children(table, f"{family}Point", family)
+        points = [point for point in points if point.number("step") == round(step)]
         point = points[0] if points else changer.refuse(f"its table has no step {step:g}")
         winding.ratio *= cmath.rect(point.positive("ratio", 1.0), math.radians(point.number("angle", 0.0)))
         winding.y_mva = _deviated(winding.y_mva, point.complex("g", "b"))

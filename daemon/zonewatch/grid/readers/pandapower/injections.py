@@ -43,9 +43,8 @@ def add_load(net: Net, entry: FrameRow) -> None:
     if entry.table != "load":
         net.note("assumed", "asymmetric loads and generators are balanced, at the sum of their phases", entry.id)
     power = _power(entry) * (-1 if entry.table == "asymmetric_sgen" else 1)
-    net.add(
-        "loads", p_mw=power.real, q_mvar=power.imag, sheddable=entry.flag("controllable", False), **_at_bus(net, entry)
-    )
+    sheddable = entry.flag("controllable", False)
+    net.add("loads", p_mw=power.real, q_mvar=power.imag, sheddable=sheddable, **_at_bus(net, entry))
 
 
 def add_shunt(net: Net, entry: FrameRow) -> None:
@@ -82,9 +81,8 @@ def add_ward(net: Net, entry: FrameRow) -> None:
     net.add("shunts", g_mw=entry.number("pz_mw"), b_mvar=-entry.number("qz_mvar"), **row)
     if entry.table == "xward":
         near, closed = net.bus(row["bus"]), row["in_service"]
-        inner = net.add(
-            "buses", **near | {"id": f"{entry.id}:inner", "name": "", "kind": "node", "is_reference": False}
-        )
+        own = {"id": f"{entry.id}:inner", "name": "", "kind": "node", "is_reference": False}
+        inner = net.add("buses", **near | own)
         z_pu = entry.complex("r_ohm", "x_ohm", None) / net.base_ohm(inner)
         net.add_transformer(z_pu, id=entry.id, from_bus=row["bus"], to_bus=inner, closed_from=closed, closed_to=closed)
         voltage = {"holds_voltage": True, "v_set_pu": entry.positive("vm_pu")}
@@ -190,9 +188,8 @@ def add_cost(net: Net, generators: dict[str, int], entry: FrameRow) -> None:
         if not isinstance(segments, list) or not all(isinstance(each, list) and len(each) == 3 for each in segments):
             entry.refuse("points must be a list of [from, to, cost]")
         for at, values in enumerate(segments):
-            segment = FrameRow(
-                entry.file, entry.table, entry.index, dict(zip(("from", "to", "cost"), values, strict=True))
-            )
+            fields_of_segment = dict(zip(("from", "to", "cost"), values, strict=True))
+            segment = FrameRow(entry.file, entry.table, entry.index, fields_of_segment)
             start, end, slope = map(segment.number, segment.values)
             if at == 0:
                 cost = start * slope

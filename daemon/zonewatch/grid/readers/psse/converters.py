@@ -101,9 +101,7 @@ def _vsc_powers(head: RawLine, scheduled: RawLine, balancing: RawLine) -> list[f
 def _vsc_reactive(case: PsseCase, line: RawLine, end: dict[str, Any], p_mw: float) -> dict[str, Any]:
     setting = line.number("ACSET", 1.0)
     if line.integer("MODE", 1, among=(1, 2)) == 2:
-        if not 0.01 <= abs(setting) <= 1:
-            line.refuse(f"ACSET must be a power factor, not {setting:g}")
-        return {"q_mvar": p_mw * math.sqrt(1 - setting**2) / setting}
+        return {"q_mvar": line.reactive_power("ACSET", p_mw)}
     if str(line.integer("REMOT", 0)) not in ("0", line.bus_number("IBUS")):
         case.note("assumed", "converters that regulate a remote bus hold their own at its stored voltage", end["id"])
         setting = case.bus(end["bus"])["vm_pu"]
@@ -116,9 +114,8 @@ def add_facts(case: PsseCase, line: RawLine) -> None:
     bus, name, running = case.known_bus(line, "I"), line.text("NAME"), bool(line.integer("MODE", 1))
     if line.integer("J", 0):
         if running:
-            case.note(
-                "ignored", "series FACTS devices, so that NO POWER FLOWS through them; add each as a branch", name
-            )
+            text = "series FACTS devices, so that NO POWER FLOWS through them; add each as a branch"
+            case.note("ignored", text, name)
         return
     limit_mvar = abs(line.number("SHMX", 9999.0))
     case.add_dc_terminal(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from typing import Any
 
@@ -83,9 +82,8 @@ def add_generator(case: PsseCase, line: RawLine) -> None:
 def _machine(case: PsseCase, line: RawLine, name: str) -> dict[str, Any]:
     source, step_up = line.complex("ZR", "ZX", 1.0), line.complex("RT", "XT")
     if source == _DEFAULT_ZSORCE or source.imag <= 0:
-        case.note(
-            "ignored", "ZSORCE where it is 0 or PSS/E's default of 1 pu, which is no subtransient reactance", name
-        )
+        text = "ZSORCE where it is 0 or PSS/E's default of 1 pu, which is no subtransient reactance"
+        case.note("ignored", text, name)
         return {}
     case.note("assumed", "ZSORCE is the subtransient impedance, unless sequence data gives another", name)
     if step_up:
@@ -97,10 +95,7 @@ def _converter(line: RawLine, row: dict[str, Any]) -> dict[str, Any]:
     """WMOD 2 takes the reactive limits from the power factor WPF, and 3 the reactive power itself."""
     mode, columns = line.integer("WMOD"), dict[str, Any](kind="converter", earthed=False)
     if mode in (2, 3):
-        factor = line.number("WPF", 1.0)
-        if not 0.01 <= abs(factor) <= 1:
-            line.refuse(f"WPF must be a power factor, not {factor:g}")
-        q_mvar = row["p_mw"] * math.sqrt(1 - factor**2) / factor
+        q_mvar = line.reactive_power("WPF", row["p_mw"])
         columns |= {"q_max_mvar": abs(q_mvar), "q_min_mvar": -abs(q_mvar)}
         if mode == 3:
             columns |= {"q_mvar": q_mvar, "holds_voltage": False}

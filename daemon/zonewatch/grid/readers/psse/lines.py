@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterator
 from functools import cache
@@ -59,6 +60,13 @@ class RawLine(FileRecord):
     def bus_number(self, field: str) -> str:
         """A minus sign only marks the metered end."""
         return str(abs(self.integer(field)))
+
+    def reactive_power(self, field: str, p_mw: float) -> float:
+        """The Mvar that go with an active power, by the power factor in this field."""
+        factor = self.number(field, 1.0)
+        if not 0.01 <= abs(factor) <= 1:
+            self.refuse(f"{field} must be a power factor, not {factor:g}")
+        return p_mw * math.sqrt(1 - factor**2) / factor
 
     def problem(self, rule: str, remedy: str = "") -> Problem:
         return Problem(rule, self.file, f"line {self.line}", remedy)
