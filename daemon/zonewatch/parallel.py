@@ -60,7 +60,7 @@ def _run_piece(work: Callable[[Any, Any], Any], token: str, packed: bytes | Path
     return work(known[token], piece)
 
 
-class _Spread(ExitStack, ABC):
+class _DistributedRunner(ExitStack, ABC):
     """Packs what the pieces share once, gathers their results in order, and tells the progress."""
 
     def __init__(self, progress: Progress) -> None:
@@ -84,7 +84,7 @@ class _Spread(ExitStack, ABC):
         """Each piece's place and result, in the order that they end."""
 
 
-class AllCores(_Spread):
+class AllCores(_DistributedRunner):
     """Unless it is given a number of workers, it begins in this process, and starts them once that is worth it."""
 
     def __init__(self, workers: int | None, progress: Progress) -> None:
@@ -130,7 +130,7 @@ def _version() -> str:
     return __version__
 
 
-class Cluster(_Spread):
+class Cluster(_DistributedRunner):
     """A Dask cluster whose workers have this release of zonewatch. The pieces of a worker that dies run again."""
 
     def __init__(self, address: str, progress: Progress) -> None:

@@ -3,7 +3,7 @@ import pytest
 
 from tests.reliability import obvious
 from tests.reliability.networks import built, load, random_tables, section, tie
-from zonewatch.reliability.effects import REPAIR, Analysis
+from zonewatch.reliability.effects import REPAIR, EffectAnalysis
 from zonewatch.reliability.options import ReliabilityOptions
 from zonewatch.reliability.study import assess
 from zonewatch.reliability.tree import Tree
@@ -25,7 +25,7 @@ def test_any_mix_of_devices_and_ties_agrees_with_a_graph_search(tmp_path, seed):
 def test_a_transfer_is_always_feasible_and_with_one_tie_the_best(tmp_path, seed):
     ties = 1 + seed % 3
     network = built(tmp_path, **random_tables(seed, nodes=8, ties=ties, capacity=True))
-    analysis, customers = Analysis(Tree(network)), network.points.customers
+    analysis, customers = EffectAnalysis(Tree(network)), network.points.customers
     for row, fault in enumerate(network.components.part):
         effects = analysis.effects(np.array([row]))
         supplied = set(range(len(customers))) - set(effects.point[effects.wait == REPAIR])

@@ -13,7 +13,7 @@ from zonewatch.grid.model import Grid
 from zonewatch.grid.network import Branches, Buses, Generators, Loads
 from zonewatch.grid.readers import read_grid
 from zonewatch.grid.snapshot import Snapshot
-from zonewatch.security.ac.changes import Describer
+from zonewatch.security.ac.changes import OutageModeller
 from zonewatch.security.ac.chord import OutageBatch
 from zonewatch.security.ac.compensation import Linearised
 from zonewatch.security.ac.currents import ConstantCurrents, Shift
@@ -144,7 +144,7 @@ def test_voltages_agree_with_lightsim2grid(name):
 
 def test_voltages_after_outages_agree_with_lightsim2grid():
     flow = flow_of(matpower_grid("case1354pegase"))
-    describer, base = Describer(flow), Linearised(flow)
+    describer, base = OutageModeller(flow), Linearised(flow)
     model, voltage, peer_number = lightsim_flow("case1354pegase")
     rows = np.flatnonzero(~describer.bridges.is_bridge)[::30]
     rows = rows[np.argsort(peer_number[rows])]

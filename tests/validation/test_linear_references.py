@@ -75,8 +75,8 @@ def test_three_bus_flows_and_factors():
     network, lines = DcNetwork(snapshot.topology), np.arange(3)
     assert dc_flow(snapshot).p_from_mw == pytest.approx([233.91, 136.09, 233.91], abs=0.005)
     expected = [[0, -0.770, -0.632], [0, -0.230, -0.368], [0, 0.230, -0.632]]
-    assert network.shift_factors(lines) == pytest.approx(np.array(expected), abs=0.0005)
-    assert network.outage_factors(lines) == pytest.approx(np.array([[-1, 1, -1], [1, -1, 1], [-1, 1, -1]]))
+    assert network.ptdf(lines) == pytest.approx(np.array(expected), abs=0.0005)
+    assert network.lodf(lines) == pytest.approx(np.array([[-1, 1, -1], [1, -1, 1], [-1, 1, -1]]))
 
 
 @pytest.mark.parametrize("objective", ["deviation", "cost"])
@@ -167,7 +167,7 @@ def test_outage_factors_equal_those_of_psse():
     ends = list(zip(grid.buses.id[grid.branches.from_bus], grid.buses.id[grid.branches.to_bus], strict=True))
     order = np.array([ends.index((row[0], row[2])) for row in rows])
     assert heading[5:] == [f"{row[0]}_{row[2]}(1)" for row in rows]
-    ours = DcNetwork(Snapshot.normal(grid).topology).outage_factors(order)[order]
+    ours = DcNetwork(Snapshot.normal(grid).topology).lodf(order)[order]
     theirs, splits = np.array([row[5:] for row in rows], dtype=float), np.array(heading[5:]) == "7_8(1)"
     assert np.isnan(ours[:, splits]).all()
     assert ours[:, ~splits] == pytest.approx(theirs[:, ~splits], abs=2e-5)

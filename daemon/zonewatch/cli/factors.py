@@ -93,7 +93,7 @@ def _document(
 
     z_pu = zbus.columns(among)[among] * live[among] * live[among, None]
     shifts = {"dc": by_blocks(ptdf, buses), "complex": by_blocks(zbus.injection_factors, buses)}
-    outages = {"dc": by_blocks(network.outage_factors, outaged), "complex": by_blocks(zbus.outage_factors, outaged)}
+    outages = {"dc": by_blocks(network.lodf, outaged), "complex": by_blocks(zbus.outage_factors, outaged)}
     shifts = {kind: values * live[buses] for kind, values in shifts.items()}
     earth = np.where(zbus.earthed, "shunts", "reference")
     return {

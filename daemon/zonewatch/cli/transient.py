@@ -18,7 +18,7 @@ from zonewatch.cli.common.arguments import (
 from zonewatch.cli.common.output import print_json, print_table, say
 from zonewatch.config.loading import Overrides
 from zonewatch.config.toml_file import read_toml
-from zonewatch.config.values import Key, Tidier
+from zonewatch.config.values import Key, OptionNormaliser
 from zonewatch.faults.records.lines import relay_row
 from zonewatch.faults.records.plots import plot_signals
 from zonewatch.faults.records.writing import write_record
@@ -97,12 +97,12 @@ def _validated(
         place = ", ".join(filter(None, [f"line {line}" if line else "", ".".join(map(str, key))]))
         return Problem(rule, str(file), place, remedy)
 
-    tidier = Tidier(file.parent)
-    values = tidier.tidy(written, model)
-    problems = [problem(key, "it is given twice") for key in tidier.repeated]
+    normaliser = OptionNormaliser(file.parent)
+    values = normaliser.tidy(written, model)
+    problems = [problem(key, "it is given twice") for key in normaliser.repeated]
     problems += (
         problem(key, "there is no such key", did_you_mean(str(key[-1]), known.model_fields))
-        for key, known in tidier.unknown
+        for key, known in normaliser.unknown
     )
     for (name, key), value in given.items():
         if isinstance(values.setdefault(name, {}), dict):

@@ -13,7 +13,7 @@ from pydantic import BaseModel, ValidationError
 
 from zonewatch.config.sections import Config
 from zonewatch.config.toml_file import read_toml
-from zonewatch.config.values import Key, Tidier, key_name, model_of
+from zonewatch.config.values import Key, OptionNormaliser, key_name, model_of
 from zonewatch.grid.model import Grid
 from zonewatch.grid.readers import read_grid
 from zonewatch.inputs.errors import InputError, Problem, did_you_mean, raise_if_any
@@ -114,10 +114,10 @@ def _combined(sources: list[_Source]) -> Config:
     origins: dict[Key, _Source] = {}
     problems: list[Problem] = []
     for source in sources:
-        tidier = Tidier(source.folder, written_as=source.written_as)
-        _merge(merged, tidier.tidy(source.values, Config), (), source, origins)
-        problems += (_unknown(source, key, model) for key, model in tidier.unknown)
-        problems += (source.problem(key, "it is given twice", "Keep one of the two.") for key in tidier.repeated)
+        normaliser = OptionNormaliser(source.folder, written_as=source.written_as)
+        _merge(merged, normaliser.tidy(source.values, Config), (), source, origins)
+        problems += (_unknown(source, key, model) for key, model in normaliser.unknown)
+        problems += (source.problem(key, "it is given twice", "Keep one of the two.") for key in normaliser.repeated)
     try:
         config = Config.model_validate_json(json.dumps(merged, default=str))
     except ValidationError as error:

@@ -42,8 +42,8 @@ def model_of(annotation: Any) -> type[BaseModel] | None:
 
 
 @dataclass
-class Tidier:
-    """Tidies one source of options. Its relative paths start at `folder`."""
+class OptionNormaliser:
+    """Normalises one source of options. Its relative paths start at `folder`."""
 
     folder: Path
     unknown: list[tuple[Key, type[BaseModel]]] = field(default_factory=list)

@@ -15,7 +15,7 @@ from zonewatch.inputs.errors import InputError, Problem
 
 @dataclass(frozen=True, eq=False)
 class Impedances:
-    """Per unit on the grid's base, by the rows of the model's tables, whatever is switched in.
+    """Sequence impedances in per unit on the grid's base, by the rows of the model's tables, switched in or not.
 
     A standard that corrects impedances makes its own with `dataclasses.replace`.
     """

@@ -40,7 +40,7 @@ class Sequence:
 
 
 class FaultNetwork:
-    """Each sequence is factored when it is first wanted."""
+    """The positive- and zero-sequence Zbus of one topology. Each is factored when it is first wanted."""
 
     def __init__(self, networks: SequenceNetworks, topology: Topology) -> None:
         self.networks, self.topology = networks, topology
@@ -95,7 +95,7 @@ class FaultNetwork:
         return movement
 
     def zero_at(self, line: Ints, at_from: Bools, faults: Faults) -> Sequence:
-        """The same in zero sequence, with what coupled lines induce. NaN for a fault on an unearthed section."""
+        """The zero-sequence quantities at relays, with mutual coupling. NaN for a fault on an unearthed section."""
         topology, series = self.topology, self.series0
         fault_z, zp, drop = self._fault(self.z0, self.networks.impedances.branch_z0, line, at_from, faults)
         current = drop * series.own[line]

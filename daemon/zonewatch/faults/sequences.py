@@ -43,7 +43,7 @@ class AdmittanceStamps:
 
 @dataclass(frozen=True, eq=False)
 class SeriesAdmittance:
-    """The zero-sequence current into branch a is own[a] drop[a], plus mutual[k] drop[b[k]] wherever a[k] is a.
+    """Zero-sequence series admittances: branch a carries own[a] drop[a], plus mutual[k] drop[b[k]] where a[k] is a.
 
     A drop is the voltage of the from end less that of the to end.
     """
@@ -78,7 +78,7 @@ class SequenceNetworks:
         return self._stamps(topology, series, bus, shunt, all_grounded=bool(fed))
 
     def zero(self, topology: Topology, series: SeriesAdmittance | None = None) -> AdmittanceStamps:
-        """An earthed winding goes on earthing its side while the breaker of the delta is open."""
+        """The zero-sequence matrix. An earthed winding goes on earthing its side while the delta's breaker is open."""
         breakers, closed, live = self.grid.breakers, topology.closed, topology.bus_live
         at_from, at_to = np.flatnonzero(self.earth_from), np.flatnonzero(self.earth_to)
         bus = np.concatenate([topology.generator_bus, topology.from_bus[at_from], topology.to_bus[at_to]])

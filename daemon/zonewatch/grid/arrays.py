@@ -16,7 +16,7 @@ Texts = NDArray[np.object_]
 
 @dataclass(frozen=True, eq=False)
 class ParallelArrays:
-    """A dataclass whose fields are arrays with the same rows, or are themselves such dataclasses."""
+    """A dataclass whose fields are arrays with the same rows, or such dataclasses. It may cache no property."""
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:

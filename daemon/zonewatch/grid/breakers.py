@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 class Breakers:
-    """From ends, to ends, generators, switches, then earthing switches. The slices pick each part from an array."""
+    """All breakers in order: from ends, to ends, generators, switches, earthing switches. A slice picks each part."""
 
     def __init__(self, grid: Grid) -> None:
         self._branches = branches = grid.branches

@@ -25,7 +25,7 @@ from zonewatch.inputs.errors import UnsolvedError
 Array = NDArray[Any]
 
 _ROUNDING = 1e-13
-_WORST_CONDITION = 1e8
+_MAX_CONDITION = 1e8
 _CACHED_ENTRIES = 1_000_000
 
 
@@ -86,7 +86,7 @@ class Factors:
         core = np.eye(len(middle)) + middle @ (left[:, buses] @ u)
         if len(core):
             sizes = np.linalg.svd(core, compute_uv=False)
-            if sizes[-1] * _WORST_CONDITION < max(sizes[0], 1.0):
+            if sizes[-1] * _MAX_CONDITION < max(sizes[0], 1.0):
                 return None
         return Update(self, left, np.dot(np.linalg.solve(core, middle), left))
 

@@ -18,30 +18,30 @@ from typing import Any, NoReturn
 
 from scipy.sparse import linalg
 
-Errands = SimpleQueue[Callable[[], object]]
+Jobs = SimpleQueue[Callable[[], object]]
 
 _factorisations: dict[int, Any] = {}
 _numbers = itertools.count()
 
 
 @cache
-def _home(_process: int) -> Errands:
-    errands: Errands = SimpleQueue()
+def _owner_queue(_process: int) -> Jobs:
+    jobs: Jobs = SimpleQueue()
 
     def serve() -> None:
         while True:
-            errands.get()()
+            jobs.get()()
 
     def drop_all() -> None:
         """SciPy also ends the interpreter with an error if a thread still owns a factorisation."""
         done = threading.Event()
-        errands.put(_factorisations.clear)
-        errands.put(done.set)
+        jobs.put(_factorisations.clear)
+        jobs.put(done.set)
         done.wait(10.0)
 
     threading.Thread(target=serve, name="lu", daemon=True).start()
     atexit.register(drop_all)
-    return errands
+    return jobs
 
 
 class SparseLU:
@@ -49,7 +49,7 @@ class SparseLU:
 
     def __init__(self, matrix: Any, **options: Any) -> None:
         number = self._number = next(_numbers)
-        self._errands, self._drop = _home(os.getpid()), partial(_factorisations.pop, number, None)
+        self._jobs, self._drop = _owner_queue(os.getpid()), partial(_factorisations.pop, number, None)
         done: Future[None] = Future()
 
         def factor() -> None:
@@ -60,14 +60,14 @@ class SparseLU:
             else:
                 done.set_result(None)
 
-        self._errands.put(factor)
+        self._jobs.put(factor)
         done.result()
         self.shape: tuple[int, int] = matrix.shape
         # Copies, since SciPy's own arrays would keep the factorisation alive.
         self.perm_r, self.perm_c = self._lu.perm_r.copy(), self._lu.perm_c.copy()
 
     def __del__(self) -> None:
-        self._errands.put(self._drop)
+        self._jobs.put(self._drop)
 
     def __reduce__(self) -> NoReturn:
         raise TypeError("sparse factors cannot be copied or pickled")

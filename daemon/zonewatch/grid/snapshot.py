@@ -1,4 +1,4 @@
-"""The grid at one moment: what is closed, and what is fed in and drawn. Every study starts from one."""
+"""The state of the grid at one time: switch states and injections. Every study starts from one."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What the user of a valid grid should know of it: what the studies will assume, leave out or find odd."""
+"""Notes on a valid grid, for `check`: what the studies will assume, leave out or find odd."""
 
 from __future__ import annotations
 
@@ -14,14 +14,14 @@ from zonewatch.grid.topology import Topology
 from zonewatch.inputs.listing import some
 
 # Beyond these, ohms have more likely been typed as per unit, or kilowatts as megawatts.
-LARGEST_LIKELY_LINE_PU = 10.0
+MAX_LIKELY_LINE_PU = 10.0
 LIKELY_SET_POINTS_PU = (0.8, 1.2)
-LARGEST_LIKELY_IMBALANCE = 0.25
+MAX_LIKELY_IMBALANCE = 0.25
 # Beyond these, a number is more likely in percent, in ohms, or off by a factor of 1000.
 LIKELY_X0_OVER_X1 = (0.2, 10.0)
-LARGEST_LIKELY_SOURCE_PU = 2.0
-LARGEST_LIKELY_LIMIT_PU = 2.0
-LARGEST_LIKELY_KV = 1500.0
+MAX_LIKELY_SOURCE_PU = 2.0
+MAX_LIKELY_LIMIT_PU = 2.0
+MAX_LIKELY_KV = 1500.0
 LIKELY_VT_OVER_BASE = (0.4, 1.5)
 
 _Finding = tuple[Literal["assumed", "ignored", "warning"], Bools, str]
@@ -84,7 +84,7 @@ def _balance(snapshot: Snapshot) -> Iterator[Note]:
     topology = snapshot.topology
     load_mw = float(snapshot.p_mw.loads[topology.load_on].sum())
     fed_mw = float(snapshot.p_mw.generators[topology.generator_on].sum())
-    if abs(fed_mw - load_mw) > LARGEST_LIKELY_IMBALANCE * max(abs(load_mw), abs(fed_mw)):
+    if abs(fed_mw - load_mw) > MAX_LIKELY_IMBALANCE * max(abs(load_mw), abs(fed_mw)):
         text = f"{fed_mw:.1f} MW is scheduled for {load_mw:.1f} MW of load; the reference takes the rest"
         yield Note("warning", text)
     if snapshot.lost_load_mw:
@@ -106,9 +106,9 @@ def _buses(grid: Grid, topology: Topology) -> Iterator[_Finding]:
     yield "warning", no_kv, "base kV is 0: flows work, but ohms and kA need base_kv in the buses table"
     yield "warning", ~topology.bus_live & (buses.kind == "bus"), "dead, as no source reaches them"
     yield "warning", buses.v_min_pu > buses.v_max_pu, "v_min_pu is above v_max_pu, so every voltage is a violation"
-    not_pu = np.maximum(buses.v_min_pu, np.nan_to_num(buses.v_max_pu, posinf=0)) > LARGEST_LIKELY_LIMIT_PU
-    yield "warning", not_pu, f"a voltage limit above {LARGEST_LIKELY_LIMIT_PU:g} pu: percent or kV given as per unit?"
-    yield "warning", buses.base_kv > LARGEST_LIKELY_KV, f"base_kv is above {LARGEST_LIKELY_KV:g}: volts given as kV?"
+    not_pu = np.maximum(buses.v_min_pu, np.nan_to_num(buses.v_max_pu, posinf=0)) > MAX_LIKELY_LIMIT_PU
+    yield "warning", not_pu, f"a voltage limit above {MAX_LIKELY_LIMIT_PU:g} pu: percent or kV given as per unit?"
+    yield "warning", buses.base_kv > MAX_LIKELY_KV, f"base_kv is above {MAX_LIKELY_KV:g}: volts given as kV?"
 
 
 def _branches(grid: Grid) -> Iterator[_Finding]:
@@ -130,7 +130,7 @@ def _branches(grid: Grid) -> Iterator[_Finding]:
     yield "warning", branches.is_tie, "zero impedance: their buses are merged while they are closed"
     yield "warning", branches.from_bus == branches.to_bus, "both ends are at one bus: no flow, and no relay"
     yield "warning", lines & (line_kv != base_kv[branches.to_bus]), "lines between buses of different base kV"
-    too_large = lines & (line_kv >= 60) & (np.abs(branches.z_pu) * 100 / grid.base_mva > LARGEST_LIKELY_LINE_PU)
+    too_large = lines & (line_kv >= 60) & (np.abs(branches.z_pu) * 100 / grid.base_mva > MAX_LIKELY_LINE_PU)
     yield "warning", too_large, "a very large impedance: a network equivalent, or ohms given as per unit"
     low, high = LIKELY_X0_OVER_X1
     odd = (branches.x_pu > 0) & ((branches.x0_pu < low * branches.x_pu) | (branches.x0_pu > high * branches.x_pu))
@@ -156,8 +156,8 @@ def _generators(grid: Grid) -> Iterator[_Finding]:
     yield "warning", running & outside & ~crossed, "scheduled outside their own limits"
     yield "warning", odd_set_point, f"a voltage set point outside {low} to {high} pu"
     yield "warning", _disagreeing(grid), "different voltage set points at one bus, where only one can hold"
-    not_pu = (generators.x1_pu > LARGEST_LIKELY_SOURCE_PU) & (generators.kind == "synchronous")
-    yield "warning", not_pu, f"x1_pu is above {LARGEST_LIKELY_SOURCE_PU:g}: percent given as per unit?"
+    not_pu = (generators.x1_pu > MAX_LIKELY_SOURCE_PU) & (generators.kind == "synchronous")
+    yield "warning", not_pu, f"x1_pu is above {MAX_LIKELY_SOURCE_PU:g}: percent given as per unit?"
     yield "ignored", (generators.fault_mva > 0) & np.isfinite(generators.x1_pu), "x1_pu, as fault_mva is given too"
     yield "warning", ~generators.closed, "normally off"
     yield "assumed", no_positive, "no subtransient reactance or fault level"

@@ -13,8 +13,8 @@ from zonewatch.grid.columns import Column, Table
 from zonewatch.grid.model import TABLES, Grid
 from zonewatch.inputs.errors import did_you_mean
 
-LONGEST_ID = 200
-LARGEST_NUMBER = 1e15
+MAX_ID = 200
+MAX_NUMBER = 1e15
 MAX_SUGGESTIONS = 5
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -92,13 +92,13 @@ def _column_rules(grid: Grid, table: Table, name: str, column: Column) -> Iterat
         if strange := set(values.tolist()) - {*column.choices, column.default}:
             yield np.isin(values, list(strange)), f"'{{}}' is not one of {', '.join(filter(None, column.choices))}"
     elif column.kind == "text" and column.required:
-        unfit = [not 0 < len(text) <= LONGEST_ID or bool(_CONTROL.search(text)) for text in values.tolist()]
-        yield np.array(unfit, dtype=bool), f"an id has 1 to {LONGEST_ID} characters, on one line"
+        unfit = [not 0 < len(text) <= MAX_ID or bool(_CONTROL.search(text)) for text in values.tolist()]
+        yield np.array(unfit, dtype=bool), f"an id has 1 to {MAX_ID} characters, on one line"
     elif column.kind == "number":
         if column.required or not np.isnan(column.default):
             yield np.isnan(values), "it must be a number"
         if not may_be_infinite(name, column):
-            yield np.abs(values) > LARGEST_NUMBER, "{} is too large"
+            yield np.abs(values) > MAX_NUMBER, "{} is too large"
     if column.minimum is not None:
         yield (values < column.minimum) & (values != column.default), f"{{}} is below the least, {column.minimum:g}"
     if column.maximum is not None:

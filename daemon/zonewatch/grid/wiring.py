@@ -1,4 +1,4 @@
-"""What comes apart when a few links open, by searches that stay near them.
+"""Local connectivity: the buses that split off when a few links open, by searches that stay near them.
 
 The links are taken out one at a time, and after each a search spreads from both its ends in turn, until the two meet or
 one runs out: that side has come apart (the idea of Even and Shiloach, 1981).

@@ -18,7 +18,7 @@ from zonewatch.inputs.text import GAP, CodePageError, missing_file
 from zonewatch.inputs.times import day_comes_first, parse_time
 
 MAX_PROBLEMS_PER_COLUMN = 100
-LARGEST_INTEGER = 2**53
+MAX_INTEGER = 2**53
 
 _FLAGS = {
     **dict.fromkeys(("yes", "y", "true", "t", "1", "1.0", "on", "closed", "ja", "wahr", "oui", "vrai", "نعم"), True),
@@ -340,6 +340,6 @@ def _number(cell: Any, entry: Field, style: NumberStyle) -> float | int:
         raise ValueError(f"{value:g} is above the most allowed, {entry.maximum:g}")
     if entry.kind == "number":
         return value
-    if not value.is_integer() or abs(value) > LARGEST_INTEGER:
+    if not value.is_integer() or abs(value) > MAX_INTEGER:
         raise ValueError(f"{value:g} is not a whole number of at most 15 digits")
     return int(value)

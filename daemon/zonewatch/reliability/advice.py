@@ -1,4 +1,4 @@
-"""Which normally open tie to close for customers who are out.
+"""Restoration advice: which normally open tie to close for customers who are out.
 
 Switch states do not say where a fault is, so the rule is narrow. A dark area is offered a tie only if it lies beyond an
 isolated section that explains why it is dark. A dark area counts as such a section if it holds a branch that is known

@@ -1,4 +1,4 @@
-"""What remote control of the switches would gain: of all together, and of each.
+"""The gain from remote control of the switches: of all together, and of each.
 
 Gains do not add up. Two switches in a row partly save the same hours, and a remote tie is of no use until a remote
 switch can part it from the fault. So each switch has two figures: automated alone, and automated last of all.
@@ -14,7 +14,7 @@ import numpy as np
 
 from zonewatch.grid.arrays import Floats, Ints, spans
 from zonewatch.parallel import IN_PROCESS, Runner
-from zonewatch.reliability.effects import Analysis
+from zonewatch.reliability.effects import EffectAnalysis
 from zonewatch.reliability.enumeration import contributions, weights, yearly
 from zonewatch.reliability.open_points import INDEX_OF, Objective, check_objective
 from zonewatch.reliability.options import ReliabilityOptions
@@ -75,7 +75,7 @@ class _Trials:
     """The network with one switch changed, studied only for the failures in which that switch can play a part."""
 
     def __init__(self, tree: Tree, manual: Ints, options: ReliabilityOptions) -> None:
-        self._tree, self._analysis = tree, Analysis(tree)
+        self._tree, self._analysis = tree, EffectAnalysis(tree)
         self._rate, self._hours = yearly(tree.network.components, options)
         self._weights = weights(tree.network.points)
         remote = self._analysis.remote

@@ -28,11 +28,11 @@ class LoadCurves:
         row, hour = self._row[point], whole % HOURS
         return np.asarray(whole - hour + self._before[row, hour] + (time_h - whole) * self._factor[row, hour])
 
-    def levels(self, most: int) -> tuple[Ints, list[Floats]]:
+    def levels(self, max_levels: int) -> tuple[Ints, list[Floats]]:
         """Hours in equal bands of total load: each hour's band, and each band's highest load at every load point."""
         points = self._points
         total_mw = np.bincount(self._row, points.average_mw, len(self._factor)) @ self._factor
-        edges = np.linspace(total_mw.min(), total_mw.max(), most + 1)[1:-1]
+        edges = np.linspace(total_mw.min(), total_mw.max(), max_levels + 1)[1:-1]
         bands, band = np.unique(np.searchsorted(edges, total_mw), return_inverse=True)
         highest = [self._factor[:, band == number].max(axis=1)[self._row] for number in range(len(bands))]
         return band, [np.where(self._row > 0, points.average_mw * factor, points.peak_mw) for factor in highest]

@@ -1,4 +1,4 @@
-"""What is booked to each calendar day, and the indices of IEEE 1366 over a set of days."""
+"""Daily totals of interruptions, and the indices of IEEE 1366 over a set of days."""
 
 from __future__ import annotations
 

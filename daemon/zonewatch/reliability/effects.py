@@ -56,7 +56,7 @@ class FailureEffects:
         return table[self.component_cell]
 
 
-class Analysis:
+class EffectAnalysis:
     def __init__(self, tree: Tree, load_mw: Floats | None = None) -> None:
         links = tree.network.links
         self.tree = tree

@@ -22,7 +22,7 @@ class Failures(NamedTuple):
     repair_h: Floats
 
 
-def counted(components: Components, runs: int, random: np.random.Generator) -> Failures:
+def sampled_failures(components: Components, runs: int, random: np.random.Generator) -> Failures:
     """A Poisson number of failures of each component, scattered over the years."""
     component = np.repeat(np.arange(len(components)), random.poisson(components.failures_per_yr * runs * RUN_YEARS))
     random.shuffle(component)
@@ -30,7 +30,7 @@ def counted(components: Components, runs: int, random: np.random.Generator) -> F
     return Failures(component, start_h, _Weibull(components.repair_h, components.repair_shape).draw(component, random))
 
 
-def lived(components: Components, runs: int, random: np.random.Generator) -> Failures:
+def sequential_failures(components: Components, runs: int, random: np.random.Generator) -> Failures:
     """Each component works and is repaired by turns, so that it fails failures_per_yr times a year in the long run.
 
     A run starts at a random moment of a long life. Starting with all new would hide the failures of ageing equipment.

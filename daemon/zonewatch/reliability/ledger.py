@@ -1,4 +1,4 @@
-"""The book of real interruptions, by IEEE 1366.
+"""The log of real interruptions and their indices, by IEEE 1366.
 
 Each load is followed by itself, so restoration in steps needs no rule of its own. An interruption belongs to the day on
 which it began. One of at most five minutes is momentary; momentary ones within five minutes of the first are one event,

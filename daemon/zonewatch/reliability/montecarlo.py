@@ -117,8 +117,8 @@ def simulate(
     model: MonteCarloModel, options: ReliabilityOptions, years: int | None = None, runner: Runner = IN_PROCESS
 ) -> Simulation:
     """For so many years, or else until the target is met. Each round's length follows from the results so far."""
-    most = math.ceil((years or options.max_years) / RUN_YEARS)
-    wanted = most if years else min(math.ceil(options.min_years / RUN_YEARS), most)
+    max_runs = math.ceil((years or options.max_years) / RUN_YEARS)
+    wanted = max_runs if years else min(math.ceil(options.min_years / RUN_YEARS), max_runs)
     size, done, number = model.runs_per_piece, 0, 0
     tallies: list[Tally] = []
     while True:
@@ -128,7 +128,7 @@ def simulate(
         result = Simulation(model.points, tallies[0], options, model.can_interrupt)
         done, number = result.runs, number + len(pieces)
         if done == wanted:
-            if done == most or result.converged:
+            if done == max_runs or result.converged:
                 return result
             # The variance of a mean falls as 1/n. A twentieth more makes it likely that this round is the last.
-            wanted = min(math.ceil(done * min(1.05 * (result.cov / options.target_cov) ** 2, MAX_GROWTH)), most)
+            wanted = min(math.ceil(done * min(1.05 * (result.cov / options.target_cov) ** 2, MAX_GROWTH)), max_runs)

@@ -1,4 +1,4 @@
-"""Where to open the rings.
+"""The choice of normally open points in rings.
 
 Feeders that ties join form a group, and groups do not affect each other. Every radial arrangement of a group opens one
 switch on each of the rings that the present ties would close, so trying all such choices is exhaustive. Where there are
@@ -18,7 +18,7 @@ from zonewatch.grid.arrays import Ints
 from zonewatch.grid.graphs import components
 from zonewatch.inputs.errors import InputError
 from zonewatch.parallel import IN_PROCESS, Runner
-from zonewatch.reliability.effects import Analysis
+from zonewatch.reliability.effects import EffectAnalysis
 from zonewatch.reliability.enumeration import expected_outages
 from zonewatch.reliability.network import PROTECTIVE, RadialNetwork
 from zonewatch.reliability.options import ReliabilityOptions
@@ -143,7 +143,7 @@ class _Search:
             tree = self._tree(opened)
             if tree.loops or len(tree.part) < len(tree.network.parts):
                 return math.inf, math.inf, 0
-            outages = expected_outages(tree.network, Analysis(tree).effects(), self._options)
+            outages = expected_outages(tree.network, EffectAnalysis(tree).effects(), self._options)
             scores = tree.overload_mw().sum(), np.nan_to_num(outages.system()[self._index])
             # Rounded, so that noise in the last bits moves no switch.
             overload_mw, value = (float(f"{score:.10g}") for score in scores)

@@ -10,8 +10,8 @@ import numpy as np
 
 from zonewatch.grid.arrays import Floats, Ints, spans
 from zonewatch.reliability.curves import HOURS, LoadCurves
-from zonewatch.reliability.effects import WAITS, Analysis, FailureEffects, outage_hours
-from zonewatch.reliability.failures import RUN_H, RUN_YEARS, Failures, counted, lived
+from zonewatch.reliability.effects import WAITS, EffectAnalysis, FailureEffects, outage_hours
+from zonewatch.reliability.failures import RUN_H, RUN_YEARS, Failures, sampled_failures, sequential_failures
 from zonewatch.reliability.network import HOURS_PER_YEAR
 from zonewatch.reliability.options import ReliabilityOptions
 from zonewatch.reliability.tree import Tree
@@ -46,7 +46,7 @@ class _Interruptions(NamedTuple):
 
 
 class MonteCarloModel:
-    """What all pieces share."""
+    """The failing components and their effects, which all pieces of a study share."""
 
     def __init__(self, tree: Tree, effects: FailureEffects, options: ReliabilityOptions, sequential: bool) -> None:
         network = tree.network
@@ -58,7 +58,7 @@ class MonteCarloModel:
         self._level, self._wait = np.zeros(HOURS, dtype=np.intp), effects.wait[None]
         if self.curves and np.isfinite(tree.capacity_mw).any():
             self._level, loads = self.curves.levels(options.load_levels)
-            self._wait = np.array([Analysis(tree, load_mw).effects().wait for load_mw in loads])
+            self._wait = np.array([EffectAnalysis(tree, load_mw).effects().wait for load_mw in loads])
         hours, counts = outage_hours(self.components, options)
         self._counts = counts.ravel()
         self.can_interrupt = bool((counts * effects.onto_components(np.ones(len(self.points)))[failing]).any())
@@ -108,7 +108,7 @@ def _batch(model: MonteCarloModel, runs: int, random: np.random.Generator) -> Ta
     points, years = model.points, runs * RUN_YEARS
     if not len(model.components):
         return Tally(np.zeros((5, years)), np.zeros((5, len(points))), np.zeros((2, len(points))))
-    draw = lived if model.sequential else counted
+    draw = sequential_failures if model.sequential else sampled_failures
     point, start_h, hours = model.interruptions(draw(model.components, runs, random))
     year = np.minimum((start_h / HOURS_PER_YEAR).astype(np.intp), years - 1)
     point_run = point * runs + year // RUN_YEARS

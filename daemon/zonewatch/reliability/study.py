@@ -12,7 +12,7 @@ from zonewatch.grid.model import Note
 from zonewatch.inputs.errors import Problem, raise_if_any
 from zonewatch.inputs.listing import some
 from zonewatch.parallel import IN_PROCESS, Runner
-from zonewatch.reliability.effects import Analysis, FailureEffects
+from zonewatch.reliability.effects import EffectAnalysis, FailureEffects
 from zonewatch.reliability.enumeration import contributions, expected_outages, weights, worst_components, yearly
 from zonewatch.reliability.indices import LoadPointOutages, rows
 from zonewatch.reliability.montecarlo import Simulation, simulate
@@ -77,7 +77,7 @@ class ReliabilityAssessment:
     @cached_property
     def notes(self) -> list[Note]:
         network, simulation = self.tree.network, self.simulation
-        notes = [*network.notes, *doubts(self.tree)]
+        notes = [*network.notes, *data_warnings(self.tree)]
         if network.curves and self.method != "sequential":
             notes.append(Note("ignored", "the load curves, which only the sequential method follows"))
         if (network.components.failure_shape != 1).any() and self.method != "sequential":
@@ -109,7 +109,7 @@ def assess(
 ) -> ReliabilityAssessment:
     """Without `years`, Monte Carlo stops on the coefficient of variation."""
     tree = radial_tree(network)
-    effects = Analysis(tree).effects()
+    effects = EffectAnalysis(tree).effects()
     if method == "enumerate":
         return ReliabilityAssessment(tree, effects, options, method, expected_outages(network, effects, options), None)
     simulation = simulate(MonteCarloModel(tree, effects, options, method == "sequential"), options, years, runner)
@@ -131,8 +131,8 @@ def radial_tree(network: RadialNetwork) -> Tree:
     return tree
 
 
-def doubts(tree: Tree) -> list[Note]:
-    """What is allowed, but is more often a slip in the data."""
+def data_warnings(tree: Tree) -> list[Note]:
+    """Warnings of what is allowed, but is more often a slip in the data."""
     network = tree.network
     parts, points, components = network.parts, network.points, network.components
     part = np.array(tree.part)

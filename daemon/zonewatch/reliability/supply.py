@@ -1,4 +1,4 @@
-"""Who has supply, and from where."""
+"""The loads and customers without supply, and the sources of the others."""
 
 from __future__ import annotations
 

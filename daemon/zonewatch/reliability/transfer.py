@@ -34,7 +34,7 @@ class Stranded(NamedTuple):
 
 
 class Transfers:
-    """What the transfers in one network at one load have in common."""
+    """Load transfers through the ties of one network, at one level of load."""
 
     def __init__(self, tree: Tree, load_mw: Floats) -> None:
         self.tree = tree

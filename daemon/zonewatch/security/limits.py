@@ -1,4 +1,4 @@
-"""How much each branch may carry, before an outage and after one."""
+"""Branch limits, before an outage (normal) and after one (emergency)."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What an outage cuts off, from the topologies before and after it."""
+"""The load and generation that an outage cuts off, from the topologies before and after it."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ def loss_between(before: Snapshot, after: Snapshot, generation_mw: Floats) -> Lo
 
 @lru_cache(maxsize=4)
 def real_buses(grid: Grid) -> Bools:
-    """A star point, or a node of a bay with nothing on it, goes dead without anything being split."""
+    """Per bus, whether its loss is a split. That of a star point, or of an empty node of a bay, is not."""
     real = np.asarray(grid.buses.kind == "bus")
     real[grid.loads.bus] = real[grid.generators.bus] = True
     real.flags.writeable = False

@@ -1,4 +1,4 @@
-"""What can go out: single branches and generators, three-winding transformers, busbars and the model's own list."""
+"""Contingencies: single branches and generators, three-winding transformers, busbars and the model's own list."""
 
 from __future__ import annotations
 
@@ -160,7 +160,7 @@ def _dc_links(grid: Grid, terminals: Ints) -> dict[str, Contingency]:
 
 
 class _Catalogue:
-    """What the model says of the outages that take several elements, read once for each grid."""
+    """A grid's outages of several elements, read once for each grid."""
 
     def __init__(self, grid: Grid) -> None:
         self._grid = grid

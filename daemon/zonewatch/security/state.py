@@ -25,7 +25,7 @@ class OperatingState:
 def operating_state(
     screening: Screening | None, previous: OperatingState | None = None, doubt: str = ""
 ) -> OperatingState:
-    """`doubt` is a reason not to trust the inputs, or why there is no screening. It makes the state unknown."""
+    """Classify a screening. A `doubt`, which is a reason not to trust the inputs, makes the state unknown."""
     if screening is None or doubt:
         return OperatingState("unknown", doubt or "The grid has not been screened.")
     snapshot = screening.snapshot

@@ -20,7 +20,7 @@ from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
 from zonewatch_sim.transients.circuit import BALANCED, Circuit, TransientCase, WaveLine
 
 # The largest product of a Runge-Kutta step and the circuit's fastest rate; stiffer circuits take substeps.
-_LONGEST_SUBSTEP = 0.25
+_MAX_SUBSTEP = 0.25
 _OPEN_OHM = 1e8
 
 
@@ -157,7 +157,7 @@ def _runge_kutta(
     rates[x, wave] = inverse_l @ np.column_stack([emf.real, -emf.imag])
     rates[wave, wave] = 2 * math.pi * circuit.frequency_hz * np.array([[0, -1], [1, 0]])
     fastest = np.abs(rates[x, x]).sum(axis=1).max()
-    halvings = max(0, math.ceil(math.log2(fastest * step_s / _LONGEST_SUBSTEP)))
+    halvings = max(0, math.ceil(math.log2(fastest * step_s / _MAX_SUBSTEP)))
     one, ha = np.eye(len(rates)), rates * (step_s / 2**halvings)
     whole = np.linalg.matrix_power(one + ha @ (one + ha / 2 @ (one + ha / 3 @ (one + ha / 4))), 2**halvings)
     u_by_a = -inverse_l @ v_by_a

@@ -17,7 +17,7 @@ def test_the_sweep_keeps_exactly_the_pairs_that_trying_all_would():
     snapshot, rating = Snapshot.normal(grid), grid.branches.rating_mva
     flow = dc_flow(snapshot)
     rows, f = np.flatnonzero(~flow.network.bridges.is_bridge), flow.series_mw
-    factors = flow.network.outage_factors(np.arange(len(f)))
+    factors = flow.network.lodf(np.arange(len(f)))
     alone = np.abs(f[:, None] + factors * f) / rating[:, None]
     overloading, others = {}, set()
     for pair in map(list, combinations(rows, 2)):

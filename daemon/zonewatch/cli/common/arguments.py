@@ -53,7 +53,7 @@ def new_app() -> typer.Typer:
 
 @dataclass(frozen=True)
 class Study:
-    """What a command works on."""
+    """The configuration and the snapshot that a command works on."""
 
     config: Config
     snapshot: Snapshot

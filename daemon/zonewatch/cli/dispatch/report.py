@@ -55,10 +55,12 @@ def report(result: Dispatch, every: bool) -> None:
 
 def _in_brief(plan: Record, every: bool) -> str:
     count = len(plan["moves"]) + len(plan["shed"])
-    most = count if every else _MOVES_SHOWN
-    parts = [f"shed {load['shed_mw']:.2f} at {load['at']}" for load in plan["shed"][:most]]
-    parts += [f"{move['name'] or move['id']} {move['change_mw']:+.2f}" for move in plan["moves"][: most - len(parts)]]
-    return ", ".join(parts) + (f" and {count - most} more (--all)" if count > most else "")
+    max_shown = count if every else _MOVES_SHOWN
+    parts = [f"shed {load['shed_mw']:.2f} at {load['at']}" for load in plan["shed"][:max_shown]]
+    parts += [
+        f"{move['name'] or move['id']} {move['change_mw']:+.2f}" for move in plan["moves"][: max_shown - len(parts)]
+    ]
+    return ", ".join(parts) + (f" and {count - max_shown} more (--all)" if count > max_shown else "")
 
 
 def _style(result: Dispatch) -> str:
@@ -124,9 +126,11 @@ def _saving(results: Sequence[Dispatch]) -> str:
 def _outputs(results: Sequence[Dispatch]) -> list[Record]:
     """One row for each unit that any result moves, with its output in each; those that move most come first."""
     rows = [
-        units[0] | {result.strategy: unit["p_mw"] for result, unit in zip(results, units, strict=True)} | {"most": most}
+        units[0]
+        | {result.strategy: unit["p_mw"] for result, unit in zip(results, units, strict=True)}
+        | {"most": max_shown}
         for units in zip(*(result.generators for result in results), strict=True)
-        if (most := max(abs(unit["change_mw"]) for unit in units)) >= 0.005
+        if (max_shown := max(abs(unit["change_mw"]) for unit in units)) >= 0.005
     ]
     return sorted(rows, key=lambda row: -row["most"])
 

@@ -32,6 +32,8 @@ class Units:
 
 @dataclass(frozen=True, eq=False)
 class Corrected:
+    """A network with the voltage factors and the impedance corrections of IEC 60909."""
+
     impedances: Impedances
     source_pu: Floats
     """Per bus, the equivalent voltage source c."""

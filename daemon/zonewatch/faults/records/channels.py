@@ -1,4 +1,4 @@
-"""Which of a record's channels are a line's phase voltages and currents."""
+"""Channel selection: the phase voltages and currents of one line, among a record's channels."""
 
 from __future__ import annotations
 
@@ -103,7 +103,7 @@ def _find(record: FaultRecord, kind: str, choice: ChannelChoice, part: slice, no
 
 
 def _mislabelled(record: FaultRecord, numbers: Numbers | None) -> list[str]:
-    """Labels can be wrong, so the user's choice stands."""
+    """Notes on chosen channels whose labels name another phase. The user's choice stands."""
     channels, notes = {channel.number: channel for channel in record.channels}, []
     for taken, number in zip("ABC", numbers or (), strict=False):
         channel = channels[number]

@@ -1,4 +1,4 @@
-"""Which phases a fault involves, and whether it is one at all: from the phasors before it and during it."""
+"""Fault classification from the phasors before and during an event: whether it is a fault, and of which phases."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ def classify(load_v: Complexes, change_v: Complexes, change_a: Complexes, option
 def is_short_circuit(
     fault_type: str, load: tuple[Complexes, Complexes], fault: tuple[Complexes, Complexes], options: RecordOptions
 ) -> bool:
-    """As against a breaker that opens, a line that is switched on, or load that is picked up."""
+    """Whether it is a fault, and not a breaker that opens, a line that is switched on, or load that is picked up."""
     (load_v, load_a), (fault_v, fault_a) = load, fault
     before_a, during_a = np.abs(load_a).max(), np.abs(fault_a[faulted_phases(fault_type)]).max()
     if np.abs(fault_a - load_a).max() < before_a * options.min_change_pct / 100 or during_a < 0.1 * before_a:

@@ -1,4 +1,4 @@
-"""When a fault begins and ends in a record, by the change from one cycle to the next."""
+"""Fault detection: inception and clearing in a record, by the change from one cycle to the next."""
 
 from __future__ import annotations
 
@@ -15,8 +15,8 @@ from zonewatch.grid.arrays import Complexes, Floats
 
 _PER_CYCLE = 48
 _SETTLING_CYCLES = 0.3
-_LONGEST_WINDOW_CYCLES = 3.0
-_SHORTEST_WINDOW_CYCLES = 0.8
+_MAX_WINDOW_CYCLES = 3.0
+_MIN_WINDOW_CYCLES = 0.8
 _MIN_CYCLES = 2.1
 _MAX_DISTURBANCES = 8
 _MIN_FUNDAMENTAL = 0.3
@@ -64,7 +64,7 @@ class FaultEvent:
     def cut_at(self, end_s: float, options: RecordOptions) -> FaultEvent | None:
         """As if nothing were known of the fault after that. None where too little of it is left."""
         start_s = self.window_s[0]
-        if (end_s - start_s) * self.signals.frequency_hz < _SHORTEST_WINDOW_CYCLES:
+        if (end_s - start_s) * self.signals.frequency_hz < _MIN_WINDOW_CYCLES:
             return None
         cut = replace(self.measured_until(end_s), end_s=min(end_s, self.end_s))
         fault_type = classify(cut.load_v, cut.fault_v - cut.load_v, cut.fault_a - cut.load_a, options)
@@ -101,7 +101,7 @@ def find_event(signals: Signals, options: RecordOptions) -> FaultEvent:
 
 
 def _doubted(error: NoFaultError, even: Signals) -> NoFaultError:
-    """Quiet currents do not prove that there was no fault, where the voltages say otherwise."""
+    """The error, reworded where the voltages show a disturbance that the currents do not."""
     sizes = _sizes_by_cycle(even.voltage_v)
     if error.status != "no_fault" or sizes.max() <= 0.5 * np.abs(even.voltage_v).max():
         return error
@@ -127,7 +127,7 @@ def _measure(signals: Signals, even: Signals, start: int, options: RecordOptions
     load_v, load_a = _load(signals, inception_s)
     end_s, cleared_s = _end(even, start)
     window = _window(signals, inception_s, end_s)
-    if (window[1] - window[0]) * signals.frequency_hz < _SHORTEST_WINDOW_CYCLES:
+    if (window[1] - window[0]) * signals.frequency_hz < _MIN_WINDOW_CYCLES:
         lasted = f"{1e3 * (end_s - inception_s):.0f} ms"
         peak_a = np.abs(even.between(inception_s, inception_s + even.cycle_s).current_a).max()
         if end_s < even.time_s[-1] and peak_a < np.abs(load_a).max() * (1 + options.min_change_pct / 100):
@@ -158,7 +158,7 @@ def unfed_event(signals: Signals, other_end: FaultEvent) -> FaultEvent | None:
     inception_s = float(even.time_s[_PER_CYCLE + first])
     end_s = min(inception_s + other_end.end_s - other_end.inception_s, float(even.time_s[-1]))
     window = _window(signals, inception_s, end_s)
-    if first < 2 or (window[1] - window[0]) * signals.frequency_hz < _SHORTEST_WINDOW_CYCLES:
+    if first < 2 or (window[1] - window[0]) * signals.frequency_hz < _MIN_WINDOW_CYCLES:
         return None
     signals = _at_true_frequency(signals, inception_s)
     phasors = *_load(signals, inception_s), *signals.phasors(*window)
@@ -172,7 +172,7 @@ def _load(signals: Signals, inception_s: float) -> tuple[Complexes, Complexes]:
 
 def _window(signals: Signals, inception_s: float, end_s: float) -> tuple[float, float]:
     start_s = inception_s + _SETTLING_CYCLES * signals.cycle_s
-    return start_s, min(end_s, start_s + _LONGEST_WINDOW_CYCLES * signals.cycle_s)
+    return start_s, min(end_s, start_s + _MAX_WINDOW_CYCLES * signals.cycle_s)
 
 
 def _cycle_change(values: Floats) -> Floats:
@@ -199,7 +199,7 @@ def _inception(even: Signals, options: RecordOptions) -> int:
 
 
 def _at_true_frequency(signals: Signals, inception_s: float) -> Signals:
-    """Off the nominal frequency the phasors turn, and load and fault could not be compared."""
+    """The signals with their measured frequency. At a wrong one, load and fault phasors would turn apart."""
     late_s = inception_s - 1.2 * signals.cycle_s
     early_s = max(signals.time_s[0], late_s - 3 * signals.cycle_s)
     if late_s - early_s < 0.5 * signals.cycle_s:

@@ -19,7 +19,7 @@ _SECTION = re.compile(rb"--- *file type *: *(CFG|INF|HDR|DAT)\b[^\r\n]{0,40}?---
 
 
 def read_record(path: Path, options: RecordOptions, encoding: str | None = None) -> FaultRecord:
-    """From a CFF, a zip, or either file of a pair."""
+    """Read a CFF, a zip, or either file of a CFG and DAT pair."""
     data = read_bytes(path, _max_bytes(options))
     suffix = path.suffix.lower()
     if suffix not in (".cfg", ".dat"):
@@ -39,7 +39,7 @@ def partner(path: Path) -> Path | None:
 
 
 def parse_record(data: bytes, options: RecordOptions, name: str = "record", encoding: str | None = None) -> FaultRecord:
-    """From the bytes of a CFF or of a zip."""
+    """Read the bytes of a CFF or of a zip."""
     _check_size(len(data), options, name)
     if data.startswith(b"PK"):
         files = _unpack(data, options, name)

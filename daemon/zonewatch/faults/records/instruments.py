@@ -1,4 +1,4 @@
-"""Signs that a channel, rather than the power system, made what a record shows. Each finding is a clause, or ""."""
+"""Checks for failed CTs, VTs and recorder channels. Each finding is a clause, or ""."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Where on the line the fault is, as a fraction of its length from the recording end."""
+"""Impedance-based fault location, as a fraction of the line from the recording end."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _ONE_ENDED_ERROR = 0.03
 _TWO_ENDED_ERROR = 0.01
 _DOUBTFUL_Z0_ERROR = 0.15
 _SHARE_ANGLE = math.radians(6)
-_WORST_MISMATCH = 0.1
+_MAX_MISMATCH = 0.1
 _ITERATIONS = 8
 
 
@@ -33,7 +33,7 @@ class LineData:
     z0_doubtful: bool = False
     """It is assumed, or a parallel circuit is coupled to it."""
 
-    def carry(self, voltage: Complexes, current: Complexes, fraction: float) -> tuple[Complexes, Complexes]:
+    def propagate(self, voltage: Complexes, current: Complexes, fraction: float) -> tuple[Complexes, Complexes]:
         """Phase voltages and currents further along a healthy, transposed line, by the long-line equations."""
         z = fraction * np.array([[self.z0_ohm or 0], [self.z1_ohm]])
         y = fraction * 1j * np.array([[self.b0_s], [self.b1_s]])
@@ -52,7 +52,7 @@ class FaultLocation:
 
 
 def is_forward(event: FaultEvent) -> bool:
-    """A fault in front draws its change of current through the impedance behind: dV = -Zs dI, with Zs inductive."""
+    """Whether the fault is in front: its change of current then obeys dV = -Zs dI, with Zs inductive."""
     change_v, change_a = event.fault_v - event.load_v, event.fault_a - event.load_a
     if np.abs(change_v).max() < 0.01 * np.abs(event.load_v).max():
         # Too stiff a source for the voltage to change. The load voltage drives the current instead.
@@ -68,8 +68,8 @@ def one_ended(event: FaultEvent, line: LineData) -> FaultLocation | None:
     weights = _loop(event)
     fraction = 0.0
     for _ in range(_ITERATIONS):
-        voltage, current = line.carry(event.fault_v, event.fault_a, fraction)
-        change = line.carry(event.fault_v - event.load_v, event.fault_a - event.load_a, fraction)[1]
+        voltage, current = line.propagate(event.fault_v, event.fault_a, fraction)
+        change = line.propagate(event.fault_v - event.load_v, event.fault_a - event.load_a, fraction)[1]
         # The aerial part's share of the fault current is the surer one, where this end feeds any.
         aerial = change - change.mean()
         reference = weights @ (aerial if np.abs(aerial).max() > abs(change.mean()) / 2 else change)
@@ -107,14 +107,14 @@ def two_ended(near: FaultEvent, far: FaultEvent, line: LineData) -> FaultLocatio
     near, far = aligned
     fraction = 0.5
     for _ in range(_ITERATIONS):
-        near_v, near_a = line.carry(near.fault_v, near.fault_a, fraction)
-        far_v, far_a = line.carry(far.fault_v, far.fault_a, 1 - fraction)
+        near_v, near_a = line.propagate(near.fault_v, near.fault_a, fraction)
+        far_v, far_a = line.propagate(far.fault_v, far.fault_a, 1 - fraction)
         gap, slope = between_phases(near_v - far_v), line.z1_ohm * between_phases(near_a + far_a)
         if not slope.any():
             return None
         fraction = float(np.clip(fraction + np.vdot(slope, gap).real / np.vdot(slope, slope).real, -1, 2))
     mismatch = float(np.linalg.norm(gap) / np.linalg.norm(slope))
-    return FaultLocation("two_ended", fraction, _TWO_ENDED_ERROR + mismatch) if mismatch < _WORST_MISMATCH else None
+    return FaultLocation("two_ended", fraction, _TWO_ENDED_ERROR + mismatch) if mismatch < _MAX_MISMATCH else None
 
 
 def passes_through(near: FaultEvent, far: FaultEvent, line: LineData) -> bool:
@@ -122,17 +122,17 @@ def passes_through(near: FaultEvent, far: FaultEvent, line: LineData) -> bool:
     if (aligned := _aligned(near, far, line)) is None:
         return False
     near, far = aligned
-    voltage, current = line.carry(near.fault_v, near.fault_a, 1.0)
+    voltage, current = line.propagate(near.fault_v, near.fault_a, 1.0)
     gaps = between_phases(voltage - far.fault_v) / line.z1_ohm, between_phases(current + far.fault_a)
-    return bool(np.linalg.norm(gaps) < 2 * _WORST_MISMATCH * np.linalg.norm(between_phases(current)))
+    return bool(np.linalg.norm(gaps) < 2 * _MAX_MISMATCH * np.linalg.norm(between_phases(current)))
 
 
 def _aligned(near: FaultEvent, far: FaultEvent, line: LineData) -> tuple[FaultEvent, FaultEvent] | None:
     """Both over the same span of the fault, and on the near end's clock. None where their load voltages do not fit."""
     lasted_s = min(near.end_s - near.inception_s, far.end_s - far.inception_s)
     near, far = (event.measured_until(event.inception_s + lasted_s) for event in (near, far))
-    predicted = line.carry(near.load_v, near.load_a, 1.0)[0]
+    predicted = line.propagate(near.load_v, near.load_a, 1.0)[0]
     turn = np.exp(1j * np.angle(np.vdot(far.load_v, predicted)))
-    if np.linalg.norm(turn * far.load_v - predicted) >= _WORST_MISMATCH * np.linalg.norm(predicted):
+    if np.linalg.norm(turn * far.load_v - predicted) >= _MAX_MISMATCH * np.linalg.norm(predicted):
         return None
     return near, replace(far, fault_v=turn * far.fault_v, fault_a=turn * far.fault_a)

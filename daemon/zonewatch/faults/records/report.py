@@ -1,4 +1,4 @@
-"""What a record says: the fault's type, time and place, with how sure that is."""
+"""The analysis of a record: the fault's type, time and place, with their uncertainty."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from zonewatch.faults.records.signals import Signals, between_phases
 _EARLY_CYCLES = 1.8
 _CUT_SHORT_ERROR = 0.03
 _USUAL_DISTORTION = 0.06
-_WORST_DISTORTION = 0.2
+_MAX_DISTORTION = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +91,7 @@ def describe(fault_type: str) -> str:
 
 
 def find_fault(near: Signals, line: LineData | None, options: RecordOptions, far: Signals | None = None) -> FaultReport:
-    """From one end's signals, or both ends'."""
+    """Detect, classify and locate the fault, from one end's signals or both ends'."""
     found = _as_recorded(near, options)
     found = replace(found, length_km=line.length_km if line else None)
     if (event := found.event) is None or found.status == "missing_channels":
@@ -128,7 +128,7 @@ def _as_recorded(signals: Signals, options: RecordOptions) -> FaultReport:
     if lack := lack or instruments.unusable(event):
         typed = event.by_currents(options)
         return replace(found, status="missing_channels", event=typed, reason=f", with no distance: {lack}")
-    if (distortion := instruments.distortion(event)) > _WORST_DISTORTION:
+    if (distortion := instruments.distortion(event)) > _MAX_DISTORTION:
         reason = f", by currents that are {distortion:.0%} distorted, as from a saturated CT; so there is no distance"
         return replace(found, status="missing_channels", reason=reason)
     if distortion > _USUAL_DISTORTION:

@@ -56,7 +56,7 @@ class Ids:
 
 
 class TableDraft:
-    """`faulty` holds the rows for which a problem is known: whatever else seems wrong there may follow from it."""
+    """A table under construction. `faulty` holds the rows with a known problem, of which no more are reported."""
 
     def __init__(self, name: str, table: Table, problems: list[Problem]) -> None:
         self.name, self._type, self._problems = name, type(table), problems

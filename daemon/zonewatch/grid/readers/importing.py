@@ -1,4 +1,4 @@
-"""What the readers of other programs' models share: checked fields, and a grid that grows row by row."""
+"""The base of the readers of other programs' models: checked fields, and a grid that grows row by row."""
 
 from __future__ import annotations
 
@@ -20,8 +20,8 @@ Row = dict[str, Any]
 T = TypeVar("T")
 
 MAX_PROBLEMS = 50
-LARGEST_NUMBER = 1e30
-SMALLEST_DIVISOR = 1e-12
+MAX_NUMBER = 1e30
+MIN_DIVISOR = 1e-12
 MIN_TRANSFORMER_PU = 1e-6
 """A transformer or leg of no impedance would count as a tie and lose its ratio."""
 _WINDING = re.compile(r"YN|ZN|Y|Z|D|A")
@@ -55,27 +55,27 @@ class FileRecord(ABC):
             number = float(value)
         except (TypeError, ValueError, OverflowError):
             number = math.nan
-        if not abs(number) < LARGEST_NUMBER:
+        if not abs(number) < MAX_NUMBER:
             self.refuse(f"{field} must be a finite number, not {printable(str(value), 40)!r}")
         return number
 
     def limit(self, field: str, default: float) -> float:
         """A bound. Programs write the largest number that they can hold, or infinity, where there is none."""
         with suppress(TypeError, ValueError, OverflowError):
-            if abs(number := float(self.raw(field))) >= LARGEST_NUMBER:
+            if abs(number := float(self.raw(field))) >= MAX_NUMBER:
                 return math.copysign(math.inf, number)
         return self.number(field, default)
 
     def positive(self, field: str, default: float | None = None) -> float:
         number = self.number(field, default)
-        if number < SMALLEST_DIVISOR:
+        if number < MIN_DIVISOR:
             self.refuse(f"{field} must be above 0, not {number:g}")
         return number
 
     def given(self, field: str) -> float:
         """A quantity for which a program writes 0, its largest number or nothing when it is unknown: NaN then."""
         number = self.limit(field, 0.0)
-        return number if SMALLEST_DIVISOR <= number < math.inf else math.nan
+        return number if MIN_DIVISOR <= number < math.inf else math.nan
 
     def integer(self, field: str, default: int | None = None, among: Sequence[int] = ()) -> int:
         number = self.number(field, default)

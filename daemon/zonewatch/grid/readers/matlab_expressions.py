@@ -15,7 +15,7 @@ import numpy as np
 
 from zonewatch.grid.arrays import Floats
 
-LONGEST_EXPRESSION = 300
+MAX_EXPRESSION = 300
 CONSTANTS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan, "true": 1.0, "false": 0.0}
 
 _EVERY = "__every__"
@@ -64,7 +64,7 @@ def assign(target: str, value: Floats, names: dict[str, Floats]) -> None:
 
 
 def _parse(source: str) -> ast.expr:
-    if len(source) > LONGEST_EXPRESSION or re.search(r"[^\w\s.+\-*/^(),:\[\]]|\*\*|//|\d_|\b0[xob]", source):
+    if len(source) > MAX_EXPRESSION or re.search(r"[^\w\s.+\-*/^(),:\[\]]|\*\*|//|\d_|\b0[xob]", source):
         raise ValueError("it is more than plain arithmetic")
     if re.search(r"\^\s*[-+]?\s*[\w.]+\s*\^", source):
         raise ValueError("it chains powers")

@@ -12,15 +12,15 @@ from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.parallel import IN_PROCESS, Runner
-from zonewatch.security.ac.changes import Describer, OutageChanges, OutageEffects
+from zonewatch.security.ac.changes import OutageChanges, OutageEffects, OutageModeller
 from zonewatch.security.ac.checks import Encroachments, LimitChecks
 from zonewatch.security.ac.chord import OutageBatch
 from zonewatch.security.ac.compensation import Linearised
 from zonewatch.security.ac.flow import solve_flow
 from zonewatch.security.ac.islands import SolvedPart
 from zonewatch.security.ac.options import AcOptions
-from zonewatch.security.ac.picking import Picker
 from zonewatch.security.ac.results import OutageResults, joined, screening_of, split_outages
+from zonewatch.security.ac.selection import OutageSelector
 from zonewatch.security.ac.solution import Flow
 from zonewatch.security.limits import branch_limits
 from zonewatch.security.options import SecurityOptions
@@ -47,7 +47,7 @@ class AcAssessment:
 
 
 class Abandoned(Exception):
-    """The caller's `stop` said so."""
+    """The assessment was given up, because the caller's `stop` returned True."""
 
 
 def assess(
@@ -62,7 +62,7 @@ def assess(
     stop: Callable[[], bool] | None = None,
     runner: Runner = IN_PROCESS,
 ) -> AcAssessment:
-    """With `full`, every outage gets its AC flow.
+    """Screen the outages, and solve in AC those that may violate a limit; with `full`, all of them.
 
     `reach_ohm` has a radius for each branch end (0 for none), and each load impedance inside it is reported. `stop` is
     asked between batches, where the work runs; once it is true, Abandoned is raised.
@@ -92,7 +92,7 @@ def _run(study: _AcStudy, security: SecurityOptions, runner: Runner) -> tuple[Sc
 
 @dataclass(frozen=True, eq=False)
 class _AcStudy:
-    """What all pieces share. Each worker builds the factors for itself."""
+    """The inputs that all pieces of the work share. Each worker builds the factors for itself."""
 
     flow: Flow
     outages: Outages
@@ -101,8 +101,8 @@ class _AcStudy:
     stop: Callable[[], bool] | None
 
     @cached_property
-    def describer(self) -> Describer:
-        return Describer(self.flow)
+    def modeller(self) -> OutageModeller:
+        return OutageModeller(self.flow)
 
     @cached_property
     def base(self) -> Linearised:
@@ -110,35 +110,35 @@ class _AcStudy:
 
     @cached_property
     def has_factors(self) -> bool:
-        """Not where all is dead, or where the base point is exactly singular."""
+        """Whether the base Jacobian has factors: not where all is dead, or where it is exactly singular."""
         try:
             return bool(self.flow.snapshot.topology.bus_on.any() and self.base)
         except (RuntimeError, np.linalg.LinAlgError):
             return False
 
     @cached_property
-    def picker(self) -> Picker:
-        return Picker(self.base, self.checks)
+    def selector(self) -> OutageSelector:
+        return OutageSelector(self.base, self.checks)
 
     @cached_property
     def end_currents(self) -> Any:
         return self.flow.admittance.ends[self.checks.ends.ravel()][:, self.base.equations.buses]
 
-    def batches(self, cases: Ints, size: Ints, most: int) -> Iterator[Ints]:
+    def batches(self, cases: Ints, size: Ints, max_cases: int) -> Iterator[Ints]:
         """Cases of like size go together, and fewer of the large ones, since each is padded to the largest."""
         cases = cases[np.argsort(size[cases], kind="stable")]
         while len(cases):
             if self.stop and self.stop():
                 raise Abandoned
-            padded = size[cases[:most]] * np.arange(1, len(cases[:most]) + 1)
-            count = max(1, np.count_nonzero(padded <= _USUAL_SIZE * most))
+            padded = size[cases[:max_cases]] * np.arange(1, len(cases[:max_cases]) + 1)
+            count = max(1, np.count_nonzero(padded <= _USUAL_SIZE * max_cases))
             yield cases[:count]
             cases = cases[count:]
 
 
 def _run_piece(study: _AcStudy, piece: range) -> OutageResults:
     outages = study.outages.take(np.isin(np.arange(len(study.outages)), piece))
-    effects = study.describer.describe(outages)
+    effects = study.modeller.describe(outages)
     part = OutageResults.of(piece.start, effects.islanding, effects.lost_load_mw, effects.lost_generation_mw)
     small = effects.small & study.has_factors
     cases, size = np.flatnonzero(small), effects.changes.size
@@ -158,7 +158,7 @@ def _run_piece(study: _AcStudy, piece: range) -> OutageResults:
 
 
 def _lost_mva(flow: Flow, effects: OutageEffects) -> Floats:
-    """Outages that disturb about as much need about the same work, so they do best in one batch."""
+    """The power that each outage interrupts. Similar ones need similar work, and so share a batch."""
     branches = effects.changes.branches
     through = np.bincount(branches.case, np.abs(flow.from_mva[branches.branch]), effects.changes.count)
     return np.asarray(np.maximum(through, np.abs(effects.lost_generation_mw)))
@@ -167,7 +167,7 @@ def _lost_mva(flow: Flow, effects: OutageEffects) -> Floats:
 def _screen(study: _AcStudy, effects: OutageEffects, cases: Ints, part: OutageResults) -> Ints:
     picked = [cases[:0]]
     for batch in study.batches(cases, effects.changes.size, _SCREENED_TOGETHER):
-        chosen, estimated = study.picker.pick(part.first + batch, effects.changes.take(batch))
+        chosen, estimated = study.selector.pick(part.first + batch, effects.changes.take(batch))
         picked.append(batch[chosen])
         part.violations.append(estimated)
     return np.concatenate(picked)

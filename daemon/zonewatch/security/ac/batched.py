@@ -21,7 +21,7 @@ from scipy.sparse import csr_array, diags_array, eye_array, tril, triu, vstack
 
 from zonewatch.grid.arrays import Bools, Floats, Ints
 
-Singles = NDArray[np.float32]
+Float32s = NDArray[np.float32]
 _LEVELS_PER_STAGE = 4
 _FOLD = 32
 _DENSE_GAIN = 5
@@ -29,7 +29,7 @@ _DENSE_GAIN = 5
 
 
 class BatchSolver:
-    """It has its own numbering: equation i is in row `row_of[i]`, and unknown i in row `column_of[i]`.
+    """A block solver with its own numbering: equation i is in row `row_of[i]`, and unknown i in row `column_of[i]`.
 
     Each right-hand side is a column of a C-ordered block, which the methods overwrite.
     """
@@ -47,7 +47,7 @@ class BatchSolver:
         core, unit = self.core, eye_array(self.size - self.core)
         block = (lower[core:, core:] + unit).toarray() * pivots[core:] @ (upper[core:, core:] + unit).toarray()
         self.core_inverse: Floats = np.asfortranarray(np.linalg.inv(block))
-        self.core_inverse_singles: Singles = self.core_inverse.astype(np.float32)
+        self.core_inverse_singles: Float32s = self.core_inverse.astype(np.float32)
         outside = np.arange(self.size) < core
         lower = csr_array(lower @ diags_array(1.0 * outside))
         upper = csr_array(diags_array(1.0 * outside) @ upper)
@@ -61,17 +61,17 @@ class BatchSolver:
         self._forward = [(start, stop, rows.astype(np.float32)) for start, stop, rows in forward]
         self._backward = [(start, stop, rows.astype(np.float32)) for start, stop, rows in backward]
 
-    def forward(self, block: Singles) -> None:
+    def forward(self, block: Float32s) -> None:
         for start, stop, rows in self._forward:
             block[start:stop] = rows @ block
 
-    def backward(self, block: Singles) -> None:
+    def backward(self, block: Float32s) -> None:
         """The rows of the core must hold their solution already."""
         for start, stop, rows in self._backward:
             block[start:stop] = rows @ block
 
 
-def largest(block: Singles) -> Singles:
+def largest(block: Float32s) -> Float32s:
     """The largest magnitude in each column. NumPy reduces long rows far quicker, so fold the block to have them."""
     whole = len(block) // _FOLD * _FOLD
     folded = block[:whole].reshape(-1, _FOLD * block.shape[1])

@@ -66,7 +66,7 @@ class OutageChanges:
 
 @dataclass(frozen=True, eq=False)
 class OutageEffects:
-    """What a list of outages does, each by its number."""
+    """The changes and the losses of a list of outages, each by its number."""
 
     changes: OutageChanges
     small: Bools
@@ -77,8 +77,8 @@ class OutageEffects:
 
 
 @dataclass(eq=False)
-class Describer:
-    """Single branches and generators are described all at once; the rest by comparing the grid before and after."""
+class OutageModeller:
+    """Turns outages into changes: single ones all at once, and the rest by comparing the grid before and after."""
 
     flow: Flow
     schedule: Schedule = field(init=False)
@@ -129,7 +129,7 @@ class Describer:
         return sums[0] > 0, sums[1], sums[2]
 
     def _branches(self, rows: Ints) -> tuple[Bools, list[BusChanges]]:
-        """The far side of a bridge goes dead, or its best source becomes its reference."""
+        """Which outages are small, and their bus changes: the far side of a bridge dies, or gets a reference."""
         topology, bridges = self.flow.snapshot.topology, self.bridges
         places, number = self._bridge_numbers(rows)
         first = bridges.first_beyond(topology.generator_bus[topology.source_order])[number] if len(number) else number
@@ -179,7 +179,7 @@ class Describer:
         return BusChanges(cases, buses, schedule, np.full(len(cases), leading), np.zeros(len(cases), dtype=bool))
 
     def _difference(self, case: int, after: Snapshot) -> tuple[BranchChanges, BusChanges] | None:
-        """None where an electrical bus splits, or where several buses of a new island share its slack."""
+        """The changes; None where an electrical bus splits, or several buses of a new island share its slack."""
         was, now = self.flow.snapshot.topology, after.topology
         schedule = Schedule.of(after, self.flow.options)
         orphan = now.bus_on & ~np.isin(now.island, now.island[was.reference_bus])

@@ -1,4 +1,4 @@
-"""What is watched after an outage: ratings, voltage limits, and the impedance that relays would see."""
+"""The limits checked after an outage: ratings, voltages, and load encroachment on distance relays."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ class Encroachments(ParallelArrays):
 
 
 class LimitChecks:
-    """Its arrays run over `branches` and `buses`: those that have something to check."""
+    """The limits of a grid, over `branches` and `buses`: those that have something to check."""
 
     def __init__(self, grid: Grid, limit_mva: Floats, reach_ohm: Floats | None) -> None:
         branches, buses, count = grid.branches, grid.buses, len(grid.branches)

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
-from zonewatch.security.ac.batched import Singles, largest, marked
+from zonewatch.security.ac.batched import Float32s, largest, marked
 from zonewatch.security.ac.changes import OutageChanges
 from zonewatch.security.ac.compensation import Compensation, Linearised
 from zonewatch.security.ac.schedule import MAX_RELEASES, Schedule
@@ -29,7 +29,7 @@ _WORTH_SHRINKING = 0.7
 
 
 class OutageBatch:
-    """`solve` tells which cases have converged; `voltage` then holds their solutions, with 0 at dead buses."""
+    """Outages solved together. `solve` tells which have converged; `voltage` then holds them, with 0 at dead buses."""
 
     def __init__(self, base: Linearised, changes: OutageChanges) -> None:
         self._base, self._changes, count = base, changes, changes.count
@@ -133,7 +133,7 @@ class _Run:
     share: Floats
     held: tuple[Ints, ...]
     """The row and the case of each unknown that does not move."""
-    steps: list[tuple[Singles, Singles]]
+    steps: list[tuple[Float32s, Float32s]]
     """The latest ones, each with its squared length."""
 
     def take(self, kept: Bools) -> _Run:
@@ -145,8 +145,8 @@ class _Run:
         chosen = self.cases[kept], self.changes.take(np.flatnonzero(kept)), self.compensation.take(kept)
         return _Run(self.base, self.sharing, *chosen, voltage, slack, target, share, held, steps)
 
-    def residual(self) -> Singles:
-        """In the solver's rows."""
+    def residual(self) -> Float32s:
+        """The power mismatches, in the solver's rows."""
         base, voltage, sharing = self.base, self.voltage, self.sharing
         current = _current(base, self.changes, voltage)
         current[sharing] -= (self.share * self.slack[base.island[sharing]] / voltage[sharing]).conj()
@@ -160,7 +160,7 @@ class _Run:
         residual.put(base.solver.row_of[self.held[0]] * len(self.cases) + self.held[1], 0)
         return residual
 
-    def advance(self, residual: Singles) -> None:
+    def advance(self, residual: Float32s) -> None:
         earlier = self.steps if len(self.steps) < _REMEMBERED_STEPS else []
         step, (row, case) = self.compensation.solve(residual), self.held
         # Rounding must not move a voltage that is held.
@@ -182,8 +182,8 @@ def _slices(voltage: Complexes) -> list[slice]:
     return [slice(start, start + length) for start in range(0, len(voltage), length)]
 
 
-def _broyden(step: Singles, earlier: list[tuple[Singles, Singles]]) -> tuple[Singles, Singles]:
-    def dot(a: Singles, b: Singles) -> Singles:
+def _broyden(step: Float32s, earlier: list[tuple[Float32s, Float32s]]) -> tuple[Float32s, Float32s]:
+    def dot(a: Float32s, b: Float32s) -> Float32s:
         return np.asarray(np.einsum("ij,ij->j", a, b))
 
     for (first, squared), (second, _) in pairwise(earlier):
@@ -193,7 +193,7 @@ def _broyden(step: Singles, earlier: list[tuple[Singles, Singles]]) -> tuple[Sin
     return step, dot(step, step)
 
 
-def _move(base: Linearised, voltage: Complexes, slack: Floats, step: Singles) -> None:
+def _move(base: Linearised, voltage: Complexes, slack: Floats, step: Float32s) -> None:
     """V gains V ((1 + r) e^(j a) - 1). With cos a - 1 = -2 sin^2(a/2), rounding is in proportion to the step."""
     column_of = base.solver.column_of.reshape(-1, 2)
     at_references = column_of[base.equations.references, 0]

@@ -18,7 +18,7 @@ from scipy.sparse import csr_array, diags_array
 
 from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
-from zonewatch.security.ac.batched import BatchSolver, Singles
+from zonewatch.security.ac.batched import BatchSolver, Float32s
 from zonewatch.security.ac.changes import OutageChanges
 from zonewatch.security.ac.equations import Equations, factor
 from zonewatch.security.ac.schedule import Schedule, slack_weights, sum_by_island
@@ -85,7 +85,7 @@ class Linearised:
 
 @dataclass(frozen=True, eq=False)
 class Compensation:
-    """Each case has `rank` places for changed rows. Those that it does not need are empty."""
+    """The low-rank corrections of a batch. Each case has `rank` places for changed rows; unused ones are empty."""
 
     solver: BatchSolver
     left: Any
@@ -121,7 +121,7 @@ class Compensation:
         dense = self.left_core[cases], self.right_core[cases], self.inverse[cases]
         return Compensation(self.solver, self.left[rows], self.right[rows], *dense, rows[:0], rows[:0])
 
-    def solve(self, block: Singles) -> Singles:
+    def solve(self, block: Float32s) -> Float32s:
         """Overwrite each case's column of residuals with its step."""
         solver, (count, rank, _) = self.solver, self.inverse.shape
         solver.forward(block)
@@ -130,7 +130,7 @@ class Compensation:
         seen = np.bincount(place, self.left.data * block.take(at), count * rank)
         return self._finish(block, core, -seen.reshape(count, rank, 1) - self.left_core @ core[:, :, None])
 
-    def solve_changed(self, residual: Floats) -> Singles:
+    def solve_changed(self, residual: Floats) -> Float32s:
         """The steps for residuals that are zero outside the changed rows; one is given for each of `keys`."""
         count, rank, size = self.left_core.shape
         given = np.zeros(count * rank)
@@ -152,7 +152,7 @@ class Compensation:
         place = np.repeat(np.arange(count * rank), np.diff(matrix.indptr))
         return place, matrix.indices.astype(np.intp) * count + place // rank
 
-    def _finish(self, block: Singles, core: Floats, unbalanced: Floats) -> Singles:
+    def _finish(self, block: Float32s, core: Floats, unbalanced: Floats) -> Float32s:
         c, (place, at) = self.inverse @ unbalanced, self._right_at
         np.add.at(block.reshape(-1), at, (self.right.data * c.ravel()[place]).astype(np.float32))
         block[self.solver.core :] = (core + (c.transpose(0, 2, 1) @ self.right_core)[:, 0]).T

@@ -1,4 +1,4 @@
-"""The grid after any change, were every injection to keep the complex current that it has in the AC flow.
+"""The constant-current (Zbus) estimate of any change: every injection keeps its current of the AC flow.
 
 Loads, generators, shunts and line charging all count as injections, and each reference bus keeps its voltage. Solving
 Y' V' = I on the changed network gives what the compensating currents of (diag(z) + A Z A^T) Ic = A V give, and also

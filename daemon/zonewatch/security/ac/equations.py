@@ -24,7 +24,7 @@ from zonewatch.security.ac.admittance import Admittance
 
 
 class Equations:
-    """Its arrays run over `buses`: the live electrical buses, in an order that keeps the factors sparse."""
+    """The equations of some islands. Arrays run over `buses`: the live ones, in an order that keeps the LU sparse."""
 
     def __init__(self, admittance: Admittance, islands: Ints | None = None) -> None:
         topology = admittance.topology

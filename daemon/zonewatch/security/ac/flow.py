@@ -58,7 +58,7 @@ def solve_flow(snapshot: Snapshot, options: AcOptions = _DEFAULTS, start: Flow |
 
 
 def solved_flow(snapshot: Snapshot, options: AcOptions) -> Flow:
-    """For studies that cannot go on without their base case."""
+    """As `solve_flow`, but raises UnsolvedError unless every island has a solution."""
     flow = solve_flow(snapshot, options)
     if not flow.converged:
         raise UnsolvedError(f"the AC power flow: {flow.failure}")
@@ -68,7 +68,7 @@ def solved_flow(snapshot: Snapshot, options: AcOptions) -> Flow:
 def _first_solution(
     equations: Equations, admittance: Admittance, schedule: Schedule, options: AcOptions, warm: Flow | Complexes | None
 ) -> newton.Point:
-    """Whatever the start, each reference bus ends at its stored angle."""
+    """The first starting point that converges. Each reference bus ends at its stored angle."""
     stored = np.exp(1j * np.radians(admittance.topology.grid.buses.va_deg[equations.buses]))
     iterations = 0
     for voltage, at_limit in starting_points(equations, admittance, schedule, warm):
@@ -82,7 +82,7 @@ def _first_solution(
 
 
 def _if_in_step(equations: Equations, admittance: Admittance, point: newton.Point) -> newton.Point:
-    """The equations also have roots with more than 90 degrees across a branch. No grid runs at one."""
+    """Mark a root with more than 90 degrees across a branch as failed: no grid runs at one."""
     topology = admittance.topology
     on = np.flatnonzero(topology.branch_on & (equations.position[topology.from_bus] >= 0))
     from_bus, to_bus = equations.position[topology.from_bus[on]], equations.position[topology.to_bus[on]]

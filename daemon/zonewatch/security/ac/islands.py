@@ -17,7 +17,7 @@ from zonewatch.security.violations import BASE_CASE
 
 
 class SolvedPart:
-    """`flow` has the unsolved islands dead, and `outages` are those that do not touch them."""
+    """The solved islands of a flow: `flow` has the others dead, and `outages` are those that do not touch them."""
 
     def __init__(self, whole: Flow, outages: Outages) -> None:
         snapshot, grid = whole.snapshot, whole.snapshot.grid
@@ -34,7 +34,7 @@ class SolvedPart:
         self.outages = outages.take(self._kept)
 
     def numbers(self, cases: Ints) -> Ints:
-        """In the whole list. BASE_CASE is -1, and so finds itself at the end."""
+        """The numbers of these outages in the whole list. BASE_CASE, being -1, indexes the last entry."""
         return np.asarray(np.append(np.flatnonzero(self._kept), BASE_CASE)[cases])
 
     def spread(self, values: Any, elsewhere: bool | float) -> Any:
@@ -62,7 +62,7 @@ class SolvedPart:
 
 
 def state_of(screening: Screening, failure: str, previous: OperatingState | None = None) -> OperatingState:
-    """`failure` is the base flow's. An island without a solution may be worse off than any state short of emergency."""
+    """The operating state. With a `failure` of the base flow, anything short of an emergency is unknown."""
     state = operating_state(screening, previous)
     if not failure or state.state in ("emergency", "extreme"):
         return state

@@ -11,7 +11,7 @@ from zonewatch.security.ac.equations import Equations, factor
 from zonewatch.security.ac.options import AcOptions
 from zonewatch.security.ac.schedule import MAX_RELEASES, Schedule
 
-_LONGEST_VOLTAGE_STEP = 0.4
+_MAX_VOLTAGE_STEP = 0.4
 _STEP_FRACTIONS = (1.0, 0.5, 0.25, 0.1, 0.03)
 _PATIENCE, _STALLED = 2, 0.85
 """Where so many steps leave this part of the mismatch, it has a least value above zero: there is no solution near."""
@@ -69,7 +69,7 @@ def _newton(equations: Equations, schedule: Schedule, point: Point, options: AcO
         except RuntimeError:
             break
         step = factors.solve(residual)
-        step *= min(1.0, _LONGEST_VOLTAGE_STEP / (np.abs(step[1::2]).max() + 1e-300))
+        step *= min(1.0, _MAX_VOLTAGE_STEP / (np.abs(step[1::2]).max() + 1e-300))
         for fraction in _STEP_FRACTIONS:
             moved = _moved(equations, point, fraction * step, held)
             if (left_size := np.linalg.norm(left := mismatch(moved))) < size:

@@ -1,11 +1,11 @@
 """The pruned N-2 sweep: which pairs of branches are worth solving.
 
-With L the DC outage factors and f the flows, the loss of a and b together leaves
+With L the LODFs and f the flows, the loss of a and b together leaves
 
     f_m + L_ma t_a + L_mb t_b,      t_a = (f_a + L_ab f_b) / (1 - L_ab L_ba),      t_b likewise.
 
 A pair is kept if it overloads a branch by more than either outage does alone, if it splits the grid, or if one of the
-two takes over much of the other's flow: then the DC factors, which cannot see voltage, are not trusted to clear it.
+two takes over much of the other's flow: then the LODFs, which cannot see voltage, are not trusted to clear it.
 For most pairs t is f to within a bound, and only the few branches that both outages load need be looked at.
 """
 
@@ -49,7 +49,7 @@ class DoubleOutages:
 def find_pairs(
     snapshot: Snapshot, security: SecurityOptions, options: AcOptions, runner: Runner = IN_PROCESS
 ) -> DoubleOutages:
-    """Among the branches that can go out alone without splitting the grid."""
+    """The double outages worth solving, among the branches that can go out alone without splitting the grid."""
     grid, network = snapshot.grid, dc_flow(snapshot).network
     rows = np.flatnonzero(snapshot.topology.branch_on & ~network.bridges.is_bridge & (grid.branches.transformer == ""))
     sweep = _Sweep(snapshot, rows, branch_limits(grid, security).emergency_mva, options)
@@ -64,9 +64,9 @@ def find_pairs(
     return DoubleOutages(kept, len(rows) * (len(rows) - 1) // 2, sum(suspect for _, suspect in parts))
 
 
-def _worst(found: Floats, most: int) -> Floats:
+def _worst(found: Floats, max_pairs: int) -> Floats:
     """Rows are a, b, the worst new loading or 0, and the flow that is interrupted."""
-    return found[np.lexsort((-np.round(found[:, 3], 6), -np.round(found[:, 2], 4)))[:most]]
+    return found[np.lexsort((-np.round(found[:, 3], 6), -np.round(found[:, 2], 4)))[:max_pairs]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,12 +77,12 @@ class _Sweep:
     options: AcOptions
 
     @cached_property
-    def factors(self) -> _Factors:
-        return _Factors(self)
+    def factors(self) -> _Lodfs:
+        return _Lodfs(self)
 
 
-class _Factors:
-    """Outages are numbered as in the sweep's rows. Flows on monitored branches are shares of their limits."""
+class _Lodfs:
+    """The LODFs of the sweep's rows on the monitored branches, with flows as shares of their limits."""
 
     def __init__(self, sweep: _Sweep) -> None:
         flow, topology, rows = dc_flow(sweep.snapshot), sweep.snapshot.topology, sweep.rows
@@ -94,7 +94,7 @@ class _Factors:
         self._loading = np.append(flow.series_mw[monitored] / sweep.limit_mw[monitored], 0).astype(np.float32)
         self._elsewhere = np.empty(len(rows))
         self._table = np.zeros((len(rows), len(monitored) + 1), dtype=np.float32)
-        self._most_added = np.zeros(len(monitored) + 1)
+        self._max_added = np.zeros(len(monitored) + 1)
         for start in range(0, len(rows), _PIECE):
             block = np.arange(start, min(start + _PIECE, len(rows)))
             transfer = self._transfers(block)
@@ -103,7 +103,7 @@ class _Factors:
             self._table[block, :-1] = transfer[:, monitored] / elsewhere[:, None] / sweep.limit_mw[monitored]
             self._table[block, self._own_column[block]] = 0
             added = np.abs(self._table[block] * self._flow_mw[block, None]).max(axis=0)
-            self._most_added = np.maximum(self._most_added, added)
+            self._max_added = np.maximum(self._max_added, added)
         self._peak = np.maximum(self._table.max(axis=1), -self._table.min(axis=1))
 
     def _transfers(self, outages: Ints) -> Floats:
@@ -117,7 +117,7 @@ class _Factors:
     def _partners(self, a: int, transfer: Floats) -> Floats:
         f, susceptance = self._flow_mw, self._network.susceptance_pu[self._rows]
         b = np.arange(a + 1, len(f))
-        # Transfer factors over susceptances are symmetric, so one solve gives both L_ba and L_ab.
+        # PTDFs over susceptances are symmetric, so one solve gives both L_ba and L_ab.
         l_ba = transfer[b] / self._elsewhere[a]
         l_ab = transfer[b] * susceptance[a] / susceptance[b] / self._elsewhere[b]
         splits = np.abs(1 - l_ab * l_ba) < _SPLITS
@@ -126,7 +126,7 @@ class _Factors:
         half = self._options.resolution_pct / 200
         weak = np.abs(t_a - f[a]) * self._peak[a] + np.abs(t_b - f[b]) * self._peak[b] <= half
         added = self._table[a] * f[a]
-        shared = (np.abs(added) >= half) & (np.abs(self._loading + added) + self._most_added + half >= 1)
+        shared = (np.abs(added) >= half) & (np.abs(self._loading + added) + self._max_added + half >= 1)
         loading = np.zeros(len(b))
         for chosen, columns in ((weak, np.flatnonzero(shared)), (~weak, np.arange(len(added)))):
             at = np.flatnonzero(chosen & ~splits)

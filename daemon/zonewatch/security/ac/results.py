@@ -1,4 +1,4 @@
-"""What the pieces of a contingency study find, and the result that they add up to."""
+"""The results of the pieces of an AC or Zbus contingency study, and the `Screening` that they add up to."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ def split_outages(outages: Outages, size: int) -> list[range]:
 
 @dataclass(eq=False)
 class OutageResults:
-    """The arrays run over one piece of the outages. Violations bear the numbers of the whole list."""
+    """The results of one piece of the outages. Violations bear the numbers of the whole list."""
 
     first: int
     islanding: Bools
@@ -59,7 +59,7 @@ def joined(arrays: Sequence[Any], dtype: type) -> Any:
 def screening_of(
     method: str, flow: Flow, security: SecurityOptions, outages: Outages, parts: Sequence[OutageResults], *notes: str
 ) -> Screening:
-    """Closed ties lie inside an electrical bus, where no flow is known after an outage: they count as unmonitored."""
+    """Join the pieces. Closed ties lie inside an electrical bus, where no flow is known: they count as unmonitored."""
     grid = flow.snapshot.grid
     limits = branch_limits(grid, security)
     known = np.where(grid.branches.is_tie & flow.snapshot.topology.branch_closed, np.nan, 1.0)

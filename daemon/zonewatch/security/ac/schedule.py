@@ -1,4 +1,4 @@
-"""What each electrical bus is told to do: its power, its voltage, its reactive limits and its share of the slack."""
+"""The specified quantities of each electrical bus: power, voltage, reactive limits and share of the slack."""
 
 from __future__ import annotations
 
@@ -85,7 +85,7 @@ class Schedule(ParallelArrays):
         return np.asarray(self.power.real + 1j * q)
 
     def next_limits(self, at_limit: Roles, vm: Floats, q: Floats, may_release: Bools) -> Ints:
-        """A bus beyond a limit stays at it. It holds its voltage again once that has passed the set point."""
+        """PV-PQ switching: a bus beyond a limit stays at it, until its voltage has passed the set point."""
         free = self.regulated & (at_limit == 0)
         reached = (free & (q > self.q_max + RELEASE_PU)).astype(np.intp) - (free & (q < self.q_min - RELEASE_PU))
         released = (at_limit * (vm - self.v_set) > RELEASE_PU) & may_release

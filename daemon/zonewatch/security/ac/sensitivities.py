@@ -9,21 +9,21 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array, vstack
 
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
-from zonewatch.security.ac.batched import Singles
+from zonewatch.security.ac.batched import Float32s
 from zonewatch.security.ac.changes import OutageChanges
 from zonewatch.security.ac.compensation import Compensation, Linearised
 
 
 @dataclass(frozen=True, eq=False)
 class FirstStep:
-    step: Singles
+    step: Float32s
     """[unknown in the solver's numbering, case]."""
     compensation: Compensation
     flipped: Ints
 
 
 def first_step(base: Linearised, changes: OutageChanges) -> FirstStep:
-    """At the base point only the changed rows have a residual."""
+    """One Newton step for each outage, from the base point, where only the changed rows have a residual."""
     size, buses, schedule = len(base.held), changes.buses, changes.buses.schedule
     bus = base.equations.position[buses.bus]
     key, at_limit = buses.case * size + 2 * bus, schedule.kept_limits(base.at_limit[bus])
@@ -44,7 +44,7 @@ def first_step(base: Linearised, changes: OutageChanges) -> FirstStep:
 
 
 class Curvature:
-    """What a first step leaves out: a branch across which it moves ln V by d loses a further conj(y) |V|^2 |d|^2."""
+    """The second-order losses: a branch across which a step moves ln V by d loses a further conj(y) |V|^2 |d|^2."""
 
     def __init__(self, base: Linearised) -> None:
         self._base, y = base, base.flow.admittance
@@ -62,7 +62,7 @@ class Curvature:
         values = np.concatenate([half.real, half.imag]).astype(np.float32)
         self._drawn = csr_array((values, (rows, np.tile(each, 2))), shape=shape[::-1])
 
-    def second_step(self, changes: OutageChanges, first: FirstStep, cases: Bools) -> Singles:
+    def second_step(self, changes: OutageChanges, first: FirstStep, cases: Bools) -> Float32s:
         """For the chosen cases, the step that those losses cause."""
         base, step, number = self._base, first.step.compress(cases, axis=1), np.cumsum(cases) - 1
         squared = (self._across[0] @ step) ** 2 + (self._across[1] @ step) ** 2
@@ -77,7 +77,7 @@ class Curvature:
         return first.compensation.take(cases).solve(residual)
 
 
-def branch_power(base: Linearised, changes: OutageChanges, step: Singles) -> tuple[Ints, Complexes]:
+def branch_power(base: Linearised, changes: OutageChanges, step: Float32s) -> tuple[Ints, Complexes]:
     """The buses of the changed branches, and what their injections gain beyond what the base network gives."""
     ends, terms = base.branch_terms(changes)
     column_of, case = base.solver.column_of, changes.branches.case[:, None]
@@ -100,7 +100,7 @@ def flow_sensitivity(base: Linearised, branches: Ints) -> Any:
     return vstack([rows.real, rows.imag], format="csr")
 
 
-def softness(base: Linearised, buses: Ints) -> Floats:
+def voltage_sensitivity(base: Linearised, buses: Ints) -> Floats:
     """dV/dQ at buses that hold their voltage, should one of them stop: the inverse of dQ by its set point."""
     solver, rows = base.solver, 2 * buses + 1
     left = base.free_rows[rows] @ base.backward_rows

@@ -32,7 +32,7 @@ def beyond_range(grid: Grid, reference: int, p_mw: float) -> list[str]:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Flow:
-    """Arrays have the rows of the model's tables. What is dead holds 0, and an island without a solution NaN."""
+    """An AC power flow, by the rows of the model's tables. What is dead holds 0, and an unsolved island NaN."""
 
     snapshot: Snapshot
     options: AcOptions
@@ -62,7 +62,7 @@ class Flow:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What the solution rests on that the model does not say, and what its references cannot really give."""
+        """The assumptions that the solution rests on, and the references that are beyond their limits."""
         topology, grid = self.snapshot.topology, self.snapshot.grid
         generators, notes = grid.generators, []
         for unit, bus in zip(topology.reference_generator, topology.reference_bus, strict=True):
@@ -114,7 +114,7 @@ class Flow:
 
     @property
     def losses_mw(self) -> float:
-        """In the branches."""
+        """The active losses in the branches."""
         return float(self.end_mva.real.sum())
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Where Newton's method starts from."""
+"""Starting points for Newton's method."""
 
 from __future__ import annotations
 

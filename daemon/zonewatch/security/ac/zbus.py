@@ -23,7 +23,9 @@ _CANCELLED = 1e-10
 
 
 class LoadFlowZbus:
-    """`with_shunts` gives the inverse of the whole Ybus, where currents return through shunts and line charging.
+    """The Zbus of a topology. Its factors K and L are the complex counterparts of the PTDF and the LODF.
+
+    `with_shunts` gives the inverse of the whole Ybus, where currents return through shunts and line charging.
 
     Without, or in an island that has none, only series impedances count and currents return at the reference bus.
     """

@@ -12,7 +12,7 @@ from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.inputs.errors import UnsolvedError
 from zonewatch.parallel import IN_PROCESS, Runner
-from zonewatch.security.ac.changes import Describer
+from zonewatch.security.ac.changes import OutageModeller
 from zonewatch.security.ac.checks import LimitChecks
 from zonewatch.security.ac.currents import ConstantCurrents, Phasors, Shift
 from zonewatch.security.ac.islands import SolvedPart
@@ -66,8 +66,8 @@ class _ZbusStudy:
         return LimitChecks(grid, branch_limits(grid, self.security).emergency_mva, None)
 
     @cached_property
-    def describer(self) -> Describer:
-        return Describer(self.flow)
+    def modeller(self) -> OutageModeller:
+        return OutageModeller(self.flow)
 
     @cached_property
     def currents(self) -> ConstantCurrents:
@@ -80,7 +80,7 @@ class _ZbusStudy:
 
 def _run_piece(study: _ZbusStudy, piece: range) -> OutageResults:
     outages = study.outages.take(np.isin(np.arange(len(study.outages)), piece))
-    effects = study.describer.describe(outages)
+    effects = study.modeller.describe(outages)
     findings = OutageResults.of(piece.start, effects.islanding, effects.lost_load_mw, effects.lost_generation_mw)
     change, by_factors = _voltage_changes(study, outages)
     mva = _flows(study, change)
@@ -101,7 +101,7 @@ def _run_piece(study: _ZbusStudy, piece: range) -> OutageResults:
 
 def _voltage_changes(study: _ZbusStudy, outages: Outages) -> tuple[Complexes, Bools]:
     """[electrical bus, single outage], and for which outages that is the whole story."""
-    currents, topology, bridges = study.currents, study.flow.snapshot.topology, study.describer.bridges
+    currents, topology, bridges = study.currents, study.flow.snapshot.topology, study.modeller.bridges
     zbus, rows, units = currents.zbus, outages.branches, outages.generators
     by_branch = zbus.outage_voltages(rows) * currents.series[rows]
     # A bridge to a single bus takes its current out of the near bus, like a generator.

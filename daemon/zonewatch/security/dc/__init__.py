@@ -1,1 +1,1 @@
-"""The DC power flow, its factors, and linear contingency screening."""
+"""The DC power flow, PTDFs and LODFs, and linear contingency screening."""

@@ -1,4 +1,4 @@
-"""What an outage of several elements does to the DC network, found without processing the whole topology.
+"""Cuts: the local change to the DC matrix that a multiple outage makes, found without processing the topology.
 
 A local search over switches and ties finds the new electrical buses, and one over all links the new islands. The answer
 holds until something changes at a bus that a search saw.
@@ -24,7 +24,7 @@ NEW_BUS = -1
 
 @dataclass(frozen=True, eq=False)
 class Cut:
-    """A change that is confined to a few nodes. A node is a place in `buses`."""
+    """One outage's change to the matrix and the injections, at a few nodes. A node is an index into `buses`."""
 
     buses: tuple[int, ...]
     """Electrical buses, and NEW_BUS for each that splits off. Those start out as isolated, with 1 on the diagonal."""
@@ -44,18 +44,18 @@ class Cut:
     seen: Ints
 
 
-class Cuts:
-    """Remembers the cuts of the last topology, and keeps those that the next one leaves as they are."""
+class CutCache:
+    """A cache of the last topology's cuts. It keeps those that the next topology leaves as they are."""
 
     def __init__(self, topology: Topology) -> None:
         self._last: tuple[Topology, dict[Contingency, Cut | None]] = topology, {}
 
     def remembered(self) -> list[tuple[int, ...]]:
-        """The buses of each."""
+        """The buses of each cached cut."""
         return [cut.buses for cut in self._last[1].values() if cut]
 
     def of(self, topology: Topology, outages: list[Contingency]) -> list[Cut | None]:
-        """None for an outage that may move the reference, or leave it outside the main part of its island."""
+        """Each outage's cut; None for one that may move the reference, or part it from the main part of its island."""
         earlier, known = self._last
         touched, cutter = _touched(earlier, topology), _Cutter(topology)
         known = {outage: cut for outage, cut in known.items() if cut and not touched[cut.seen].any()}
@@ -122,7 +122,7 @@ class _Cutter:
         )
 
     def _moves_reference(self, lost_units: set[int], new_bus: dict[int, int]) -> bool:
-        """It is lost or on a new bus, or a bus that is marked as one splits, which may put another unit first."""
+        """Whether the reference is lost or moves to a new bus, or a split bus may put another unit first."""
         topology = self._topology
         units = lost_units.union(*(self._wiring.generators_at.get(bus, ()) for bus in new_bus))
         if not units.isdisjoint(topology.reference_generator.tolist()):

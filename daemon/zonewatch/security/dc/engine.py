@@ -1,4 +1,4 @@
-"""Linear contingency screening: built once for a grid, and right for any snapshot of it."""
+"""DC contingency screening by PTDFs and LODFs: built once for a grid, and right for any snapshot of it."""
 
 from __future__ import annotations
 
@@ -11,13 +11,13 @@ from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.grid.topology import Topology
 from zonewatch.inputs.errors import UnsolvedError
-from zonewatch.security.dc.cuts import Cuts
+from zonewatch.security.dc.cuts import CutCache
 from zonewatch.security.dc.flow import DcFlow, dc_flow
-from zonewatch.security.dc.multiples import Multiples
+from zonewatch.security.dc.multiples import MultipleOutages
 from zonewatch.security.dc.network import DcNetwork
-from zonewatch.security.dc.scan import Pairs, Scanner, joined_pairs
-from zonewatch.security.dc.singles import Losses, Singles
-from zonewatch.security.dc.table import FactorTable
+from zonewatch.security.dc.scan import OverloadScanner, Pairs, joined_pairs
+from zonewatch.security.dc.singles import Losses, SingleOutages
+from zonewatch.security.dc.table import PtdfTable
 from zonewatch.security.limits import TOLERANCE, Limits, branch_limits, exceeds
 from zonewatch.security.losses import loss_between
 from zonewatch.security.options import SecurityOptions
@@ -32,7 +32,7 @@ _MAX_AVOIDABLE_SOLVES = 100
 
 @dataclass(frozen=True, eq=False)
 class _Tally:
-    """Per outage, filled in as they are screened."""
+    """The status and the losses of each outage, filled in as they are screened."""
 
     islanding: Bools
     unsolved: Bools
@@ -45,7 +45,7 @@ class _Tally:
 
 
 class DcEngine:
-    """Results depend only on the snapshot that is screened; the one that it was built on decides only the speed.
+    """The incremental DC screening. The snapshot that it was built on decides its speed, never its results.
 
     Any thread may call it: what it remembers between calls is immutable and replaced whole.
     """
@@ -56,13 +56,13 @@ class DcEngine:
         pause()
         flow = dc_flow(snapshot)
         pause()
-        singles = Singles(flow.network)
+        singles = SingleOutages(flow.network)
         pause()
-        self._table = FactorTable(singles, flow, self._level_mw(flow, self.limits), pause)
+        self._table = PtdfTable(singles, flow, self._level_mw(flow, self.limits), pause)
         pause()
-        self._recent: tuple[Scanner, ...] = (Scanner(self._table, flow.network),)
-        self._laboured: Snapshot | None = None
-        self._cuts = Cuts(snapshot.topology)
+        self._recent: tuple[OverloadScanner, ...] = (OverloadScanner(self._table, flow.network),)
+        self._slow_snapshot: Snapshot | None = None
+        self._cuts = CutCache(snapshot.topology)
 
     def rebased(self, snapshot: Snapshot, pause: Callable[[], None] = lambda: None) -> DcEngine:
         """A new engine that is at its quickest near this snapshot.
@@ -78,12 +78,12 @@ class DcEngine:
         """Whether to rebase on a snapshot that was just screened: much has been switched, or flows have moved."""
         scanner = self._scanner(snapshot.topology)
         grown = scanner.network.inverse.rank >= self.options.rebuild_rank
-        return grown or scanner.table is not self._table or snapshot is self._laboured
+        return grown or scanner.table is not self._table or snapshot is self._slow_snapshot
 
     def flow(self, snapshot: Snapshot) -> DcFlow:
         return dc_flow(snapshot, self._scanner(snapshot.topology).network)
 
-    def singles(self, topology: Topology) -> Singles:
+    def singles(self, topology: Topology) -> SingleOutages:
         return self._scanner(topology).singles
 
     def screen(self, snapshot: Snapshot, outages: Outages | None = None, limits: Limits | None = None) -> Screening:
@@ -116,7 +116,7 @@ class DcEngine:
             notes=flow.notes,
         )
 
-    def _scanner(self, topology: Topology) -> Scanner:
+    def _scanner(self, topology: Topology) -> OverloadScanner:
         recent = self._recent
         for scanner in recent:
             if np.array_equal(scanner.network.topology.closed, topology.closed):
@@ -125,8 +125,8 @@ class DcEngine:
         network, table = DcNetwork(topology, base), self._table
         if network.factored is not base:
             flow = dc_flow(Snapshot.normal(topology.grid).with_closed(topology.closed), network)
-            table = FactorTable(Singles(network), flow, self._level_mw(flow, self.limits))
-        scanner = Scanner(table, network)
+            table = PtdfTable(SingleOutages(network), flow, self._level_mw(flow, self.limits))
+        scanner = OverloadScanner(table, network)
         self._recent = (scanner, recent[0])
         return scanner
 
@@ -136,7 +136,9 @@ class DcEngine:
         raised = np.maximum(self.options.watch_pct / 100 * limit, np.abs(flow.series_mw) + _MIN_RISE * limit)
         return np.asarray(np.minimum(raised, limit * (1 + TOLERANCE)))
 
-    def _singles(self, scanner: Scanner, flow: DcFlow, outages: Outages, level_mw: Floats, tally: _Tally) -> Pairs:
+    def _singles(
+        self, scanner: OverloadScanner, flow: DcFlow, outages: Outages, level_mw: Floats, tally: _Tally
+    ) -> Pairs:
         singles = scanner.singles
         number = singles.numbers(outages)
         columns = np.flatnonzero(number >= 0)
@@ -146,27 +148,27 @@ class DcEngine:
         wanted = (number >= 0) & ~scanner.singular
         (branch, column, value), solves = scanner.scan(flow.series_mw, size_mw, level_mw, wanted)
         if solves > _MAX_AVOIDABLE_SOLVES:
-            self._laboured = flow.snapshot
+            self._slow_snapshot = flow.snapshot
         return branch, number[column], value
 
     def _irregular(
-        self, scanner: Scanner, flow: DcFlow, outages: Outages, level_mw: Floats, tally: _Tally
+        self, scanner: OverloadScanner, flow: DcFlow, outages: Outages, level_mw: Floats, tally: _Tally
     ) -> list[Pairs]:
-        """Together those that are confined to a few buses, and the rest one by one."""
+        """Screen ties and multiple outages: by compensation where they are local, and otherwise by a new flow."""
         if not (numbers := outages.irregular):
             return []
         cuts = self._cuts.of(flow.snapshot.topology, [outages[number] for number in numbers])
         local = {number: cut for number, cut in zip(numbers, cuts, strict=True) if cut}
         parts, done = [], set()
         if local:
-            multiples, own = Multiples(scanner.table, flow, list(local.values())), np.array(list(local))
+            multiples, own = MultipleOutages(scanner.table, flow, list(local.values())), np.array(list(local))
             tally.note(own, multiples.losses())
             branch, cut, value = multiples.pairs(level_mw)
             parts, done = [(branch, own[cut], value)], set(own[multiples.solved].tolist())
         return parts + [_solved_again(flow, outages, it, level_mw, tally) for it in numbers if it not in done]
 
     def _watched(self, flow: DcFlow, limits: Limits, found: Pairs) -> Violations:
-        """A branch that is near its limit, and that no outage raises, appears as it stands."""
+        """Each branch's worst outage. One that is near its limit, and that no outage raises, gets its base flow."""
         (branch, contingency, value), limit_mw = found, limits.emergency_mva
         highest = np.zeros(len(limit_mw))
         np.maximum.at(highest, branch, value)
@@ -195,7 +197,7 @@ def _overloads(contingency: Ints | int, branch: Ints, value: Floats, limit_mw: F
 
 
 def _solved_again(flow: DcFlow, outages: Outages, number: int, level_mw: Floats, tally: _Tally) -> Pairs:
-    """Any outage at all, by processing the topology that it leaves."""
+    """Screen one outage of any kind by a DC flow of the topology that it leaves."""
     after = outages[number].apply(flow.snapshot)
     loss = loss_between(flow.snapshot, after, flow.generation_mw)
     tally.islanding[number], tally.load_mw[number] = loss.islanding, loss.load_mw

@@ -15,11 +15,13 @@ from zonewatch.inputs.errors import UnsolvedError
 from zonewatch.security.dc.network import MIN_REACTANCE_PU, DcNetwork
 from zonewatch.security.outages import branches_in_service
 
-_WORST_MISMATCH_MW = 1e-3
+_MAX_MISMATCH_MW = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class DcFlow:
+    """A solved DC power flow."""
+
     snapshot: Snapshot
     network: DcNetwork
     angle: Floats
@@ -61,7 +63,7 @@ class DcFlow:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What the solution rests on that the model does not say."""
+        """The assumptions that the solution rests on."""
         topology, grid = self.snapshot.topology, self.snapshot.grid
         chosen = topology.reference_generator[~topology.bus_marked[topology.reference_bus]]
         notes = [
@@ -75,7 +77,7 @@ class DcFlow:
 
 
 def dc_flow(snapshot: Snapshot, network: DcNetwork | None = None) -> DcFlow:
-    """`network`, if given, is that of the snapshot's topology."""
+    """Solve the DC flow, or raise UnsolvedError. `network`, if given, is that of the snapshot's topology."""
     topology, grid = snapshot.topology, snapshot.grid
     network = network or DcNetwork(topology)
     size, shunts = len(grid.buses), grid.shunts
@@ -88,6 +90,6 @@ def dc_flow(snapshot: Snapshot, network: DcNetwork | None = None) -> DcFlow:
     net[topology.reference_bus] -= surplus
     angle = network.inverse.solve(net - network.leaving(network.shift_mw))
     series = network.across(angle) + network.shift_mw
-    if not np.abs(network.leaving(series) - net).max(initial=0.0) < _WORST_MISMATCH_MW:
+    if not np.abs(network.leaving(series) - net).max(initial=0.0) < _MAX_MISMATCH_MW:
         raise UnsolvedError("the DC flow has no solution: reactances in the network cancel each other")
     return DcFlow(snapshot, network, angle, series, generation, demand)

@@ -19,15 +19,15 @@ from zonewatch.security.dc.flow import DcFlow
 from zonewatch.security.dc.network import series_susceptance_pu
 from zonewatch.security.dc.scan import Pairs, joined_pairs
 from zonewatch.security.dc.singles import Losses
-from zonewatch.security.dc.table import FactorTable
+from zonewatch.security.dc.table import PtdfTable
 
-_WORST_CONDITION = 1e9
+_MAX_CONDITION = 1e9
 
 
-class Multiples:
-    """The nodes of all cuts are numbered through, one cut after another."""
+class MultipleOutages:
+    """The DC flows after a list of cuts. The nodes of all cuts are numbered through, one cut after another."""
 
-    def __init__(self, table: FactorTable, flow: DcFlow, cuts: list[Cut]) -> None:
+    def __init__(self, table: PtdfTable, flow: DcFlow, cuts: list[Cut]) -> None:
         self._table, self._flow, self._cuts = table, flow, cuts
         self._bus = np.array([bus for cut in cuts for bus in cut.buses], dtype=np.intp)
         sizes = np.array([len(cut.buses) for cut in cuts])
@@ -62,7 +62,7 @@ class Multiples:
         return branch[keep], cut[keep], value[keep]
 
     def _powers(self) -> Floats:
-        """A branch that lies inside an electrical bus is given what it would carry if that came apart."""
+        """The powers that `Cut.unbalanced` indexes. A branch inside a bus gets its flow were that bus to split."""
         flow, snapshot, grid = self._flow, self._flow.snapshot, self._flow.snapshot.grid
         shift_mw = -self._susceptance_pu * np.radians(grid.branches.shift_deg) * grid.base_mva
         branches = np.where(snapshot.topology.branch_on, flow.series_mw, shift_mw)
@@ -79,7 +79,7 @@ class Multiples:
         z = np.where(is_new[:, :, None] | is_new[:, None, :], unit, z)
         system = unit + np.array([self._cuts[each].change_pu for each in cuts]) @ z
         sizes = np.linalg.svd(system, compute_uv=False)
-        self.solved[cuts] = sizes[:, -1] * _WORST_CONDITION > np.maximum(sizes[:, 0], 1.0)
+        self.solved[cuts] = sizes[:, -1] * _MAX_CONDITION > np.maximum(sizes[:, 0], 1.0)
         system[~self.solved[cuts]] = unit
         fed_mw = np.linalg.solve(system, unbalanced_mw[nodes, None])
         self._fed_mw[nodes], self._turn[nodes] = fed_mw[..., 0] * ~is_new, (z @ fed_mw)[..., 0]

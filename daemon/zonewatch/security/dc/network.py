@@ -1,4 +1,4 @@
-"""The DC model of one topology, and its distribution factors.
+"""The DC model of one topology, with its power transfer (PTDF) and line outage (LODF) distribution factors.
 
 As in MATPOWER's makeBdc: a branch carries P = b (theta_from - theta_to - shift), with b = 1 / (x tap). Angles are kept
 in radians times the base MVA, so that powers come out in MW. Each island's reference is tied to ground, where it lets
@@ -29,6 +29,8 @@ _REMEMBERED_ANGLES = 6_000_000
 
 
 class DcNetwork:
+    """The factored susceptance matrix B of one topology. It never changes once made."""
+
     def __init__(self, topology: Topology, base: DcNetwork | None = None) -> None:
         """With a `base`, its factors are reused where the difference is small."""
         self.topology = topology
@@ -52,7 +54,7 @@ class DcNetwork:
         return Update(Factors(coo_array((values, (rows, columns)), shape=(size, size))), unchanged, unchanged)
 
     def _terms(self, branches: Ints, buses: Ints) -> tuple[Ints, Ints, Floats]:
-        """What these branches, and the ties to ground of these buses, add to the matrix."""
+        """The matrix entries (rows, columns, values) of these branches and of these buses' ties to ground."""
         i, j, b = self.topology.from_bus[branches], self.topology.to_bus[branches], self.susceptance_pu[branches]
         values = np.concatenate([b, b, -b, -b, self._ground_pu[buses]])
         return np.concatenate([i, j, i, j, buses]), np.concatenate([i, j, j, i, buses]), values
@@ -74,12 +76,12 @@ class DcNetwork:
 
     @cached_property
     def shift_mw(self) -> Floats:
-        """What each branch carries while its two angles are equal."""
+        """Per branch, the flow that its phase shift drives while its two angles are equal."""
         grid = self.topology.grid
         return np.asarray(-self.susceptance_pu * np.radians(grid.branches.shift_deg) * grid.base_mva)
 
     def leaving(self, flow_mw: Floats) -> Floats:
-        """What the branches carry away from each electrical bus."""
+        """Per electrical bus, the net power that these branch flows take out of it."""
         topology, size = self.topology, len(self.topology.bus_of)
         leaving = np.bincount(topology.from_bus, flow_mw, size) - np.bincount(topology.to_bus, flow_mw, size)
         return np.asarray(leaving, dtype=np.float64)
@@ -102,19 +104,19 @@ class DcNetwork:
 
     @cached_property
     def _transfer(self) -> Callable[[int, int], Floats]:
-        """The same few transfers are wanted after one change as after the next, so recent ones are remembered."""
+        """A cache of solved transfers, since successive topologies ask for the same few."""
         return lru_cache(_REMEMBERED_ANGLES // len(self._ground_pu))(partial(_solve_transfer, self.inverse.base))
 
-    def shift_factors(self, rows: Ints) -> Floats:
-        """[branch, model bus]: the flow for 1 MW that is fed in at the bus and taken out at its island's reference."""
+    def ptdf(self, rows: Ints) -> Floats:
+        """PTDF[branch, model bus]: the flow for 1 MW fed in at the bus and taken out at its island's reference."""
         topology = self.topology
         angles = self.transfer_angles(topology.from_bus[rows], topology.to_bus[rows])
         return np.asarray(angles.take(topology.bus_of, axis=1) * self.susceptance_pu[rows, None])
 
-    def outage_factors(self, outaged: Ints) -> Floats:
-        """[branch, outage]: the share of the lost flow that each branch takes up, T_lk / (1 - T_kk).
+    def lodf(self, outaged: Ints) -> Floats:
+        """LODF[branch, outage]: the share of the lost flow that each branch takes up, PTDF_lk / (1 - PTDF_kk).
 
-        T is the flow for a transfer between the ends of k. The column is NaN for a bridge, a tie or an open branch.
+        PTDF_lk is for a transfer between the ends of k. A bridge, a tie or an open branch has a column of NaN.
         """
         topology, each = self.topology, np.arange(len(outaged))
         transfer = self.across(self.transfer_angles(topology.from_bus[outaged], topology.to_bus[outaged]))

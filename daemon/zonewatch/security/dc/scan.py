@@ -1,6 +1,6 @@
-"""Find every pair of a single outage and a branch whose flow would pass a level, without looking at most pairs.
+"""N-1 screening by PTDFs: every pair of an outage and a branch above a level, without looking at most pairs.
 
-Since the table was built, switching has changed the factors by a term of low rank: T = T0 - U^T V. So
+Since the table was built, switching has changed the PTDFs by a term of low rank: T = T0 - U^T V. So
 
     |flow after| <= |flow| + growth x effect in the table + sum over k of |U[k, l]| max over c of |V[k, c] size[c]|.
 
@@ -16,8 +16,8 @@ import numpy as np
 
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.security.dc.network import SINGULAR, DcNetwork
-from zonewatch.security.dc.singles import Singles
-from zonewatch.security.dc.table import FactorTable
+from zonewatch.security.dc.singles import SingleOutages
+from zonewatch.security.dc.table import PtdfTable
 
 Pairs = tuple[Ints, Ints, Floats]
 """Branches, outages, and the magnitudes of the flows."""
@@ -26,27 +26,27 @@ _BLOCK = 8
 _OUTLIER_COUNTS = (0, 1, 2, 4, 8, 16, 32, 64, 128)
 
 
-class Scanner:
-    """The table as it applies to one topology. It never changes once made."""
+class OverloadScanner:
+    """The PTDF table, corrected for the switching since it was built. It never changes once made."""
 
-    def __init__(self, table: FactorTable, network: DcNetwork) -> None:
+    def __init__(self, table: PtdfTable, network: DcNetwork) -> None:
         self.table, self.network = table, network
-        self.singles = singles = Singles(network)
+        self.singles = singles = SingleOutages(network)
         self._same_column = (singles.source == table.singles.source) & (singles.sink == table.singles.sink)
         self._same_row = network.topology.branch_on & ~network.differs_from(table.singles.network)
         u, v = table.to_rows @ network.inverse.left.T, table.to_columns @ network.inverse.right.T
         u[np.flatnonzero(~self._same_row)], v[np.flatnonzero(~self._same_column)] = 0.0, 0.0
-        self.detour = 1 - self._own_factors(u, v)
-        """Per column, 1 - T_cc."""
+        self.detour = 1 - self._self_ptdfs(u, v)
+        """Per column, 1 - T_cc: the denominator of the LODF."""
         self.singular: Bools = np.abs(self.detour) < SINGULAR
         self._u, self._v = _separated(u, v, table.size_mw)
 
-    def _own_factors(self, u: Floats, v: Floats) -> Floats:
+    def _self_ptdfs(self, u: Floats, v: Floats) -> Floats:
         singles, count = self.singles, self.singles.branch_count
         own = np.zeros(len(singles.source))
         if not self.table.has_limits:
             return own
-        own[:count] = (self.table.own_factor[:count] - np.einsum("lk,lk->l", u, v[:count])) * singles.meshed
+        own[:count] = (self.table.self_ptdf[:count] - np.einsum("lk,lk->l", u, v[:count])) * singles.meshed
         new = np.flatnonzero(singles.meshed & ~self._same_column[:count])
         angles = self.network.transfer_angles(singles.source[new], singles.sink[new])
         own[new] = self.network.across(angles, new).diagonal()

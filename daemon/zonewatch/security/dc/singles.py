@@ -1,7 +1,7 @@
 """The loss of one branch or generator, as a transfer of power through the intact network.
 
 Column c is branch c, or after the branches a generator. The flows after it are P + T[:, c] size[c], where T[:, c] is
-the flow for 1 MW from a source bus to a sink:
+the PTDF from a source bus to a sink. For a branch with another path, T[:, c] / (1 - T_cc) is its LODF:
 
     a branch with another path   between its two ends                 P_c / (1 - T_cc)
     a bridge                     the far side's new reference (or its far end, if that side goes dead)
@@ -25,15 +25,15 @@ from zonewatch.security.outages import Outages
 
 @dataclass(frozen=True, eq=False)
 class Losses:
-    """Per column, or per outage."""
+    """What is cut off from the main part of its island, per column or per outage."""
 
     islanding: Bools
     load_mw: Floats
     generation_mw: Floats
 
 
-class Singles:
-    """What depends on the topology alone. A source of -1 moves no flow, and a sink of -1 is the reference."""
+class SingleOutages:
+    """The source and sink of each single outage. A source of -1 moves no flow; a sink of -1 is the reference."""
 
     def __init__(self, network: DcNetwork) -> None:
         self.network = network
@@ -108,7 +108,7 @@ class Singles:
         return np.asarray(survived)
 
     def losses(self, flow: DcFlow) -> Losses:
-        """What `loss_between` would find for each column."""
+        """The load and generation that each column cuts off, as `loss_between` would find them."""
         topology, grid = self.network.topology, flow.snapshot.grid
         demand = topology.sum_by_bus(grid.loads.bus, np.maximum(flow.snapshot.p_mw.loads, 0.0) * topology.load_on)
         generation = self._cut_off(topology.sum_by_bus(grid.generators.bus, flow.generation_mw))

@@ -1,4 +1,4 @@
-"""The transfer factors of one topology that can matter, and a bound on all the others.
+"""A sparse table of the PTDFs T of one topology that can matter, with a bound on all the others.
 
 The effect of outage c on branch l is |T[l, c]| times the outage's size at the time of building. A branch keeps the
 factors whose effect is more than a fraction of its headroom, largest first, and the largest effect that it dropped.
@@ -16,7 +16,7 @@ from zonewatch.grid.arrays import Floats, Ints, spans
 from zonewatch.security.dc.blocks import BLOCK, BlockSolver, transfers
 from zonewatch.security.dc.flow import DcFlow
 from zonewatch.security.dc.network import SINGULAR
-from zonewatch.security.dc.singles import Singles
+from zonewatch.security.dc.singles import SingleOutages
 
 _KEPT_SHARE_OF_HEADROOM = 0.1
 _MIN_HEADROOM_SHARE = 0.01
@@ -28,9 +28,9 @@ _MAX_COLUMNS = 200
 _MAX_BLOCKS = 100_000
 
 
-class FactorTable:
+class PtdfTable:
     def __init__(
-        self, singles: Singles, flow: DcFlow, level_mw: Floats, pause: Callable[[], None] = lambda: None
+        self, singles: SingleOutages, flow: DcFlow, level_mw: Floats, pause: Callable[[], None] = lambda: None
     ) -> None:
         """`level_mw` is the flow of each branch above which an outage is of interest; infinite for none.
 
@@ -45,7 +45,7 @@ class FactorTable:
         self.to_columns = transfers(size, singles.source, singles.sink, ones).T
         """These turn angles per bus into flows per branch, and into angles from each source to its sink."""
         self.has_limits = bool(np.isfinite(level_mw).any())
-        self.own_factor = self._own_factors(np.flatnonzero(singles.meshed & self.has_limits), pause)
+        self.self_ptdf = self._self_ptdfs(np.flatnonzero(singles.meshed & self.has_limits), pause)
         """Per column, T_cc of a meshed branch, and otherwise 0."""
         self.size_mw = self._sizes(flow)
         """Per column, the size that its effects were worked out for."""
@@ -85,11 +85,11 @@ class FactorTable:
         return method(self.singles.network.inverse.base, i, j, pause).real
 
     def _angles(self, rows: Ints) -> Floats:
-        """By symmetry, a branch's shift factors are the angles for a transfer of b between its ends."""
+        """These branches' PTDFs per bus: by symmetry, the angles for a transfer of b between a branch's ends."""
         return self.solver.solve(self.to_rows[rows].T)
 
-    def _own_factors(self, rows: Ints, pause: Callable[[], None]) -> Floats:
-        """T_cc = b (Z_ii + Z_jj - 2 Z_ij)."""
+    def _self_ptdfs(self, rows: Ints, pause: Callable[[], None]) -> Floats:
+        """Each branch's PTDF for a transfer between its own ends: T_cc = b (Z_ii + Z_jj - 2 Z_ij)."""
         singles = self.singles
         buses = np.arange(len(singles.network.topology.bus_of))
         i, j = singles.source[rows], singles.sink[rows]
@@ -105,16 +105,16 @@ class FactorTable:
         return own
 
     def _sizes(self, flow: DcFlow) -> Floats:
-        """An outage that is small now is taken as a typical one, so that its growth is seldom large."""
+        """Per column, the transfer in MW. A small one is raised towards the median, so that its growth stays small."""
         lost = np.abs(self.singles.lost_flow_mw(flow))
         typical = max(float(np.median(lost[lost > 0])), 1.0) if lost.any() else 1.0
-        return np.asarray((lost + typical / 2) / np.maximum(np.abs(1 - self.own_factor), SINGULAR))
+        return np.asarray((lost + typical / 2) / np.maximum(np.abs(1 - self.self_ptdf), SINGULAR))
 
-    def _entries(self, rows: Ints, min_mw: Floats, most: int) -> tuple[Floats, Ints, Floats]:
+    def _entries(self, rows: Ints, min_mw: Floats, max_entries: int) -> tuple[Floats, Ints, Floats]:
         effect = self._to_effects @ self._angles(rows)
         effect[rows, np.arange(len(rows))] = 0.0
         negative, effect = np.signbit(effect), np.abs(effect, out=effect)
-        while len(entries := np.flatnonzero(effect > min_mw)) > most:
+        while len(entries := np.flatnonzero(effect > min_mw)) > max_entries:
             min_mw = 2 * min_mw
         column, each = np.divmod(entries, max(len(rows), 1))
         kept_mw, effect[column, each] = effect[column, each], 0.0
@@ -127,7 +127,7 @@ class FactorTable:
 
 
 def _key(rows: Ints, effect_mw: Floats) -> Floats:
-    """Ascends with the row, and within a row as the effect falls: one binary search then serves all rows."""
+    """A sort key that rises with the row, and within it as the effect falls: one binary search serves all rows."""
     return np.asarray(_KEY_SPAN * rows - np.log(np.clip(effect_mw, 1e-30, 1e30)))
 
 

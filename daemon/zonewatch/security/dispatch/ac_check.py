@@ -13,7 +13,7 @@ from zonewatch.security.ac.checks import LimitChecks
 from zonewatch.security.ac.flow import solve_flow
 from zonewatch.security.ac.options import AcOptions
 from zonewatch.security.ac.solution import Flow
-from zonewatch.security.dispatch.problem import Answer, DispatchProblem
+from zonewatch.security.dispatch.problem import DispatchProblem, DispatchSolution
 from zonewatch.security.dispatch.program import Deadline, OutOfTimeError
 from zonewatch.security.limits import Limits, exceeds
 from zonewatch.security.violations import BASE_CASE, Quantity, Violations
@@ -40,7 +40,7 @@ class DispatchAcCheck:
 
 
 def check_ac(
-    problem: DispatchProblem, answer: Answer, options: AcOptions, aim: Limits, deadline: Deadline
+    problem: DispatchProblem, answer: DispatchSolution, options: AcOptions, aim: Limits, deadline: Deadline
 ) -> tuple[DispatchAcCheck, dict[int, Floats]]:
     """The verdict; and for each case that was solved, the DC flows at which the AC ones would meet the aim."""
     grid, limits = problem.flow.snapshot.grid, problem.engine.limits
@@ -82,7 +82,7 @@ def present_loading_pct(problem: DispatchProblem, options: AcOptions, number: in
     return np.asarray(100 * mva / (limits.normal_mva, limits.emergency_mva)[case.stage])
 
 
-def _most_loaded(problem: DispatchProblem, answer: Answer) -> list[int]:
+def _most_loaded(problem: DispatchProblem, answer: DispatchSolution) -> list[int]:
     """Those known to overload in AC; each branch's worst outage, worst first; those that have plans; the rest."""
     worst = problem.screen(answer.change_mw, problem.bounds).worst_after.contingency
     worst = np.append(problem.in_ac.contingency, worst)
@@ -97,6 +97,6 @@ def _max_mw(flow: Flow, dc_values: Floats, aim_mva: Floats) -> Floats:
     rows = np.flatnonzero(over.any(axis=0))
     allowed = np.sqrt(np.maximum(aim_mva[rows] ** 2 - power.imag[:, rows] ** 2, 0.0))
     fall = ((np.abs(power.real[:, rows]) - allowed) * over[:, rows]).max(axis=0) + _EXTRA_SHARE * aim_mva[rows]
-    most = np.full(len(aim_mva), np.inf)
-    most[rows] = np.abs(dc_values[rows]) - fall
-    return np.where(most > 0, most, np.inf)
+    max_mw = np.full(len(aim_mva), np.inf)
+    max_mw[rows] = np.abs(dc_values[rows]) - fall
+    return np.where(max_mw > 0, max_mw, np.inf)

@@ -17,9 +17,9 @@ from zonewatch.security.dc.network import DcNetwork
 from zonewatch.security.dispatch.ac_check import check_ac, present_loading_pct
 from zonewatch.security.dispatch.controls import Controls
 from zonewatch.security.dispatch.options import DispatchOptions
-from zonewatch.security.dispatch.problem import Answer, DispatchProblem
+from zonewatch.security.dispatch.problem import DispatchProblem, DispatchSolution
 from zonewatch.security.dispatch.program import Deadline
-from zonewatch.security.dispatch.result import Dispatch, judge
+from zonewatch.security.dispatch.result import Dispatch, evaluate
 from zonewatch.security.dispatch.study import solve
 from zonewatch.security.dispatch.wording import Record, actions, beyond, shed_records, unit_records
 from zonewatch.security.limits import Limits, branch_limits, exceeds
@@ -39,7 +39,7 @@ class RedispatchAdvice:
     closed: Bools
     present_mw: Floats
     """Per generator its output, and per load minus its demand, when the advice was made."""
-    answer: Answer
+    answer: DispatchSolution
     planned: dict[int, Contingency]
     security: SecurityOptions
     options: DispatchOptions
@@ -125,13 +125,13 @@ class RedispatchAdvice:
         if self.dispatch.status == "incomplete" or fresh.status == "incomplete":
             return self.dispatch.status == fresh.status
         answer = replace(self.answer, change_mw=self._towards(self.answer.change_mw, controls, problem.flow.network))
-        kept = judge(problem, answer)
+        kept = evaluate(problem, answer)
         if not fresh.moves and kept.deviation_mw < _CARRIED_OUT_SHARE * self.dispatch.deviation_mw:
             return False
         shedding = controls.later_price.max() * controls.unlisted * bool(fresh.planned_shed_mw)
         price_per_mw = controls.price_unit * (1 + shedding)
-        most = fresh.objective_value + abs(fresh.objective_value) * options.keep_within_pct / 100
-        if kept.objective_value > most + options.keep_within_mw * price_per_mw:
+        max_value = fresh.objective_value + abs(fresh.objective_value) * options.keep_within_pct / 100
+        if kept.objective_value > max_value + options.keep_within_mw * price_per_mw:
             return False
         if not (kept.status == fresh.status == self.dispatch.status):
             return False

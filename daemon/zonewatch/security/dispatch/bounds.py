@@ -1,4 +1,4 @@
-"""What a dispatch must keep within bounds: the flow of each branch, and then the output of each generator.
+"""The bounds of a dispatch, per "quantity": the flow of each branch, and then the output of each generator.
 
 Generators are among them for the sake of the references, whose output follows from everything else.
 """
@@ -22,7 +22,7 @@ UNIT_TOLERANCE_MW = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class DispatchBounds:
-    """Each array is [NOW or AFTER, quantity]."""
+    """Lower and upper bounds in MW, each as [NOW or AFTER an outage, quantity]."""
 
     lower: Floats
     upper: Floats
@@ -43,7 +43,7 @@ class DispatchBounds:
         return Limits(*self.upper[:, : self.branch_count])
 
     def widened(self, by_mw: Floats) -> DispatchBounds:
-        own = {number: most + by_mw[AFTER, : self.branch_count] for number, most in self.own_mw.items()}
+        own = {number: limit_mw + by_mw[AFTER, : self.branch_count] for number, limit_mw in self.own_mw.items()}
         return replace(self, lower=self.lower - by_mw, upper=self.upper + by_mw, own_mw=own)
 
     def with_flows(self, stage: int, max_mw: Floats) -> DispatchBounds:
@@ -57,7 +57,7 @@ class DispatchBounds:
     def tightened(self, max_mw: Mapping[int, Floats]) -> DispatchBounds:
         """Each case that is given gets its own limits, and the outages that are not get the lowest of all those."""
         now, after = self.upper[:, : self.branch_count]
-        own = {n: np.minimum(self.own_mw.get(n, after), most) for n, most in max_mw.items() if n != BASE_CASE}
+        own = {n: np.minimum(self.own_mw.get(n, after), limit_mw) for n, limit_mw in max_mw.items() if n != BASE_CASE}
         common = self.with_flows(NOW, np.minimum(now, max_mw.get(BASE_CASE, now)))
         return replace(common.with_flows(AFTER, np.min([after, *own.values()], axis=0)), own_mw={**self.own_mw, **own})
 
@@ -76,6 +76,8 @@ class DispatchBounds:
 
 @dataclass(frozen=True, eq=False)
 class Breaches(ParallelArrays):
+    """Violated bounds, with one row for each pair of an outage and a quantity."""
+
     outage: Ints
     """Its number, or BASE_CASE."""
     quantity: Ints

@@ -47,7 +47,7 @@ class DispatchCase:
         return np.append(flow.series_mw, flow.generation_mw)
 
     def breaches(self, values: Floats, bounds: DispatchBounds) -> Breaches:
-        """The reference of a part that is cut off is not held to its limits, since that part counts as lost."""
+        """The violated bounds. The reference of a part that is cut off has none, since that part counts as lost."""
         return bounds.breached(self.stage, self.number, self._checked, values[self._checked])
 
     def pick_up_mw(self, change_mw: Floats) -> Floats:
@@ -73,16 +73,16 @@ class DispatchCase:
         topology = self.network.topology
         return topology.island[np.append(topology.from_bus, topology.generator_bus)[quantities]]
 
-    def at_buses(self, quantities: Ints) -> Floats:
-        """[quantity, model bus]: how much each rises with 1 MW more at the bus. A reference gives way by all of it."""
+    def ptdf(self, quantities: Ints) -> Floats:
+        """PTDF[quantity, model bus]: the rise for 1 MW more at the bus. A reference's output falls by all of it."""
         is_branch = quantities < len(self.network.topology.branch_on)
         factors = np.empty((len(quantities), len(self.network.topology.island)))
-        factors[is_branch] = self.network.shift_factors(quantities[is_branch])
+        factors[is_branch] = self.network.ptdf(quantities[is_branch])
         factors[~is_branch] = -1.0 * (self.network.topology.island == self.island_of(quantities[~is_branch])[:, None])
         return factors
 
     def at_controls(self, at_buses: Floats) -> Floats:
-        """The same for a change of each generator and load."""
+        """Those PTDFs per generator and load."""
         factors = at_buses.take(self.controls.bus, axis=-1) * self.connected
         factors[..., self.references] = 0.0
         return np.asarray(factors)

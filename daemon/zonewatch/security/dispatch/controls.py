@@ -1,4 +1,4 @@
-"""What redispatch may do, and at what price.
+"""The controls of redispatch: which units may move and which loads may be shed, how far, and at what price.
 
 A change is one number per generator and then per load: the MW more that it leaves in the grid. The programs work with
 moves, which are never negative: each unit up, each unit down, and each load shed.
@@ -162,7 +162,7 @@ class Controls:
         return change_mw[len(self.start_mw) :]
 
     def applied(self, change_mw: Floats) -> Snapshot:
-        """A load that is shed keeps its power factor."""
+        """The snapshot after a change. A load that is shed keeps its power factor."""
         p_mw, q_mvar, shed = self.snapshot.p_mw, self.snapshot.q_mvar, self.shed_mw(change_mw)
         kept = 1 - shed / np.where(shed > 0, p_mw.loads, 1.0)
         return replace(

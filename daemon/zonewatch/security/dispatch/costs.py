@@ -1,4 +1,4 @@
-"""What generation costs: polynomials, or straight lines between corners that go on beyond the outer ones."""
+"""Generation costs: polynomials, or piecewise linear curves that are extended beyond their outer points."""
 
 from __future__ import annotations
 

@@ -1,10 +1,10 @@
-"""The linear program for the dispatch itself. It begins with no limits, and gets each one when a solution breaks it.
+"""The master problem: the linear program for the dispatch. It gets each limit once a solution violates it.
 
     minimise    weights (up + down) or cost,  + price x shed  + price x excess  + what plans are charged
     subject to  B theta = up - down + shed    at every bus, all as changes from the present state
                 sign x quantity <= bound + excess
 
-A quantity that rises by y per MW at each bus changes by y . (B theta) = (B y) . theta. For a flow, B y is zero except
+A quantity whose PTDFs per bus are y changes by y . (B theta) = (B y) . theta. For a flow, B y is zero except
 at the ends of its branch and of what is out, so these rows have about four entries whatever the size of the grid.
 Each element has one excess for the present state and one for all outages: where nothing is secure, their sum is least.
 """
@@ -21,7 +21,7 @@ from zonewatch.security.dc.network import DcNetwork
 from zonewatch.security.dispatch.bounds import AFTER, NOW, DispatchBounds
 from zonewatch.security.dispatch.cases import DispatchCase
 from zonewatch.security.dispatch.controls import Controls
-from zonewatch.security.dispatch.program import Deadline, Entries, Program
+from zonewatch.security.dispatch.program import Deadline, Entries, LinearProgram
 
 _TIE_BREAK = 1e-5
 """Of dispatches that cost the same, the nearest is taken."""
@@ -53,9 +53,9 @@ class BendersCut:
     gain: Floats
 
 
-class Master:
+class MasterProblem:
     def __init__(self, controls: Controls, network: DcNetwork, deadline: Deadline) -> None:
-        self._controls, self._network, self._program = controls, network, Program(deadline)
+        self._controls, self._network, self._program = controls, network, LinearProgram(deadline)
         self._buses = np.flatnonzero(network.topology.bus_on)
         self._excess: dict[tuple[int, int], int] = {}
         self._allowance: dict[int, int] = {}
@@ -133,7 +133,7 @@ class Master:
         self, case: DispatchCase, quantities: Ints, sign: Floats, room_mw: Floats, change_mw: Floats
     ) -> None:
         """Each sign x quantity may rise by no more than its room from where it is at this change."""
-        at_buses = case.at_buses(quantities) * sign[:, None]
+        at_buses = case.ptdf(quantities) * sign[:, None]
         rows, upper = [], []
         for quantity, factors, room in zip(quantities.tolist(), at_buses, room_mw, strict=True):
             (places, values), now = self._linear(case, factors, change_mw)
@@ -147,7 +147,7 @@ class Master:
         constant = controls.is_shedding | np.isin(controls.control, case.references)
         gain, weights = cut.gain / scale, cut.weights / scale
         at_buses, at_moves, size = self._hand_back(case, gain, change_mw)
-        at_buses += weights @ case.at_buses(cut.quantities)
+        at_buses += weights @ case.ptdf(cut.quantities)
         (places, values), now = self._linear(case, at_buses, change_mw, at_moves - gain * controls.is_shedding)
         varying = np.flatnonzero(~constant & (gain != 0))
         if case.number not in self._allowance:
@@ -170,7 +170,7 @@ class Master:
         picked = case.pick_up_mw(change_mw)[controls.units]
         weight = gain[count : 2 * count] * (picked > 0) - gain[:count] * (picked < 0)
         used = np.flatnonzero(weight)
-        at_buses = weight[used] @ case.at_buses(len(self._network.topology.branch_on) + controls.units[used])
+        at_buses = weight[used] @ case.ptdf(len(self._network.topology.branch_on) + controls.units[used])
         at_moves = np.concatenate([-weight, weight, np.zeros(len(controls.loads))])
         return at_buses, at_moves, float(weight @ (picked + change_mw[controls.units]))
 

@@ -1,4 +1,4 @@
-"""The plan for one outage: the least movement, within the margins, that brings everything back within bounds.
+"""The corrective plan of one outage (the Benders subproblem): the least movement that restores every bound.
 
 It is a small dense program. Rows come when a solution breaks them, and columns when their reduced cost is negative, so
 its size does not depend on the grid's. Its prices bound from below what any plan is charged, at any dispatch: that is
@@ -14,20 +14,20 @@ from zonewatch.grid.arrays import Floats, Ints
 from zonewatch.security.dispatch.bounds import AFTER, DispatchBounds
 from zonewatch.security.dispatch.cases import DispatchCase
 from zonewatch.security.dispatch.master import BendersCut
-from zonewatch.security.dispatch.program import Deadline, Program
+from zonewatch.security.dispatch.program import Deadline, LinearProgram
 
 _COLUMNS_AT_ONCE = 25
 _ROWS_AT_ONCE = 20
 _ROUNDING = 1e-9
 
 
-class Planner:
+class CorrectivePlanner:
     def __init__(
         self, case: DispatchCase, change_mw: Floats, bounds: DispatchBounds, deadline: Deadline, may_shed: bool = True
     ) -> None:
         """`bounds` are those that the plan aims at. It may pass them by half their tolerance, free of charge."""
         controls, bounds = case.controls, bounds.of_outage(case.number)
-        self._case, self._change_mw, self._bounds, self._program = case, change_mw, bounds, Program(deadline)
+        self._case, self._change_mw, self._bounds, self._program = case, change_mw, bounds, LinearProgram(deadline)
         self._start = case.values(change_mw)
         self._room_mw = room = case.room_mw(change_mw) * (may_shed | ~controls.is_shedding)
         self._island = case.network.topology.island[controls.bus[controls.control]]
@@ -76,8 +76,8 @@ class Planner:
 
     def _solve(self, cost: Floats, capped: bool) -> None:
         self._program.change_columns(self._columns, cost[self._moves], self._room_mw[self._moves])
-        most = self._left_mw + _ROUNDING if capped else np.inf
-        self._program.change_columns(self._excess, self._excess_charge, most)
+        max_excess_mw = self._left_mw + _ROUNDING if capped else np.inf
+        self._program.change_columns(self._excess, self._excess_charge, max_excess_mw)
         self._add_breached(capped)
         while self._rows:
             values = self._program.solve()
@@ -120,7 +120,7 @@ class Planner:
             balance = controls.sign * (self._island == island)
             self._program.add_rows(0.0, 0.0, [(self._columns, balance[self._moves])])
             self._note([(island, 0.0)], balance[None])
-        effects = case.at_controls(case.at_buses(quantities))[:, controls.control] * controls.sign * sign[:, None]
+        effects = case.at_controls(case.ptdf(quantities))[:, controls.control] * controls.sign * sign[:, None]
         effects[np.abs(effects) < _ROUNDING] = 0.0
         charge = 2 * controls.excess_price(quantities) / controls.price_unit
         excess = self._program.add_columns(charge, 0.0, 0.0 if capped else np.inf)

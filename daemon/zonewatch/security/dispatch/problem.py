@@ -41,7 +41,9 @@ class CorrectiveStep:
 
 
 @dataclass(frozen=True, eq=False)
-class Answer:
+class DispatchSolution:
+    """A dispatch, as a change from the present one, with the corrective step of each outage that needs one."""
+
     change_mw: Floats
     steps: Mapping[int, CorrectiveStep]
     """By the number of the outage."""
@@ -157,7 +159,7 @@ class DispatchProblem:
         charged = controls.is_shedding | (not shedding_only)
         return float(controls.unlisted * controls.later_price @ (moves_mw * charged))
 
-    def remaining(self, answer: Answer, bounds: DispatchBounds) -> tuple[Breaches, Breaches]:
+    def remaining(self, answer: DispatchSolution, bounds: DispatchBounds) -> tuple[Breaches, Breaches]:
         """The worst breach of each quantity, now and after the outages and their plans, from solving the grid again."""
         unplanned = self.breaches_after(answer.change_mw, bounds)
         parts = [unplanned.take(np.flatnonzero(~np.isin(unplanned.outage, list(answer.steps))))]

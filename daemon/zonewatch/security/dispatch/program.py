@@ -34,7 +34,7 @@ class Deadline:
         return left
 
 
-class Program:
+class LinearProgram:
     def __init__(self, deadline: Deadline) -> None:
         self._deadline = deadline
         self._highs: Any = highspy.Highs()

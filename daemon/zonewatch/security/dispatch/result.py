@@ -10,7 +10,7 @@ import numpy as np
 from zonewatch.inputs.listing import counted
 from zonewatch.security.dispatch.ac_check import DispatchAcCheck
 from zonewatch.security.dispatch.bounds import AFTER, NOW, UNIT_TOLERANCE_MW, Breaches
-from zonewatch.security.dispatch.problem import Answer, DispatchProblem
+from zonewatch.security.dispatch.problem import DispatchProblem, DispatchSolution
 from zonewatch.security.dispatch.wording import Record, actions, beyond, shed_records, unit_records
 
 Status = Literal["secure", "insecure", "incomplete"]
@@ -84,13 +84,13 @@ class Dispatch:
         return record | {"ac": asdict(self.ac), "planned_shed_mw": self.planned_shed_mw, "text": self.text}
 
 
-def judge(problem: DispatchProblem, answer: Answer) -> Dispatch:
-    """Whatever found the answer, its status comes from screening it again against the true limits."""
+def evaluate(problem: DispatchProblem, answer: DispatchSolution) -> Dispatch:
+    """The result of an answer. Its status comes from screening it again, against the true limits."""
     controls, options, nothing = problem.controls, problem.options, problem.controls.no_change()
     now, after = problem.remaining(answer, problem.bounds)
     if not answer.finished and (len(now) or len(after)):
         # Half a search is no advice: it may make things worse than they are.
-        answer = Answer(nothing, {}, finished=False)
+        answer = DispatchSolution(nothing, {}, finished=False)
         now, after = problem.remaining(answer, problem.bounds)
     change_mw = answer.change_mw
     remaining = _limit_records(problem, NOW, now) + _limit_records(problem, AFTER, after)
@@ -117,7 +117,7 @@ def judge(problem: DispatchProblem, answer: Answer) -> Dispatch:
     )
 
 
-def _plans(problem: DispatchProblem, answer: Answer) -> list[Record]:
+def _plans(problem: DispatchProblem, answer: DispatchSolution) -> list[Record]:
     controls, breakers, plans = problem.controls, problem.flow.snapshot.grid.breakers, []
     for step, numbers in sorted(answer.by_step().items(), key=lambda item: -np.abs(item[0].mw).sum()):
         case = problem.case(numbers[0])
@@ -157,7 +157,7 @@ def _limit_records(problem: DispatchProblem, stage: int, breaches: Breaches) -> 
     ]
 
 
-def _doubts(problem: DispatchProblem, answer: Answer, has_remaining: bool) -> list[str]:
+def _doubts(problem: DispatchProblem, answer: DispatchSolution, has_remaining: bool) -> list[str]:
     doubts = []
     if has_remaining and not answer.finished:
         doubts.append(f"the search was stopped before it ended (its time limit is {problem.options.time_limit_s:g} s)")
@@ -166,7 +166,7 @@ def _doubts(problem: DispatchProblem, answer: Answer, has_remaining: bool) -> li
     return doubts
 
 
-def _notes(problem: DispatchProblem, answer: Answer) -> list[str]:
+def _notes(problem: DispatchProblem, answer: DispatchSolution) -> list[str]:
     controls, notes = problem.controls, list(problem.flow.notes)
     shed = controls.shed_mw(answer.change_mw).any() or any(problem.charge(step, True) for step in answer.by_step())
     if not answer.finished:

@@ -1,4 +1,4 @@
-"""Solve, screen, add what the solution breaks, and solve again, until it breaks nothing."""
+"""Constraint generation: solve, screen, add the violated limits, and repeat until there are none."""
 
 from __future__ import annotations
 
@@ -7,9 +7,9 @@ import numpy as np
 from zonewatch.grid.arrays import Floats, Ints
 from zonewatch.security.dispatch.bounds import AFTER, NOW, Breaches, DispatchBounds
 from zonewatch.security.dispatch.cases import DispatchCase
-from zonewatch.security.dispatch.master import Master, MasterSolution
-from zonewatch.security.dispatch.planning import Planner
-from zonewatch.security.dispatch.problem import Answer, CorrectiveStep, DispatchProblem
+from zonewatch.security.dispatch.master import MasterProblem, MasterSolution
+from zonewatch.security.dispatch.planning import CorrectivePlanner
+from zonewatch.security.dispatch.problem import CorrectiveStep, DispatchProblem, DispatchSolution
 from zonewatch.security.dispatch.program import Deadline, OutOfTimeError
 from zonewatch.security.dispatch.sharing import shared_steps
 from zonewatch.security.violations import BASE_CASE
@@ -20,11 +20,11 @@ _CHARGE_GAP, _SMALL_CHARGE = 0.01, 100.0
 
 
 class Search:
-    """It may be run again with tighter bounds, and then starts from all that it has learned."""
+    """The loop around the master problem. Run again with tighter bounds, it keeps the rows that it has added."""
 
     def __init__(self, problem: DispatchProblem, deadline: Deadline) -> None:
         self._problem, self._deadline = problem, deadline
-        self._master = Master(problem.controls, problem.flow.network, deadline)
+        self._master = MasterProblem(problem.controls, problem.flow.network, deadline)
         self._bounds = problem.bounds
         self._added: set[tuple[int, int, float]] = set()
         self._hard: dict[int, float] = {}
@@ -32,7 +32,7 @@ class Search:
         self._earlier: dict[int, CorrectiveStep] = {}
         self._steps: dict[int, CorrectiveStep] = {}
 
-    def run(self, bounds: DispatchBounds) -> Answer:
+    def run(self, bounds: DispatchBounds) -> DispatchSolution:
         problem, change_mw = self._problem, self._problem.controls.no_change()
         self._bounds, self._added, self._hard = bounds, set(), {}
         references = bounds.branch_count + problem.case().references
@@ -43,9 +43,9 @@ class Search:
                 solution = self._master.solve(bounds)
                 change_mw, self._steps = solution.change_mw, {}
                 if not self._tighten(solution):
-                    return Answer(change_mw, self._steps)
+                    return DispatchSolution(change_mw, self._steps)
         except OutOfTimeError:
-            return Answer(change_mw, self._steps, finished=False)
+            return DispatchSolution(change_mw, self._steps, finished=False)
 
     def _tighten(self, solution: MasterSolution) -> bool:
         """Add what the solution breaks, the cheap checks first, and say whether there was anything."""
@@ -107,7 +107,7 @@ class Search:
     def _plan(self, number: int, solution: MasterSolution, allowed: DispatchBounds) -> bool:
         """Keep the outage's plan, or else add a cut and return True."""
         case, moves_are_free = self._problem.case(number), not self._problem.controls.unlisted
-        planner = Planner(case, solution.change_mw, allowed, self._deadline)
+        planner = CorrectivePlanner(case, solution.change_mw, allowed, self._deadline)
         planner.least_movement()
         if planner.charge > _allowance(solution, number) and (number in self._hard or not planner.is_harmless):
             if moves_are_free:
@@ -129,7 +129,7 @@ class Search:
         breaches = problem.breaches_after(solution.change_mw, aim)
         unavoidable = (solution.excess_mw - excess)[AFTER, breaches.quantity] > 0
         for number in np.unique(breaches.outage[unavoidable]).tolist():
-            planner = Planner(problem.case(number), solution.change_mw, aim, self._deadline)
+            planner = CorrectivePlanner(problem.case(number), solution.change_mw, aim, self._deadline)
             planner.least_movement()
             step = CorrectiveStep.of(planner.plan_mw)
             allowed = self._bounds.widened(solution.excess_mw)

@@ -13,11 +13,11 @@ import numpy as np
 
 from zonewatch.grid.arrays import Floats, Ints
 from zonewatch.security.dispatch.bounds import AFTER, NOW, Breaches, DispatchBounds
-from zonewatch.security.dispatch.planning import Planner
+from zonewatch.security.dispatch.planning import CorrectivePlanner
 from zonewatch.security.dispatch.problem import CorrectiveStep, DispatchProblem
 from zonewatch.security.dispatch.program import Deadline
 
-_FEWEST_OUTAGES = 200
+_MIN_OUTAGES = 200
 _SLIGHT_SHARE_OF_LIMIT = 0.02
 _SPARE = 1.2
 _SHARES = (1 / 256, 1 / 64, 1 / 16, 1 / 4, 1 / 2, 1.0)
@@ -37,7 +37,7 @@ def shared_steps(
     heavy = breaches.excess_mw > _SLIGHT_SHARE_OF_LIMIT * bounds.upper[AFTER, breaches.quantity]
     waiting = np.setdiff1d(np.intersect1d(numbers, meshed), breaches.outage[heavy])
     steps: dict[int, CorrectiveStep] = {}
-    if len(waiting) < _FEWEST_OUTAGES:
+    if len(waiting) < _MIN_OUTAGES:
         return steps
     slight = breaches.take(np.flatnonzero(np.isin(breaches.outage, waiting))).worst()
     relief_mw = _relief(problem, slight, change_mw, bounds, deadline)
@@ -55,9 +55,11 @@ def _relief(
     """Lower each breached flow by more than its excess, and bring no other flow near its limit."""
     case, count = problem.case(), bounds.branch_count
     flow = np.abs(case.values(change_mw)[:count])
-    most = np.maximum(flow, (1 - _SLIGHT_SHARE_OF_LIMIT) * bounds.upper[AFTER, :count])
-    most[slight.quantity] = np.maximum(flow[slight.quantity] - _SPARE * slight.excess_mw, 0.0)
+    max_mw = np.maximum(flow, (1 - _SLIGHT_SHARE_OF_LIMIT) * bounds.upper[AFTER, :count])
+    max_mw[slight.quantity] = np.maximum(flow[slight.quantity] - _SPARE * slight.excess_mw, 0.0)
     aim = replace(bounds, lower=bounds.lower[[AFTER, AFTER]], upper=bounds.upper[[AFTER, AFTER]])
-    planner = Planner(case, change_mw, aim.with_flows(NOW, most).with_flows(AFTER, most), deadline, may_shed=False)
+    planner = CorrectivePlanner(
+        case, change_mw, aim.with_flows(NOW, max_mw).with_flows(AFTER, max_mw), deadline, may_shed=False
+    )
     planner.least_movement()
     return planner.plan_mw

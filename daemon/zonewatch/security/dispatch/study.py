@@ -13,9 +13,9 @@ from zonewatch.security.dc.engine import DcEngine
 from zonewatch.security.dispatch.ac_check import check_ac
 from zonewatch.security.dispatch.bounds import DispatchBounds
 from zonewatch.security.dispatch.options import DispatchOptions
-from zonewatch.security.dispatch.problem import Answer, DispatchProblem
+from zonewatch.security.dispatch.problem import DispatchProblem, DispatchSolution
 from zonewatch.security.dispatch.program import Deadline
-from zonewatch.security.dispatch.result import Dispatch, judge
+from zonewatch.security.dispatch.result import Dispatch, evaluate
 from zonewatch.security.dispatch.search import Search
 from zonewatch.security.limits import Limits
 
@@ -23,7 +23,7 @@ from zonewatch.security.limits import Limits
 def redispatch(
     engine: DcEngine, snapshot: Snapshot, options: DispatchOptions, ac: AcOptions | None = None, tighten: bool = False
 ) -> Dispatch:
-    """Without `ac`, the result is checked in DC only."""
+    """Find the redispatch of a snapshot. Without `ac`, the result is checked in DC only."""
     if not snapshot.topology.bus_live.any():
         raise UnsolvedError("no generator is in service, so there is nothing to dispatch")
     deadline = Deadline(options.time_limit_s)
@@ -32,20 +32,20 @@ def redispatch(
 
 def solve(
     problem: DispatchProblem, aim: Limits, ac: AcOptions | None, tighten: bool, deadline: Deadline
-) -> tuple[Answer, Dispatch]:
+) -> tuple[DispatchSolution, Dispatch]:
     """The search keeps flows within `aim`, which may lie below the limits that the result is judged by."""
     search, bounds = Search(problem, deadline), DispatchBounds.of(aim, problem.controls)
-    best: tuple[Answer, Dispatch] | None = None
+    best: tuple[DispatchSolution, Dispatch] | None = None
     for rounds in range(problem.options.ac_rounds * tighten + 1):
         answer = search.run(bounds)
-        result = judge(problem, answer)
+        result = evaluate(problem, answer)
         if best and result.status != "secure":
             break
         if ac is None or result.status == "incomplete":
             return answer, result
         check, max_mw = check_ac(problem, answer, ac, aim, deadline)
         best = answer, result.with_check(replace(check, rounds=rounds))
-        curable = any(np.isfinite(most).any() for most in max_mw.values())
+        curable = any(np.isfinite(limit_mw).any() for limit_mw in max_mw.values())
         if result.status != "secure" or check.verdict != "disagrees" or not curable:
             break
         bounds = bounds.tightened(max_mw)

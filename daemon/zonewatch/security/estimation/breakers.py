@@ -1,4 +1,4 @@
-"""Breaker states that the measurements contradict.
+"""Topology error identification: breaker states that the measurements contradict.
 
 A wrong state shows as a cluster of bad data. Each element that could cause it is switched the other way and the scan
 is estimated again. The other state is believed if it leaves fewer meters to reject, by more than its own price.
@@ -19,6 +19,8 @@ _PRICE_METERED, _PRICE_UNMETERED = 0.5, 1.5
 
 @dataclass(frozen=True)
 class Reversal:
+    """The hypothesis that an element is in the other state than the reported one."""
+
     element: str
     breakers: tuple[int, ...]
     reported_closed: bool
@@ -59,7 +61,7 @@ def reconcile(fit: Fit) -> tuple[Fit, list[Reversal]]:
 
 
 def _reversed(fit: Fit, reversals: list[Reversal]) -> Fit:
-    """Its own fit, marked as failed, where nothing would be left alive."""
+    """The fit with these breakers reversed; the given one, marked as failed, where nothing would be live."""
     closed = fit.snapshot.closed.copy()
     for reversal in reversals:
         closed[list(reversal.breakers)] = not reversal.reported_closed

@@ -30,7 +30,7 @@ def estimate(
     start: StateEstimate | None = None,
     ac: AcOptions = _AC,
 ) -> StateEstimate:
-    """`snapshot` gives the breaker states and the values that stand in. A failure is a status, and raises nothing.
+    """Estimate the state. `snapshot` gives breaker states and pseudo-measurements. A failure is only a status.
 
     `start` is an earlier estimate, which only saves time.
     """
@@ -78,7 +78,7 @@ def _without_estimate(snapshot: Snapshot, measurements: Measurements, status: St
 
 
 def _without_worst_island(snapshot: Snapshot, measurements: Measurements, failed: Fit) -> StateEstimate:
-    """One island's failure leaves the estimates of the others standing."""
+    """The estimate of the other islands, where one has failed."""
     scan, island, worst = failed.scan, snapshot.topology.island, _worst_bus(failed)
     reason = f"{failed.failure}, worst at {snapshot.grid.bus_label(worst)}"
     elsewhere = scan.readings.given & (island[scan.readings.bus] != island[worst])[:, None]

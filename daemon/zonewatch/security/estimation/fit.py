@@ -29,7 +29,7 @@ _MAX_FAILED_ROUNDS = 4
 
 @dataclass(frozen=True, eq=False)
 class FitContext:
-    """What every fit of one estimate shares."""
+    """The readings and the options that every fit of one estimate shares."""
 
     readings: Readings
     options: EstimationOptions
@@ -38,6 +38,8 @@ class FitContext:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
+    """The weighted least-squares solution for one set of breaker states, with the bad data that it rejected."""
+
     scan: FitContext
     snapshot: Snapshot
     problem: WlsProblem
@@ -99,7 +101,7 @@ def fit_scan(snapshot: Snapshot, scan: FitContext, earlier: Fit | None) -> Fit:
         metered = snapshot.metered(readings.only(rows.used))
         warm = earlier.voltage if earlier and not earlier.failure else None
         flow = solve_flow(metered, scan.ac, warm)
-        problem = problem.with_stand_ins(metered, flow.at_limit, options, scan.ac)
+        problem = problem.with_pseudo_measurements(metered, flow.at_limit, options, scan.ac)
         if voltage is None:
             flow = flow if flow.converged else solve_flow(snapshot, scan.ac, warm)
             voltage = np.where(np.isnan(flow.voltage), 1, flow.voltage)[network.buses]
@@ -147,7 +149,7 @@ def _without_bad_data(
         failed += not solution.converged
         found: list[RejectedRow] = []
         gain = solution.gain if size > _ALWAYS_TESTED_BUSES and solution.converged else None
-        if gain and residuals.is_calm(gain, solution.residual, threshold, options.false_alarm_pct / 100):
+        if gain and residuals.has_no_bad_data(gain, solution.residual, threshold, options.false_alarm_pct / 100):
             noise = 1.0
         else:
             if (gain := factor(problem, scale, solution.state, solution.gain)) is None:

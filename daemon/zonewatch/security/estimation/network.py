@@ -22,7 +22,7 @@ ACTIVE, REACTIVE, CURRENT, VOLTAGE = range(4)
 
 
 class MeasurementModel:
-    """Its buses are the live electrical ones. A quantity's slot is its kind times `terminals`, plus its terminal."""
+    """The measurement functions h(x) over the live buses. A quantity's slot is kind * `terminals` + terminal."""
 
     def __init__(self, topology: Topology) -> None:
         self.topology, self.admittance = topology, Admittance.of(topology)

@@ -1,4 +1,4 @@
-"""What the meters determine, in the decoupled linear model (Abur and Exposito, Power System State Estimation, ch. 4).
+"""Observability analysis in the decoupled linear model (Abur and Exposito, Power System State Estimation, ch. 4).
 
 Active powers fix differences of angle, and reactive powers differences of voltage. A metered flow joins two buses into
 one. What the injections then leave free is the null space of their matrix H, and a random vector's projection on it,
@@ -28,7 +28,7 @@ _EPS, _PROJECTIONS, _ZERO = 1e-12, 3, 1e-8
 
 @dataclass(frozen=True, eq=False)
 class Observability:
-    """What is not determined."""
+    """The quantities that the meters do not determine."""
 
     p_unknown: Bools
     q_unknown: Bools

@@ -1,4 +1,4 @@
-"""The least-squares problem of one scan: the meters' rows, and after them the model's values that stand in."""
+"""The least-squares problem of one scan: the meters' rows, and after them pseudo-measurements from the model."""
 
 from __future__ import annotations
 
@@ -41,10 +41,10 @@ class WlsProblem:
         finest = np.maximum(_FINEST_VOLTAGE_PU * rows.network.stiffness[rows.terminal], _ZERO_INJECTION_SHARE * least)
         return cls(rows, rows.slots, value, np.where(rows.kind == VOLTAGE, deviation, np.maximum(deviation, finest)))
 
-    def with_stand_ins(
+    def with_pseudo_measurements(
         self, metered: Snapshot, at_limit: Ints, options: EstimationOptions, ac: AcOptions
     ) -> WlsProblem:
-        """Add what a power flow would be given, wherever the meters do not determine it."""
+        """Add a power flow's inputs as pseudo-measurements, wherever the meters do not determine them."""
         network, seen = self.rows.network, self.rows.observability
         schedule, at_limit = Schedule.of(metered, ac).take(network.buses), at_limit[network.buses]
         power, holding = schedule.target(at_limit), schedule.regulated & (at_limit == 0)

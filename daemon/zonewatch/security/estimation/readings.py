@@ -17,7 +17,7 @@ from zonewatch.security.estimation.options import EstimationOptions
 
 LIVE_PU = (0.5, 1.5)
 """No bus in operation has a voltage outside these."""
-_LARGEST_PU = 1e12
+_MAX_PU = 1e12
 _BEYOND_RATING = 3.0
 
 
@@ -42,7 +42,7 @@ class Readings:
         unit = np.full((len(bus), 3), float(grid.base_mva))
         unit[:size, 2] = grid.buses.known_kv
         unit[size:, 2] = base_ka(grid)[bus[size:]]
-        value = np.clip(measurements.values.reshape(-1, 3) / unit, -_LARGEST_PU, _LARGEST_PU)
+        value = np.clip(measurements.values.reshape(-1, 3) / unit, -_MAX_PU, _MAX_PU)
         value[size:, 2] = np.abs(value[size:, 2])
         share = np.array([options.power_error_pct, options.power_error_pct, options.current_error_pct]) / 100
         deviation = np.sqrt((share * value) ** 2 + options.min_error_pu**2)

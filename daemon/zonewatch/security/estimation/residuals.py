@@ -37,8 +37,8 @@ class RejectedRow:
     """Rows whose error would explain the residuals about as well."""
 
 
-def is_calm(gain: Gain, residual: Floats, threshold: float, false_alarms: float) -> bool:
-    """Without all the covariances: the chi-square test passes, and so do the few residuals near the threshold."""
+def has_no_bad_data(gain: Gain, residual: Floats, threshold: float, false_alarms: float) -> bool:
+    """A quick test for no bad data: the chi-square test passes, and so do the few residuals near the threshold."""
     freedom = max(len(residual) - gain.jacobian.shape[1], 1)
     near = np.flatnonzero(np.abs(residual) > _NEAR * threshold)
     if residual @ residual > chdtri(freedom, false_alarms) or len(near) > _MAX_NEAR:
@@ -71,13 +71,13 @@ def among_meters(gain: Gain, errors: Floats, meters: int) -> Floats:
 
 
 def find_bad(
-    gain: Gain, residual: Floats, redundancy: Floats, meters: int, threshold: float, most: int
+    gain: Gain, residual: Floats, redundancy: Floats, meters: int, threshold: float, max_count: int
 ) -> list[RejectedRow]:
     """`residual` is from `among_meters`. Worst first."""
     found: list[RejectedRow] = []
     columns: list[Floats] = []
     threshold = max(threshold, _LINEAR_RANGE * normalised(residual, redundancy).max())
-    while len(found) < most and (sizes := normalised(residual, redundancy)).max() > threshold:
+    while len(found) < max_count and (sizes := normalised(residual, redundancy)).max() > threshold:
         row = int(sizes.argmax())
         column = gain.column(row)
         for earlier in columns:

@@ -1,4 +1,4 @@
-"""What a state estimate says."""
+"""The result of state estimation."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ class SuspectBreaker:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class StateEstimate:
-    """It holds matrix factors for the next scan, and so cannot be pickled."""
+    """An estimate and its findings. It holds matrix factors for the next scan, and so cannot be pickled."""
 
     status: Status
     text: str

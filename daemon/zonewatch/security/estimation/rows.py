@@ -1,4 +1,4 @@
-"""Which equations the meters give. This depends on the topology and on which points have a value, not on the values.
+"""The measurement equations. They depend on the topology and on which points have a value, not on the values.
 
 A meter at a branch end, or of a voltage, is one row. The injection of an electrical bus is a row only if all of it is
 known: it is then the sum of several meters, or of none, which is a zero injection.

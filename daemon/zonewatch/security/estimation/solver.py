@@ -24,7 +24,7 @@ _GROSS_TOLERANCE = 1e-5
 _PATIENCE, _ROUGH_TOLERANCE = 6, 0.05**2
 """Along directions that only the model's values fix, steps zigzag. After so many, a small one per state will do."""
 _SLOW = 0.3
-_LONGEST_STEP = 0.5
+_MAX_STEP = 0.5
 _FULL_STEPS = 4
 """Newton steps that may raise the objective, as a first one does through the stiffest rows."""
 _HALVINGS = 6
@@ -44,7 +44,7 @@ class WlsSolution:
 
 
 def solve(problem: WlsProblem, scale: Floats, voltage: Complexes, earlier: Gain | None, max_steps: int) -> WlsSolution:
-    """Without convergence, the best state that was met."""
+    """The least-squares state; without convergence, the best state that was met."""
     network, gain = problem.rows.network, earlier if earlier and earlier.fits(problem.slots, scale) else None
 
     def at(state: VoltageState, converged: bool = False) -> WlsSolution:
@@ -65,7 +65,7 @@ def solve(problem: WlsProblem, scale: Floats, voltage: Complexes, earlier: Gain 
             return at(now.state.moved(step), converged=True)
         if factored > _PATIENCE and stale and size < _ROUGH_TOLERANCE * len(step) + 1:
             return at(now.state, converged=True)
-        step *= min(1.0, _LONGEST_STEP / np.abs(step).max())
+        step *= min(1.0, _MAX_STEP / np.abs(step).max())
         new = at(now.state.moved(step))
         if not stale and new.objective > now.objective:
             stale = True

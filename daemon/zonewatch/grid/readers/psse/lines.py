@@ -12,7 +12,7 @@ from zonewatch.grid.readers.importing import FileRecord
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.inputs.text import read_text
 
-LONGEST_LINE = 10_000
+MAX_LINE = 10_000
 _DATA = re.compile(r"""(?:[^'"/]++|'[^']*+'|"[^"]*+")*+""")
 _FIELD = re.compile(r"""\s*+('[^']*+'|"[^"]*+"|[^\s,'"]*+)\s*+,?""")
 _COMMENT = re.compile(r"\s*(?:@!|COM(?:\s|$))", re.IGNORECASE)
@@ -31,8 +31,8 @@ class RawLine(FileRecord):
     def __init__(self, file: str, line: int, text: str) -> None:
         self.file, self.line = file, line
         self.positions: dict[str, int] = {}
-        if len(text) > LONGEST_LINE:
-            self.refuse(f"the line is longer than {LONGEST_LINE} characters")
+        if len(text) > MAX_LINE:
+            self.refuse(f"the line is longer than {MAX_LINE} characters")
         is_plain = "/" not in text and '"' not in text and text.count("'") % 2 == 0
         end = found.end() if not is_plain and (found := _DATA.match(text)) else len(text)
         if text[end : end + 1] not in ("", "/"):

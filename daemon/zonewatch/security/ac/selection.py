@@ -1,4 +1,4 @@
-"""Linear screening: one Newton step for each outage, to pick those that need their full AC flow.
+"""Contingency selection: one Newton step for each outage, to pick those that need their full AC flow.
 
 The step knows reactive power and voltage, but not what is of second order: the extra reactive losses, and the units
 that run into a reactive limit. So an element counts as threatened when
@@ -18,7 +18,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
-from zonewatch.security.ac.batched import Singles, largest, marked
+from zonewatch.security.ac.batched import Float32s, largest, marked
 from zonewatch.security.ac.changes import OutageChanges
 from zonewatch.security.ac.checks import LimitChecks
 from zonewatch.security.ac.compensation import Linearised
@@ -28,7 +28,7 @@ from zonewatch.security.ac.sensitivities import (
     branch_power,
     first_step,
     flow_sensitivity,
-    softness,
+    voltage_sensitivity,
 )
 from zonewatch.security.violations import Violations
 
@@ -45,7 +45,7 @@ _BRANCHES_TOGETHER = 256
 """So that their changes in a batch of cases stay in the processor's cache."""
 
 
-class Picker:
+class OutageSelector:
     def __init__(self, base: Linearised, checks: LimitChecks) -> None:
         flow, equations, options = base.flow, base.equations, base.flow.options
         self._base, self._checks, self._margin = base, checks, options.margin_pct / 100
@@ -69,11 +69,11 @@ class Picker:
         self._units = np.flatnonzero(base.held[1::2] & (np.isfinite(schedule.q_min) | np.isfinite(schedule.q_max)))
         self._unit_rows = self._in_solver(base.free_rows[2 * self._units + 1])
         self._may_move = ~base.held[1::2][self._position] | np.isin(self._position, self._units)
-        self._least_room = np.full((2, equations.size, 1), np.inf, dtype=np.float32)
-        for least, room in zip(self._least_room, (self._room_below, self._room_above), strict=True):
+        self._min_room = np.full((2, equations.size, 1), np.inf, dtype=np.float32)
+        for least, room in zip(self._min_room, (self._room_below, self._room_above), strict=True):
             np.minimum.at(least[:, 0], self._position, room / self._vm)
         self._curvature = Curvature(base)
-        self._unit_softness = softness(base, self._units)
+        self._unit_sensitivity = voltage_sensitivity(base, self._units)
 
     def _in_solver(self, rows: Any) -> Any:
         parts = rows.data.astype(np.float32), self._base.solver.column_of[rows.indices].astype(np.int32), rows.indptr
@@ -100,7 +100,7 @@ class Picker:
         return picked, Violations.of(cases[found.contingency], found.element, found.value, found.limit, found.quantity)
 
     def _with_curvature(
-        self, changes: OutageChanges, first: FirstStep, cases: Bools, rise: Singles, drift: Floats
+        self, changes: OutageChanges, first: FirstStep, cases: Bools, rise: Float32s, drift: Floats
     ) -> Bools:
         """Whether these cases threaten a voltage limit, once it is known where their second-order change falls."""
         bend = self._curvature.second_step(changes, first, cases)[self._base.solver.column_of[1::2]]
@@ -108,25 +108,25 @@ class Picker:
         threatened = self._voltages(changes.take(np.flatnonzero(cases)), bent, drift[cases])[0]
         return np.asarray(threatened | ~(largest(bend) < _LARGE_VOLTAGE_PU / 2))
 
-    def _may_sag(self, rise: Singles, drift: Floats, opening: Floats) -> Bools:
+    def _may_sag(self, rise: Float32s, drift: Floats, opening: Floats) -> Bools:
         """Whether the second-order change could matter, were it to fall at the bus with the least room left."""
         slight = self._base.flow.options.resolution_pu / 4
         doubtful = np.zeros(len(drift), dtype=bool)
-        for size, room, sign in ((_SAG, self._least_room[0], 1), (_REBOUND, self._least_room[1], -1)):
+        for size, room, sign in ((_SAG, self._min_room[0], 1), (_REBOUND, self._min_room[1], -1)):
             bend = size * opening**2
             cases = (bend > slight) & ~doubtful
             left = rise.compress(cases, axis=1) * np.float32(sign * (1 + self._margin)) + room
             doubtful[cases] = (left < (bend + drift)[cases].astype(np.float32)).any(axis=0)
         return doubtful
 
-    def _opening(self, step: Singles) -> Floats:
+    def _opening(self, step: Float32s) -> Floats:
         """Per case, the widest change of angle between two buses."""
         base = self._base
         angle = step[base.solver.column_of[0::2]]
         angle[base.equations.references] = 0
         return np.asarray(angle.max(axis=0) - angle.min(axis=0), dtype=np.float64)
 
-    def _beyond_limits(self, changes: OutageChanges, step: Singles) -> tuple[Floats, Floats]:
+    def _beyond_limits(self, changes: OutageChanges, step: Float32s) -> tuple[Floats, Floats]:
         """Per case, the reactive power that units cannot give, and the change of voltage that may follow."""
         base, units, buses = self._base, self._units, changes.buses
         if not base.flow.options.q_limits:
@@ -146,9 +146,9 @@ class Picker:
         limited = np.flatnonzero(base.at_limit)
         room = np.abs(np.abs(base.voltage[limited]) - base.schedule.v_set[limited])
         back = step[base.solver.column_of[2 * limited + 1]] * base.at_limit[limited, None] - room[:, None]
-        return excess.sum(axis=0), self._unit_softness @ excess + back.max(axis=0, initial=0.0)
+        return excess.sum(axis=0), self._unit_sensitivity @ excess + back.max(axis=0, initial=0.0)
 
-    def _flows(self, changes: OutageChanges, step: Singles, allowance: Floats) -> tuple[Bools, Violations]:
+    def _flows(self, changes: OutageChanges, step: Float32s, allowance: Floats) -> tuple[Bools, Violations]:
         checks = self._checks
         branch, case, change = self._near_their_limits(step, allowance)
         keys = changes.branches.branch * changes.count + changes.branches.case
@@ -164,7 +164,7 @@ class Picker:
         estimate_mva = estimate * self._base.flow.snapshot.grid.base_mva
         return _mask(changes, case[threatened]), checks.overloads(case, branch, estimate_mva)
 
-    def _near_their_limits(self, step: Singles, allowance: Floats) -> tuple[Ints, Ints, Complexes]:
+    def _near_their_limits(self, step: Float32s, allowance: Floats) -> tuple[Ints, Ints, Complexes]:
         """The pairs of a branch and a case whose change of flow could use up its room, with that change."""
         room, extra = ((each / (1 + self._margin)).astype(np.float32) for each in (self._flow_room, allowance))
         found = []
@@ -177,7 +177,7 @@ class Picker:
         branch, case, change = map(np.concatenate, zip(*found, strict=True))
         return branch, case, change
 
-    def _voltages(self, changes: OutageChanges, rise: Singles, allowance: Floats) -> tuple[Bools, Violations]:
+    def _voltages(self, changes: OutageChanges, rise: Float32s, allowance: Floats) -> tuple[Bools, Violations]:
         """The cases that threaten a limit, and the estimated violations."""
         base, checks = self._base, self._checks
         highest, lowest = (
