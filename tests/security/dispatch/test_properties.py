@@ -150,7 +150,7 @@ def test_the_optimum_is_that_of_the_whole_program(strategy, margin, lost):
 
 
 def test_plans_that_many_outages_share_are_secure(monkeypatch):
-    monkeypatch.setattr(sharing, "_FEWEST_OUTAGES", 5)
+    monkeypatch.setattr(sharing, "_MIN_OUTAGES", 5)
     grid = rated("case57", 4.0)
     grid = changed(grid, branches={"rating_mva": np.where(np.arange(80) == 7, 150, 0)})
     result = dispatched(grid, shedding="none")
