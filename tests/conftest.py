@@ -17,6 +17,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+# With --dist loadfile a file is one piece of work, so the longest go first, lest one run on alone at the end.
+LONGEST_FIRST = ("tests/web/test_page.py", "tests/end_to_end/", "tests/deploy/", "tests/compatibility/")
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: [item.nodeid.startswith(start) for start in LONGEST_FIRST], reverse=True)
+
+
 @dataclass
 class Ran:
     code: int

@@ -21,7 +21,7 @@ _SCAN_DELAY_S = 0.7
 
 
 def demo_script(grid: Grid, events_file: Path) -> list[JournalEntry]:
-    """The file's first event is the trip of a line."""
+    """The demo's messages in order of time. The file's first event must be the trip of a line."""
     traffic = Traffic(grid.name)
     events = read_events(events_file, traffic, grid)
     moves = [(it.time, decode_id(it.topic.rpartition("/")[2]), json.loads(it.payload)["state"]) for it in events]

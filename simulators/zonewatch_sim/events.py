@@ -38,7 +38,7 @@ class _BadEventCell(Exception):
 def read_events(
     path: Path, traffic: Traffic, grid: Grid | None = None, encoding: str | None = None
 ) -> list[JournalEntry]:
-    """In order of time. With a grid, ids are checked, and a branch stands for the breakers at both its ends."""
+    """Read the events in order of time. With a grid, ids are checked, and a branch stands for both its breakers."""
     rows, times = _read_rows(path, encoding)
     numbers = read_sheet(rows.sheet, [replace(_VALUE, kind="number", default=None), _TIME, *_FIELDS], typos=False)
     known = _Known(grid)
@@ -81,7 +81,7 @@ def _read_rows(path: Path, encoding: str | None) -> tuple[TableRows, list[float]
 
 
 def _refuse_day_numbers(rows: TableRows) -> None:
-    """A spreadsheet's dates, saved without their format, would replay a day in a second."""
+    """Refuse a spreadsheet's dates that were saved without their format: they would replay a day in a second."""
     times = rows["time"]
     if times and all(time in _DAY_NUMBERS for time in map(int, times)) and 0 < max(times) - min(times) < 7:
         remedy = "Format the column as dates, or count the seconds from 0."

@@ -24,7 +24,7 @@ GROSS_POWER_PU, GROSS_SHARE, GROSS_VOLTAGE = 0.3, 0.5, 0.1
 
 
 class Meters:
-    """Every point has one, except at star points, for kV and kA without a base voltage, and where nothing feeds in."""
+    """A meter at every point, except at star points, for kV and kA without a base, and where nothing feeds in."""
 
     def __init__(self, grid: Grid, noise: float = 1.0, gross_errors: Sequence[str] = ()) -> None:
         self._grid, self._noise = grid, noise
@@ -44,7 +44,7 @@ class Meters:
         self._gross = [self.names.index(name) for name in gross_errors]
 
     def read(self, flow: Flow, random: np.random.Generator) -> dict[str, float]:
-        """NaN, which is sent as bad quality, where the flow has no solution."""
+        """The readings by point. They are NaN, which is sent as bad quality, where the flow has no solution."""
         true = (flow.measurements() if flow.converged else Measurements.none(self._grid)).values[self._rows]
         values = true + self._noise * self.deviation(true) * random.standard_normal(len(true))
         gross = np.where(self._is_voltage, GROSS_VOLTAGE, GROSS_SHARE) * np.abs(true)

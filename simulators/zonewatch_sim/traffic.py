@@ -17,7 +17,7 @@ from zonewatch.telemetry.topics import encode_id, encode_point, topic_root
 
 @dataclass(frozen=True)
 class Traffic:
-    """Each message carries its own time as `ts`, which the player moves to the moment of sending."""
+    """A writer of native messages. Each has its own time as `ts`, which the player moves to the time of sending."""
 
     name: str
     prefix: str = "scada"

@@ -1,4 +1,4 @@
-"""Breaker message to published security result, through Mosquitto and the real daemon with both lanes running.
+"""Breaker message to published security result, through Mosquitto and the real daemon with both workers running.
 
 Lines are opened at one end and later closed, with up to eight out at once. The second run has four stored groups in
 every relay and twenty bus couplers, and splits or merges a bus now and then. Background rebuilds are in both.
@@ -32,7 +32,7 @@ REST_S = 2.5
 
 
 def memory_mb(daemon):
-    """The peaks of the daemon and of its lanes, added up, though they need not have come at once."""
+    """The peaks of the daemon and of its workers, added up, though they need not have come at once."""
     family = [psutil.Process(daemon.process.pid), *psutil.Process(daemon.process.pid).children()]
     lines = [line for it in family for line in Path(f"/proc/{it.pid}/status").read_text().splitlines()]
     return sum(int(line.split()[1]) for line in lines if line.startswith("VmHWM")) / 1024
@@ -110,7 +110,7 @@ def measure(case, folder, in_full):
     with running(case, folder, tables) as (_, daemon, scada, start_s):
         seconds = []
         for step, change in enumerate(changes(grid, couplers, 40 if harness.QUICK else 200)):
-            # Now and then the grid rests, so that advice goes out and the slow lane starts again.
+            # Now and then the grid rests, so that advice goes out and the slow worker starts again.
             time.sleep(REST_S if step % 40 == 0 else 0.05)
             seconds.append(scada.latency_s(*change))
         assert not daemon.metric("zonewatch_analysis_failures_total"), daemon.log.read_text()

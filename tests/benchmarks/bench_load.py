@@ -1,7 +1,7 @@
 """Ten minutes of heavy SCADA traffic on case9241pegase, with breakers switching all the while, and then a burst.
 
 `scans` is 50,000 points a second in batches, and `singles` is 5,000 messages a second of one point each. Every breaker
-has been reported, both lanes run, and the state and the journal are written. --minutes=N changes the length.
+has been reported, both workers run, and the state and the journal are written. --minutes=N changes the length.
 """
 
 from tests.benchmarks import harness  # isort: skip
@@ -117,7 +117,9 @@ def measure(case, mode, seconds, folder):
         times = np.percentile(latencies, 50) / quiet_s
         harness.report("breaker to result", case, mode, latencies, memory_mb[-1].sum(), f"{times:.2f} times; {shares}")
         tenths = np.array([np.median(part, axis=0) for part in np.array_split(memory_mb, 10)])
-        for who, column in zip(("intake", "fast lane", "slow lane", "all"), (*tenths.T, tenths.sum(1)), strict=True):
+        for who, column in zip(
+            ("intake", "fast worker", "slow worker", "all"), (*tenths.T, tenths.sum(1)), strict=True
+        ):
             print(f"  MB in each tenth, {who:<9}", *(f"{mb:5.0f}" for mb in column))
         sent = len(grid.breakers) + switcher.sent + count * size
         lost_points = sent - daemon.metric("zonewatch_points_received_total")

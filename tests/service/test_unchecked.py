@@ -10,7 +10,7 @@ from zonewatch_sim.metering import full_scan
 
 CONFIG = """
 [service]
-assess_s = 0.1
+assess_s = 1.0
 refresh_s = 0.1
 [security]
 branch_outages = false

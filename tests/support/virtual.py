@@ -75,10 +75,10 @@ class _LocalProcess:
     def __init__(self, hosted, stalled):
         self._hosted, self._stalled = hosted, stalled
 
-    async def call(self, _limit_s, method, *arguments, **named):
-        result = _copied(method(self._hosted, *_copied(arguments), **_copied(named)))
+    async def call(self, method, arguments, named, _limit_s):
+        result = _copied(getattr(self._hosted, method)(*_copied(arguments), **_copied(named)))
         await asyncio.sleep(0.01)
-        while method.__name__ in self._stalled:  # noqa: ASYNC110
+        while method in self._stalled:  # noqa: ASYNC110
             await asyncio.sleep(0.1)
         return result
 

@@ -1,1 +1,1 @@
-"""The alarm lifecycle of ISA-18.2."""
+"""The kinds of alarm, and their lifecycle by ISA-18.2."""

@@ -1,4 +1,4 @@
-"""An alarm as it stands, and a change to it."""
+"""An alarm with its lifecycle state, and one change to it."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ class Alarm:
 
     @property
     def standing(self) -> bool:
-        """Present, and not hidden from the operator."""
+        """Whether the condition is present and the alarm is not shelved, suppressed or disabled."""
         return self.state in (AlarmState.UNACKNOWLEDGED, AlarmState.ACKNOWLEDGED)
 
     def export(self) -> dict[str, Any]:
@@ -66,4 +66,4 @@ class Change:
     alarm: Alarm
     by: str | None = None
     is_news: bool = True
-    """Otherwise it only needs storing."""
+    """Whether to publish it; otherwise it is only stored."""

@@ -1,4 +1,4 @@
-"""All alarms. Findings and operators' actions go in with the time, and changes come out."""
+"""The alarm book: it takes alarm conditions and operators' actions with their time, and returns the changes."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from zonewatch.inputs.errors import InputError
 
 @dataclass(frozen=True)
 class ConditionReport:
-    """Everything that some sources find now. What they reported before and leave out is gone."""
+    """All conditions that some sources find now. One that a source reported before and leaves out has ended."""
 
     conditions: Mapping[str, Iterable[AlarmCondition]]
     """By source."""
@@ -29,7 +29,7 @@ class ConditionReport:
     outdates: tuple[str, ...] = ()
     """Other sources, whose word on the alarms that these report or stop reporting is now out of date."""
     unchecked: Callable[[str, AlarmCondition], bool] | None = None
-    """Whether a source could not look again at an earlier finding that it leaves out. Its alarm then stands."""
+    """Whether a source could not look again at an earlier condition that it leaves out. Its alarm then stands."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,10 @@ class AlarmBook:
         for alarm in self.alarms.values():
             for source in alarm.sources:
                 self._conditions.setdefault(source, {})[alarm.id] = _Reported(alarm.condition, alarm.cause, -1)
+
+    def present(self, kind: str) -> list[AlarmCondition]:
+        """The conditions of one kind that are there now, whatever their alarms' states."""
+        return [alarm.condition for alarm in self.alarms.values() if alarm.present and alarm.condition.kind == kind]
 
     def report(self, report: ConditionReport, now: float) -> list[Change]:
         touched: dict[str, _Reported] = {}
@@ -97,7 +101,7 @@ class AlarmBook:
     def act(
         self, event: AlarmEvent, names: list[str], by: str, now: float, note: str | None = None, duration_s: float = 0.0
     ) -> list[Change]:
-        """An operator's action on those of the named alarms that allow it. Doing it twice does no harm."""
+        """Apply an operator's action to those of the named alarms that allow it. Repeating it does no harm."""
         if unknown := [name for name in names if name not in self.alarms]:
             raise InputError(f"there is no alarm {unknown[0]!r}")
         if event is AlarmEvent.SHELVED and not 0 < duration_s <= 3600 * self.options.max_shelve_h:
@@ -174,7 +178,7 @@ class AlarmBook:
 
 
 def _most_telling(reported: dict[str, _Reported]) -> _Reported:
-    """The highest priority, then a checked one, the latest topology, a real violation, the first source by name."""
+    """Pick by highest priority, then a checked one, the latest topology, a real violation, the source's name."""
     return max(
         reported.values(),
         key=lambda c: (c.condition.rank, not c.condition.unchecked, c.topology, not c.condition.marginal),

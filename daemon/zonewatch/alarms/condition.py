@@ -1,4 +1,4 @@
-"""What a study or a check reports, before it is an alarm."""
+"""An alarm condition: what a study or a check reports, before delays and the lifecycle make it an alarm."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ class AlarmCondition:
 
     @property
     def unchecked(self) -> bool:
-        """It is as last found, since its source could not look again."""
+        """Whether it is only as last found, because its source could not check it again."""
         return bool(self.details.get("unchecked"))
 
     def as_unchecked(self) -> AlarmCondition:

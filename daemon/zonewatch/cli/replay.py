@@ -75,7 +75,7 @@ def _events(file: Path, config: Config) -> Callable[[], Iterable[JournalEntry]]:
 
 
 def _journal(file: Path, config: Config, raw: bool) -> Callable[[], Iterable[JournalEntry]]:
-    """It is read twice, so that a bad line stops the replay before it starts and not halfway."""
+    """A journal's entries. It is read twice, so that a bad line stops the replay before it starts."""
     grid, prefix = load_grid(config) if config.grid.path else None, config.broker.scada_prefix
     name = grid.name if grid else config.grid.name
     new_prefix = prefix if grid or "scada_prefix" in config.broker.model_fields_set else None

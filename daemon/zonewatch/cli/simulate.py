@@ -114,7 +114,7 @@ def _scenario(values: tuple[Any, ...], records: bool) -> Scenario:
 
 
 class _Story:
-    """Events are worked out ahead of their time, and told when their messages go out."""
+    """A queue of event texts, each printed when its messages go out."""
 
     def __init__(self, start: float) -> None:
         self.start, self.count = start, 0

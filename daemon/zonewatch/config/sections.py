@@ -95,7 +95,7 @@ class ServiceOptions(Options):
     refresh_s: float = Field(2.0, gt=0)
     """How often new measurements alone start the linear screening."""
     assess_s: float = Field(10.0, gt=0)
-    """The least time between two runs of the slow lane on the same topology."""
+    """The least time between two runs of the slow worker on the same topology."""
     slow_lane: bool = True
     """Whether to run the state estimate, the AC checks and redispatch."""
     heartbeat_s: float = Field(5.0, gt=0)

@@ -5,7 +5,6 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from zonewatch.messages.base import MessagePart, Number, PublishedMessage, Revision, Sentence
-from zonewatch.security.estimation.result import Status as EstimateStatus
 from zonewatch.security.state import State
 
 ViolationCount = Annotated[int | None, Field(description="Pairs of an outage and a violated limit; null if unsolved.")]
@@ -50,7 +49,9 @@ class AcSummary(ViolationSummary):
 class EstimateSummary(MessagePart):
     """The state estimate behind the AC checks. Without a result there is only the status, and perhaps a text."""
 
-    status: EstimateStatus | Literal["pending", "failed", "off"] = Field(description="`partial` if some is assumed.")
+    status: Literal["ok", "partial", "unobservable", "unsolved", "pending", "failed", "off"] = Field(
+        description="`partial` where some injections are assumed."
+    )
     text: Sentence = ""
     revision: Revision = 0
     measurements_used: int = Field(0, description="How many measurements it rests on.")

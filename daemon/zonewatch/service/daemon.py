@@ -195,7 +195,7 @@ class Daemon:
                 self._reloaded(str(error) if isinstance(error, InputError) else repr(error))
 
     async def _new_site(self) -> Site:
-        """The old site goes on until this one has shown that it works."""
+        """Load the new configuration and model, and test them with one study. The old site runs on meanwhile."""
         config = await asyncio.to_thread(self._read_config)
         grid = await asyncio.to_thread(load_grid, config)
         _check_credentials(config)
@@ -241,6 +241,6 @@ def _needs_restart(old: Config, old_grid: Grid, new: Config, new_grid: Grid) -> 
 
 
 def _hears_otherwise(old: Site, new: Site) -> bool:
-    """Whether to connect again: for other settings or topics, or for the retained states of new breakers."""
+    """Whether a reload needs a new connection: for other settings or topics, or new breakers' retained states."""
     before, after = ((site.config.broker, site.config.telemetry, site.intake.subscriptions) for site in (old, new))
     return before != after or not new.grid.breakers.index.keys() <= old.grid.breakers.index.keys()

@@ -16,7 +16,7 @@ from zonewatch.inputs.printable import printable
 
 
 class _StandardError:
-    """A log that cannot be written, as on a full disk, must not stop the monitoring."""
+    """Standard error, with write failures ignored: a full disk must not stop the monitoring."""
 
     def write(self, text: str) -> None:
         with suppress(OSError):
@@ -54,7 +54,7 @@ def configure_logging(options: ServiceOptions) -> None:
 
 
 class LogLimiter:
-    """Lets a few lines per key through in each period, and counts the rest."""
+    """A rate limit for the log: it allows a few lines per key in each period, and counts the rest."""
 
     def __init__(self, lines: int = 20, period_s: float = 10.0) -> None:
         self._lines, self._period_s = lines, period_s

@@ -1,4 +1,4 @@
-"""Keeps a process that runs for years from creeping in memory."""
+"""Allocator settings that keep the memory of a long-running process from creeping up."""
 
 from __future__ import annotations
 
@@ -13,10 +13,10 @@ _TRIM_EVERY_S = 20.0
 
 
 def steady_the_heap() -> None:
-    """Call it before any thread starts.
+    """Tune glibc's malloc, and trim its heap periodically. Call it before any thread starts.
 
     Left alone, glibc gives each thread a heap that keeps its own peak, and moves ever larger arrays into those heaps,
-    where small results that live long pin the holes between them. A lane then grows to twice what it holds. So there
+    where small results that live long pin the holes between them. A worker then grows to twice what it holds. So there
     is one heap, arrays that NumPy asks huge pages for (from 4 MiB) stay out of it, and its holes go back to the system
     now and then. Smaller arrays come and go with every study: giving those back each time costs a fifth of the speed.
     """

@@ -1,4 +1,4 @@
-"""What operators and other programs ask of the daemon, over MQTT or HTTP. None of it touches the grid."""
+"""The requests that arrive over MQTT or HTTP, and their handler. None of them acts on the grid."""
 
 from __future__ import annotations
 
@@ -90,12 +90,15 @@ def parse_request(model: type[Parsed], payload: bytes) -> Parsed:
     try:
         return model.model_validate_json(payload)
     except ValidationError as error:
-        problems = [Problem(it["msg"], place=".".join(map(str, it["loc"]))[:100]) for it in error.errors()[:5]]
-        raise InputError(*problems) from None
+        raise refusal(error) from None
+
+
+def refusal(error: ValidationError) -> InputError:
+    return InputError(*(Problem(it["msg"], place=".".join(map(str, it["loc"]))[:100]) for it in error.errors()[:5]))
 
 
 class Requests:
-    """`answer` raises InputError for a bad request, and OSError where the daemon cannot serve a good one now."""
+    """The handler. `answer` raises InputError for a bad request, and OSError for one that cannot be served now."""
 
     def __init__(self, site: Callable[[], Site]) -> None:
         self._site = site

@@ -1,4 +1,4 @@
-"""Tasks with an owner."""
+"""Helpers that run and stop asyncio tasks, so that none is left running and no failure goes unseen."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ async def until_first(*jobs: Coroutine[Any, Any, Any]) -> None:
 
 
 async def sharing_the_loop(items: Iterable[Item]) -> AsyncIterator[Item]:
-    """The items, with a turn for the intake and the verdicts every few milliseconds."""
+    """Iterate over the items, and let the event loop's other tasks run every few milliseconds."""
     turn_ends = time.perf_counter() + _TURN_S
     for item in items:
         if time.perf_counter() > turn_ends:

@@ -1,4 +1,4 @@
-"""Carry the present state elsewhere, by id: over a restart or a reload, or into a journal as native messages."""
+"""Checkpoints of the real-time state, by id: for a restart or a reload, or as native messages for a journal."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ _REPORTED_AS: dict[int, dict[str, str]] = {
 
 
 class _Saved(BaseModel):
-    """Each point ends with its source's time and its source's name."""
+    """The stored form. Each point ends with its source's time and its source's name."""
 
     format: Literal[1]
     breakers: dict[str, tuple[bool, PointQuality, float | None, str]]
@@ -55,7 +55,7 @@ def export_states(realtime: RealTimeState) -> str:
 
 
 def export_measurements(realtime: RealTimeState) -> Iterator[str]:
-    """Pieces of one JSON text. Each is quickly made, and messages may be taken in between them."""
+    """The measurements as pieces of one JSON text. Each is quickly made, so messages can be taken between them."""
     table, separator = realtime.measurements, ""
     yield '{"format":1,"breakers":{},"groups":{},"watched":{},"measurements":{'
     for batch in _batches(np.arange(len(table.last_good))):
@@ -111,7 +111,7 @@ def restore(realtime: RealTimeState, exported: Mapping[str, Any], now: float, st
 
 
 def describe(realtime: RealTimeState, before: RealTimeSnapshot | None = None) -> Iterator[tuple[str, bytes]]:
-    """Native messages, by topic after PREFIX/NAME/, that lead from `before` to the present state.
+    """Native messages, by topic after PREFIX/NAME/, that lead from `before` to the real-time state.
 
     From nothing they carry the sources' times, so that the messages which follow them are ordered as they were.
     """

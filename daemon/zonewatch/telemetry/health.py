@@ -1,4 +1,4 @@
-"""How the inputs are doing: figures for the status message, and the few things that deserve an alarm."""
+"""The health of the inputs: figures for the status message, and the input alarms."""
 
 from __future__ import annotations
 
@@ -14,9 +14,9 @@ from zonewatch.telemetry.receipts import InputAlarm, PointQuality
 from zonewatch.telemetry.sources import Source
 
 REMEMBERED_S = 60.0
-"""How long a concern outlasts the single message that caused it."""
+"""How long an input alarm outlasts the single message that caused it."""
 MAX_NAMED = 5
-"""More breakers than this with the same trouble make one concern, and not a flood."""
+"""More breakers than this with the same trouble make one input alarm, and not a flood."""
 SNAPSHOT_EVIDENCE = 100
 """This many breakers, or half of all, show that the site means to send them all."""
 
@@ -84,7 +84,7 @@ def breaker_alarms(realtime: RealTimeState, now: float) -> Iterator[InputAlarm]:
 
 
 def snapshot_alarms(realtime: RealTimeState, expected: Bools) -> Iterator[InputAlarm]:
-    """No marker can prove a snapshot whole, so it is compared with the breakers that should be in it."""
+    """The alarm for breakers missing from the first scan. No marker proves a scan whole, so they are counted."""
     total, mode = int(np.count_nonzero(expected)), realtime.options.expect_snapshot
     begun = np.count_nonzero(realtime.in_snapshot) >= min(SNAPSHOT_EVIDENCE, total / 2)
     missing = np.flatnonzero(expected & ~realtime.in_snapshot & np.isin(realtime.breakers.flaw, _NOT_HEARD))

@@ -1,4 +1,4 @@
-"""From raw MQTT messages to the present state. It has no clock and no connection: times are epoch seconds."""
+"""From raw MQTT messages to the real-time state. It has no clock and no connection: times are epoch seconds."""
 
 from __future__ import annotations
 
@@ -92,14 +92,14 @@ class Intake:
         return receipt
 
     def connected(self, now: float) -> list[RebirthRequest]:
-        """Call it after subscribing."""
+        """Start listening, and return the rebirth requests to send. Call it after subscribing."""
         self._listening_since = now
         for source in self.realtime.sources.values():
             source.quiet_since = now
         return self._sparkplug.connected(now)
 
     def disconnected(self, now: float) -> None:
-        """Changes will be missed, so every point is stale until it is reported again."""
+        """Mark every point stale until it is reported again, since changes will be missed."""
         self._listening_since = None
         self._sparkplug.disconnected()
         self.realtime.in_snapshot.fill(False)
@@ -138,16 +138,16 @@ class Intake:
         checkpoint.restore(self.realtime, exported, now, stale)
 
     def take_over(self, old: Intake, now: float) -> None:
-        """Go on from where the intake of another model stands."""
+        """Continue from the intake of another model, after a reload."""
         self.revision = old.revision + 1
         for exported in (old.export_states(), "".join(old.export_measurements())):
             self.restore(json.loads(exported), now, stale=False)
 
     def checkpoint(self, now: float) -> list[tuple[str, bytes]]:
-        """Native messages that recreate the present state."""
+        """Native messages that recreate the real-time state."""
         self._age(now)
         return [(self._root + path, payload) for path, payload in checkpoint.describe(self.realtime)]
 
     def _age(self, now: float) -> None:
-        """While we are not connected, silence is our fault and not a source's."""
+        """Let time pass. While the daemon is not connected, no source is taken to be silent."""
         self.realtime.tick(now, listening=self._listening_since is not None)

@@ -50,7 +50,7 @@ class MeasurementMessage(PointReport):
 
 
 class ScanMessage(PointReport):
-    """Any number of points, all of one moment. Points that it leaves out stay as they are."""
+    """Any number of points, all of one time. Points that it leaves out stay as they are."""
 
     breakers: dict[str, Position | None] = Field(default_factory=dict)
     """Position by breaker id; null is bad quality."""

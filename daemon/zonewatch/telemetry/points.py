@@ -49,7 +49,7 @@ class BreakerTable(PointTable):
         super().__init__(size, options)
         self.closed: Bools = grid.breakers.normally_closed.copy()
         self.flaw = np.full(size, PointQuality.UNHEARD, dtype=np.intp)
-        """The doubt that comes from the point's own reports."""
+        """The quality that follows from the point's own reports."""
         self.flawed_since = np.zeros(size)
         self.chattering: set[int] = set()
         self._options = options
@@ -108,7 +108,7 @@ class MeasurementTable(PointTable):
 
 
 class GroupTable(PointTable):
-    """A distance and an overcurrent relay of the same id are one device, with one active group."""
+    """The active groups. A distance and an overcurrent relay of the same id are one device, with one group."""
 
     def __init__(self, grid: Grid, options: TelemetryOptions) -> None:
         distance, overcurrent = grid.relays.id.tolist(), grid.overcurrent_relays.id.tolist()

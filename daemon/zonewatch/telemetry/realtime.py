@@ -1,4 +1,4 @@
-"""The present state: every decoder writes its points here, whatever format they came in."""
+"""The real-time state: every decoder writes its points here, whatever format they came in."""
 
 from __future__ import annotations
 
@@ -55,7 +55,7 @@ class RealTimeState:
             self.topology_revision = self.revision
 
     def hear(self, source: Source, arrival: Arrival) -> None:
-        """A valid message is a sign of life, unless the broker had only kept it."""
+        """Note a sign of life from a source. A retained message is none."""
         if not arrival.retained:
             source.last_message = source.quiet_since = arrival.now
             source.had_rhythm = False
@@ -107,12 +107,12 @@ class RealTimeState:
             self.changed(topology=True)
 
     def miss_value(self, row: int) -> None:
-        """A newer value was dropped, so the one that we hold is no longer the present one."""
+        """Mark a value as not current, since a newer one was dropped."""
         if self.measurements.put(row, None):
             self.revision += 1
 
     def make_stale(self, breakers: Bools | Ints, measurements: Bools | Ints) -> None:
-        """Changes of these points may have been missed: each is stale until it is reported again."""
+        """Mark points stale until they are reported again, since changes may have been missed."""
         flaw = self.breakers.flaw[breakers]
         topology = bool((flaw == PointQuality.GOOD).any())
         if topology or self.measurements.good[measurements].any():
@@ -125,7 +125,7 @@ class RealTimeState:
         self.make_stale(np.isin(self.breakers.source, numbers), np.isin(self.measurements.source, numbers))
 
     def forget_times(self, source: Source, after: float = -math.inf) -> None:
-        """The source's clock was set back, or it starts afresh: its points take any report from `after` on."""
+        """Let a source's points take any report from `after` on, as its clock was set back or it restarted."""
         for table in (self.breakers, self.measurements, self.groups):
             table.stamps.lower(table.source == source.number, after)
 

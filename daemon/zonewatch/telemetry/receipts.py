@@ -1,4 +1,4 @@
-"""What the intake hands back: the outcome of a message, and the state that studies see."""
+"""What the intake returns: the outcome of a message, point quality, and snapshots of the real-time state."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ class RebirthRequest(NamedTuple):
 
 
 class InputAlarm(NamedTuple):
-    """Something about the inputs that deserves an alarm. `kind` and `element` identify it."""
+    """A fault of the inputs that deserves an alarm. `kind` and `element` identify it."""
 
     kind: str
     element: str
@@ -69,7 +69,7 @@ class Receipt:
 
 
 class PointQuality(IntEnum):
-    """Why a breaker may not be in the state that we take it to be in."""
+    """The quality of a breaker's state: good, or why the breaker may not be as it is taken to be."""
 
     GOOD = 0
     UNHEARD = 1
@@ -98,7 +98,7 @@ _QUALITY_WORDS = (
 
 @dataclass(frozen=True, eq=False)
 class RealTimeSnapshot:
-    """The present state. Its arrays are read-only and never change."""
+    """A copy of the real-time state. Its arrays are read-only and never change."""
 
     revision: int
     closed: Bools

@@ -71,7 +71,7 @@ def publish(config: Config, work: Callable[[aiomqtt.Client], Awaitable[object]])
 
 
 def write_journal(path: Path, entries: Iterable[journal.JournalEntry], name: str, prefix: str) -> int:
-    """Never over an existing file, which may be the only record of an event."""
+    """Write a journal, but never over an existing file, which may be the only record of an event."""
     if path.suffix.lower() != ".jsonl":
         raise InputError(Problem("a journal's name ends in .jsonl", str(path)))
     if path.exists():

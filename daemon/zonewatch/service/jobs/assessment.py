@@ -1,4 +1,4 @@
-"""Drives the slow lane: behind each settled change, and on a timer while measurements come in."""
+"""The job that runs the slow worker: after each settled change, and on a timer while measurements come in."""
 
 from __future__ import annotations
 
@@ -54,7 +54,7 @@ class AssessmentJob:
             self._concluded.set()
 
     def tick(self) -> None:
-        """Each settled change starts the checks afresh, so on a large, busy grid they may never end."""
+        """Raise `ac_overdue` when it is due. Each settled change restarts the checks, so they may never end."""
         within_s = self._site.config.alarms.assess_within_s
         if self._site.clock.monotonic() - self._owed_since > within_s:
             text = (
@@ -149,7 +149,7 @@ class AssessmentJob:
 
 
 def _alarmed_points(site: Site) -> Ints:
-    """The meters that were rejected before a restart or a reload."""
-    index, alarms = site.intake.realtime.points.index, site.publisher.alarms.book.alarms.values()
-    names = [alarm.condition.element for alarm in alarms if alarm.present and alarm.condition.kind == "bad_data"]
+    """The meters that were rejected before a restart or a reload, by their standing alarms."""
+    index = site.intake.realtime.points.index
+    names = [found.element for found in site.publisher.alarms.book.present("bad_data")]
     return np.array(sorted(index[name] for name in names if name in index), dtype=np.intp)

@@ -1,4 +1,4 @@
-"""Which of the estimator's earlier alarms it could not look at again, as the meters behind them have gone quiet."""
+"""The estimator's earlier alarms that it cannot check again, because the meters behind them have gone quiet."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ class BlindSpots:
     """Whether there is an estimate at all."""
 
     def hide(self, _source: str, earlier: AlarmCondition) -> bool:
-        """A single meter that SCADA has marked as bad, and a breaker whose report has changed, have been dealt with."""
+        """Whether a condition cannot be checked. It can if one meter is flagged bad, or a report has changed."""
         grid = self.points.grid
         if earlier.kind == "bad_data" and (point := self.points.index.get(earlier.element)) is not None:
             return not self.solved or bool(self._quiet[self.points.bus[point // 3]])
@@ -43,6 +43,6 @@ class BlindSpots:
 
     @cached_property
     def _quiet(self) -> Bools:
-        """The same for all the meters at a bus."""
+        """Buses that had metered values, and have none that is trusted."""
         bus = self.points.bus
         return np.asarray((np.bincount(bus, self._lost) > 0) & (np.bincount(bus, self._trusted) == 0))

@@ -1,4 +1,4 @@
-"""Stores the inputs that conclusions rest on, so that a restart comes to the same ones."""
+"""The job that checkpoints the real-time state, so that a restart comes to the same results."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ class CheckpointJob:
         self._screened.set()
 
     def concluded(self) -> None:
-        """The states go into the same transaction as the alarms that follow from them."""
+        """Store the breaker states now, in the same transaction as the alarms that follow from them."""
         self._concluded.set()
         self._save_states()
 

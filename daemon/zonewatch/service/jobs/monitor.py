@@ -1,4 +1,4 @@
-"""One grid model being watched: its intake, and the jobs that follow from it."""
+"""The monitor of one grid model: it feeds the intake, runs the jobs and passes events between them."""
 
 from __future__ import annotations
 
@@ -95,7 +95,7 @@ class Monitor:
             escalate(self.site.publisher, self.site.config.alarms)
 
     def _review(self) -> None:
-        """How far the inputs can be trusted."""
+        """Publish the input alarms, and tell the other jobs whether SCADA is heard at all."""
         site, now = self.site, self.site.clock.now()
         self.health = site.intake.health(now)
         site.publisher.metrics.doubtful.set(self.health.breakers.doubtful)
@@ -105,9 +105,7 @@ class Monitor:
         unheard = self.health.last_message is None and not input_alarms
         if not unheard:
             site.publisher.alarms.report("inputs", [condition(*alarm) for alarm in input_alarms])
-        was_silent = any(
-            it.present and it.condition.kind == "source_silent" for it in site.publisher.alarms.book.alarms.values()
-        )
+        was_silent = bool(site.publisher.alarms.book.present("source_silent"))
         sources = [source for source in self.health.sources if source.watched or source.last_message]
         silent = {alarm.element for alarm in input_alarms if alarm.kind == "source_silent"}
         blind = ""

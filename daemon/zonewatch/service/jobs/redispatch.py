@@ -1,4 +1,4 @@
-"""The redispatch advisory: fresh from the slow lane, or at once from a plan when its outage happens."""
+"""The job that advises redispatch: anew from the slow worker, or at once from a plan when its outage happens."""
 
 from __future__ import annotations
 
@@ -50,7 +50,7 @@ class RedispatchJob:
             await woken(self._switched)
             if (inputs := self._latest) is None or self._given_for is None:
                 continue
-            with suppress(WorkerError):  # The slow lane's next run meets the same fault, and raises the alarm.
+            with suppress(WorkerError):  # The slow worker's next run meets the same fault, and raises the alarm.
                 outcome = await self._site.slow.call(SlowStudies.prepared_redispatch, inputs)
                 if not np.array_equal(inputs.closed, self._present()):
                     continue
@@ -60,7 +60,7 @@ class RedispatchJob:
                     self._give(outcome, inputs.closed, self._site.security.latest)
 
     async def advise(self, closed: Bools, linear_state: str, basis: SecurityMessage) -> None:
-        """Follows the estimate and the AC checks. `basis` is the security summary of the state that they studied."""
+        """Study and publish the redispatch for the state just estimated. `basis` is its security message."""
         site, outcome = self._site, None
         with site.publisher.study(TOPIC):
             outcome = await site.slow.call(SlowStudies.redispatch, basis.violation_count != 0)
@@ -83,8 +83,7 @@ class RedispatchJob:
         present = [row for row in basis.worst if row.contingency is None]
         relieved = [row.element for row in (present if outcome.is_plan else summary.relieves)]
         treated = {*relieved, *(row.element for row in summary.remaining)}
-        alarms = self._site.publisher.alarms.book.alarms.values()
-        overloads = [alarm for alarm in alarms if alarm.present and alarm.condition.kind == "overload"]
+        overloads = self._site.publisher.alarms.book.present("overload")
         text, stale, assumed = summary.text, basis.status == "stale", basis.assumed_injections > 0
         if outcome.is_plan and not self._site.settling.at_rest(self._site.clock.monotonic()):
             text = with_clause(text, "but first see that it does not reclose")
@@ -95,7 +94,7 @@ class RedispatchJob:
             "revision": self._revision,
             "trigger": "outage" if outcome.is_plan else "screening",
             "alarms": [f"overload:{element}" for element in dict.fromkeys(relieved)],
-            "unanswered": sorted(it.id for it in overloads if it.condition.element not in treated)[:_MAX_NAMED],
+            "unanswered": sorted(it.id for it in overloads if it.element not in treated)[:_MAX_NAMED],
             "assumed": stale or assumed,
             "text": text,
         }

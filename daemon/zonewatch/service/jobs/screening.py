@@ -1,4 +1,4 @@
-"""Drives the fast lane: a verdict for every change at once, and advisories and alarms once it has settled."""
+"""The job that runs the fast worker: a screening result for every change, and a settled result once it stands."""
 
 from __future__ import annotations
 
@@ -49,7 +49,7 @@ class ScreeningJob:
         return self._inputs is not None
 
     def notice(self) -> None:
-        """Call it after each message. Changes coalesce: whatever comes during a study is studied once, after it."""
+        """Wake the job if the topology has changed. Changes during a study are studied once, after it."""
         if self._site.intake.topology_revision != self._topology_seen:
             self._changed.set()
 

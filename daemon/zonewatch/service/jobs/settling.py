@@ -1,4 +1,4 @@
-"""When has the topology stood long enough to act on?"""
+"""The settle timer, which decides when breaker states have stood long enough to advise on."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ _PATIENCE = 5
 
 
 class Settling:
-    """Advice waits until no breaker has moved for `settle_s`, so that a reclose or a burst gives one answer or none.
+    """Defers advice until no breaker has moved for `settle_s`, so that a reclose or a burst gives one answer.
 
     A grid that never comes to rest must still be advised. After several such periods, the breakers that have stood
     are taken as they are, and those that still move as they last stood. Chattering ones hold nothing up.

@@ -1,4 +1,4 @@
-"""What the jobs share. A reload replaces it whole."""
+"""The site: the model, configuration, intake and workers that the jobs share. A reload replaces it whole."""
 
 from __future__ import annotations
 

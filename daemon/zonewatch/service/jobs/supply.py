@@ -1,4 +1,4 @@
-"""Books real interruptions, predicts the indices for the present topology, and advises a tie."""
+"""The job that books interruptions, predicts the indices for the present topology, and advises a tie."""
 
 from __future__ import annotations
 
@@ -144,7 +144,7 @@ class SupplyJob:
                 site.publisher.advice.give("restoration", RestorationMessage, fields)
 
     def _qualified(self, advice: RestorationAdvice) -> dict[str, Any]:
-        """Closing a tie is safe only if it, and the switches that isolate the fault, really are as reported."""
+        """The advice's fields. It names no tie while the tie, or a switch that isolates the fault, is in doubt."""
         breakers, inputs = self._site.grid.breakers, self._site.study_input()
         matters = inputs.closed != breakers.normally_closed
         matters[breakers.find(advice.tie or "")] = True

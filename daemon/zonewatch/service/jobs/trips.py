@@ -1,4 +1,4 @@
-"""Trip alarms, and the fault records that explain them."""
+"""The job that raises trip alarms, and attaches the fault records that explain them."""
 
 from __future__ import annotations
 

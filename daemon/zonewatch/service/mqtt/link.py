@@ -30,7 +30,7 @@ _PASSING_LOSS_S = 5.0
 
 
 class Listener(Protocol):
-    """Who the link works for."""
+    """What the link needs of the daemon."""
 
     config: Config
     concluded: asyncio.Event
@@ -189,7 +189,7 @@ class Link:
         await asyncio.Event().wait()
 
     async def _take_leave(self, client: aiomqtt.Client) -> None:
-        """A clean disconnection sends no will, so say it ourselves."""
+        """Flush the outbox and publish `offline`, since a clean disconnection sends no will."""
         with suppress(aiomqtt.MqttError, TimeoutError):
             async with asyncio.timeout(0.7):
                 await self._publisher.store.flush()

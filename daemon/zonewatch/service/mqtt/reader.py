@@ -15,7 +15,7 @@ OnMessage = Callable[[str, bytes, bool], None]
 """It takes the topic, the payload, and whether the broker had retained the message."""
 
 _BYTES_PER_TURN = 16_384
-"""A few milliseconds of single messages, so that a backlog does not hold up a verdict."""
+"""A few milliseconds of single messages, so that a backlog does not hold up a screening result."""
 _RETAIN, _QOS_1, _DUPLICATE, _PUBLISH = 0x01, 0x02, 0x08, 0x30
 
 
@@ -24,7 +24,7 @@ class _Malformed(Exception):
 
 
 class Reader:
-    """Puts itself between a client that has yet to connect and its socket."""
+    """A shim between a paho client and its socket. Install it before the client connects."""
 
     def __init__(self, client: Client, on_message: OnMessage) -> None:
         self._client, self._on_message = client, on_message
@@ -48,7 +48,7 @@ class Reader:
         return self._paho_reads()
 
     def _fill(self) -> bool:
-        """Whether the connection is still open. Under TLS a read gives one record, so it takes several."""
+        """Read what has come, and return whether the connection is open. Under TLS that takes several reads."""
         room = _BYTES_PER_TURN
         try:
             while room and (data := self._receive(room)):
@@ -61,7 +61,7 @@ class Reader:
         return not room
 
     def _take_packet(self) -> bool:
-        """Whether a whole one was there."""
+        """Handle the next packet, and return whether a whole one was there."""
         unread = self._unread
         length, start = _variable_integer(unread, 1)
         if (end := start + length) > len(unread):
@@ -99,12 +99,12 @@ class Reader:
         return data
 
     def _from_paho(self, _client: Client, _data: object, message: MQTTMessage) -> None:
-        """One of QoS 2, whose handshake is paho's."""
+        """Pass on a message of QoS 2, whose handshake is paho's."""
         self._on_message(message.topic, bytes(message.payload), message.retain)
 
 
 def _variable_integer(data: bytes | bytearray, start: int) -> tuple[int, int]:
-    """Its value, and where it ends. That lies beyond the data if the number is cut short."""
+    """Decode a variable byte integer: its value and its end, which lies beyond the data if it is cut short."""
     value = 0
     for place in range(start, start + 4):
         digit = data[place] if place < len(data) else 0

@@ -57,7 +57,7 @@ class Replies:
 
 
 def _request_id(payload: bytes) -> str:
-    """Also of a request that is otherwise bad, so that its sender hears why."""
+    """The id of a request, even of one that is otherwise bad, so that its sender hears why."""
     with suppress(ValueError, TypeError, KeyError, RecursionError):
         name = json.loads(payload)["request_id"]
         if isinstance(name, str) and 0 < len(name) <= 100 and name.isprintable():

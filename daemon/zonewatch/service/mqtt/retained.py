@@ -1,4 +1,4 @@
-"""After connecting, make what the broker has retained equal to what stands."""
+"""Reconciliation after connecting: the broker's retained messages are made equal to the retained topics."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _ENDED = {
 
 
 async def mend_retained(client: aiomqtt.Client, topics: RetainedTopics, held: dict[str, bytes], clock: Clock) -> None:
-    """`held` is filled, by topic, with what arrives meanwhile. A broker does not say when it has sent all."""
+    """Read what the broker retains until it goes quiet, and correct it. The caller fills `held` as messages come."""
     filters = [topics.root + topic for topic in FILTERS]
     await client.subscribe([(topic, 1) for topic in filters])
     count = -1

@@ -1,4 +1,4 @@
-"""Our STATE as a Sparkplug host. A connection has one will, and the main one's is the status, so this has its own."""
+"""The Sparkplug host's STATE. It has a connection of its own, since a connection has only one will."""
 
 from __future__ import annotations
 

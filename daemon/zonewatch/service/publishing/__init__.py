@@ -1,1 +1,1 @@
-"""Where results become messages: alarms, advisories and summaries. It outlives a reload."""
+"""The publisher, which turns results into messages: alarms, advice and summaries. It outlives a reload."""

@@ -1,4 +1,4 @@
-"""The parts of the daemon that every job reports to."""
+"""The publisher: the one object through which the jobs publish, raise alarms, store and count."""
 
 from __future__ import annotations
 

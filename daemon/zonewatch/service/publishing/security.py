@@ -1,4 +1,4 @@
-"""The security summary: the linear verdict, what the slow lane adds, and how far the inputs can be trusted."""
+"""The security message: the screening result, the slow worker's checks, and how far the inputs can be trusted."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _GRAVITY = ("normal", "unknown", "alert", "restorative", "emergency", "extreme")
 
 @dataclass(frozen=True, eq=False)
 class SlowResult:
-    """What the slow lane found, and for which breaker states and linear verdict. It counts only while both hold."""
+    """The slow worker's result. It counts only while its breaker states and its linear operating state hold."""
 
     closed: Bools
     linear: str
@@ -44,7 +44,7 @@ class SecurityPublisher:
         self._publish()
 
     def set_blind(self, reason: str) -> None:
-        """Why nothing at all is known about the present; empty if something is."""
+        """Set why no input at all is current, as when the broker is lost; empty if some is."""
         if reason != self._blind:
             self._blind = reason
             self._publish()
@@ -60,7 +60,7 @@ class SecurityPublisher:
         return self._linear[1].state if self._linear else "unknown"
 
     def qualified(self, inputs: StudyInput, state: OperatingState, summary: LinearSummary) -> QualifiedSummary:
-        """A verdict, with how far its inputs can be trusted."""
+        """Add the operating state and the inputs' quality. The state is never `normal` on untrusted inputs."""
         status, doubt, weighty = _trust(inputs, summary.assumed_injections)
         if self._blind:
             status, state = "stale", OperatingState("unknown", f"{self._blind} On the last data: {state.state}.")
@@ -98,7 +98,7 @@ class SecurityPublisher:
 
 
 def _trust(inputs: StudyInput, assumed_injections: int) -> tuple[str, str, bool]:
-    """A status, its reason, and whether that forbids calling the grid normal."""
+    """The inputs' status, its reason, and whether that forbids calling the grid normal."""
     counts = np.bincount(inputs.quality, minlength=len(PointQuality))
     unheard = counts[PointQuality.UNHEARD]
     doubtful = counts.sum() - counts[PointQuality.GOOD] - unheard

@@ -60,7 +60,7 @@ class Transaction:
 
 
 def is_corruption(error: Exception) -> bool:
-    """As against a full disk or a missing permission, which leave the file sound."""
+    """Whether the file itself is damaged, as against a full disk or a missing permission."""
     if isinstance(error, sqlite3.OperationalError):
         return error.sqlite_errorcode == sqlite3.SQLITE_ERROR
     return isinstance(error, sqlite3.DatabaseError | ValueError)
@@ -105,7 +105,7 @@ class Database:
             self._db.execute("DELETE FROM outbox WHERE seq <= ?", (batch.sent_up_to,))
 
     def history(self, limit: int, name: str | None, before: int | None) -> list[tuple[int, HistoryEntry]]:
-        """Newest first, each with its number; `before` pages on from such a number."""
+        """The entries, newest first, each with its number; `before` pages on from such a number."""
         rows = self._db.execute(
             "SELECT seq, ts, kind, id, event, who, message FROM history "
             f"WHERE seq < :before {'AND id = :name' if name else ''} ORDER BY seq DESC LIMIT :limit",

@@ -36,7 +36,7 @@ class StateDirectory:
         self._reserved = 0
 
     def restore(self, intake: Intake) -> None:
-        """Revisions go on rising across a restart. After a kill, they skip what was reserved."""
+        """Load the checkpoint. Revisions go on rising across a restart: after a kill they skip what was reserved."""
         stored = self.store.get("inputs")
         intake.revision = stored.get("revision", 0) + 1
         try:
@@ -93,7 +93,7 @@ class StateDirectory:
 
 
 def _claim(path: Path) -> IO[bytes] | None:
-    """Where the disk refuses even this, the store fails too, and raises the alarm."""
+    """Lock the directory for this daemon. None where the disk refuses: the store then fails too, with an alarm."""
     if path.parent.exists() and not path.parent.is_dir():
         raise InputError(Problem("the state directory is a file", str(path.parent)))
     try:

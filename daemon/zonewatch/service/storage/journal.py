@@ -35,7 +35,7 @@ class JournalWriter:
         self._writing = asyncio.Lock()
 
     def add(self, now: float, topic: str, payload: bytes, retained: bool) -> None:
-        """Call it before the intake has seen the message, since a new file starts from the state before it."""
+        """Record a message. Call it before the intake sees it, since a new file starts from the state before it."""
         if self._file is None:
             self._begin(now)
         self._waiting.append(journal.line(now, topic, payload, retained))

@@ -1,4 +1,4 @@
-"""The daemon's memory. It is held in full here and mirrored to SQLite, so a failing disk stops nothing else."""
+"""The state store, with history and outbox. State is held in memory and mirrored to SQLite, so a disk may fail."""
 
 from __future__ import annotations
 
@@ -102,7 +102,7 @@ class StateStore:
     async def history(
         self, limit: int, name: str | None = None, before: int | None = None
     ) -> list[tuple[int, HistoryEntry]]:
-        """Raises OSError where it cannot be read."""
+        """Read the history, newest first. Raises OSError where it cannot be read."""
         await self.flush()
         try:
             return await self._in_thread(lambda: self._open().history(limit, name, before))

@@ -10,10 +10,10 @@ from typing import Any, TypeVar
 from aiohttp import web
 from pydantic import BaseModel, ValidationError
 
-from zonewatch.inputs.errors import InputError, Problem
+from zonewatch.inputs.errors import InputError
 from zonewatch.messages.security import SecurityMessage
 from zonewatch.service.daemon import Daemon
-from zonewatch.service.requests import AlarmAction, History, WhatIf, parse_request
+from zonewatch.service.requests import AlarmAction, History, WhatIf, parse_request, refusal
 from zonewatch.service.web.board import BoardQuery
 from zonewatch.service.web.guard import Guard, reply
 from zonewatch.service.web.view_model import ViewModel
@@ -95,7 +95,7 @@ class Api:
         return json.loads(self._daemon.publisher.topics.payloads.get(topic, "null"))
 
     async def _study(self, method: Callable[[FastStudies, str], dict[str, Any]], name: str) -> dict[str, Any]:
-        """These share the fast lane's process. So they run one at a time, and once for each verdict."""
+        """Run a page's study in the fast worker: one at a time, and once for each screening result."""
         await self._view.throttle.wait()
         async with self._one_study:
             security, key = self._daemon.publisher.security, (method.__name__, name)
@@ -118,4 +118,4 @@ def _query(model: type[Query], request: web.Request) -> Query:
     try:
         return model.model_validate(dict(request.query), strict=False)
     except ValidationError as error:
-        raise InputError(*(Problem(it["msg"], place=str(it["loc"][0])[:100]) for it in error.errors()[:5])) from None
+        raise refusal(error) from None

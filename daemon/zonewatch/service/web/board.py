@@ -77,7 +77,7 @@ class _Item:
 
 
 class Board:
-    """The desk at one moment. Make another when it changes."""
+    """A sorted copy of the alarms and advisories. It never changes: the view model makes another when they do."""
 
     def __init__(self, publisher: Publisher, index: DiagramIndex) -> None:
         self._index, self._pages = index, dict[BoardQuery, bytes]()
@@ -88,7 +88,7 @@ class Board:
         self.summary = self._summary(publisher.advice)
 
     def page(self, query: BoardQuery) -> bytes:
-        """As JSON. `offset` counts groups, or the items of the one group that is asked for."""
+        """One page as JSON. `offset` counts groups, or the items of the one group that is asked for."""
         if query not in self._pages:
             if len(self._pages) >= _MAX_KEPT:
                 self._pages.clear()
@@ -135,7 +135,7 @@ class Board:
         }
 
     def _summary(self, advice: StandingAdvice) -> dict[str, Any]:
-        """The first alarm is one that no advice answers, and the first advisory one that waits for no other relay."""
+        """The counts, the first alarm that no advice answers, and the first advisory that waits for no other relay."""
         answered = {name for redispatch in advice.standing(RedispatchMessage).values() for name in redispatch.alarms}
         answered |= {"supply_lost"} if advice.standing(RestorationMessage) else set()
         states = Counter(item.state for item in self._items)
@@ -176,14 +176,14 @@ def _preview(items: list[_Item]) -> list[_Item]:
 
 
 def _of_alarm(alarm: Alarm) -> _Item:
-    """Acknowledging moves nothing: a list must hold still under the pointer."""
+    """An alarm's item. Its order ignores acknowledgement, so that the list holds still under the pointer."""
     priority, loading_pct = alarm.condition.priority, alarm.condition.details.get("loading_pct") or 0
     order = not alarm.present, -_RANK[priority], 0, -loading_pct, -alarm.since
     return _Item(order, alarm.cause.id, priority, alarm.state, alarm)
 
 
 def _of_advisory(body: AdvisoryMessage) -> _Item:
-    """Advice is of low priority where the active group was found to be safe still."""
+    """An advisory's item, of low priority where the active group was found to be safe still."""
     priority: Priority = "low" if body.reason in STILL_SAFE else "high"
     order = False, -_RANK[priority], 1, bool(body.switch_after), -(body.band or 0)
     return _Item(order, body.group or _ADVICE, priority, None, body)

@@ -1,4 +1,4 @@
-"""The network diagram as data: a sheet of the atlas, with the present states and flows on it."""
+"""The network diagram as data: a sheet of the diagram index, with the real-time states and flows on it."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _MAX_KEPT = 32
 
 
 class Diagrams:
-    """Each is drawn once for a set of flows, however many pages are open."""
+    """A cache of diagrams. Each is drawn once for a set of flows, however many pages are open."""
 
     def __init__(self, site: Site, throttle: Throttle, changes: Callable[[], int]) -> None:
         self.site, self.index = site, DiagramIndex(site.grid)
@@ -33,7 +33,7 @@ class Diagrams:
         self._drawn: dict[str, bytes] = {}
 
     async def around(self, focus: str) -> bytes:
-        """As JSON. Without a focus it takes the worst violation, or else a breaker that has moved."""
+        """The diagram around an element, as JSON; by default the worst violation, or a breaker that has moved."""
         security = self.site.publisher.security
         if focus and not self.index.buses_of(focus):
             raise InputError(f"the grid has no element {focus[:100]!r}")

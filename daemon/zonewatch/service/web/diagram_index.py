@@ -1,4 +1,4 @@
-"""Finding things in one grid model, and the part of it to draw around them."""
+"""The diagram index: search in one grid model, and the part of it to draw around an element."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ class DiagramSheet:
 
 
 class DiagramIndex:
-    """`sheet` and `search` take a while on a large grid: call them in a thread."""
+    """The index of one model. `sheet` and `search` take a while on a large grid: call them in a thread."""
 
     def __init__(self, grid: Grid) -> None:
         self.grid, self.is_whole = grid, len(grid.buses) <= MAX_BUSES_WHOLE
@@ -121,7 +121,7 @@ class DiagramIndex:
         )
 
     def _neighbourhood(self, around: tuple[int, ...]) -> Ints:
-        """Ring by ring, over open breakers too, so that switching moves nothing. The first ring is always whole."""
+        """The nearest buses, ring by ring. It crosses open breakers too, so that switching moves nothing."""
         taken = np.zeros(len(self._degree), dtype=bool)
         taken[list(around)] = True
         room = MAX_BUSES_WHOLE - len(around)

@@ -78,7 +78,7 @@ class Events:
         return response
 
     def _tell(self) -> None:
-        """Serialise what is new, once for all readers. The overview comes last, and vouches for all before it."""
+        """Queue what is new for all readers. The overview comes last, and so shows that all before it is current."""
         for name, payload in (self._view.payloads() | {"overview": to_json(self._view.overview())}).items():
             if name not in self._frames or self._frames[name][0] is not payload:
                 frame = f"event: {name}\ndata: {payload}\n\n".encode()

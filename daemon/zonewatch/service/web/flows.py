@@ -1,4 +1,4 @@
-"""The flows for the diagram. They come from the process that gives the verdicts, so it is asked sparingly."""
+"""The flows for the diagram. They come from the fast worker, which is asked at most once a second."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ class Flows:
 
 
 class FlowSource:
-    """Whoever asks too soon waits for the next turn, with all the others. Nobody gets an earlier verdict's flows."""
+    """Shares one call among all pages that ask before it starts. None gets the flows of an earlier result."""
 
     def __init__(self, site: Site, throttle: Throttle) -> None:
         self._site, self._throttle = site, throttle
@@ -36,7 +36,7 @@ class FlowSource:
         self._next_at = 0.0
 
     async def newest(self) -> Flows | None:
-        """None where the lane fails or hangs: breaker states are worth showing without flows."""
+        """The newest flows, or None where the worker fails or hangs: breaker states are worth showing without them."""
         if (security := self._site.publisher.security) is None:
             return None
         if self._turn is None or (self._asked_for is not None and self._asked_for is not security):

@@ -1,4 +1,4 @@
-"""Who may ask what: host names, origins and the token. Every refusal is JSON with an `error`."""
+"""Access control: host names, origins and the token. Every refusal is JSON with an `error`."""
 
 from __future__ import annotations
 
@@ -77,14 +77,14 @@ class Guard:
             return reply({"error": str(error)}, 503)
 
     def _need_known_host(self, request: web.Request) -> None:
-        """Another site can point its own name at this address (DNS rebinding), but cannot be an address itself."""
+        """Refuse unknown host names, against DNS rebinding. A bare address cannot be rebound, so it passes."""
         name = _host_name(request.headers.get("Host", "localhost"))
         if name not in self._hosts and not _is_address(name):
             raise web.HTTPForbidden(text=f"to open the page as {name[:100]!r}, add that name to http.allowed_hosts")
 
 
 def _need_own_origin(request: web.Request) -> None:
-    """Browsers say where a request comes from. Other programs send neither header."""
+    """Refuse a browser's request from another origin. Other programs send neither header."""
     host, origin = request.headers.get("Host", "").lower(), request.headers.get("Origin")
     is_own = origin is None or origin.lower() in (f"http://{host}", f"https://{host}")
     if not is_own or request.headers.get("Sec-Fetch-Site", "none") not in ("same-origin", "none"):

@@ -42,7 +42,7 @@ def _health_routes(daemon: Daemon) -> list[web.RouteDef]:
 
 
 def _file_routes() -> list[web.RouteDef]:
-    """Read at the start, so that an upgrade on disk cannot give a running daemon another version's page."""
+    """The page's files, read at the start so that an upgrade on disk cannot change a running daemon's page."""
 
     def route(path: Path) -> web.RouteDef:
         body = path.read_bytes()

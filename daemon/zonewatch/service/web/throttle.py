@@ -1,4 +1,4 @@
-"""Keeps the pages' work off the path from a breaker's message to its verdict."""
+"""The throttle, which holds the pages' work back while a screening result is being worked out."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ class Throttle:
         self._given.set()
 
     async def wait(self) -> None:
-        """Return at once, or when the verdict that is being worked out has gone to the broker."""
+        """Return at once, or when the screening result that is due has gone to the broker."""
         if self._is_result_due():
             self._given.clear()
             await woken(self._given, _PATIENCE_S)

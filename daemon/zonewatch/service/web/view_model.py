@@ -1,4 +1,4 @@
-"""What all pages see of the daemon. Each part is worked out when it is first asked for after a change."""
+"""The view model that all pages share. Each part is worked out when it is first asked for after a change."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ class ViewModel:
         self._board: Board | None = None
 
     def hear(self, topic: str) -> None:
-        """This runs for every message, on the path of the analysis, so it only takes note."""
+        """Mark what a message makes outdated. It runs for every message, so it does no other work."""
         if topic.startswith(_ON_THE_BOARD):
             self.changes += 1
             self._board = None

@@ -1,4 +1,4 @@
-"""From the advisors' arrays to advisories and relay alarms, with what is in doubt about each."""
+"""Advisories and relay alarms from the advice's arrays, each with the quality of the breakers that it rests on."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ class RelayResult:
 
 
 def zone1_warning(advice: DistanceAdvice, revision: int) -> list[AlarmCondition]:
-    """One alarm for all relays: it is work for an engineer, and no reason to fill the operator's list."""
+    """One alarm for all relays whose zone 1 needs review: it is an engineer's work, and must not fill the list."""
     if not len(rows := np.flatnonzero(advice.zone1_warning)):
         return []
     names = advice.settings.grid.relays.id[rows].tolist()
@@ -56,7 +56,7 @@ def zone1_warning(advice: DistanceAdvice, revision: int) -> list[AlarmCondition]
 
 
 class BreakerQuality:
-    """Advice rests on the breakers that caused it, and on all at both stations of its line and one branch further."""
+    """The untrusted breakers by bus. Advice rests on its cause, and on all breakers one branch from its line's ends."""
 
     def __init__(self, snapshot: Snapshot, quality: Ints) -> None:
         self.snapshot, self._quality = snapshot, quality

@@ -1,4 +1,4 @@
-"""Where security meets protection: load that would enter a relay's active zone, and so trip a healthy line."""
+"""Load encroachment: load that would enter a relay's active zone, and so trip a healthy line."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ def reach_ohm(grid: Grid, zones: Zones) -> Floats:
 
 
 def encroachment_alarms(screening: Screening, near: Encroachments, zones: Zones) -> list[AlarmCondition]:
-    """One for each relay, with the grid as it is if that suffices, and otherwise with the worst outage."""
+    """One condition for each relay: for the grid as it is if the load is in a zone now, else for the worst outage."""
     grid = screening.snapshot.grid
     relay_at = np.full(2 * len(grid.branches), -1)
     relay_at[grid.relay_breaker] = np.arange(len(grid.relays))

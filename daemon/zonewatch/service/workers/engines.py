@@ -1,4 +1,4 @@
-"""An incremental engine that renews itself in the background, in the gaps between urgent studies."""
+"""An incremental engine that is rebuilt in the background, in the gaps between urgent studies."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ _nothing_urgent.set()
 
 @contextmanager
 def urgent() -> Iterator[None]:
-    """Rebuilds stand still meanwhile. Sharing the interpreter with one would double the time."""
+    """Mark an urgent study. A rebuild waits at its next pause, since sharing the interpreter doubles the time."""
     _nothing_urgent.clear()
     try:
         yield
@@ -39,7 +39,7 @@ def give_way() -> None:
 
 
 class RebasingEngine(Generic[Engine]):
-    """Builds its engine on first use. A build that fails is tried again on the next."""
+    """The holder of an engine, which it builds on first use. A build that fails is tried again on the next."""
 
     def __init__(self, build: Callable[[], Engine]) -> None:
         self._build = build

@@ -1,4 +1,4 @@
-"""The state that the slow lane works from: estimated where measurements allow, with the alarms about them."""
+"""The state that the slow worker studies: estimated where measurements allow, with the alarms about them."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ class EstimateResult:
     doubt: str = ""
     """Why the grid cannot be called normal."""
     p_mw: Injections | None = None
-    """For the fast lane to start from, where the estimate knows more than the injection meters do."""
+    """For the fast worker to start from, where the estimate knows more than the injection meters do."""
     whole: bool = False
     rejected_points: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
 
@@ -50,7 +50,7 @@ class Estimating:
     def update(
         self, inputs: StudyInput, trusted: Floats, last_known: Floats, rejected: Ints, fresh: bool
     ) -> EstimateResult:
-        """`fresh` says that the measurements are from after the last switching. Older ones would contradict it.
+        """Estimate anew if the measurements are `fresh`: from after the last switching, which older ones contradict.
 
         A point that was `rejected` stays so while it is not trusted, or its wrong last value would come back into use.
         """
@@ -85,7 +85,7 @@ class Estimating:
 
 
 def _conditions(result: StateEstimate) -> list[AlarmCondition]:
-    """Each has a value of 0, so that figures which move with every scan do not announce it again."""
+    """The estimate's alarm conditions. A value of 0 keeps figures that move with each scan from announcing them."""
     found = [condition("bad_data", bad.name, bad.text, value=0.0) for bad in result.bad_data]
     for suspect in result.suspect_breakers:
         details = {"reported": suspect.reported, "certain": suspect.certain}

@@ -1,4 +1,4 @@
-"""The fast lane's studies: relay settings and linear screening. This runs in the lane's own process."""
+"""The fast worker's studies: relay settings and linear screening. This runs in the worker's process."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ NOT_SCREENED = ViolationSummary(violation_count=None, worst=[])
 
 @dataclass
 class Attempts:
-    """How each study went. One that throws does not take the others with it."""
+    """The duration or the error of each study. One that throws does not stop the others."""
 
     seconds: dict[str, float] = field(default_factory=dict)
     failures: dict[str, Exception] = field(default_factory=dict)
@@ -59,7 +59,7 @@ class Attempts:
 
 @dataclass(frozen=True)
 class ScreeningResult:
-    """What goes out at once."""
+    """The result that is published at once after every change."""
 
     state: OperatingState
     summary: LinearSummary
@@ -68,7 +68,7 @@ class ScreeningResult:
 
 @dataclass(frozen=True)
 class SettledResult:
-    """What follows once the topology has settled. What a failed study would have given is left out."""
+    """The alarm conditions and advice for a settled topology. What a failed study would have given is left out."""
 
     conditions: dict[str, list[AlarmCondition]]
     trips: list[AlarmCondition]
@@ -149,7 +149,7 @@ class FastStudies:
         }
 
     def relay(self, name: str) -> dict[str, Any]:
-        """A distance relay's need, advice and zones as last studied."""
+        """A distance relay's calculated settings, advice and zones as last studied."""
         studied, row = self._latest, self._grid.relays.index.get(name)
         if row is None or studied is None or studied.advice is None:
             raise InputError(f"there are no settings for a distance relay {name!r}")

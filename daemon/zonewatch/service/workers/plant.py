@@ -19,7 +19,7 @@ def _is_open(topology: Topology) -> Bools:
 
 
 def trips(snapshot: Snapshot, normal: Topology) -> list[AlarmCondition]:
-    """One for each branch, generator and coupler that is open against its normal state."""
+    """One condition for each branch, generator and coupler that is open against its normal state."""
     grid, topology, breakers = snapshot.grid, snapshot.topology, snapshot.grid.breakers
     opened = normal.closed & ~topology.closed
     # A node-breaker model takes a line out by the switches of its bays. That is the line's outage, not theirs.

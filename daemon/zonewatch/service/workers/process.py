@@ -22,14 +22,10 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from subprocess import DEVNULL
-from typing import Any, Concatenate, Generic, ParamSpec, TypeVar, cast
+from typing import Any
 
 from zonewatch.inputs.errors import InputError
 from zonewatch.service.memory import steady_the_heap
-
-Hosted = TypeVar("Hosted")
-Arguments = ParamSpec("Arguments")
-Result = TypeVar("Result")
 
 _LENGTH = struct.Struct("!Q")
 _SET_PARENT_DEATH_SIGNAL = 1
@@ -55,7 +51,7 @@ def _frame(message: Any) -> bytes:
     return _LENGTH.pack(len(data)) + data
 
 
-class WorkerProcess(Generic[Hosted]):
+class WorkerProcess:
     def __init__(self, process: asyncio.subprocess.Process, reader: asyncio.StreamReader, writer: asyncio.StreamWriter):
         self._process, self._writer = process, writer
         self._numbers = itertools.count()
@@ -63,7 +59,7 @@ class WorkerProcess(Generic[Hosted]):
         self._listener = asyncio.create_task(self._listen(reader))
 
     @classmethod
-    async def start(cls, build: Callable[..., Hosted], *arguments: Any, niceness: int = 0) -> WorkerProcess[Hosted]:
+    async def start(cls, build: Callable[..., object], *arguments: Any, niceness: int = 0) -> WorkerProcess:
         """Start a child, and have it host `build(*arguments)`."""
         ours, theirs = socket.socketpair()
         with theirs:
@@ -80,7 +76,7 @@ class WorkerProcess(Generic[Hosted]):
             )
         worker = cls(process, *await asyncio.open_connection(sock=ours, limit=2**24))
         try:
-            await worker._ask(build, arguments, {}, None)
+            await worker.call(build, arguments, {}, None)
         except BaseException:
             await worker.stop()
             raise
@@ -89,17 +85,6 @@ class WorkerProcess(Generic[Hosted]):
     @property
     def alive(self) -> bool:
         return not self._listener.done()
-
-    async def call(
-        self,
-        limit_s: float,
-        method: Callable[Concatenate[Hosted, Arguments], Result],
-        /,
-        *arguments: Arguments.args,
-        **named: Arguments.kwargs,
-    ) -> Result:
-        """Raises InputError as the method does, and WorkerError for all else. A child that overruns is killed."""
-        return cast(Result, await self._ask(method.__name__, arguments, named, limit_s))
 
     def send_signal(self, number: int) -> None:
         with suppress(ProcessLookupError):
@@ -113,7 +98,8 @@ class WorkerProcess(Generic[Hosted]):
         await self._process.wait()
         await asyncio.wait([self._listener])
 
-    async def _ask(self, what: Any, arguments: Any, named: Any, limit_s: float | None) -> Any:
+    async def call(self, what: Any, arguments: Any, named: Any, limit_s: float | None) -> Any:
+        """Call the method named `what`. Raises its InputError, and WorkerError for all else. An overrun is killed."""
         if not self.alive:
             raise WorkerError("its process has ended")
         number = next(self._numbers)

@@ -1,6 +1,6 @@
-"""The slow lane's studies: the estimate, the AC checks and redispatch, then records and reliability.
+"""The slow worker's studies: the estimate, the AC checks and redispatch, then records and reliability.
 
-This runs in the lane's own process, at a low priority.
+This runs in the worker's own process, at a low priority.
 """
 
 from __future__ import annotations
@@ -83,13 +83,13 @@ class SlowStudies:
         self._records: dict[str, Any] = {}
 
     def abandon(self) -> None:
-        """The topology under study is gone."""
+        """Stop the running study, whose topology is gone."""
         self._abandoned = True
 
     def estimate(
         self, inputs: StudyInput, trusted: Floats, last_known: Floats, rejected: Ints, fresh: bool
     ) -> EstimateResult:
-        """Begins a run: the two studies below work on the state that this leaves."""
+        """Estimate the state. This begins a run: `assess` and `redispatch` work on the state that it leaves."""
         self._abandoned, self._screening = False, None
         estimated = self._present.update(inputs, trusted, last_known, rejected, fresh)
         self._assumed = not self._present.whole and inputs.unmetered_count(self._present.snapshot) > 0
@@ -127,7 +127,7 @@ class SlowStudies:
         return AcResult(self._state, found, conditions, unsolved)
 
     def redispatch(self, violated: bool) -> RedispatchOutcome:
-        """For the state that was last estimated. `violated` says whether linear screening finds anything."""
+        """The redispatch for the last estimate. `violated` says whether linear screening finds anything."""
         snapshot, config, advice = self._present.snapshot, self._config, self._advice
         in_ac = self._screening is not None and (self._screening.violations.quantity == Quantity.APPARENT_POWER).any()
         if advice is None and not violated and not in_ac:
@@ -182,5 +182,5 @@ class SlowStudies:
         return PredictedIndices(**prediction.record(), revision=revision)
 
     def restoration(self, closed: Bools, tripped: list[str], faulted: list[str]) -> RestorationAdvice:
-        """On the model's loads: those that are cut off meter nothing, yet draw again once they are restored."""
+        """The tie to close, by the model's loads: those cut off meter nothing, yet draw again once restored."""
         return advise_restoration(self._normal.with_closed(closed), tripped=tripped, faulted=faulted)

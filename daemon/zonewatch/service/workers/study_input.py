@@ -1,4 +1,4 @@
-"""The present state without the grid, small enough to hand to a lane with every change."""
+"""The study input: the real-time state without the grid, small enough to send to a worker at every change."""
 
 from __future__ import annotations
 
@@ -53,7 +53,7 @@ class StudyInput:
         return int(loads.sum() + units.sum())
 
     def snapshot(self, earlier: Snapshot) -> Snapshot:
-        """`earlier` gives the injections that are not metered."""
+        """The snapshot to study. `earlier` gives the injections that are not metered."""
         snapshot = earlier.with_closed(self.closed)
         p_mw = snapshot.p_mw
         if self.metered_count:

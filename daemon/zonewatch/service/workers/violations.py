@@ -41,7 +41,7 @@ class LimitAlarms:
     """Whether some injections are the model's."""
 
     def by_source(self) -> dict[str, list[AlarmCondition]]:
-        """What is violated now and what would be are told apart, so that each has its own deadband."""
+        """The conditions by source. Present and post-outage violations are apart, so that each has its own deadband."""
         screening, method = self.screening, self.screening.method
         later = screening.worst_after
         later = later.take(~later.pre_existing & (later.contingency != BASE_CASE) | ~self._is_over(later))

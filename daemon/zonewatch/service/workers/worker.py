@@ -1,4 +1,4 @@
-"""A lane's process, started again whenever it has ended."""
+"""A worker: a process that hosts studies, and is started again whenever it has ended."""
 
 from __future__ import annotations
 
@@ -6,10 +6,14 @@ import asyncio
 import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, Concatenate, Generic
+from typing import Any, Concatenate, Generic, ParamSpec, TypeVar, cast
 
 from zonewatch.service.clock import Clock
-from zonewatch.service.workers.process import Arguments, Hosted, Result, WorkerProcess
+from zonewatch.service.workers.process import WorkerProcess
+
+Hosted = TypeVar("Hosted")
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 
 class Worker(Generic[Hosted]):
@@ -19,7 +23,7 @@ class Worker(Generic[Hosted]):
         """A call that takes longer than `limit_s` counts as hung."""
         self._clock, self._limit_s, self._niceness = clock, limit_s, niceness
         self._build, self._arguments = build, arguments
-        self._process: WorkerProcess[Hosted] | None = None
+        self._process: WorkerProcess | None = None
         self._starting = asyncio.Lock()
         self._free_until = 0.0
 
@@ -34,11 +38,11 @@ class Worker(Generic[Hosted]):
             if self._process is None or not self._process.alive:
                 await self.stop()
                 self._process = await WorkerProcess.start(self._build, *self._arguments, niceness=self._niceness)
-        return await self._process.call(self._limit_s, method, *arguments, **named)
+        return cast(Result, await self._process.call(method.__name__, arguments, named, self._limit_s))
 
     @contextmanager
     def held_still(self) -> Iterator[None]:
-        """Stop the process meanwhile, for at most two thirds of its time.
+        """Suspend the process during the block, for at most two thirds of its time.
 
         A low priority is not enough: on two threads of one core, or through the caches, it slows its neighbour by half.
         """

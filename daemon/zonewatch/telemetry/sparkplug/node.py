@@ -129,7 +129,7 @@ class EdgeNode:
                 receipt.reject(refusal.reason, f"{message.topic}: {refusal}")
 
     def _give_up(self, session: _Session, now: float, receipt: Receipt) -> None:
-        """The missing messages may have changed any point. Only what came after the last gap is known to be current."""
+        """Stop waiting for missing messages. They may have changed any point, so only what came after is current."""
         while session.waiting:
             self._lose_all()
             while session.next_seq not in session.waiting:

@@ -11,7 +11,7 @@ from zonewatch.telemetry.sparkplug.topics import NAMESPACE
 
 
 class HostState(NamedTuple):
-    """For one connection. `death` is its will; both go out retained, at QoS 1, and carry the same time."""
+    """The STATE of one connection. `death` is its will; both go out retained, at QoS 1, with the same time."""
 
     topic: str
     birth: bytes
