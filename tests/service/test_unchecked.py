@@ -15,6 +15,8 @@ refresh_s = 0.1
 [security]
 branch_outages = false
 generator_outages = false
+[dispatch]
+strategy = "base"
 [alarms]
 on_delay_s = 0
 off_delay_s = 0

@@ -1,6 +1,6 @@
 """Switch a grid at random while the daemon, the broker and the link between them are hurt at random.
 
-A second daemon, which nothing disturbs, hears the same scans and says what the state should be.
+A second daemon, on virtual time and undisturbed, hears the same scans and says what the state should be.
 """
 
 import random
@@ -14,6 +14,7 @@ from contextlib import suppress
 from tests.support.broker import Broker, wait_until
 from tests.support.live import LiveDaemon, Scada
 from tests.support.places import matpower_file, matpower_grid
+from tests.support.virtual import VirtualSite
 
 CASE = "case30"
 FAULTS = ("kill the daemon", "kill the broker", "freeze the broker", "cut the link", "kill both")
@@ -85,12 +86,10 @@ def run_chaos(folder, faults, seed):
     chance, grid, file = random.Random(seed), matpower_grid(CASE), matpower_file(CASE)
     lines = list(grid.branches.id[grid.branches.is_line])
     with (
-        Broker(folder / "calm") as calm_broker,
         Broker(folder / "hurt") as broker,
         Cable(broker) as cable,
-        Scada(calm_broker) as calm,
         Scada(broker) as scada,
-        LiveDaemon(folder / "calm", calm_broker, file, CONFIG, 0.1),
+        VirtualSite(folder, file, CONFIG, 0.1) as calm,
         LiveDaemon(folder / "hurt", cable, file, CONFIG, 0.1) as daemon,
     ):
         opened, confirmed = chance.sample(lines, 2), set()
@@ -100,7 +99,9 @@ def run_chaos(folder, faults, seed):
             breakers = sorted(grid.breakers.id[grid.breakers.resolve(opened)])
             calm.scan(grid, opened)
             calm.wait("security", lambda it: sorted(it["open_breakers"]) == breakers)
-            wait_until(lambda: {it[5:] for it in calm.below("alarm") if it.startswith("trip:")} == set(opened))
+            calm.until(lambda: {it[5:] for it in calm.below("alarm") if it.startswith("trip:")} == set(opened))
+
+            calm.advance(1.0)
 
             def agrees():
                 if not scada.client.is_connected():
