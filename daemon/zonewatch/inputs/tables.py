@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date, time, timedelta
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Literal
 
@@ -175,13 +176,17 @@ def _read_rows(sheet: Sheet, fields: Sequence[Field], typos: bool) -> TableRows:
     return result
 
 
-def _heading(cell: Any) -> str:
-    if not isinstance(cell, str) or len(cell) >= 100:
-        return ""
+@lru_cache(maxsize=2**14)
+def _text_heading(cell: str) -> str:
+    """Cached, as the search for the header tries the same cells under every delimiter."""
     text = cell.casefold()
     for sign, word in _SIGNS:
         text = sign.sub(word, text)
     return normal_name(text)
+
+
+def _heading(cell: Any) -> str:
+    return _text_heading(cell) if isinstance(cell, str) and len(cell) < 100 else ""
 
 
 def _find_header(sheet: Sheet, by_heading: dict[str, Field]) -> tuple[Row, list[Row], str]:
