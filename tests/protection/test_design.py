@@ -103,8 +103,8 @@ def test_outages_worked_out_together_give_what_each_gives_alone(seed):
     together = sweep.cases_of(range(len(outages)))
     alone = DesignCases.joined([sweep.cases_of(range(number, number + 1)) for number in range(len(outages))])
     assert len(together.fault_case) > 100
-    for name in ("outage", "relay", "exposed"):
+    for name in ("outage", "relay", "fault_case"):
         assert getattr(together, name).tolist() == getattr(alone, name).tolist()
-    for name in ("quantities", "zones", "exposures"):
+    for name in ("quantities", "zones", "faults"):
         for found, expected in zip(getattr(together, name).arrays(), getattr(alone, name).arrays(), strict=True):
             np.testing.assert_allclose(found, expected, rtol=1e-9)
