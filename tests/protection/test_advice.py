@@ -25,7 +25,7 @@ def advised(grid, opened=(), active=None, previous=None, closed=(), **options):
 def test_an_unselective_group_is_left_for_the_closest_safe_one():
     grid = with_groups(CHAIN, {"ab@a": [LONG, {"x2_ohm": 16.0}, SHORT]})
     assert not advised(grid).change[0]
-    record = advised(grid, ["Gb"]).record(0)
+    record = advised(grid, ["Gb"]).audit_record(0)
     assert (record["advised_group"], record["settings"]["x2_ohm"], record["reason"]) == (3, 12, "unsafe")
     assert (record["failed_check"], record["against"], record["cause"]) == ("zone2_selectivity", "bc", ["Gb"])
     assert record["margin_pct"] == pytest.approx(100 * (1 - 27 / (18.5 / 1.1)))
@@ -37,15 +37,15 @@ def test_an_unselective_group_is_left_for_the_closest_safe_one():
 def test_advice_clears_when_followed_and_the_return_is_advised_with_the_topology():
     grid = with_groups(CHAIN, {"ab@a": [LONG, SHORT]})
     followed = advised(grid, ["Gb"], {"ab@a": 2})
-    assert not followed.change[0] and not followed.record(0)["active_group_assumed"]
-    record = advised(grid, [], {"ab@a": 2}, followed).record(0)
+    assert not followed.change[0] and not followed.audit_record(0)["active_group_assumed"]
+    record = advised(grid, [], {"ab@a": 2}, followed).audit_record(0)
     assert (record["advised_group"], record["reason"], record["cause"]) == (1, "return", [])
 
 
 def test_no_adequate_group_advises_none():
     advice = advised(with_groups(CHAIN, {"ab@a": [LONG, {"x2_ohm": 10.5}]}), ["Gb"])
     assert advice.no_adequate_group[0] and not advice.change[0]
-    assert advice.record(0)["advised_group"] is None
+    assert advice.audit_record(0)["advised_group"] is None
     assert "no stored group suits" in advice.inadequate_text(0) and "it needs X2 12.00" in advice.inadequate_text(0)
 
 
@@ -59,7 +59,7 @@ def test_no_adequate_group_advises_none():
 )
 def test_each_check_gives_its_margin(group, check, limit, reach):
     rated = replace(CHAIN, branches=CHAIN.branches.with_columns(rating_mva=200.0))
-    record = advised(with_groups(rated, {"ab@a": [group, SHORT]})).record(0)
+    record = advised(with_groups(rated, {"ab@a": [group, SHORT]})).audit_record(0)
     assert (record["failed_check"], record["advised_group"]) == (check, 2)
     assert record["margin_pct"] == pytest.approx(-100 * abs(reach - limit) / limit)
 
@@ -67,7 +67,7 @@ def test_each_check_gives_its_margin(group, check, limit, reach):
 def test_zone2_must_cover_the_far_bus_for_earth_faults_too():
     """The line's k0 is 2/3. With none, the earth loop sees the far bus beyond the 12 ohm that cover phase faults."""
     uncompensated = SHORT | {"k0": 0.0, "k0_deg": 0.0}
-    record = advised(with_groups(CHAIN, {"ab@a": [uncompensated, SHORT]})).record(0)
+    record = advised(with_groups(CHAIN, {"ab@a": [uncompensated, SHORT]})).audit_record(0)
     seen_ohm = 100 * SlowFaults(Snapshot.normal(CHAIN)).seen(0, k0=0.0, bus=1).imag
     assert seen_ohm > 12 and (record["failed_check"], record["advised_group"]) == ("zone2_cover", 2)
     assert record["margin_pct"] == pytest.approx(100 * (12 / (1.1 * seen_ohm) - 1))
@@ -76,7 +76,7 @@ def test_zone2_must_cover_the_far_bus_for_earth_faults_too():
 def test_load_must_stay_outside_zone3_too():
     rated = replace(CHAIN, branches=CHAIN.branches.with_columns(rating_mva=200.0))
     wide = SHORT | {"x3_ohm": 30.0, "r3pp_ohm": 90.0, "r3pe_ohm": 5.0, "t3_s": 1.5}
-    record = advised(with_groups(rated, {"ab@a": [wide, SHORT]})).record(0)
+    record = advised(with_groups(rated, {"ab@a": [wide, SHORT]})).audit_record(0)
     assert (record["failed_check"], record["advised_group"]) == ("load", 2)
     assert record["margin_pct"] == pytest.approx(100 * (1 - 90 / (2 * 0.85e4 / 300 * np.cos(np.pi / 6))))
 
@@ -97,7 +97,7 @@ def test_a_relay_makes_way_for_a_neighbour_that_must_slow_down():
     neighbour = [{"x2_ohm": 10.5}, SHORT | {"t2_s": 0.6}]
     grid = with_groups(CHAIN, {"ab@a": [SLOW, SLOW | {"t2_s": 0.85}], "bc@b": neighbour})
     advice = advised(grid, ["Gb"])
-    first, second = advice.record(0), advice.record(grid.relays.index["bc@b"])
+    first, second = advice.audit_record(0), advice.audit_record(grid.relays.index["bc@b"])
     assert (first["advised_group"], first["reason"], first["switch_after"]) == (2, "neighbour", [])
     assert (second["advised_group"], second["switch_after"]) == (2, ["ab@a"])
 
@@ -113,12 +113,12 @@ def test_hysteresis():
     grid = with_groups(CHAIN, {"ab@a": [{"x2_ohm": 13.0}, SHORT]})
     assert not advised(grid, ["Gb"]).change[0]
     standing = advised(grid, ["Gb"], hysteresis_pct=5.0)
-    assert standing.record(0)["reason"] == "closer" and standing.record(0)["failed_check"] is None
+    assert standing.audit_record(0)["reason"] == "closer" and standing.audit_record(0)["failed_check"] is None
     assert advised(grid, ["Gb"], previous=standing).change[0]
 
 
 def test_a_reported_group_that_the_table_lacks_is_not_taken_as_safe():
-    record = advised(with_groups(CHAIN, {"ab@a": [LONG]}), active={"ab@a": 7}).record(0)
+    record = advised(with_groups(CHAIN, {"ab@a": [LONG]}), active={"ab@a": 7}).audit_record(0)
     assert (record["advised_group"], record["reason"]) == (1, "unknown_group")
 
 
@@ -126,7 +126,7 @@ def test_the_compensation_for_a_parallel_circuit_overreaches_once_that_is_out():
     groups = [{"x2_ohm": 12.0, "k0": (x0 - 10) / 30, "k0_deg": 0.0} for x0 in (45, 30, 22.5)]
     grid = with_groups(double_circuit(), {"ab1@a": groups})
     assert not advised(grid).change[0]
-    opened, earthed = (advised(grid, ["ab2"], closed=closed).record(0) for closed in ([], ["Ea", "Eb"]))
+    opened, earthed = (advised(grid, ["ab2"], closed=closed).audit_record(0) for closed in ([], ["Ea", "Eb"]))
     assert (opened["failed_check"], opened["advised_group"], earthed["advised_group"]) == ("zone1_overreach", 2, 3)
     assert "reaches 130% of its setting" in advised(grid, ["ab2"]).zone1_text(0)
 
@@ -135,11 +135,11 @@ def test_without_stored_groups_the_band_is_the_group_and_line_ends_take_turns():
     grid = matpower_grid("case118")
     advice = advised(grid, ["23-25-1@23"])
     assert advice.change.tolist() == (advice.settings.changes.band > 1).tolist()
-    records = {record["relay"]: record for record in map(advice.record, np.flatnonzero(advice.change))}
+    records = {record["id"]: record for record in map(advice.audit_record, np.flatnonzero(advice.change))}
     assert all(each["advised_group"] == each["band"] and each["cause"] == ["23-25-1@23"] for each in records.values())
     assert (records["25-27-1@25"]["switch_after"], records["25-27-1@27"]["switch_after"]) == ([], ["25-27-1@25"])
     assert f"X2 {records['25-27-1@27']['settings']['x2_ohm']:.2f}" in records["25-27-1@27"]["text"]
-    assert advised(grid, [], {"25-27-1@27": 4}).record(grid.relays.index["25-27-1@27"])["reason"] == "return"
+    assert advised(grid, [], {"25-27-1@27": 4}).audit_record(grid.relays.index["25-27-1@27"])["reason"] == "return"
 
 
 def test_of_several_outages_the_one_that_matters_is_named():
@@ -150,20 +150,20 @@ def test_of_several_outages_the_one_that_matters_is_named():
     alone = np.array([np.abs(engine.compute(normal.switched([name])).changes.pct[:, 3:]).max(axis=1) for name in apart])
     assert advice.change.sum() > 30
     for row in np.flatnonzero(advice.change):
-        assert advice.record(row)["cause"][0].split("@")[0] == apart[alone[:, row].argmax()]
+        assert advice.audit_record(row)["cause"][0].split("@")[0] == apart[alone[:, row].argmax()]
 
 
 def test_a_bus_split_is_named_as_the_cause():
     #  Ga - a --ab-- b =coupler= c - Gc,  b --bd-- d,  and an island of its own with e and f
     coupler = Switches.of(id=["coupler"], from_bus=[1], to_bus=[2])
     grid = drawn({"ab": 0.1, "bd": 0.1, "ef": 0.1}, {"a": 0.1, "c": 0.1, "e": 0.1}, switches=coupler)
-    record = advised(grid, ["ef", "coupler"]).record(0)
+    record = advised(grid, ["ef", "coupler"]).audit_record(0)
     assert record["cause"] == ["coupler"] and "with breaker coupler at bus b open" in record["text"]
 
 
 def test_a_breaker_far_away_is_not_blamed_for_a_group_that_was_unsafe_before():
     grid = with_groups(drawn({"ab": 0.1, "ef": 0.1}, {"a": 0.1, "e": 0.1}), {"ab@a": [{"x2_ohm": 10.5}, SHORT]})
-    record = advised(grid, ["ef"]).record(0)
+    record = advised(grid, ["ef"]).audit_record(0)
     assert (record["reason"], record["cause"]) == ("unsafe", [])
 
 
@@ -175,5 +175,5 @@ def test_several_relays_to_wait_for_are_a_plural():
 
 
 def test_a_change_is_said_to_be_from_normal_where_another_group_is_active():
-    assert "than normal" not in advised(CHAIN, ["Gb"]).record(0)["text"]
-    assert "% shorter than normal" in advised(CHAIN, ["Gb"], {"ab@a": 2}).record(0)["text"]
+    assert "than normal" not in advised(CHAIN, ["Gb"]).audit_record(0)["text"]
+    assert "% shorter than normal" in advised(CHAIN, ["Gb"], {"ab@a": 2}).audit_record(0)["text"]

@@ -101,7 +101,7 @@ def _complain(text: str) -> None:
 
 
 def main() -> None:
-    # The matrices are sparse and the dense steps small: BLAS threads only take cores from the lanes and the workers.
+    # The matrices are sparse and the dense steps small: BLAS threads only take cores from the workers.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     if sys.argv[1:2] == ["run"]:  # Until the daemon's own handlers stand: its imports and its model take a while.

@@ -132,9 +132,6 @@ class GroupAdvice(ABC):
             **plain(self._figures(row)),
         )
 
-    def record(self, row: int) -> dict[str, Any]:
-        return self.advisory(row).model_dump(mode="json")
-
     def audit_record(self, row: int) -> dict[str, Any]:
         """The advisory's fields, with the relay's status and the checks of each stored group."""
         fields = self.advisory(row).model_dump(mode="json")

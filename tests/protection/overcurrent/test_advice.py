@@ -34,12 +34,12 @@ def advice_for(groups=GROUPS, opened=(), active=(0, 0), previous=None, **common)
 def test_nothing_to_do_in_the_normal_topology():
     advice = advice_for()
     assert advice.tested.all() and not (advice.change | advice.no_adequate_group | advice.active_unsafe).any()
-    assert advice.record(0)["active_group_assumed"] and "can stay" in advice.record(0)["text"]
+    assert advice.audit_record(0)["active_group_assumed"] and "can stay" in advice.audit_record(0)["text"]
 
 
 def test_a_weak_source_calls_for_the_sensitive_group_and_the_primary_goes_first():
     advice = advice_for(opened=["Ga"], active=(1, 1))
-    backup, primary = advice.record(0), advice.record(1)
+    backup, primary = advice.audit_record(0), advice.audit_record(1)
     assert (primary["advised_group"], primary["reason"], primary["cause"]) == (2, "unsafe", ["Ga"])
     assert (primary["failed_check"], primary["against"]) == ("sensitivity", "bc")
     assert primary["margin_pct"] == pytest.approx(100 * (500 / 1.3 / 480 - 1))
@@ -52,14 +52,14 @@ def test_followed_advice_clears_and_the_return_starts_with_the_backup():
     assert not advice_for(opened=["Ga"], active=(2, 2)).change.any()
     groups = GROUPS | {"ab@a": [(480, 0.17), (248, 0.18)]}
     advice = advice_for(groups, active=(2, 2))
-    backup, primary = advice.record(0), advice.record(1)
+    backup, primary = advice.audit_record(0), advice.audit_record(1)
     assert (backup["reason"], backup["advised_group"], backup["cause"]) == ("return", 1, [])
     assert (backup["switch_after"], primary["switch_after"]) == ([], ["ab@a"])
 
 
 def test_no_adequate_group():
     advice = advice_for(GROUPS | {"bc@b": [(480, 0.05)]}, opened=["Ga"])
-    assert advice.no_adequate_group[1] and not advice.change[1] and advice.record(1)["advised_group"] is None
+    assert advice.no_adequate_group[1] and not advice.change[1] and advice.audit_record(1)["advised_group"] is None
     assert "may miss a fault on bc" in advice.inadequate_text(1) and "pickup 248 A" in advice.inadequate_text(1)
 
 
@@ -98,7 +98,7 @@ def test_hysteresis():
     ],
 )
 def test_each_check_can_fail(setting, columns, check):
-    record = advice_for({"bc@b": [setting]}, **columns).record(1)
+    record = advice_for({"bc@b": [setting]}, **columns).audit_record(1)
     assert (record["reason"], record["failed_check"]) == ("no_adequate_group", check) and record["margin_pct"] < 0
 
 
@@ -108,7 +108,7 @@ def test_a_group_that_restores_backup_is_advised_but_its_lack_is_no_alarm():
         grid = with_relays(drawn({"ab": 0.05, "bc": 1.0}, {"a": 0.1}), {"ab@a": {}, "bc@b": {}}, groups)
         return advisor_of(grid).advise(Snapshot.normal(grid), np.array([len(backup), 1]))
 
-    record = advice((300, 0.2), (900, 0.3)).record(0)
+    record = advice((300, 0.2), (900, 0.3)).audit_record(0)
     assert (record["advised_group"], record["failed_check"], record["against"]) == (1, "backup_sensitivity", "bc@b")
     partial = advice((900, 0.3))
     assert not (partial.no_adequate_group | partial.active_unsafe).any()
@@ -117,16 +117,16 @@ def test_a_group_that_restores_backup_is_advised_but_its_lack_is_no_alarm():
 
 def test_unknown_groups_are_said_to_be_so():
     advice = advice_for({"ab@a": GROUPS["ab@a"]}, opened=["Ga"])
-    assert not (advice.change[1] or advice.no_adequate_group[1] or advice.record(1)["groups_known"])
-    assert "the settings of bc@b are assumed" in advice.record(0)["text"]
-    record = advice_for(active=(1, 7)).record(1)
+    assert not (advice.change[1] or advice.no_adequate_group[1] or advice.audit_record(1)["groups_known"])
+    assert "the settings of bc@b are assumed" in advice.audit_record(0)["text"]
+    record = advice_for(active=(1, 7)).audit_record(1)
     assert (record["reason"], record["advised_group"]) == ("unknown_group", 1)
 
 
 def test_secondary_amperes_give_the_same_advice():
     groups = {name: [(pickup / 80, dial) for pickup, dial in each] for name, each in GROUPS.items()}
     secondary = advice_for(groups, ["Ga"], amperes="secondary", ct_secondary_a=5.0)
-    assert secondary.record(1) == advice_for(opened=["Ga"]).record(1)
+    assert secondary.audit_record(1) == advice_for(opened=["Ga"]).audit_record(1)
 
 
 @pytest.mark.parametrize("opened", [[], ["SA"], ["BC"], ["T1"], ["T1", "T2"]])
@@ -161,7 +161,7 @@ def test_on_random_grids_followed_advice_is_safe_and_its_order_has_no_circle(see
                 set(advisor.branch[list(free)])
             )
             waiting = {row: after - free for row, after in waiting.items() if row not in free}
-        assert all(advice.record(row)["text"].endswith(".") for row in np.flatnonzero(advice.tested)[::5])
+        assert all(advice.audit_record(row)["text"].endswith(".") for row in np.flatnonzero(advice.tested)[::5])
         active, changes = followed(advice), changes + advice.change.sum()
         assert not (advisor.advise(snapshot, active, advice).active_unsafe & ~advice.no_adequate_group).any()
     assert changes

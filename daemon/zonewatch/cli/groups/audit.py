@@ -7,17 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from zonewatch.cli.common.arguments import (
-    CloseOption,
-    ConfigOption,
-    EncodingOption,
-    GridArgument,
-    JsonOption,
-    OpenOption,
-    Study,
-    TablesOption,
-    open_study,
-)
+from zonewatch.cli.common.arguments import GridArgument, JsonOption, StateFlags, Study, with_flags
 from zonewatch.cli.common.groups_arguments import (
     MAX_SHOWN,
     ActiveOption,
@@ -37,23 +27,20 @@ from zonewatch.protection.distance.settings import DistanceSettings
 from zonewatch.protection.sweep import DistanceSweep
 
 
+@with_flags
 def audit(
     grid: GridArgument,
-    opened: OpenOption = None,
-    closed: CloseOption = None,
+    flags: StateFlags,
     active: ActiveOption = None,
     sweep: OutagesOption = False,
-    config: ConfigOption = None,
-    tables: TablesOption = None,
-    encoding: EncodingOption = None,
     workers: WorkersOption = None,
     cluster: ClusterOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Test every stored group by simulated faults, and say which group each relay should be in."""
     if sweep:
-        require_normal_start(opened, closed, active)
-    study = open_study(grid, config, opened=opened, closed=closed, tables=tables, encoding=encoding)
+        require_normal_start(flags.opened, flags.closed, active)
+    study = flags.study(grid)
     if not len(study.grid.groups):
         remedy = "Add a groups table with --tables, or make one with: zonewatch groups design"
         raise InputError(Problem("the grid has no stored groups to audit", str(grid), remedy=remedy))

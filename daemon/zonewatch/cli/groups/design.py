@@ -7,15 +7,7 @@ from dataclasses import asdict, astuple
 from pathlib import Path
 from urllib.parse import quote
 
-from zonewatch.cli.common.arguments import (
-    ConfigOption,
-    EncodingOption,
-    GridArgument,
-    InfeedOption,
-    JsonOption,
-    TablesOption,
-    open_study,
-)
+from zonewatch.cli.common.arguments import GridArgument, InfeedOption, JsonOption, ModelFlags, with_flags
 from zonewatch.cli.common.groups_arguments import (
     MAX_SHOWN,
     UNCOVERED_FILE,
@@ -35,15 +27,14 @@ from zonewatch.protection.distance.setting_sheets import TITLE, setting_sheets
 GROUPS_FILE, SHEETS_FOLDER = "groups.csv", "sheets"
 
 
+@with_flags
 def design(
     grid: GridArgument,
+    flags: ModelFlags,
     out: OutOption = Path("designed-groups"),
     count: GroupsOption = None,
     infeed: InfeedOption = None,
     force: ForceOption = False,
-    config: ConfigOption = None,
-    tables: TablesOption = None,
-    encoding: EncodingOption = None,
     workers: WorkersOption = None,
     cluster: ClusterOption = None,
     as_json: JsonOption = False,
@@ -52,7 +43,7 @@ def design(
     if not force:
         require_absent(out, GROUPS_FILE, UNCOVERED_FILE, SHEETS_FOLDER)
     overrides = {"protection": {"infeed": infeed, "groups": count}}
-    study = open_study(grid, config, tables=tables, encoding=encoding, overrides=overrides)
+    study = flags.study(grid, overrides)
     outages = swept_outages(study)
     out.mkdir(parents=True, exist_ok=True)
     with long_study("Sweeping outages", workers, cluster) as runner:

@@ -10,17 +10,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from zonewatch.cli.common.arguments import (
-    CloseOption,
-    ConfigOption,
-    EncodingOption,
-    GridArgument,
-    JsonOption,
-    OpenOption,
-    Study,
-    TablesOption,
-    open_study,
-)
+from zonewatch.cli.common.arguments import GridArgument, JsonOption, StateFlags, Study, with_flags
 from zonewatch.cli.common.output import print_json, print_table, say
 from zonewatch.faults.records.lines import relay_row
 from zonewatch.grid.relays import NORMAL_GROUP
@@ -40,9 +30,11 @@ _PROBLEMS = {
 }
 
 
+@with_flags
 def prove(
     grid: GridArgument,
     relay: Annotated[str, typer.Argument(metavar="RELAY", help="The relay's id: LINE@BUS.")],
+    flags: StateFlags,
     group: Annotated[int, typer.Option(min=1, metavar="N", help="The group that it is on.")] = NORMAL_GROUP,
     fault_types: Annotated[
         list[str] | None, typer.Option("--fault", metavar="TYPE", help="Repeats; by default AG, BC, BCG and ABC.")
@@ -51,16 +43,11 @@ def prove(
         list[float] | None, typer.Option("--resistance-ohm", metavar="R", help="Of the fault. Repeats; by default 0.")
     ] = None,
     load_mw: Annotated[float, typer.Option(metavar="P", help="Load into the line at the relay.")] = 0.0,
-    opened: OpenOption = None,
-    closed: CloseOption = None,
-    config_file: ConfigOption = None,
-    tables: TablesOption = None,
-    encoding: EncodingOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Simulate faults along a relay's line and the next ones, and show which zone trips and when."""
     sweep = _sweep(fault_types, resistances, load_mw)
-    study = open_study(grid, config_file, opened=opened, closed=closed, tables=tables, encoding=encoding)
+    study = flags.study(grid)
     config, row = study.config, relay_row(study.grid, relay)
     zones, about = _groups(study, row, group)
     step_s = config.protection.grading_step_s

@@ -7,18 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from zonewatch.cli.common.arguments import (
-    CloseOption,
-    ConfigOption,
-    EncodingOption,
-    GridArgument,
-    JsonOption,
-    OpenOption,
-    Study,
-    TablesOption,
-    new_app,
-    open_study,
-)
+from zonewatch.cli.common.arguments import GridArgument, JsonOption, ModelFlags, StateFlags, Study, new_app, with_flags
 from zonewatch.cli.common.groups_arguments import (
     UNCOVERED_FILE,
     ActiveOption,
@@ -56,17 +45,14 @@ def overcurrent() -> None:
 
 
 @app.command()
+@with_flags
 def settings(
     grid: GridArgument,
-    opened: OpenOption = None,
-    closed: CloseOption = None,
-    config: ConfigOption = None,
-    tables: TablesOption = None,
-    encoding: EncodingOption = None,
+    flags: StateFlags,
     as_json: JsonOption = False,
 ) -> None:
     """The pickups and least time dials that one topology needs, in primary amperes."""
-    study = open_study(grid, config, opened=opened, closed=closed, tables=tables, encoding=encoding)
+    study = flags.study(grid)
     _require_relays(study, grid)
     advisor = OvercurrentAdvisor(study.grid, study.config.faults, study.config.overcurrent)
     found = advisor.settings(study.snapshot)
@@ -79,14 +65,13 @@ def settings(
 
 
 @app.command()
+@with_flags
 def design(
     grid: GridArgument,
+    flags: ModelFlags,
     out: OutOption = Path("designed-overcurrent"),
     count: GroupsOption = None,
     force: ForceOption = False,
-    config: ConfigOption = None,
-    tables: TablesOption = None,
-    encoding: EncodingOption = None,
     workers: WorkersOption = None,
     cluster: ClusterOption = None,
     as_json: JsonOption = False,
@@ -94,7 +79,7 @@ def design(
     """Propose each relay's groups for every single and listed outage. Writes them, and what they leave uncovered."""
     if not force:
         require_absent(out, GROUPS_FILE, UNCOVERED_FILE)
-    study = open_study(grid, config, tables=tables, encoding=encoding, overrides={"overcurrent": {"groups": count}})
+    study = flags.study(grid, {"overcurrent": {"groups": count}})
     _require_relays(study, grid)
     sweep = _sweep(study)
     out.mkdir(parents=True, exist_ok=True)
@@ -132,23 +117,20 @@ def design(
 
 
 @app.command()
+@with_flags
 def audit(
     grid: GridArgument,
-    opened: OpenOption = None,
-    closed: CloseOption = None,
+    flags: StateFlags,
     active: ActiveOption = None,
     outages: OutagesOption = False,
-    config: ConfigOption = None,
-    tables: TablesOption = None,
-    encoding: EncodingOption = None,
     workers: WorkersOption = None,
     cluster: ClusterOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Test every stored group by simulated faults, and say which group each relay should be in."""
     if outages:
-        require_normal_start(opened, closed, active)
-    study = open_study(grid, config, opened=opened, closed=closed, tables=tables, encoding=encoding)
+        require_normal_start(flags.opened, flags.closed, active)
+    study = flags.study(grid)
     _require_relays(study, grid)
     if not len(study.grid.overcurrent_groups):
         remedy = "Add an overcurrent_groups table with --tables, or make one with: zonewatch overcurrent design"

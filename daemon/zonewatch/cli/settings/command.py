@@ -8,18 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from zonewatch.cli.common.arguments import (
-    CloseOption,
-    ConfigOption,
-    EncodingOption,
-    GridArgument,
-    InfeedOption,
-    JsonOption,
-    OpenOption,
-    TablesOption,
-    new_app,
-    open_study,
-)
+from zonewatch.cli.common.arguments import GridArgument, InfeedOption, JsonOption, StateFlags, new_app, with_flags
 from zonewatch.cli.common.output import print_json, print_table, say
 from zonewatch.cli.common.plot_file import check_plot_file
 from zonewatch.cli.settings.explanation import show_explanation
@@ -45,10 +34,10 @@ COLUMNS = {
 
 
 @app.command()
+@with_flags
 def settings(
     grid: GridArgument,
-    opened: OpenOption = None,
-    closed: CloseOption = None,
+    flags: StateFlags,
     infeed: InfeedOption = None,
     relay: Annotated[
         str | None, typer.Option("--explain", metavar="RELAY", help="Show every step for one relay.")
@@ -56,9 +45,6 @@ def settings(
     plot_file: Annotated[
         Path | None, typer.Option("--plot", metavar="FILE", help="With --explain: an R-X plot as .png, .svg or .pdf.")
     ] = None,
-    config: ConfigOption = None,
-    tables: TablesOption = None,
-    encoding: EncodingOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Zone settings of every distance relay, and how far they have moved from those of the normal topology."""
@@ -67,9 +53,7 @@ def settings(
             raise InputError("--plot needs --explain RELAY")
         check_plot_file(plot_file)
     overrides = {"protection": {"infeed": infeed}}
-    study = open_study(
-        grid, config, opened=opened, closed=closed, tables=tables, encoding=encoding, overrides=overrides
-    )
+    study = flags.study(grid, overrides)
     row = None if relay is None else study.grid.relays.row_of(relay)
     found = DistanceEngine(study.grid, study.config.faults, study.config.protection).exactly(study.snapshot)
     if row is not None:

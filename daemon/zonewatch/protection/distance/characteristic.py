@@ -62,7 +62,7 @@ class Zones(ArrayRows):
 
     def side_ohm(self, earth: bool) -> Floats:
         """[relay, zone]: how far the sides stand from the line, for the earth loops or the phase loops."""
-        return self.rpe_ohm / np.abs(1 + self.k0)[:, None] if earth else self.rpp_ohm / 2
+        return self.rpe_ohm / np.hypot(1 + self.k0.real, self.k0.imag)[:, None] if earth else self.rpp_ohm / 2
 
     def entered(self, rows: Ints, ohms: Complexes) -> Ints:
         """The first phase zone of each of these relays that holds its impedance: 1, 2 or 3, or 0 for none."""
