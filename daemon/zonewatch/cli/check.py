@@ -8,13 +8,7 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from zonewatch.cli.common.arguments import (
-    GridArgument,
-    JsonOption,
-    ModelFlags,
-    new_app,
-    with_flags,
-)
+from zonewatch.cli.common.arguments import GridArgument, JsonOption, ModelFlags, new_app, with_flags
 from zonewatch.cli.common.output import print_json, say
 from zonewatch.faults.impedances import impedances_of
 from zonewatch.grid.model import Grid, Note

@@ -7,14 +7,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 import typer
 
-from zonewatch.cli.common.arguments import (
-    GridArgument,
-    JsonOption,
-    StateFlags,
-    Study,
-    new_app,
-    with_flags,
-)
+from zonewatch.cli.common.arguments import GridArgument, JsonOption, StateFlags, Study, new_app, with_flags
 from zonewatch.cli.common.output import print_json, print_table, say
 from zonewatch.faults.currents import bus_faults
 from zonewatch.faults.iec60909.currents import short_circuits

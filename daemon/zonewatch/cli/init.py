@@ -10,14 +10,7 @@ from typing import Annotated
 
 import typer
 
-from zonewatch.cli.common.arguments import (
-    GridArgument,
-    JsonOption,
-    ModelFlags,
-    Study,
-    new_app,
-    with_flags,
-)
+from zonewatch.cli.common.arguments import GridArgument, JsonOption, ModelFlags, Study, new_app, with_flags
 from zonewatch.cli.common.output import print_json, print_table, say
 from zonewatch.config.loading import SITE_FILE
 from zonewatch.config.template import config_text

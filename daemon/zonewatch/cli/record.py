@@ -9,12 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from zonewatch.cli.common.arguments import (
-    JsonOption,
-    ModelFlags,
-    new_app,
-    with_flags,
-)
+from zonewatch.cli.common.arguments import JsonOption, ModelFlags, new_app, with_flags
 from zonewatch.cli.common.output import print_json, print_table, say
 from zonewatch.config.loading import load_config
 from zonewatch.config.sections import Config

@@ -9,12 +9,7 @@ from typing import Annotated, Any, TypeVar
 import typer
 from pydantic import ValidationError
 
-from zonewatch.cli.common.arguments import (
-    JsonOption,
-    StateFlags,
-    new_app,
-    with_flags,
-)
+from zonewatch.cli.common.arguments import JsonOption, StateFlags, new_app, with_flags
 from zonewatch.cli.common.output import print_json, print_table, say
 from zonewatch.config.loading import Overrides
 from zonewatch.config.toml_file import read_toml

@@ -7,13 +7,7 @@ from typing import Annotated, Literal, get_args
 
 import typer
 
-from zonewatch.cli.common.arguments import (
-    GridArgument,
-    JsonOption,
-    StateFlags,
-    new_app,
-    with_flags,
-)
+from zonewatch.cli.common.arguments import GridArgument, JsonOption, StateFlags, new_app, with_flags
 from zonewatch.cli.common.output import print_json
 from zonewatch.cli.common.plot_file import check_plot_file
 from zonewatch.cli.common.security_arguments import AllRowsOption
@@ -41,8 +35,7 @@ def dispatch(
     ] = None,
     compare: Annotated[bool, typer.Option("--compare", help="All three strategies, side by side.")] = False,
     objective: Annotated[
-        Objective | None,
-        typer.Option(help="Least weighted deviation from the present (the default), or least cost."),
+        Objective | None, typer.Option(help="Least weighted deviation from the present (the default), or least cost.")
     ] = None,
     equal_weights: Annotated[bool, typer.Option("--equal-weights", help="A MW counts the same at every unit.")] = False,
     outage: Annotated[

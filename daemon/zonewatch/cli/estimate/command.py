@@ -9,13 +9,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from zonewatch.cli.common.arguments import (
-    GridArgument,
-    JsonOption,
-    StateFlags,
-    new_app,
-    with_flags,
-)
+from zonewatch.cli.common.arguments import GridArgument, JsonOption, StateFlags, new_app, with_flags
 from zonewatch.cli.common.output import print_json, print_notes, print_rows, say
 from zonewatch.cli.common.security_arguments import AllRowsOption
 from zonewatch.cli.estimate.scan_file import read_scan

@@ -16,11 +16,7 @@ from zonewatch.inputs.text import read_text
 from zonewatch.telemetry.messages import BELIEVED, LARGEST_VALUE, ScanMessage, parse
 from zonewatch.telemetry.receipts import Refused
 
-_FIELDS = [
-    Field("point", required=True),
-    Field("value", "number"),
-    Field("state", choices=("open", "closed")),
-]
+_FIELDS = [Field("point", required=True), Field("value", "number"), Field("state", choices=("open", "closed"))]
 _MAX_SUGGESTIONS = 3
 
 

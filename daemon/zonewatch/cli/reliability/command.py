@@ -7,12 +7,7 @@ from typing import Annotated
 
 import typer
 
-from zonewatch.cli.common.arguments import (
-    JsonOption,
-    StateFlags,
-    new_app,
-    with_flags,
-)
+from zonewatch.cli.common.arguments import JsonOption, StateFlags, new_app, with_flags
 from zonewatch.cli.common.output import print_json, warn
 from zonewatch.cli.common.plot_file import check_plot_file
 from zonewatch.cli.common.workers import ClusterOption, WorkersOption, long_study

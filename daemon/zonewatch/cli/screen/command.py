@@ -7,14 +7,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from zonewatch.cli.common.arguments import (
-    GridArgument,
-    JsonOption,
-    StateFlags,
-    Study,
-    new_app,
-    with_flags,
-)
+from zonewatch.cli.common.arguments import GridArgument, JsonOption, StateFlags, Study, new_app, with_flags
 from zonewatch.cli.common.output import print_json
 from zonewatch.cli.common.security_arguments import AllRowsOption, QLimitsOption, SlackOption
 from zonewatch.cli.common.workers import ClusterOption, WorkersOption, long_study

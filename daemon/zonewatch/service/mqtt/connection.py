@@ -66,10 +66,7 @@ async def open_client(
 
 
 def _new_client(
-    options: BrokerOptions,
-    version: aiomqtt.ProtocolVersion,
-    identifier: str | None,
-    will: aiomqtt.Will | None,
+    options: BrokerOptions, version: aiomqtt.ProtocolVersion, identifier: str | None, will: aiomqtt.Will | None
 ) -> aiomqtt.Client:
     address = broker_address(options.url)
     properties = None
