@@ -10,7 +10,7 @@ from typing import Any, get_args
 
 from zonewatch.grid.measurements import BUS_QUANTITIES, END_QUANTITIES, Points
 from zonewatch.grid.model import Grid
-from zonewatch.inputs.errors import InputError, Problem, did_you_mean
+from zonewatch.inputs.errors import InputError, Problem, did_you_mean, raise_if_any
 from zonewatch.inputs.tables import Field, TableRows, read_sheet, read_table
 from zonewatch.telemetry.journal import JournalEntry
 from zonewatch.telemetry.messages import LARGEST_VALUE, MAX_GROUPS, Position, Quality, epoch_s
@@ -52,8 +52,7 @@ def read_events(
             problem = rows.problem(place, *bad.args)
             unread = [p for p in numbers.problems if p.place == problem.place and bad.args[1] == _NOT_A_NUMBER]
             problems.append(unread[0] if unread else problem)
-    if problems:
-        raise InputError(*problems)
+    raise_if_any(problems)
     return sorted(entries, key=lambda entry: entry.time)
 
 
@@ -141,7 +140,6 @@ class _Known:
             found = [name] if name in index else []
         if not found:
             self._suggestions -= 1
-            raise _BadEventCell(
-                "id", f"the grid has no {kind} {name!r}", did_you_mean(name, index) if self._suggestions >= 0 else ""
-            )
+            remedy = did_you_mean(name, index) if self._suggestions >= 0 else ""
+            raise _BadEventCell("id", f"the grid has no {kind} {name!r}", remedy)
         return found

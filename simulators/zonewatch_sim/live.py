@@ -44,9 +44,9 @@ class LiveGrid:
         start: float = 0.0,
         tell: Callable[[float, str], None] = lambda time, text: None,
     ) -> None:
-        self._config = config or Config()
-        self._base, self._grid, self._scenario, self._start, self._tell = snapshot, snapshot.grid, scenario, start, tell
-        self.traffic = Traffic(self._grid.name, self._config.broker.scada_prefix)
+        self.config = config or Config()
+        self._base, self._grid, self.scenario, self._start, self._tell = snapshot, snapshot.grid, scenario, start, tell
+        self.traffic = Traffic(self._grid.name, self.config.broker.scada_prefix)
         self._meters = Meters(self._grid, scenario.noise, scenario.gross_errors)
         self._wrong = np.zeros(len(snapshot.closed), dtype=bool)
         self._wrong[self._grid.breakers.resolve(scenario.wrong_breakers)] = True
@@ -59,17 +59,16 @@ class LiveGrid:
         self.scan_s = scenario.scan_s or max(SCAN_S, math.ceil(points / scenario.points_per_s))
         self.snapshot = snapshot
         """What is true at the moment."""
-        self._flow = solve_flow(self._loaded(start), self._config.ac)
+        self._flow = solve_flow(self._loaded(start), self.config.ac)
         if not self._flow.converged:
-            raise UnsolvedError(
-                f"the grid's power flow has no solution to take measurements from: {self._flow.failure}"
-            )
+            failure = self._flow.failure
+            raise UnsolvedError(f"the grid's power flow has no solution to take measurements from: {failure}")
         self._plan(start, self._scan)
         if scenario.trip_every_s:
             self._plan(start + scenario.trip_every_s * self._chance.uniform(0.2, 0.5), self._trip)
 
     def __iter__(self) -> Iterator[JournalEntry]:
-        end = self._start + (self._scenario.duration_s or math.inf)
+        end = self._start + (self.scenario.duration_s or math.inf)
         while self._agenda[0][0] <= end:
             time, _, step = heapq.heappop(self._agenda)
             yield from step(time)
@@ -78,7 +77,7 @@ class LiveGrid:
         heapq.heappush(self._agenda, (time, next(self._order), step))
 
     def _loaded(self, time: float) -> Snapshot:
-        hour = (self._scenario.start_hour + (time - self._start) / 3600) % 24
+        hour = (self.scenario.start_hour + (time - self._start) / 3600) % 24
         share = float(np.interp(hour, list(LOAD_CURVE), list(LOAD_CURVE.values())))
         p, q = self._base.p_mw, self._base.q_mvar
         return replace(
@@ -90,13 +89,13 @@ class LiveGrid:
     def _scan(self, time: float) -> list[JournalEntry]:
         self._plan(time + self.scan_s, self._scan)
         self.snapshot = self._loaded(time)
-        flow = solve_flow(self.snapshot, self._config.ac, start=self._flow)
+        flow = solve_flow(self.snapshot, self.config.ac, start=self._flow)
         self._flow = flow if flow.converged else self._flow
         reported = positions(self._grid, self.snapshot.closed ^ self._wrong)
         return self.traffic.scans(time, reported, self._meters.read(flow, self._noise))
 
     def _trip(self, time: float) -> list[JournalEntry]:
-        scenario, chance = self._scenario, self._chance
+        scenario, chance = self.scenario, self._chance
         self._plan(time + scenario.trip_every_s * chance.uniform(0.5, 1.5), self._trip)
         of_generator = chance.random() < scenario.generator_share
         if (element := self._victim(of_generator, time)) is None:
@@ -128,7 +127,7 @@ class LiveGrid:
             names = grid.branches.id[topology.branch_on & grid.branches.is_line & (grid.branches.x_pu > 0)]
         free = [name for name in self._chance.permutation(names)[: TRIES + len(self._busy)] if name not in self._busy]
         for name in free[:TRIES]:
-            if solve_flow(self._loaded(time).switched([name]), self._config.ac, start=self._flow).converged:
+            if solve_flow(self._loaded(time).switched([name]), self.config.ac, start=self._flow).converged:
                 return str(name)
         return None
 
@@ -145,21 +144,11 @@ class LiveGrid:
     def _records(
         self, before: Snapshot, line: str, kind: str, place: float, ohm: float, seed: int, at: float, time: float
     ) -> list[JournalEntry]:
-        if not self._scenario.records:
+        if not self.scenario.records:
             return []
+        record = partial(fault_records, faults=self.config.faults, protection=self.config.protection)
         try:
-            inception = datetime.fromtimestamp(at, UTC)
-            made = fault_records(
-                before,
-                line,
-                kind,
-                place,
-                resistance_ohm=ohm,
-                seed=seed,
-                at=inception,
-                faults=self._config.faults,
-                protection=self._config.protection,
-            )
+            made = record(before, line, kind, place, resistance_ohm=ohm, seed=seed, at=datetime.fromtimestamp(at, UTC))
         except (InputError, UnsolvedError) as error:
             self._tell(time, f"{line} sends no fault record: {error}")
             return []

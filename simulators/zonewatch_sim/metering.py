@@ -60,16 +60,8 @@ def positions(grid: Grid, closed: Bools) -> dict[str, str]:
     return dict(zip(grid.breakers.id.tolist(), map(position, closed.tolist()), strict=True))
 
 
-def full_scan(
-    snapshot: Snapshot,
-    time: float = 0.0,
-    *,
-    prefix: str = "scada",
-    seed: int = 0,
-    noise: float = 1.0,
-    ac: AcOptions | None = None,
-) -> list[JournalEntry]:
+def full_scan(snapshot: Snapshot, time: float = 0.0, *, seed: int = 0, noise: float = 1.0) -> list[JournalEntry]:
     """Every breaker and every meter of a snapshot."""
     grid = snapshot.grid
-    values = Meters(grid, noise).read(solve_flow(snapshot, ac or AcOptions()), np.random.default_rng(seed))
-    return Traffic(grid.name, prefix).scans(time, positions(grid, snapshot.closed), values)
+    values = Meters(grid, noise).read(solve_flow(snapshot, AcOptions()), np.random.default_rng(seed))
+    return Traffic(grid.name).scans(time, positions(grid, snapshot.closed), values)

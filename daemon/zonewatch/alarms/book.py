@@ -64,10 +64,9 @@ class AlarmBook:
                 or (report.delayed and condition.id in before and self._is_present(condition.id))
             }
             for name in before.keys() - self._conditions[source].keys():
-                if report.unchecked and self._is_present(name) and report.unchecked(source, before[name].condition):
-                    self._conditions[source][name] = replace(
-                        before[name], condition=before[name].condition.as_unchecked()
-                    )
+                last = before[name]
+                if report.unchecked and self._is_present(name) and report.unchecked(source, last.condition):
+                    self._conditions[source][name] = replace(last, condition=last.condition.as_unchecked())
             touched |= before | self._conditions[source]
         for source in self._conditions.keys() & set(report.outdates):
             self._conditions[source] = {
@@ -77,9 +76,8 @@ class AlarmBook:
 
     def tick(self, now: float) -> list[Change]:
         """Let delays, shelves and unacknowledged returns run out."""
-        changes = [
-            change for name, due in list(self._due.items()) if due <= now for change in self._follow(name, now, True)
-        ]
+        due = [name for name, due_at in self._due.items() if due_at <= now]
+        changes = [change for name in due for change in self._follow(name, now, True)]
         for alarm in list(self.alarms.values()):
             if alarm.shelved_until is not None and alarm.shelved_until <= now:
                 changes.append(self._move(alarm, AlarmEvent.UNSHELVED, now, by=None, note=None))
@@ -91,9 +89,8 @@ class AlarmBook:
         self.options = options
         changes = []
         for alarm in list(self.alarms.values()):
-            event = (
-                AlarmEvent.SUPPRESSED if self._is_suppressed(alarm.id) and alarm.present else AlarmEvent.UNSUPPRESSED
-            )
+            suppressed = self._is_suppressed(alarm.id) and alarm.present
+            event = AlarmEvent.SUPPRESSED if suppressed else AlarmEvent.UNSUPPRESSED
             if allows(alarm.state, event):
                 changes.append(self._move(alarm, event, now))
         return changes
@@ -147,9 +144,8 @@ class AlarmBook:
             return [
                 self._move(alarm, AlarmEvent.ESCALATED, now, condition=condition, sources=sources, cause=cause, **fresh)
             ]
-        other_outage = not delayed and condition.details.get("contingency") != alarm.condition.details.get(
-            "contingency"
-        )
+        outage, shown_outage = (it.details.get("contingency") for it in (condition, alarm.condition))
+        other_outage = not delayed and outage != shown_outage
         if condition.says_more_than(alarm.condition) or other_outage:
             return [self._move(alarm, AlarmEvent.UPDATED, now, condition=condition, sources=sources)]
         if sources != alarm.sources:

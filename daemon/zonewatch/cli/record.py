@@ -14,20 +14,21 @@ from zonewatch.cli.common.output import print_json, print_table, say
 from zonewatch.config.loading import load_config
 from zonewatch.config.sections import Config
 from zonewatch.faults.impedances import impedances_of
-from zonewatch.faults.records.channels import ChannelChoice, Numbers, pick_signals
+from zonewatch.faults.records.channels import ChannelChoice, Numbers, Picked, pick_signals
 from zonewatch.faults.records.files import read_record
 from zonewatch.faults.records.lines import ZERO_OVER_POSITIVE_CAPACITANCE, far_relay, line_data, relay_row
 from zonewatch.faults.records.location import LineData
 from zonewatch.faults.records.plots import plot_signals
 from zonewatch.faults.records.record import FaultRecord
 from zonewatch.faults.records.report import FaultReport, find_fault
-from zonewatch.faults.records.signals import Signals
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.inputs.errors import InputError
 from zonewatch.protection.numerical.review import relay_signals, review_record
 
 app = new_app()
 
+_Ends = tuple[FaultRecord, FaultRecord | None, ChannelChoice, ChannelChoice]
+"""The near and the far record, and the channels that were chosen in each."""
 _MAX_OHM_KM = 3.0
 
 
@@ -67,17 +68,19 @@ def record(
     remote = read_record(far, config.records, config.grid.encoding) if far else None
     here = ChannelChoice(_numbers("--voltages", voltages), _numbers("--currents", currents))
     there = ChannelChoice(_numbers("--far-voltages", far_voltages), _numbers("--far-currents", far_currents))
+    ends = near, remote, here, there
     given = _given_line(length_km, z1, z0, c1, near.frequency_hz or 50.0)
     if relay is None:
-        document, finding, signals = _by_flags(near, remote, here, there, given, config)
+        document, finding, picked = _by_flags(ends, given, config)
     else:
         if config.grid.path is None:
             raise InputError("--relay needs --grid, or a --config that names the grid")
         study = flags.study(grid or config.grid.path)
-        document, finding, signals = _by_relay(near, remote, here, there, given, config, study.snapshot, relay, group)
+        document, finding, picked = _by_relay(ends, given, config, study.snapshot, relay, group)
+    document |= {"voltages": picked.voltages, "currents": picked.currents}
     if plot is not None:
         zero_s = finding.event.inception_s if finding.event else 0.0
-        shown = signals.between(zero_s - 0.06, zero_s + 0.24) if finding.event else signals
+        shown = picked.signals.between(zero_s - 0.06, zero_s + 0.24) if finding.event else picked.signals
         plot_signals(plot, document["text"], {f"{near.station} {near.device}": shown}, zero_s)
     if as_json:
         print_json(document)
@@ -85,34 +88,21 @@ def record(
         _show(document)
 
 
-def _by_flags(
-    near: FaultRecord,
-    remote: FaultRecord | None,
-    here: ChannelChoice,
-    there: ChannelChoice,
-    given: dict[str, Any],
-    config: Config,
-) -> tuple[dict[str, Any], FaultReport, Signals]:
+def _by_flags(ends: _Ends, given: dict[str, Any], config: Config) -> tuple[dict[str, Any], FaultReport, Picked]:
+    near, remote, here, there = ends
     if given and not {"z1_ohm", "length_km"} <= given.keys():
         raise InputError("a distance needs both --length-km and --z1, or else --relay")
     line = _merged(LineData(0j), given) if given else None
     picked = pick_signals(near, replace(here, may_guess=line is None))
     finding = find_fault(picked.signals, line, config.records, pick_signals(remote, there).signals if remote else None)
     finding = replace(finding, assumed=(*picked.notes, *finding.assumed))
-    return finding.record() | {"voltages": picked.voltages, "currents": picked.currents}, finding, picked.signals
+    return finding.record(), finding, picked
 
 
 def _by_relay(
-    near: FaultRecord,
-    remote: FaultRecord | None,
-    here: ChannelChoice,
-    there: ChannelChoice,
-    given: dict[str, Any],
-    config: Config,
-    snapshot: Snapshot,
-    relay: str,
-    group: int | None,
-) -> tuple[dict[str, Any], FaultReport, Signals]:
+    ends: _Ends, given: dict[str, Any], config: Config, snapshot: Snapshot, relay: str, group: int | None
+) -> tuple[dict[str, Any], FaultReport, Picked]:
+    near, remote, here, there = ends
     grid, options = snapshot.grid, config.records
     choices = {relay: here, far_relay(grid, relay) or "": there}
     voltages = options.voltages | {name: one.voltages for name, one in choices.items() if one.voltages}
@@ -123,8 +113,7 @@ def _by_relay(
     review = review_record(
         near, snapshot, relay, options, config.faults, config.protection, remote=remote, active_group=group, line=line
     )
-    picked = relay_signals(near, grid, relay, options)
-    return review.record() | {"voltages": picked.voltages, "currents": picked.currents}, review.finding, picked.signals
+    return review.record(), review.finding, relay_signals(near, grid, relay, options)
 
 
 def _numbers(flag: str, text: str | None) -> Numbers | None:

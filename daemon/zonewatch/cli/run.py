@@ -53,12 +53,9 @@ def run(
 
 async def _serve(config: Config, grid: Grid, read_config: Callable[[], Config]) -> None:
     daemon, loop = Daemon(config, grid, Clock(), read_config), asyncio.get_running_loop()
-    for number, handler in (
-        (signal.SIGTERM, daemon.stop),
-        (signal.SIGINT, daemon.stop),
-        (signal.SIGHUP, daemon.reload),
-    ):
-        loop.add_signal_handler(number, handler)
+    loop.add_signal_handler(signal.SIGTERM, daemon.stop)
+    loop.add_signal_handler(signal.SIGINT, daemon.stop)
+    loop.add_signal_handler(signal.SIGHUP, daemon.reload)
     gc.freeze()  # Full collections would walk the libraries' objects again and again, and stall the intake.
     async with serve_http(daemon):
         await daemon.run()

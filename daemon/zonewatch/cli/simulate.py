@@ -33,7 +33,6 @@ from zonewatch.cli.common.publishing import (
     read_speed,
     write_journal,
 )
-from zonewatch.config.sections import Config
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.telemetry.journal import JournalEntry
 from zonewatch.telemetry.topics import topic_root
@@ -102,7 +101,7 @@ def simulate(
         count = write_journal(output, map(story.tell, live), live.traffic.name, live.traffic.prefix)
         say(f"Wrote {count} messages to {output}.")
     else:
-        publish(study.config, lambda client: _play(client, live, story, study.config, factor, scenario, follow))
+        publish(study.config, lambda client: _play(client, live, story, factor, follow))
         say(f"Published {story.count} messages to {study.config.broker.url}.")
 
 
@@ -131,17 +130,10 @@ class _Story:
         return entry
 
 
-async def _play(
-    client: aiomqtt.Client,
-    live: LiveGrid,
-    story: _Story,
-    config: Config,
-    speed: float,
-    scenario: Scenario,
-    follow: bool,
-) -> None:
+async def _play(client: aiomqtt.Client, live: LiveGrid, story: _Story, speed: float, follow: bool) -> None:
+    config, delay_s = live.config, live.scenario.relay_delay_s
     async with asyncio.TaskGroup() as tasks:
-        root, delay_s = topic_root(config.broker.prefix, live.traffic.name), scenario.relay_delay_s
+        root = topic_root(config.broker.prefix, live.traffic.name)
         following = follow and tasks.create_task(
             follow_advisories(client, live.traffic, root, delay_s, lambda text: say(f"{'':11}  {text}"))
         )

@@ -43,15 +43,14 @@ def export_states(realtime: RealTimeState) -> str:
     """Breakers, groups and sources, as JSON."""
     breakers, groups = realtime.breakers, realtime.groups
     heard, reported = np.flatnonzero(breakers.source >= 0), np.flatnonzero(groups.active > 0)
-    return _json(
-        {
-            "format": 1,
-            "breakers": _entries(realtime, breakers, realtime.grid.breakers.id, heard, breakers.closed, breakers.flaw),
-            "groups": _entries(realtime, groups, list(groups.index), reported, groups.active),
-            "measurements": {},
-            "watched": {name: [s.quiet_since, s.limit_s] for name, s in realtime.sources.items() if s.watched},
-        }
-    )
+    saved = {
+        "format": 1,
+        "breakers": _entries(realtime, breakers, realtime.grid.breakers.id, heard, breakers.closed, breakers.flaw),
+        "groups": _entries(realtime, groups, list(groups.index), reported, groups.active),
+        "measurements": {},
+        "watched": {name: [s.quiet_since, s.limit_s] for name, s in realtime.sources.items() if s.watched},
+    }
+    return _json(saved)
 
 
 def export_measurements(realtime: RealTimeState) -> Iterator[str]:

@@ -57,9 +57,8 @@ def _in_brief(plan: Record, every: bool) -> str:
     count = len(plan["moves"]) + len(plan["shed"])
     max_shown = count if every else _MOVES_SHOWN
     parts = [f"shed {load['shed_mw']:.2f} at {load['at']}" for load in plan["shed"][:max_shown]]
-    parts += [
-        f"{move['name'] or move['id']} {move['change_mw']:+.2f}" for move in plan["moves"][: max_shown - len(parts)]
-    ]
+    moves = plan["moves"][: max_shown - len(parts)]
+    parts += [f"{move['name'] or move['id']} {move['change_mw']:+.2f}" for move in moves]
     return ", ".join(parts) + (f" and {count - max_shown} more (--all)" if count > max_shown else "")
 
 

@@ -113,10 +113,8 @@ def _open_points(rings: OpenPoints, top: int | None) -> None:
     title = f"Open points for the least {INDICES[INDEX_OF[rings.objective]][0].split()[0]}"
     if not rings.moves:
         say()
-        say(
-            f"{title}: " + (f"leave them as they are ({how})." if rings.before.tree.ties else "there is no ring."),
-            "bold",
-        )
+        verdict = f"leave them as they are ({how})." if rings.before.tree.ties else "there is no ring."
+        say(f"{title}: {verdict}", "bold")
     else:
         _comparison(f"{title} ({how})", rings.before, rings.after, "Moved")
         rows = [[", ".join(move[key]) for key in ("feeders", "close", "open")] for move in rings.moves]

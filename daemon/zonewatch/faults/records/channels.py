@@ -56,10 +56,9 @@ def pick_signals(record: FaultRecord, choice: ChannelChoice) -> Picked:
     signals = Signals(record.time_s[part], voltage_v, current_a, record.frequency_hz or 50.0, record.start)
     measured_hz = _measure_frequency(signals)
     if measured_hz and abs(measured_hz / signals.frequency_hz - 1) > 0.08:
-        signals = replace(signals, frequency_hz=float(round(measured_hz)))
-        notes.append(
-            f"The waveforms are at {signals.frequency_hz:g} Hz, though the record says {record.frequency_hz:g}."
-        )
+        actual_hz = float(round(measured_hz))
+        signals = replace(signals, frequency_hz=actual_hz)
+        notes.append(f"The waveforms are at {actual_hz:g} Hz, though the record says {record.frequency_hz:g}.")
     return Picked(signals, voltages, currents, tuple(notes))
 
 

@@ -136,9 +136,8 @@ def _measure(signals: Signals, even: Signals, start: int, options: RecordOptions
             text = f"The disturbance in the record is too short to measure: {lasted}."
             later_a = np.abs(even.between(end_s, end_s + even.cycle_s).current_a).max(initial=0.0)
             if later_a > max(0.5 * peak_a, _SURGE * np.abs(load_a).max()):
-                text = (
-                    f"The fault's current breaks off after {lasted} and comes back, as from a saturated CT or an arc."
-                )
+                cause = "as from a saturated CT or an arc"
+                text = f"The fault's current breaks off after {lasted} and comes back, {cause}."
             raise NoFaultError("too_short", text)
         raise NoFaultError("too_short", f"The record is cut short: it ends {lasted} into a disturbance.")
     fault_v, fault_a = signals.phasors(*window)

@@ -113,18 +113,15 @@ def _parse(lines: list[str], file: str) -> Any:
 def _check(cfg: Any, file: str, first_rate: int) -> None:
     rates, lasts = np.array(cfg.sample_rates, dtype=float).reshape(-1, 2).T
     numbers = [channel.n for channel in cfg.analog_channels]
+    type_line, is_known_type = first_rate + len(rates) + 2, cfg.ft.upper() in ("ASCII", *BINARY_TYPES)
     rules = (
         (bool(numbers), 2, "the record has no analog channel"),
         (len(set(numbers)) == len(numbers), 3, "two analog channels have the same number"),
         (0 <= cfg.frequency < 1000, first_rate - 2, "the line frequency must be under 1000 Hz"),
         (len(rates) and ((rates >= 0) & (rates < 1e10)).all(), first_rate, "a sampling rate must be 0 or positive"),
         ((np.diff(lasts, prepend=0) > 0).all(), first_rate, "each rate's last sample must come after the one before"),
-        (
-            cfg.ft.upper() in ("ASCII", *BINARY_TYPES),
-            first_rate + len(rates) + 2,
-            "the data type must be ASCII, BINARY, BINARY32 or FLOAT32",
-        ),
-        (0 < cfg.timemult < math.inf, first_rate + len(rates) + 3, "the time multiplier must be positive"),
+        (is_known_type, type_line, "the data type must be ASCII, BINARY, BINARY32 or FLOAT32"),
+        (0 < cfg.timemult < math.inf, type_line + 1, "the time multiplier must be positive"),
     )
     raise_if_any(Problem(rule, file, f"line {line}") for holds, line, rule in rules if not holds)
 

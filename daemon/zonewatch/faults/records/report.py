@@ -92,8 +92,7 @@ def describe(fault_type: str) -> str:
 
 def find_fault(near: Signals, line: LineData | None, options: RecordOptions, far: Signals | None = None) -> FaultReport:
     """Detect, classify and locate the fault, from one end's signals or both ends'."""
-    found = _as_recorded(near, options)
-    found = replace(found, length_km=line.length_km if line else None)
+    found = replace(_as_recorded(near, options), length_km=line.length_km if line else None)
     if (event := found.event) is None or found.status == "missing_channels":
         return found
     if not is_forward(event):

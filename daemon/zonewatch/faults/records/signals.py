@@ -42,9 +42,8 @@ class Signals:
 
     def between(self, start_s: float, end_s: float) -> Signals:
         part = slice(*np.searchsorted(self.time_s, [start_s, end_s]))
-        return replace(
-            self, time_s=self.time_s[part], voltage_v=self.voltage_v[:, part], current_a=self.current_a[:, part]
-        )
+        voltage_v, current_a = self.voltage_v[:, part], self.current_a[:, part]
+        return replace(self, time_s=self.time_s[part], voltage_v=voltage_v, current_a=current_a)
 
     def resampled(self, per_cycle: int) -> Signals:
         """At even steps. Each new sample is the mean over its step, which keeps fast transients from aliasing."""

@@ -127,13 +127,9 @@ class AssessmentJob:
             estimated = await site.slow.call(SlowStudies.estimate, inputs, *values, site.rejected_points, fresh)
             if estimated.conditions is not None:
                 blind = BlindSpots(site.intake.realtime.points, observed, estimated.solved)
-                site.publisher.alarms.take(
-                    ConditionReport({"estimate": estimated.conditions}, delayed=True, unchecked=blind.hide)
-                )
-                news = (
-                    estimated.p_mw or self._fed or not np.array_equal(estimated.rejected_points, site.rejected_points)
-                )
-                if news:
+                report = ConditionReport({"estimate": estimated.conditions}, delayed=True, unchecked=blind.hide)
+                site.publisher.alarms.take(report)
+                if estimated.p_mw or self._fed or not np.array_equal(estimated.rejected_points, site.rejected_points):
                     site.rejected_points, self._fed = estimated.rejected_points, estimated.p_mw is not None
                     await site.fast.call(FastStudies.take_estimate, estimated.p_mw, estimated.whole and self._fed)
                     self._rescreen()

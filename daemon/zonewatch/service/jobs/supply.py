@@ -57,9 +57,8 @@ class SupplyJob:
 
     async def run(self) -> None:
         if not self._has_customers:
-            self._site.publisher.advice.withdraw(
-                "restoration", "The model has no customers.", self._site.intake.revision
-            )
+            revision = self._site.intake.revision
+            self._site.publisher.advice.withdraw("restoration", "The model has no customers.", revision)
             await asyncio.Event().wait()
         await self._advice_due.wait()
         await until_first(self._book(), self._advise())

@@ -26,6 +26,7 @@ log = structlog.get_logger()
 
 MAX_RECORDS_WAITING = 16
 MAX_RECORDS_KEPT = 50
+_ON_THE_LINE = ("located", "unlocated")
 _SHOWN_S = 600.0
 """How long a record stays an alarm where its line is in service, and how long it waits for its line to open."""
 
@@ -56,9 +57,8 @@ class TripJob:
     def tick(self) -> None:
         site, now = self._site, self._site.clock.now()
         self._refused = {relay: entry for relay, entry in self._refused.items() if now < entry[0] + _SHOWN_S}
-        site.publisher.alarms.report(
-            "records", [condition("bad_record", r, text) for r, (_, text) in self._refused.items()]
-        )
+        refusals = [condition("bad_record", relay, text) for relay, (_, text) in self._refused.items()]
+        site.publisher.alarms.report("records", refusals)
         if self._open is None:
             return
         found = dict(self._open)
@@ -72,7 +72,7 @@ class TripJob:
             if stage != kept["stage"]:
                 kept["stage"] = stage
                 site.publisher.store.put("record", line, kept)
-            faulted = kept["review"]["fault_type"] and kept["review"]["status"] in ("located", "unlocated")
+            faulted = kept["review"]["fault_type"] and kept["review"]["status"] in _ON_THE_LINE
             # Until the topology has settled, it is not known whether the line stayed out.
             known = line in shown or site.settling.at_rest(site.clock.monotonic())
             if stage == "attached" or (stage == "new" and faulted and known):
@@ -81,7 +81,7 @@ class TripJob:
 
     def faulted_lines(self) -> list[str]:
         attached = {line: kept["review"] for line, kept in self.records.items() if kept["stage"] == "attached"}
-        return [line for line, review in attached.items() if review["status"] in ("located", "unlocated")]
+        return [line for line, review in attached.items() if review["status"] in _ON_THE_LINE]
 
     async def run(self) -> None:
         await until_first(self._review(), self._watch_folder())
@@ -118,17 +118,11 @@ class TripJob:
         self._refused.pop(relay, None)
         old = self.records.get(line)
         if old is None or old["stage"] == "past" or review["fault_type"] or not old["review"]["fault_type"]:
-            self.records[line] = {
-                "review": review,
-                "waveforms": waveforms,
-                "received": self._site.clock.now(),
-                "stage": "new",
-            }
-            publisher.store.put("record", line, self.records[line])
-        past = sorted(
-            self.records, key=lambda name: (self.records[name]["stage"] != "past", self.records[name]["received"])
-        )
-        for name in past[:-MAX_RECORDS_KEPT]:
+            kept = {"review": review, "waveforms": waveforms, "received": self._site.clock.now(), "stage": "new"}
+            self.records[line] = kept
+            publisher.store.put("record", line, kept)
+        worth = {name: (kept["stage"] != "past", kept["received"]) for name, kept in self.records.items()}
+        for name in sorted(worth, key=worth.__getitem__)[:-MAX_RECORDS_KEPT]:
             self._forget(name)
         self.tick()
 
@@ -155,7 +149,5 @@ class TripJob:
                 if not folder.reachable:
                     raise OSError(f"{options.folder} cannot be listed")
             except (OSError, InputError) as error:
-                self._refused[""] = (
-                    self._site.clock.now(),
-                    f"The folder of fault records cannot be read ({error}): restore it.",
-                )
+                text = f"The folder of fault records cannot be read ({error}): restore it."
+                self._refused[""] = self._site.clock.now(), text

@@ -25,17 +25,13 @@ class Replies:
 
     def receive(self, kind: str, payload: bytes, retained: bool) -> None:
         if retained:
-            self._publisher.rejected(
-                "invalid", f"request/{kind[:100]}: a retained request would act at every connection"
-            )
+            self._reject("invalid", kind, "a retained request would act at every connection")
         elif payload:
             queue = self._studies if kind == "what-if" else self._quick
             try:
                 queue.put_nowait((kind, payload[: MAX_REQUEST_BYTES + 1]))
             except asyncio.QueueFull:
-                self._publisher.rejected(
-                    "rate_limit", f"request/{kind[:100]}: {MAX_REQUESTS_WAITING} are waiting already"
-                )
+                self._reject("rate_limit", kind, f"{MAX_REQUESTS_WAITING} are waiting already")
 
     async def run(self) -> None:
         await until_first(self._serve(self._quick), self._serve(self._studies))
@@ -51,9 +47,12 @@ class Replies:
                 reply = REPLIES[kind].of(answer, ts=timestamp(), request_id=name, ok=True)
             except (InputError, OSError) as error:
                 if isinstance(error, InputError):
-                    self._publisher.rejected("invalid", f"request/{kind[:100]}: {error}")
+                    self._reject("invalid", kind, str(error))
                 reply = ReplyMessage(ts=timestamp(), request_id=name, ok=False, error=str(error))
             self._publisher.topics.send(f"reply/{encode_id(name)}", reply)
+
+    def _reject(self, reason: str, kind: str, why: str) -> None:
+        self._publisher.rejected(reason, f"request/{kind[:100]}: {why}")
 
 
 def _request_id(payload: bytes) -> str:

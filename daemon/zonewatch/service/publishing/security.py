@@ -79,12 +79,10 @@ class SecurityPublisher:
             return
         inputs, state, summary = self._linear
         checked = self._checked
-        if checked is not None and not (
-            np.array_equal(checked.closed, inputs.closed) and checked.linear == state.state
-        ):
-            checked = None
-        if checked is not None:
+        if checked is not None and np.array_equal(checked.closed, inputs.closed) and checked.linear == state.state:
             state = max(checked.state, state, key=lambda it: _GRAVITY.index(it.state))
+        else:
+            checked = None
         publisher = self._publisher
         publisher.security = message = SecurityMessage.of(
             self.qualified(inputs, state, summary),

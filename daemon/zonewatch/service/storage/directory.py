@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import fcntl
-from collections.abc import Callable
 from pathlib import Path
 from typing import IO
 
 from zonewatch.config.sections import Config, ServiceOptions
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.service.clock import Clock
-from zonewatch.service.storage.journal import JournalWriter
+from zonewatch.service.storage.journal import Checkpoint, JournalWriter
 from zonewatch.service.storage.store import StateStore
 from zonewatch.service.tasks import until_first
 from zonewatch.telemetry import journal
@@ -22,9 +21,7 @@ _DAMAGE_SHOWN_S = 86400.0
 
 
 class StateDirectory:
-    def __init__(
-        self, config: Config, grid_name: str, checkpoint: Callable[[float], list[tuple[str, bytes]]], clock: Clock
-    ) -> None:
+    def __init__(self, config: Config, grid_name: str, checkpoint: Checkpoint, clock: Clock) -> None:
         self._clock = clock
         folder, name = config.service.state_dir, encode_id(grid_name)
         self._lock = _claim(folder / f"{name}.lock") if folder else None
@@ -105,7 +102,6 @@ def _claim(path: Path) -> IO[bytes] | None:
         fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
         lock.close()
-        raise InputError(
-            Problem("another zonewatch uses this state directory for this grid", str(path.parent))
-        ) from None
+        rule = "another zonewatch uses this state directory for this grid"
+        raise InputError(Problem(rule, str(path.parent))) from None
     return lock

@@ -11,6 +11,9 @@ from zonewatch.config.sections import ServiceOptions
 from zonewatch.service.clock import Clock
 from zonewatch.telemetry import journal
 
+Checkpoint = Callable[[float], list[tuple[str, bytes]]]
+"""Given the time, the topics and payloads that recreate the real-time state."""
+
 _FLUSH_S = 0.5
 _FILE_S = 3600.0
 _FILES_IN_QUOTA = 10
@@ -18,12 +21,7 @@ _FILES_IN_QUOTA = 10
 
 class JournalWriter:
     def __init__(
-        self,
-        folder: Path,
-        options: ServiceOptions,
-        header: bytes,
-        checkpoint: Callable[[float], list[tuple[str, bytes]]],
-        clock: Clock,
+        self, folder: Path, options: ServiceOptions, header: bytes, checkpoint: Checkpoint, clock: Clock
     ) -> None:
         self._clock = clock
         self.folder, self.options = folder, options

@@ -45,13 +45,9 @@ class Diagrams:
                 self._drawn_for, self._drawn = drawn_for, {}
             if focus not in self._drawn:
                 sheet = await asyncio.to_thread(self.index.sheet, self.index.buses_of(focus))
-                head: dict[str, Any] = {
-                    "focus": focus,
-                    "whole": self.index.is_whole,
-                    "bus_count": len(self.site.grid.buses),
-                }
-                head["revision"] = flows and flows.revision
-                self._drawn[focus] = to_json(head | _Drawing(self.site, self.index, sheet, flows).record()).encode()
+                head = {"focus": focus, "whole": self.index.is_whole, "bus_count": len(self.site.grid.buses)}
+                drawing = _Drawing(self.site, self.index, sheet, flows).record()
+                self._drawn[focus] = to_json(head | {"revision": flows and flows.revision} | drawing).encode()
             return self._drawn[focus]
 
 

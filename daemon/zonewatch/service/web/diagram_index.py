@@ -42,9 +42,7 @@ class DiagramIndex:
         self._degree = np.bincount(self._ends.ravel(), minlength=len(grid.buses))
         relays = grid.overcurrent_relays
         ends = relays.branch + len(grid.branches) * (relays.bus != grid.branches.from_bus[relays.branch])
-        self._overcurrent_at: dict[str, str] = dict(
-            zip(relays.id.tolist(), grid.breakers.id[ends].tolist(), strict=True)
-        )
+        self._overcurrent_at = dict[str, str](zip(relays.id.tolist(), grid.breakers.id[ends].tolist(), strict=True))
         self._sheets = lru_cache(64)(self._draw)
 
     @property

@@ -63,16 +63,9 @@ class WorkerProcess:
         """Start a child, and have it host `build(*arguments)`."""
         ours, theirs = socket.socketpair()
         with theirs:
-            entry = f"from {__name__} import serve; serve({theirs.fileno()}, {niceness})"
+            command = sys.executable, "-P", "-c", f"from {__name__} import serve; serve({theirs.fileno()}, {niceness})"
             process = await asyncio.create_subprocess_exec(
-                sys.executable,
-                "-P",
-                "-c",
-                entry,
-                pass_fds=[theirs.fileno()],
-                stdin=DEVNULL,
-                stdout=DEVNULL,
-                start_new_session=True,
+                *command, pass_fds=[theirs.fileno()], stdin=DEVNULL, stdout=DEVNULL, start_new_session=True
             )
         worker = cls(process, *await asyncio.open_connection(sock=ours, limit=2**24))
         try:

@@ -44,7 +44,7 @@ class LimitAlarms:
         """The conditions by source. Present and post-outage violations are apart, so that each has its own deadband."""
         screening, method = self.screening, self.screening.method
         later = screening.worst_after
-        later = later.take(~later.pre_existing & (later.contingency != BASE_CASE) | ~self._is_over(later))
+        later = later.take(~later.pre_existing & (later.contingency != BASE_CASE) | ~(later.loading_pct > _OVER_PCT))
         return {
             f"{method}.now": self._conditions(Violations.joined([self._nearly_overloaded(), screening.base])),
             f"{method}.outage": self._conditions(later),
@@ -57,16 +57,13 @@ class LimitAlarms:
         quantity = Quantity.ACTIVE_POWER if self.screening.method == "dc" else Quantity.APPARENT_POWER
         return Violations.of(BASE_CASE, rows, loading[rows] * limits[rows] / 100, limits[rows], quantity)
 
-    @staticmethod
-    def _is_over(rows: Violations) -> Any:
-        return rows.loading_pct > _OVER_PCT
-
     def _conditions(self, rows: Violations) -> list[AlarmCondition]:
         is_voltage = rows.quantity >= Quantity.LOW_VOLTAGE
         deadband_pct = np.where(is_voltage, 100 * self.options.deadband_pu, self.options.deadband_pct)
         near = rows.loading_pct > 100 - deadband_pct
         rows, deadband_pct = rows.take(near), deadband_pct[near]
-        columns = self.screening.records(rows), rows.element.tolist(), self._is_over(rows), deadband_pct.tolist()
+        over = rows.loading_pct > _OVER_PCT
+        columns = self.screening.records(rows), rows.element.tolist(), over, deadband_pct.tolist()
         return [self._condition(*row) for row in zip(*columns, strict=True)][::-1]
 
     def _condition(self, record: dict[str, Any], row: int, over: bool, deadband_pct: float) -> AlarmCondition:
@@ -100,16 +97,12 @@ class LimitAlarms:
         screening = self.screening
         if not (names := screening.outages.id[screening.unsolved].tolist()):
             return []
-        labels = [outage_label(screening.snapshot.grid, name) for name in names[:3]] + names[
-            3:
-        ]  # Only three are shown.
+        labels = [outage_label(screening.snapshot.grid, name) for name in names[:3]]
+        labels += names[3:]  # These are only counted.
         text = (
             f"The {screening.method.upper()} flow has no solution after the loss of {listed(labels, 3)}: "
             "treat that as insecure, since the voltage may collapse."
         )
         details = {"contingencies": names[:100], "count": len(names)}
-        return [
-            condition(
-                "unsolved", f"{screening.method}-outages", text, details=details, revision=screening.snapshot.revision
-            )
-        ]
+        element = f"{screening.method}-outages"
+        return [condition("unsolved", element, text, details=details, revision=screening.snapshot.revision)]

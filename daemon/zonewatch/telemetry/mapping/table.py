@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from zonewatch.inputs.errors import InputError, Problem, did_you_mean
+from zonewatch.inputs.errors import Problem, did_you_mean, raise_if_any
 from zonewatch.inputs.tables import Field, read_table
 from zonewatch.telemetry.mapping.paths import parse_path
 from zonewatch.telemetry.mapping.point import CODINGS, MappedPoint, PayloadLayout, raw_word
@@ -82,8 +82,7 @@ def read_point_map(path: Path, realtime: RealTimeState, now: float) -> list[Mapp
             column, rule, *unknown = bad.args
             remedy = did_you_mean(*unknown) if unknown and len(problems) < MAX_SUGGESTIONS else ""
             problems.append(rows.problem(number, column, rule, remedy))
-    if problems:
-        raise InputError(*problems)
+    raise_if_any(problems)
     return points
 
 

@@ -25,10 +25,8 @@ def complete(model: CgmesModel, path: Path, encoding: str | None) -> list[str]:
     if missing := _missing(model):
         unknown = f"{len(missing)} nodes or base voltages, such as {min(missing)}"
         rule = f"the boundary set is missing: no file defines {unknown}"
-        remedy = (
-            "Put the boundary set among the model's files, or beside the model with 'boundary' or 'BD' in its name."
-        )
-        raise InputError(Problem(rule, str(path), remedy=remedy))
+        where = "among the model's files, or beside the model with 'boundary' or 'BD' in its name"
+        raise InputError(Problem(rule, str(path), remedy=f"Put the boundary set {where}."))
     return added
 
 
