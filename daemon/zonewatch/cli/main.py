@@ -14,6 +14,7 @@ import typer
 from zonewatch import __version__
 from zonewatch.inputs.errors import InputError, ReportedUnsolved, UnsolvedError
 from zonewatch.inputs.printable import printable
+from zonewatch.service.memory import lasting_imports
 
 COMMANDS = {
     "Start here": {
@@ -68,11 +69,15 @@ def _overview() -> typer.Typer:
     return app
 
 
+def _is_command(arguments: list[str]) -> bool:
+    return bool(arguments) and any(arguments[0] in commands for commands in COMMANDS.values())
+
+
 def run(arguments: list[str]) -> int:
     """Run one command line, and return its exit code: 0 it ran, 1 it has no solution, 2 bad input."""
-    name = arguments[0] if arguments else ""
     try:
-        if any(name in commands for commands in COMMANDS.values()):
+        if _is_command(arguments):
+            name = arguments[0]
             app = importlib.import_module(f"zonewatch.cli.{name}").app
             typer.main.get_command(app)(arguments[1:], prog_name=f"zonewatch {name}")
         else:
@@ -108,6 +113,9 @@ def main() -> None:
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     try:
+        if _is_command(sys.argv[1:]):
+            with lasting_imports():
+                importlib.import_module(f"zonewatch.cli.{sys.argv[1]}")
         sys.exit(run(sys.argv[1:]))
     except KeyboardInterrupt:
         sys.exit(130)

@@ -3,13 +3,27 @@
 from __future__ import annotations
 
 import ctypes
+import gc
 import platform
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 # The parameters of mallopt(3).
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8
 _TRIM_EVERY_S = 20.0
+
+
+@contextmanager
+def lasting_imports() -> Iterator[None]:
+    """Keep the garbage collector away from what the block imports, which lives as long as the process."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def steady_the_heap() -> None:

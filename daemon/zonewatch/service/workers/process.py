@@ -25,7 +25,7 @@ from subprocess import DEVNULL
 from typing import Any
 
 from zonewatch.inputs.errors import InputError
-from zonewatch.service.memory import steady_the_heap
+from zonewatch.service.memory import lasting_imports, steady_the_heap
 
 _LENGTH = struct.Struct("!Q")
 _SET_PARENT_DEATH_SIGNAL = 1
@@ -150,7 +150,9 @@ def serve(descriptor: int, niceness: int) -> None:
         return pickle.loads(incoming.read(length))
 
     with suppress(OSError, struct.error, EOFError, pickle.UnpicklingError):
-        answer(*next_call())
+        with lasting_imports():
+            build = next_call()
+        answer(*build)
         gc.freeze()
         os.nice(niceness)
         while True:
