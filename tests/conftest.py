@@ -1,9 +1,13 @@
+import gc
 import json
 import os
 from dataclasses import dataclass
 
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+
+# Collections at Python's usual pace take a seventh of the tests' time, most of it on the libraries' own objects.
+gc.set_threshold(50_000)
 
 import pytest  # noqa: E402
 from hypothesis import HealthCheck, settings  # noqa: E402
@@ -18,11 +22,24 @@ settings.load_profile("seeded")
 
 
 # With --dist loadfile a file is one piece of work, so the longest go first, lest one run on alone at the end.
-LONGEST_FIRST = ("tests/web/test_page.py", "tests/end_to_end/", "tests/deploy/", "tests/compatibility/")
+LONGEST_FIRST = (
+    "tests/web/test_page.py",
+    "tests/end_to_end/",
+    "tests/deploy/",
+    "tests/compatibility/",
+    "tests/validation/",
+    "tests/test_",
+    "tests/web/",
+    "tests/simulators/",
+)
 
 
 def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: [item.nodeid.startswith(start) for start in LONGEST_FIRST], reverse=True)
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @dataclass

@@ -9,11 +9,11 @@ from contextlib import ExitStack
 
 import pytest
 
-from tests.support.places import ROOT, matpower_file
+from tests.support.places import ROOT, Peer, matpower_file
 from zonewatch import parallel
 from zonewatch.cli.common import workers
 
-distributed = pytest.importorskip("distributed")
+distributed = Peer("distributed")
 
 RBTS = ROOT / "config/examples/rbts-bus2"
 MONTE_CARLO = "reliability", RBTS, "--method", "sequential", "--years", 100_000, "--json"

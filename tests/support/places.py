@@ -1,4 +1,4 @@
-"""Where the tests find grids, other people's files and system tools."""
+"""Where the tests find grids, other people's files and programs, and system tools."""
 
 import os
 import shutil
@@ -29,6 +29,18 @@ def matpower_file(name):
 @cache
 def matpower_grid(name):
     return read_grid(matpower_file(name))
+
+
+class Peer:
+    """Another program's module, imported on first use: every worker collects all tests, and few of them need it."""
+
+    def __init__(self, name):
+        self._name = name
+
+    def __getattr__(self, attribute):
+        if attribute.startswith("_") or attribute == "pytestmark":  # Collection looks for these on every global.
+            raise AttributeError(attribute)
+        return getattr(pytest.importorskip(self._name), attribute)
 
 
 def find_tool(name):

@@ -5,15 +5,16 @@ import numpy as np
 import pytest
 
 from tests.support.imported import flow_of, noted, read_mutants, row_of
+from tests.support.places import Peer
 from zonewatch.faults.iec60909.currents import short_circuits
 from zonewatch.faults.options import FaultOptions
 from zonewatch.grid.readers import read_grid
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.inputs.errors import InputError
 
-pp = pytest.importorskip("pandapower")
-networks = pytest.importorskip("pandapower.networks")
-shortcircuit = pytest.importorskip("pandapower.shortcircuit")
+pp = Peer("pandapower")
+networks = Peer("pandapower.networks")
+shortcircuit = Peer("pandapower.shortcircuit")
 pytestmark = pytest.mark.filterwarnings("ignore:::pandapower")
 
 
