@@ -1,7 +1,5 @@
 """Where the pieces of a long study run: in this process, on all cores, or on a Dask cluster."""
 
-from __future__ import annotations
-
 import multiprocessing
 import os
 import pickle

@@ -1,7 +1,5 @@
 """An MQTT 3.1.1 broker on loopback for the demo: `python -m zonewatch_sim.broker PORT`."""
 
-from __future__ import annotations
-
 import asyncio
 import logging
 import sys

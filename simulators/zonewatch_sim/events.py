@@ -1,7 +1,5 @@
 """An event file: a table, kept by hand, of what SCADA reports and when."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """A live grid as a stream of messages: a load curve, scans, trips, recloses, lockouts and restorations."""
 
-from __future__ import annotations
-
 import heapq
 import itertools
 import math

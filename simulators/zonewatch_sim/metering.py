@@ -1,7 +1,5 @@
 """What the meters of a grid read: a power flow's values, with errors."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

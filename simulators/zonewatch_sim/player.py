@@ -1,7 +1,5 @@
 """Publish messages at the pace of their times."""
 
-from __future__ import annotations
-
 import asyncio
 import time
 from collections import deque

@@ -1,7 +1,5 @@
 """A journal, made ready for another daemon: under another name, and translated where a point map read it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 
 from zonewatch.grid.model import Grid

@@ -1,7 +1,5 @@
 """Move a recording into the present, at another speed, without changing what the daemon makes of it."""
 
-from __future__ import annotations
-
 import math
 import re
 from bisect import bisect_left

@@ -1,7 +1,5 @@
 """Messages on the native topics, as a SCADA gateway would write them."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice

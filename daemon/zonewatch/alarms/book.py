@@ -1,7 +1,5 @@
 """The alarm book: it takes alarm conditions and operators' actions with their time, and returns the changes."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase

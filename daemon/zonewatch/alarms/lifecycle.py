@@ -1,7 +1,5 @@
 """The states of an alarm by ISA-18.2, and what moves it between them."""
 
-from __future__ import annotations
-
 from enum import StrEnum
 
 

@@ -1,7 +1,5 @@
 """`zonewatch alarms`: the operator's side of a running daemon, through its broker."""
 
-from __future__ import annotations
-
 import asyncio
 import getpass
 import json

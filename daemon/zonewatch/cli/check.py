@@ -1,7 +1,5 @@
 """zonewatch check: everything that is wrong with a grid, and everything that was assumed or ignored."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path

@@ -1,7 +1,5 @@
 """zonewatch factors: entries of the bus impedance matrix, PTDFs and LODFs."""
 
-from __future__ import annotations
-
 import cmath
 from typing import Annotated, Any, Literal
 

@@ -1,7 +1,5 @@
 """zonewatch faults: short-circuit currents at every bus."""
 
-from __future__ import annotations
-
 from typing import Annotated, Any, Literal
 
 import numpy as np

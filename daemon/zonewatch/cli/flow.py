@@ -1,7 +1,5 @@
 """zonewatch flow: the AC or DC power flow."""
 
-from __future__ import annotations
-
 from typing import Annotated, Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """zonewatch init: a working site folder, with a configuration that explains itself and tables to edit."""
 
-from __future__ import annotations
-
 import os
 import re
 import shlex

@@ -1,7 +1,5 @@
 """The entry point. Only the module of the command that is asked for gets imported."""
 
-from __future__ import annotations
-
 import importlib
 import json
 import os

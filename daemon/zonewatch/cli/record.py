@@ -1,7 +1,5 @@
 """zonewatch record: find the fault in a COMTRADE record."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from pathlib import Path

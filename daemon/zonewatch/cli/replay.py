@@ -1,7 +1,5 @@
 """`zonewatch replay`: publish an event file or a journal."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Annotated

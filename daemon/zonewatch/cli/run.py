@@ -1,7 +1,5 @@
 """`zonewatch run`."""
 
-from __future__ import annotations
-
 import asyncio
 import gc
 import signal

@@ -1,7 +1,5 @@
 """`zonewatch simulate`: play the SCADA of a live grid."""
 
-from __future__ import annotations
-
 import asyncio
 import time
 from collections import deque

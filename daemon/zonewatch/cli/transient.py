@@ -1,7 +1,5 @@
 """zonewatch transient: waveforms on a line, from a small file or for a relay of a grid."""
 
-from __future__ import annotations
-
 import json
 from pathlib import Path
 from typing import Annotated, Any, TypeVar

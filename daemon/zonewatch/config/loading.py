@@ -1,7 +1,5 @@
 """Combine the defaults, a configuration file, the environment and the flags; and read the grid that they name."""
 
-from __future__ import annotations
-
 import json
 import os
 from collections.abc import Iterator, Mapping

@@ -1,7 +1,5 @@
 """Passwords and tokens. They come from a file or the environment, and are never part of the configuration."""
 
-from __future__ import annotations
-
 import os
 from pathlib import Path
 

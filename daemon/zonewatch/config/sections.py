@@ -1,7 +1,5 @@
 """The whole configuration, and the sections that belong to the daemon itself."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Annotated, Literal
 

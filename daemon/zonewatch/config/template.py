@@ -1,7 +1,5 @@
 """Write a configuration file that explains every option, from the options' own declarations."""
 
-from __future__ import annotations
-
 import inspect
 import json
 import re

@@ -1,7 +1,5 @@
 """A TOML file as editors on any system save it, with the line of each key."""
 
-from __future__ import annotations
-
 import re
 import tomllib
 from collections import Counter

@@ -1,7 +1,5 @@
 """Bring what users write to the form that the options expect, wherever its meaning is beyond doubt."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Iterator, Mapping

@@ -1,7 +1,5 @@
 """Bolted faults at every bus, with 1.0 pu before the fault: I3ph = 1/Z1 and I1ph = 3/(2 Z1 + Z0)."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

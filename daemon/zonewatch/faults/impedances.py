@@ -1,7 +1,5 @@
 """The sequence impedances of every element, with assumptions where the model has none."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -8,8 +8,6 @@ elimination tree, of which a grid has a few hundred at most. So G fits in a dens
 and Z[i, j] is the product of two of its rows, over the ancestors that i and j share.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from itertools import pairwise
 from typing import Any

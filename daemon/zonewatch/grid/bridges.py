@@ -5,8 +5,6 @@ one of its ancestors, so a tree branch is a bridge exactly when no such branch l
 1974). A subtree is a run of consecutive numbers, so every sum over one is a difference of two running sums.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -4,8 +4,6 @@ A column is declared once, with its type, default, bounds and meaning. The CSV r
 manual all work from that declaration, so a new column needs no other code to reach users.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields

@@ -1,7 +1,5 @@
 """Plant, named as an operator knows it. Alarms and advice share these, so that one line never has two names."""
 
-from __future__ import annotations
-
 from zonewatch.grid.model import Grid
 
 

@@ -4,8 +4,6 @@ SciPy frees a factorisation only if it is dropped in the thread that made it (sc
 gigabytes an hour. So one thread makes them all, and each goes back there to be dropped.
 """
 
-from __future__ import annotations
-
 import atexit
 import itertools
 import os

@@ -1,7 +1,5 @@
 """Notes on a valid grid, for `check`: what the studies will assume, leave out or find odd."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Literal
 

@@ -4,8 +4,6 @@ The numbering of buses never changes. Buses that closed switches join are all re
 others stay empty. So every matrix keeps its size, and a bus split is a small change to it like any other switching.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import lru_cache
 

@@ -1,7 +1,5 @@
 """The rules that every grid must keep, whatever it was read from. The studies rely on them."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass

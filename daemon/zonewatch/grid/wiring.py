@@ -4,8 +4,6 @@ The links are taken out one at a time, and after each a search spreads from both
 one runs out: that side has come apart (the idea of Even and Shiloach, 1981).
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import lru_cache

@@ -1,7 +1,5 @@
 """A grid as tables in our own format: the whole of it, or the part that an engineer fills in over a model."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The two ways in which a job fails without it being our own mistake: bad input, and no solution."""
 
-from __future__ import annotations
-
 import difflib
 import importlib
 from collections.abc import Iterable

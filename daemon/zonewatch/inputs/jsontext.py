@@ -1,7 +1,5 @@
 """JSON as all our output has it: no NaN, and complex values as [re, im]."""
 
-from __future__ import annotations
-
 import json
 import math
 from collections.abc import Mapping

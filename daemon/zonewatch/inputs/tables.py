@@ -1,7 +1,5 @@
 """One forgiving reader for all users' tables. What it cannot read for certain is a problem, with its row and column."""
 
-from __future__ import annotations
-
 import difflib
 import math
 import re

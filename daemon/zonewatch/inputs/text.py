@@ -1,7 +1,5 @@
 """Users' text files, decoded by what they say of themselves. A code page is never guessed."""
 
-from __future__ import annotations
-
 import codecs
 import stat
 from pathlib import Path

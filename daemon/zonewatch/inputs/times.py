@@ -1,7 +1,5 @@
 """Dates and times as people and spreadsheets write them. A time without a zone is UTC."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta

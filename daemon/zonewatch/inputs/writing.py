@@ -1,7 +1,5 @@
 """Write tables for spreadsheets. Text never becomes a formula, and `tables.py` reads every value back the same."""
 
-from __future__ import annotations
-
 import csv
 import math
 import os

@@ -7,8 +7,6 @@ disconnector, which cannot trip, parts from the live grid. A dark area that was 
 other way may hold the fault, and so may one on which a tie has tripped.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Literal

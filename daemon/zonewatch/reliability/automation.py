@@ -4,8 +4,6 @@ Gains do not add up. Two switches in a row partly save the same hours, and a rem
 switch can part it from the fault. So each switch has two figures: automated alone, and automated last of all.
 """
 
-from __future__ import annotations
-
 from collections.abc import Container
 from dataclasses import dataclass
 from typing import Any

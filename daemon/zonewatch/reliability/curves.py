@@ -1,7 +1,5 @@
 """Load curves over the year: the energy that an outage loses, and the load that a transfer must carry."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from zonewatch.grid.arrays import Floats, Ints

@@ -1,7 +1,5 @@
 """Daily totals of interruptions, and the indices of IEEE 1366 over a set of days."""
 
-from __future__ import annotations
-
 import math
 import statistics
 from collections.abc import Iterable, Mapping

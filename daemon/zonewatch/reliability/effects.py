@@ -5,8 +5,6 @@ closed again, and ties feed what lies beyond. What remote switches alone can do 
 one zone have the same effect, so the analysis runs once per zone.
 """
 
-from __future__ import annotations
-
 from collections.abc import Container
 from dataclasses import dataclass
 

@@ -4,8 +4,6 @@ A load point that the components k interrupt, each with rate f_k and for r_k hou
 U = sum(f_k r_k). Failures are independent, so it gets through a year untouched with probability exp(-f).
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Random failures over runs of years: by counts, or as each component's life of working and being repaired."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -3,8 +3,6 @@
 The parts are the buses and then the branches. The links are the from ends, the to ends and then the switches.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

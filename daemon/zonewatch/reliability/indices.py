@@ -7,8 +7,6 @@ probability p:
     ASUI = SAIDI / 8760           ASAI = 1 - ASUI                 ENS = sum(load U)             AENS = ENS / sum(N)
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

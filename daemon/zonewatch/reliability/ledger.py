@@ -8,8 +8,6 @@ Of an interruption that began or ended while nobody watched, only the part that 
 before and after such a gap is taken to have lasted through it. Both are marked as uncertain, with the time in doubt.
 """
 
-from __future__ import annotations
-
 from datetime import UTC, date, datetime, time, tzinfo
 from typing import Any, Literal
 from zoneinfo import ZoneInfo

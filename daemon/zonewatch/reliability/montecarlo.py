@@ -1,7 +1,5 @@
 """Monte Carlo: simulate until the means are known well enough, and say how well."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import Any

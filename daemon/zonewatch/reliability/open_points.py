@@ -5,8 +5,6 @@ switch on each of the rings that the present ties would close, so trying all suc
 too many, one open point at a time moves to the best place on its ring (branch exchange) until none gains.
 """
 
-from __future__ import annotations
-
 import itertools
 import math
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The indices that a grid would have if it stayed as it is now switched."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 

@@ -1,7 +1,5 @@
 """A distribution network from its own tables: sections, load_points, and optionally ties and load_curves."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from pathlib import Path

@@ -1,7 +1,5 @@
 """One piece of a Monte Carlo study: failures are drawn, and laid on the load points that their effects name."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """The reliability of a network by one of three methods, for the system, its feeders and its load points."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any, Literal
 

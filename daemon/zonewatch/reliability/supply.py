@@ -1,7 +1,5 @@
 """The loads and customers without supply, and the sources of the others."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from zonewatch.grid.arrays import Bools, Floats, Ints

@@ -5,8 +5,6 @@ the rest being shed at switches and fuses, and then the other ties try for what 
 where this falls short of the best plan it errs on the side of longer outages. Load flows as MW, without losses.
 """
 
-from __future__ import annotations
-
 import math
 from bisect import bisect_left
 from collections.abc import Container

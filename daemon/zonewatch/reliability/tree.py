@@ -5,8 +5,6 @@ load points are a range too, so that the effect of a failure is a few slices. Th
 one vertex to the next, for which lists are several times faster than arrays.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

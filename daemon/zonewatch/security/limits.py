@@ -1,7 +1,5 @@
 """Branch limits, before an outage (normal) and after one (emergency)."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """The load and generation that an outage cuts off, from the topologies before and after it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import lru_cache
 

@@ -1,7 +1,5 @@
 """The result of a contingency analysis, whatever its method."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from typing import Any
 

@@ -3,8 +3,6 @@
 A power flow lets the reference take any mismatch, so an outage that leaves too little generation can violate no limit.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from zonewatch.caching import cached_property

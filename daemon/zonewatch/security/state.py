@@ -1,7 +1,5 @@
 """The operating state of the grid (Dy Liacco; Fink and Carlsen), with its reason."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Literal
 

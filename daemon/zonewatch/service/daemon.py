@@ -1,7 +1,5 @@
 """The daemon: it puts the parts together, reloads them, and shuts them down."""
 
-from __future__ import annotations
-
 import asyncio
 from collections.abc import Callable
 

@@ -1,7 +1,5 @@
 """Logging: text on a terminal, JSON lines elsewhere, and never a flood."""
 
-from __future__ import annotations
-
 import logging
 import sys
 from collections import Counter

@@ -1,7 +1,5 @@
 """Allocator settings that keep the memory of a long-running process from creeping up."""
 
-from __future__ import annotations
-
 import ctypes
 import gc
 import platform

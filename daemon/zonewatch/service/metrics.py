@@ -1,7 +1,5 @@
 """Prometheus metrics. Every series starts at zero, and none has a label per relay or breaker."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from itertools import product
 from typing import TypeVar, get_args

@@ -1,7 +1,5 @@
 """The requests that arrive over MQTT or HTTP, and their handler. None of them acts on the grid."""
 
-from __future__ import annotations
-
 import asyncio
 import json
 import time

@@ -1,7 +1,5 @@
 """systemd's notify protocol, as sd_notify(3) describes it: one datagram per notice."""
 
-from __future__ import annotations
-
 import os
 import socket
 from contextlib import suppress

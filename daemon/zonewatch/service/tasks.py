@@ -1,7 +1,5 @@
 """Helpers that run and stop asyncio tasks, so that none is left running and no failure goes unseen."""
 
-from __future__ import annotations
-
 import asyncio
 import time
 from collections.abc import AsyncIterator, Coroutine, Iterable

@@ -1,7 +1,5 @@
 """Checkpoints of the real-time state, by id: for a restart or a reload, or as native messages for a journal."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal
 

@@ -1,7 +1,5 @@
 """The health of the inputs: figures for the status message, and the input alarms."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -4,8 +4,6 @@
 {"time": 1767225600.25, "topic": "scada/demo/breaker/23-25-1@23", "payload": "{\\"state\\": \\"open\\"}"}
 """
 
-from __future__ import annotations
-
 import base64
 import gzip
 import zlib

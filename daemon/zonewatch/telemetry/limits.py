@@ -1,7 +1,5 @@
 """Limits on nesting and rate."""
 
-from __future__ import annotations
-
 import math
 import re
 

@@ -1,7 +1,5 @@
 """The payloads of the native topics. Fields that are not named here are ignored."""
 
-from __future__ import annotations
-
 from datetime import datetime
 from typing import Annotated, Literal, TypeVar
 

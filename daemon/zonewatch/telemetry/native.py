@@ -1,7 +1,5 @@
 """Our own topics, under PREFIX/NAME/."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from itertools import repeat
 

@@ -9,8 +9,6 @@ order of arrival. Three rules keep a wrong clock from locking a point:
   A backlog runs faster than our clock, and a repeated message stands still.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Latest-value tables for breakers, measurements and setting groups. Each write says whether anything changed."""
 
-from __future__ import annotations
-
 from collections import deque
 from enum import IntEnum
 

@@ -1,7 +1,5 @@
 """The real-time state: every decoder writes its points here, whatever format they came in."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import Any, TypeVar

@@ -1,7 +1,5 @@
 """What the intake returns: the outcome of a message, point quality, and snapshots of the real-time state."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Literal, NamedTuple, get_args

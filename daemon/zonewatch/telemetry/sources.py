@@ -1,7 +1,5 @@
 """A source is whatever falls silent as one: a gateway, a substation's RTU, a Sparkplug edge node."""
 
-from __future__ import annotations
-
 import math
 from collections import deque
 from statistics import median

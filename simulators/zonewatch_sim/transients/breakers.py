@@ -1,7 +1,5 @@
 """The breakers at both ends of a line: once their contacts part, each pole interrupts at its next current zero."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from zonewatch.grid.arrays import Floats

@@ -1,7 +1,5 @@
 """The small TOML file that describes one line between two sources."""
 
-from __future__ import annotations
-
 import cmath
 import math
 from typing import Literal, Self

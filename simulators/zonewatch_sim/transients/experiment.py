@@ -1,7 +1,5 @@
 """One run of the simulator as a user asks for it, and the figures that sum it up."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

@@ -4,8 +4,6 @@ The equivalent is the bus impedance matrix at the lines' buses with those lines 
 holds the infeed at every bus and the paths around the lines, and at the system's frequency it is exact.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """What the fault recorders at both ends of a grid's line would send for a fault on it."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from datetime import UTC, datetime
 

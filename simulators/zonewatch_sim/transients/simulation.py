@@ -1,7 +1,5 @@
 """Run many cases side by side: one pass of Python per time step serves the whole batch."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Sequence

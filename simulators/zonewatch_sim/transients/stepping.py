@@ -9,8 +9,6 @@ Vectors run by element, then by mode. The state is (w, cos, sin, g): w is x less
 and g is the part of a that the wave stores hold. The rest of a, on a section shorter than one step, is solved for.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

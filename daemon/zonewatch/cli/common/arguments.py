@@ -1,7 +1,5 @@
 """The arguments that the commands share, and the grid that they lead to."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass

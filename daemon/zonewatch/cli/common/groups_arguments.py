@@ -1,7 +1,5 @@
 """What designing and auditing have in common, for distance and overcurrent relays."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated

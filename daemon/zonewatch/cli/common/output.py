@@ -1,7 +1,5 @@
 """Printing for people and for programs. Users' text is never read as markup or as terminal codes."""
 
-from __future__ import annotations
-
 import math
 import sys
 from collections.abc import Iterable, Mapping, Sequence

@@ -1,7 +1,5 @@
 """What `replay` and `simulate` share: their flags, and sending to a broker or a file."""
 
-from __future__ import annotations
-
 import asyncio
 import math
 from collections.abc import Awaitable, Callable, Iterable

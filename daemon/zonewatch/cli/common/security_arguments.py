@@ -1,7 +1,5 @@
 """What the security commands share: their flags, and finding what the user names."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from typing import Annotated
 

@@ -1,7 +1,5 @@
 """zonewatch dispatch: what to move, at least cost, to be secure."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Annotated, Literal, get_args
 

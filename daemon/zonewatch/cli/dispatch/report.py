@@ -1,7 +1,5 @@
 """The results of `dispatch`, as tables, as a comparison and as a plot."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """zonewatch estimate: the state that fits a set of measurements, and what does not fit."""
 
-from __future__ import annotations
-
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Any

@@ -1,7 +1,5 @@
 """A file of measurements and breaker states: a table of points and values, or a message of the scan topic."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from pathlib import Path
 

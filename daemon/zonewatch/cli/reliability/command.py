@@ -1,7 +1,5 @@
 """zonewatch reliability: predicted supply reliability, and the two studies that improve it."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Annotated
 

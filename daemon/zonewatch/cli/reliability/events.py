@@ -1,7 +1,5 @@
 """`zonewatch reliability --events`: book recorded breaker events as the daemon would have, on their own clock."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """The plots of `zonewatch reliability`."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The results of `zonewatch reliability`, for people."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

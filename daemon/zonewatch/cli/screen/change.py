@@ -1,7 +1,5 @@
 """`screen --method zbus` for one case: outages, generation shifts and added lines, all at once."""
 
-from __future__ import annotations
-
 import cmath
 import csv
 import math

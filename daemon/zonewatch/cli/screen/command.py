@@ -1,7 +1,5 @@
 """zonewatch screen: contingency analysis by DC factors, by the Zbus method, or in AC."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Annotated, Literal
 

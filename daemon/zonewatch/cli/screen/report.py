@@ -1,7 +1,5 @@
 """The result of `screen`, for people and for programs."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

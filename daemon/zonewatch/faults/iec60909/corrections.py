@@ -1,7 +1,5 @@
 """The impedances of IEC 60909-0:2016, clause 6: rated ratios, voltage factors and correction factors."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

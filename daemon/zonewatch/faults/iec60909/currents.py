@@ -5,8 +5,6 @@ With U = c + sum over converters j of |Zij| Ij, and Z2 = Z1 (7.2 to 7.5):
     I"k3 = U / |Z1|        I"k2 = sqrt3 U / |2 Z1|        I"k1 = 3 U / |2 Z1 + Z0|
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

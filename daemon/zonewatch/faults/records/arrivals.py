@@ -1,7 +1,5 @@
 """Location by the times at which the fault's first wave reaches the two ends: m = (1 + (t_near - t_far)/T)/2."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Channel selection: the phase voltages and currents of one line, among a record's channels."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass, replace
 

@@ -1,7 +1,5 @@
 """Fault classification from the phasors before and during an event: whether it is a fault, and of which phases."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from zonewatch.faults.records.options import RecordOptions

@@ -1,7 +1,5 @@
 """The forms in which a record comes: a CFG beside its DAT, a CFF that holds both, or a zip of either."""
 
-from __future__ import annotations
-
 import io
 import re
 import zipfile

@@ -1,7 +1,5 @@
 """A watched folder: FOLDER/RELAY/NAME.cfg (with its .dat), .cff or .zip."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from pathlib import Path
 from urllib.parse import unquote

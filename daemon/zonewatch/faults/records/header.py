@@ -1,7 +1,5 @@
 """The CFG part of a record. The comtrade package parses it; this adds the place of a mistake, and the checks."""
 
-from __future__ import annotations
-
 import io
 import math
 import re

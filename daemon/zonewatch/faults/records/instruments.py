@@ -1,7 +1,5 @@
 """Checks for failed CTs, VTs and recorder channels. Each finding is a clause, or ""."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A grid's line, in the ohms and siemens that waveforms are measured in."""
 
-from __future__ import annotations
-
 import math
 
 from zonewatch.faults.impedances import Impedances, base_ohm

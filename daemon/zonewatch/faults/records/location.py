@@ -1,7 +1,5 @@
 """Impedance-based fault location, as a fraction of the line from the recording end."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 

@@ -1,7 +1,5 @@
 """Waveforms as a picture."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Mapping
 from pathlib import Path

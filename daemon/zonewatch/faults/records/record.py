@@ -1,7 +1,5 @@
 """A COMTRADE record in memory (IEEE C37.111, revisions 1991 to 2013)."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from datetime import datetime
 

@@ -1,7 +1,5 @@
 """The analysis of a record: the fault's type, time and place, with their uncertainty."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from typing import Any
 

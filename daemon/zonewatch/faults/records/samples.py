@@ -1,7 +1,5 @@
 """The DAT part of a record: its samples and their times. A file with fewer than its CFG promises is refused."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Signals as a binary COMTRADE record of the 2013 revision."""
 
-from __future__ import annotations
-
 import re
 from datetime import UTC, datetime, timedelta
 from pathlib import Path

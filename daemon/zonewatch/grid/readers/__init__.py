@@ -1,7 +1,5 @@
 """Readers of grid models. Each is imported when a file needs it, as some need an extra."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial

@@ -1,7 +1,5 @@
 """Models in a code page that nobody named. They load if it touches only comments and the names for people."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,5 @@
 """One table of a grid while files are laid over it. It remembers where each row came from."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections import Counter

@@ -1,7 +1,5 @@
 """The base of the readers of other programs' models: checked fields, and a grid that grows row by row."""
 
-from __future__ import annotations
-
 import math
 import re
 from abc import ABC, abstractmethod

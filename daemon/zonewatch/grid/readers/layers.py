@@ -1,7 +1,5 @@
 """Our own format as it lies in files: which sheet is which table, and which columns each may have."""
 
-from __future__ import annotations
-
 import difflib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace

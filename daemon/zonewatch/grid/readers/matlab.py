@@ -1,7 +1,5 @@
 """The fields of a MATPOWER case file. Whatever could change them, and is not understood, refuses the file."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass, field
 from pathlib import Path

@@ -3,8 +3,6 @@
 Known are numbers, variables, + - * / ^, a few functions, and `mpc.table(rows, columns)`. All else is a ValueError.
 """
 
-from __future__ import annotations
-
 import ast
 import re
 import warnings

@@ -1,7 +1,5 @@
 """MATPOWER cases of format version 2, with the columns of appendix B of the MATPOWER User's Manual."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path

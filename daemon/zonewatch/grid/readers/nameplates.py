@@ -4,8 +4,6 @@ Each winding is an ideal ratio from its bus to a common core at 1 pu, with the s
 here are per unit on 1 MVA, that is ohms over the square of the rated kV, and admittances are MVA at rated voltage.
 """
 
-from __future__ import annotations
-
 import cmath
 import math
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """Lay tables over a model, and check the whole. A grid in our own format is tables laid over nothing."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,5 @@
 """Columns in an engineer's units, which may stand in a table in place of the per-unit ones."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

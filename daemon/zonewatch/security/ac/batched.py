@@ -10,8 +10,6 @@ F and G are also kept as sparse matrices, which give single rows and columns of 
 Brandwajn and Chan, 1985). The sweeps are in single precision: they only propose steps, which exact residuals correct.
 """
 
-from __future__ import annotations
-
 from itertools import pairwise
 from typing import Any
 

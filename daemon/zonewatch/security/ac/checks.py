@@ -1,7 +1,5 @@
 """The limits checked after an outage: ratings, voltages, and load encroachment on distance relays."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self

@@ -5,8 +5,6 @@ Y' V' = I on the changed network gives what the compensating currents of (diag(z
 holds where the change splits a bus or an island.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 

@@ -11,8 +11,6 @@ has `step = 0` in place of its second equation. So the matrix has one size and o
 any change of role is the replacement of a row.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """AC power flow: each island by itself, from one starting point after another."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Screening where some islands have no base solution: the others are screened, and of these nothing is claimed."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

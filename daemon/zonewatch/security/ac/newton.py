@@ -1,7 +1,5 @@
 """Newton-Raphson with a bounded, shortening step, and the switching at reactive limits around it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

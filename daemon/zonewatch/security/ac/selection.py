@@ -10,8 +10,6 @@ units are asked for beyond their limits. A voltage first gets a further one, fro
 ample anywhere; for the outages that this does not clear, a second step finds where the voltage really sags.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Linear estimates around a solved case, for the screening of outages."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

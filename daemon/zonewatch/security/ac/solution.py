@@ -1,7 +1,5 @@
 """A solved AC state, and all that follows from its voltages."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

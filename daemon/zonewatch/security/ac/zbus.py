@@ -7,8 +7,6 @@ at the to bus. With Z the inverse of the network's admittance matrix, and every 
     L[c, a] = -(z_a / z_c) A_c Z A_a^H / (A_a Z A_a^H - z_a)        for the outage of branch a
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.sparse import csc_array, csr_array, diags_array
 

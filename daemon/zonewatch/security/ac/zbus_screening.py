@@ -1,7 +1,5 @@
 """Contingency screening by the Zbus method: I' = I + L I_lost for a branch, and I + K dI for a generator."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

@@ -5,8 +5,6 @@ earlier levels, so that a level is one sparse product with the whole block. The 
 and share one dense inverse.
 """
 
-from __future__ import annotations
-
 from itertools import pairwise
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The DC power flow. Each island is solved by itself, and its reference generator takes the mismatch."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -5,8 +5,6 @@ if it is fed w = (I + D Z_NN)^-1 r at those nodes, with Z its inverse. So each o
 column of a solve that they all share.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -8,8 +8,6 @@ Where that clears a branch's dropped factors, only its largest kept ones are tri
 row by a solve, and so do outages that the table does not describe. The bound only selects: every value is exact.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -10,8 +10,6 @@ the PTDF from a source bus to a sink. For a branch with another path, T[:, c] / 
     the reference generator      the next reference to the old one    its output
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -5,8 +5,6 @@ factors whose effect is more than a fraction of its headroom, largest first, and
 If no outage has since grown by more than a factor g, then no dropped pair can move the flow by more than g times that.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Check a dispatch and its plans by Newton-Raphson, and work out the DC limits that would make AC agree."""
 
-from __future__ import annotations
-
 import contextlib
 from dataclasses import dataclass
 from typing import Any, Literal

@@ -1,7 +1,5 @@
 """Redispatch for the daemon: advice that holds steady under noise, and its plans when an outage happens."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 

@@ -1,7 +1,5 @@
 """The grid as it is, or after one outage, as a linear function of the dispatch."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

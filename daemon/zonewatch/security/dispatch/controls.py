@@ -4,8 +4,6 @@ A change is one number per generator and then per load: the MW more that it leav
 moves, which are never negative: each unit up, each unit down, and each load shed.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

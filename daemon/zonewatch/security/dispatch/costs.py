@@ -1,7 +1,5 @@
 """Generation costs: polynomials, or piecewise linear curves that are extended beyond their outer points."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from zonewatch.grid.arrays import Bools, Floats, Ints

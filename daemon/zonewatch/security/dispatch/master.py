@@ -9,8 +9,6 @@ at the ends of its branch and of what is out, so these rows have about four entr
 Each element has one excess for the present state and one for all outages: where nothing is secure, their sum is least.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -6,8 +6,6 @@ the cut for the master program. A plan is charged for the excess that it leaves,
 shed loads that are not listed for it.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from zonewatch.grid.arrays import Floats, Ints

@@ -1,7 +1,5 @@
 """A linear program that grows between solves. HiGHS keeps its basis, so each solve starts from the last."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable, Sequence
 from typing import Any

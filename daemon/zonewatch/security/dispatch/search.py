@@ -1,7 +1,5 @@
 """Constraint generation: solve, screen, add the violated limits, and repeat until there are none."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from zonewatch.grid.arrays import Floats, Ints

@@ -5,8 +5,6 @@ these are thousands. They get shares of one step that relieves all such branches
 screening shows to be enough, in place of a program each.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

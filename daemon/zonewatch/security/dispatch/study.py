@@ -1,7 +1,5 @@
 """Redispatch from end to end: solve, screen again, check in AC, and tighten until AC agrees."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Moves and limits as records, and as the words that an operator reads."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -4,8 +4,6 @@ A wrong state shows as a cluster of bad data. Each element that could cause it i
 is estimated again. The other state is believed if it leaves fewer meters to reject, by more than its own price.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """State estimation: the voltages that fit a scan best, and the meters and breakers that do not fit."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Rejected measurements and reversed breakers, in an operator's words."""
 
-from __future__ import annotations
-
 from typing import Literal
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The estimate for one set of breaker states: solve, reject what is bad, and solve again."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field, replace
 
 import numpy as np

@@ -6,8 +6,6 @@ the columns of W can be numbered by depth in the tree, which leaves a few hundre
 entries of the inverse, also keeps the digits that a nearly critical measurement needs.
 """
 
-from __future__ import annotations
-
 from itertools import pairwise
 from typing import Any
 

@@ -1,7 +1,5 @@
 """From estimated voltages back to a snapshot: each bus's injection, shared among its generators and loads."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

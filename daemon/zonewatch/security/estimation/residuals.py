@@ -6,8 +6,6 @@ meters. Leaving out row k changes both by one column c of S, so several can be f
     r <- r - c r_k / c_k,        S <- S - c c^T / c_k.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

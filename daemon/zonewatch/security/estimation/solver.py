@@ -4,8 +4,6 @@ The right-hand side is always exact, so an old G changes the path and not the so
 the step in standard deviations of the estimate, which makes a test of convergence that needs no unit.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

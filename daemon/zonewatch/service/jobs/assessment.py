@@ -1,7 +1,5 @@
 """The job that runs the slow worker: after each settled change, and on a timer while measurements come in."""
 
-from __future__ import annotations
-
 import asyncio
 import math
 from collections.abc import Callable

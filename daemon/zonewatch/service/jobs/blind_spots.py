@@ -1,7 +1,5 @@
 """The estimator's earlier alarms that it cannot check again, because the meters behind them have gone quiet."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

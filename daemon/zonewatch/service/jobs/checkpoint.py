@@ -1,7 +1,5 @@
 """The job that checkpoints the real-time state, so that a restart comes to the same results."""
 
-from __future__ import annotations
-
 import asyncio
 
 from zonewatch.service.jobs.site import Site

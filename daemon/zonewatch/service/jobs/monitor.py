@@ -1,7 +1,5 @@
 """The monitor of one grid model: it feeds the intake, runs the jobs and passes events between them."""
 
-from __future__ import annotations
-
 import asyncio
 from collections.abc import Callable, Sequence
 

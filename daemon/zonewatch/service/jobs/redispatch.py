@@ -1,7 +1,5 @@
 """The job that advises redispatch: anew from the slow worker, or at once from a plan when its outage happens."""
 
-from __future__ import annotations
-
 import asyncio
 from contextlib import suppress
 

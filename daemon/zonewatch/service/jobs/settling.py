@@ -1,7 +1,5 @@
 """The settle timer, which decides when breaker states have stood long enough to advise on."""
 
-from __future__ import annotations
-
 from zonewatch.grid.arrays import Bools
 
 _PATIENCE = 5

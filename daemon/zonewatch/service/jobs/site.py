@@ -1,7 +1,5 @@
 """The site: the model, configuration, intake and workers that the jobs share. A reload replaces it whole."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from zonewatch.alarms.alarm import Cause

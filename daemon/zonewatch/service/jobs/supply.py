@@ -1,7 +1,5 @@
 """The job that books interruptions, predicts the indices for the present topology, and advises a tie."""
 
-from __future__ import annotations
-
 import asyncio
 from collections import deque
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """The job that raises trip alarms, and attaches the fault records that explain them."""
 
-from __future__ import annotations
-
 import asyncio
 from collections import deque
 from dataclasses import replace

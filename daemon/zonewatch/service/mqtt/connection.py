@@ -1,7 +1,5 @@
 """One connection to the broker, with TLS, login and the settings that keep it quick and lossless."""
 
-from __future__ import annotations
-
 import logging
 import socket
 import ssl

@@ -1,7 +1,5 @@
 """The daemon's connection to the broker: it dials again, sends the outbox, and mends what the broker has retained."""
 
-from __future__ import annotations
-
 import asyncio
 import json
 from collections import deque

@@ -4,8 +4,6 @@ paho spends three system calls, a turn of the event loop and a table of MQTT 5's
 times what the intake needs. The layout of a PUBLISH packet is in section 3.3 of both MQTT 3.1.1 and MQTT 5.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 from paho.mqtt.client import Client, MQTTMessage, MQTTv5

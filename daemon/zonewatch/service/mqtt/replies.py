@@ -1,7 +1,5 @@
 """Requests that arrive on `request/KIND`, answered in order on `reply/REQUEST_ID`."""
 
-from __future__ import annotations
-
 import asyncio
 import json
 from contextlib import suppress

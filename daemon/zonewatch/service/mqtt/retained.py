@@ -1,7 +1,5 @@
 """Reconciliation after connecting: the broker's retained messages are made equal to the retained topics."""
 
-from __future__ import annotations
-
 import json
 from contextlib import suppress
 

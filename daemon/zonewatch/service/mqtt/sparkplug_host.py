@@ -1,7 +1,5 @@
 """The Sparkplug host's STATE. It has a connection of its own, since a connection has only one will."""
 
-from __future__ import annotations
-
 import asyncio
 from contextlib import suppress
 

@@ -1,7 +1,5 @@
 """Advice that stands until it is withdrawn: setting groups, redispatch, restoration. It outlasts a restart."""
 
-from __future__ import annotations
-
 import math
 from typing import Any, TypeVar
 

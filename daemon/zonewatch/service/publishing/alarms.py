@@ -1,7 +1,5 @@
 """Stores and publishes what happens in the alarm book, and sums the alarms up by their cause."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable
 from itertools import product

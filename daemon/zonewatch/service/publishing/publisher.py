@@ -1,7 +1,5 @@
 """The publisher: the one object through which the jobs publish, raise alarms, store and count."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager

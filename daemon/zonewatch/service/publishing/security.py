@@ -1,7 +1,5 @@
 """The security message: the screening result, the slow worker's checks, and how far the inputs can be trusted."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Every message that the daemon publishes, by its topic below `PREFIX/NAME/`. Each is serialised here, once."""
 
-from __future__ import annotations
-
 import asyncio
 from collections.abc import Callable
 

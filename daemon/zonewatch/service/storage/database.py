@@ -1,7 +1,5 @@
 """The SQLite file. Everything here blocks, and is called from one thread."""
 
-from __future__ import annotations
-
 import json
 import sqlite3
 from dataclasses import dataclass, field

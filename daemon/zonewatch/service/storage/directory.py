@@ -1,7 +1,5 @@
 """The state directory: one database and one journal per grid, for one daemon at a time."""
 
-from __future__ import annotations
-
 import fcntl
 from pathlib import Path
 from typing import IO

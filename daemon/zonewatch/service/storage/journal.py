@@ -1,7 +1,5 @@
 """Writes every input to files that `zonewatch replay` reads. Each file opens with the state that it starts from."""
 
-from __future__ import annotations
-
 import asyncio
 import time
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """The state store, with history and outbox. State is held in memory and mirrored to SQLite, so a disk may fail."""
 
-from __future__ import annotations
-
 import asyncio
 import json
 import sqlite3

@@ -1,7 +1,5 @@
 """The JSON API. Ids go in the query, since they may hold any character."""
 
-from __future__ import annotations
-
 import asyncio
 import json
 from collections.abc import Callable

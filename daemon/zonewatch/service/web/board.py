@@ -1,7 +1,5 @@
 """Alarms and advisories by their cause, most urgent first, a page at a time."""
 
-from __future__ import annotations
-
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any, Literal

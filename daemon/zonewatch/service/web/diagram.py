@@ -1,7 +1,5 @@
 """The network diagram as data: a sheet of the diagram index, with the real-time states and flows on it."""
 
-from __future__ import annotations
-
 import asyncio
 from collections.abc import Callable
 from typing import Any

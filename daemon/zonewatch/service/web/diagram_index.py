@@ -1,7 +1,5 @@
 """The diagram index: search in one grid model, and the part of it to draw around an element."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice

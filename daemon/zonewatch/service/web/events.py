@@ -1,7 +1,5 @@
 """Server-sent events. Each is the whole present value of its name, so a reader that misses some loses nothing."""
 
-from __future__ import annotations
-
 import asyncio
 from contextlib import suppress
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """The flows for the diagram. They come from the fast worker, which is asked at most once a second."""
 
-from __future__ import annotations
-
 import asyncio
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Access control: host names, origins and the token. Every refusal is JSON with an `error`."""
 
-from __future__ import annotations
-
 import hmac
 import ipaddress
 from typing import Any

@@ -1,7 +1,5 @@
 """Positions for the buses of a diagram, where the model has none or only some."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from zonewatch.grid.arrays import Bools, Floats, Ints

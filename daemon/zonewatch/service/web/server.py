@@ -1,7 +1,5 @@
 """The HTTP server: the routes for Prometheus and for health checks, the page's files, and the API."""
 
-from __future__ import annotations
-
 import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager

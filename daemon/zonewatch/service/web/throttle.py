@@ -1,7 +1,5 @@
 """The throttle, which holds the pages' work back while a screening result is being worked out."""
 
-from __future__ import annotations
-
 import asyncio
 from collections.abc import Callable
 

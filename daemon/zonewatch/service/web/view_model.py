@@ -1,7 +1,5 @@
 """The view model that all pages share. Each part is worked out when it is first asked for after a change."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Load encroachment: load that would enter a relay's active zone, and so trip a healthy line."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from zonewatch.alarms.catalogue import condition

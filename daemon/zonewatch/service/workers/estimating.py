@@ -1,7 +1,5 @@
 """The state that the slow worker studies: estimated where measurements allow, with the alarms about them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field, replace
 
 import numpy as np

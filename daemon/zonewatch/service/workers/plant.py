@@ -1,7 +1,5 @@
 """Alarms that follow from the topology alone: plant that is out, load without supply, a split grid."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from zonewatch.alarms.catalogue import condition

@@ -1,7 +1,5 @@
 """From a screening to its summary and its alarms: one for each element, with its worst outage."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

@@ -1,7 +1,5 @@
 """A worker: a process that hosts studies, and is started again whenever it has ended."""
 
-from __future__ import annotations
-
 import asyncio
 import signal
 from collections.abc import Callable, Iterator

@@ -1,7 +1,5 @@
 """Bare values, JSON documents and JSON batches on the topics that the point map names."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterator
 from typing import Any
 

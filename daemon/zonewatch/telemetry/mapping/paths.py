@@ -1,7 +1,5 @@
 """Paths into a JSON document: `data.values[0].v`, or a JSON pointer (RFC 6901) where a key holds a dot."""
 
-from __future__ import annotations
-
 import re
 from typing import Any
 

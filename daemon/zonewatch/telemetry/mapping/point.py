@@ -1,7 +1,5 @@
 """One row of the point map: how a raw value and its quality become a point. Nothing is guessed from a number."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass

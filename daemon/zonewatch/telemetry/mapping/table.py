@@ -1,7 +1,5 @@
 """Read the point map, and refuse every row that could be misread."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache

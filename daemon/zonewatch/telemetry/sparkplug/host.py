@@ -1,7 +1,5 @@
 """The edge nodes that the point map names, and which of them a message is for."""
 
-from __future__ import annotations
-
 from zonewatch.telemetry.mapping.point import MappedPoint
 from zonewatch.telemetry.realtime import Arrival, RealTimeState
 from zonewatch.telemetry.receipts import RebirthRequest, Receipt, Refused

@@ -1,7 +1,5 @@
 """The session of one edge node: births, sequence numbers and deaths."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple

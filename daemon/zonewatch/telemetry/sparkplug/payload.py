@@ -1,7 +1,5 @@
 """Sparkplug B's protobuf payload. Only the fields that we read are declared, and protobuf skips the others."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory

@@ -1,7 +1,5 @@
 """The host's STATE message, by which edge nodes know whether we listen."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from pydantic_core import from_json, to_json

@@ -1,7 +1,5 @@
 """CGMES 2.4.15 and 3.0: node-breaker and bus-branch models, with their short-circuit data."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Callable
 from functools import partial

@@ -1,7 +1,5 @@
 """The boundary set: the nodes and base voltages that neighbours share, kept in files of their own."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 

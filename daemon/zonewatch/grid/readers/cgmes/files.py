@@ -1,7 +1,5 @@
 """The XML files of a CGMES model, in a zip archive, a folder, or archives inside those."""
 
-from __future__ import annotations
-
 import io
 import zipfile
 import zlib

@@ -1,7 +1,5 @@
 """What feeds and what draws in a CGMES model. CIM counts all power as drawn."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Lines and other series elements, with their limits, couplings and earthing switches."""
 
-from __future__ import annotations
-
 import math
 
 from zonewatch.grid.readers.cgmes.network import CgmesDraft

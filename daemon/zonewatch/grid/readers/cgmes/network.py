@@ -1,7 +1,5 @@
 """A CGMES model on its way to a grid: its nodes, and the terminals by which equipment reaches them."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 
 from zonewatch.grid.readers.cgmes.objects import CgmesModel, CimObject

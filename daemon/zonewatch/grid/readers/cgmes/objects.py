@@ -1,7 +1,5 @@
 """CIM/XML: each object gathers its attributes from all the profiles that describe it."""
 
-from __future__ import annotations
-
 import re
 from collections import defaultdict
 from pathlib import Path

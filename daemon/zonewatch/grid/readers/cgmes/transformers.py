@@ -1,7 +1,5 @@
 """Power transformers, with their tap changers at the stored step."""
 
-from __future__ import annotations
-
 import cmath
 import math
 

@@ -1,7 +1,5 @@
 """pandapower networks, as `pandapower.to_json` writes them."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
 from pathlib import Path

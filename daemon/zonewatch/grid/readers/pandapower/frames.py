@@ -1,7 +1,5 @@
 """The tables inside pandapower's JSON. It is read as plain data: no class that it names is ever imported."""
 
-from __future__ import annotations
-
 import json
 from pathlib import Path
 from typing import Any

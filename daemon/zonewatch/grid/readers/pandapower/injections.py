@@ -1,7 +1,5 @@
 """What feeds and what draws in a pandapower network."""
 
-from __future__ import annotations
-
 import math
 
 from zonewatch.grid.readers.importing import Row

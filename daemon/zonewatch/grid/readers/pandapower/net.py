@@ -1,7 +1,5 @@
 """A pandapower network on its way to a grid: buses, switches and lines."""
 
-from __future__ import annotations
-
 import math
 import re
 

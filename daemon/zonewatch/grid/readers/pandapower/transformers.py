@@ -1,7 +1,5 @@
 """pandapower's transformers, with the T circuit that its power flow uses."""
 
-from __future__ import annotations
-
 import cmath
 import math
 

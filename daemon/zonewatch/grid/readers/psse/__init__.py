@@ -1,7 +1,5 @@
 """PSS/E: RAW files of versions 32 to 35, with sequence (.seq) and contingency (.con) files."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """A RAW file on its way to a grid: its buses, and where each piece of equipment connects."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

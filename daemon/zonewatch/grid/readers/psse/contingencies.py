@@ -1,7 +1,5 @@
 """Contingency (.con) files. A contingency that cannot be applied in full is left out in full, with a note."""
 
-from __future__ import annotations
-
 import re
 from collections import defaultdict
 from dataclasses import replace

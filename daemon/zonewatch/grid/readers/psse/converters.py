@@ -1,7 +1,5 @@
 """DC lines and FACTS devices of a RAW file, as terminals of fixed power."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Loads, shunts, machines and lines of a RAW file."""
 
-from __future__ import annotations
-
 import re
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Finding a grid's elements by the bus numbers and circuit ids with which .seq and .con files name them."""
 
-from __future__ import annotations
-
 from itertools import permutations
 
 from zonewatch.grid.model import Grid

@@ -1,7 +1,5 @@
 """From the records of a RAW file to a grid."""
 
-from __future__ import annotations
-
 from functools import partial
 
 from zonewatch.grid.model import Grid

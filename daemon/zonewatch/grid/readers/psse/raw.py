@@ -1,7 +1,5 @@
 """The sections of a RAW file and the order of their fields, for versions 32 to 35."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """Sequence data (.seq) files: machine impedances, and the zero-sequence network."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,5 @@
 """Node-breaker data: the nodes of each bus, the switches between them, and where equipment connects."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from functools import partial
 

@@ -4,8 +4,6 @@ PSS/E puts an ideal ratio t at each winding and the impedance Z between them. A 
 so two windings become tap = t1/t2 and z = Z t2^2. Three become a star, each leg with its own t.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import Any
