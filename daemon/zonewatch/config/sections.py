@@ -10,6 +10,7 @@ from zonewatch.config.addresses import broker_address, listen_address
 from zonewatch.faults.options import FaultOptions
 from zonewatch.faults.records.options import RecordOptions
 from zonewatch.inputs.options import Options
+from zonewatch.protection.coordination.options import CoordinationOptions
 from zonewatch.protection.distance.options import ProtectionOptions
 from zonewatch.protection.overcurrent.options import OvercurrentOptions
 from zonewatch.reliability.options import ReliabilityOptions
@@ -124,6 +125,7 @@ class Config(Options):
     faults: FaultOptions = FaultOptions()
     protection: ProtectionOptions = ProtectionOptions()
     overcurrent: OvercurrentOptions = OvercurrentOptions()
+    coordination: CoordinationOptions = CoordinationOptions()
     security: SecurityOptions = SecurityOptions()
     ac: AcOptions = AcOptions()
     estimation: EstimationOptions = EstimationOptions()

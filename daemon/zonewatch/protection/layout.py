@@ -14,6 +14,7 @@ import numpy as np
 from zonewatch.faults.impedances import Impedances, base_ka, base_ohm
 from zonewatch.faults.network import three_winding_pairs
 from zonewatch.grid.arrays import Bools, Complexes, Ints
+from zonewatch.grid.graphs import components
 from zonewatch.grid.model import Grid
 from zonewatch.grid.topology import Topology
 from zonewatch.protection.rows import ArrayRows
@@ -110,3 +111,15 @@ class RelayLayout:
         if branch < 0:
             return str(self.grid.breakers.id[end])
         return str(branches.transformer[branch] or branches.id[branch])
+
+
+def star_delta_sides(grid: Grid) -> Bools:
+    """Two colours for the buses, which change across each transformer that shifts by an odd multiple of 30 degrees."""
+    branches, size = grid.branches, len(grid.buses)
+    turned = [np.isin(winding, ["D", "Z", "ZN"]) for winding in (branches.winding_from, branches.winding_to)]
+    odd = (turned[0] != turned[1]) & ~branches.is_line
+    a = np.concatenate([branches.from_bus, grid.switches.from_bus])
+    b = np.concatenate([branches.to_bus + size * odd, grid.switches.to_bus])
+    ends = np.append(a, a + size), np.append(b, (b + size) % (2 * size))
+    part = components(2 * size, *ends)
+    return np.asarray(part[:size] > part[size:])

@@ -50,3 +50,11 @@ def least(values: Floats, owner: Ints, owners: int) -> tuple[Floats, Ints]:
 def picked(values: Any, rows: Ints, otherwise: Any) -> Any:
     """`values[rows]`, with `otherwise` where the row is -1."""
     return np.append(values, otherwise)[rows]
+
+
+def members(owner: Ints, wanted: Ints) -> tuple[Ints, Ints]:
+    """Every row of the sorted `owner` that each of `wanted` has: its position in `wanted`, and the row."""
+    start = np.searchsorted(owner, wanted)
+    count = np.searchsorted(owner, wanted, side="right") - start
+    which = np.repeat(np.arange(len(wanted)), count)
+    return which, np.arange(len(which)) + (start - np.cumsum(count) + count)[which]

@@ -71,9 +71,9 @@ class Zones(ArrayRows):
         within = inside(ohms, zones.line_ohm[:, None], zones.x_ohm, zones.side_ohm(earth=False))
         return np.where(within.any(axis=1), within.argmax(axis=1) + 1, 0)
 
-    def radius_ohm(self) -> Floats:
-        """Per relay, the radius of a circle about the origin that holds its phase zones; 0 where it has none."""
-        x, side = np.nan_to_num(self.x_ohm), np.nan_to_num(self.side_ohm(earth=False))
+    def radius_ohm(self, earth: bool = False) -> Floats:
+        """Per relay, the radius of a circle about the origin that holds its phase or earth zones; 0 with none."""
+        x, side = np.nan_to_num(self.x_ohm), np.nan_to_num(self.side_ohm(earth))
         slant = np.abs(self.line_ohm.real / self.line_ohm.imag)[:, None]
         corner = np.maximum(np.hypot(x * slant + side, x), side / _LOW.real)
         return np.asarray(np.nan_to_num(corner).max(axis=1, initial=0))

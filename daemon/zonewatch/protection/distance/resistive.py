@@ -13,11 +13,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
-from zonewatch.protection.distance.characteristic import rpp_touching_load_ohm
+from zonewatch.protection.distance.characteristic import Zones, rpp_touching_load_ohm
+from zonewatch.protection.distance.compensation import k0_of
 from zonewatch.protection.distance.options import ProtectionOptions
 from zonewatch.protection.layout import RelayLayout
 
-_WARRINGTON, _EXPONENT = 28710.0, 1.4
+WARRINGTON, _EXPONENT = 28710.0, 1.4
 _ARC_STEPS = 6
 _NARROWEST = 0.1
 """Where load leaves no room at all, the reach between phases is still this share of the reactance."""
@@ -64,6 +65,20 @@ def resistive_reach(
     return Resistive(arc_pp, arc_pe, infeed, narrowed, np.maximum.accumulate(rpe, axis=1), narrowed < rpp)
 
 
+def plain_zones(layout: RelayLayout, relays: Ints, options: ProtectionOptions) -> Zones:
+    """Zones from the line alone, for a relay that carries no current for a fault at its far bus.
+
+    The rules need that current. Yet in a ring that is fed from the far bus, such a relay must clear its own line.
+    """
+    line = layout.line_ohm[relays]
+    shares = [options.zone1_reach, options.min_zone2_reach, options.min_zone2_reach * options.zone3_reach]
+    x_ohm = line.imag[:, None] * shares
+    resistive = resistive_reach(layout, relays, x_ohm, (line, line), np.zeros_like(x_ohm), options)
+    t_s = np.tile([0.0, options.t2_s, options.t3_s], (len(relays), 1))
+    k0 = k0_of(layout.line_z1[relays], layout.line_z0[relays])
+    return Zones(x_ohm, resistive.rpp_ohm, resistive.rpe_ohm, t_s, k0, line)
+
+
 def tower_ohm(layout: RelayLayout, relays: Ints, options: ProtectionOptions) -> Floats:
     given = layout.grid.relays.tower_ohm[relays]
     return np.where(np.isnan(given), options.tower_ohm, given)
@@ -84,7 +99,7 @@ def load_room_ohm(layout: RelayLayout, relays: Ints, x_ohm: Floats, options: Pro
 
 def _arc_ohm(loop_ohm: Complexes, volts: Floats, length_m: Floats, max_ohm: Floats) -> Floats:
     """The arc's resistance lowers the current that decides it. Behind a weak source that runs away, hence the bound."""
-    scale, r, x_squared = _WARRINGTON * length_m / volts**_EXPONENT, loop_ohm.real.copy(), loop_ohm.imag**2
+    scale, r, x_squared = WARRINGTON * length_m / volts**_EXPONENT, loop_ohm.real.copy(), loop_ohm.imag**2
     arc = np.zeros_like(max_ohm)
     for _ in range(_ARC_STEPS):
         arc = np.fmin(scale * ((r + arc) ** 2 + x_squared) ** (_EXPONENT / 2), max_ohm)

@@ -20,7 +20,7 @@ from zonewatch.protection.overcurrent.calculation import PickupBounds, settle
 from zonewatch.protection.overcurrent.curves import Setting
 from zonewatch.protection.overcurrent.duties import Duties, GradingCases
 from zonewatch.protection.overcurrent.options import OvercurrentOptions
-from zonewatch.protection.overcurrent.zones import members
+from zonewatch.protection.rows import members
 from zonewatch.protection.sweep import Outage, OutageSweep
 
 _OUTAGES_PER_PIECE = 20

@@ -10,16 +10,15 @@ from zonewatch.faults.impedances import impedances_of
 from zonewatch.faults.network import FaultNetwork
 from zonewatch.faults.options import FaultOptions
 from zonewatch.grid.arrays import Bools, Floats, Ints, Texts
-from zonewatch.grid.graphs import components
 from zonewatch.grid.model import Grid
 from zonewatch.grid.relays import Relays
 from zonewatch.grid.topology import Topology, process_topology
-from zonewatch.protection.layout import RelayLayout
+from zonewatch.protection.layout import RelayLayout, star_delta_sides
 from zonewatch.protection.overcurrent.currents import Meter, Places
 from zonewatch.protection.overcurrent.loading import load_currents_a
 from zonewatch.protection.overcurrent.options import OvercurrentOptions
-from zonewatch.protection.overcurrent.zones import ProtectedZones, Views, members, zones_of
-from zonewatch.protection.rows import ArrayRows, least, picked
+from zonewatch.protection.overcurrent.zones import ProtectedZones, Views, zones_of
+from zonewatch.protection.rows import ArrayRows, least, members, picked
 
 _NO_SHARE = 1e-6
 
@@ -89,7 +88,7 @@ class FaultSurvey:
         self.layout = RelayLayout(replace(grid, relays=Relays.of(id=grid.breakers.id[ends])), self.impedances)
         self.earth: Bools = relays.measures == "earth"
         self.normal = FaultNetwork.of(process_topology(grid, grid.breakers.normally_closed), self.impedances)
-        self._shifted = _star_delta_sides(grid)
+        self._shifted = star_delta_sides(grid)
 
     def duties(self, topology: Topology) -> Duties:
         options, relays, layout = self.options, self.grid.overcurrent_relays, self.layout
@@ -177,15 +176,3 @@ def _waits(meter: Meter, end: Ints, places: Places) -> Bools:
 def _weakest_a(amperes: Floats, waits: Bools) -> Floats:
     weaker_kind = np.minimum(amperes[..., 0], amperes[..., 1])
     return np.asarray(np.maximum(weaker_kind[:, 0], weaker_kind[:, 1] * waits))
-
-
-def _star_delta_sides(grid: Grid) -> Bools:
-    """Two colours for the buses, which change across each transformer that shifts by an odd multiple of 30 degrees."""
-    branches, size = grid.branches, len(grid.buses)
-    turned = [np.isin(winding, ["D", "Z", "ZN"]) for winding in (branches.winding_from, branches.winding_to)]
-    odd = (turned[0] != turned[1]) & ~branches.is_line
-    a = np.concatenate([branches.from_bus, grid.switches.from_bus])
-    b = np.concatenate([branches.to_bus + size * odd, grid.switches.to_bus])
-    ends = np.append(a, a + size), np.append(b, (b + size) % (2 * size))
-    part = components(2 * size, *ends)
-    return np.asarray(part[:size] > part[size:])

@@ -14,7 +14,7 @@ import numpy as np
 from zonewatch.grid.arrays import Bools, Ints
 from zonewatch.protection.overcurrent.currents import Meter, Places, other_end
 from zonewatch.protection.overcurrent.options import OvercurrentOptions
-from zonewatch.protection.rows import ArrayRows
+from zonewatch.protection.rows import ArrayRows, members
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,14 +50,6 @@ class ProtectedZones:
     """Pairs of views."""
     cut_short: Bools
     """Per view."""
-
-
-def members(owner: Ints, wanted: Ints) -> tuple[Ints, Ints]:
-    """Every row of the sorted `owner` that each of `wanted` has: its position in `wanted`, and the row."""
-    start = np.searchsorted(owner, wanted)
-    count = np.searchsorted(owner, wanted, side="right") - start
-    which = np.repeat(np.arange(len(wanted)), count)
-    return which, np.arange(len(which)) + (start - np.cumsum(count) + count)[which]
 
 
 class _Walk:

@@ -1,0 +1,148 @@
+"""How simulated faults ended: the trips, the clearing times, and what was wrong with them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from zonewatch.caching import cached_property
+from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
+from zonewatch.inputs.listing import listed
+from zonewatch.protection.coordination.faults import NONE, FaultCases
+from zonewatch.protection.coordination.scheme import STAGES, RelayScheme
+from zonewatch.protection.rows import ArrayRows
+
+VERDICTS = ("cleared", "slow", "wrong_trip", "uncleared")
+CLEARED, SLOW, WRONG_TRIP, UNCLEARED = range(4)
+
+
+@dataclass(frozen=True, eq=False)
+class Trips(ArrayRows):
+    """Trip commands. The breaker opens its own time later, unless it is the failed one."""
+
+    fault: Ints
+    port: Ints
+    setting: Ints
+    """NONE for protection that is not in the tables."""
+    stage: Ints
+    time_s: Floats
+    seen_ohm: Complexes
+    earth_loop: Bools
+    wrong: Bools
+    """The port lies outside the fault's zone of protection."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sightings(ArrayRows):
+    """What a relay measured between two openings."""
+
+    fault: Ints
+    setting: Ints
+    start_s: Floats
+    end_s: Floats
+    seen_ohm: Complexes
+    earth_loop: Bools
+    amperes: Floats
+    stage: Ints
+    due_s: Floats
+    """The stage that would have tripped first, and when; NONE and infinity where none had picked up."""
+    fault_pu: Floats
+    """The current in the fault meanwhile."""
+
+
+@dataclass(frozen=True, eq=False)
+class Endings(ArrayRows):
+    """Per fault."""
+
+    cleared_s: Floats
+    """When its current stopped: infinity if never, and 0 if none flowed, as for AG on an unearthed network."""
+    slow_s: Floats
+    """The time after which it counts as slow."""
+    fault_pu: Floats
+    """Its current at first."""
+    margin_s: Floats
+    margin_setting: Ints
+    """The relay outside its zone that came nearest to tripping, and how long after the one that forestalled it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    scheme: RelayScheme
+    faults: FaultCases
+    endings: Endings
+    trips: Trips
+    idle_trips: Trips
+    """Where asked for: the commands that the relays' other groups would have given in the course of the same events."""
+    sightings: Sightings
+    """Where asked for."""
+
+    @classmethod
+    def gathered(cls, faults: FaultCases, parts: Sequence[tuple[Ints, Outcomes]]) -> Outcomes:
+        """From the outcomes of some rows of the faults each, which together are all."""
+        order = np.argsort(np.concatenate([rows for rows, _ in parts]))
+
+        def joined(name: str) -> Any:
+            tables = [replace(table := getattr(part, name), fault=rows[table.fault]) for rows, part in parts]
+            return type(tables[0]).joined(tables)
+
+        endings = Endings.joined([part.endings for _, part in parts]).take(order)
+        return cls(parts[0][1].scheme, faults, endings, joined("trips"), joined("idle_trips"), joined("sightings"))
+
+    @cached_property
+    def wrong_trips(self) -> Trips:
+        return self.trips.take(np.flatnonzero(self.trips.wrong))
+
+    @cached_property
+    def verdict(self) -> Ints:
+        """Per fault, the gravest of VERDICTS that applies."""
+        verdict = np.where(self.endings.cleared_s > self.endings.slow_s, SLOW, CLEARED)
+        verdict[self.wrong_trips.fault] = WRONG_TRIP
+        verdict[np.isinf(self.endings.cleared_s)] = UNCLEARED
+        return verdict
+
+    def trips_of(self, row: int) -> Trips:
+        """One fault's, in the order of time."""
+        first, last = np.searchsorted(self._trips_by_fault.fault, [row, row + 1])
+        return self._trips_by_fault.take(slice(first, last))
+
+    def record(self, row: int) -> dict[str, Any]:
+        """One fault with its outcome, as `--json` prints it."""
+        scheme, grid, trips = self.scheme, self.scheme.grid, self.trips_of(row)
+        breaker, relay = self.faults.failed_breaker[row], self.faults.failed_relay[row]
+        nearest = self.endings.margin_setting[row]
+        return self.faults.record(grid, row) | {
+            "failed_breaker": None if breaker == NONE else grid.breakers.id[breaker],
+            "failed_relay": None if relay == NONE else scheme.ids[relay],
+            "outcome": VERDICTS[self.verdict[row]],
+            "cleared_s": float(self.endings.cleared_s[row]),
+            "margin_s": float(self.endings.margin_s[row]),
+            "margin_relay": None if nearest == NONE else scheme.ids[nearest // scheme.width],
+            "trips": [
+                {
+                    "relay": None if setting == NONE else scheme.ids[setting // scheme.width],
+                    "breaker": grid.breakers.id[port],
+                    "stage": STAGES[stage],
+                    "time_s": time_s,
+                    "wrong": wrong,
+                }
+                for setting, port, stage, time_s, wrong in zip(
+                    trips.setting, trips.port, trips.stage, trips.time_s.tolist(), trips.wrong.tolist(), strict=True
+                )
+            ],
+        }
+
+    def words(self, row: int) -> str:
+        """What one fault would do, to follow "would": "also trip 1-25-1@1", or "last 1.58 s"."""
+        trips, cleared_s = self.trips_of(row), self.endings.cleared_s[row]
+        breakers = list(dict.fromkeys(self.scheme.grid.breakers.id[trips.port[trips.wrong]].tolist()))
+        wrong = f"wrongly trip {listed(breakers, 3)}"
+        if np.isinf(cleared_s):
+            return f"{wrong}, and still not be cleared" if breakers else "not be cleared"
+        return wrong if breakers else f"last {cleared_s:.2f} s"
+
+    @cached_property
+    def _trips_by_fault(self) -> Trips:
+        return self.trips.take(np.lexsort((self.trips.port, self.trips.time_s, self.trips.fault)))

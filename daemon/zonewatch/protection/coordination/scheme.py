@@ -1,0 +1,195 @@
+"""All relays of a grid with all their groups, and which of their stages pick up for what they are given.
+
+The relays are numbered together: the distance relays, then the overcurrent relays. A setting is one group of one relay,
+numbered relay x width + group - 1.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from zonewatch.faults.impedances import base_ka, base_ohm
+from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
+from zonewatch.grid.graphs import components
+from zonewatch.grid.relays import NORMAL_GROUP
+from zonewatch.protection.coordination.options import CoordinationOptions
+from zonewatch.protection.coordination.phasors import RelayPhasors
+from zonewatch.protection.distance.characteristic import inside
+from zonewatch.protection.distance.resistive import WARRINGTON, plain_zones, tower_ohm
+from zonewatch.protection.distance.stored_groups import StoredGroups
+from zonewatch.protection.layout import RelayLayout, star_delta_sides
+from zonewatch.protection.overcurrent.settings import OvercurrentSettings
+from zonewatch.protection.rows import ArrayRows
+
+STAGES = ("assumed", "zone 1", "zone 2", "zone 3", "timed", "instantaneous")
+ASSUMED, ZONE1, ZONE2, ZONE3, TIMED, INSTANTANEOUS = range(6)
+_OVER_SEQUENCE_CURRENT = 3.0
+"""No phase or residual current is more than this many times that of a sequence network that carries the fault alone."""
+
+
+@dataclass(frozen=True, eq=False)
+class RelayReadings(ArrayRows):
+    """What each setting measures. Ohms are NaN for an overcurrent relay, and where there is too little current."""
+
+    pair: Ints
+    """The row among the phasors."""
+    setting: Ints
+    seen_ohm: Complexes
+    earth_loop: Bools
+    amperes: Floats
+    """For a directional overcurrent relay, 0 where the current flows the other way."""
+
+
+@dataclass(frozen=True, eq=False)
+class Pickups(ArrayRows):
+    """The stages that have picked up, and how long each takes from rest."""
+
+    reading: Ints
+    stage: Ints
+    delay_s: Floats
+
+
+class RelayScheme:
+    """The protection of one grid. It is immutable, and holds for every topology."""
+
+    def __init__(
+        self,
+        layout: RelayLayout,
+        stored: StoredGroups,
+        overcurrent: OvercurrentSettings | None,
+        options: CoordinationOptions,
+    ) -> None:
+        """`overcurrent` is for the normal topology. Unknown groups are taken to be the normal settings."""
+        self.grid, self.options = grid, _ = layout.grid, options
+        self.distance_count, self._overcurrent = len(grid.relays), overcurrent
+        self.ids = np.concatenate([grid.relays.id, grid.overcurrent_relays.id])
+        self.port = np.append(layout.own_end, overcurrent.survey.layout.own_end if overcurrent else []).astype(np.intp)
+        self.width = max(stored.width, overcurrent.stored.stand_in if overcurrent else 0)
+        self.has = np.zeros((len(self.ids), self.width), dtype=bool)
+        """[relay, group - 1]: the group is in the tables."""
+        self.has[: self.distance_count, : stored.width] = stored.has
+        if overcurrent:
+            self.has[self.distance_count :, : overcurrent.stored.stand_in] = overcurrent.stored.has[:, :-1]
+        self.known = np.asarray(self.has.any(axis=1))
+        self.present = np.append(self._distance_present(layout), np.ones(len(grid.overcurrent_relays), dtype=bool))
+
+        self.base_ohm, self.base_a = base_ohm(grid), 1e3 * base_ka(grid)
+        arc_m = stored.options.arc_m_per_kv * grid.buses.base_kv
+        self.arc_at_1_pu = WARRINGTON * arc_m / self.base_a**1.4 / self.base_ohm
+        self.tower_ohm = np.full(len(grid.branches), stored.options.tower_ohm)
+        """Per branch: the greater of what its two relays' rows give."""
+        self.tower_ohm[layout.line] = 0
+        np.maximum.at(self.tower_ohm, layout.line, tower_ohm(layout, np.arange(self.distance_count), stored.options))
+        self.star_delta_side = star_delta_sides(grid)
+
+        self._lay_out_zones(layout, stored)
+        self._lay_out_ports()
+
+    def settings_of(self, relays: Ints, groups: Ints) -> Ints:
+        """The normal group stands in for one that the tables lack."""
+        column = np.clip(groups - 1, 0, self.width - 1)
+        held = (groups <= self.width) & self.has[relays, column]
+        return np.asarray(relays * self.width + column * held)
+
+    def readings(self, phasors: RelayPhasors, pair: Ints, setting: Ints) -> RelayReadings:
+        """One for each of these pairs and settings; two where a distance relay measures two loops."""
+        is_distance = setting < self.distance_count * self.width
+        parts = self._distance_readings(phasors, pair[is_distance], setting[is_distance])
+        if self._overcurrent:
+            parts.append(self._overcurrent_readings(phasors, pair[~is_distance], setting[~is_distance]))
+        return RelayReadings.joined(parts)
+
+    def pickups(self, readings: RelayReadings) -> Pickups:
+        rows = np.flatnonzero(np.isfinite(readings.seen_ohm))
+        setting, loop = readings.setting[rows], readings.earth_loop[rows].astype(np.intp)
+        seen, line = readings.seen_ohm[rows], self.zones.line_ohm[setting]
+        near = inside(seen, line, self._longest_ohm[setting], self._widest_ohm[loop, setting])
+        rows, setting, loop = rows[near], setting[near], loop[near]
+        within = inside(seen[near, None], line[near, None], self.zones.x_ohm[setting], self._side_ohm[loop, setting])
+        row, zone = np.nonzero(within)
+        parts = [Pickups(rows[row], ZONE1 + zone, self.zones.t_s[setting[row], zone] + self.options.relay_s)]
+        if self._overcurrent:
+            rows = np.flatnonzero(readings.setting >= self.distance_count * self.width)
+            relay, column = np.divmod(readings.setting[rows], self.width)
+            held, amperes = (
+                self._overcurrent.stored.setting.take((relay - self.distance_count, column)),
+                readings.amperes[rows],
+            )
+            timed_s = held.time_s(amperes, self._overcurrent.survey.options.flat_above)
+            fast_s = np.where(amperes > held.instantaneous_a, self.options.relay_s, np.inf)
+            for stage, delay_s in ((TIMED, timed_s), (INSTANTANEOUS, fast_s)):
+                up = np.isfinite(delay_s)
+                parts.append(Pickups(rows[up], np.full(up.sum(), stage), delay_s[up]))
+        return Pickups.joined(parts)
+
+    def _distance_readings(self, phasors: RelayPhasors, pair: Ints, setting: Ints) -> list[RelayReadings]:
+        on_earth = phasors.on_earth_loop(self.options.earth_release_pct / 100)[pair]
+        parts = []
+        for loop, chosen in enumerate((~on_earth, ~on_earth & phasors.has_second_loop()[pair], on_earth)):
+            rows, held = pair[chosen], setting[chosen]
+            given, bus = phasors.take(rows), self._bus[held // self.width]
+            seen, current = given.earth_loop(self.zones.k0[held]) if loop == 2 else given.phase_loop(loop)
+            amperes = current * self.base_a[bus]
+            with np.errstate(invalid="ignore"):
+                seen_ohm = np.where(amperes >= self.options.min_current_a, seen * self.base_ohm[bus], np.nan)
+            parts.append(RelayReadings(rows, held, seen_ohm, np.full(len(rows), loop == 2), amperes))
+        return parts
+
+    def _overcurrent_readings(self, phasors: RelayPhasors, pair: Ints, setting: Ints) -> RelayReadings:
+        relay, given = setting // self.width, phasors.take(pair)
+        earth = self.measures_earth[relay]
+        current = np.where(earth, np.abs(3 * given.i0), given.phase_current())
+        forward = np.where(earth, given.earth_forward, given.forward)
+        amperes = (
+            current * self.base_a[self._bus[relay]] * np.where(forward, self.looks_in[relay], self.looks_back[relay])
+        )
+        return RelayReadings(pair, setting, np.full(len(pair), np.nan, dtype=np.complex128), earth, amperes)
+
+    def _distance_present(self, layout: RelayLayout) -> Bools:
+        """Every line has distance relays by default. In a network that overcurrent relays protect, only those count
+        whose groups are known."""
+        grid, relays = self.grid, self.grid.overcurrent_relays
+        lines = grid.branches.is_line
+        a = np.append(grid.branches.from_bus[lines], grid.switches.from_bus)
+        b = np.append(grid.branches.to_bus[lines], grid.switches.to_bus)
+        network, known = components(len(grid.buses), a, b), self.known[: self.distance_count]
+        graded = network[
+            relays.bus[(relays.measures == "phase") & (lines[relays.branch] | (relays.direction != "forward"))]
+        ]
+        graded = np.setdiff1d(graded, network[layout.bus[known]])
+        return np.asarray(np.isfinite(layout.ohm) & (known | ~np.isin(network[layout.bus], graded)))
+
+    def _lay_out_zones(self, layout: RelayLayout, stored: StoredGroups) -> None:
+        relays = np.repeat(np.arange(self.distance_count), self.width)
+        zones = stored.zones_in(relays, np.tile(np.arange(self.width) + NORMAL_GROUP, self.distance_count))
+        unset = np.flatnonzero(np.isnan(zones.x_ohm[:, 0]) & self.present[relays])
+        self.zones = zones = zones.patched(unset, plain_zones(layout, relays[unset], stored.options))
+        """By setting."""
+        with np.errstate(invalid="ignore"):
+            self._side_ohm = np.array([zones.side_ohm(earth=False), zones.side_ohm(earth=True)])
+        self._longest_ohm, self._widest_ohm = np.fmax.reduce(zones.x_ohm, 1), np.fmax.reduce(self._side_ohm, 2)
+
+    def _lay_out_ports(self) -> None:
+        """Which relays stand at each port, which way they look, and how far any of them reaches in each sequence."""
+        grid, relays, count = self.grid, self.grid.overcurrent_relays, self.distance_count
+        self._bus = grid.breakers.bus[self.port]
+        self.measures_earth = np.append(np.zeros(count, dtype=bool), relays.measures == "earth")
+        self.looks_in = np.append(np.ones(count, dtype=bool), relays.direction != "reverse") & self.present
+        self.looks_back = np.append(np.zeros(count, dtype=bool), relays.direction != "forward")
+        present = np.flatnonzero(self.present)
+        self.by_port = present[np.argsort(self.port[present], kind="stable")]
+        self.sorted_port = self.port[self.by_port]
+        ports = grid.breakers.generators.stop + 1
+        self.has_relay = np.isin(np.arange(ports), self.sorted_port)
+
+        earth_ohm = self.zones.radius_ohm(earth=True)
+        radii = np.maximum(self.zones.radius_ohm(), earth_ohm), earth_ohm * np.abs(1 + 3 * np.nan_to_num(self.zones.k0))
+        self.reach1_pu, self.reach0_pu = np.zeros((2, ports))
+        for reach_pu, radius_ohm in zip((self.reach1_pu, self.reach0_pu), radii, strict=True):
+            by_relay = radius_ohm.reshape(count, self.width).max(axis=1) / self.base_ohm[self._bus[:count]]
+            if self._overcurrent:
+                pickup_pu = self._overcurrent.stored.setting.pickup_a.min(axis=1) / self.base_a[self._bus[count:]]
+                by_relay = np.append(by_relay, _OVER_SEQUENCE_CURRENT / pickup_pu)
+            np.maximum.at(reach_pu, self.port[present], by_relay[present])

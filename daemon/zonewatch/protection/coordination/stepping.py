@@ -1,0 +1,258 @@
+"""The stepped-event method, for many faults side by side.
+
+Solve the fault, and find each picked-up stage's remaining time. Advance to the first opening of a breaker. A stage that
+stays picked up keeps its travel, the sum of dt/t; any other resets. Solve again, until the fault is dead or nothing
+more moves. A trip command is not taken back, so a relay whose time runs out while a breaker is opening trips too.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from zonewatch.caching import cached_property
+from zonewatch.faults.network import FaultNetwork
+from zonewatch.grid.arrays import Bools, Floats, Ints
+from zonewatch.grid.topology import process_topology
+from zonewatch.protection.coordination.circuit import FaultedGrid, FaultSolution, Prefault
+from zonewatch.protection.coordination.faults import NONE, FaultCases, open_ends
+from zonewatch.protection.coordination.outcomes import Endings, Outcomes, Sightings, Trips
+from zonewatch.protection.coordination.scheme import ASSUMED, STAGES, Pickups, RelayReadings, RelayScheme
+from zonewatch.protection.coordination.zones import ZoneMap, assumed_trips, flattened
+from zonewatch.protection.rows import least, members, picked
+
+_SAME_TIME_S = 1e-9
+_FAULTS_AT_ONCE = 4000
+
+
+@dataclass(frozen=True)
+class Recording:
+    """What a simulation keeps besides the trips."""
+
+    idle_groups: bool = False
+    sightings: bool = False
+
+
+class Simulator:
+    """Simulates faults in one topology. `pause` is called between steps, and may raise to abandon the work."""
+
+    def __init__(
+        self,
+        scheme: RelayScheme,
+        network: FaultNetwork,
+        prefault: Prefault | None = None,
+        pause: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.scheme, self.network, self.topology, self.pause = scheme, network, network.topology, pause
+        self._prefault = prefault
+        self._open_end = np.append(open_ends(self.topology), NONE)
+        self._circuits: dict[int, FaultedGrid] = {}
+
+    @cached_property
+    def zone_map(self) -> ZoneMap:
+        return ZoneMap(self.scheme, self.topology)
+
+    def run(self, faults: FaultCases, groups: Ints, recording: Recording = Recording()) -> Outcomes:
+        """`groups` is [variant, relay], or just [relay]: the group that each relay is in."""
+        stub_end = self._open_end[np.minimum(faults.element, len(self._open_end) - 1)]
+        parts = []
+        for end in np.unique(stub_end).tolist() or [NONE]:
+            rows = np.flatnonzero(stub_end == end)
+            rows = rows[np.argsort(faults.element[rows], kind="stable")]
+            for some in np.array_split(rows, len(rows) // _FAULTS_AT_ONCE + 1):
+                events = _Events(self, self._circuit(end), end, faults.take(some), np.atleast_2d(groups), recording)
+                parts.append((some, events.outcomes()))
+        return Outcomes.gathered(faults, parts)
+
+    def _circuit(self, stub_end: int) -> FaultedGrid:
+        """A line that is live from one end is in no matrix: it is closed, and its faults start with that end open."""
+        if stub_end not in self._circuits:
+            network = self.network
+            if stub_end != NONE:
+                closed = self.topology.closed.copy()
+                closed[stub_end] = True
+                network = network.switched(process_topology(self.topology.grid, closed))
+                self._circuits = {end: circuit for end, circuit in self._circuits.items() if end == NONE}
+            self._circuits[stub_end] = FaultedGrid(self.scheme, network, self._prefault)
+        return self._circuits[stub_end]
+
+
+class _Events:
+    """The course of some faults. Arrays are per fault; `going` are the faults that have not ended."""
+
+    def __init__(
+        self,
+        simulator: Simulator,
+        circuit: FaultedGrid,
+        stub_end: int,
+        faults: FaultCases,
+        groups: Ints,
+        recording: Recording,
+    ) -> None:
+        self._simulator, self._circuit, self._stub_end = simulator, circuit, stub_end
+        self._faults, self._groups, self._recording = faults, groups, recording
+        self._scheme, self._ports, count = simulator.scheme, circuit.spare_port + 1, len(faults)
+        self._zone, zones = simulator.zone_map.of(faults)
+        owner, port = flattened([zone.ports for zone in zones])
+        self._rightful = owner * self._ports + port
+        slow_s = np.array([zone.slow_s for zone in zones])[self._zone]
+        self._endings = Endings(
+            np.full(count, np.inf), slow_s, np.zeros(count), np.full(count, np.inf), np.full(count, NONE)
+        )
+        self._now_s = np.zeros(count)
+        self._opened = np.full((count, 1), circuit.spare_port if stub_end == NONE else stub_end)
+        self._timer_keys, self._travel = np.zeros(0, dtype=np.intp), np.zeros(0)
+        self._tripped = np.zeros(0, dtype=np.intp)
+
+        owner, port, time_s = assumed_trips(zones)
+        fault, row = members(owner, self._zone)
+        none, no = np.full(len(row), NONE), np.zeros(len(row), dtype=bool)
+        time_s = time_s[row] + self._scheme.options.relay_s
+        self._assumed = Trips(fault, port[row], none, np.full(len(row), ASSUMED), time_s, none * np.nan + 0j, no, no)
+        self._opening = self._assumed
+        """The commands whose breakers are still to open."""
+        self._trips, self._idle_trips = [self._assumed.take(slice(0))], [self._assumed.take(slice(0))]
+        self._sightings = [Sightings(*(np.zeros(0, kind) for kind in "llddD?dldd"))]
+
+    def outcomes(self) -> Outcomes:
+        going = np.arange(len(self._faults))
+        while len(going):
+            self._simulator.pause()
+            going = self._step(going)
+        assumed = self._assumed.take(self._assumed.time_s < self._endings.cleared_s[self._assumed.fault])
+        trips, idle = Trips.joined([*self._trips, assumed]), Trips.joined(self._idle_trips)
+        return Outcomes(self._scheme, self._faults, self._endings, trips, idle, Sightings.joined(self._sightings))
+
+    def _step(self, going: Ints) -> Ints:
+        """From one opening to the next. Returns the faults that go on."""
+        scheme, endings, now_s = self._scheme, self._endings, self._now_s
+        solved = self._circuit.solve(self._faults.take(going), self._opened[going], self._stub_end)
+        endings.cleared_s[going[~solved.fed]] = now_s[going[~solved.fed]]
+        endings.fault_pu[going] = np.where(now_s[going] == 0, solved.fault_pu, endings.fault_pu[going])
+
+        readings, active = self._readings(going, solved)
+        pickups, keys = self._timers(going, solved, readings)
+        fault, setting = going[solved.fault[readings.pair[pickups.reading]]], readings.setting[pickups.reading]
+        port, is_active = scheme.port[setting // scheme.width], active[pickups.reading]
+        travel = self._travel_of(keys)
+        due_s = now_s[fault] + (1 - travel) * pickups.delay_s
+
+        next_s = np.full(len(now_s), np.inf)
+        opens = is_active & (port != self._faults.failed_breaker[fault])
+        np.minimum.at(next_s, fault[opens], due_s[opens])
+        np.minimum.at(next_s, self._opening.fault, self._opening.time_s)
+        next_s += scheme.options.breaker_s
+        next_s[going[~solved.fed]] = np.inf
+
+        wrong = ~np.isin(self._zone[fault] * self._ports + port, self._rightful)
+        self._note_margins(
+            fault, setting, np.where(wrong & is_active, due_s - next_s[fault] + scheme.options.breaker_s, np.inf)
+        )
+        due = np.flatnonzero(due_s <= next_s[fault] + _SAME_TIME_S)
+        due = due[np.argsort(due_s[due], kind="stable")]
+        tripped, first = np.unique(keys[due] // len(STAGES), return_index=True)
+        due, self._tripped = due[first], np.append(self._tripped, tripped)
+        seen = readings.take(pickups.reading[due])
+        trips = Trips(
+            fault[due],
+            port[due],
+            setting[due],
+            pickups.stage[due],
+            due_s[due],
+            seen.seen_ohm,
+            seen.earth_loop,
+            wrong[due],
+        )
+        self._trips.append(trips.take(is_active[due]))
+        self._idle_trips.append(trips.take(~is_active[due]))
+        if self._recording.sightings:
+            self._note_sightings(going, solved, readings, active, pickups, due_s, next_s)
+
+        self._timer_keys, self._travel = keys, travel + (next_s[fault] - now_s[fault]) / pickups.delay_s
+        self._now_s = next_s
+        self._open(trips.take(opens[due]))
+        return np.asarray(going[np.isfinite(next_s[going])])
+
+    def _readings(self, going: Ints, solved: FaultSolution) -> tuple[RelayReadings, Bools]:
+        """Those of the active groups, and of the idle ones where they are wanted; and which are active."""
+        scheme, fault = self._scheme, going[solved.fault]
+        pair = np.flatnonzero(solved.relay != self._faults.failed_relay[fault])
+        in_use = scheme.settings_of(solved.relay, self._groups[self._faults.variant[fault], solved.relay])
+        setting = in_use[pair]
+        if self._recording.idle_groups:
+            row, column = np.nonzero(scheme.has[solved.relay[pair]])
+            other = solved.relay[pair[row]] * scheme.width + column
+            idle = other != setting[row]
+            pair, setting = np.append(pair, pair[row[idle]]), np.append(setting, other[idle])
+        readings = scheme.readings(solved.phasors, pair, setting)
+        return readings, readings.setting == in_use[readings.pair]
+
+    def _timers(self, going: Ints, solved: FaultSolution, readings: RelayReadings) -> tuple[Pickups, Ints]:
+        """The running stages of the relays that have not tripped, each once, in the order of their keys."""
+        pickups = self._scheme.pickups(readings)
+        owner = (
+            going[solved.fault[readings.pair[pickups.reading]]] * self._scheme.has.size
+            + readings.setting[pickups.reading]
+        )
+        keys, rows = np.unique(owner * len(STAGES) + pickups.stage, return_index=True)
+        running = ~np.isin(owner[rows], self._tripped)
+        return pickups.take(rows[running]), keys[running]
+
+    def _travel_of(self, keys: Ints) -> Floats:
+        place = np.searchsorted(self._timer_keys, keys)
+        return np.where(np.append(self._timer_keys, NONE)[place] == keys, np.append(self._travel, 0.0)[place], 0.0)
+
+    def _open(self, commands: Trips) -> None:
+        """Opens the breakers whose time has come, and keeps the other commands."""
+        waiting = Trips.joined([self._opening, commands])
+        waiting = waiting.take(np.isfinite(self._now_s[waiting.fault]))
+        due = waiting.time_s + self._scheme.options.breaker_s <= self._now_s[waiting.fault] + _SAME_TIME_S
+        spare = self._circuit.spare_port
+        before = (np.arange(len(self._opened))[:, None] * self._ports + self._opened)[self._opened != spare]
+        keys = np.union1d(before, (waiting.fault * self._ports + waiting.port)[due])
+        self._opening = waiting.take(~np.isin(waiting.fault * self._ports + waiting.port, keys))
+        fault, port = np.divmod(keys[np.isfinite(self._now_s[keys // self._ports])], self._ports)
+        place = np.arange(len(fault)) - np.searchsorted(fault, fault)
+        self._opened = np.full((len(self._opened), place.max(initial=0) + 1), spare)
+        self._opened[fault, place] = port
+
+    def _note_margins(self, fault: Ints, setting: Ints, margin_s: Floats) -> None:
+        margin_s, row = least(np.where(np.isfinite(margin_s), margin_s, np.inf), fault, len(self._now_s))
+        nearer = margin_s < self._endings.margin_s
+        self._endings.margin_s[nearer], self._endings.margin_setting[nearer] = margin_s[nearer], setting[row[nearer]]
+
+    def _note_sightings(
+        self,
+        going: Ints,
+        solved: FaultSolution,
+        readings: RelayReadings,
+        active: Bools,
+        pickups: Pickups,
+        due_s: Floats,
+        next_s: Floats,
+    ) -> None:
+        due_s, row = least(due_s, pickups.reading, len(readings))
+        place = solved.fault[readings.pair]
+        fault = going[place]
+        seen = readings.seen_ohm, readings.earth_loop, readings.amperes
+        stage = picked(pickups.stage, row, NONE)
+        every = Sightings(
+            fault, readings.setting, self._now_s[fault], next_s[fault], *seen, stage, due_s, solved.fault_pu[place]
+        )
+        self._sightings.append(every.take(active))
+
+
+def with_failures(simulator: Simulator, faults: FaultCases, breakers: bool) -> FaultCases:
+    """Each fault once for every breaker, or else every relay, that guards its zone, with that one failed."""
+    zone, zones = simulator.zone_map.of(faults)
+    owner, port = flattened([each.guards for each in zones])
+    fault, row = members(owner, zone)
+    if breakers:
+        return replace(faults.take(fault), failed_breaker=port[row])
+    scheme = simulator.scheme
+    which, place = members(scheme.sorted_port, port[row])
+    relay, fault = scheme.by_port[place], fault[which]
+    concerned = faults.to_earth[fault] | ~scheme.measures_earth[relay]
+    return replace(faults.take(fault[concerned]), failed_relay=relay[concerned])

@@ -1,0 +1,121 @@
+"""Zones of protection: which breakers may rightly open for a fault.
+
+From the fault, the zone spreads over lines and buses until it meets protection that looks towards the fault. Past a
+failed relay or breaker it spreads on in the same way, and that is the backup zone. Plant that has no relay in the
+tables is taken to have protection of its own: every generator and transformer, and a line with a fuse or breaker in
+`device_at_from` or `device_at_to`.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from zonewatch.grid.arrays import Floats, Ints
+from zonewatch.grid.topology import Topology
+from zonewatch.protection.coordination.faults import NONE, FaultCases
+from zonewatch.protection.coordination.scheme import RelayScheme
+
+
+@dataclass(frozen=True, eq=False)
+class ProtectionZone:
+    """Lists of ports, which are numbered as the breakers are."""
+
+    ports: list[int]
+    """All that may rightly open."""
+    guards: list[int]
+    """Those on its border whose relays look towards the fault."""
+    assumed: dict[int, float]
+    """Those on its border with no relay in the tables, and when they are taken to be tripped."""
+    slow_s: float
+
+
+class ZoneMap:
+    """Finds the zones in one topology, and remembers them. Nodes are numbered as faulted elements are."""
+
+    def __init__(self, scheme: RelayScheme, topology: Topology) -> None:
+        grid, options = topology.grid, scheme.options
+        self._scheme, self._count = scheme, len(grid.branches)
+        self._bus = np.concatenate([topology.from_bus, topology.to_bus, topology.generator_bus])
+        bypassed = np.tile(topology.from_bus == topology.to_bus, 2)
+        self._closed = topology.closed[: len(self._bus)] & np.append(~bypassed, grid.generators.is_source)
+        self._by_bus = np.argsort(self._bus, kind="stable")
+        self._starts = np.searchsorted(self._bus[self._by_bus], np.arange(len(grid.buses) + 1))
+
+        self._guards = np.zeros((2, 2, len(self._bus)), dtype=np.intp)
+        """[the fault is to earth, it lies behind the port, port]: how many relays look towards it."""
+        for behind, looks in enumerate((scheme.looks_in, scheme.looks_back)):
+            np.add.at(self._guards[0, behind], scheme.port[looks & ~scheme.measures_earth], 1)
+            np.add.at(self._guards[1, behind], scheme.port[looks], 1)
+        self._has_distance = np.zeros(len(self._bus), dtype=bool)
+        self._has_distance[scheme.port[: scheme.distance_count]] = scheme.present[: scheme.distance_count]
+
+        at_ends = scheme.has_relay[: 2 * self._count]
+        bare = np.tile(~at_ends.reshape(2, -1).any(axis=0), 2)
+        transformer = bare & np.tile(~grid.branches.is_line, 2) & (grid.buses.kind[self._bus[: len(bare)]] != "star")
+        devices = np.concatenate([grid.branches.device_at_from, grid.branches.device_at_to])
+        self._assumed_s = np.full((2, len(self._bus)), np.nan)
+        """[the fault lies behind the port, port]"""
+        self._assumed_s[0, np.flatnonzero(~at_ends & np.isin(devices, ["fuse", "breaker"]))] = 0.0
+        self._assumed_s[:, np.flatnonzero(transformer)] = options.assumed_main_s
+        self._assumed_s[1, len(bare) :] = options.assumed_main_s
+        self._found: dict[tuple[int, bool, int], ProtectionZone] = {}
+
+    def of(self, faults: FaultCases) -> tuple[Ints, list[ProtectionZone]]:
+        """The different zones of these faults, and each fault's place among them."""
+        earth = faults.to_earth
+        relay_port = np.append(self._scheme.port, NONE)[faults.failed_relay]
+        alone = self._guards[earth.astype(np.intp), :, relay_port].max(axis=1) <= 1
+        failed = np.where(alone & (relay_port != NONE), relay_port, faults.failed_breaker)
+        keys = (faults.element * 2 + earth) * (len(self._bus) + 1) + failed + 1
+        _, first, place = np.unique(keys, return_index=True, return_inverse=True)
+        wanted = zip(faults.element[first].tolist(), earth[first].tolist(), failed[first].tolist(), strict=True)
+        return place, [self.zone(*each) for each in wanted]
+
+    def zone(self, element: int, earth: bool, failed: int = NONE) -> ProtectionZone:
+        if (key := (element, earth, failed)) not in self._found:
+            self._found[key] = self._spread(*key)
+        return self._found[key]
+
+    def _spread(self, element: int, earth: bool, failed: int) -> ProtectionZone:
+        options, count = self._scheme.options, self._count
+        ports, guards, assumed = [], [], dict[int, float]()
+        reached, waiting = {element}, [element]
+        while waiting:
+            node = waiting.pop()
+            behind = int(node >= count)
+            at_node = (
+                self._by_bus[self._starts[node - count] : self._starts[node - count + 1]].tolist()
+                if behind
+                else [node, node + count]
+            )
+            for port in at_node:
+                if not self._closed[port]:
+                    continue
+                ports.append(port)
+                beyond = port % count if behind else count + int(self._bus[port])
+                if self._guards[int(earth), behind, port] and port != failed:
+                    guards.append(port)
+                elif (time_s := self._assumed_s[behind, port]) >= 0:
+                    assumed[port] = float(time_s)
+                elif beyond not in reached:
+                    reached.add(beyond)
+                    waiting.append(beyond)
+        slow_s = options.slow_s if not guards or self._has_distance[guards].any() else options.overcurrent_slow_s
+        if failed == NONE:
+            return ProtectionZone(ports, guards, assumed, slow_s)
+        main = self.zone(element, earth).assumed
+        return ProtectionZone(ports, guards, dict.fromkeys(assumed, options.assumed_backup_s) | main, np.inf)
+
+
+def flattened(lists: list[list[int]]) -> tuple[Ints, Ints]:
+    """For each item of each list: the list's number, and the item."""
+    owner = np.repeat(np.arange(len(lists)), [len(each) for each in lists])
+    return owner, np.array([item for each in lists for item in each], dtype=np.intp)
+
+
+def assumed_trips(zones: list[ProtectionZone]) -> tuple[Ints, Ints, Floats]:
+    """The zone's number, the port and the time of each trip by protection that is not in the tables."""
+    owner, port = flattened([list(zone.assumed) for zone in zones])
+    return owner, port, np.array([time_s for zone in zones for time_s in zone.assumed.values()], dtype=float)
