@@ -20,10 +20,11 @@ from zonewatch.protection.coordination.ports import Compensated, PortNetwork
 from zonewatch.protection.coordination.scheme import RelayScheme
 from zonewatch.protection.rows import ArrayRows, members
 
-_SCREENING_MARGIN = 0.8
-"""The bound on picking up takes the sequence impedances as alike in angle, and the voltage as that of the relay."""
+_SCREENING_PU = 0.8
+"""The bound on picking up takes the sequence impedances as alike in angle, and so leaves this margin on 1 pu."""
+_LOAD_AFTER_OPENING = 2.0
+"""It also allows for this many times the load current, which an opening moves to other lines."""
 _NO_SHARE = 1e-5
-_ENTRIES_AT_ONCE = 150_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +65,14 @@ class _Terms(ArrayRows):
 class FaultedGrid:
     def __init__(self, scheme: RelayScheme, network: FaultNetwork, prefault: Prefault | None = None) -> None:
         self.scheme, self.network, self.prefault = scheme, network, prefault
-        self._positive, self._zero = PortNetwork.of(network, zero=False), PortNetwork.of(network, zero=True)
+        self._positive = PortNetwork.of(network, False, scheme.reach1_pu)
+        self._zero = PortNetwork.of(network, True, scheme.reach0_pu)
         self.spare_port = len(self._positive.bus) - 1
         self._load = None if prefault is None else np.append(prefault.current, 0)
+        self._needed_pu = np.full(self.spare_port + 1, _SCREENING_PU)
+        if prefault:
+            self._needed_pu[:-1] *= np.abs(prefault.voltage)[self._positive.bus[:-1]]
+            self._needed_pu[:-1] -= _LOAD_AFTER_OPENING * scheme.reach1_pu[:-1] * np.abs(prefault.current)
         self._tags = np.random.default_rng(0).integers(2**62, size=self.spare_port + 1)
         self._tags[-1] = 0
 
@@ -80,7 +86,7 @@ class FaultedGrid:
 
         currents = self._fault_currents(faults, state, buses, ports, positive, zero, stub_end)
         fed = positive.fed[state] & (zero.fed[state] | (faults.type != AG))
-        terms = self._terms(positive, zero, ports, opened[first])
+        terms = self._terms(positive, zero, np.bincount(state, faults.to_earth) > 0)
         pair, relay = members(self.scheme.sorted_port, terms.port)
         fault, row = members(terms.state[pair], np.where(fed, state, -1))
         relay, terms = self.scheme.by_port[relay[row]], terms.take(pair[row])
@@ -125,47 +131,20 @@ class FaultedGrid:
         )
         return fault_currents(faults.type, voltage, z1, z0, resistance, arc)
 
-    def _terms(self, positive: Compensated, zero: Compensated, ports: Ints, opened: Ints) -> _Terms:
-        """Every port of the grid is screened in every state, so no relay is missed for being far away."""
-        states, width = np.flatnonzero(positive.fed), positive.terminal_v.shape[2]
-        step = max(_ENTRIES_AT_ONCE // (2 * self.spare_port), 1)
-        parts = []
-        for start in range(0, max(len(states), 1), step):
-            some = states[start : start + step]
-            place = np.arange(len(some))
-            v1, i1 = self._positive.responses(positive, (some[:, None] * width + np.arange(width)).ravel())
-            v0, i0 = self._zero.responses(zero, (some[:, None] * 2 + np.arange(2)).ravel())
-            v1, i1 = (each.reshape(len(each), len(some), width) for each in (v1, i1))
-            v0, i0 = (each.reshape(len(each), len(some), 2) for each in (v0, i0))
-            near = self._near(self._positive, positive, some, v1, i1, self.scheme.reach1_pu)
-            near |= self._near(self._zero, zero, some, v0, i0, self.scheme.reach0_pu)
-            near[ports[some], place[:, None]] = True
-            near[opened[some], place[:, None]] = False
-            port, state = np.divmod(np.flatnonzero(near & self.scheme.has_relay[:, None]), max(len(some), 1))
-            bus, earthed = self._positive.bus[port], zero.fed[some[state], None]
-            at_bus, at_port = (bus, state), (port, state)
-            parts.append(
-                _Terms(some[state], port, v1[at_bus], i1[at_port], v0[at_bus] * earthed, i0[at_port] * earthed)
-            )
-        terms = _Terms.joined(parts)
-        carries = (np.abs(terms.i1[:, :2]) + np.abs(terms.i0)).max(axis=1) > _NO_SHARE
-        rows = np.flatnonzero(carries)
-        return terms.take(rows[np.argsort(terms.state[rows], kind="stable")])
-
-    def _near(
-        self, network: PortNetwork, states: Compensated, some: Ints, v: Complexes, i: Complexes, reach_pu: Floats
-    ) -> Bools:
-        """[port, state]: a relay there could pick up for a bolted fault at either terminal."""
-        fault_z = np.abs(states.terminal_v[some][:, [0, 1], [0, 1]]) * _SCREENING_MARGIN
-        fault_z[~states.fed[some]] = np.inf
-        near = np.zeros(i.shape[:2], dtype=bool)
-        needed: Floats | float = 1.0
-        if self._load is not None:
-            load = self._load[:, None] + (i[:, :, 2] if i.shape[2] > 2 else 0)
-            needed = 0.9 - self.scheme.reach1_pu[:, None] * np.abs(load)
-        for terminal in (0, 1):
-            near |= network.may_pick_up(v[:, :, terminal], i[:, :, terminal], fault_z[:, terminal] * needed, reach_pu)
-        return near
+    def _terms(self, positive: Compensated, zero: Compensated, to_earth: Bools) -> _Terms:
+        """For the ports whose relays could pick up. Those of the whole grid are screened, however far away."""
+        earthed, ports = positive.fed & zero.fed & to_earth, self.spare_port + 1
+        near = [
+            network.within_reach(states, wanted, self._needed_pu)
+            for network, states, wanted in ((self._positive, positive, positive.fed), (self._zero, zero, earthed))
+        ]
+        keys = np.concatenate([(state * ports + port)[self.scheme.has_relay[port]] for state, port in near])
+        state, port = np.divmod(np.unique(keys), ports)
+        v1, i1 = self._positive.measured(positive, state, port)
+        v0, i0 = (each * earthed[state, None] for each in self._zero.measured(zero, state, port))
+        carries = (np.abs(i1[:, :2]) + np.abs(i0)).max(axis=1, initial=0) > _NO_SHARE
+        carries &= (positive.opened[state] != port[:, None]).all(axis=1)
+        return _Terms(state, port, v1, i1, v0, i0).take(np.flatnonzero(carries))
 
     def _phasors(self, faults: FaultCases, fault_bus: Ints, currents: Complexes, terms: _Terms) -> RelayPhasors:
         m, bus = faults.position, self._positive.bus[terms.port]

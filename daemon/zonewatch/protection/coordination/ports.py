@@ -30,6 +30,7 @@ _LEAK_OVER_ROUNDING = 1e-14
 """Times a port's admittance squared: the leak of a very short branch must outweigh the rounding of W Z W^T."""
 _CUT_OFF_PU = 1e5
 _CACHED_ENTRIES = 4_000_000
+_ENTRIES_AT_ONCE, _MIN_AT_ONCE = 150_000, 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,19 +44,29 @@ class Compensated:
     """[state, terminal, response]: the change of voltage at the faulted element's own terminals."""
     fed: Bools
     """[state]: current can reach the fault other than through the leaks."""
-    draws: Any
-    """[state x response, column]: the equivalent currents drawn at the buses of `columns`."""
+    own: Ints
+    """[state, terminal]: the faulted element's ports, or -1 for a busbar."""
+    opened: Ints
+    sources: Complexes
+    """[state, opened port, response]: e."""
+    draws: Complexes
+    """[state, term, response]: A^T d + W^T e, as currents drawn at a few buses."""
+    column: Ints
     columns: Complexes
-    direct: Any
-    """[state x response, port]: Y e + d."""
+    """Those buses' columns of Z, as rows; and per state and term, which."""
 
 
 class PortNetwork:
-    def __init__(self, zbus: Zbus, admittance: Any, bus: Ints) -> None:
-        """`admittance` is Y. It has one spare port at the end, with none, that pads the lists of opened ports."""
+    def __init__(self, zbus: Zbus, admittance: Any, bus: Ints, reach_pu: Floats) -> None:
+        """`admittance` is Y. It has one spare port at the end, with none, that pads the lists of opened ports.
+
+        `reach_pu` is, per port, the most voltage per unit of current at which a relay there could pick up.
+        """
         self.zbus, self.bus, self._y = zbus, bus, csr_array(admittance)
         self._y.eliminate_zeros()
-        self._w = csr_array((self._y.data, bus[self._y.indices], self._y.indptr), (len(bus), len(zbus.grounded)))
+        self._watched = np.flatnonzero(reach_pu)
+        w = csr_array((self._y.data, bus[self._y.indices], self._y.indptr), (len(bus), len(zbus.grounded)))
+        self._reach_w = csr_array(w[self._watched] * reach_pu[self._watched, None], dtype=np.complex64)
         sizes = np.diff(self._y.indptr)
         row = np.repeat(np.arange(len(bus)), sizes)
         slot = np.arange(len(row)) - self._y.indptr[row]
@@ -66,7 +77,7 @@ class PortNetwork:
         self._known: dict[int, Complexes] = {}
 
     @classmethod
-    def of(cls, network: FaultNetwork, zero: bool) -> PortNetwork:
+    def of(cls, network: FaultNetwork, zero: bool, reach_pu: Floats) -> PortNetwork:
         topology, networks = network.topology, network.networks
         impedances, count = networks.impedances, len(topology.from_bus)
         bus = np.concatenate([topology.from_bus, topology.to_bus, topology.generator_bus, [0]])
@@ -84,7 +95,7 @@ class PortNetwork:
         rows = np.concatenate([a, a + count, a, a + count, ports])
         columns = np.concatenate([b, b + count, b + count, b, ports])
         admittance = coo_array((np.concatenate([y, y, -y, -y, shunt]), (rows, columns)), (len(bus), len(bus)))
-        return cls(network.z0 if zero else network.z1, admittance, bus)
+        return cls(network.z0 if zero else network.z1, admittance, bus, reach_pu)
 
     def compensated(self, buses: Ints, ports: Ints, opened: Ints, load: Complexes | None = None) -> Compensated:
         """`buses` and `ports` are [state, terminal], with no port (-1) at a busbar. `opened` is [state, any]."""
@@ -113,46 +124,55 @@ class PortNetwork:
         terminal_v = own.transpose(0, 2, 1) @ e - z[:, :2] @ draws
         leaked = np.abs(self._leak[opened] * e[:, :, 0]).sum(axis=1)
         fed = self.zbus.grounded[buses[:, 0]] & (leaked < 0.5) & (np.abs(terminal_v[:, 0, 0]) < _CUT_OFF_PU)
+        return Compensated(terminal_v, fed, ports, opened, e, draws, column, columns)
 
-        response = np.arange(states * e.shape[2]).reshape(states, 1, -1)
-        state, terminal = np.nonzero(ports >= 0)
-        shape = (response.size, len(self.bus))
-        drawn = coo_array((np.ones(len(state)), (response[state, 0, terminal], ports[state, terminal])), shape)
-        direct = _sparse(e, response, opened, shape) @ self._y + drawn
-        return Compensated(terminal_v, fed, _sparse(draws, response, column, (shape[0], len(wanted))), columns, direct)
+    def measured(self, states: Compensated, state: Ints, port: Ints) -> tuple[Complexes, Complexes]:
+        """[pair, response]: the changes of voltage and of current, for pairs of a state and a port."""
+        terms, y = self._term_port[port], self._term_y[port]
+        buses = self.bus[np.column_stack([port, terms])]
+        voltage = -states.columns[states.column[state, None, :], buses[:, :, None]] @ states.draws[state]
+        sources = (terms[:, :, None] == states.opened[state, None, :]) @ states.sources[state]
+        current = (y[:, None, :] @ (voltage[:, 1:] + sources))[:, 0]
+        current[:, :2] += states.own[state] == port[:, None]
+        return voltage[:, 0], current
 
-    def responses(self, states: Compensated, rows: Ints) -> tuple[Complexes, Complexes]:
-        """For these rows of `draws`, the changes of voltage [bus, row] and of current [port, row]."""
-        voltage = np.ascontiguousarray((-states.draws[rows] @ states.columns).T)
-        current, direct = self._w @ voltage, states.direct[rows].tocoo()
-        current[direct.col, direct.row] += direct.data
-        return voltage, current
+    def within_reach(self, states: Compensated, wanted: Bools, needed_pu: Floats) -> tuple[Ints, Ints]:
+        """Pairs of a state and a port, among them all whose relays could pick up in the `wanted` states.
 
-    def may_pick_up(self, voltage: Complexes, current: Complexes, fault_z: Floats, reach_pu: Floats) -> Bools:
-        """[port, row]: whether a relay of that reach could pick up.
-
-        It needs |V| <= reach |I|, and so |E| <= reach |I| + |dV|. Per unit of fault current, |E| is `fault_z`.
-        Along a line, the worst place is one of its ends.
+        A relay needs |V| <= reach |I|, and so E <= reach |I| + |dV|. `needed_pu` is E per port, less a margin. Along
+        a line the worst place is one of its ends. Every port of the grid is tested, so single precision has to do.
         """
-        bound = np.abs(current)
-        bound *= reach_pu[:, None]
-        bound += np.abs(voltage)[self.bus]
-        return np.asarray(bound >= fault_z)
+        one_ended = (states.own[:, :, None] == states.opened[:, None, :]).any(axis=(1, 2)) | (states.own[:, 0] < 0)
+        state, terminal = np.nonzero(np.column_stack([wanted, wanted & ~one_ended]))
+        fault_z = np.abs(states.terminal_v[:, [0, 1], [0, 1]])
+        fault_z = np.where(one_ended[state], fault_z.min(axis=1)[state], fault_z[state, terminal])
+        draws = (states.draws[state, :, terminal] / fault_z[:, None]).astype(np.complex64)
+        columns, bus = states.columns.astype(np.complex64), self.bus[self._watched]
+        needed = needed_pu[self._watched, None].astype(np.float32)
+        direct = np.column_stack([states.own, self._term_port[states.opened].reshape(len(wanted), -1)])[wanted]
+        found = [(np.repeat(np.flatnonzero(wanted), len(direct.T)), direct.ravel())]
+        step = max(_ENTRIES_AT_ONCE // len(self.bus), _MIN_AT_ONCE)
+        for start in range(0, len(state), step):
+            some = slice(start, start + step)
+            used = draws[some] != 0
+            starts = np.append(0, np.cumsum(used.sum(axis=1)))
+            drawn = csr_array((draws[some][used], states.column[state[some]][used], starts), (len(used), len(columns)))
+            voltage = np.ascontiguousarray((drawn @ columns).T)
+            bound = np.abs(self._reach_w @ voltage)
+            bound += np.abs(voltage).take(bus, axis=0)
+            port, row = np.divmod(np.flatnonzero(bound >= needed), len(used))
+            found.append((state[some][row], self._watched[port]))
+        return np.concatenate([each for each, _ in found]), np.concatenate([each for _, each in found])
 
     def _columns(self, buses: Ints) -> Complexes:
         """Columns of Z, as rows. Neighbouring faults share most, so the recent ones are remembered."""
         size, wanted = len(self.zbus.grounded), buses.tolist()
         if len(self._known) * size > _CACHED_ENTRIES:
             self._known = {}
-        if missing := [bus for bus in wanted if bus not in self._known]:
-            unit = np.zeros((size, len(missing)), dtype=np.complex128, order="F")
-            unit[missing, np.arange(len(missing))] = 1
-            self._known.update(zip(missing, np.ascontiguousarray(self.zbus.solve(unit).T), strict=True))
+        missing = [bus for bus in wanted if bus not in self._known]
+        for start in range(0, len(missing), _MIN_AT_ONCE):
+            some = missing[start : start + _MIN_AT_ONCE]
+            unit = np.zeros((size, len(some)), dtype=np.complex128, order="F")
+            unit[some, np.arange(len(some))] = 1
+            self._known.update(zip(some, np.ascontiguousarray(self.zbus.solve(unit).T), strict=True))
         return np.array([self._known[bus] for bus in wanted])
-
-
-def _sparse(values: Complexes, rows: Ints, columns: Ints, shape: tuple[int, int]) -> Any:
-    """From values [state, term, response], their rows [state, 1, response] and their columns [state, term]."""
-    rows, columns = np.broadcast_arrays(rows, columns[:, :, None])
-    used = values != 0
-    return csr_array((values[used], (rows[used], columns[used])), shape)

@@ -24,7 +24,7 @@ from zonewatch.protection.coordination.zones import ZoneMap, assumed_trips, flat
 from zonewatch.protection.rows import least, members, picked
 
 _SAME_TIME_S = 1e-9
-_FAULTS_AT_ONCE = 4000
+_FAULTS_AT_ONCE = 2000
 
 
 @dataclass(frozen=True)
@@ -54,13 +54,21 @@ class Simulator:
     def zone_map(self) -> ZoneMap:
         return ZoneMap(self.scheme, self.topology)
 
+    @cached_property
+    def _neighbourly_rank(self) -> Ints:
+        """Per element, a rank that keeps neighbours together, so that they share columns of Z."""
+        topology = self.topology
+        rank = np.zeros(len(topology.bus_of), dtype=np.intp)
+        rank[topology.search_order] = np.arange(len(topology.search_order))
+        return np.append(np.maximum(rank[topology.from_bus], rank[topology.to_bus]), rank)
+
     def run(self, faults: FaultCases, groups: Ints, recording: Recording = Recording()) -> Outcomes:
         """`groups` is [variant, relay], or just [relay]: the group that each relay is in."""
         stub_end = self._open_end[np.minimum(faults.element, len(self._open_end) - 1)]
         parts = []
         for end in np.unique(stub_end).tolist() or [NONE]:
             rows = np.flatnonzero(stub_end == end)
-            rows = rows[np.argsort(faults.element[rows], kind="stable")]
+            rows = rows[np.argsort(self._neighbourly_rank[faults.element[rows]], kind="stable")]
             for some in np.array_split(rows, len(rows) // _FAULTS_AT_ONCE + 1):
                 events = _Events(self, self._circuit(end), end, faults.take(some), np.atleast_2d(groups), recording)
                 parts.append((some, events.outcomes()))
