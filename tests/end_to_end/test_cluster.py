@@ -112,6 +112,13 @@ def test_group_design_equals_the_local_result(cli, site, progress, tmp_path):
     assert progress and spread["groups.csv"] and spread == local
 
 
+def test_coordination_equals_the_local_result(cli, site, progress):
+    command = "coordination", matpower_file("case_ACTIVSg200"), "--open", "110-193-1", "--load-flow", "--json"
+    spread = cli(*command, "--cluster", site.address).json
+    assert spread == cli(*command, "--workers", 1).json
+    assert progress[0][1] > 1 and spread["least_margin"]
+
+
 def test_monte_carlo_survives_a_worker_that_is_killed_midway(cli, site, progress):
     progress.midway = lambda: kill(site.workers[:1])
     spread = cli(*MONTE_CARLO, "--cluster", site.address).json

@@ -31,6 +31,7 @@ COMMANDS = {
         "settings": "Zone settings of every distance relay.",
         "groups": "Design, audit and prove setting groups.",
         "overcurrent": "Settings and groups of overcurrent and earth-fault relays.",
+        "coordination": "Simulate faults step by step: what trips, and when.",
         "transient": "Simulate waveforms on a line.",
         "record": "Find the fault in a COMTRADE record.",
     },

@@ -1,0 +1,188 @@
+"""The document of `coordination`, put for people."""
+
+from __future__ import annotations
+
+import math
+import shlex
+from typing import Any
+
+from zonewatch.cli.coordination.blocks import Block, Listing, Paragraph
+from zonewatch.inputs.listing import counted, listed, some
+
+Record = dict[str, Any]
+
+PROBLEMS = {"uncleared": "does not trip", "wrong_trip": "trips wrongly", "slow": "is slow"}
+_TITLES = {
+    "uncleared": "Never cleared: the relay that should trip",
+    "wrong_trip": "Wrong trips: the relay that should not",
+    "slow": "Slow: the relay that trips last",
+}
+_PLACES = {"line": "lines", "bus": "busbars", "behind_transformer": "behind transformers"}
+_COUNTS = {
+    "faults": "faults",
+    "cleared": "cleared",
+    "slow": "slow",
+    "wrong_trip": "wrong trips",
+    "uncleared": "uncleared",
+    "no_current": "no current",
+}
+_FINDINGS_SHOWN = 8
+_TABLE_POSITIONS = (None, 0.02, 0.25, 0.5, 0.75, 0.98)
+
+
+def conditions_words(document: Record) -> str:
+    groups = [f"{relay} in group {group}" for relay, group in document["active_groups"].items()]
+    parts = [f"{some(document[state])} {state}" for state in ("opened", "closed") if document[state]]
+    parts = [*(parts or ["normal topology"]), some(groups) or "normal groups"]
+    return f"{document['grid']}: {'; '.join(parts + ['with the load flow'] * document['load_flow'])}."
+
+
+def summary_blocks(document: Record, every: bool) -> list[Block]:
+    total = document["counts"]
+    failing = f", each with a {document['failing']} failed" if document["failing"] else ""
+    found = f"{total['wrong_trip']:,} with a wrong trip, {total['uncleared']:,} uncleared, {total['slow']:,} slow"
+    keys = [key for key in _COUNTS if key != "no_current" or total[key]]
+    rows = [[resistance_words(row), _PLACES[row["where"]], *(row[key] for key in keys)] for row in document["summary"]]
+    blocks: list[Block] = [
+        Paragraph(f"{counted(total['faults'], 'fault')}{failing}: {found}.", "bold"),
+        Listing("", ["resistance", "on", *(_COUNTS[key] for key in keys)], rows),
+        Paragraph(),
+    ]
+    if behind := document["behind_transformers"]:
+        blocks.append(Paragraph(f"Busbars behind transformers: {some(behind, len(behind) if every else 8)}."))
+    if nearest := document["least_margin"]:
+        where = f"at {nearest['margin_relay']}, for {nearest['text']}{_failure_words(nearest)}"
+        blocks.append(Paragraph(f"Least margin short of a wrong trip: {nearest['margin_s']:.3f} s {where}."))
+    return blocks
+
+
+def findings_blocks(document: Record, every: bool) -> list[Block]:
+    blocks: list[Block] = []
+    for problem, title in _TITLES.items():
+        alike = [each for each in document["findings"] if each["problem"] == problem]
+        shown = alike if every else alike[:_FINDINGS_SHOWN]
+        if shown:
+            rows = [[each["relay"] or "none", *finding_cells(each)] for each in shown]
+            blocks.append(Listing(title, ["relay", "faults on", "faults", "for example"], rows))
+        if len(shown) < len(alike):
+            blocks.append(Paragraph(f"and {len(alike) - len(shown):,} more: --all prints them", "dim"))
+    if document["findings"]:
+        flags = trace_flags(document["findings"][0]["example"], document["summary"])
+        blocks += [Paragraph(), Paragraph(f"To follow the first, choose the fault with: {flags}", "dim")]
+    return blocks
+
+
+def finding_cells(finding: Record) -> list[Any]:
+    """The faulted element, the number of faults, and the example."""
+    example = finding["example"]
+    place = "" if example["position"] is None else f" at {100 * example['position']:g}%"
+    fault = f"{example['type']}{place}, {resistance_words(example)}{_failure_words(example)}"
+    own = [trip for trip in example["trips"] if trip["relay"] == finding["relay"]]
+    result = f": {own[0]['stage']} at {own[0]['time_s']:.2f} s" if own else ""
+    return [f"{finding['where']} {finding['element']}", finding["faults"], fault + result]
+
+
+def trace_flags(fault: Record, summary: list[Record]) -> str:
+    flags = ["--trace", f"--{fault['where']}", fault["element"], "--fault", fault["type"]]
+    if fault["position"] is not None:
+        flags += ["--at", str(fault["position"])]
+    if fault["resistance_ohm"] or fault["arc"]:
+        by_tower = any(row["tower"] for row in summary)
+        flags += ["--resistance-ohm", f"{fault['resistance_ohm']:g}"] * (not by_tower) + ["--arc"] * fault["arc"]
+    for kind in ("relay", "breaker"):
+        if fault[f"failed_{kind}"]:
+            flags += [f"--fail-{kind}", fault[f"failed_{kind}"]]
+    return shlex.join(flags)
+
+
+def resistance_words(record: Record) -> str:
+    parts = ["arc"] * record["arc"] + ["tower"] * record.get("tower", False)
+    return " and ".join(parts + [f"{record['resistance_ohm']:g} ohm"] * (record["resistance_ohm"] > 0)) or "bolted"
+
+
+def assumptions_blocks(document: Record) -> list[Block]:
+    return [
+        Paragraph(),
+        Paragraph("Assumed", "bold"),
+        *(Paragraph(f"- {it}", "yellow") for it in document["assumptions"]),
+    ]
+
+
+def trace_blocks(trace: Record, every: bool) -> list[Block]:
+    """Without `every`, a relay at rest is shown only if it guards the fault's zone."""
+    blocks: list[Block] = [Paragraph(f"Step by step, {trace['text']}{_failure_words(trace)}.", "bold")]
+    headings = ["relay", "group", "guards", "loop", "A:.0f", "R ohm", "X ohm", "state", "due s:.3f"]
+    for step in trace["steps"]:
+        until = f"to {step['end_s']:.3f} s" if math.isfinite(step["end_s"]) else "on"
+        current = f": {step['fault_ka']:.2f} kA in the fault" if math.isfinite(step["fault_ka"]) else ""
+        title = f"From {step['start_s']:.3f} s {until}{current}"
+        rows = [_relay_cells(each) for each in step["relays"] if every or each["guards"] or each["state"] != "at_rest"]
+        blocks += [Listing(title, headings, rows)] if rows else [Paragraph(), Paragraph(title, "bold")]
+        for trip in step["trips"]:
+            who = f"{trip['relay']} ({trip['stage']})" if trip["relay"] else "assumed protection"
+            remark = ", WRONGLY" * trip["wrong"] + ", which fails" * (trip["breaker"] == trace["failed_breaker"])
+            text = f"{trip['time_s']:.3f} s: {who} trips breaker {trip['breaker']}{remark}."
+            blocks.append(Paragraph(text, "red" if trip["wrong"] else ""))
+        if step["opened"]:
+            blocks.append(Paragraph(f"{step['end_s']:.3f} s: {_opening_words(step['opened'])}."))
+    if trace["opened_later"]:
+        blocks.append(Paragraph(f"After the fault has gone, {_opening_words(trace['opened_later'])} too."))
+    return [*blocks, Paragraph(), Paragraph(f"Outcome: {_outcome_words(trace)}.", "bold")]
+
+
+def path_title(path: Record) -> str:
+    fault = path["faults"][0]
+    return f"{fault['type']} faults, {resistance_words(path)}, along {', '.join(path['branches'])}"
+
+
+def path_blocks(path: Record, every: bool) -> list[Block]:
+    """Without `every`, five places on each line, and each place where the outcome changes."""
+    rows, before = [], None
+    for row, fault in enumerate(path["faults"]):
+        if every or fault["position"] in _TABLE_POSITIONS or fault["outcome"] != before:
+            share = None if fault["position"] is None else 100 * fault["position"]
+            times = [_quickest(path, row, away) for away in ("backward", "forward")]
+            rows.append(
+                [f"{fault['where']} {fault['element']}", share, fault["distance"], *times, _outcome_words(fault)]
+            )
+        before = fault["outcome"]
+    headings = ["fault on", "at %:.0f", path["unit"], "forward, s", "backward, s", "outcome"]
+    note = "The times are those of the two quickest relays each way, before any breaker opens."
+    return [Listing(path_title(path), headings, rows), Paragraph(note, "dim")]
+
+
+def _quickest(path: Record, row: int, away: str) -> str:
+    """Of the relays that do not look `away`. One that looks both ways counts on the side where the fault is."""
+    times = []
+    for relay in path["relays"]:
+        ahead = path["faults"][row]["distance"] >= relay["distance"]
+        looks = ("forward" if ahead else "backward") if relay["looks"] == "both" else relay["looks"]
+        if looks != away and math.isfinite(relay["operating_s"][row]):
+            times.append((relay["operating_s"][row], relay["relay"]))
+    return ", ".join(f"{relay} {time_s:.2f}" for time_s, relay in sorted(times)[:2]) or "-"
+
+
+def _relay_cells(relay: Record) -> list[Any]:
+    seen = relay["seen_ohm"]
+    ohms = [seen.real, seen.imag] if math.isfinite(abs(seen)) else [None, None]
+    state = relay["stage"] or relay["state"].replace("_", " ")
+    guards = "yes" if relay["guards"] else ""
+    return [relay["relay"], relay["group"], guards, relay["loop"], relay["current_a"], *ohms, state, relay["due_s"]]
+
+
+def _opening_words(breakers: list[str]) -> str:
+    return f"{listed(breakers)} open{'s' * (len(breakers) == 1)}"
+
+
+def _failure_words(fault: Record) -> str:
+    return "".join(f", {kind} {name} failed" for kind in ("relay", "breaker") if (name := fault[f"failed_{kind}"]))
+
+
+def _outcome_words(fault: Record) -> str:
+    if fault["outcome"] == "no_current":
+        return "no current flows"
+    ending = f"cleared at {fault['cleared_s']:.2f} s" if math.isfinite(fault["cleared_s"]) else "NEVER CLEARED"
+    wrong = list(dict.fromkeys(trip["relay"] for trip in fault["trips"] if trip["wrong"]))
+    if wrong:
+        return f"{ending}, WRONG TRIP of {listed(wrong, 3)}"
+    return f"{ending}, SLOW" if fault["outcome"] == "slow" else ending
