@@ -16,7 +16,7 @@ from tests.support.places import matpower_grid
 from tests.support.relay_grids import engine_of
 from zonewatch.faults.options import FaultOptions
 from zonewatch.grid.snapshot import Snapshot
-from zonewatch.protection.distance.design import design_groups
+from zonewatch.protection.design.groups import design_groups
 
 
 def by_band(normal, needs, bands):

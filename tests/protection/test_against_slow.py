@@ -8,8 +8,8 @@ import pytest
 from tests.support.relay_grids import engine_of, random_grid, switchings
 from tests.support.slow_faults import SlowFaults
 from zonewatch.faults.options import FaultOptions
+from zonewatch.protection.design.groups import design_groups
 from zonewatch.protection.distance.advice import advise
-from zonewatch.protection.distance.design import design_groups
 
 OHM, VOLTS, ARC_M = 100.0, 100e3, 3.0
 

@@ -7,9 +7,9 @@ from tests.support.coordination import single_outages
 from tests.support.relay_grids import double_circuit, drawn, engine_of, random_grid
 from zonewatch.faults.options import FaultOptions
 from zonewatch.grid.network import Couplings
+from zonewatch.protection.design.cases import CaseSweep, DesignCases
+from zonewatch.protection.design.groups import design_groups
 from zonewatch.protection.distance.audit import audit_outages
-from zonewatch.protection.distance.design import design_groups
-from zonewatch.protection.distance.design_cases import CaseSweep, DesignCases
 from zonewatch.protection.distance.options import ProtectionOptions
 from zonewatch.protection.distance.stored_groups import from_table, to_table
 from zonewatch.protection.sweep import DistanceSweep, Outage, with_relay_outages

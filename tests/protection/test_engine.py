@@ -11,7 +11,7 @@ from zonewatch.grid.readers import read_grid
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.protection.distance import engine as engine_module
 from zonewatch.protection.distance.advice import advise
-from zonewatch.protection.distance.design import design_groups
+from zonewatch.protection.design.groups import design_groups
 
 
 @pytest.fixture

@@ -16,7 +16,7 @@ from tests.support.places import matpower_grid
 from tests.support.relay_grids import drawn, engine_of, record_of, settings_of
 from zonewatch.faults.options import FaultOptions
 from zonewatch.grid.network import Couplings
-from zonewatch.protection.distance.design import design_groups
+from zonewatch.protection.design.groups import design_groups
 from zonewatch.protection.distance.explain import explain
 from zonewatch.protection.distance.stored_groups import to_table
 

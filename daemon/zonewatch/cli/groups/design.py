@@ -21,8 +21,8 @@ from zonewatch.cli.common.output import print_json, print_table, say
 from zonewatch.cli.common.workers import ClusterOption, WorkersOption, long_study
 from zonewatch.inputs.listing import some
 from zonewatch.inputs.writing import write_csv
-from zonewatch.protection.distance.design import Design, design_groups
-from zonewatch.protection.distance.setting_sheets import TITLE, setting_sheets
+from zonewatch.protection.design.groups import Design, design_groups
+from zonewatch.protection.design.sheets import TITLE, setting_sheets
 
 GROUPS_FILE, SHEETS_FOLDER = "groups.csv", "sheets"
 
@@ -47,7 +47,9 @@ def design(
     outages = swept_outages(study)
     out.mkdir(parents=True, exist_ok=True)
     with long_study("Sweeping outages", workers, cluster) as runner:
-        found = design_groups(study.grid, study.config.faults, study.config.protection, outages, runner)
+        found = design_groups(
+            study.grid, study.config.faults, study.config.protection, study.config.coordination, outages, runner
+        )
     _write(found, out)
     if not as_json:
         _report(found, out)

@@ -44,6 +44,8 @@ class FaultCases(ArrayRows):
     type: Ints
     ohm: Floats
     arc: Bools
+    open_end: Ints
+    """An end of the line that is open before the fault though the topology has it closed, or NONE. With no load only."""
     failed_breaker: Ints
     failed_relay: Ints
     """As `RelayScheme` numbers them, or NONE."""
@@ -84,7 +86,9 @@ class FaultCases(ArrayRows):
             return f"{kind} on the busbar at {grid.bus_label(element - len(grid.branches))}"
         nearer = (grid.branches.from_bus if position <= 0.5 else grid.branches.to_bus)[element]
         share = 100 * min(position, 1 - position)
-        return f"{kind} on {branch_label(grid, element)}, {share:.3g}% from {grid.bus_label(nearer)}"
+        end = self.open_end[row]
+        state = "" if end == NONE else f", open at {grid.bus_label(grid.breakers.bus[end])}"
+        return f"{kind} on {branch_label(grid, element)}, {share:.3g}% from {grid.bus_label(nearer)}{state}"
 
 
 @dataclass(frozen=True)
@@ -107,7 +111,7 @@ class FaultPlan:
         ohm = ohm + towers * footing_ohm * ((kind == AG) | (kind == BCG))
         position = np.array(self.positions, dtype=float)[place] * (element < len(tower_ohm))
         nothing = np.full(len(element), NONE)
-        return FaultCases(element, position, kind, ohm, arc > 0, nothing, nothing, np.zeros_like(element))
+        return FaultCases(element, position, kind, ohm, arc > 0, nothing, nothing, nothing, np.zeros_like(element))
 
 
 def element_id(grid: Grid, element: int) -> str:

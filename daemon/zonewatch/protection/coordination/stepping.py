@@ -18,6 +18,7 @@ from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.topology import process_topology
 from zonewatch.protection.coordination.circuit import FaultedGrid, FaultSolution, Prefault
 from zonewatch.protection.coordination.faults import NONE, FaultCases, open_ends
+from zonewatch.protection.coordination.neighbourhood import neighbourly_rank
 from zonewatch.protection.coordination.outcomes import Endings, Outcomes, Sightings, Trips
 from zonewatch.protection.coordination.scheme import ASSUMED, STAGES, Pickups, RelayReadings, RelayScheme
 from zonewatch.protection.coordination.zones import ZoneMap, assumed_trips, flattened
@@ -48,27 +49,21 @@ class Simulator:
         self.scheme, self.network, self.topology, self.pause = scheme, network, network.topology, pause
         self._prefault = prefault
         self._open_end = np.append(open_ends(self.topology), NONE)
+        self._rank = neighbourly_rank(self.topology)
         self._circuits: dict[int, FaultedGrid] = {}
 
     @cached_property
     def zone_map(self) -> ZoneMap:
         return ZoneMap(self.scheme, self.topology)
 
-    @cached_property
-    def _neighbourly_rank(self) -> Ints:
-        """Per element, a rank that keeps neighbours together, so that they share columns of Z."""
-        topology = self.topology
-        rank = np.zeros(len(topology.bus_of), dtype=np.intp)
-        rank[topology.search_order] = np.arange(len(topology.search_order))
-        return np.append(np.maximum(rank[topology.from_bus], rank[topology.to_bus]), rank)
-
     def run(self, faults: FaultCases, groups: Ints, recording: Recording = Recording()) -> Outcomes:
         """`groups` is [variant, relay], or just [relay]: the group that each relay is in."""
         stub_end = self._open_end[np.minimum(faults.element, len(self._open_end) - 1)]
+        batch = 2 * stub_end + (faults.element >= len(self._open_end) - 1)  # Busbars open many more breakers.
         parts = []
-        for end in np.unique(stub_end).tolist() or [NONE]:
-            rows = np.flatnonzero(stub_end == end)
-            rows = rows[np.argsort(self._neighbourly_rank[faults.element[rows]], kind="stable")]
+        for key in np.unique(batch).tolist() or [2 * NONE]:
+            rows, end = np.flatnonzero(batch == key), key // 2
+            rows = rows[np.argsort(self._rank[faults.element[rows]], kind="stable")]
             for some in np.array_split(rows, len(rows) // _FAULTS_AT_ONCE + 1):
                 events = _Events(self, self._circuit(end), end, faults.take(some), np.atleast_2d(groups), recording)
                 parts.append((some, events.outcomes()))
@@ -110,7 +105,8 @@ class _Events:
             np.full(count, np.inf), slow_s, np.zeros(count), np.full(count, np.inf), np.full(count, NONE)
         )
         self._now_s = np.zeros(count)
-        self._opened = np.full((count, 1), circuit.spare_port if stub_end == NONE else stub_end)
+        open_end = np.maximum(faults.open_end, stub_end)
+        self._opened = np.where(open_end == NONE, circuit.spare_port, open_end)[:, None]
         self._timer_keys, self._travel = np.zeros(0, dtype=np.intp), np.zeros(0)
         self._tripped = np.zeros(0, dtype=np.intp)
 
@@ -254,13 +250,11 @@ class _Events:
 
 def with_failures(simulator: Simulator, faults: FaultCases, breakers: bool) -> FaultCases:
     """Each fault once for every breaker, or else every relay, that guards its zone, with that one failed."""
-    zone, zones = simulator.zone_map.of(faults)
-    owner, port = flattened([each.guards for each in zones])
-    fault, row = members(owner, zone)
+    fault, port = simulator.zone_map.guards_of(faults)
     if breakers:
-        return replace(faults.take(fault), failed_breaker=port[row])
+        return replace(faults.take(fault), failed_breaker=port)
     scheme = simulator.scheme
-    which, place = members(scheme.sorted_port, port[row])
+    which, place = members(scheme.sorted_port, port)
     relay, fault = scheme.by_port[place], fault[which]
     concerned = faults.to_earth[fault] | ~scheme.measures_earth[relay]
     return replace(faults.take(fault[concerned]), failed_relay=relay[concerned])

@@ -12,10 +12,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from zonewatch.grid.arrays import Floats, Ints
+from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.topology import Topology
 from zonewatch.protection.coordination.faults import NONE, FaultCases
 from zonewatch.protection.coordination.scheme import RelayScheme
+from zonewatch.protection.rows import members
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +73,18 @@ class ZoneMap:
         _, first, place = np.unique(keys, return_index=True, return_inverse=True)
         wanted = zip(faults.element[first].tolist(), earth[first].tolist(), failed[first].tolist(), strict=True)
         return place, [self.zone(*each) for each in wanted]
+
+    def guards_of(self, faults: FaultCases) -> tuple[Ints, Ints]:
+        """Every pair of a fault's row and a port whose relays guard its zone."""
+        zone, zones = self.of(faults)
+        owner, port = flattened([each.guards for each in zones])
+        fault, row = members(owner, zone)
+        return fault, port[row]
+
+    def guards(self, faults: FaultCases, rows: Ints, ports: Ints) -> Bools:
+        """Whether each of these ports guards the zone of the fault in that row."""
+        fault, port = self.guards_of(faults)
+        return np.isin(rows * len(self._bus) + ports, fault * len(self._bus) + port)
 
     def zone(self, element: int, earth: bool, failed: int = NONE) -> ProtectionZone:
         if (key := (element, earth, failed)) not in self._found:

@@ -64,6 +64,10 @@ class Zones(ArrayRows):
         """[relay, zone]: how far the sides stand from the line, for the earth loops or the phase loops."""
         return self.rpe_ohm / np.hypot(1 + self.k0.real, self.k0.imag)[:, None] if earth else self.rpp_ohm / 2
 
+    def resistive_reach_to(self, rows: Ints, seen: Complexes, earth: Bools) -> Floats:
+        """The Rpe or Rpp of these relays at which a side would pass through each impedance."""
+        return np.abs(aside_ohm(seen, self.line_ohm[rows])) * np.where(earth, np.abs(1 + self.k0[rows]), 2)
+
     def entered(self, rows: Ints, ohms: Complexes) -> Ints:
         """The first phase zone of each of these relays that holds its impedance: 1, 2 or 3, or 0 for none."""
         zones = self.take(rows)

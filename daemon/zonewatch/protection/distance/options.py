@@ -44,6 +44,8 @@ class ProtectionOptions(Options):
     """The longest zone 2 delay that a designed group may get, where several overlap in a row."""
     t3_s: float = Field(1.5, gt=0, le=60)
     """Zone 3 delay."""
+    max_t3_s: float = Field(2.5, gt=0, le=60)
+    """The longest zone 3 delay that a designed group may get, where it overlaps another zone 3."""
     arc_m_per_kv: float = Field(0.03, gt=0, le=1)
     """Arc length per kV of line voltage: 3.3 m at 110 kV and 12 m at 400 kV, about the spacing of the phases."""
     tower_ohm: float = Field(10.0, ge=0, le=1000)
@@ -56,6 +58,8 @@ class ProtectionOptions(Options):
     """The greatest resistive reach between phases, over the zone's reactance."""
     max_rpe_over_x: float = Field(4.5, gt=0, le=50)
     """The greatest resistive reach to earth, over the zone's reactance."""
+    max_delayed_r_over_x: float = Field(12.0, gt=0, le=100)
+    """The same for zones 2 and 3 of a designed group, which may go beyond those two to cover a short line."""
     load_over_rating: float = Field(1.5, gt=0, le=10)
     """The load that stays outside the phase zones, over the line's largest rating (NERC PRC-023)."""
     load_voltage_pu: float = Field(0.85, gt=0, le=1.2)

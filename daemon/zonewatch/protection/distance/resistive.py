@@ -20,7 +20,7 @@ from zonewatch.protection.layout import RelayLayout
 
 WARRINGTON, _EXPONENT = 28710.0, 1.4
 _ARC_STEPS = 6
-_NARROWEST = 0.1
+NARROWEST = 0.1
 """Where load leaves no room at all, the reach between phases is still this share of the reactance."""
 
 
@@ -59,7 +59,7 @@ def resistive_reach(
     rpp = np.minimum(options.resistance_margin * infeed * arc_pp, max_pp)
     rpe = np.minimum(options.resistance_margin * infeed * (arc_pe + tower), max_pe)
     room = load_room_ohm(layout, relays, x_ohm, options) / options.check_margin
-    room = np.maximum(room, _NARROWEST * x_ohm[:, :1])
+    room = np.maximum(room, NARROWEST * x_ohm[:, :1])
     rpp = np.maximum.accumulate(rpp, axis=1)
     narrowed = np.minimum(rpp, room[:, -1:])
     return Resistive(arc_pp, arc_pe, infeed, narrowed, np.maximum.accumulate(rpe, axis=1), narrowed < rpp)

@@ -131,3 +131,8 @@ def to_table(layout: RelayLayout, rows: Ints, numbers: Ints, zones: Zones, optio
     columns = dict(zip(REACH_NAMES, reaches.T, strict=True))
     columns |= k0_to_table(zones.k0, zones.line_ohm, relays.k0_form[rows])
     return Groups.of(relay=rows, group=numbers, t2_s=zones.t_s[:, 1], t3_s=zones.t_s[:, 2], **columns)
+
+
+def on_steps(layout: RelayLayout, rows: Ints, zones: Zones, options: ProtectionOptions) -> Zones:
+    """These zones as the relays of these rows would hold them."""
+    return from_table(layout, to_table(layout, rows, np.ones_like(rows), zones, options))

@@ -14,7 +14,7 @@ from zonewatch.protection.distance.calculation import FaultQuantities, calculate
 from zonewatch.protection.distance.characteristic import Zones
 from zonewatch.protection.distance.coordination_faults import CoordinationFaults, coordination_faults
 from zonewatch.protection.distance.junctions import Junctions
-from zonewatch.protection.distance.stored_groups import from_table, to_table
+from zonewatch.protection.distance.stored_groups import on_steps
 from zonewatch.protection.distance.zero_sequence import EarthAtFarBus, EarthBeyond
 from zonewatch.protection.sweep import DistanceSweep
 
@@ -86,7 +86,7 @@ class CaseSweep(DistanceSweep):
         """All groups of a relay will have its normal zone 1 reactance, on its own steps."""
         layout, normal = self.engine.layout, self.engine.normal
         rows = np.flatnonzero(normal.ok)
-        zones = from_table(layout, to_table(layout, rows, np.ones_like(rows), normal.zones.take(rows), self.options))
+        zones = on_steps(layout, rows, normal.zones.take(rows), self.options)
         shares = np.full((len(normal.ok), 1), self.options.zone1_reach)
         shares[rows, 0] = np.minimum(zones.x_ohm[:, 0] / zones.line_ohm.imag, 1.0)
         return shares

@@ -10,9 +10,9 @@ import numpy as np
 
 from zonewatch.grid.relays import K0_COLUMNS
 from zonewatch.inputs.printable import printable
+from zonewatch.protection.design.groups import Design, UncoveredCase
 from zonewatch.protection.distance.cautions import cautions
 from zonewatch.protection.distance.characteristic import REACH_NAMES
-from zonewatch.protection.distance.design import Design, UncoveredCase
 from zonewatch.protection.distance.stored_groups import secondary_per_primary
 from zonewatch.protection.distance.wording import relay_label
 

@@ -1,0 +1,1 @@
+"""Proposing the setting groups of distance relays."""
