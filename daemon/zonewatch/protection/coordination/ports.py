@@ -29,6 +29,8 @@ _LEAK_PU = 1e-8
 _LEAK_OVER_ROUNDING = 1e-14
 """Times a port's admittance squared: the leak of a very short branch must outweigh the rounding of W Z W^T."""
 _CUT_OFF_PU = 1e5
+_RESONANT_PU = 1e-9
+"""Beside a series capacitor the network's reactance can pass through 0 along a line, and any relay may pick up."""
 _CACHED_ENTRIES = 4_000_000
 _ENTRIES_AT_ONCE, _MIN_AT_ONCE = 150_000, 16
 
@@ -144,7 +146,9 @@ class PortNetwork:
         """
         one_ended = (states.own[:, :, None] == states.opened[:, None, :]).any(axis=(1, 2)) | (states.own[:, 0] < 0)
         state, terminal = np.nonzero(np.column_stack([wanted, wanted & ~one_ended]))
-        fault_z = np.abs(states.terminal_v[:, [0, 1], [0, 1]])
+        terminal_z = -states.terminal_v[:, [0, 1], [0, 1]]
+        may_resonate = (terminal_z.imag <= 0).any(axis=1, keepdims=True)
+        fault_z = np.where(may_resonate, _RESONANT_PU, np.abs(terminal_z))
         fault_z = np.where(one_ended[state], fault_z.min(axis=1)[state], fault_z[state, terminal])
         draws = (states.draws[state, :, terminal] / fault_z[:, None]).astype(np.complex64)
         columns, bus = states.columns.astype(np.complex64), self.bus[self._watched]

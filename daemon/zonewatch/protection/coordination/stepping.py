@@ -250,11 +250,9 @@ class _Events:
 
 def with_failures(simulator: Simulator, faults: FaultCases, breakers: bool) -> FaultCases:
     """Each fault once for every breaker, or else every relay, that guards its zone, with that one failed."""
-    fault, port = simulator.zone_map.guards_of(faults)
+    zone, zones = simulator.zone_map.of(faults)
+    owner, failed = flattened([each.guards if breakers else each.relays for each in zones])
+    fault, row = members(owner, zone)
     if breakers:
-        return replace(faults.take(fault), failed_breaker=port)
-    scheme = simulator.scheme
-    which, place = members(scheme.sorted_port, port)
-    relay, fault = scheme.by_port[place], fault[which]
-    concerned = faults.to_earth[fault] | ~scheme.measures_earth[relay]
-    return replace(faults.take(fault[concerned]), failed_relay=relay[concerned])
+        return replace(faults.take(fault), failed_breaker=failed[row])
+    return replace(faults.take(fault), failed_relay=failed[row])

@@ -27,6 +27,8 @@ class ProtectionZone:
     """All that may rightly open."""
     guards: list[int]
     """Those on its border whose relays look towards the fault."""
+    relays: list[int]
+    """Those relays, by their own numbers."""
     assumed: dict[int, float]
     """Those on its border with no relay in the tables, and when they are taken to be tripped."""
     slow_s: float
@@ -44,11 +46,11 @@ class ZoneMap:
         self._by_bus = np.argsort(self._bus, kind="stable")
         self._starts = np.searchsorted(self._bus[self._by_bus], np.arange(len(grid.buses) + 1))
 
-        self._guards = np.zeros((2, 2, len(self._bus)), dtype=np.intp)
-        """[the fault is to earth, it lies behind the port, port]: how many relays look towards it."""
-        for behind, looks in enumerate((scheme.looks_in, scheme.looks_back)):
-            np.add.at(self._guards[0, behind], scheme.port[looks & ~scheme.measures_earth], 1)
-            np.add.at(self._guards[1, behind], scheme.port[looks], 1)
+        self._looking: list[dict[int, list[int]]] = [{}, {}]
+        """[the fault lies behind the port][port]: the relays that look towards it."""
+        for at_port, looks in zip(self._looking, (scheme.looks_in, scheme.looks_back), strict=True):
+            for relay in np.flatnonzero(looks).tolist():
+                at_port.setdefault(int(scheme.port[relay]), []).append(relay)
         self._has_distance = np.zeros(len(self._bus), dtype=bool)
         self._has_distance[scheme.port[: scheme.distance_count]] = scheme.present[: scheme.distance_count]
 
@@ -61,18 +63,15 @@ class ZoneMap:
         self._assumed_s[0, np.flatnonzero(~at_ends & np.isin(devices, ["fuse", "breaker"]))] = 0.0
         self._assumed_s[:, np.flatnonzero(transformer)] = options.assumed_main_s
         self._assumed_s[1, len(bare) :] = options.assumed_main_s
-        self._found: dict[tuple[int, bool, int], ProtectionZone] = {}
+        self._found: dict[tuple[int, bool, int, int], ProtectionZone] = {}
 
     def of(self, faults: FaultCases) -> tuple[Ints, list[ProtectionZone]]:
         """The different zones of these faults, and each fault's place among them."""
-        earth = faults.to_earth
-        relay_port = np.append(self._scheme.port, NONE)[faults.failed_relay]
-        alone = self._guards[earth.astype(np.intp), :, relay_port].max(axis=1) <= 1
-        failed = np.where(alone & (relay_port != NONE), relay_port, faults.failed_breaker)
-        keys = (faults.element * 2 + earth) * (len(self._bus) + 1) + failed + 1
+        columns = faults.element, faults.to_earth, faults.failed_breaker, faults.failed_relay
+        sizes = self._count + len(self._starts), 2, len(self._bus) + 1, len(self._scheme.ids) + 1
+        keys = np.ravel_multi_index(columns, sizes, mode="wrap")
         _, first, place = np.unique(keys, return_index=True, return_inverse=True)
-        wanted = zip(faults.element[first].tolist(), earth[first].tolist(), failed[first].tolist(), strict=True)
-        return place, [self.zone(*each) for each in wanted]
+        return place, [self.zone(*each) for each in zip(*(column[first].tolist() for column in columns), strict=True)]
 
     def guards_of(self, faults: FaultCases) -> tuple[Ints, Ints]:
         """Every pair of a fault's row and a port whose relays guard its zone."""
@@ -86,14 +85,15 @@ class ZoneMap:
         fault, port = self.guards_of(faults)
         return np.isin(rows * len(self._bus) + ports, fault * len(self._bus) + port)
 
-    def zone(self, element: int, earth: bool, failed: int = NONE) -> ProtectionZone:
-        if (key := (element, earth, failed)) not in self._found:
+    def zone(self, element: int, earth: bool, breaker: int = NONE, relay: int = NONE) -> ProtectionZone:
+        """`breaker` and `relay` have failed."""
+        if (key := (element, earth, breaker, relay)) not in self._found:
             self._found[key] = self._spread(*key)
         return self._found[key]
 
-    def _spread(self, element: int, earth: bool, failed: int) -> ProtectionZone:
+    def _spread(self, element: int, earth: bool, breaker: int, relay: int) -> ProtectionZone:
         options, count = self._scheme.options, self._count
-        ports, guards, assumed = [], [], dict[int, float]()
+        ports, guards, relays, assumed = list[int](), [], [], dict[int, float]()
         reached, waiting = {element}, [element]
         while waiting:
             node = waiting.pop()
@@ -104,22 +104,28 @@ class ZoneMap:
                 else [node, node + count]
             )
             for port in at_node:
-                if not self._closed[port]:
+                if not self._closed[port] or port in ports:
                     continue
                 ports.append(port)
                 beyond = port % count if behind else count + int(self._bus[port])
-                if self._guards[int(earth), behind, port] and port != failed:
+                looking = [each for each in self._looking[behind].get(port, []) if each != relay]
+                looking = [each for each in looking if earth or not self._scheme.measures_earth[each]]
+                if looking and port != breaker:
                     guards.append(port)
+                    relays += looking
                 elif (time_s := self._assumed_s[behind, port]) >= 0:
                     assumed[port] = float(time_s)
                 elif beyond not in reached:
                     reached.add(beyond)
                     waiting.append(beyond)
         slow_s = options.slow_s if not guards or self._has_distance[guards].any() else options.overcurrent_slow_s
-        if failed == NONE:
-            return ProtectionZone(ports, guards, assumed, slow_s)
-        main = self.zone(element, earth).assumed
-        return ProtectionZone(ports, guards, dict.fromkeys(assumed, options.assumed_backup_s) | main, np.inf)
+        if breaker == relay == NONE:
+            return ProtectionZone(ports, guards, relays, assumed, slow_s)
+        main = self.zone(element, earth)
+        if set(main.guards) <= set(guards):
+            return main
+        assumed = dict.fromkeys(assumed, options.assumed_backup_s) | main.assumed
+        return ProtectionZone(ports, guards, relays, assumed, np.inf)
 
 
 def flattened(lists: list[list[int]]) -> tuple[Ints, Ints]:
