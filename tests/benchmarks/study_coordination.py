@@ -1,7 +1,6 @@
-"""How many relay-topology pairs are miscoordinated over every single outage, by an independent fault calculation.
+"""What designed groups and their advice are worth, over every single outage and a sample of double ones.
 
-With bands alone, each of a relay's groups 2 to 4 holds the mean of what it needs in the outages of that band, which
-is kinder to bands than a real relay can be.
+The faults are not the judge's or the design's: their places are drawn at random, and most of their resistances differ.
 """
 
 from tests.benchmarks.harness import cases  # isort: skip
@@ -11,63 +10,82 @@ from dataclasses import replace
 
 import numpy as np
 
-from tests.support.coordination import PLAIN_T2_S, Judge, followed, single_outages, width_of
-from tests.support.places import matpower_grid
-from tests.support.relay_grids import engine_of
-from zonewatch.faults.options import FaultOptions
+from tests.support.coordination import advisor_of, designed_grid, harm_done, single_outages
+from tests.support.places import ROOT, matpower_grid
+from zonewatch.config.loading import load_config, load_grid
+from zonewatch.grid.relays import Groups
 from zonewatch.grid.snapshot import Snapshot
-from zonewatch.protection.design.groups import design_groups
+from zonewatch.protection.coordination.faults import BOLTED, FaultPlan, FaultResistance, live_elements
+from zonewatch.protection.coordination.neighbourhood import elements_near
+from zonewatch.protection.coordination.outcomes import UNCLEARED
+from zonewatch.protection.coordination.stepping import Simulator, with_failures
+
+GRIDS = "demo", "case39", "case_ACTIVSg200", "case118", "case_RTS_GMLC", "case_ACTIVSg500"
+DOUBLES = 40
+PLACES = 0.02, 0.25, 0.5, 0.75, 0.98
+TEN_OHM = FaultPlan(PLACES, resistances=[FaultResistance(10.0)])
 
 
-def by_band(normal, needs, bands):
-    """[outage, relay]: the normal value in band 1, and otherwise the mean of the relay's needs in that band."""
-    values = np.tile(normal, (len(needs), 1))
-    for band in (2, 3, 4):
-        inside = bands == band
-        mean = np.where(inside, needs, 0).sum(axis=0) / np.maximum(inside.sum(axis=0), 1)
-        values = np.where(inside, mean, values)
-    return values
+def topologies(grid):
+    """Nothing out, every single outage, and pairs within two branches of each other, where they interact most."""
+    singles, random, normal = single_outages(grid), np.random.default_rng(1), Snapshot.normal(grid).topology
+    pairs = []
+    for first in random.choice(len(singles), DOUBLES).tolist():
+        near = elements_near(normal, grid.breakers.bus[list(singles[first].opened)], 2)[: len(grid.branches)]
+        if others := [name for name in grid.branches.id[near] if name != singles[first].id]:
+            pairs.append((singles[first].id, random.choice(others)))
+    return [(), *((each.id,) for each in singles), *pairs]
 
 
-def zone2(zones):
-    return zones.x_ohm[:, 1], width_of(zones), zones.t_s[:, 1]
+def tally(advisor, network, groups, names, plan=TEN_OHM, failing=False):
+    """Faults, those with a wrong trip, and those never cleared: on the lines near the outages, or with none on all."""
+    grid, simulator = advisor.scheme.grid, Simulator(advisor.scheme, network)
+    elements = live_elements(network.topology)
+    if names:
+        elements &= elements_near(network.topology, grid.breakers.bus[grid.breakers.resolve(names)], 2)
+    faults = plan.faults(np.flatnonzero(elements[: len(grid.branches)]), advisor.scheme.tower_ohm)
+    outcomes = simulator.run(with_failures(simulator, faults, breakers=True) if failing else faults, groups)
+    wrong = len(np.unique(outcomes.wrong_trips.fault))
+    return np.array([len(outcomes.faults), wrong, (outcomes.verdict == UNCLEARED).sum()])
+
+
+def study(grid):
+    fixed, advisor = advisor_of(replace(grid, groups=Groups.of())), advisor_of(designed_grid(grid))
+    normal, ones = Snapshot.normal(advisor.scheme.grid), np.ones(len(advisor.scheme.ids), dtype=np.intp)
+    counts, tallies = Counter(), Counter()
+    for names in topologies(grid):
+        # The second outage finds the relays as the first one's advice has left them.
+        active = (
+            advisor.advise(advisor.engine.compute(normal.switched(names[:1])), ones).followed if names[1:] else ones
+        )
+        settings = advisor.engine.compute(normal.switched(names))
+        advice = advisor.advise(settings, active)
+        changing = np.flatnonzero(advice.distance.change & advice.distance.known)
+        counts.update(harm_done(advisor, advice, names))
+        counts.update(
+            outages=bool(names),
+            advisories=len(changing),
+            return_before_closing=sum(bool(advice.distance.return_before(row)) for row in changing),
+            no_adequate_group=int(advice.distance.no_adequate_group.sum()),
+        )
+        for label, each, groups in (("calculated", fixed, ones), ("designed", advisor, advice.followed)):
+            tallies[f"10 ohm, {label}"] += tally(each, settings.network, groups, names)
+    bolted = FaultPlan(PLACES, resistances=[BOLTED])
+    for label, each in (("calculated", fixed), ("designed", advisor)):
+        tallies[f"failed breaker, {label}"] += tally(each, each.engine.normal.network, ones, (), bolted, failing=True)
+    return counts, tallies
 
 
 def main(name):
-    grid = matpower_grid(name)
-    plain, outages, judge = engine_of(grid), single_outages(grid), Judge(grid)
-    grouped = engine_of(replace(grid, groups=design_groups(grid, FaultOptions(), plain.options, outages).groups))
-    needs = [plain.compute(Snapshot.normal(grid).switched([outage.id])) for outage in outages]
-    bands = np.array([each.changes.band for each in needs])
-    each_needs = np.array([zone2(each.zones) for each in needs])
-    x2, r2, t2 = (by_band(values, each_needs[:, kind], bands) for kind, values in enumerate(zone2(plain.normal.zones)))
-    t2 = PLAIN_T2_S + 0.25 * np.round((t2 - PLAIN_T2_S) / 0.25)
-    normal, counts = plain.normal.zones, Counter()
-    x1, by_rule = normal.x_ohm[:, 0], plain.normal.quantities.x2_rule_ohm
-    for number, outage in enumerate(outages):
-        judge.open(outage.id)
-        advice, groups = followed(grouped, outage.id)
-        found = {
-            "pairs with settings": needs[number].ok,
-            "fixed, zone 2 by the rule alone": judge.miscoordinated(
-                x1, by_rule, width_of(normal), np.full(len(x1), PLAIN_T2_S), normal.k0
-            ),
-            "fixed, as advised for the normal topology": judge.judge(normal),
-            "bands alone": judge.miscoordinated(x1, x2[number], r2[number], t2[number], normal.k0),
-            "fixed in the designed group 1": judge.judge(grouped.zones(np.ones_like(groups))),
-            "designed groups, advice followed": judge.judge(grouped.zones(groups)),
-            "no adequate group": advice.no_adequate_group,
-            "advisories, by bands": bands[number] > 1,
-            "advisories, by designed groups": advice.change,
-        }
-        counts.update({what: int(mask.sum()) for what, mask in found.items()})
-    judge.open(None)
-    counts["of the advised fixed, with nothing out"] = int(judge.judge(normal).sum())
-    print(f"{name}, {len(outages)} outages")
-    for what, count in counts.items():
-        print(f"{what:<45}{count:>8}")
+    counts, tallies = study(
+        load_grid(load_config(None, ROOT / "config/demo")) if name == "demo" else matpower_grid(name)
+    )
+    print(f"{name}: {', '.join(f'{what} {count}' for what, count in counts.items())}")
+    for what, (faults, wrong, uncleared) in tallies.items():
+        shares = f"wrong trips {wrong} ({wrong / faults:.2%}), uncleared {uncleared} ({uncleared / faults:.2%})"
+        print(f"  {what:<28}{faults:>8} faults: {shares}", flush=True)
 
 
 if __name__ == "__main__":
-    for case in cases("case118"):
+    for case in cases(*GRIDS):
         main(case)

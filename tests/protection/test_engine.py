@@ -9,9 +9,9 @@ from tests.support.relay_grids import engine_of, random_grid, switchings
 from zonewatch.faults.options import FaultOptions
 from zonewatch.grid.readers import read_grid
 from zonewatch.grid.snapshot import Snapshot
+from zonewatch.protection.design.groups import design_groups
 from zonewatch.protection.distance import engine as engine_module
 from zonewatch.protection.distance.advice import advise
-from zonewatch.protection.design.groups import design_groups
 
 
 @pytest.fixture

@@ -6,21 +6,20 @@ from abc import ABC, abstractmethod
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
+from pydantic import Field
 
 from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Bools, Ints, Texts
+from zonewatch.grid.relays import MAX_GROUPS
+from zonewatch.grid.topology import Topology
 from zonewatch.inputs.jsontext import plain
+from zonewatch.protection.judgement import FaultEvidence, Judgement, Published
 from zonewatch.protection.wording import FailedCheck, Reason, Wording
 
 NO_GROUP = 0
 
 
-class _Published(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
-
-
-class DistanceGroup(_Published):
+class DistanceGroup(Published):
     """A distance relay's settings. Ohms are primary, and resistive reaches per loop: pp phase to phase, pe to earth."""
 
     x1_ohm: float | None
@@ -40,7 +39,7 @@ class DistanceGroup(_Published):
     """(X0 - X1)/(3 X1)."""
 
 
-class OvercurrentGroup(_Published):
+class OvercurrentGroup(Published):
     """An overcurrent relay's settings, in primary amperes."""
 
     curve: str
@@ -49,7 +48,7 @@ class OvercurrentGroup(_Published):
     instantaneous_a: float | None
 
 
-class GroupAdvisory(_Published):
+class GroupAdvisory(Published):
     """Which setting group a relay should be in, and why."""
 
     relay: str
@@ -76,6 +75,12 @@ class GroupAdvisory(_Published):
     """The element or relay against which it fails."""
     switch_after: list[str]
     """Relays that must have switched first."""
+    mends: FaultEvidence | None = None
+    """Simulated faults that go wrong in the active group, and that the advised one mends."""
+    delay_s: float = 0.0
+    """The most by which the advised group clears a fault later, though not slowly."""
+    return_before_closing: list[str] = Field(default_factory=list)
+    """Open breakers that must not close while the relay is in the advised group: return it to group 1 first."""
     assumed: bool
     """It rests on assumed fault data or settings."""
     low_confidence: bool
@@ -88,6 +93,10 @@ class GroupAdvice(ABC):
     """The advice for all relays of one kind in one topology, as arrays by the rows of their table."""
 
     ids: Texts
+    topology: Topology
+    judgement: Judgement
+    known: Bools
+    """The groups table holds the relay's groups."""
     active_group: Ints
     active_assumed: Bools
     """The relay has never reported its group, so the normal one is assumed."""
@@ -109,7 +118,15 @@ class GroupAdvice(ABC):
             return None
         if self.active_unsafe[row]:
             return "unsafe" if self.failure(row) else "unknown_group"
-        return self._reason_while_safe(row)
+        return self._reason_while_safe(row) or ("mends" if self.mends(row) else "closer")
+
+    def mends(self, row: int) -> FaultEvidence | None:
+        key = row, int(self.advised_group[row])
+        return (self.judgement.examples.get(key) or self.judgement.mends.get(key)) if self.change[row] else None
+
+    def return_before(self, row: int) -> list[int]:
+        """The open breakers that must not close while the relay is in the advised group, or in its own if none is."""
+        return self.judgement.return_before.get((row, int(self.advised_group[row] or self.active_group[row])), [])
 
     def advisory(self, row: int) -> GroupAdvisory:
         wording, advised = self._wording(row), int(self.advised_group[row])
@@ -120,12 +137,15 @@ class GroupAdvice(ABC):
             active_group=wording.active_group,
             active_group_assumed=wording.active_assumed,
             advised_group=advised or None,
-            cause=wording.topology.grid.breakers.id[wording.cause].tolist(),
+            cause=self.topology.grid.breakers.id[wording.cause].tolist(),
             reason=reason,
             failed_check=failure.check if failure else None,
             margin_pct=plain(failure.margin_pct) if failure else None,
             against=failure.against if failure else None,
             switch_after=after,
+            mends=wording.mends,
+            delay_s=round(wording.delay_s, 3),
+            return_before_closing=self.topology.grid.breakers.id[wording.return_before].tolist(),
             assumed=wording.assumed,
             low_confidence=bool(wording.low_confidence),
             text=wording.advisory(reason, advised, after),
@@ -137,8 +157,31 @@ class GroupAdvice(ABC):
         fields = self.advisory(row).model_dump(mode="json")
         return {"id": fields.pop("relay"), "status": self.status(row), **fields, "groups": self.groups(row)}
 
+    def return_text(self, row: int) -> str:
+        return self._wording(row).return_first()
+
     def inadequate_text(self, row: int) -> str:
         return self._wording(row).inadequate()
+
+    def _facts(self, row: int) -> dict[str, Any]:
+        """Those fields of a `Wording` that all kinds of relay find in the same way."""
+        key, harms = (row, int(self.advised_group[row])), self.judgement.harms
+        return {
+            "row": row,
+            "active_group": int(self.active_group[row]),
+            "active_assumed": bool(self.active_assumed[row]),
+            "topology": self.topology,
+            "cause": self.cause(row),
+            "failure": self.failure(row),
+            "mends": self.mends(row),
+            "delay_s": self.judgement.delays_s.get(key, 0.0) if self.change[row] else 0.0,
+            "return_before": self.return_before(row),
+            "refused": {group: harms[row, group] for group in range(1, MAX_GROUPS + 1) if (row, group) in harms},
+        }
+
+    @abstractmethod
+    def cause(self, row: int) -> Ints:
+        """The breakers behind the advice."""
 
     @abstractmethod
     def status(self, row: int) -> str: ...
@@ -156,8 +199,8 @@ class GroupAdvice(ABC):
         """The rows of the relays that must have switched first."""
 
     @abstractmethod
-    def _reason_while_safe(self, row: int) -> Reason:
-        """Why a relay should switch though its active group passes the checks."""
+    def _reason_while_safe(self, row: int) -> Reason | None:
+        """Why a relay should switch though its active group passes the checks, if this kind has a reason of its own."""
 
     @abstractmethod
     def _figures(self, row: int) -> dict[str, Any]:

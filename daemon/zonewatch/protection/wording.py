@@ -11,8 +11,11 @@ from zonewatch.grid.arrays import Bools, Ints
 from zonewatch.grid.labels import breaker_label
 from zonewatch.grid.topology import Topology
 from zonewatch.inputs.listing import listed
+from zonewatch.protection.judgement import FailedSimulation, FaultEvidence
 
-Reason = Literal["unsafe", "neighbour", "backup", "closer", "band", "return", "unknown_group", "no_adequate_group"]
+Reason = Literal[
+    "unsafe", "neighbour", "backup", "mends", "closer", "band", "return", "unknown_group", "no_adequate_group"
+]
 
 _LOW_CONFIDENCE = {
     "converter_fed": "fed mostly by converters",
@@ -45,6 +48,11 @@ class Wording(ABC):
     cause: Ints
     """The breakers behind the advice."""
     failure: FailedCheck | None
+    mends: FaultEvidence | None
+    delay_s: float
+    return_before: list[int]
+    refused: Mapping[int, str]
+    """By group, the harm for which the judge has ruled it out."""
     flags: Mapping[str, Bools]
     data_assumed: bool
 
@@ -60,7 +68,8 @@ class Wording(ABC):
 
     def advisory(self, reason: Reason | None, advised: int, after: Sequence[str]) -> str:
         if reason is None:
-            return f"The {self._label()} {f'can stay in {self._active()}' if advised else self.NOT_IN_USE}."
+            state = f"can stay in {self._active()}" if advised else self.NOT_IN_USE
+            return f"The {self._label()} {state}{self._return_clause()}."
         if reason == "no_adequate_group":
             return self.inadequate()
         if reason == "return":
@@ -68,24 +77,46 @@ class Wording(ABC):
         elif reason == "unknown_group":
             why = "the groups table does not hold that group"
         elif reason in ("unsafe", "backup"):
-            why = self._failure()
+            why = self._failed()
+        elif reason == "mends":
+            why = self.mends.text if self.mends else ""
         elif reason == "closer":
             why = f"{self._wanted()}, and group {advised} is safe and closer to that"
         else:
             why = self._other_reason(reason, advised)
+        if self.mends and reason != "mends" and not isinstance(self.failure, FailedSimulation):
+            why += f"; as it stands, {self.mends.text}"
+        if self.delay_s:
+            why += f"; group {advised} clears some faults up to {self.delay_s:.2f} s later"
+        why += self._return_clause()
         verb = "Return" if reason == "return" else "Switch"
         order = f", after {listed(after)} {'have' if len(after) > 1 else 'has'} switched" if after else ""
         return self._sentence(f"{verb} the {self._label()} from {self._active()} to group {advised}{order}", why)
 
     def inadequate(self) -> str:
         if self.failure:
-            why = f"in {self._active()} {self._failure()}"
+            why = f"in {self._active()} {self._failed()}"
         else:
             why = (
                 f"none of its groups is both safe now and {self.COORDINATED_WITH} the groups advised for its neighbours"
             )
+        for group, harm in list(self.refused.items())[:2]:
+            why += f"; in group {group}, {harm}"
         action = f"Call a protection engineer, as no stored group suits the {self._label()}"
         return self._sentence(action, f"{why}; {self._remedy()}")
+
+    def return_first(self) -> str:
+        """For a relay that is in a group which has to be left before an outage ends."""
+        return f"Return the {self._label()} from {self._active()} to group 1 before closing {self._to_close()}."
+
+    def _failed(self) -> str:
+        return self.failure.evidence.text if isinstance(self.failure, FailedSimulation) else self._failure()
+
+    def _return_clause(self) -> str:
+        return f"; return it to group 1 before closing {self._to_close()}" if self.return_before else ""
+
+    def _to_close(self) -> str:
+        return listed(list(dict.fromkeys(breaker_label(self.topology.grid, each) for each in self.return_before)))
 
     def _sentence(self, action: str, why: str) -> str:
         """ACTION: with CAUSE, WHY; CAVEATS."""

@@ -55,7 +55,7 @@ def settings(
     study = flags.study(grid)
     _require_relays(study, grid)
     advisor = OvercurrentAdvisor(study.grid, study.config.faults, study.config.overcurrent)
-    found = advisor.settings(study.snapshot)
+    found = advisor.settings(study.snapshot.topology)
     records = [found.record(row) for row in range(len(advisor.branch))]
     if as_json:
         print_json({"relays": records, "assumptions": advisor.survey.impedances.assumptions})
@@ -148,7 +148,7 @@ def audit(
         report_outages(audits)
     else:
         groups = active_groups(study.grid.overcurrent_relays.index, "overcurrent relay", active)
-        advice = advisor.advise(study.snapshot, groups)
+        advice = advisor.advise(*advisor.checks(study.snapshot.topology), groups)
         records = [advice.audit_record(row) for row in np.flatnonzero(advice.checks.stored.known).tolist()]
         if as_json:
             print_json({"relays": records, **notes})

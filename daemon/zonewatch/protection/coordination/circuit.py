@@ -16,7 +16,7 @@ from zonewatch.protection.coordination.phasors import (
     fault_currents,
     phase_currents,
 )
-from zonewatch.protection.coordination.ports import Compensated, PortNetwork
+from zonewatch.protection.coordination.ports import NO_SHARE, Compensated, PortNetwork
 from zonewatch.protection.coordination.scheme import RelayScheme
 from zonewatch.protection.rows import ArrayRows, members
 
@@ -24,7 +24,6 @@ _SCREENING_PU = 0.8
 """The bound on picking up takes the sequence impedances as alike in angle, and so leaves this margin on 1 pu."""
 _LOAD_AFTER_OPENING = 2.0
 """It also allows for this many times the load current, which an opening moves to other lines."""
-_NO_SHARE = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +92,9 @@ class FaultedGrid:
         phasors = self._phasors(faults.take(fault), buses[state[fault], 0], currents[:, fault], terms)
         return FaultSolution(fed, phase_currents(currents).max(axis=0) * fed, fault, relay, phasors)
 
+    def buses_in_reach(self, ports: Ints, reach1_pu: Floats, reach0_pu: Floats) -> Bools:
+        return self._positive.buses_in_reach(ports, reach1_pu) | self._zero.buses_in_reach(ports, reach0_pu)
+
     def _terminals(self, elements: Ints) -> tuple[Ints, Ints]:
         count = len(self.network.topology.from_bus)
         ports = np.where(elements[:, None] < count, elements[:, None] + [0, count], -1)
@@ -142,7 +144,7 @@ class FaultedGrid:
         state, port = np.divmod(np.unique(keys), ports)
         v1, i1 = self._positive.measured(positive, state, port)
         v0, i0 = (each * earthed[state, None] for each in self._zero.measured(zero, state, port))
-        carries = (np.abs(i1[:, :2]) + np.abs(i0)).max(axis=1, initial=0) > _NO_SHARE
+        carries = (np.abs(i1[:, :2]) + np.abs(i0)).max(axis=1, initial=0) > NO_SHARE
         carries &= (positive.opened[state] != port[:, None]).all(axis=1)
         return _Terms(state, port, v1, i1, v0, i0).take(np.flatnonzero(carries))
 

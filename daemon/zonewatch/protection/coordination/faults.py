@@ -45,7 +45,7 @@ class FaultCases(ArrayRows):
     ohm: Floats
     arc: Bools
     open_end: Ints
-    """An end of the line that is open before the fault though the topology has it closed, or NONE. With no load only."""
+    """An end of the line that is open before the fault, though closed in the topology, or NONE. Not under load."""
     failed_breaker: Ints
     failed_relay: Ints
     """As `RelayScheme` numbers them, or NONE."""
@@ -98,6 +98,8 @@ class FaultPlan:
     positions: Sequence[float]
     types: Sequence[int] = (AG, BC, BCG, ABC)
     resistances: Sequence[FaultResistance] = (BOLTED, ARC_AND_TOWER)
+    tower_everywhere: bool = False
+    """The towers' ohms are also tried between phases, where a tree or a fire can add as much, and on busbars."""
 
     def faults(self, elements: Ints, tower_ohm: Floats) -> FaultCases:
         """`tower_ohm` is per branch. A busbar has one position, and stands on the station's earth mat."""
@@ -107,8 +109,9 @@ class FaultPlan:
         which, place, resistance, kind = (each[on_line | (place == 0)] for each in (which, place, resistance, kind))
         element, kind = elements[which], np.array(self.types, dtype=np.intp)[kind]
         ohm, arc, towers = np.array([(each.ohm, each.arc, each.tower) for each in self.resistances]).T[:, resistance]
-        footing_ohm = np.append(tower_ohm, 0.0)[np.minimum(element, len(tower_ohm))]
-        ohm = ohm + towers * footing_ohm * ((kind == AG) | (kind == BCG))
+        at_bus_ohm = np.median(tower_ohm) if self.tower_everywhere and len(tower_ohm) else 0.0
+        footing_ohm = np.append(tower_ohm, at_bus_ohm)[np.minimum(element, len(tower_ohm))]
+        ohm = ohm + towers * footing_ohm * ((kind == AG) | (kind == BCG) | self.tower_everywhere)
         position = np.array(self.positions, dtype=float)[place] * (element < len(tower_ohm))
         nothing = np.full(len(element), NONE)
         return FaultCases(element, position, kind, ohm, arc > 0, nothing, nothing, nothing, np.zeros_like(element))

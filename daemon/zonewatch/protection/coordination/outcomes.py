@@ -13,7 +13,7 @@ from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
 from zonewatch.inputs.listing import listed
 from zonewatch.protection.coordination.faults import NONE, FaultCases
 from zonewatch.protection.coordination.scheme import STAGES, RelayScheme
-from zonewatch.protection.rows import ArrayRows
+from zonewatch.protection.rows import ArrayRows, members
 
 VERDICTS = ("cleared", "slow", "wrong_trip", "uncleared")
 CLEARED, SLOW, WRONG_TRIP, UNCLEARED = range(4)
@@ -33,6 +33,10 @@ class Trips(ArrayRows):
     earth_loop: Bools
     wrong: Bools
     """The port lies outside the fault's zone of protection."""
+
+    def renumbered(self) -> Trips:
+        """As if each were for a fault of its own."""
+        return replace(self, fault=np.arange(len(self)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +94,13 @@ class Outcomes:
 
         endings = Endings.joined([part.endings for _, part in parts]).take(order)
         return cls(parts[0][1].scheme, faults, endings, joined("trips"), joined("idle_trips"), joined("sightings"))
+
+    def of_rows(self, rows: Ints) -> Outcomes:
+        """These faults, in this order, with their trips. A row may occur twice."""
+        fault, row = members(self._trips_by_fault.fault, rows)
+        trips, none = replace(self._trips_by_fault.take(row), fault=fault), slice(0)
+        tables = self.faults.take(rows), self.endings.take(rows), trips, trips.take(none), self.sightings.take(none)
+        return Outcomes(self.scheme, *tables)
 
     @cached_property
     def wrong_trips(self) -> Trips:

@@ -25,6 +25,8 @@ from zonewatch.faults.network import FaultNetwork
 from zonewatch.faults.zbus import Zbus
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
 
+NO_SHARE = 1e-5
+"""A smaller share of the fault current is leak or rounding."""
 _LEAK_PU = 1e-8
 _LEAK_OVER_ROUNDING = 1e-14
 """Times a port's admittance squared: the leak of a very short branch must outweigh the rounding of W Z W^T."""
@@ -167,6 +169,15 @@ class PortNetwork:
             port, row = np.divmod(np.flatnonzero(bound >= needed), len(used))
             found.append((state[some][row], self._watched[port]))
         return np.concatenate([each for each, _ in found]), np.concatenate([each for _, each in found])
+
+    def buses_in_reach(self, ports: Ints, reach_pu: Floats) -> Bools:
+        """Per bus, whether a bolted fault is within reach of any of these ports: |ZFF - ZpF| <= reach |share|."""
+        reached = np.zeros(len(self.zbus.grounded), dtype=bool)
+        for port, reach in zip(ports.tolist(), reach_pu.tolist(), strict=True):
+            columns = self._columns(self.bus[np.append(port, self._term_port[port])])
+            share = np.abs(self._term_y[port] @ columns[1:])
+            reached |= (np.abs(self.zbus.diagonal - columns[0]) <= reach * share) & (share > NO_SHARE)
+        return reached & self.zbus.grounded
 
     def _columns(self, buses: Ints) -> Complexes:
         """Columns of Z, as rows. Neighbouring faults share most, so the recent ones are remembered."""

@@ -6,7 +6,7 @@ numbered relay x width + group - 1.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from zonewatch.grid.graphs import components
 from zonewatch.grid.relays import NORMAL_GROUP
 from zonewatch.protection.coordination.options import CoordinationOptions
 from zonewatch.protection.coordination.phasors import RelayPhasors
-from zonewatch.protection.distance.characteristic import inside
+from zonewatch.protection.distance.characteristic import Zones, inside
 from zonewatch.protection.distance.resistive import WARRINGTON, plain_zones, tower_ohm
 from zonewatch.protection.distance.stored_groups import StoredGroups
 from zonewatch.protection.layout import RelayLayout, star_delta_sides
@@ -25,6 +25,8 @@ from zonewatch.protection.rows import ArrayRows
 
 STAGES = ("assumed", "zone 1", "zone 2", "zone 3", "timed", "instantaneous")
 ASSUMED, ZONE1, ZONE2, ZONE3, TIMED, INSTANTANEOUS = range(6)
+_ON_THE_BORDER = 1e-6
+"""A fault at the very end of a zone is inside it, so that rounding does not decide."""
 _OVER_SEQUENCE_CURRENT = 3.0
 """No phase or residual current is more than this many times that of a sequence network that carries the fault alone."""
 
@@ -93,6 +95,20 @@ class RelayScheme:
         held = (groups <= self.width) & self.has[relays, column]
         return np.asarray(relays * self.width + column * held)
 
+    def reach_of_difference(self, a: Ints, b: Ints) -> tuple[Floats, Floats]:
+        """For pairs of one relay's settings, in rising order: how far the stages in which the two differ can reach."""
+        first, second = (self.zones.take(each[each < len(self.zones)]) for each in (a, b))
+        alike = (first.k0 == second.k0)[:, None] & (first.t_s == second.t_s)
+        alike &= (first.reaches() == second.reaches()).reshape(-1, 3, 3).all(axis=2)
+        reaches = []
+        for setting, zones in ((a, first), (b, second)):
+            x_ohm, rpp_ohm, rpe_ohm = (
+                np.where(alike, np.nan, each) for each in (zones.x_ohm, zones.rpp_ohm, zones.rpe_ohm)
+            )
+            reaches.append(self._reach_pu(setting, replace(zones, x_ohm=x_ohm, rpp_ohm=rpp_ohm, rpe_ohm=rpe_ohm)))
+        positive, zero = np.max(reaches, axis=0)
+        return positive, zero
+
     def readings(self, phasors: RelayPhasors, pair: Ints, setting: Ints) -> RelayReadings:
         """One for each of these pairs and settings; two where a distance relay measures two loops."""
         is_distance = setting < self.distance_count * self.width
@@ -107,7 +123,7 @@ class RelayScheme:
         seen, line = readings.seen_ohm[rows], self.zones.line_ohm[setting]
         near = inside(seen, line, self._longest_ohm[setting], self._widest_ohm[loop, setting])
         rows, setting, loop = rows[near], setting[near], loop[near]
-        within = inside(seen[near, None], line[near, None], self.zones.x_ohm[setting], self._side_ohm[loop, setting])
+        within = inside(seen[near, None], line[near, None], self._top_ohm[setting], self._side_ohm[loop, setting])
         row, zone = np.nonzero(within)
         parts = [Pickups(rows[row], ZONE1 + zone, self.zones.t_s[setting[row], zone] + self.options.relay_s)]
         if self._overcurrent:
@@ -169,7 +185,8 @@ class RelayScheme:
         """By setting."""
         with np.errstate(invalid="ignore"):
             self._side_ohm = np.array([zones.side_ohm(earth=False), zones.side_ohm(earth=True)])
-        self._longest_ohm, self._widest_ohm = np.fmax.reduce(zones.x_ohm, 1), np.fmax.reduce(self._side_ohm, 2)
+        self._top_ohm = zones.x_ohm * (1 + _ON_THE_BORDER)
+        self._longest_ohm, self._widest_ohm = np.fmax.reduce(self._top_ohm, 1), np.fmax.reduce(self._side_ohm, 2)
 
     def _lay_out_ports(self) -> None:
         """Which relays stand at each port, which way they look, and how far any of them reaches in each sequence."""
@@ -184,12 +201,25 @@ class RelayScheme:
         ports = grid.breakers.generators.stop + 1
         self.has_relay = np.isin(np.arange(ports), self.sorted_port)
 
-        earth_ohm = self.zones.radius_ohm(earth=True)
-        radii = np.maximum(self.zones.radius_ohm(), earth_ohm), earth_ohm * np.abs(1 + 3 * np.nan_to_num(self.zones.k0))
         self.reach1_pu, self.reach0_pu = np.zeros((2, ports))
-        for reach_pu, radius_ohm in zip((self.reach1_pu, self.reach0_pu), radii, strict=True):
-            by_relay = radius_ohm.reshape(count, self.width).max(axis=1) / self.base_ohm[self._bus[:count]]
-            if self._overcurrent:
-                pickup_pu = self._overcurrent.stored.setting.pickup_a.min(axis=1) / self.base_a[self._bus[count:]]
-                by_relay = np.append(by_relay, _OVER_SEQUENCE_CURRENT / pickup_pu)
-            np.maximum.at(reach_pu, self.port[present], by_relay[present])
+        setting = (present[:, None] * self.width + np.arange(self.width)).ravel()
+        reaches = self._reach_pu(setting, self.zones.take(setting[setting < len(self.zones)]))
+        for by_port, reach_pu in zip((self.reach1_pu, self.reach0_pu), reaches, strict=True):
+            np.maximum.at(by_port, self.port[setting // self.width], reach_pu)
+
+    def _reach_pu(self, setting: Ints, zones: Zones) -> tuple[Floats, Floats]:
+        """The most voltage per current, in the positive and the zero sequence, at which these rising settings pick up.
+
+        `zones` stand for those of distance relays.
+        """
+        relay, column = np.divmod(setting, self.width)
+        earth_ohm, ohm = zones.radius_ohm(earth=True), self.base_ohm[self._bus[relay[: len(zones)]]]
+        by_current = np.zeros(0)
+        if self._overcurrent:
+            relay, column = relay[len(zones) :], column[len(zones) :]
+            pickup_a = self._overcurrent.stored.setting.pickup_a[
+                relay - self.distance_count, column.clip(max=self._overcurrent.stored.stand_in)
+            ]
+            by_current = _OVER_SEQUENCE_CURRENT * self.base_a[self._bus[relay]] / pickup_a
+        positive = np.maximum(zones.radius_ohm(), earth_ohm) / ohm
+        return np.append(positive, by_current), np.append(earth_ohm * np.abs(1 + 3 * zones.k0) / ohm, by_current)

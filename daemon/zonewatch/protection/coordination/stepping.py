@@ -17,7 +17,7 @@ from zonewatch.faults.network import FaultNetwork
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.topology import process_topology
 from zonewatch.protection.coordination.circuit import FaultedGrid, FaultSolution, Prefault
-from zonewatch.protection.coordination.faults import NONE, FaultCases, open_ends
+from zonewatch.protection.coordination.faults import NONE, FaultCases, live_elements, open_ends
 from zonewatch.protection.coordination.neighbourhood import neighbourly_rank
 from zonewatch.protection.coordination.outcomes import Endings, Outcomes, Sightings, Trips
 from zonewatch.protection.coordination.scheme import ASSUMED, STAGES, Pickups, RelayReadings, RelayScheme
@@ -25,6 +25,7 @@ from zonewatch.protection.coordination.zones import ZoneMap, assumed_trips, flat
 from zonewatch.protection.rows import least, members, picked
 
 _SAME_TIME_S = 1e-9
+_INFEED_LOST = 1.5
 _FAULTS_AT_ONCE = 2000
 
 
@@ -58,6 +59,8 @@ class Simulator:
 
     def run(self, faults: FaultCases, groups: Ints, recording: Recording = Recording()) -> Outcomes:
         """`groups` is [variant, relay], or just [relay]: the group that each relay is in."""
+        if not live_elements(self.topology)[faults.element].all():
+            raise ValueError("a fault is on an element that is dead in this topology")
         stub_end = self._open_end[np.minimum(faults.element, len(self._open_end) - 1)]
         batch = 2 * stub_end + (faults.element >= len(self._open_end) - 1)  # Busbars open many more breakers.
         parts = []
@@ -68,6 +71,13 @@ class Simulator:
                 events = _Events(self, self._circuit(end), end, faults.take(some), np.atleast_2d(groups), recording)
                 parts.append((some, events.outcomes()))
         return Outcomes.gathered(faults, parts)
+
+    def elements_in_reach(self, ports: Ints, reach1_pu: Floats, reach0_pu: Floats) -> Bools:
+        """The elements at whose faults relays of that reach might pick up, with room for infeed that opens first."""
+        topology, count = self.topology, len(self.topology.from_bus)
+        reached = self._circuit(NONE).buses_in_reach(ports, _INFEED_LOST * reach1_pu, _INFEED_LOST * reach0_pu)
+        reached[topology.from_bus[ports % count]] = reached[topology.to_bus[ports % count]] = True
+        return np.append(reached[topology.from_bus] | reached[topology.to_bus], reached)
 
     def _circuit(self, stub_end: int) -> FaultedGrid:
         """A line that is live from one end is in no matrix: it is closed, and its faults start with that end open."""

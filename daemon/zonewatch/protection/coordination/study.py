@@ -17,6 +17,7 @@ from zonewatch.grid.topology import Topology, process_topology
 from zonewatch.parallel import IN_PROCESS, Runner
 from zonewatch.protection.coordination.circuit import Prefault
 from zonewatch.protection.coordination.faults import FaultCases, FaultPlan, live_elements
+from zonewatch.protection.coordination.neighbourhood import neighbourly_rank
 from zonewatch.protection.coordination.options import CoordinationOptions
 from zonewatch.protection.coordination.outcomes import Endings, Outcomes, Sightings, Trips
 from zonewatch.protection.coordination.scheme import RelayScheme
@@ -124,8 +125,5 @@ def _simulate(study: CoordinationStudy, piece: tuple[FaultCases, Recording]) -> 
 
 def _neighbouring_rows(topology: Topology, element: Ints) -> list[Ints]:
     """The faults in pieces that follow the depth-first order of the buses, so that each shares its columns of Z."""
-    rank = np.zeros(len(topology.bus_of), dtype=np.intp)
-    rank[topology.search_order] = np.arange(len(topology.search_order))
-    element_rank = np.append(np.maximum(rank[topology.from_bus], rank[topology.to_bus]), rank)
-    rows = np.lexsort((element, element_rank[element]))
+    rows = np.lexsort((element, neighbourly_rank(topology)[element]))
     return np.array_split(rows, len(rows) // _FAULTS_PER_PIECE + 1)

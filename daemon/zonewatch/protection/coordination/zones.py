@@ -31,6 +31,8 @@ class ProtectionZone:
     """Those relays, by their own numbers."""
     assumed: dict[int, float]
     """Those on its border with no relay in the tables, and when they are taken to be tripped."""
+    by_distance: bool
+    """Not only overcurrent relays guard it."""
     slow_s: float
 
 
@@ -118,14 +120,15 @@ class ZoneMap:
                 elif beyond not in reached:
                     reached.add(beyond)
                     waiting.append(beyond)
-        slow_s = options.slow_s if not guards or self._has_distance[guards].any() else options.overcurrent_slow_s
+        by_distance = not guards or bool(self._has_distance[guards].any())
+        slow_s = options.slow_s if by_distance else options.overcurrent_slow_s
         if breaker == relay == NONE:
-            return ProtectionZone(ports, guards, relays, assumed, slow_s)
+            return ProtectionZone(ports, guards, relays, assumed, by_distance, slow_s)
         main = self.zone(element, earth)
         if set(main.guards) <= set(guards):
             return main
         assumed = dict.fromkeys(assumed, options.assumed_backup_s) | main.assumed
-        return ProtectionZone(ports, guards, relays, assumed, np.inf)
+        return ProtectionZone(ports, guards, relays, assumed, by_distance, np.inf)
 
 
 def flattened(lists: list[list[int]]) -> tuple[Ints, Ints]:

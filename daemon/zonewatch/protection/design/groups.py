@@ -120,7 +120,7 @@ def _tuner(sweep: DesignSweep, cases: DesignCases, candidates: Candidates, runne
 def _narrower_groups(
     sweep: DesignSweep, reaches: Reaches, in_outages: list[Conflicts]
 ) -> tuple[Ints, Zones, list[list[str]]]:
-    """For each relay whose zone 2 trips wrongly in some outages and can be cut back: one such group, and those outages."""
+    """For each relay whose zone 2 trips wrongly in some outages and can be cut back: such a group, and the outages."""
     outage = np.repeat(np.arange(len(in_outages)), [len(each) for each in in_outages])
     if not len(outage):
         return outage, reaches.zones.take(outage), []
@@ -149,7 +149,7 @@ def _numbered(sweep: DesignSweep, relay: Ints, zones: Zones) -> tuple[Groups, In
 
 
 def _coverage(sweep: DesignSweep, cases: DesignCases, groups: Groups) -> tuple[list[list[str]], list[UncoveredCase]]:
-    """Per row of the groups, the outages in which it would be chosen by the checks; and the cases with no safe group."""
+    """Per row of the groups, the outages in which the checks would choose it; and the cases with no safe group."""
     layout, options = sweep.engine.layout, sweep.options
     stored = StoredGroups.of(layout, groups, sweep.engine.normal.zones, options)
     own = own_checks(layout, stored, cases.relay, cases.quantities)

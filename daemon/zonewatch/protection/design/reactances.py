@@ -107,7 +107,7 @@ def further_groups(
 
 
 def _compensation(cases: DesignCases, options: ProtectionOptions) -> Complexes:
-    """The calculated k0, unless a coupling that it leaves out makes zone 1 overreach: then the one that measures truly."""
+    """The calculated k0; or the one that measures truly, where a coupling left out makes zone 1 overreach."""
     zones, at_far_bus = cases.zones, cases.quantities
     seen = at_far_bus.earth_reactance_ohm(zones.k0[:, None], zones.line_ohm[:, None])[:, 0]
     rows = np.flatnonzero(zones.x_ohm[:, 0] * options.check_margin > seen)

@@ -15,12 +15,18 @@ from zonewatch.protection.design.trials import DesignSweep
 from zonewatch.protection.distance.characteristic import Zones
 
 SHORTFALLS = {
-    "own_faults": "Its zones 1 and 2 miss faults that it should clear. Add directional earth-fault or differential "
-    "protection",
-    "selectivity": "It trips for faults that others should clear. Add teleprotection or differential protection to those",
-    "backup": "It does not clear all faults behind a failed breaker at its far bus. Add breaker-failure protection there",
-    "backup_selectivity": "With a breaker failed, it trips beyond the backup zone. Add breaker-failure protection there",
+    "own_faults": (
+        "zones 1 and 2 miss faults that it should clear",
+        "directional earth-fault or differential protection",
+    ),
+    "selectivity": ("it trips for faults that others should clear", "teleprotection or differential protection there"),
+    "backup": ("it misses faults behind a failed breaker", "breaker-failure protection there"),
+    "backup_selectivity": (
+        "with a breaker failed, it trips beyond the backup zone",
+        "breaker-failure protection there",
+    ),
 }
+"""By kind: what is wrong, and what would put it right."""
 
 
 @dataclass(frozen=True)

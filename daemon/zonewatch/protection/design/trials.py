@@ -185,7 +185,7 @@ def _demands(outcomes: Outcomes, seen: Sightings) -> Demands:
 
 
 def _conflicts(simulator: Simulator, outcomes: Outcomes) -> Conflicts:
-    """The wrong trips that a guard would have forestalled, given time. Where none would, the wrong trip is all there is.
+    """The wrong trips that a guard would have forestalled, given time. The others are all that clears their faults.
 
     The guard to wait for is the one at the relay's far bus, or else the slowest that has picked up.
     """

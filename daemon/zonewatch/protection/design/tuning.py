@@ -7,7 +7,6 @@ narrowed if its floor allows, or else shortened, or else delayed. Floors only ri
 
 from __future__ import annotations
 
-from zonewatch.protection.distance.resistive import NARROWEST
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,7 +18,7 @@ from zonewatch.protection.coordination.neighbourhood import neighbourly_rank
 from zonewatch.protection.design.grading import Waits, graded_delays
 from zonewatch.protection.design.trials import FAILURE, RARE_FAULT, Conflicts, Demands, DesignSweep
 from zonewatch.protection.distance.characteristic import Zones
-from zonewatch.protection.distance.resistive import load_ohm, load_room_ohm
+from zonewatch.protection.distance.resistive import NARROWEST, load_ohm, load_room_ohm
 
 _ELEMENTS_PER_PIECE = 100
 _MAX_ROUNDS = 8
@@ -127,7 +126,9 @@ class Tuner:
     def _match(self, demands: Demands) -> None:
         reaches, at = self.reaches, (demands.earth.astype(np.intp), demands.relay)
         floor = reaches.min_r_ohm[:, :, 1]
-        np.maximum.at(floor, at, np.minimum(demands.r_ohm * _MATCHING_MARGIN, self._max_r_ohm(reaches.zones.x_ohm)[(*at, 1)]))
+        np.maximum.at(
+            floor, at, np.minimum(demands.r_ohm * _MATCHING_MARGIN, self._max_r_ohm(reaches.zones.x_ohm)[(*at, 1)])
+        )
         reaches.min_r_ohm[:, :, 2] = np.maximum(reaches.min_r_ohm[:, :, 2], floor)
         self._grow(np.maximum(reaches.r_ohm, floor[:, :, None]), reaches.zones.x_ohm)
 

@@ -14,6 +14,7 @@ from zonewatch.protection.distance.checks import ZoneCheck
 from zonewatch.protection.distance.choice import DistanceChoice, choose
 from zonewatch.protection.distance.settings import DistanceSettings
 from zonewatch.protection.distance.wording import DistanceWording
+from zonewatch.protection.judgement import STEPPED_EVENTS, FailedSimulation, Judgement
 from zonewatch.protection.layout import RelayStatus
 from zonewatch.protection.wording import Reason
 
@@ -21,8 +22,16 @@ from zonewatch.protection.wording import Reason
 class DistanceAdvice(GroupAdvice):
     """The advice for distance relays. With no stored groups in the grid, `choice` is None."""
 
-    def __init__(self, settings: DistanceSettings, active: Ints, assumed: Bools, choice: DistanceChoice | None) -> None:
+    def __init__(
+        self,
+        settings: DistanceSettings,
+        active: Ints,
+        assumed: Bools,
+        choice: DistanceChoice | None,
+        judgement: Judgement,
+    ) -> None:
         self.settings, self.choice, self.ids = settings, choice, settings.grid.relays.id
+        self.topology, self.judgement, self.known = settings.network.topology, judgement, settings.stored.known
         self.active_group, self.active_assumed = active, assumed
         tested = settings.ok & settings.stored.known
         self.advised_group = np.where(tested, choice.group, settings.changes.band) if choice else settings.changes.band
@@ -30,17 +39,30 @@ class DistanceAdvice(GroupAdvice):
         self.active_unsafe = tested & ~choice.active_is_safe if choice else tested
         self.zone1_warning = settings.changes.zone1_warning
 
-    def failure(self, row: int) -> ZoneCheck | None:
-        if not (self.active_unsafe[row] and self._holds(row, self.active_group[row])):
+    def failure(self, row: int) -> ZoneCheck | FailedSimulation | None:
+        active = int(self.active_group[row])
+        if not (self.active_unsafe[row] and self._holds(row, active)):
             return None
-        return self.settings.check_results(row, int(self.active_group[row]), self.active_group)[0]
+        worst = self.settings.check_results(row, active, self.active_group)[0]
+        simulated = self.judgement.fails.get((row, active))
+        return FailedSimulation(simulated) if simulated and worst.margin_pct >= 0 else worst
 
-    def _reason_while_safe(self, row: int) -> Reason:
-        if self.choice and self.settings.stored.known[row] and self._follows_neighbour(row):
+    def return_before(self, row: int) -> list[int]:
+        """Unknown groups cannot be simulated. Their band's zone 2 is suspect if it is longer or quicker than normal."""
+        settings = self.settings
+        if self.known[row] or self.advised_group[row] in (NO_GROUP, NORMAL_GROUP):
+            return super().return_before(row)
+        longer = settings.changes.pct[row, 3] >= settings.options.band_2_pct
+        quicker = settings.zones.t_s[row, 1] < settings.stored.t2_s[row, 0]
+        causes = settings.causes.of(row) if longer or quicker else np.zeros(0, dtype=np.intp)
+        return list(causes[~self.topology.closed[causes]].tolist())
+
+    def _reason_while_safe(self, row: int) -> Reason | None:
+        if self.choice and self.known[row] and self._follows_neighbour(row):
             return "neighbour"
         if self.advised_group[row] == NORMAL_GROUP and self.settings.changes.band[row] == 1:
             return "return"
-        return "closer" if self.settings.stored.known[row] else "band"
+        return None if self.known[row] else "band"
 
     def switch_after(self, row: int) -> list[int]:
         """The relays that must have switched first: the line's other end, and any that would overlap this one."""
@@ -55,7 +77,7 @@ class DistanceAdvice(GroupAdvice):
         causes, failure = self.settings.causes, self.failure(row)
         unmoved = self.reason(row) in ("return", "unknown_group") or not self.settings.ok[row]
         in_band_1 = self.settings.changes.band[row] == 1
-        standing = failure is not None and (failure.check == "load" or (in_band_1 and not causes.reach(row)))
+        standing = isinstance(failure, ZoneCheck) and (failure.check == "load" or (in_band_1 and not causes.reach(row)))
         return np.zeros(0, dtype=np.intp) if unmoved or standing else causes.of(row)
 
     def status(self, row: int) -> str:
@@ -64,9 +86,16 @@ class DistanceAdvice(GroupAdvice):
     def groups(self, row: int) -> list[dict[str, Any]]:
         numbers = np.flatnonzero(self.settings.stored.has[row] & self.settings.ok[row]) + 1
         checked = {number: self.settings.check_results(row, number, self.active_group) for number in numbers.tolist()}
+        simulated = {number: self.judgement.fails.get((row, number)) for number in checked}
         return [
-            {"group": number, "safe": checks[0].margin_pct >= 0, "checks": list(map(asdict, checks))}
-            for number, checks in checked.items()
+            {
+                "group": number,
+                "safe": checks[0].margin_pct >= 0 and not found,
+                "checks": list(map(asdict, checks)),
+                STEPPED_EVENTS: found and found.model_dump(),
+                "harm": self.judgement.harms.get((row, number)),
+            }
+            for (number, checks), found in zip(checked.items(), simulated.values(), strict=True)
         ]
 
     def zone1_text(self, row: int) -> str:
@@ -86,9 +115,9 @@ class DistanceAdvice(GroupAdvice):
 
     def _wording(self, row: int) -> DistanceWording:
         settings = self.settings
-        active, assumed = int(self.active_group[row]), bool(self.active_assumed[row])
-        evidence = self.cause(row), self.failure(row), settings.flags, bool(settings.assumed[row])
-        return DistanceWording(row, active, assumed, settings.network.topology, *evidence, settings)
+        return DistanceWording(
+            **self._facts(row), flags=settings.flags, data_assumed=settings.assumed[row], settings=settings
+        )
 
     def _holds(self, row: int, group: int) -> bool:
         return bool(self.settings.stored.holds(np.array([row]), np.array([group]))[0])
@@ -102,11 +131,18 @@ class DistanceAdvice(GroupAdvice):
         return depth, not self.active_unsafe[row], not self.settings.layout.at_from[row]
 
 
-def advise(settings: DistanceSettings, active_groups: Ints, previous: DistanceAdvice | None = None) -> DistanceAdvice:
-    """`active_groups` is 0 for a relay that has never reported. With no stored groups, the band is the group."""
-    assumed = active_groups <= 0
+def advise(
+    settings: DistanceSettings,
+    active_groups: Ints,
+    previous: DistanceAdvice | None = None,
+    judgement: Judgement | None = None,
+) -> DistanceAdvice:
+    """By the checks and the judgement so far: `Advisor` gives the advice that may be published.
+
+    `active_groups` is 0 for a relay that has never reported. With no stored groups, the band is the group.
+    """
+    assumed, judgement = active_groups <= 0, judgement or Judgement()
     active = np.where(assumed, NORMAL_GROUP, active_groups).astype(np.intp)
-    if not len(settings.grid.groups):
-        return DistanceAdvice(settings, active, assumed, None)
-    choice = choose(settings, active, previous.advised_group if previous else active)
-    return DistanceAdvice(settings, active, assumed, choice)
+    before = previous.advised_group if previous else active
+    choice = choose(settings, active, before, judgement) if len(settings.grid.groups) else None
+    return DistanceAdvice(settings, active, assumed, choice, judgement)

@@ -1,4 +1,4 @@
-"""Choosing among stored groups: the one that is safe now and closest to the calculated settings."""
+"""Choosing among stored groups. A relay leaves a safe group only for a reason, and then takes the closest safe one."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from zonewatch.protection.advisory import NO_GROUP
 from zonewatch.protection.distance.checks import selective
 from zonewatch.protection.distance.options import ProtectionOptions
 from zonewatch.protection.distance.settings import DistanceSettings
+from zonewatch.protection.judgement import RETURNS, STAYS, Judgement
 
 _RESISTIVE_WEIGHT = 0.25
 _TIME_STEP_WEIGHT = 0.1
@@ -42,25 +43,30 @@ def distance(offered: Floats, needed: Floats, options: ProtectionOptions) -> Flo
     return np.asarray(x2 + earth + _RESISTIVE_WEIGHT * (rpp + rpe) + _TIME_STEP_WEIGHT * steps)
 
 
-def choose(settings: DistanceSettings, active: Ints, advised_before: Ints) -> DistanceChoice:
+def choose(settings: DistanceSettings, active: Ints, advised_before: Ints, judgement: Judgement) -> DistanceChoice:
     """A chosen group is safe against the neighbours' active groups, and against those that are chosen for them.
 
     Where two choices conflict, a relay that need not move stays; otherwise the one that overlaps chooses again.
     """
     stored, overlaps, relays = settings.stored, settings.overlaps, np.arange(len(active))
     safe = settings.passes_own_checks & selective(overlaps, stored, active[overlaps.neighbour], len(active))
+    safe &= judgement.passes(safe.shape)
     held = stored.holds(relays, active)
     column = (active - 1) * held
     active_is_safe = held & safe.take(relays * stored.width + column)
     changes = settings.changes
     as_normal = (changes.band == 1) & (np.abs(changes.earth_reach_pct) < settings.options.band_2_pct)
-    content = as_normal & active_is_safe & (active == NORMAL_GROUP)
+    content = active_is_safe & (active == NORMAL_GROUP) & (as_normal | (not judgement.closer))
+    content[[row for row, _ in judgement.mends]] = False
+    for row, refused in judgement.harms:
+        safe[row, refused - 1] = False
     rows = np.flatnonzero(settings.ok & stored.known & ~content)
     cost, group = np.empty(safe.shape), active.copy()
     costed = np.zeros(len(active), dtype=bool)
     while True:
-        new = rows[~costed[rows]]
+        new = np.unique(rows[~costed[rows]])
         cost[new], costed[new] = _cost(settings, new, as_normal[new], active[new], advised_before[new]), True
+        cost[new] += judgement.cost(new, active[new], stored.width)
         offers = np.where(safe.take(rows, axis=0), cost.take(rows, axis=0), np.inf)
         best = offers.argmin(axis=1)
         group[rows] = np.where(safe[rows, best], best + 1, NO_GROUP)
@@ -89,5 +95,5 @@ def _cost(settings: DistanceSettings, rows: Ints, as_normal: Bools, active: Ints
     numbers = np.arange(1, stored.width + 1)
     cost = distance(stored.traits.take(rows, axis=1), settings.zones.take(rows).traits()[..., None], options)
     cost -= options.hysteresis_pct / 100 * ((numbers == active[:, None]) | (numbers == advised_before[:, None]))
-    cost[as_normal, NORMAL_GROUP - 1] = -np.inf
+    cost[as_normal, NORMAL_GROUP - 1] += np.where(active[as_normal] == NORMAL_GROUP, STAYS / 2, RETURNS)
     return cost

@@ -13,6 +13,7 @@ from zonewatch.grid.relays import NORMAL_GROUP
 from zonewatch.protection.distance.checks import SELECTIVITY, ZoneCheck
 from zonewatch.protection.distance.compensation import Parallel, polar
 from zonewatch.protection.distance.settings import DistanceSettings
+from zonewatch.protection.judgement import FailedSimulation
 from zonewatch.protection.wording import Reason, Wording
 
 _SETTING_WORDS = ("reactance", "resistive reach between phases", "resistive reach to earth")
@@ -29,7 +30,7 @@ class DistanceWording(Wording):
     NOT_IN_USE = "needs no setting now"
     COORDINATED_WITH = "selective against"
 
-    failure: ZoneCheck | None
+    failure: ZoneCheck | FailedSimulation | None
     settings: DistanceSettings
 
     def zone1_warning(self) -> str:
@@ -46,7 +47,7 @@ class DistanceWording(Wording):
 
     def _failure(self) -> str:
         failure, grid = self.failure, self.settings.grid
-        assert failure
+        assert isinstance(failure, ZoneCheck)
         ohms = f"{failure.reach_ohm:.2f} against {failure.limit_ohm:.2f} {self._unit()}"
         by = f"by {abs(failure.margin_pct):.1f}% ({ohms})"
         if failure.check == SELECTIVITY:

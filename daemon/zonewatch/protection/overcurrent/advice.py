@@ -12,8 +12,9 @@ from zonewatch.faults.options import FaultOptions
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.model import Grid
 from zonewatch.grid.relays import NORMAL_GROUP
-from zonewatch.grid.snapshot import Snapshot
+from zonewatch.grid.topology import Topology
 from zonewatch.protection.advisory import GroupAdvice
+from zonewatch.protection.judgement import BACKUP_GAP, RETURNS, STAYS, Judgement
 from zonewatch.protection.overcurrent.calculation import Ranges
 from zonewatch.protection.overcurrent.checks import OvercurrentCheck, OvercurrentChecks
 from zonewatch.protection.overcurrent.choice import choose
@@ -23,17 +24,21 @@ from zonewatch.protection.overcurrent.settings import OvercurrentSettings
 from zonewatch.protection.overcurrent.wording import OvercurrentWording
 from zonewatch.protection.wording import Reason
 
-_BACKUP_GAP_COST = 100.0
-"""More than any distance between settings: a group that backs up one more primary always wins."""
-
 
 class OvercurrentAdvice(GroupAdvice):
     """The advice for overcurrent relays."""
 
     def __init__(
-        self, settings: OvercurrentSettings, checks: OvercurrentChecks, active: Ints, assumed: Bools, cost: Floats
+        self,
+        settings: OvercurrentSettings,
+        checks: OvercurrentChecks,
+        active: Ints,
+        assumed: Bools,
+        cost: Floats,
+        judgement: Judgement,
     ) -> None:
         self.settings, self.checks, self.ids = settings, checks, settings.grid.overcurrent_relays.id
+        self.topology, self.judgement, self.known = settings.duties.network.topology, judgement, checks.stored.known
         self.active_group, self.active_assumed = active, assumed
         self._active = checks.stored.column(active)
         self._safe_now = checks.safe(self._active)
@@ -55,7 +60,7 @@ class OvercurrentAdvice(GroupAdvice):
         now, then = (self.checks.check_results(row, at[row], at) for at in (self._active, self.choice.column))
         return next((gap for gap in now if gap.against not in {each.against for each in then}), None)
 
-    def _reason_while_safe(self, row: int) -> Reason:
+    def _reason_while_safe(self, row: int) -> Reason | None:
         if self._in_the_way[row]:
             return "neighbour"
         if self.advised_group[row] == NORMAL_GROUP and self.settings.as_normal[row]:
@@ -63,7 +68,10 @@ class OvercurrentAdvice(GroupAdvice):
         if self.failure(row):
             return "backup"
         active, advised = self.settings.apart[row, [self._active[row], self.choice.column[row]]]
-        return "closer" if advised < active else "neighbour"
+        for_itself = (row, int(self.advised_group[row])) in self.judgement.mends or (
+            self.judgement.closer and advised < active
+        )
+        return None if for_itself else "neighbour"
 
     def switch_after(self, row: int) -> list[int]:
         """The relays that must have switched first: those it grades with, and any at its branch's other end."""
@@ -113,9 +121,8 @@ class OvercurrentAdvice(GroupAdvice):
         settings, pairs = self.settings, self.settings.duties.pairs
         near = np.union1d(pairs.primary[pairs.backup == row], pairs.backup[pairs.primary == row])
         unknown = self.ids[near[self._active[near] == self.checks.stored.stand_in]].tolist()
-        active, assumed = int(self.active_group[row]), bool(self.active_assumed[row])
-        evidence = self.cause(row), self.failure(row), settings.flags, bool(settings.assumed[row])
-        return OvercurrentWording(row, active, assumed, settings.duties.network.topology, *evidence, settings, unknown)
+        facts: dict[str, Any] = self._facts(row) | {"flags": settings.flags, "data_assumed": settings.assumed[row]}
+        return OvercurrentWording(**facts, settings=settings, unknown_neighbours=unknown)
 
     def _turn(self, row: int) -> tuple[int, bool, bool, int]:
         at_from = self.settings.survey.layout.at_from[row]
@@ -131,26 +138,41 @@ class OvercurrentAdvisor:
         self.ranges = Ranges.of(self.survey)
         self.normal = OvercurrentSettings.of(self.survey, self.ranges, self.survey.normal.topology)
 
-    def settings(self, snapshot: Snapshot) -> OvercurrentSettings:
-        if not snapshot.abnormal_breakers:
+    def settings(self, topology: Topology) -> OvercurrentSettings:
+        if np.array_equal(topology.closed, self.survey.normal.topology.closed):
             return self.normal
-        return OvercurrentSettings.of(self.survey, self.ranges, snapshot.topology, self.normal)
+        return OvercurrentSettings.of(self.survey, self.ranges, topology, self.normal)
+
+    def checks(
+        self, topology: Topology, previous: OvercurrentAdvice | None = None
+    ) -> tuple[OvercurrentSettings, OvercurrentChecks]:
+        if (
+            previous
+            and previous.settings.survey is self.survey
+            and np.array_equal(previous.topology.closed, topology.closed)
+        ):
+            return previous.settings, previous.checks
+        settings = self.settings(topology)
+        return settings, OvercurrentChecks(settings.duties, settings.stored, self.options)
 
     def advise(
-        self, snapshot: Snapshot, active_groups: Ints, previous: OvercurrentAdvice | None = None
+        self,
+        settings: OvercurrentSettings,
+        checks: OvercurrentChecks,
+        active_groups: Ints,
+        previous: OvercurrentAdvice | None = None,
+        judgement: Judgement | None = None,
     ) -> OvercurrentAdvice:
-        """`active_groups` is 0 for a relay that has never reported."""
-        if previous and previous.settings.survey is not self.survey:
-            previous = None
-        if previous and np.array_equal(previous.settings.duties.network.topology.closed, snapshot.closed):
-            settings, checks = previous.settings, previous.checks
-        else:
-            settings = self.settings(snapshot)
-            checks = OvercurrentChecks(settings.duties, settings.stored, self.options)
-        assumed = active_groups <= 0
+        """By the checks and the judgement so far: `Advisor` gives the advice that may be published.
+
+        `active_groups` is 0 for a relay that has never reported.
+        """
+        assumed, judgement = active_groups <= 0, judgement or Judgement()
         active = np.where(assumed, NORMAL_GROUP, active_groups).astype(np.intp)
-        cost = self._cost(settings, checks, active, previous.advised_group if previous else active)
-        return OvercurrentAdvice(settings, checks, active, assumed, cost)
+        before = previous.advised_group if previous and previous.settings.survey is self.survey else active
+        cost = self._cost(settings, checks, active, before)
+        cost += judgement.cost(np.arange(len(active)), active, len(cost.T))
+        return OvercurrentAdvice(settings, checks, active, assumed, cost, judgement)
 
     def _cost(
         self, settings: OvercurrentSettings, checks: OvercurrentChecks, active: Ints, advised_before: Ints
@@ -158,8 +180,9 @@ class OvercurrentAdvisor:
         """The normal group wins where the calculated settings are as normal, unless it has lost some backup."""
         numbers = np.arange(1, checks.stored.has.shape[1] + 1)
         held = (numbers == active[:, None]) | (numbers == advised_before[:, None])
-        cost: Floats = settings.apart - self.options.hysteresis_pct / 100 * held + _BACKUP_GAP_COST * checks.backup_gaps
-        cost[settings.as_normal & (checks.backup_gaps[:, 0] <= self._normal_gaps), NORMAL_GROUP - 1] = -np.inf
+        cost: Floats = settings.apart - self.options.hysteresis_pct / 100 * held + BACKUP_GAP * checks.backup_gaps
+        as_normal = settings.as_normal & (checks.backup_gaps[:, 0] <= self._normal_gaps)
+        cost[as_normal, NORMAL_GROUP - 1] += np.where(active[as_normal] == NORMAL_GROUP, STAYS / 2, RETURNS)
         return cost
 
     @cached_property

@@ -28,7 +28,7 @@ def choose(checks: OvercurrentChecks, active: Ints, cost: Floats) -> Overcurrent
 
     Should that go round in a mesh, a group that has once failed to grade stays out, which ends it.
     """
-    candidates, column, rounds = _candidates(checks, active), active, 0
+    candidates, column, rounds = _candidates(checks, active, cost < np.inf), active, 0
     while True:
         safe = candidates & checks.safe(column)
         if (rounds := rounds + 1) > _MAX_ROUNDS:
@@ -40,13 +40,13 @@ def choose(checks: OvercurrentChecks, active: Ints, cost: Floats) -> Overcurrent
         column = chosen
 
 
-def _candidates(checks: OvercurrentChecks, active: Ints) -> Bools:
-    """The groups that pass their own checks, and that some choice of the neighbours' would grade with.
+def _candidates(checks: OvercurrentChecks, active: Ints, allowed: Bools) -> Bools:
+    """The allowed groups that pass their own checks, and that some choice of the neighbours' would grade with.
 
     Backups are thinned out first. A primary then gives up the groups that its backups cannot wait out, bar its last.
     """
     pairs, grades, count = checks.duties.pairs, checks.grades, len(active)
-    stays, candidates = np.arange(grades.shape[1]) == active[:, None], checks.passes_own
+    stays, candidates = np.arange(grades.shape[1]) == active[:, None], checks.passes_own & allowed
     unknown = active[pairs.backup] == checks.stored.stand_in
     while True:
         has_some = np.asarray(candidates.any(axis=1))

@@ -66,7 +66,9 @@ def audit_outages(sweep: OvercurrentSweep, runner: Runner = IN_PROCESS) -> list[
 def _audit(sweep: OvercurrentSweep, outages: list[Outage | None]) -> list[OvercurrentAudit]:
     ids, audits = sweep.grid.overcurrent_relays.id, []
     for outage in outages:
-        advice = sweep.advisor.advise(sweep.after(outage), np.zeros(len(ids), dtype=np.intp))
+        advice = sweep.advisor.advise(
+            *sweep.advisor.checks(sweep.after(outage).topology), np.zeros(len(ids), dtype=np.intp)
+        )
         failures = {row: advice.failure(row) for row in np.flatnonzero(advice.no_adequate_group).tolist()}
         stuck = [UngradedCase(ids[row], failure.check if failure else "grading") for row, failure in failures.items()]
         advised = dict(zip(ids[advice.change], advice.advised_group[advice.change].tolist(), strict=True))
@@ -127,7 +129,7 @@ def _demands(sweep: OvercurrentSweep, outages: list[Outage | None]) -> list[_Dem
     normal_keys, normal_sums = _signature(sweep.advisor.normal.duties)
     order, demands = np.argsort(normal_keys, kind="stable"), []
     for outage in outages:
-        settings = sweep.advisor.settings(sweep.after(outage))
+        settings = sweep.advisor.settings(sweep.after(outage).topology)
         duties, (keys, sums) = settings.duties, _signature(settings.duties)
         pair, place = members(normal_keys[order], keys)
         same = np.isclose(sums[pair], normal_sums[order[place]], rtol=_UNMOVED).all(axis=1)

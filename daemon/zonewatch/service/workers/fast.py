@@ -224,7 +224,9 @@ class FastStudies:
             raise InputError("there are no settings to base it on")
         graded, groups = None, inputs.overcurrent_group.astype(np.intp)
         if len(groups):
-            graded = self._overcurrent.advise(studied.snapshot, groups, self._graded)
+            graded = self._overcurrent.advise(
+                *self._overcurrent.checks(studied.snapshot.topology), groups, self._graded
+            )
             news.add(graded, self._overcurrent.branch, groups, quality)
         return news, graded
 
