@@ -17,7 +17,7 @@ LARGEST_CASE = "case_ACTIVSg25k"
 
 def cases(*default):
     """The cases named on the command line, or else the default ones (with --quick, the first)."""
-    named = [word for word in sys.argv[1:] if word.startswith("case")]
+    named = [word for word in sys.argv[1:] if word.startswith("case") or word in default]
     return named or list(default[:1] if QUICK else default)
 
 

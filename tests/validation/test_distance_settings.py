@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.support.coordination import Judge, followed, single_outages
+from tests.support.coordination import single_outages
+from tests.support.dense_checks import DenseJudge, followed
 from tests.support.places import matpower_grid
 from tests.support.relay_grids import drawn, engine_of, record_of, settings_of
 from zonewatch.faults.options import FaultOptions
@@ -75,7 +76,7 @@ def test_the_load_point_of_prc_023():
 
 def test_no_advised_group_of_case118_is_unselective_or_short_in_any_single_outage():
     grid = matpower_grid("case118")
-    outages, judge = single_outages(grid), Judge(grid)
+    outages, judge = single_outages(grid), DenseJudge(grid)
     design = design_groups(grid, FaultOptions(), engine_of(grid).options, outages)
     engine, wrong_if_fixed = engine_of(replace(grid, groups=design.groups)), 0
     assert not design.uncovered
