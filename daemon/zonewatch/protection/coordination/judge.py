@@ -79,7 +79,8 @@ class Judge:
         watched = self._near & self._elements_near(scheme.port[scheme.known & self.near], _NEAR_STEPS)
         resistances = BOLTED, ARC_AND_TOWER, FaultResistance(tower=1.0)
         faults = self._faults(self.simulator, watched, _SEARCH_POSITIONS, resistances)
-        return self.simulator.run(faults, groups, WITH_IDLE_GROUPS)
+        on_earth_mat = (faults.element >= len(scheme.tower_ohm)) & (faults.ohm > 0)
+        return self.simulator.run(faults.take(~on_earth_mat), groups, WITH_IDLE_GROUPS)
 
     def mending_groups(self, survey: Outcomes, groups: Ints) -> dict[tuple[int, int], FaultEvidence]:
         """The relays and groups that would each, alone, mend faults that the switching has made worse.
@@ -194,6 +195,7 @@ class Judge:
         by_distance = np.array([each.by_distance for each in zones], dtype=bool)[zone]
         on_line, mixed = faults.element < count, len(scheme.ids) > scheme.distance_count
         telling = faults.bolted | (faults.type == AG) | (faults.type == BC) | ~on_line | mixed
+        telling &= on_line | (faults.ohm <= scheme.tower_ohm.max(initial=0))
         return faults.take(telling & (by_distance | (faults.ohm == 0) | (faults.to_earth & on_line)))
 
     def _elements_near(self, breakers: Ints, steps: int) -> Bools:

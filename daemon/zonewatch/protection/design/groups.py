@@ -19,10 +19,10 @@ from zonewatch.grid.relays import Groups
 from zonewatch.parallel import IN_PROCESS, Runner
 from zonewatch.protection.coordination.options import CoordinationOptions
 from zonewatch.protection.design.cases import NORMAL, DesignCases
-from zonewatch.protection.design.reactances import UNCOVERED_COST, Candidates, further_groups, unavoidable_waits
+from zonewatch.protection.design.reactances import UNCOVERED_COST, Candidates, further_groups, waits_for
 from zonewatch.protection.design.shortfalls import Shortfall, shortfalls
 from zonewatch.protection.design.trials import Conflicts, DesignSweep
-from zonewatch.protection.design.tuning import Reaches, Tuner
+from zonewatch.protection.design.tuning import Tuner
 from zonewatch.protection.distance.characteristic import Zones
 from zonewatch.protection.distance.checks import OWN_CHECKS, SELECTIVITY, overlaps_of, own_checks, selective
 from zonewatch.protection.distance.choice import distance
@@ -32,6 +32,9 @@ from zonewatch.protection.distance.settings import DistanceSettings
 from zonewatch.protection.distance.stored_groups import StoredGroups, on_steps, to_table
 from zonewatch.protection.layout import RelayStatus
 from zonewatch.protection.sweep import Outage
+
+_SAME_K0 = 0.005
+_GROUPS_PER_PIECE = 20
 
 
 @dataclass(frozen=True)
@@ -79,16 +82,19 @@ def design_groups(
 
     tuner = _tuner(sweep, cases, candidates, runner)
     candidates = candidates.at_least(tuner.reaches.min_x_ohm[cases.relay, 1])
-    tuner.run(unavoidable_waits(layout, cases, candidates, options))
-    normal = tuner.reaches.zones = on_steps(layout, relays, tuner.reaches.zones, options)
-    in_outages = [
-        each
-        for piece in runner.map(DesignSweep.outage_trial, sweep, [(normal, piece) for piece in sweep.pieces()])
-        for each in piece
-    ]
-    narrowed, narrow, meant_for = _narrower_groups(sweep, tuner.reaches, in_outages)
-    shortened, short = further_groups(layout, cases, candidates, normal, coordination.advise_closer, options)
+    tuner.run(waits_for(layout, cases, candidates.x2_ohm, candidates.k0, options))
 
+    # Where a shorter zone 2 would do harm once the outage has ended, the normal group waits instead.
+    closer, zones = coordination.advise_closer, tuner.reaches.zones
+    shortened, short = further_groups(layout, cases, candidates, zones, closer, options)
+    alike = np.isclose(short.k0, zones.k0[shortened], atol=_SAME_K0) & (short.x_ohm[:, 1] < zones.x_ohm[shortened, 1])
+    harmful = _harmful(tuner, shortened[alike], short.take(alike))
+    waiting = np.isin(cases.relay, shortened[alike][harmful]) | (options.groups == 1)
+    tuner.run(waits_for(layout, cases, waiting * zones.x_ohm[cases.relay, 1], zones.k0[cases.relay], options))
+
+    normal = tuner.reaches.zones = on_steps(layout, relays, tuner.reaches.zones, options)
+    shortened, short = further_groups(layout, cases, candidates, normal, closer, options)
+    narrowed, narrow, meant_for = _narrower_groups(tuner)
     designed = np.flatnonzero(sweep.engine.normal.ok | tuner.needed)
     relay = np.concatenate([designed, shortened, narrowed])
     zones = Zones.joined([normal.take(designed), short, narrow])
@@ -117,21 +123,33 @@ def _tuner(sweep: DesignSweep, cases: DesignCases, candidates: Candidates, runne
     return Tuner(sweep, start, min_x2_ohm, runner)
 
 
-def _narrower_groups(
-    sweep: DesignSweep, reaches: Reaches, in_outages: list[Conflicts]
-) -> tuple[Ints, Zones, list[list[str]]]:
+def _narrower_groups(tuner: Tuner) -> tuple[Ints, Zones, list[list[str]]]:
     """For each relay whose zone 2 trips wrongly in some outages and can be cut back: such a group, and the outages."""
+    sweep, normal = tuner.sweep, tuner.reaches.zones
+    pieces = tuner.runner.map(DesignSweep.outage_trial, sweep, [(normal, piece) for piece in sweep.pieces()])
+    in_outages = [each for piece in pieces for each in piece]
     outage = np.repeat(np.arange(len(in_outages)), [len(each) for each in in_outages])
     if not len(outage):
-        return outage, reaches.zones.take(outage), []
+        return outage, normal.take(outage), []
     conflicts = Conflicts.joined(in_outages)
     outage, conflicts = outage[conflicts.zone < 2], conflicts.take(conflicts.zone < 2)
-    zones, left = reaches.cut_back(conflicts, sweep.options.check_margin)
-    relays = np.unique(conflicts.relay[~left])
-    names = [
-        [sweep.outages[each].id for each in np.unique(outage[~left & (conflicts.relay == relay)])] for relay in relays
-    ]
-    return relays, zones.take(relays), names
+    zones, stays = tuner.reaches.cut_back(conflicts, sweep.options.check_margin)
+    relays = np.unique(conflicts.relay[~stays])
+    relays = relays[~_harmful(tuner, relays, zones.take(relays))]
+    outages = [np.unique(outage[~stays & (conflicts.relay == relay)]) for relay in relays]
+    return relays, zones.take(relays), [[sweep.outages[each].id for each in own] for own in outages]
+
+
+def _harmful(tuner: Tuner, relays: Ints, zones: Zones) -> Bools:
+    """Whether each of these groups makes a fault worse or later than the normal one, in the normal topology."""
+    normal, harmful = tuner.reaches.zones, np.zeros(len(relays), dtype=bool)
+    turn = np.arange(len(relays)) - np.searchsorted(relays, relays)
+    rows = [np.flatnonzero(turn == each) for each in np.unique(turn)]
+    rows = [some for every in rows for some in np.array_split(every, len(every) // _GROUPS_PER_PIECE + 1)]
+    pieces = [(normal, relays[some], zones.take(some)) for some in rows]
+    for some, found in zip(rows, tuner.runner.map(DesignSweep.harm_trial, tuner.sweep, pieces), strict=True):
+        harmful[some] = found
+    return harmful
 
 
 def _numbered(sweep: DesignSweep, relay: Ints, zones: Zones) -> tuple[Groups, Ints]:

@@ -32,7 +32,8 @@ class Candidates:
 
     x2_ohm: Floats
     min_x2_ohm: Floats
-    """What covers the far bus."""
+    max_x2_ohm: Floats
+    """What covers the far bus, and what stays selective. The first goes before the second."""
     k0: Complexes
 
     @classmethod
@@ -45,21 +46,20 @@ class Candidates:
         np.minimum.at(cap, cases.fault_case, limit)
         seen = cases.quantities.earth_reactance_ohm(k0, zones.line_ohm[:, None])[:, 0]
         floor = options.min_zone2_reach * np.maximum(seen, zones.line_ohm.imag)
-        return cls(np.maximum(np.minimum(zones.x_ohm[:, 1], cap), floor), floor, k0[:, 0])
+        return cls(np.maximum(np.minimum(zones.x_ohm[:, 1], cap), floor), floor, np.maximum(cap, floor), k0[:, 0])
 
     def at_least(self, x2_ohm: Floats) -> Candidates:
-        return Candidates(np.maximum(self.x2_ohm, x2_ohm), np.maximum(self.min_x2_ohm, x2_ohm), self.k0)
+        calculated, shortest, longest = np.maximum([self.x2_ohm, self.min_x2_ohm, self.max_x2_ohm], x2_ohm)
+        return Candidates(calculated, shortest, longest, self.k0)
 
 
-def unavoidable_waits(
-    layout: RelayLayout, cases: DesignCases, candidates: Candidates, options: ProtectionOptions
+def waits_for(
+    layout: RelayLayout, cases: DesignCases, x2_ohm: Floats, k0: Complexes, options: ProtectionOptions
 ) -> Waits:
-    """The overlaps that no reach avoids. With one group only, also those of the normal reach in every topology."""
+    """The grading that the overlaps ask for, given each case's zone 2 and k0."""
     case = cases.fault_case
-    if options.groups == 1:
-        case = np.flatnonzero(cases.outage == NORMAL)[np.cumsum(cases.outage == NORMAL) - 1][case]
-    limit = selective_reach_ohm(layout, cases.faults, candidates.k0[case, None], options)[:, 0]
-    rows = np.flatnonzero(candidates.x2_ohm[case] > limit * (1 - SLACK) * (1 + 1e-9))
+    limit = selective_reach_ohm(layout, cases.faults, k0[case, None], options)[:, 0]
+    rows = np.flatnonzero(x2_ohm[case] > limit * (1 - SLACK) * (1 + 1e-9))
     neighbour = cases.faults.neighbour[rows]
     return Waits(
         backup=cases.faults.relay[rows] * 3 + 1,
@@ -79,13 +79,16 @@ def further_groups(
 ) -> tuple[Ints, Zones]:
     """The relay and the zones of each group beyond the normal one. Cases are sorted by relay, the normal one first.
 
-    A group differs from the normal one in X2 and k0 alone. X2 is longer only where the far bus would go uncovered,
-    since a longer reach is what does harm when the outage ends; or where groups that are merely `closer` are wanted.
+    A group differs from the normal one in X2 and k0 alone. X2 moves no further than it must, since every change can do
+    harm when the outage ends; unless groups that are merely `closer` are wanted.
     """
     own = normal.take(cases.relay)
     x_ohm, first = own.x_ohm.copy(), cases.outage == NORMAL
-    longest = x_ohm[:, 2] if closer else np.maximum(x_ohm[:, 1], candidates.min_x2_ohm)
-    x_ohm[:, 1] = np.where(first, x_ohm[:, 1], np.minimum(candidates.x2_ohm, longest))
+    if closer:
+        x2_ohm = np.minimum(candidates.x2_ohm, x_ohm[:, 2])
+    else:
+        x2_ohm = np.clip(x_ohm[:, 1], candidates.min_x2_ohm, candidates.max_x2_ohm)
+    x_ohm[:, 1] = np.where(first, x_ohm[:, 1], x2_ohm)
     offered = on_steps(layout, cases.relay, replace(own, x_ohm=x_ohm, k0=candidates.k0), options)
 
     t2_s = np.append(normal.t_s[:, 1], options.t2_s)

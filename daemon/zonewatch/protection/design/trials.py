@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from zonewatch.faults.network import FaultNetwork
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.protection.coordination.faults import (
     AG,
@@ -21,6 +20,7 @@ from zonewatch.protection.coordination.faults import (
     FaultResistance,
     live_elements,
 )
+from zonewatch.protection.coordination.judge import Judge
 from zonewatch.protection.coordination.neighbourhood import elements_near
 from zonewatch.protection.coordination.options import CoordinationOptions
 from zonewatch.protection.coordination.outcomes import UNCLEARED, Outcomes, Sightings
@@ -82,14 +82,14 @@ class DesignSweep(CaseSweep):
 
     coordination: CoordinationOptions
 
-    def simulator(self, zones: Zones, widest: Zones | None = None, network: FaultNetwork | None = None) -> Simulator:
-        """With `widest` as an idle group, the relays are watched as far as they could ever be set."""
-        width = 2 if widest else 1
+    def simulator(self, zones: Zones, idle: Zones | None = None) -> Simulator:
+        """`idle` is each relay's group 2. With the widest zones there, relays are watched to their limits."""
+        width = 2 if idle else 1
         order = np.arange(width * len(zones)).reshape(width, -1).T.ravel()
-        held = Zones.joined([zones, widest or zones]).take(order)
+        held = Zones.joined([zones, idle or zones]).take(order)
         stored = StoredGroups(held, np.ones((len(zones), width), dtype=bool), self.options)
         scheme = RelayScheme(self.engine.layout, stored, None, self.coordination)
-        return Simulator(scheme, network or self.engine.normal.network)
+        return Simulator(scheme, self.engine.normal.network)
 
     def own_line_demands(self, piece: tuple[Zones, Zones, Ints]) -> Demands:
         """What zone 2 must see of its own line's most resistive faults.
@@ -141,6 +141,13 @@ class DesignSweep(CaseSweep):
             faults = self._faults(simulator, np.flatnonzero(near & live_elements(topology)), _POSITIONS, [0.0, 1.0])
             found.append(_conflicts(simulator, _run(simulator, faults)))
         return found
+
+    def harm_trial(self, piece: tuple[Zones, Ints, Zones]) -> list[bool]:
+        """Whether the judge would object to each of these relays taking these zones, in the normal topology."""
+        zones, relays, others = piece
+        judge = Judge(self.simulator(zones, zones.patched(relays, others)), self.engine.normal.network)
+        verdicts = judge.verdicts(np.ones(len(zones), dtype=np.intp), [((relay, 2),) for relay in relays.tolist()])
+        return [bool(verdict.harm or verdict.delay_s) for verdict in verdicts]
 
     def _faults(
         self, simulator: Simulator, elements: Ints, positions: tuple[float, ...], towers: list[float]

@@ -22,6 +22,7 @@ from zonewatch.protection.distance.resistive import NARROWEST, load_ohm, load_ro
 
 _ELEMENTS_PER_PIECE = 100
 _MAX_ROUNDS = 8
+_SETTLED = 0.02
 _MATCHING_MARGIN = 1.05
 _NARROWEST_ZONE1 = 0.25
 """Of the calculated resistive reach, where zone 1 has to be narrowed because it overreaches."""
@@ -59,7 +60,7 @@ class Reaches:
 class Tuner:
     def __init__(self, sweep: DesignSweep, start: Zones, min_x2_ohm: Floats, runner: Runner) -> None:
         """`start` has the calculated zones of every relay. They are widened at once to cover their own lines."""
-        self._sweep, self._options, self._runner = sweep, sweep.options, runner
+        self.sweep, self._options, self.runner = sweep, sweep.options, runner
         topology = sweep.engine.normal.network.topology
         elements = np.flatnonzero(live_elements(topology))
         self._elements = elements[np.argsort(neighbourly_rank(topology)[elements], kind="stable")]
@@ -75,31 +76,35 @@ class Tuner:
         longest[:, 2] = np.maximum(x_ohm[:, 2], self._options.max_zone3_reach * start.line_ohm.imag)
         rpp_ohm, rpe_ohm = self._max_r_ohm(longest)
         self._widest = replace(start, x_ohm=longest, rpp_ohm=rpp_ohm, rpe_ohm=rpe_ohm)
+        self._waits = Waits(*np.zeros((2, 0), dtype=np.intp), *np.zeros((2, 0)))
+        self._concerned = np.zeros((2, 0), dtype=np.intp)
         self.needed = np.zeros(len(start), dtype=bool)
         """Per relay: it carries current for some fault on its own line."""
         self._cover(Demands.joined(runner.map(DesignSweep.own_line_demands, sweep, self.pieces())))
 
     def run(self, waits: Waits) -> None:
-        """`waits` is the grading that bolted faults ask for."""
-        sweep, elements, self._waits = self._sweep, self._elements, waits
-        self.reaches.zones = self._graded(self.reaches.zones)
-        concerned = np.zeros((2, 0), dtype=np.intp)
+        """`waits` is grading that bolted faults ask for. A later run adds its own, and goes on from where this ends."""
+        self._waits, before = Waits.joined([self._waits, waits]), self.reaches.zones
+        self.reaches.zones = self._graded(before)
+        elements = self._touched(before) if self._concerned.size else self._elements
         for _ in range(_MAX_ROUNDS):
+            if not len(elements):
+                break
             before = self.reaches.zones
-            results = self._runner.map(DesignSweep.normal_trial, sweep, self.pieces(elements))
+            results = self.runner.map(DesignSweep.normal_trial, self.sweep, self.pieces(elements))
             self._match(Demands.joined([each.primaries for each in results]))
             self._back_up(Demands.joined([each.backups for each in results]))
             self._give_way(Conflicts.joined([each.conflicts for each in results]))
-            concerned = np.hstack(
-                [concerned[:, ~np.isin(concerned[0], elements)], *(each.concerned for each in results)]
-            )
-            after = self.reaches.zones
-            changed = ~np.isclose(after.reaches(), before.reaches(), rtol=0.02, equal_nan=True).all(axis=1) | (
-                after.t_s != before.t_s
-            ).any(axis=1)
-            elements = self._elements[np.isin(self._elements, concerned[0, changed[concerned[1]]])]
-            if not len(elements):
-                break
+            untried = self._concerned[:, ~np.isin(self._concerned[0], elements)]
+            self._concerned = np.hstack([untried, *(each.concerned for each in results)])
+            elements = self._touched(before)
+
+    def _touched(self, before: Zones) -> Ints:
+        """The elements whose faults bring a relay into play that has been set anew."""
+        after, (element, relay) = self.reaches.zones, self._concerned
+        alike = np.isclose(after.reaches(), before.reaches(), rtol=_SETTLED, equal_nan=True).all(axis=1)
+        changed = ~alike | (after.t_s != before.t_s).any(axis=1)
+        return self._elements[np.isin(self._elements, element[changed[relay]])]
 
     def pieces(self, elements: Ints | None = None) -> list[tuple[Zones, Zones, Ints]]:
         """Pieces of work: the zones as they stand, the widest that they could be, and some of the elements."""
@@ -110,7 +115,8 @@ class Tuner:
     def _cover(self, demands: Demands) -> None:
         """Zone 1 is widened too, as far as it may be: what it clears at once, no neighbour has to wait for.
 
-        On a very short line zone 2 is also lengthened, since a zone much wider than long measures badly.
+        Zone 2 is lengthened where infeed makes such a fault look further away, and on a very short line, since a zone
+        much wider than long measures badly.
         """
         options, reaches = self._options, self.reaches
         self.needed[demands.relay] = True
@@ -119,6 +125,8 @@ class Tuner:
         floor = np.minimum(floor, np.array([self._widest.rpp_ohm[:, 1], self._widest.rpe_ohm[:, 1]]))
         reaches.min_r_ohm[:, :, 1:] = floor[:, :, None]
         x2_ohm = floor.max(axis=0) / max(options.max_delayed_r_over_x, options.max_rpe_over_x)
+        longest_ohm = self._widest.x_ohm[demands.relay, 1]
+        np.maximum.at(x2_ohm, demands.relay, np.minimum(demands.x_ohm * options.check_margin, longest_ohm))
         x3_ohm = np.minimum(options.zone3_reach * x2_ohm, self._widest.x_ohm[:, 2])
         reaches.min_x_ohm[:, 1:] = np.maximum(reaches.min_x_ohm[:, 1:], np.column_stack([x2_ohm, x3_ohm]))
         self._grow(np.maximum(reaches.r_ohm, floor[:, :, None]), np.maximum(reaches.zones.x_ohm, reaches.min_x_ohm))
@@ -165,7 +173,7 @@ class Tuner:
 
     def _max_r_ohm(self, x_ohm: Floats) -> Floats:
         """[phase or earth, relay, zone]. Load bounds the phase zones; where no rating tells it, zone 1's ratio does."""
-        options, layout, relays = self._options, self._sweep.engine.layout, np.arange(len(x_ohm))
+        options, layout, relays = self._options, self.sweep.engine.layout, np.arange(len(x_ohm))
         ratio = np.array([options.max_rpp_over_x, options.max_rpe_over_x])[:, None, None] * np.ones_like(x_ohm)
         rated = np.isfinite(load_ohm(layout, relays, options))
         ratio[0, rated, 1:] = max(options.max_delayed_r_over_x, options.max_rpp_over_x)
@@ -175,7 +183,7 @@ class Tuner:
         return np.asarray(max_r_ohm)
 
     def _load_room_ohm(self, x_ohm: Floats) -> Floats:
-        layout, relays = self._sweep.engine.layout, np.arange(len(x_ohm))
+        layout, relays = self.sweep.engine.layout, np.arange(len(x_ohm))
         room_ohm = load_room_ohm(layout, relays, x_ohm[:, 2:], self._options) / self._options.check_margin
         return np.maximum(room_ohm, NARROWEST * x_ohm[:, :1])
 
