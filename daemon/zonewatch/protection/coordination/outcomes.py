@@ -152,6 +152,8 @@ class Outcomes:
         wrong = f"wrongly trip {listed(breakers, 3)}"
         if np.isinf(cleared_s):
             return f"{wrong}, and still not be cleared" if breakers else "not be cleared"
+        if breakers and cleared_s > self.endings.slow_s[row]:
+            return f"{wrong}, and last {cleared_s:.2f} s"
         return wrong if breakers else f"last {cleared_s:.2f} s"
 
     @cached_property

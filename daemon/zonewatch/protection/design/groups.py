@@ -1,7 +1,8 @@
 """Proposing each relay's groups: a normal one that is coordinated by stepped events, and others for outages.
 
 All groups of a relay share zone 1's reactance, zone 3 and the delays. So a change of group never slows a zone or takes
-backup away, and a shorter or narrower zone 2 still covers its line when the outage ends.
+backup away, and a shorter or narrower zone 2 still covers its line when the outage ends. The groups are then
+rehearsed: the advice is worked out for every outage that calls on them, and what the judge objects to is revised.
 """
 
 from __future__ import annotations
@@ -15,36 +16,38 @@ from zonewatch.faults.options import FaultOptions
 from zonewatch.grid.arrays import Bools, Ints
 from zonewatch.grid.model import Grid
 from zonewatch.grid.overcurrent import OvercurrentGroups, OvercurrentRelays
-from zonewatch.grid.relays import Groups
+from zonewatch.grid.relays import NORMAL_GROUP, Groups
 from zonewatch.parallel import IN_PROCESS, Runner
+from zonewatch.protection.advisory import NO_GROUP
 from zonewatch.protection.coordination.options import CoordinationOptions
 from zonewatch.protection.design.cases import NORMAL, DesignCases
-from zonewatch.protection.design.reactances import UNCOVERED_COST, Candidates, further_groups, waits_for
+from zonewatch.protection.design.grading import Waits
+from zonewatch.protection.design.reactances import Candidates, further_groups, waits_for
+from zonewatch.protection.design.rehearsal import Rehearsal, Rehearsed
 from zonewatch.protection.design.shortfalls import Shortfall, shortfalls
-from zonewatch.protection.design.trials import Conflicts, DesignSweep
+from zonewatch.protection.design.trials import BOLTED_FAULT, Conflicts, DesignSweep
 from zonewatch.protection.design.tuning import Tuner
 from zonewatch.protection.distance.characteristic import Zones
 from zonewatch.protection.distance.checks import OWN_CHECKS, SELECTIVITY, overlaps_of, own_checks, selective
-from zonewatch.protection.distance.choice import distance
 from zonewatch.protection.distance.options import ProtectionOptions
 from zonewatch.protection.distance.resistive import plain_zones
 from zonewatch.protection.distance.settings import DistanceSettings
-from zonewatch.protection.distance.stored_groups import StoredGroups, on_steps, to_table
+from zonewatch.protection.distance.stored_groups import StoredGroups, from_table, on_steps, to_table
 from zonewatch.protection.layout import RelayStatus
 from zonewatch.protection.sweep import Outage
 
 _SAME_K0 = 0.005
-_GROUPS_PER_PIECE = 20
+_MAX_REHEARSALS = 3
 
 
 @dataclass(frozen=True)
 class UncoveredCase:
-    """A relay and a topology for which no group passes the checks."""
+    """A relay and a topology for which no group is adequate."""
 
     relay: str
     outage: str | None
     check: str
-    """What the group that is closest to the calculated settings fails."""
+    """What the normal group fails."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +56,7 @@ class Design:
     groups: Groups
     outages: int
     serves: list[list[str]]
-    """Per row of `groups`, the outages that it is meant for."""
+    """Per row of `groups`, the outages in which it is advised."""
     uncovered: list[UncoveredCase]
     shortfalls: list[Shortfall]
 
@@ -74,40 +77,115 @@ def design_groups(
     bare = replace(
         grid, groups=Groups.of(), overcurrent_relays=OvercurrentRelays.of(), overcurrent_groups=OvercurrentGroups.of()
     )
-    sweep = DesignSweep(bare, fault_options, options, outages, coordination)
-    layout, relays = sweep.engine.layout, np.arange(len(grid.relays))
-    cases = DesignCases.joined([sweep.normal_cases, *runner.map(DesignSweep.cases_of, sweep, sweep.pieces())])
-    cases = cases.take(np.argsort(cases.relay, kind="stable"))
-    candidates = Candidates.of(layout, cases, options)
+    designer = _Designer(DesignSweep(bare, fault_options, options, outages, coordination), runner)
+    groups, rehearsed, tried = Groups.of(), Rehearsed.of([]), np.zeros(0, dtype=np.intp)
+    for rehearsal in range(_MAX_REHEARSALS):
+        before, groups = groups, designer.groups()
+        in_normal, in_question = designer.checked(groups)
+        outdated = rehearsed.outage[
+            np.isin(rehearsed.relay, _differing(before, groups)) | (rehearsed.group == NO_GROUP)
+        ]
+        due = np.setdiff1d(in_question, np.setdiff1d(tried, outdated))
+        anew = Rehearsal(replace(bare, groups=groups), fault_options, options, outages, coordination).run(due, runner)
+        anew = anew.take((anew.group != NO_GROUP) | ~np.isin(anew.relay, list(in_normal)))
+        rehearsed = Rehearsed.joined([rehearsed.take(~np.isin(rehearsed.outage, outdated)), anew])
+        rehearsed, tried = rehearsed.take(np.argsort(rehearsed.outage, kind="stable")), np.union1d(tried, due)
+        if rehearsal + 1 == _MAX_REHEARSALS or not designer.revise(groups, rehearsed):
+            break
+    ids, stuck = grid.relays.id, rehearsed.take(rehearsed.group == NO_GROUP)
+    uncovered = [UncoveredCase(ids[relay], None, check) for relay, check in in_normal.items()]
+    uncovered += [
+        UncoveredCase(ids[relay], outages[outage].id, check or SELECTIVITY)
+        for relay, outage, check in zip(stuck.relay, stuck.outage, stuck.failed_check, strict=True)
+    ]
+    groups, serves = _advised_only(groups, rehearsed, outages)
+    return Design(designer.sweep.engine.normal, groups, len(outages), serves, uncovered, designer.shortfalls())
 
-    tuner = _tuner(sweep, cases, candidates, runner)
-    candidates = candidates.at_least(tuner.reaches.min_x_ohm[cases.relay, 1])
-    tuner.run(waits_for(layout, cases, candidates.x2_ohm, candidates.k0, options))
 
-    # Where a shorter zone 2 would do harm once the outage has ended, the normal group waits instead.
-    closer, zones = coordination.advise_closer, tuner.reaches.zones
-    shortened, short = further_groups(layout, cases, candidates, zones, closer, options)
-    alike = np.isclose(short.k0, zones.k0[shortened], atol=_SAME_K0) & (short.x_ohm[:, 1] < zones.x_ohm[shortened, 1])
-    harmful = _harmful(tuner, shortened[alike], short.take(alike))
-    waiting = np.isin(cases.relay, shortened[alike][harmful]) | (options.groups == 1)
-    tuner.run(waits_for(layout, cases, waiting * zones.x_ohm[cases.relay, 1], zones.k0[cases.relay], options))
+class _Designer:
+    """The tuned normal groups, and what the outages ask beyond them."""
 
-    normal = tuner.reaches.zones = on_steps(layout, relays, tuner.reaches.zones, options)
-    shortened, short = further_groups(layout, cases, candidates, normal, closer, options)
-    narrowed, narrow, meant_for = _narrower_groups(tuner)
-    designed = np.flatnonzero(sweep.engine.normal.ok | tuner.needed)
-    relay = np.concatenate([designed, shortened, narrowed])
-    zones = Zones.joined([normal.take(designed), short, narrow])
-    groups, row_of = _numbered(sweep, relay, zones)
-    serves, uncovered = _coverage(sweep, cases, groups)
-    for row, names in zip(row_of[len(relay) - len(narrowed) :].tolist(), meant_for, strict=True):
-        if row >= 0:
-            serves[row] = list(dict.fromkeys(serves[row] + names))
-    pieces = [(normal, elements) for _, _, elements in tuner.pieces()]
-    found = [each for piece in runner.map(shortfalls, sweep, pieces) for each in piece]
-    needed = set(grid.relays.id[tuner.needed])
-    found = sorted((each for each in found if each.relay in needed), key=lambda each: grid.relays.index[each.relay])
-    return Design(sweep.engine.normal, groups, len(outages), serves, uncovered, found)
+    def __init__(self, sweep: DesignSweep, runner: Runner) -> None:
+        self.sweep, self._runner, self._layout, self._options = sweep, runner, sweep.engine.layout, sweep.options
+        cases = DesignCases.joined([sweep.normal_cases, *runner.map(DesignSweep.cases_of, sweep, sweep.pieces())])
+        self._cases = cases = cases.take(np.argsort(cases.relay, kind="stable"))
+        candidates = Candidates.of(self._layout, cases, self._options)
+        self._tuner = tuner = _tuner(sweep, cases, candidates, runner)
+        self._candidates = candidates = candidates.at_least(tuner.reaches.min_x_ohm[cases.relay, 1])
+        tuner.run(waits_for(self._layout, cases, candidates.x2_ohm, candidates.k0, self._options))
+
+        pieces = runner.map(DesignSweep.outage_trial, sweep, [(tuner.reaches.zones, each) for each in sweep.pieces()])
+        in_outages = [each for piece in pieces for each in piece]
+        outage = np.repeat(np.arange(len(in_outages)), [len(each) for each in in_outages])
+        conflicts = Conflicts.joined([Conflicts.none(), *in_outages])
+        self._conflict_outage, self._conflicts = outage[conflicts.zone < 2], conflicts.take(conflicts.zone < 2)
+        self._waiting, self._not_narrowed = np.zeros((2, len(tuner.needed)), dtype=bool)
+        """Per relay: its zone 2 waits in all groups, and is never shortened; and it gets no narrower group."""
+
+    def groups(self) -> Groups:
+        """The normal ones, then those with another X2 or k0, then the narrower ones, as far as each relay has room."""
+        layout, options, reaches = self._layout, self._options, self._tuner.reaches
+        normal = reaches.zones = on_steps(layout, np.arange(len(self._waiting)), reaches.zones, options)
+        closer = self.sweep.coordination.advise_closer
+        shortened, short = further_groups(layout, self._cases, self._candidates, normal, closer, options)
+        kept = ~self._waiting[shortened] | ~np.isclose(short.k0, normal.k0[shortened], atol=_SAME_K0)
+        narrow, stays = reaches.cut_back(self._conflicts, options.check_margin)
+        narrowed = np.setdiff1d(self._conflicts.relay[~stays], np.flatnonzero(self._not_narrowed))
+        designed = np.flatnonzero(self.sweep.engine.normal.ok | self._tuner.needed)
+
+        relay = np.concatenate([designed, shortened[kept], narrowed])
+        zones = Zones.joined([normal.take(designed), short.take(kept), narrow.take(narrowed)])
+        zones = on_steps(layout, relay, zones, options)
+        alike = np.column_stack([relay, zones.reaches(), zones.k0.real, zones.k0.imag])
+        rows = np.unique(alike, axis=0, return_index=True)[1]
+        rows = rows[np.lexsort((rows, relay[rows]))]
+        rows = rows[_numbers(relay[rows]) <= options.groups]
+        return to_table(layout, relay[rows], _numbers(relay[rows]), zones.take(rows), options)
+
+    def checked(self, groups: Groups) -> tuple[dict[int, str], Ints]:
+        """The relays that fail a check with nothing out, and which; and the outages that may call for advice."""
+        layout, cases, conflicts = self._layout, self._cases, self._conflicts
+        stored = StoredGroups.of(layout, groups, self.sweep.engine.normal.zones, self._options)
+        own = own_checks(layout, stored, cases.relay, cases.quantities)
+        overlaps = overlaps_of(layout, stored, cases.faults, cases.fault_case)
+        safe = own.passed & selective(overlaps, stored, np.ones_like(overlaps.neighbour), len(cases.relay))
+        failed = own.margin_pct[:, 0] < 0
+        check = np.where(failed.any(axis=1), np.array(OWN_CHECKS)[failed.argmax(axis=1)], SELECTIVITY)
+        stuck = ~safe.any(axis=1) & (cases.outage == NORMAL)
+        in_normal = dict(zip(cases.relay[stuck].tolist(), check[stuck].tolist(), strict=True))
+
+        has_a_choice = stored.has.sum(axis=1) > 1
+        moved = ~safe[:, 0] & (has_a_choice[cases.relay] | ~np.isin(cases.relay, list(in_normal)))
+        moved |= has_a_choice[cases.relay] & self.sweep.coordination.advise_closer
+        tripping = has_a_choice[conflicts.relay] | (conflicts.rank == BOLTED_FAULT)
+        return in_normal, np.setdiff1d(np.append(cases.outage[moved], self._conflict_outage[tripping]), NORMAL)
+
+    def revise(self, groups: Groups, rehearsed: Rehearsed) -> bool:
+        """Where no group is adequate, or a change of reach has a price, the normal group waits instead, if it must.
+
+        Returns whether anything has changed.
+        """
+        layout, cases, zones = self._layout, self._cases, self._tuner.reaches.zones
+        row = np.searchsorted(groups.relay, rehearsed.relay) + np.maximum(rehearsed.group - 1, 0)
+        same_k0 = np.isclose(from_table(layout, groups).k0[row], zones.k0[rehearsed.relay], atol=_SAME_K0)
+        troubled = rehearsed.take((rehearsed.group == NO_GROUP) | (rehearsed.has_a_price & same_k0))
+        waiting = np.setdiff1d(troubled.relay[troubled.failed_check != ""], np.flatnonzero(self._waiting))
+        if not len(waiting) and self._not_narrowed[troubled.relay].all():
+            return False
+        self._waiting[waiting] = self._not_narrowed[troubled.relay] = True
+        x2_ohm = zones.x_ohm[cases.relay, 1] * np.isin(cases.relay, waiting)
+        conflicts = self._conflicts.take(
+            np.isin(self._conflicts.relay, waiting) & (self._conflicts.rank == BOLTED_FAULT)
+        )
+        by_checks = waits_for(layout, cases, x2_ohm, zones.k0[cases.relay], self._options)
+        self._tuner.run(Waits.joined([by_checks, conflicts.waits(self._options)]))
+        return True
+
+    def shortfalls(self) -> list[Shortfall]:
+        relays, needed = self.sweep.grid.relays, self._tuner.needed
+        pieces = self._runner.map(shortfalls, self.sweep, [(zones, some) for zones, _, some in self._tuner.pieces()])
+        found = [each for piece in pieces for each in piece if needed[relays.index[each.relay]]]
+        return sorted(found, key=lambda each: relays.index[each.relay])
 
 
 def _tuner(sweep: DesignSweep, cases: DesignCases, candidates: Candidates, runner: Runner) -> Tuner:
@@ -123,70 +201,26 @@ def _tuner(sweep: DesignSweep, cases: DesignCases, candidates: Candidates, runne
     return Tuner(sweep, start, min_x2_ohm, runner)
 
 
-def _narrower_groups(tuner: Tuner) -> tuple[Ints, Zones, list[list[str]]]:
-    """For each relay whose zone 2 trips wrongly in some outages and can be cut back: such a group, and the outages."""
-    sweep, normal = tuner.sweep, tuner.reaches.zones
-    pieces = tuner.runner.map(DesignSweep.outage_trial, sweep, [(normal, piece) for piece in sweep.pieces()])
-    in_outages = [each for piece in pieces for each in piece]
-    outage = np.repeat(np.arange(len(in_outages)), [len(each) for each in in_outages])
-    if not len(outage):
-        return outage, normal.take(outage), []
-    conflicts = Conflicts.joined(in_outages)
-    outage, conflicts = outage[conflicts.zone < 2], conflicts.take(conflicts.zone < 2)
-    zones, stays = tuner.reaches.cut_back(conflicts, sweep.options.check_margin)
-    relays = np.unique(conflicts.relay[~stays])
-    relays = relays[~_harmful(tuner, relays, zones.take(relays))]
-    outages = [np.unique(outage[~stays & (conflicts.relay == relay)]) for relay in relays]
-    return relays, zones.take(relays), [[sweep.outages[each].id for each in own] for own in outages]
-
-
-def _harmful(tuner: Tuner, relays: Ints, zones: Zones) -> Bools:
-    """Whether each of these groups makes a fault worse or later than the normal one, in the normal topology."""
-    normal, harmful = tuner.reaches.zones, np.zeros(len(relays), dtype=bool)
-    turn = np.arange(len(relays)) - np.searchsorted(relays, relays)
-    rows = [np.flatnonzero(turn == each) for each in np.unique(turn)]
-    rows = [some for every in rows for some in np.array_split(every, len(every) // _GROUPS_PER_PIECE + 1)]
-    pieces = [(normal, relays[some], zones.take(some)) for some in rows]
-    for some, found in zip(rows, tuner.runner.map(DesignSweep.harm_trial, tuner.sweep, pieces), strict=True):
-        harmful[some] = found
-    return harmful
-
-
-def _numbered(sweep: DesignSweep, relay: Ints, zones: Zones) -> tuple[Groups, Ints]:
-    """The table of those that each relay has room for, in this order and each once; and each one's row in it, or -1."""
-    layout, options = sweep.engine.layout, sweep.options
-    zones = on_steps(layout, relay, zones, options)
-    alike = np.column_stack([relay, zones.reaches(), zones.k0.real, zones.k0.imag])
-    _, first, which = np.unique(alike, axis=0, return_index=True, return_inverse=True)
-    rows = first[np.lexsort((first, relay[first]))]
-    number = 1 + np.arange(len(rows)) - np.searchsorted(relay[rows], relay[rows])
-    rows, number = rows[number <= options.groups], number[number <= options.groups]
-    place = np.full(len(relay), -1)
-    place[rows] = np.arange(len(rows))
-    return to_table(layout, relay[rows], number, zones.take(rows), options), place[first[which.ravel()]]
-
-
-def _coverage(sweep: DesignSweep, cases: DesignCases, groups: Groups) -> tuple[list[list[str]], list[UncoveredCase]]:
-    """Per row of the groups, the outages in which the checks would choose it; and the cases with no safe group."""
-    layout, options = sweep.engine.layout, sweep.options
-    stored = StoredGroups.of(layout, groups, sweep.engine.normal.zones, options)
-    own = own_checks(layout, stored, cases.relay, cases.quantities)
-    overlaps = overlaps_of(layout, stored, cases.faults, cases.fault_case)
-    safe = own.passed & selective(overlaps, stored, np.ones_like(overlaps.neighbour), len(cases.relay))
-    cost = distance(stored.traits.take(cases.relay, axis=1), cases.zones.traits()[..., None], options)
-    cost += UNCOVERED_COST * ~safe
-    cost[:, 0] -= options.hysteresis_pct / 100 if sweep.coordination.advise_closer else UNCOVERED_COST / 2
-    best, covered = np.where(stored.has[cases.relay], cost, np.inf).argmin(axis=1), safe.any(axis=1)
-
-    names = [*(outage.id for outage in sweep.outages), None]
+def _advised_only(groups: Groups, rehearsed: Rehearsed, outages: Sequence[Outage]) -> tuple[Groups, list[list[str]]]:
+    """The normal groups and those that some outage calls for; and for each, those outages."""
     serves: list[list[str]] = [[] for _ in range(len(groups))]
-    row = np.searchsorted(groups.relay, cases.relay) + best
-    for case in np.flatnonzero(covered & (cases.outage != NORMAL)).tolist():
-        serves[row[case]].append(sweep.outages[cases.outage[case]].id)
-    failed = own.margin_pct[np.arange(len(best)), best] < 0
-    check = np.where(failed.any(axis=1), np.array(OWN_CHECKS)[failed.argmax(axis=1)], SELECTIVITY)
-    uncovered = [
-        UncoveredCase(sweep.grid.relays.id[cases.relay[case]], names[cases.outage[case]], str(check[case]))
-        for case in np.flatnonzero(~covered).tolist()
-    ]
-    return serves, uncovered
+    advised = rehearsed.take(rehearsed.group != NO_GROUP)
+    for row, outage in zip(
+        np.searchsorted(groups.relay, advised.relay) + advised.group - 1, advised.outage, strict=True
+    ):
+        serves[row].append(outages[outage].id)
+    rows = np.flatnonzero((groups.group == NORMAL_GROUP) | np.array([bool(each) for each in serves], dtype=bool))
+    columns = {name: values[rows] for name, values in groups.arrays().items()}
+    return Groups.of(**columns | {"group": _numbers(groups.relay[rows])}), [serves[row] for row in rows]
+
+
+def _differing(before: Groups, after: Groups) -> Ints:
+    """The relays whose groups are not the same in the two tables."""
+    rows = [np.nan_to_num(np.column_stack(list(each.arrays().values()))) for each in (before, after)]
+    distinct, count = np.unique(np.concatenate(rows), axis=0, return_counts=True)
+    return distinct[count == 1, list(after.arrays()).index("relay")].astype(np.intp)
+
+
+def _numbers(relay: Ints) -> Ints:
+    """The groups' numbers, for rows that are sorted by relay."""
+    return 1 + np.arange(len(relay)) - np.searchsorted(relay, relay)

@@ -21,7 +21,7 @@ from zonewatch.protection.distance.options import ProtectionOptions
 from zonewatch.protection.distance.stored_groups import on_steps
 from zonewatch.protection.layout import RelayLayout
 
-UNCOVERED_COST = 1e6
+_UNCOVERED_COST = 1e6
 _NORMAL_WEIGHT, _OUTAGE_WEIGHT = 1e12, 1e6
 """Of waits. Both go before those for resistive faults."""
 
@@ -104,7 +104,7 @@ def further_groups(
             faults = first_fault + np.flatnonzero(racing[first_fault:last_fault])
             safe = _safe(layout, cases, rows, faults, offered.take(rows), options)
             apart = distance(traits[:, None, start:stop], wanted[:, start:stop, None], options)
-            chosen += rows[_pick(np.where(safe, apart, UNCOVERED_COST), closer, options)].tolist()
+            chosen += rows[_pick(np.where(safe, apart, _UNCOVERED_COST), closer, options)].tolist()
     rows = np.array(chosen, dtype=np.intp)
     return cases.relay[rows], offered.take(rows)
 
@@ -141,7 +141,7 @@ def _pick(cost: Floats, closer: bool, options: ProtectionOptions) -> list[int]:
     best = cost[:, 0]
     while len(picked) + 1 < options.groups:
         gain = best[:, None] - cost
-        gain = np.where(gain > (options.hysteresis_pct / 100 if closer else UNCOVERED_COST / 2), gain, 0.0).sum(axis=0)
+        gain = np.where(gain > (options.hysteresis_pct / 100 if closer else _UNCOVERED_COST / 2), gain, 0.0).sum(axis=0)
         if not gain.any():
             break
         picked.append(int(gain.argmax()))

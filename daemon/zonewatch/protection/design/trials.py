@@ -20,21 +20,23 @@ from zonewatch.protection.coordination.faults import (
     FaultResistance,
     live_elements,
 )
-from zonewatch.protection.coordination.judge import Judge
 from zonewatch.protection.coordination.neighbourhood import elements_near
 from zonewatch.protection.coordination.options import CoordinationOptions
 from zonewatch.protection.coordination.outcomes import UNCLEARED, Outcomes, Sightings
 from zonewatch.protection.coordination.scheme import ZONE1, RelayScheme
 from zonewatch.protection.coordination.stepping import Recording, Simulator, with_failures
 from zonewatch.protection.design.cases import CaseSweep
-from zonewatch.protection.design.grading import NO_RELAY
+from zonewatch.protection.design.grading import NO_RELAY, Waits
 from zonewatch.protection.distance.characteristic import Zones, is_forward
+from zonewatch.protection.distance.options import ProtectionOptions
 from zonewatch.protection.distance.stored_groups import StoredGroups
 from zonewatch.protection.rows import ArrayRows, least, members, picked
 
 BOLTED_FAULT, CREDIBLE_FAULT, RARE_FAULT, FAILURE = range(4)
 """How much a conflict matters: no resistance; up to an arc and a tower; more than that; with a failed breaker."""
 
+_WEIGHTS = np.array([1e4, 1.0, 0.0, 0.5])
+"""Of a wait, by that rank."""
 _TYPES = (AG, BC)
 _POSITIONS = (0.01, 0.15, 0.35, 0.5, 0.65, 0.85, 0.99)
 _FEW_POSITIONS = (0.01, 0.5, 0.99)
@@ -63,6 +65,15 @@ class Conflicts(Demands):
     primary: Ints
     """A zone as `Waits` numbers them."""
     wait_s: Floats
+
+    @classmethod
+    def none(cls) -> Conflicts:
+        return cls(*(np.zeros(0, kind) for kind in (np.intp, bool, float, float, np.intp, np.intp, np.intp, float)))
+
+    def waits(self, options: ProtectionOptions) -> Waits:
+        """In whole grading steps."""
+        steps = np.ceil(np.maximum(self.wait_s / options.grading_step_s - 1e-6, 1))
+        return Waits(self.relay * 3 + self.zone, self.primary, steps * options.grading_step_s, _WEIGHTS[self.rank])
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,13 +152,6 @@ class DesignSweep(CaseSweep):
             faults = self._faults(simulator, np.flatnonzero(near & live_elements(topology)), _POSITIONS, [0.0, 1.0])
             found.append(_conflicts(simulator, _run(simulator, faults)))
         return found
-
-    def harm_trial(self, piece: tuple[Zones, Ints, Zones]) -> list[bool]:
-        """Whether the judge would object to each of these relays taking these zones, in the normal topology."""
-        zones, relays, others = piece
-        judge = Judge(self.simulator(zones, zones.patched(relays, others)), self.engine.normal.network)
-        verdicts = judge.verdicts(np.ones(len(zones), dtype=np.intp), [((relay, 2),) for relay in relays.tolist()])
-        return [bool(verdict.harm or verdict.delay_s) for verdict in verdicts]
 
     def _faults(
         self, simulator: Simulator, elements: Ints, positions: tuple[float, ...], towers: list[float]

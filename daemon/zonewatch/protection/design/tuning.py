@@ -26,8 +26,6 @@ _SETTLED = 0.02
 _MATCHING_MARGIN = 1.05
 _NARROWEST_ZONE1 = 0.25
 """Of the calculated resistive reach, where zone 1 has to be narrowed because it overreaches."""
-_WEIGHTS = np.array([1e4, 1.0, 0.0, 0.5])
-"""Of a wait, by the rank of its conflict."""
 
 
 @dataclass(eq=False)
@@ -162,10 +160,7 @@ class Tuner:
         conflicts = conflicts.take((conflicts.rank != FAILURE) | (conflicts.zone == 2))
         zones, stays = self.reaches.cut_back(conflicts, options.check_margin)
         left = conflicts.take(stays & (conflicts.rank != RARE_FAULT))
-        wait_s = np.ceil(np.maximum(left.wait_s / options.grading_step_s - 1e-6, 1)) * options.grading_step_s
-        self._waits = Waits.joined(
-            [self._waits, Waits(left.relay * 3 + left.zone, left.primary, wait_s, _WEIGHTS[left.rank])]
-        )
+        self._waits = Waits.joined([self._waits, left.waits(options)])
         self.reaches.zones = self._graded(zones)
 
     def _graded(self, zones: Zones) -> Zones:
