@@ -27,6 +27,11 @@ class Outage:
     opened: tuple[int, ...]
     closed: tuple[int, ...] = ()
 
+    def applied(self, normal: Snapshot) -> Snapshot:
+        closed = normal.closed.copy()
+        closed[list(self.opened)], closed[list(self.closed)] = False, True
+        return normal.with_closed(closed)
+
 
 @dataclass(frozen=True, eq=False)
 class OutageSweep(Generic[_Options]):
@@ -45,10 +50,7 @@ class OutageSweep(Generic[_Options]):
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     def after(self, outage: Outage | None) -> Snapshot:
-        closed = self._normal.closed.copy()
-        if outage:
-            closed[list(outage.opened)], closed[list(outage.closed)] = False, True
-        return self._normal.with_closed(closed)
+        return outage.applied(self._normal) if outage else self._normal
 
 
 class DistanceSweep(OutageSweep[ProtectionOptions]):

@@ -13,6 +13,7 @@ from zonewatch.faults.options import FaultOptions
 from zonewatch.faults.records.options import RecordOptions
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.inputs.listing import some
+from zonewatch.protection.coordination.faults import NONE, open_ends
 from zonewatch.protection.distance.characteristic import Zones
 from zonewatch.protection.numerical.measuring import LOAD_CYCLES, PER_CYCLE
 from zonewatch.protection.numerical.tripping import Trip, trips
@@ -91,6 +92,8 @@ def prove(
                 "problem": _problem(place, trip, zones, row, grading_step_s),
             }
     skipped = [f"No faults were put on or beyond {some(left_out)}: only lines are simulated."] if left_out else []
+    if stubs := _live_from_far_bus(snapshot, own):
+        skipped.append(f"Live from one end, and so faulted by stepped events but not on waveforms: {some(stubs)}.")
     return Proof(results, (*surroundings.assumed, *skipped))
 
 
@@ -102,6 +105,14 @@ def _next_lines(snapshot: Snapshot, own: int) -> tuple[list[int], list[str]]:
     ends = ends[ends % count != own % count]
     usable = carries_waves(grid.branches)[ends % count]
     return ends[usable].tolist(), grid.branches.id[ends[~usable] % count].tolist()
+
+
+def _live_from_far_bus(snapshot: Snapshot, own: int) -> list[str]:
+    """The ids of the next lines that are open at their other end."""
+    topology, count = snapshot.topology, len(snapshot.grid.branches)
+    bus, open_end = np.concatenate([topology.from_bus, topology.to_bus]), open_ends(topology)
+    from_here = (open_end != NONE) & (bus[(open_end + count) % (2 * count)] == bus[(own + count) % (2 * count)])
+    return list(snapshot.grid.branches.id[from_here & snapshot.grid.branches.is_line])
 
 
 def _places(snapshot: Snapshot, around: Surroundings, own: int, onward: list[int], load_mw: float) -> Iterator[Place]:

@@ -1,6 +1,7 @@
 """What designing and auditing have in common, for distance and overcurrent relays."""
 
-from collections.abc import Mapping
+from __future__ import annotations
+
 from pathlib import Path
 from typing import Annotated
 
@@ -9,8 +10,10 @@ import typer
 
 from zonewatch.cli.common.arguments import Study
 from zonewatch.grid.arrays import Ints
+from zonewatch.grid.model import Grid
 from zonewatch.grid.relays import MAX_GROUPS
 from zonewatch.inputs.errors import InputError, Problem, did_you_mean
+from zonewatch.protection.audit import AuditStudy
 from zonewatch.protection.sweep import Outage, with_relay_outages
 from zonewatch.security.outages import list_outages
 
@@ -44,19 +47,32 @@ def require_normal_start(*switchings: list[str] | None) -> None:
         )
 
 
-def active_groups(rows: Mapping[str, int], kind: str, pairs: list[str] | None) -> Ints:
-    """By the rows of a table of that kind of relay; 0 for those that --active does not name."""
+def relay_index(grid: Grid) -> dict[str, int]:
+    """The distance relays and then the overcurrent relays, numbered together."""
+    return {name: row for row, name in enumerate([*grid.relays.id.tolist(), *grid.overcurrent_relays.id.tolist()])}
+
+
+def active_groups(grid: Grid, pairs: list[str] | None) -> Ints:
+    """Per relay of `relay_index`; 0 for those that --active does not name."""
+    rows = relay_index(grid)
     groups = np.zeros(len(rows), dtype=np.intp)
     for pair in pairs or []:
         relay, _, number = (part.strip() for part in pair.rpartition("="))
         if not relay or number not in map(str, range(1, MAX_GROUPS + 1)):
             raise InputError(f"--active takes RELAY=GROUP with a group from 1 to {MAX_GROUPS}, not {pair!r}")
         if relay not in rows:
-            raise InputError(Problem(f"the grid has no {kind} {relay!r}", remedy=did_you_mean(relay, rows)))
+            raise InputError(Problem(f"the grid has no relay {relay!r}", remedy=did_you_mean(relay, rows)))
         if groups[rows[relay]] not in (0, int(number)):
             raise InputError(f"--active puts {relay} in both group {groups[rows[relay]]} and group {number}")
         groups[rows[relay]] = int(number)
     return groups
+
+
+def audit_study(study: Study, groups: Ints | None = None) -> AuditStudy:
+    config, closed = study.config, study.snapshot.closed
+    return AuditStudy(
+        study.grid, config.faults, config.protection, config.overcurrent, config.coordination, closed, groups
+    )
 
 
 def swept_outages(study: Study) -> list[Outage]:

@@ -26,7 +26,7 @@ from zonewatch.cli.common.plot_file import check_plot_file
 from zonewatch.cli.common.workers import ClusterOption, WorkersOption, long_study
 from zonewatch.cli.coordination import flags, wording
 from zonewatch.cli.coordination.blocks import Block, Paragraph
-from zonewatch.cli.coordination.document import conditions, described, fault_records, results
+from zonewatch.cli.coordination.document import conditions, fault_records, results
 from zonewatch.cli.coordination.plot import time_distance_figure
 from zonewatch.cli.coordination.report import report_html
 from zonewatch.inputs.errors import InputError, Problem, UnsolvedError
@@ -35,6 +35,7 @@ from zonewatch.protection.coordination.circuit import Prefault
 from zonewatch.protection.coordination.faults import ABC, BOLTED, FaultPlan
 from zonewatch.protection.coordination.path import BranchPath, time_distance
 from zonewatch.protection.coordination.prefault import prefault_of
+from zonewatch.protection.coordination.records import described
 from zonewatch.protection.coordination.stepping import Recording
 from zonewatch.protection.coordination.study import CoordinationStudy
 from zonewatch.protection.coordination.trace import trace

@@ -8,10 +8,11 @@ import numpy as np
 
 from zonewatch.grid.relays import NORMAL_GROUP
 from zonewatch.protection.coordination.assumptions import not_simulated
-from zonewatch.protection.coordination.faults import NONE, FaultPlan, element_id
-from zonewatch.protection.coordination.findings import counts, fault_record, findings, least_margin, summary
-from zonewatch.protection.coordination.outcomes import CLEARED, VERDICTS, Outcomes
+from zonewatch.protection.coordination.faults import FaultPlan, element_id
+from zonewatch.protection.coordination.findings import counts, fault_record, least_margin, summary
+from zonewatch.protection.coordination.outcomes import CLEARED, Outcomes
 from zonewatch.protection.coordination.places import behind_transformers
+from zonewatch.protection.coordination.records import described, finding_records
 from zonewatch.protection.coordination.study import CoordinationStudy
 
 
@@ -34,17 +35,7 @@ def results(study: CoordinationStudy, plan: FaultPlan, outcomes: Outcomes) -> di
         "failing": None if study.failure is None else "breaker" if study.failure.breaker else "relay",
         "counts": counts(outcomes),
         "summary": summary(simulator, outcomes, plan.resistances),
-        "findings": [
-            {
-                "problem": VERDICTS[each.verdict],
-                "relay": None if each.relay == NONE else study.scheme.ids[each.relay],
-                "where": "line" if each.element < len(grid.branches) else "bus",
-                "element": element_id(grid, each.element),
-                "faults": each.faults,
-                "example": described(outcomes, each.example),
-            }
-            for each in findings(simulator, outcomes)
-        ],
+        "findings": finding_records(simulator, outcomes),
         "least_margin": None if nearest is None else described(outcomes, nearest),
         "behind_transformers": [
             element_id(grid, element) for element in faulted[behind_transformers(study.topology)[faulted]]
@@ -55,7 +46,3 @@ def results(study: CoordinationStudy, plan: FaultPlan, outcomes: Outcomes) -> di
 
 def fault_records(outcomes: Outcomes, every: bool) -> list[dict[str, Any]]:
     return [fault_record(outcomes, row) for row in np.flatnonzero((outcomes.verdict != CLEARED) | every).tolist()]
-
-
-def described(outcomes: Outcomes, row: int) -> dict[str, Any]:
-    return fault_record(outcomes, row) | {"text": outcomes.faults.words(outcomes.scheme.grid, row)}

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from zonewatch.cli.common.groups_arguments import active_groups
+from zonewatch.cli.common.groups_arguments import active_groups, relay_index
 from zonewatch.cli.common.security_arguments import rows_named
 from zonewatch.grid.arrays import Ints
 from zonewatch.grid.model import Grid
@@ -63,8 +63,8 @@ def chosen_elements(topology: Topology, lines: list[str] | None, buses: list[str
 
 def chosen_groups(grid: Grid, pairs: list[str] | None) -> Ints:
     """For the distance relays and then the overcurrent relays."""
-    index = _relay_index(grid)
-    groups = active_groups(index, "relay", pairs)
+    index = relay_index(grid)
+    groups = active_groups(grid, pairs)
     owner = np.append(grid.groups.relay, len(grid.relays) + grid.overcurrent_groups.relay)
     number = np.append(grid.groups.group, grid.overcurrent_groups.group)
     for name, relay in index.items():
@@ -78,7 +78,7 @@ def chosen_failure(grid: Grid, each: str | None, relay: str | None, breaker: str
     if sum(flag is not None for flag in (each, relay, breaker)) > 1:
         raise InputError("one thing fails at a time: give one of --fail, --fail-relay and --fail-breaker")
     if relay is not None:
-        return Failure(False, int(rows_named([relay], _relay_index(grid), "relay", "--fail-relay")[0]))
+        return Failure(False, int(rows_named([relay], relay_index(grid), "relay", "--fail-relay")[0]))
     if breaker is not None:
         return Failure(True, int(rows_named([breaker], grid.breakers.index, "breaker", "--fail-breaker")[0]))
     if each not in (None, "relay", "breaker"):
@@ -118,7 +118,3 @@ def check_report_file(path: Path, force: bool) -> None:
         raise InputError(Problem("there is no such folder", str(path.parent)))
     if path.exists() and not force:
         raise InputError(Problem("it is there already", str(path), remedy="Name another --report, or add --force"))
-
-
-def _relay_index(grid: Grid) -> dict[str, int]:
-    return {name: row for row, name in enumerate([*grid.relays.id.tolist(), *grid.overcurrent_relays.id.tolist()])}

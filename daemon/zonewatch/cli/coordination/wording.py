@@ -8,8 +8,7 @@ from typing import Any
 
 from zonewatch.cli.coordination.blocks import Block, Listing, Paragraph
 from zonewatch.inputs.listing import counted, listed, some
-
-Record = dict[str, Any]
+from zonewatch.protection.coordination.records import Record
 
 PROBLEMS = {"uncleared": "does not trip", "wrong_trip": "trips wrongly", "slow": "is slow"}
 _TITLES = {
@@ -40,11 +39,10 @@ def conditions_words(document: Record) -> str:
 def summary_blocks(document: Record, every: bool) -> list[Block]:
     total = document["counts"]
     failing = f", each with a {document['failing']} failed" if document["failing"] else ""
-    found = f"{total['wrong_trip']:,} with a wrong trip, {total['uncleared']:,} uncleared, {total['slow']:,} slow"
     keys = [key for key in _COUNTS if key != "no_current" or total[key]]
     rows = [[resistance_words(row), _PLACES[row["where"]], *(row[key] for key in keys)] for row in document["summary"]]
     blocks: list[Block] = [
-        Paragraph(f"{counted(total['faults'], 'fault')}{failing}: {found}.", "bold"),
+        Paragraph(f"{counted(total['faults'], 'fault')}{failing}: {wrong_counts(total)}.", "bold"),
         Listing("", ["resistance", "on", *(_COUNTS[key] for key in keys)], rows),
         Paragraph(),
     ]
@@ -54,6 +52,10 @@ def summary_blocks(document: Record, every: bool) -> list[Block]:
         where = f"at {nearest['margin_relay']}, for {nearest['text']}{_failure_words(nearest)}"
         blocks.append(Paragraph(f"Least margin short of a wrong trip: {nearest['margin_s']:.3f} s {where}."))
     return blocks
+
+
+def wrong_counts(counts: Record) -> str:
+    return f"{counts['wrong_trip']:,} with a wrong trip, {counts['uncleared']:,} uncleared, {counts['slow']:,} slow"
 
 
 def findings_blocks(document: Record, every: bool) -> list[Block]:

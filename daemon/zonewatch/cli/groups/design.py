@@ -7,6 +7,8 @@ from dataclasses import asdict, astuple
 from pathlib import Path
 from urllib.parse import quote
 
+import numpy as np
+
 from zonewatch.cli.common.arguments import GridArgument, InfeedOption, JsonOption, ModelFlags, with_flags
 from zonewatch.cli.common.groups_arguments import (
     MAX_SHOWN,
@@ -19,12 +21,16 @@ from zonewatch.cli.common.groups_arguments import (
 )
 from zonewatch.cli.common.output import print_json, print_table, say
 from zonewatch.cli.common.workers import ClusterOption, WorkersOption, long_study
-from zonewatch.inputs.listing import some
+from zonewatch.inputs.listing import counted, some
 from zonewatch.inputs.writing import write_csv
 from zonewatch.protection.design.groups import Design, design_groups
 from zonewatch.protection.design.sheets import TITLE, setting_sheets
+from zonewatch.protection.design.shortfalls import SHORTFALLS
 
-GROUPS_FILE, SHEETS_FOLDER = "groups.csv", "sheets"
+GROUPS_FILE = "groups.csv"
+SHORTFALLS_FILE = "shortfalls.csv"
+SHEETS_FOLDER = "sheets"
+_SHORTFALL_COLUMNS = ("relay", "kind", "element", "faults", "example", "remedy")
 
 
 @with_flags
@@ -39,9 +45,9 @@ def design(
     cluster: ClusterOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Propose each relay's groups. Writes the groups table, a sheet per relay, and the topologies left uncovered."""
+    """Propose each relay's groups. Writes the groups table, a sheet per relay, and what they cannot achieve."""
     if not force:
-        require_absent(out, GROUPS_FILE, UNCOVERED_FILE, SHEETS_FOLDER)
+        require_absent(out, GROUPS_FILE, UNCOVERED_FILE, SHORTFALLS_FILE, SHEETS_FOLDER)
     overrides = {"protection": {"infeed": infeed, "groups": count}}
     study = flags.study(grid, overrides)
     outages = swept_outages(study)
@@ -59,10 +65,11 @@ def design(
         {
             "folder": str(out),
             "outages": found.outages,
-            "relays": int(found.normal.ok.sum()),
+            "relays": int(found.has_groups.sum()),
             "groups": len(found.groups),
-            "without_settings": relays[~found.normal.ok],
+            "without_settings": relays[~found.has_groups],
             "uncovered": [asdict(each) for each in found.uncovered],
+            "shortfalls": [dict(zip(_SHORTFALL_COLUMNS, row, strict=True)) for row in _shortfall_rows(found)],
             "assumptions": found.normal.assumptions,
         }
     )
@@ -76,13 +83,18 @@ def _write(found: Design, out: Path) -> None:
     }
     write_csv(out / GROUPS_FILE, list(used), list(zip(*used.values(), strict=True)))
     write_csv(out / UNCOVERED_FILE, ["relay", "outage", "check"], [astuple(each) for each in found.uncovered])
+    write_csv(out / SHORTFALLS_FILE, _SHORTFALL_COLUMNS, _shortfall_rows(found))
     _write_sheets(found, out / SHEETS_FOLDER)
+
+
+def _shortfall_rows(found: Design) -> list[tuple[str | int, ...]]:
+    return [(*astuple(each), SHORTFALLS[each.kind][1]) for each in found.shortfalls]
 
 
 def _write_sheets(found: Design, folder: Path) -> None:
     """An earlier design's sheet for a relay that has no groups in this one would pass for a part of it."""
     folder.mkdir(exist_ok=True)
-    for relay in found.normal.grid.relays.id[~found.normal.ok].tolist():
+    for relay in found.normal.grid.relays.id[~found.has_groups].tolist():
         stale = folder / _sheet_name(relay)
         if stale.is_file() and stale.read_bytes().startswith(TITLE.encode()):
             stale.unlink()
@@ -95,25 +107,36 @@ def _sheet_name(relay: str) -> str:
 
 
 def _report(found: Design, out: Path) -> None:
-    ok, ids = found.normal.ok, found.normal.grid.relays.id
+    ok, ids = found.has_groups, found.normal.grid.relays.id
     say(f"{len(found.groups)} groups for {ok.sum()} relays, from {found.outages} outages.", "bold")
     if not ok.all():
-        say(f"No groups for relays that have no settings in the normal topology: {some(ids[~ok].tolist())}")
-    delays = sorted(Counter(found.groups.t2_s.tolist()).items())
-    say("Zone 2 delays: " + (", ".join(f"{count} groups at {t2_s:g} s" for t2_s, count in delays) or "none"))
+        say(f"No groups for relays that see no fault on their line in the normal topology: {some(ids[~ok].tolist())}")
+    for zone, delays_s in ((2, found.groups.t2_s), (3, found.groups.t3_s)):
+        delays = sorted(Counter(delays_s[np.isfinite(delays_s)].tolist()).items())
+        say(f"Zone {zone} delays: " + (", ".join(f"{count} groups at {t_s:g} s" for t_s, count in delays) or "none"))
     if found.uncovered:
         relays = len({each.relay for each in found.uncovered})
         say(f"No group is safe in {len(found.uncovered)} cases, at {relays} relays:", "red")
         first = sorted(found.uncovered, key=lambda each: each.outage is not None)[:MAX_SHOWN]
         print_table(["relay", "outage", "fails"], ([each.relay, each.outage or "none", each.check] for each in first))
     elif ok.any():
-        say(
-            f"Every {'relay' if ok.all() else 'other relay'} has a safe group in every one of these topologies.",
-            "green",
-        )
+        passing = f"Every {'relay' if ok.all() else 'other relay'} has a group that passes the checks in each topology"
+        say(f"{passing}{', BUT SOME FAULTS STILL GO WRONG' * bool(found.shortfalls)}.")
+    _report_shortfalls(found)
     if doubtful := ids[found.normal.doubtful].tolist():
         say(f"Low confidence, as their sheets say: {some(doubtful)}", "yellow")
     for assumption in found.normal.assumptions:
         say(f"Assumed: {assumption}", "yellow")
-    say(f"Wrote {GROUPS_FILE}, {UNCOVERED_FILE} and {SHEETS_FOLDER}/ in {out}.")
+    say(f"Wrote {GROUPS_FILE}, {UNCOVERED_FILE}, {SHORTFALLS_FILE} and {SHEETS_FOLDER}/ in {out}.")
     say(f"Once the relays hold these groups, add {out / GROUPS_FILE} to the grid's tables.")
+    say("Then `zonewatch groups audit --outages` names the faults that go wrong in each outage.")
+
+
+def _report_shortfalls(found: Design) -> None:
+    if not found.shortfalls:
+        return
+    count = counted(len({each.relay for each in found.shortfalls}), "relay")
+    say(f"What distance protection cannot achieve in the normal topology, at {count}:", "red")
+    for kind, (problem, remedy) in SHORTFALLS.items():
+        if relays := dict.fromkeys(each.relay for each in found.shortfalls if each.kind == kind):
+            say(f"- At {some(relays)}: {problem}. Remedy: {remedy}.")

@@ -1,4 +1,4 @@
-"""zonewatch groups prove: the active and the advised group of one relay, tried on simulated waveforms."""
+"""zonewatch groups prove: the active and the advised group of one relay, on waveforms and by stepped events."""
 
 from __future__ import annotations
 
@@ -11,13 +11,19 @@ import numpy as np
 import typer
 
 from zonewatch.cli.common.arguments import GridArgument, JsonOption, StateFlags, Study, with_flags
+from zonewatch.cli.common.audit_report import print_findings
+from zonewatch.cli.common.groups_arguments import audit_study, relay_index
 from zonewatch.cli.common.output import print_json, print_table, say
+from zonewatch.cli.coordination.wording import PROBLEMS
 from zonewatch.faults.records.lines import relay_row
 from zonewatch.grid.relays import NORMAL_GROUP
 from zonewatch.inputs.errors import InputError, UnsolvedError
-from zonewatch.protection.distance.advice import advise
+from zonewatch.inputs.listing import some
+from zonewatch.protection.advisor import Advice
+from zonewatch.protection.audit import AuditStudy, audit_topology
+from zonewatch.protection.coordination.faults import ABC, AG, BC, BCG
 from zonewatch.protection.distance.characteristic import Zones
-from zonewatch.protection.distance.engine import DistanceEngine
+from zonewatch.protection.proof import elements_around, proof_faults, stepped_proof
 from zonewatch_sim.transients import proving
 from zonewatch_sim.transients.circuit import FAULT_TYPES
 
@@ -40,7 +46,8 @@ def prove(
         list[str] | None, typer.Option("--fault", metavar="TYPE", help="Repeats; by default AG, BC, BCG and ABC.")
     ] = None,
     resistances: Annotated[
-        list[float] | None, typer.Option("--resistance-ohm", metavar="R", help="Of the fault. Repeats; by default 0.")
+        list[float] | None,
+        typer.Option("--resistance-ohm", metavar="R", help="Of the fault. Repeats; by default 0, and the towers'."),
     ] = None,
     load_mw: Annotated[float, typer.Option(metavar="P", help="Load into the line at the relay.")] = 0.0,
     as_json: JsonOption = False,
@@ -49,13 +56,25 @@ def prove(
     sweep = _sweep(fault_types, resistances, load_mw)
     study = flags.study(grid)
     config, row = study.config, relay_row(study.grid, relay)
-    zones, about = _groups(study, row, group)
+    audited = _on_group(study, row, group)
+    elements = elements_around(audited, row)
+    advice = audit_topology(audited, elements=elements).advice
+    zones, about = _groups(audited, advice, row)
     step_s = config.protection.grading_step_s
     proof = proving.prove(study.snapshot, row, zones, sweep, config.faults, config.records, step_s)
-    for name in zones:
+    types = list(dict.fromkeys(map(_symmetrical_type, sweep.types)))
+    faults = proof_faults(audited, elements, types, sweep.resistances_ohm if resistances else ())
+    for name, groups in (("active", advice.active), ("advised", advice.followed)):
         problems = Counter(fault[name]["problem"] for fault in proof.faults if fault[name]["problem"])
-        about[name] |= {"settings": zones[name].record(row), "problems": dict(problems)}
-    document = {"relay": relay, **about, "faults": proof.faults, "assumed": proof.assumed}
+        events = stepped_proof(audited, row, faults, zones[name], groups)
+        about[name] |= {
+            "settings": zones[name].record(row),
+            "problems": dict(problems),
+            "stepped_events": events,
+            "passed": not (problems or events["findings"]),
+        }
+    assumed = [*proof.assumed, *["The stepped events start from no load."] * bool(load_mw)]
+    document = {"relay": relay, **about, "faults": proof.faults, "assumed": assumed}
     if as_json:
         print_json(document)
     else:
@@ -71,45 +90,69 @@ def _sweep(fault_types: list[str] | None, resistances: list[float] | None, load_
     return proving.FaultSweep(types, tuple(dict.fromkeys(resistances or [0.0])), load_mw)
 
 
-def _groups(study: Study, row: int, group: int) -> tuple[dict[str, Zones], dict[str, dict[str, Any]]]:
-    """The zones of all relays: as they stand, the others on their normal groups; and once all advice is followed."""
-    grid, engine = study.grid, DistanceEngine(study.grid, study.config.faults, study.config.protection)
-    stored = grid.groups.group[grid.groups.relay == row].tolist()
-    if group not in (stored or [NORMAL_GROUP]):
-        raise InputError(f"the groups table holds no group {group} for relay {grid.relays.id[row]}")
-    settings = engine.exactly(study.snapshot)
-    if not settings.ok[row]:
-        status = settings.record(row)["status"]
-        raise UnsolvedError(f"relay {grid.relays.id[row]} has no settings in this topology: its status is {status}")
-    numbers = np.zeros(len(grid.relays), dtype=np.intp)
+def _symmetrical_type(name: str) -> int:
+    """Stepped events fault phase A, or B and C. On transposed lines the other phases fare alike."""
+    if name == "ABC":
+        return ABC
+    if name.endswith("G"):
+        return AG if len(name) == 2 else BCG
+    return BC
+
+
+def _on_group(study: Study, row: int, group: int) -> AuditStudy:
+    """The study with this relay in that group, and the others in their normal ones."""
+    grid, name = study.grid, study.grid.relays.id[row]
+    if group not in (grid.groups.group[grid.groups.relay == row].tolist() or [NORMAL_GROUP]):
+        raise InputError(f"the groups table holds no group {group} for relay {name}")
+    numbers = np.zeros(len(relay_index(grid)), dtype=np.intp)
     numbers[row] = group
-    active = engine.zones(numbers)
-    if not active.x_ohm[row, 0] > 0:
-        raise UnsolvedError(f"relay {grid.relays.id[row]} has no stored group, and no settings in the normal topology")
-    advice = advise(settings, numbers)
-    advised_group = int(advice.advised_group[row])
-    on_file = np.flatnonzero(engine.stored.known & (advice.advised_group > 0))
-    advised = settings.zones.patched(on_file, engine.zones(advice.advised_group).take(on_file))
-    source = "the settings needed now" + (", as no stored group is safe" if stored else "")
-    source = f"stored group {advised_group}" if row in on_file else source
+    audited = audit_study(study, numbers)
+    if not audited.settings.ok[row]:
+        status = audited.settings.record(row)["status"]
+        raise UnsolvedError(f"relay {name} has no settings in this topology: its status is {status}")
+    if not audited.engine.zones(numbers[: len(grid.relays)]).x_ohm[row, 0] > 0:
+        raise UnsolvedError(f"relay {name} has no stored group, and no settings in the normal topology")
+    return audited
+
+
+def _groups(study: AuditStudy, advice: Advice, row: int) -> tuple[dict[str, Zones], dict[str, dict[str, Any]]]:
+    """The zones of all distance relays as they stand, and once all advice is followed; and where this relay's are from.
+
+    The calculated settings stand in for unknown groups, and for this relay's if none is adequate.
+    """
+    engine, settings, distance = study.engine, study.settings, advice.distance
+    known, group, advised_group = distance.known[row], int(distance.active_group[row]), int(distance.advised_group[row])
+    calculated = settings.ok & ~distance.known
+    calculated[row] |= distance.no_adequate_group[row]
+    rows = np.flatnonzero(calculated)
+    advised = engine.zones(advice.followed[: len(calculated)]).patched(rows, settings.zones.take(rows))
+    source = f"stored group {advised_group}"
+    if calculated[row]:
+        source = "the settings needed now" + (", as no stored group is adequate" if known else "")
     about: dict[str, dict[str, Any]] = {
-        "active": {"group": group, "source": f"stored group {group}" if stored else "the normal topology's settings"},
-        "advised": {"group": advised_group or None, "source": source},
+        "active": {"group": group, "source": f"stored group {group}" if known else "the normal topology's settings"},
+        "advised": {
+            "group": advised_group or None,
+            "source": source,
+            "return_before_closing": distance.advisory(row).return_before_closing,
+        },
     }
-    return {"active": active, "advised": advised}, about
+    return {"active": engine.zones(distance.active_group), "advised": advised}, about
 
 
 def _show(document: dict[str, Any], study: Study) -> None:
     faults, switched = document["faults"], ", ".join(study.snapshot.abnormal_breakers)
-    say(
-        f"{document['relay']}: {len(faults)} simulated faults" + (f", with {switched} switched" if switched else ""),
-        "bold",
+    tried = (
+        f"{len(faults)} faults on waveforms and {document['active']['stepped_events']['faults']:,} by stepped events"
     )
+    say(f"{document['relay']}: {tried}" + (f", with {switched} switched" if switched else ""), "bold")
     for name in ("active", "advised"):
         group = document[name]
         reach = "X1 {x1_ohm:.2f} ohm, X2 {x2_ohm:.2f} ohm, t2 {t2_s:g} s".format(**group["settings"])
-        verdict = "; ".join(f"{count} {_PROBLEMS[kind]}" for kind, count in group["problems"].items())
-        say(f"{name.title():8}{group['source']} ({reach}): {verdict or 'no wrong answer'}", "red" if verdict else "")
+        verdict = _verdict(group, document["relay"])
+        say(f"{name.title():8}{group['source']} ({reach}): {verdict}", "" if group["passed"] else "red")
+    if breakers := document["advised"]["return_before_closing"]:
+        say(f"Return it to group 1 before closing {', '.join(breakers)}.", "yellow")
     say()
     rows = []
     for (where, element, position, ohm), grouped in groupby(faults, _PLACE):
@@ -117,9 +160,22 @@ def _show(document: dict[str, Any], study: Study) -> None:
         place = {"behind": f"bus {element} (behind)", "far_bus": f"bus {element}"}.get(where, element)
         answers = [_answers(here, name) for name in ("active", "advised")]
         rows.append((place, position and 100 * position, ohm, *answers))
-    print_table(["Fault on", "at %:.0f", "Ohm:g", "Active", "Advised"], rows)
+    print_table(["Fault on", "at %:.0f", "Ohm:g", "Active", "Advised"], rows, "On waveforms")
+    for name in ("active", "advised"):
+        print_findings(f"By stepped events, {name}", document[name]["stepped_events"]["findings"])
     for note in document["assumed"]:
         say(note, "dim")
+
+
+def _verdict(group: dict[str, Any], relay: str) -> str:
+    parts = [f"{count} {_PROBLEMS[kind]}" for kind, count in group["problems"].items()]
+    findings = group["stepped_events"]["findings"]
+    for problem, words in PROBLEMS.items():
+        if own := [each["element"] for each in findings if (each["problem"], each["relay"]) == (problem, relay)]:
+            parts.append(f"it {words} for faults on {some(own, 3)}")
+    if others := dict.fromkeys(each["relay"] or "other protection" for each in findings if each["relay"] != relay):
+        parts.append(f"faults on its line go wrong at {some(others, 3)}")
+    return "; ".join(parts) or "no wrong answer"
 
 
 def _answers(faults: list[dict[str, Any]], name: str) -> str:

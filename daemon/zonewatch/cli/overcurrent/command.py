@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from zonewatch.cli.common.arguments import GridArgument, JsonOption, ModelFlags, StateFlags, Study, new_app, with_flags
+from zonewatch.cli.common.audit_report import audit_document, report_audit, report_outages
 from zonewatch.cli.common.groups_arguments import (
     UNCOVERED_FILE,
     ActiveOption,
@@ -16,23 +17,20 @@ from zonewatch.cli.common.groups_arguments import (
     OutagesOption,
     OutOption,
     active_groups,
+    audit_study,
     require_absent,
     require_normal_start,
     swept_outages,
 )
 from zonewatch.cli.common.output import print_json, say
 from zonewatch.cli.common.workers import ClusterOption, WorkersOption, long_study
-from zonewatch.cli.overcurrent.report import (
-    report_audit,
-    report_outages,
-    report_settings,
-    say_assumptions,
-)
+from zonewatch.cli.overcurrent.report import report_settings, say_assumptions, say_backup_gaps
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.inputs.listing import some
 from zonewatch.inputs.writing import write_csv
+from zonewatch.protection.audit import audit_outages, audit_topology
 from zonewatch.protection.overcurrent.advice import OvercurrentAdvisor
-from zonewatch.protection.overcurrent.design import OvercurrentSweep, audit_outages, design_groups
+from zonewatch.protection.overcurrent.design import OvercurrentSweep, design_groups
 
 GROUPS_FILE = "overcurrent_groups.csv"
 
@@ -81,11 +79,12 @@ def design(
         require_absent(out, GROUPS_FILE, UNCOVERED_FILE)
     study = flags.study(grid, {"overcurrent": {"groups": count}})
     _require_relays(study, grid)
-    sweep = _sweep(study)
+    sweep = OvercurrentSweep(study.grid, study.config.faults, study.config.overcurrent, swept_outages(study))
     out.mkdir(parents=True, exist_ok=True)
     with long_study("Sweeping outages", workers, cluster) as runner:
         groups = design_groups(sweep, runner)
-        audits = audit_outages(replace(sweep, grid=replace(study.grid, overcurrent_groups=groups)), runner)
+        designed = replace(audit_study(study), grid=replace(study.grid, overcurrent_groups=groups))
+        audits = audit_outages(designed, "overcurrent", sweep.outages, runner)
     ids = study.grid.overcurrent_relays.id
     columns = groups.arrays() | {"relay": ids[groups.relay]}
     del columns["curve"]
@@ -103,6 +102,7 @@ def design(
                 "groups": len(groups),
                 "without_settings": without,
                 "uncovered": [dict(zip(headings, each, strict=True)) for each in uncovered],
+                "stepped_events": audits[0].stepped_events,
                 "assumptions": sweep.advisor.survey.impedances.assumptions,
             }
         )
@@ -127,7 +127,7 @@ def audit(
     cluster: ClusterOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Test every stored group by simulated faults, and say which group each relay should be in."""
+    """Test every stored group by simulated faults. Say which each relay should be in, and what still goes wrong."""
     if outages:
         require_normal_start(flags.opened, flags.closed, active)
     study = flags.study(grid)
@@ -135,25 +135,28 @@ def audit(
     if not len(study.grid.overcurrent_groups):
         remedy = "Add an overcurrent_groups table with --tables, or make one with: zonewatch overcurrent design"
         raise InputError(Problem("the grid has no stored groups to audit", str(grid), remedy=remedy))
-    sweep = _sweep(study)
-    advisor = sweep.advisor
+    audited = audit_study(study, active_groups(study.grid, active))
+    advisor = audited.advisor.overcurrent
+    assert advisor is not None
     unknown = np.delete(study.grid.overcurrent_relays.id, study.grid.overcurrent_groups.relay).tolist()
     notes = {"not_audited": unknown, "assumptions": advisor.survey.impedances.assumptions}
     if outages:
         with long_study("Auditing outages", workers, cluster) as runner:
-            audits = audit_outages(sweep, runner)
+            audits = audit_outages(audited, "overcurrent", swept_outages(study), runner)
         if as_json:
             print_json({"outages": list(map(asdict, audits)), **notes})
             return
         report_outages(audits)
     else:
-        groups = active_groups(study.grid.overcurrent_relays.index, "overcurrent relay", active)
-        advice = advisor.advise(*advisor.checks(study.snapshot.topology), groups)
-        records = [advice.audit_record(row) for row in np.flatnonzero(advice.checks.stored.known).tolist()]
+        with long_study("Simulating faults", workers, cluster) as runner:
+            found = audit_topology(audited, runner)
+        document = audit_document(audited, found, "overcurrent")
         if as_json:
-            print_json({"relays": records, **notes})
+            print_json(document | notes)
             return
-        report_audit(advice, records)
+        report_audit(found, "overcurrent", document)
+        assert found.advice.overcurrent is not None
+        say_backup_gaps(found.advice.overcurrent)
     if unknown:
         say(f"Not audited, as their groups are unknown: {some(unknown)}", "yellow")
     say_assumptions(advisor)
@@ -163,7 +166,3 @@ def _require_relays(study: Study, path: Path) -> None:
     if not len(study.grid.overcurrent_relays):
         remedy = "Add an overcurrent_relays table with --tables"
         raise InputError(Problem("the grid has no overcurrent relays", str(path), remedy=remedy))
-
-
-def _sweep(study: Study) -> OvercurrentSweep:
-    return OvercurrentSweep(study.grid, study.config.faults, study.config.overcurrent, swept_outages(study))

@@ -6,11 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from zonewatch.cli.common.groups_arguments import MAX_SHOWN
 from zonewatch.cli.common.output import print_table, say
 from zonewatch.inputs.listing import some
 from zonewatch.protection.overcurrent.advice import OvercurrentAdvice, OvercurrentAdvisor
-from zonewatch.protection.overcurrent.design import OvercurrentAudit
 
 
 def report_settings(records: list[dict[str, Any]]) -> None:
@@ -42,51 +40,10 @@ def _primary_words(primary: dict[str, Any]) -> str:
     return f"{primary['id']}{'' if primary['backed_up'] else ' (in part)'}{'' if primary['grades'] else ' (ungraded)'}"
 
 
-def report_audit(advice: OvercurrentAdvice, records: list[dict[str, Any]]) -> None:
-    unsafe, switching, stuck = (mask.sum() for mask in (advice.active_unsafe, advice.change, advice.no_adequate_group))
-    summary = f"{unsafe} in an unsafe group, {switching} should switch, {stuck} with no adequate group"
-    say(f"{advice.tested.sum()} relays audited: {summary}.", "bold")
-    telling = [record for record in records if record["reason"]]
-    telling.sort(key=_worst_first)
-    if telling:
-        keys = ("id", "active_group", "advised_group", "reason", "failed_check", "margin_pct", "against")
-        headings = ["relay", "active", "advised", "reason", "active fails", "margin %:.1f", "against", "after"]
-        print_table(headings, ([*map(record.get, keys), ", ".join(record["switch_after"])] for record in telling))
-        say()
-    for record in telling[:MAX_SHOWN]:
-        say(record["text"])
+def say_backup_gaps(advice: OvercurrentAdvice) -> None:
     gaps = advice.checks.backup_gaps[np.arange(len(advice.tested)), advice.choice.column] * advice.tested
-    if partial := advice.settings.grid.overcurrent_relays.id[gaps > 0].tolist():
+    if partial := advice.ids[gaps > 0].tolist():
         say(f"Backing up only a part of a primary's zone, even as advised: {some(partial)}", "yellow")
-
-
-def _worst_first(record: dict[str, Any]) -> tuple[bool, bool, float]:
-    """A failed check that has no margin is a primary that never trips, which is the worst."""
-    return record["advised_group"] is not None, record["failed_check"] is None, record["margin_pct"] or -np.inf
-
-
-def report_outages(audits: list[OvercurrentAudit]) -> None:
-    unsafe, stuck = sum(len(each.unsafe) for each in audits), sum(len(each.no_adequate_group) for each in audits)
-    summary = f"group 1 is unsafe in {unsafe}, and no group is adequate in {stuck}"
-    cases = sum(each.tested for each in audits)
-    say(f"The normal topology and {len(audits) - 1} outages make {cases} cases: {summary}.", "bold")
-    telling = [each for each in audits if each.unsafe or each.no_adequate_group]
-    telling.sort(key=lambda each: (each.id is not None, -len(each.no_adequate_group), -len(each.unsafe)))
-    if telling:
-        print_table(
-            ["outage", "unsafe in group 1", "should switch", "no adequate group"],
-            (
-                [
-                    each.id or "none",
-                    len(each.unsafe),
-                    len(each.advised),
-                    some([f"{stuck.relay} ({stuck.check})" for stuck in each.no_adequate_group], 3),
-                ]
-                for each in telling[:MAX_SHOWN]
-            ),
-        )
-    if len(telling) > MAX_SHOWN:
-        say(f"and {len(telling) - MAX_SHOWN} more; --json lists all")
 
 
 def say_assumptions(advisor: OvercurrentAdvisor) -> None:

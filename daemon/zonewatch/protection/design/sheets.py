@@ -11,6 +11,7 @@ import numpy as np
 from zonewatch.grid.relays import K0_COLUMNS
 from zonewatch.inputs.printable import printable
 from zonewatch.protection.design.groups import Design, UncoveredCase
+from zonewatch.protection.design.shortfalls import SHORTFALLS, Shortfall
 from zonewatch.protection.distance.cautions import cautions
 from zonewatch.protection.distance.characteristic import REACH_NAMES
 from zonewatch.protection.distance.stored_groups import secondary_per_primary
@@ -25,6 +26,9 @@ def setting_sheets(design: Design) -> Iterator[tuple[str, str]]:
     uncovered: dict[str, list[UncoveredCase]] = {}
     for each in design.uncovered:
         uncovered.setdefault(each.relay, []).append(each)
+    shortfalls: dict[str, list[Shortfall]] = {}
+    for shortfall in design.shortfalls:
+        shortfalls.setdefault(shortfall.relay, []).append(shortfall)
     relays, starts, counts = np.unique(design.groups.relay, return_index=True, return_counts=True)
     for relay, start, count in zip(relays.tolist(), starts.tolist(), counts.tolist(), strict=True):
         name, rows = design.normal.grid.relays.id[relay], range(start, start + count)
@@ -32,10 +36,11 @@ def setting_sheets(design: Design) -> Iterator[tuple[str, str]]:
             _heading(design, relay),
             _table(design, relay, rows),
             _uses(design, rows, uncovered.get(name, [])),
+            _shortfalls(shortfalls.get(name, [])),
             ["A proposal by zonewatch, which is advisory and not certified protection equipment."],
             ["Checked by: ______________________    Date: ______________"],
         )
-        yield name, "\n\n".join("\n".join(map(printable, lines)) for lines in parts) + "\n"
+        yield name, "\n\n".join("\n".join(map(printable, lines)) for lines in parts if lines) + "\n"
 
 
 def _heading(design: Design, relay: int) -> list[str]:
@@ -55,6 +60,10 @@ def _heading(design: Design, relay: int) -> list[str]:
     lines.append(f"Settings in {units}, in steps of {relays.step_ohm[relay]:g}")
     for caution in cautions(settings, relay):
         lines += _wrapped(f"Caution: {caution}")
+    if not settings.ok[relay]:
+        lines += _wrapped(
+            "Caution: it carries no current for a fault on the far bus, so simulated faults alone set its zones."
+        )
     if settings.assumed[relay]:
         lines += _wrapped(f"Assumed: {'; '.join(settings.assumptions)}")
     return lines
@@ -77,6 +86,15 @@ def _uses(design: Design, rows: range, uncovered: Sequence[UncoveredCase]) -> li
     if uncovered:
         gaps = (f"{each.outage or 'the normal topology'} ({each.check})" for each in uncovered)
         lines += _wrapped(f"NO GROUP IS SAFE for: {', '.join(gaps)}")
+    return lines
+
+
+def _shortfalls(shortfalls: Sequence[Shortfall]) -> list[str]:
+    lines = ["WHAT DISTANCE PROTECTION CANNOT ACHIEVE HERE, in the normal topology"] if shortfalls else []
+    for kind, (problem, remedy) in SHORTFALLS.items():
+        if alike := [each for each in shortfalls if each.kind == kind]:
+            elements = ", ".join(each.element for each in alike)
+            lines += _wrapped(f"- On {elements}: {problem}. For example, {alike[0].example}. Remedy: {remedy}.")
     return lines
 
 

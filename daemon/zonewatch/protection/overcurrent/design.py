@@ -1,4 +1,4 @@
-"""Groups for a list of outages, and the audit of stored groups over such a list.
+"""Groups for a list of outages.
 
 Each relay sorts the topologies into groups by what they need of it. A group then has to respect the bounds of all its
 topologies, and to grade with whichever group each primary has in each of them. That is the problem of one topology
@@ -39,42 +39,6 @@ class OvercurrentSweep(OutageSweep[OvercurrentOptions]):
     def pieces(self) -> list[list[Outage | None]]:
         every = [None, *self.outages]
         return [every[start : start + _OUTAGES_PER_PIECE] for start in range(0, len(every), _OUTAGES_PER_PIECE)]
-
-
-@dataclass(frozen=True)
-class UngradedCase:
-    relay: str
-    check: str
-    """What its normal group fails, or grading where that fails only against the groups advised for its primaries."""
-
-
-@dataclass(frozen=True)
-class OvercurrentAudit:
-    id: str | None
-    """None for the normal topology."""
-    tested: int
-    unsafe: list[str]
-    advised: dict[str, int]
-    no_adequate_group: list[UngradedCase]
-
-
-def audit_outages(sweep: OvercurrentSweep, runner: Runner = IN_PROCESS) -> list[OvercurrentAudit]:
-    """The advice that each outage would bring, with every relay in its normal group."""
-    return [each for piece in runner.map(_audit, sweep, sweep.pieces()) for each in piece]
-
-
-def _audit(sweep: OvercurrentSweep, outages: list[Outage | None]) -> list[OvercurrentAudit]:
-    ids, audits = sweep.grid.overcurrent_relays.id, []
-    for outage in outages:
-        advice = sweep.advisor.advise(
-            *sweep.advisor.checks(sweep.after(outage).topology), np.zeros(len(ids), dtype=np.intp)
-        )
-        failures = {row: advice.failure(row) for row in np.flatnonzero(advice.no_adequate_group).tolist()}
-        stuck = [UngradedCase(ids[row], failure.check if failure else "grading") for row, failure in failures.items()]
-        advised = dict(zip(ids[advice.change], advice.advised_group[advice.change].tolist(), strict=True))
-        name, unsafe = outage.id if outage else None, ids[advice.active_unsafe].tolist()
-        audits.append(OvercurrentAudit(name, int(advice.tested.sum()), unsafe, advised, stuck))
-    return audits
 
 
 @dataclass(frozen=True, eq=False)
