@@ -101,7 +101,7 @@ def _report_advice(relays: list[Record]) -> None:
         keys = ("id", "active_group", "advised_group", "reason", "failed_check", "margin_pct", "against")
         headings = ["relay", "active", "advised", "reason", "active fails", "margin %:.1f", "against"]
         print_table(
-            [*headings, "safe groups", "after", "return before closing"],
+            [*headings, "safe now", "after", "return before closing"],
             ([*map(each.get, keys), *_advice_cells(each)] for each in telling),
         )
         say()

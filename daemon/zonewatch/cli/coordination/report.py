@@ -12,6 +12,7 @@ from zonewatch.cli.coordination.blocks import Block, Listing, Paragraph, escaped
 from zonewatch.config.sections import Config
 from zonewatch.inputs.jsontext import to_json
 from zonewatch.protection.coordination.faults import FAULT_TYPES, FaultPlan
+from zonewatch.protection.coordination.records import Record
 from zonewatch.protection.coordination.study import CoordinationStudy
 
 _HEAD = """<!doctype html>
@@ -47,7 +48,7 @@ _SIGNING = '<p class="sign"><span>{}</span><span>Signature</span><span>Date</spa
 
 
 def report_html(
-    document: wording.Record, study: CoordinationStudy, plan: FaultPlan, config: Config, model: Path, png: bytes | None
+    document: Record, study: CoordinationStudy, plan: FaultPlan, config: Config, model: Path, png: bytes | None
 ) -> str:
     title = escaped(f"Protection coordination: {document['grid']}")
     parts = [_HEAD, f"<title>{title}</title></head><body><h1>{title}</h1>"]
@@ -73,7 +74,7 @@ def _section(title: str, blocks: Iterable[Block]) -> str:
     return "\n".join([f"<h2>{title}</h2>", *(block.html() for block in blocks)])
 
 
-def _scope(document: wording.Record, study: CoordinationStudy, plan: FaultPlan, config: Config, model: Path) -> Block:
+def _scope(document: Record, study: CoordinationStudy, plan: FaultPlan, config: Config, model: Path) -> Block:
     grid, scheme, failure = study.grid, study.scheme, study.failure
     groups = [f"{relay} in group {group}" for relay, group in document["active_groups"].items()]
     distance = int(scheme.present[: scheme.distance_count].sum())
@@ -103,7 +104,7 @@ def _scope(document: wording.Record, study: CoordinationStudy, plan: FaultPlan, 
     return Listing("", ["item", "value"], list(rows.items()))
 
 
-def _findings(document: wording.Record) -> Block:
+def _findings(document: Record) -> Block:
     rows = [
         [each["relay"] or "none", wording.PROBLEMS[each["problem"]], *wording.finding_cells(each)]
         for each in sorted(document["findings"], key=lambda each: each["relay"] or "")
