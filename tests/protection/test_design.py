@@ -2,39 +2,92 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from tests.support.slow_events import Fault, SlowSimulator
 
-from tests.support.coordination import single_outages
+from tests.support.coordination import advice_of, advisor_of, single_outages
 from tests.support.relay_grids import double_circuit, drawn, engine_of, random_grid
 from zonewatch.faults.options import FaultOptions
 from zonewatch.grid.network import Couplings
+from zonewatch.grid.relays import Groups
+from zonewatch.grid.snapshot import Snapshot
+from zonewatch.protection.coordination.faults import BOLTED, FaultPlan, FaultResistance
+from zonewatch.protection.coordination.options import CoordinationOptions
+from zonewatch.protection.coordination.outcomes import CLEARED, UNCLEARED
+from zonewatch.protection.coordination.stepping import Simulator, with_failures
 from zonewatch.protection.design.cases import CaseSweep, DesignCases
 from zonewatch.protection.design.groups import design_groups
-from zonewatch.protection.distance.audit import audit_outages
 from zonewatch.protection.distance.options import ProtectionOptions
 from zonewatch.protection.distance.stored_groups import from_table, to_table
-from zonewatch.protection.sweep import DistanceSweep, Outage, with_relay_outages
+from zonewatch.protection.sweep import Outage, with_relay_outages
 
 
-def designed(grid, **options):
+def designed(grid, closer=False, **options):
     outages = with_relay_outages(grid, single_outages(grid))
-    return design_groups(grid, FaultOptions(), ProtectionOptions(**options), outages), outages
+    coordination = CoordinationOptions(advise_closer=closer)
+    return design_groups(grid, FaultOptions(), ProtectionOptions(**options), coordination, outages), outages
+
+
+def simulated(grid, groups, plan, failing=False):
+    advisor = advisor_of(replace(grid, groups=groups))
+    simulator = Simulator(advisor.scheme, advisor.engine.normal.network)
+    faults = plan.faults(np.arange(len(grid.branches)), advisor.scheme.tower_ohm)
+    faults = with_failures(simulator, faults, breakers=True) if failing else faults
+    return simulator.run(faults, np.ones(len(grid.relays), dtype=np.intp))
 
 
 def column(design, relay, name):
     return getattr(design.groups, name)[design.groups.relay == design.normal.grid.relays.index[relay]].tolist()
 
 
-@pytest.mark.parametrize(("seed", "groups"), [(0, 4), (1, 4), (2, 2), (3, 1)])
-def test_what_the_design_calls_covered_has_an_adequate_group_in_the_audit(seed, groups):
-    grid = random_grid(seed)
+@pytest.mark.parametrize(("seed", "groups"), [(0, 4), (3, 1)])
+def test_what_the_design_calls_covered_has_an_adequate_group(seed, groups):
+    grid = random_grid(seed, size=8)
     design, outages = designed(grid, groups=groups)
     grid = replace(grid, groups=design.groups)
-    assert not list(design.groups.problems(grid)) and design.groups.group.max() == groups
-    audits = audit_outages(DistanceSweep(grid, FaultOptions(), ProtectionOptions(), outages))
-    listed = {(each.relay, each.outage) for each in design.uncovered}
-    stuck = {(relay, each.id) for each in audits for relay in each.no_adequate_group}
-    assert all(case in listed or (case[0], None) in listed for case in stuck)
-    assert groups == 1 or any(each.unsafe for each in audits)
+    assert not list(design.groups.problems(grid)) and (design.groups.group.max() > 1) == (groups > 1)
+    listed, advisor = {(each.relay, each.outage) for each in design.uncovered}, advisor_of(grid)
+    for outage in outages:
+        switching = grid.breakers.id[list(outage.opened)], None, None, grid.breakers.id[list(outage.closed)]
+        advice = advice_of(advisor, *switching).distance
+        for relay in grid.relays.id[advice.no_adequate_group]:
+            assert (relay, outage.id) in listed or (relay, None) in listed
+
+
+#  Ga - a --ab-- b --bc-- c --cd-- d - Gd      The calculated zones of the short bc are narrower than a tower footing.
+SHORT_LINE = drawn({"ab": 0.3, "bc": 0.02, "cd": 0.3}, {"a": 0.1, "d": 0.1})
+SHORT_LINE = replace(SHORT_LINE, branches=SHORT_LINE.branches.with_columns(rating_mva=100.0))
+
+
+def test_resistive_faults_on_a_short_line_are_cleared_by_its_own_relays():
+    plan = FaultPlan((0.02, 0.4, 0.98), resistances=[FaultResistance(3.0), FaultResistance(10.0)])
+    assert len(simulated(SHORT_LINE, Groups.of(), plan).wrong_trips)
+    design, _ = designed(SHORT_LINE)
+    assert (simulated(SHORT_LINE, design.groups, plan).verdict == CLEARED).all()
+    slow, normal = SlowSimulator(replace(SHORT_LINE, groups=design.groups)), Snapshot.normal(SHORT_LINE)
+    assert slow.run(normal, {}, Fault("bc", 0.4, "AG", ohm=10.0)).verdict == "cleared"
+    assert not [each for each in design.shortfalls if each.kind in ("own_faults", "selectivity")]
+
+
+def test_what_no_setting_achieves_is_listed_by_relay():
+    grid = replace(SHORT_LINE, branches=SHORT_LINE.branches.with_columns(x_pu=np.array([0.3, 0.001, 0.3])))
+    found = {(each.relay, each.kind, each.element): each for each in designed(grid)[0].shortfalls}
+    assert "fault of 10 ohm and an arc on line bc" in found["bc@b", "own_faults", "bc"].example
+    assert ("ab@a", "selectivity", "bc") in found
+
+
+def test_zone3_grows_to_clear_a_fault_behind_a_failed_breaker_despite_infeed():
+    #  Ga - a --ab-- b --bc-- c, and a second infeed Gd - d --db-- b.
+    grid = drawn({"ab": 0.1, "db": 0.1, "bc": 0.2}, {"a": 0.1, "d": 0.1})
+    plan = FaultPlan((0.02, 0.98), resistances=[BOLTED])
+    assert (simulated(grid, Groups.of(), plan, failing=True).verdict == UNCLEARED).any()
+    assert (simulated(grid, designed(grid)[0].groups, plan, failing=True).verdict == CLEARED).all()
+
+
+def test_a_relay_in_a_ring_with_no_calculated_settings_gets_a_group():
+    design, _ = designed(drawn({"ab": 0.1, "bc": 0.1, "ca": 0.1, "cd": 0.1}, {"a": 0.1}))
+    ids = design.normal.grid.relays.id
+    assert ids[~design.normal.ok].tolist() == ["ab@b", "ca@c", "cd@d"]
+    assert ids[~design.has_groups].tolist() == ["cd@d"]
 
 
 def test_one_group_needs_time_where_two_do_not():

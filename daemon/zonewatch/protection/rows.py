@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from zonewatch.grid.arrays import Floats, Ints
+from zonewatch.grid.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,8 +19,10 @@ class ArrayRows:
         return [getattr(self, name) for name in self.__dataclass_fields__]
 
     def take(self, rows: Any) -> Self:
+        if isinstance(rows, np.ndarray) and rows.dtype.kind == "b" and rows.ndim == 1:
+            rows = np.flatnonzero(rows)
         if isinstance(rows, np.ndarray) and rows.dtype.kind == "i":
-            return type(self)(*(array.take(rows, axis=0) for array in self.arrays()))
+            return type(self)(*[array.take(rows, axis=0) for array in self.arrays()])
         return type(self)(*(array[rows] for array in self.arrays()))
 
     def patched(self, rows: Ints, new: Self) -> Self:
@@ -34,7 +36,7 @@ class ArrayRows:
         return cls(*map(np.concatenate, zip(*(part.arrays() for part in parts), strict=True)))
 
     def __len__(self) -> int:
-        return len(self.arrays()[0])
+        return len(getattr(self, next(iter(self.__dataclass_fields__))))
 
 
 def least(values: Floats, owner: Ints, owners: int) -> tuple[Floats, Ints]:
@@ -50,6 +52,12 @@ def least(values: Floats, owner: Ints, owners: int) -> tuple[Floats, Ints]:
 def picked(values: Any, rows: Ints, otherwise: Any) -> Any:
     """`values[rows]`, with `otherwise` where the row is -1."""
     return np.append(values, otherwise)[rows]
+
+
+def among(values: Ints, keys: Ints) -> Bools:
+    """As `np.isin`, which is several times slower for sparse keys."""
+    keys = np.sort(keys)
+    return np.asarray(keys.take(keys.searchsorted(values), mode="clip") == values) if len(keys) else values != values
 
 
 def members(owner: Ints, wanted: Ints) -> tuple[Ints, Ints]:

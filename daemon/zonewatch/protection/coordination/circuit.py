@@ -141,7 +141,7 @@ class FaultedGrid:
             for network, states, wanted in ((self._positive, positive, positive.fed), (self._zero, zero, earthed))
         ]
         keys = np.concatenate([(state * ports + port)[self.scheme.has_relay[port]] for state, port in near])
-        state, port = np.divmod(np.unique(keys), ports)
+        state, port = np.divmod(np.unique(keys, return_counts=True)[0], ports)
         v1, i1 = self._positive.measured(positive, state, port)
         v0, i0 = (each * earthed[state, None] for each in self._zero.measured(zero, state, port))
         carries = (np.abs(i1[:, :2]) + np.abs(i0)).max(axis=1, initial=0) > NO_SHARE

@@ -96,11 +96,11 @@ class RelayPhasors(ArrayRows):
         return earth_loop_ohm(voltage, current, 3 * self.i0, k0), np.abs(current)
 
     def has_second_loop(self) -> Bools:
-        return np.asarray(np.not_equal(*_LOOPS[self.kind, self.shifted.astype(np.intp)].T))
+        return np.asarray(np.not_equal(_LOOPS[..., 0], _LOOPS[..., 1]).take(2 * self.kind + self.shifted))
 
     def phase_loop(self, which: int) -> tuple[Complexes, Floats]:
         """The impedance of the first or second faulted loop, and the difference of its currents over sqrt(3)."""
-        u = _LOOPS[self.kind, self.shifted.astype(np.intp), which]
+        u = _LOOPS[..., which].take(2 * self.kind + self.shifted)
         current = self.i1 - u * self.i2
         with np.errstate(divide="ignore", invalid="ignore"):
             return self._remembered(self.v1 - u * self.v2) / current, np.abs(current)

@@ -22,7 +22,7 @@ from zonewatch.protection.coordination.neighbourhood import neighbourly_rank
 from zonewatch.protection.coordination.outcomes import Endings, Outcomes, Sightings, Trips
 from zonewatch.protection.coordination.scheme import ASSUMED, STAGES, Pickups, RelayReadings, RelayScheme
 from zonewatch.protection.coordination.zones import ZoneMap, assumed_trips, flattened
-from zonewatch.protection.rows import least, members, picked
+from zonewatch.protection.rows import among, least, members, picked
 
 _SAME_TIME_S = 1e-9
 _INFEED_LOST = 1.5
@@ -160,7 +160,7 @@ class _Events:
         next_s += scheme.options.breaker_s
         next_s[going[~solved.fed]] = np.inf
 
-        wrong = ~np.isin(self._zone[fault] * self._ports + port, self._rightful)
+        wrong = ~among(self._zone[fault] * self._ports + port, self._rightful)
         self._note_margins(
             fault, setting, np.where(wrong & is_active, due_s - next_s[fault] + scheme.options.breaker_s, np.inf)
         )
@@ -211,7 +211,7 @@ class _Events:
             + readings.setting[pickups.reading]
         )
         keys, rows = np.unique(owner * len(STAGES) + pickups.stage, return_index=True)
-        running = ~np.isin(owner[rows], self._tripped)
+        running = ~among(owner[rows], self._tripped)
         return pickups.take(rows[running]), keys[running]
 
     def _travel_of(self, keys: Ints) -> Floats:
@@ -225,8 +225,8 @@ class _Events:
         due = waiting.time_s + self._scheme.options.breaker_s <= self._now_s[waiting.fault] + _SAME_TIME_S
         spare = self._circuit.spare_port
         before = (np.arange(len(self._opened))[:, None] * self._ports + self._opened)[self._opened != spare]
-        keys = np.union1d(before, (waiting.fault * self._ports + waiting.port)[due])
-        self._opening = waiting.take(~np.isin(waiting.fault * self._ports + waiting.port, keys))
+        keys, _ = np.unique(np.append(before, (waiting.fault * self._ports + waiting.port)[due]), return_counts=True)
+        self._opening = waiting.take(~among(waiting.fault * self._ports + waiting.port, keys))
         fault, port = np.divmod(keys[np.isfinite(self._now_s[keys // self._ports])], self._ports)
         place = np.arange(len(fault)) - np.searchsorted(fault, fault)
         self._opened = np.full((len(self._opened), place.max(initial=0) + 1), spare)

@@ -16,7 +16,7 @@ from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.topology import Topology
 from zonewatch.protection.coordination.faults import NONE, FaultCases
 from zonewatch.protection.coordination.scheme import RelayScheme
-from zonewatch.protection.rows import members
+from zonewatch.protection.rows import among, members
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +85,7 @@ class ZoneMap:
     def guards(self, faults: FaultCases, rows: Ints, ports: Ints) -> Bools:
         """Whether each of these ports guards the zone of the fault in that row."""
         fault, port = self.guards_of(faults)
-        return np.isin(rows * len(self._bus) + ports, fault * len(self._bus) + port)
+        return among(rows * len(self._bus) + ports, fault * len(self._bus) + port)
 
     def zone(self, element: int, earth: bool, breaker: int = NONE, relay: int = NONE) -> ProtectionZone:
         """`breaker` and `relay` have failed."""

@@ -218,7 +218,7 @@ def _differing(before: Groups, after: Groups) -> Ints:
     """The relays whose groups are not the same in the two tables."""
     rows = [np.nan_to_num(np.column_stack(list(each.arrays().values()))) for each in (before, after)]
     distinct, count = np.unique(np.concatenate(rows), axis=0, return_counts=True)
-    return distinct[count == 1, list(after.arrays()).index("relay")].astype(np.intp)
+    return np.asarray(distinct[count == 1, list(after.arrays()).index("relay")], dtype=np.intp)
 
 
 def _numbers(relay: Ints) -> Ints:
