@@ -165,3 +165,12 @@ def test_the_limits_of_selectivity_in_a_mesh_with_coupled_lines_and_vector_group
         assert limits == pytest.approx(expected, rel=1e-5), grid.relays.id[relay]
         compared += len(expected)
     assert compared > 10
+
+
+def test_a_k0_far_above_the_lines_own_is_seen_to_overreach():
+    grid = drawn({"ab": 0.1, "bc": 0.3}, {"a": 0.1})
+    group = {"x1_ohm": 4.0, "x2_ohm": 20.0, "k0": 2.0, "k0_deg": 0.0}
+    settings = settings_of(with_groups(grid, {"ab@a": [group]}))
+    seen_ohm = 100 * SlowFaults(Snapshot.normal(grid)).seen(0, k0=2.0, branch=1, from_end=0.85).imag
+    worst = settings.check_results(0, 1, np.ones(4, dtype=np.intp))[0]
+    assert seen_ohm < 20 and (worst.check, worst.limit_ohm) == ("zone2_selectivity", pytest.approx(seen_ohm / 1.1))
