@@ -16,6 +16,8 @@ class _Advisory(BaseModel):
     relay: str
     state: str
     advised_group: int | None = None
+    outdated: bool = False
+    returned_for_closing: bool = False
 
 
 async def follow_advisories(
@@ -36,7 +38,8 @@ async def follow_advisories(
                 advisory = _Advisory.model_validate_json(message.payload)
             except ValidationError:
                 continue
-            group = advisory.advised_group if advisory.state == "active" else None
+            to_follow = advisory.state == "active" and not (advisory.outdated or advisory.returned_for_closing)
+            group = advisory.advised_group if to_follow else None
             earlier, task = pending.get(advisory.relay, (None, None))
             if group != earlier:
                 if task:

@@ -18,3 +18,11 @@ class AdvisoryMessage(QualifiedAdvisory, AdviceMessage):
 
     escalated: bool = Field(description="It has not been followed in time, and has raised an alarm.")
     group: str | None = Field(description="The group of alarms that has the same cause.")
+    outdated: bool = Field(
+        False, description="The grid has changed, and its judgement is slow to come: do not act yet."
+    )
+    returned_for_closing: bool = Field(
+        False,
+        description="The relay has left the advised group as `return_before_closing` asks. Follow this only if the "
+        "outage is to go on. It never escalates.",
+    )

@@ -27,6 +27,10 @@ class AlarmDetails(MessagePart):
     impedance_ohm: list[Number] = Field([], description="load_encroachment: what the relay sees, as [re, im].")
     relays: list[str] = Field([], description="advice_held, zone1_change: the first relays concerned.")
     doubtful_breakers: list[str] = Field([], description="no_adequate_group: nearby breakers that are not trusted.")
+    active_group: int = Field(0, description="return_before_closing, closed_before_return: the group to leave.")
+    breakers: list[str] = Field(
+        [], description="return_before_closing: those that must not close. closed_before_return: those that have."
+    )
     reported: str = Field("", description="topology_error: `open` or `closed`, as SCADA has it.")
     certain: bool = Field(False, description="topology_error: no other explanation fits the flows.")
     loads: list[str] = Field([], description="supply_lost: the first loads without supply.")

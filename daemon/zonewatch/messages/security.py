@@ -74,7 +74,10 @@ class LinearSummary(ViolationSummary):
     islands: int = Field(0, description="Live parts of the grid.")
     lost_load_mw: Number = Field(None, description="Load that is without supply now.")
     relays_studied: int = Field(0, description="Distance relays whose settings were calculated.")
-    relays_to_change: int | None = Field(None, description="Those that should change group.")
+    relays_to_change: int | None = Field(
+        None,
+        description="Those that should change group: by the checks at first, and corrected once the advice is judged.",
+    )
     notes: list[str] = Field([], description="What the study assumed or left out.")
 
 

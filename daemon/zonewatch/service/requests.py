@@ -4,6 +4,7 @@ import asyncio
 import json
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Annotated, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints, ValidationError
@@ -136,10 +137,16 @@ class Requests:
             site, start = self._site(), time.perf_counter()
             inputs = site.study_input()
             try:
-                result, lists = await site.fast.call(FastStudies.what_if, inputs, request.open, request.close)
+                result, lists = await site.fast.call_long(
+                    FastStudies.progress, FastStudies.what_if, inputs, request.open, request.close
+                )
             except WorkerError as error:
                 site.publisher.metrics.failures.labels("what_if").inc()
                 raise OSError(f"it could not be studied ({error})") from error
         site.publisher.metrics.studied("what_if", time.perf_counter() - start, site.clock.now())
+        closed = site.grid.breakers.normally_closed.copy()
+        closed[[site.grid.breakers.index[name] for name in result.summary.open_breakers]] ^= True
+        warnings = site.publisher.returns.supposing(site.grid, replace(inputs, closed=closed))
+        lists["alarms"][:0] = [{"id": it.id, "priority": it.priority, "text": it.text} for it in warnings]
         summary = site.security.qualified(inputs, result.state, result.summary)
         return WhatIfAnswer.of(summary, **lists, open=request.open, close=request.close)

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Callable, Sequence
 
 from zonewatch.alarms.catalogue import condition
+from zonewatch.service.jobs.advising import AdvisingJob
 from zonewatch.service.jobs.assessment import AssessmentJob
 from zonewatch.service.jobs.checkpoint import CheckpointJob
 from zonewatch.service.jobs.redispatch import RedispatchJob
@@ -11,7 +12,6 @@ from zonewatch.service.jobs.screening import ScreeningJob
 from zonewatch.service.jobs.site import Site
 from zonewatch.service.jobs.supply import SupplyJob
 from zonewatch.service.jobs.trips import TripJob
-from zonewatch.service.publishing.advisories import escalate
 from zonewatch.service.tasks import until_first
 from zonewatch.service.workers.fast import SettledResult
 from zonewatch.service.workers.study_input import StudyInput
@@ -27,11 +27,12 @@ class Monitor:
     ) -> None:
         self.site, self._forward, self._concluded = site, forward, concluded
         self.redispatch = RedispatchJob(site)
-        self.screening = ScreeningJob(site, self._on_screened, self._on_settled)
+        self.checkpoint = CheckpointJob(site)
+        self.advising = AdvisingJob(site, self.checkpoint.concluded)
+        self.screening = ScreeningJob(site, self._on_screened, self._on_settled, self.advising.settled)
         self.assessment = AssessmentJob(site, self.redispatch, self.screening.refresh)
         self.trips = TripJob(site)
         self.supply = SupplyJob(site, self.trips.faulted_lines)
-        self.checkpoint = CheckpointJob(site)
         self.health = site.intake.health(site.clock.now())
         self._connected = False
 
@@ -51,7 +52,7 @@ class Monitor:
 
     async def run(self) -> None:
         jobs = (self.screening, self.assessment, self.redispatch, self.trips, self.supply, self.checkpoint)
-        await until_first(*(job.run() for job in jobs), self._tick())
+        await until_first(*(job.run() for job in jobs), self.advising.run(), self._tick())
 
     def _take(self, receipt: Receipt) -> None:
         site = self.site
@@ -68,6 +69,7 @@ class Monitor:
         if receipt.requests:
             self._forward(receipt.requests)
         self.screening.notice()
+        self.advising.notice()
 
     def _on_screened(self, inputs: StudyInput) -> None:
         self.redispatch.screened(inputs)
@@ -90,7 +92,7 @@ class Monitor:
             self._review()
             self.trips.tick()
             self.assessment.tick()
-            escalate(self.site.publisher, self.site.config.alarms)
+            self.advising.tick()
 
     def _review(self) -> None:
         """Publish the input alarms, and tell the other jobs whether SCADA is heard at all."""

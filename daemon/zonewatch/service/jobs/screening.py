@@ -20,7 +20,6 @@ from zonewatch.messages.security import LinearSummary
 from zonewatch.messages.wording import sentence
 from zonewatch.security.state import OperatingState
 from zonewatch.service.jobs.site import Site
-from zonewatch.service.publishing.advisories import follow_advice
 from zonewatch.service.tasks import until_first, woken
 from zonewatch.service.workers.fast import NOT_SCREENED, Attempts, FastStudies, SettledResult
 from zonewatch.service.workers.study_input import StudyInput
@@ -33,8 +32,13 @@ _RETRY_S = 2.0
 
 class ScreeningJob:
     def __init__(
-        self, site: Site, on_screened: Callable[[StudyInput], None], on_settled: Callable[[SettledResult], None]
+        self,
+        site: Site,
+        on_screened: Callable[[StudyInput], None],
+        on_settled: Callable[[SettledResult], None],
+        on_advice_due: Callable[[StudyInput, Cause | None], None],
     ) -> None:
+        self._on_advice_due = on_advice_due
         self._site, self._on_screened, self._on_settled = site, on_screened, on_settled
         self._changed, self._screened = asyncio.Event(), asyncio.Event()
         self._topology_seen = -1
@@ -108,7 +112,7 @@ class ScreeningJob:
             switched = not np.array_equal(before, settled)
             with_relays = switched or topology_revision < 0 or topology_revision != self._advised_topology
             try:
-                result = await site.fast.call(FastStudies.conclude, inputs, with_relays)
+                result = await site.fast.call(FastStudies.conclude, inputs)
             except Exception as error:
                 self._account(Attempts({}, {"advice": error}))
                 self._advised_topology = -1
@@ -116,11 +120,12 @@ class ScreeningJob:
             if switched:
                 site.cause = Cause(f"r{inputs.revision}", _switching_text(site.grid, before, settled))
                 log.info("topology changed", revision=inputs.revision, text=site.cause.text)
-            if result.relays is not None:
+            self._announce(inputs, result, switched)
+            if with_relays:
                 self._advised_topology = topology_revision
-            await self._announce(inputs, result, switched)
+                self._on_advice_due(inputs, site.cause if switched else None)
 
-    async def _announce(self, inputs: StudyInput, result: SettledResult, switched: bool) -> None:
+    def _announce(self, inputs: StudyInput, result: SettledResult, switched: bool) -> None:
         site, publisher = self._site, self._site.publisher
         at_once = switched or self._concluded is None
         if at_once:
@@ -128,8 +133,6 @@ class ScreeningJob:
         self._concluded = inputs
         self._account(result.attempts)
         cause = site.cause if switched else None
-        if result.relays is not None:
-            await follow_advice(publisher, result.relays, site.config.alarms, inputs.revision, cause)
         self._on_settled(result)
         outdated = AC_LIMIT_SOURCES if switched else ()
         publisher.alarms.take(ConditionReport(result.conditions, cause, not at_once, site.topology, outdated))

@@ -15,6 +15,7 @@ from zonewatch.service.logs import LogLimiter
 from zonewatch.service.metrics import Metrics
 from zonewatch.service.publishing.advice import StandingAdvice
 from zonewatch.service.publishing.alarms import AlarmPublisher
+from zonewatch.service.publishing.returns import ReturnDuties
 from zonewatch.service.publishing.topics import RetainedTopics
 from zonewatch.service.storage.directory import StateDirectory
 from zonewatch.service.workers.process import WorkerError
@@ -32,6 +33,7 @@ class Publisher:
         self.topics = RetainedTopics(root, store)
         self.alarms = AlarmPublisher(options, self.topics, store, self.metrics, clock)
         self.advice = StandingAdvice(self.topics, store, clock)
+        self.returns = ReturnDuties(store)
         self.failing: dict[str, str] = {}
         """Why, by study."""
         self.security: SecurityMessage | None = None

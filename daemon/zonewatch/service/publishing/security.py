@@ -31,6 +31,7 @@ class SecurityPublisher:
         self._waiting = "pending" if slow_lane else "off"
         self._linear: tuple[StudyInput, OperatingState, LinearSummary] | None = None
         self._checked: SlowResult | None = None
+        self._judged: tuple[StudyInput, int | None] | None = None
         self._blind = ""
 
     def screened(self, inputs: StudyInput, state: OperatingState, summary: LinearSummary) -> None:
@@ -40,6 +41,13 @@ class SecurityPublisher:
     def checked(self, checked: SlowResult) -> None:
         self._checked = checked
         self._publish()
+
+    def judged(self, inputs: StudyInput, relays_to_change: int | None) -> None:
+        """Correct the first count of relays, for as long as the breakers and groups are these."""
+        self._judged = inputs, relays_to_change
+        is_current = self._linear and self._linear[0].same_switches(inputs)
+        if is_current and self.latest.relays_to_change != relays_to_change:
+            self._publish()
 
     def set_blind(self, reason: str) -> None:
         """Set why no input at all is current, as when the broker is lost; empty if some is."""
@@ -76,6 +84,8 @@ class SecurityPublisher:
         if self._linear is None:
             return
         inputs, state, summary = self._linear
+        if self._judged and self._judged[1] != summary.relays_to_change and self._judged[0].same_switches(inputs):
+            summary = summary.replace(relays_to_change=self._judged[1])
         checked = self._checked
         if checked is not None and np.array_equal(checked.closed, inputs.closed) and checked.linear == state.state:
             state = max(checked.state, state, key=lambda it: _GRAVITY.index(it.state))

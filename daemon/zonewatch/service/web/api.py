@@ -16,6 +16,7 @@ from zonewatch.service.web.board import BoardQuery
 from zonewatch.service.web.guard import Guard, reply
 from zonewatch.service.web.view_model import ViewModel
 from zonewatch.service.workers.fast import FastStudies
+from zonewatch.service.workers.study_input import StudyInput
 from zonewatch.telemetry.topics import encode_id
 
 _MAX_STUDIES_KEPT = 32
@@ -27,7 +28,7 @@ class Api:
     def __init__(self, daemon: Daemon, view: ViewModel, guard: Guard) -> None:
         self._daemon, self._view, self._guard = daemon, view, guard
         self._one_study = asyncio.Lock()
-        self._studied_for: SecurityMessage | None = None
+        self._studied_for: tuple[SecurityMessage, StudyInput | None] | None = None
         self._studies: dict[tuple[str, str], dict[str, Any]] = {}
 
     def routes(self) -> list[web.RouteDef]:
@@ -67,8 +68,15 @@ class Api:
             study = {"inadequate": alarm and alarm["text"]}
         else:
             study = await self._study(FastStudies.relay, name)
-        failing = self._daemon.publisher.failing.get("advice")
-        return reply(study | {"advisory": self._retained(f"advisory/{encode_id(name)}"), "failing": failing})
+        kinds = "closed_before_return", "return_before_closing"
+        returns = (self._retained("alarm/" + encode_id(f"{kind}:{name}")) for kind in kinds)
+        standing = {
+            "advisory": self._retained(f"advisory/{encode_id(name)}"),
+            "return_alarm": next(filter(None, returns), None),
+            "pending": study.get("pending") or not self._daemon.monitor.advising.is_current,
+            "failing": self._daemon.publisher.failing.get("advice"),
+        }
+        return reply(study | standing)
 
     async def contingency(self, request: web.Request) -> web.Response:
         name = _needed(request, "id")
@@ -93,14 +101,15 @@ class Api:
         return json.loads(self._daemon.publisher.topics.payloads.get(topic, "null"))
 
     async def _study(self, method: Callable[[FastStudies, str], dict[str, Any]], name: str) -> dict[str, Any]:
-        """Run a page's study in the fast worker: one at a time, and once for each screening result."""
+        """Run a page's study in the fast worker: one at a time, and once for each screening result and advice."""
         await self._view.throttle.wait()
         async with self._one_study:
             security, key = self._daemon.publisher.security, (method.__name__, name)
             if security is None:
                 raise OSError("the first study is still running")
-            if security is not self._studied_for or len(self._studies) >= _MAX_STUDIES_KEPT:
-                self._studied_for, self._studies = security, {}
+            basis = security, self._daemon.monitor.advising.judged
+            if basis != self._studied_for or len(self._studies) >= _MAX_STUDIES_KEPT:
+                self._studied_for, self._studies = basis, {}
             if key not in self._studies:
                 self._studies[key] = await self._daemon.site.fast.call(method, name)
             return self._studies[key]

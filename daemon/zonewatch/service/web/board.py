@@ -15,7 +15,7 @@ from zonewatch.messages.redispatch import RedispatchMessage
 from zonewatch.messages.supply import RestorationMessage
 from zonewatch.security.outages import BUSBAR_PREFIX
 from zonewatch.service.publishing.advice import StandingAdvice
-from zonewatch.service.publishing.advisories import STILL_SAFE
+from zonewatch.service.publishing.advisories import urgency
 from zonewatch.service.publishing.alarms import alarm_summary
 from zonewatch.service.publishing.publisher import Publisher
 from zonewatch.service.web.diagram_index import DiagramIndex
@@ -181,7 +181,7 @@ def _of_alarm(alarm: Alarm) -> _Item:
 
 
 def _of_advisory(body: AdvisoryMessage) -> _Item:
-    """An advisory's item, of low priority where the active group was found to be safe still."""
-    priority: Priority = "low" if body.reason in STILL_SAFE else "high"
+    """An advisory's item, at the priority of the alarm that it would raise if it were not followed."""
+    priority = urgency(body)
     order = False, -_RANK[priority], 1, bool(body.switch_after), -(body.band or 0)
     return _Item(order, body.group or _ADVICE, priority, None, body)

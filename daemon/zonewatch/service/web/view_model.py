@@ -58,6 +58,7 @@ class ViewModel:
 
     def overview(self) -> dict[str, Any]:
         daemon = self._daemon
+        judged = daemon.monitor.advising.judged
         return self.board.summary | {
             "ts": daemon.clock.timestamp(),
             "grid": daemon.site.grid.name,
@@ -67,5 +68,6 @@ class ViewModel:
             "trouble": daemon.why_not_ready() if daemon.is_alive else "the daemon has stalled",
             "inputs": daemon.monitor.health.data(),
             "topology_revision": daemon.site.intake.topology_revision,
+            "advice_revision": judged.revision if judged else None,
             "changes": self.changes,
         }

@@ -8,7 +8,9 @@ import numpy as np
 
 from zonewatch.alarms.catalogue import condition
 from zonewatch.alarms.condition import AlarmCondition
-from zonewatch.grid.arrays import Ints
+from zonewatch.grid.arrays import Bools, Ints
+from zonewatch.grid.model import Grid
+from zonewatch.grid.relays import NORMAL_GROUP
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.inputs.listing import listed
 from zonewatch.messages.advisory import QualifiedAdvisory
@@ -16,6 +18,7 @@ from zonewatch.messages.wording import with_clause
 from zonewatch.protection.advisory import GroupAdvice
 from zonewatch.protection.distance.advice import DistanceAdvice
 from zonewatch.service.workers.engines import give_way
+from zonewatch.service.workers.study_input import StudyInput
 from zonewatch.telemetry.receipts import PointQuality
 
 _MAX_NAMED = 20
@@ -27,6 +30,10 @@ class RelayResult:
     """By relay."""
     conditions: list[AlarmCondition] = field(default_factory=list)
     reported_groups: dict[str, int] = field(default_factory=dict)
+    return_before: dict[tuple[str, int], list[str]] = field(default_factory=dict)
+    """By a relay and the group that it is to be in: the breakers that must not close while it is."""
+    distance_count: int | None = None
+    """How many distance relays should change group."""
 
     def add(self, advice: GroupAdvice, branch: Ints, active: Ints, quality: BreakerQuality) -> None:
         ids, revision = advice.ids, quality.snapshot.revision
@@ -42,6 +49,23 @@ class RelayResult:
             details = {"doubtful_breakers": doubtful}
             self.conditions.append(condition("no_adequate_group", ids[row], text, details=details, revision=revision))
         self.reported_groups |= dict(zip(ids[active > 0].tolist(), active[active > 0].tolist(), strict=True))
+        to_be = np.where(advice.change, advice.advised_group, advice.active_group)
+        for row in np.flatnonzero(to_be != NORMAL_GROUP).tolist():
+            if breakers := advice.return_before(row):
+                self.return_before[ids[row], int(to_be[row])] = quality.snapshot.grid.breakers.id[breakers].tolist()
+
+    def drop_overtaken(self, grid: Grid, judged: StudyInput, now: StudyInput, settled: Bools) -> None:
+        """Leave out each advisory whose own relay or breakers have changed since it was judged."""
+        if judged.same_switches(now):
+            return
+        moved = set(grid.breakers.id[judged.closed != settled].tolist())
+        for relay, advisory in list(self.advisories.items()):
+            group = now.group_of(grid, relay)
+            switched = group not in (0, advisory.active_group)
+            if switched:
+                self.reported_groups[relay] = group
+            if switched or moved.intersection(advisory.cause) or now.closed_among(grid, advisory.return_before_closing):
+                del self.advisories[relay]
 
 
 def zone1_warning(advice: DistanceAdvice, revision: int) -> list[AlarmCondition]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -20,17 +20,18 @@ from zonewatch.grid.model import Grid
 from zonewatch.grid.snapshot import Injections, Snapshot
 from zonewatch.inputs.errors import InputError
 from zonewatch.messages.security import LinearSummary, ViolationSummary
+from zonewatch.protection.advisor import Advice, Advisor
 from zonewatch.protection.distance.advice import DistanceAdvice, advise
 from zonewatch.protection.distance.characteristic import Zones
 from zonewatch.protection.distance.engine import DistanceEngine
-from zonewatch.protection.overcurrent.advice import OvercurrentAdvice, OvercurrentAdvisor
+from zonewatch.protection.distance.settings import DistanceSettings
 from zonewatch.security.dc.engine import DcEngine
 from zonewatch.security.outages import named_outages
 from zonewatch.security.screening import Screening
 from zonewatch.security.state import OperatingState, operating_state
 from zonewatch.service.workers import plant
 from zonewatch.service.workers.advisories import BreakerQuality, RelayResult, zone1_warning
-from zonewatch.service.workers.engines import RebasingEngine, urgent
+from zonewatch.service.workers.engines import RebasingEngine, give_way, urgent
 from zonewatch.service.workers.process import WorkerError
 from zonewatch.service.workers.study_input import StudyInput
 from zonewatch.service.workers.views import relay_detail
@@ -68,11 +69,10 @@ class ScreeningResult:
 
 @dataclass(frozen=True)
 class SettledResult:
-    """The alarm conditions and advice for a settled topology. What a failed study would have given is left out."""
+    """The alarm conditions for a settled topology. What a failed study would have given is left out."""
 
     conditions: dict[str, list[AlarmCondition]]
     trips: list[AlarmCondition]
-    relays: RelayResult | None
     attempts: Attempts
 
 
@@ -80,8 +80,13 @@ class SettledResult:
 class _Studied:
     inputs: StudyInput
     snapshot: Snapshot
-    advice: DistanceAdvice | None
+    proposal: DistanceAdvice | None
+    """By the checks alone. It gives the settings and a first count, and is never shown as advice."""
     screening: Screening | None
+
+
+class _AbandonedError(Exception):
+    """The breaker states or the groups under a judgement have gone."""
 
 
 class FastStudies:
@@ -93,8 +98,8 @@ class FastStudies:
         self._estimated = False
         self._no_settings = _why_no_settings(grid)
         self._latest: _Studied | None = None
-        self._advised: DistanceAdvice | None = None
-        self._graded: OvercurrentAdvice | None = None
+        self._judged: tuple[StudyInput, Advice] | None = None
+        self._pauses = 0
         self._state: OperatingState | None = None
 
     def take_estimate(self, p_mw: Injections | None, whole: bool) -> None:
@@ -111,19 +116,36 @@ class FastStudies:
         self._renew(studied)
         return result
 
-    def conclude(self, inputs: StudyInput, with_relays: bool) -> SettledResult:
+    def conclude(self, inputs: StudyInput) -> SettledResult:
         attempts, studied = Attempts(), self._latest
-        if studied is None or studied.inputs.revision != inputs.revision or not _same_switches(studied.inputs, inputs):
+        if studied is None or studied.inputs.revision != inputs.revision or not studied.inputs.same_switches(inputs):
             studied = self._study(inputs, attempts)
         snapshot, normal = studied.snapshot, self._normal.topology
-        conditions, relays = {"supply": plant.supply(snapshot, normal), "model": self._no_settings}, None
+        conditions = {"supply": plant.supply(snapshot, normal), "model": self._no_settings}
         if studied.screening is not None:
             conditions |= LimitAlarms(studied.screening, self._config.alarms, self._assumed(studied) > 0).by_source()
-        if with_relays:
-            with attempts.at("advice"):
-                relays, self._graded = self._relay_news(studied)
-                self._advised = studied.advice
-        return SettledResult(conditions, plant.trips(snapshot, normal), relays, attempts)
+        return SettledResult(conditions, plant.trips(snapshot, normal), attempts)
+
+    def advise(self, inputs: StudyInput, may_abandon: bool) -> RelayResult | None:
+        """The judged advice; None if it was abandoned, since a later screening had other switches."""
+
+        def pause() -> None:
+            self._pause()
+            newest = self._latest.inputs if self._latest else inputs
+            if may_abandon and newest.revision > inputs.revision and not newest.same_switches(inputs):
+                raise _AbandonedError
+
+        snapshot = self._snapshot(inputs)
+        try:
+            advice = self._advice(inputs, snapshot, pause)
+        except _AbandonedError:
+            return None
+        self._judged = (inputs, advice) if advice else None
+        return self._relay_news(inputs, snapshot, advice)
+
+    def progress(self) -> int:
+        """It rises for as long as a judgement gets on."""
+        return self._pauses
 
     def what_if(
         self, inputs: StudyInput, opened: list[str], closed: list[str]
@@ -133,27 +155,31 @@ class FastStudies:
         states = self._unmetered.with_closed(inputs.closed).switched(opened, closed).closed
         # The injections are those metered now, also at buses that the switching would cut off or bring back.
         snapshot = inputs.snapshot(self._unmetered).with_closed(states)
-        studied = self._study(replace(inputs, closed=states), attempts, snapshot)
+        supposed = replace(inputs, closed=states)
+        studied = self._study(supposed, attempts, snapshot)
         if "screening" in attempts.failures:
             raise attempts.failures["screening"]
         assert studied.screening is not None
         state, news = operating_state(studied.screening), None
         with attempts.at("advice"):
-            news, _ = self._relay_news(studied)
+            news = self._relay_news(supposed, snapshot, self._advice(supposed, snapshot, self._pause, studied))
         found = plant.supply(snapshot, self._normal.topology) + (news.conditions if news else [])
         notes = [f"The {study} study failed: {error}" for study, error in attempts.failures.items()]
-        return ScreeningResult(state, self._summary(studied).replace(notes=notes), attempts), {
+        linear = self._summary(studied).replace(notes=notes, relays_to_change=news.distance_count if news else None)
+        return ScreeningResult(state, linear, attempts), {
             "violations": studied.screening.records(studied.screening.worst.take(slice(MAX_ROWS_ANSWERED))),
             "advisories": list(news.advisories.values())[:MAX_ROWS_ANSWERED] if news else None,
             "alarms": [{"id": it.id, "priority": it.priority, "text": it.text} for it in found[:MAX_ROWS_ANSWERED]],
         }
 
     def relay(self, name: str) -> dict[str, Any]:
-        """A distance relay's calculated settings, advice and zones as last studied."""
+        """A distance relay's calculated settings and zones as last studied, and its advice once that is judged."""
         studied, row = self._latest, self._grid.relays.index.get(name)
-        if row is None or studied is None or studied.advice is None:
+        if row is None or studied is None or studied.proposal is None:
             raise InputError(f"there are no settings for a distance relay {name!r}")
-        return relay_detail(self._relays.engine, studied.advice, studied.inputs.active_group, row)
+        judged, settings = self._judged_for(studied.inputs), studied.proposal.settings
+        advice = judged.distance if judged else None
+        return relay_detail(self._relays.engine, settings, advice, studied.inputs.active_group, row)
 
     def contingency(self, name: str) -> dict[str, Any]:
         """What one outage would do to the grid as last studied."""
@@ -175,18 +201,26 @@ class FastStudies:
         return self._relays.engine.zones(active_group.astype(np.intp)) if self._has_settings else None
 
     def _study(self, inputs: StudyInput, attempts: Attempts, snapshot: Snapshot | None = None) -> _Studied:
-        latest, earlier, advice, screening = self._latest, self._unmetered, None, None
-        if latest is not None and np.array_equal(latest.inputs.closed, inputs.closed):
-            earlier = replace(earlier, topology=latest.snapshot.topology)
-            advice = latest.advice
-        snapshot = snapshot or inputs.snapshot(earlier)
-        if self._has_settings and not (latest and advice and _same_switches(latest.inputs, inputs)):
-            near, advice = latest.advice.settings if latest and latest.advice else None, None
+        latest, proposal, screening = self._latest, None, None
+        snapshot = snapshot or self._snapshot(inputs)
+        if latest and latest.proposal and latest.inputs.same_switches(inputs):
+            proposal = latest.proposal
+        elif self._has_settings:
             with attempts.at("settings"):
-                advice = advise(self._relays.engine.compute(snapshot, near=near), inputs.active_group, self._advised)
+                previous = self._judged[1].distance if self._judged else None
+                proposal = advise(self._settings(snapshot, latest), inputs.active_group, previous)
         with attempts.at("screening"):
             screening = self._screener.engine.screen(snapshot)
-        return _Studied(inputs, snapshot, advice, screening)
+        return _Studied(inputs, snapshot, proposal, screening)
+
+    def _snapshot(self, inputs: StudyInput) -> Snapshot:
+        latest, earlier = self._latest, self._unmetered
+        if latest is not None and np.array_equal(latest.inputs.closed, inputs.closed):
+            earlier = replace(earlier, topology=latest.snapshot.topology)
+        return inputs.snapshot(earlier)
+
+    def _settings(self, snapshot: Snapshot, near: _Studied | None) -> DistanceSettings:
+        return self._relays.engine.compute(snapshot, near=near.proposal.settings if near and near.proposal else None)
 
     @property
     def _has_settings(self) -> bool:
@@ -196,7 +230,7 @@ class FastStudies:
         return 0 if self._estimated else studied.inputs.unmetered_count(studied.snapshot)
 
     def _summary(self, studied: _Studied) -> LinearSummary:
-        snapshot, advice, screening = studied.snapshot, studied.advice, studied.screening
+        snapshot, proposal, screening = studied.snapshot, studied.proposal, studied.screening
         return LinearSummary.of(
             summary(screening) if screening else NOT_SCREENED,
             revision=snapshot.revision,
@@ -205,33 +239,49 @@ class FastStudies:
             assumed_injections=self._assumed(studied),
             islands=len(snapshot.topology.reference_bus),
             lost_load_mw=snapshot.lost_load_mw,
-            relays_studied=len(advice.change) if advice else 0,
-            relays_to_change=int(advice.change.sum()) if advice else None,
+            relays_studied=len(proposal.change) if proposal else 0,
+            relays_to_change=int(proposal.change.sum()) if proposal else None,
             notes=screening.notes if screening else [],
         )
 
     @cached_property
-    def _overcurrent(self) -> OvercurrentAdvisor:
-        return OvercurrentAdvisor(self._grid, self._config.faults, self._config.overcurrent)
+    def _advisor(self) -> Advisor:
+        """It uses only what a rebase leaves as it is."""
+        config = self._config
+        return Advisor(self._relays.engine, config.faults, config.overcurrent, config.coordination)
 
-    def _relay_news(self, studied: _Studied) -> tuple[RelayResult, OvercurrentAdvice | None]:
-        grid, inputs, advice, news = self._grid, studied.inputs, studied.advice, RelayResult()
-        quality = BreakerQuality(studied.snapshot, inputs.quality)
-        if advice is not None:
-            news.add(advice, grid.relay_branch, inputs.active_group, quality)
-            news.conditions += zone1_warning(advice, inputs.revision)
-        elif self._has_settings:
-            raise InputError("there are no settings to base it on")
-        graded, groups = None, inputs.overcurrent_group.astype(np.intp)
-        if len(groups):
-            graded = self._overcurrent.advise(
-                *self._overcurrent.checks(studied.snapshot.topology), groups, self._graded
-            )
-            news.add(graded, self._overcurrent.branch, groups, quality)
-        return news, graded
+    def _pause(self) -> None:
+        self._pauses += 1
+        give_way()
+
+    def _judged_for(self, inputs: StudyInput) -> Advice | None:
+        judged = self._judged
+        return judged[1] if judged and judged[0].same_switches(inputs) else None
+
+    def _advice(
+        self, inputs: StudyInput, snapshot: Snapshot, pause: Callable[[], None], near: _Studied | None = None
+    ) -> Advice | None:
+        """None where there are no relays to advise."""
+        if not (self._has_settings or len(inputs.overcurrent_group)):
+            return None
+        if advice := self._judged_for(inputs):
+            return advice
+        settings = self._settings(snapshot, near or self._latest)
+        reported = np.append(inputs.active_group, inputs.overcurrent_group).astype(np.intp)
+        return self._advisor.advise(settings, reported, self._judged[1] if self._judged else None, pause=pause)
+
+    def _relay_news(self, inputs: StudyInput, snapshot: Snapshot, advice: Advice | None) -> RelayResult:
+        news, quality = RelayResult(), BreakerQuality(snapshot, inputs.quality)
+        if advice and self._has_settings:
+            news.add(advice.distance, self._grid.relay_branch, inputs.active_group, quality)
+            news.conditions += zone1_warning(advice.distance, inputs.revision)
+            news.distance_count = int(advice.distance.change.sum())
+        if advice and advice.overcurrent:
+            news.add(advice.overcurrent, self._grid.overcurrent_relays.branch, inputs.overcurrent_group, quality)
+        return news
 
     def _renew(self, studied: _Studied) -> None:
-        if studied.advice is not None and studied.advice.settings.wants_rebase:
+        if studied.proposal is not None and studied.proposal.settings.wants_rebase:
             self._relays.renew(studied.snapshot)
         if studied.screening is not None and self._screener.engine.is_stale(studied.snapshot):
             self._screener.renew(studied.snapshot)
@@ -246,7 +296,3 @@ def _why_no_settings(grid: Grid) -> list[AlarmCondition]:
             condition("no_settings", "", f"No relay is watched, as {error.problems[0].rule}: give the model base_kv.")
         ]
     return []
-
-
-def _same_switches(a: StudyInput, b: StudyInput) -> bool:
-    return np.array_equal(a.closed, b.closed) and np.array_equal(a.active_group, b.active_group)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from zonewatch.grid.arrays import Bools, Floats, Ints
+from zonewatch.grid.model import Grid
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.telemetry.receipts import RealTimeSnapshot
 
@@ -40,6 +41,25 @@ class StudyInput:
             bus_p_mw=known.buses[:, 0].copy(),
             lost_measurements=observed.lost_measurements,
         )
+
+    def same_switches(self, other: StudyInput) -> bool:
+        """Whether every breaker is in the same state, and every relay in the same group."""
+        return (
+            np.array_equal(self.closed, other.closed)
+            and np.array_equal(self.active_group, other.active_group)
+            and np.array_equal(self.overcurrent_group, other.overcurrent_group)
+        )
+
+    def group_of(self, grid: Grid, relay: str) -> int:
+        """0 for a relay that has never reported, or that the model does not have."""
+        for table, groups in ((grid.relays, self.active_group), (grid.overcurrent_relays, self.overcurrent_group)):
+            if relay in table.index:
+                return int(groups[table.index[relay]])
+        return 0
+
+    def closed_among(self, grid: Grid, breakers: list[str]) -> list[str]:
+        index = grid.breakers.index
+        return [name for name in breakers if name in index and self.closed[index[name]]]
 
     @property
     def metered_count(self) -> int:

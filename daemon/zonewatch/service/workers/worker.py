@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from typing import Any, Concatenate, Generic, ParamSpec, TypeVar, cast
 
 from zonewatch.service.clock import Clock
-from zonewatch.service.workers.process import WorkerProcess
+from zonewatch.service.tasks import stop
+from zonewatch.service.workers.process import WorkerError, WorkerProcess
 
 Hosted = TypeVar("Hosted")
 Arguments = ParamSpec("Arguments")
@@ -32,11 +33,35 @@ class Worker(Generic[Hosted]):
         *arguments: Arguments.args,
         **named: Arguments.kwargs,
     ) -> Result:
+        process = await self._started()
+        return cast(Result, await process.call(method.__name__, arguments, named, self._limit_s))
+
+    async def call_long(
+        self,
+        progress: Callable[[Hosted], int],
+        method: Callable[Concatenate[Hosted, Arguments], Result],
+        /,
+        *arguments: Arguments.args,
+        **named: Arguments.kwargs,
+    ) -> Result:
+        """A call with no time limit. It counts as hung only when `progress` stands still for that long."""
+        process, before = await self._started(), None
+        answer = asyncio.create_task(process.call(method.__name__, arguments, named, None))
+        try:
+            while not (await asyncio.wait([answer], timeout=self._limit_s))[0]:
+                if before == (before := await self.call(progress)):
+                    await self.stop()
+                    raise WorkerError(f"it made no progress within {self._limit_s:g} s")
+            return cast(Result, answer.result())
+        finally:
+            await stop(answer)
+
+    async def _started(self) -> WorkerProcess:
         async with self._starting:
             if self._process is None or not self._process.alive:
                 await self.stop()
                 self._process = await WorkerProcess.start(self._build, *self._arguments, niceness=self._niceness)
-        return cast(Result, await self._process.call(method.__name__, arguments, named, self._limit_s))
+            return self._process
 
     @contextmanager
     def held_still(self) -> Iterator[None]:

@@ -6,7 +6,7 @@ import { byId, h } from "./dom.js";
 import { href, live, redraw } from "./live.js";
 import { badge, button, counted, failure, flag, name, note, time, waiting, words } from "./parts.js";
 
-const RELAY_KINDS = ["no_adequate_group", "advice_not_followed", "load_encroachment"];
+const RELAY_KINDS = ["no_adequate_group", "advice_not_followed", "load_encroachment", "return_before_closing", "closed_before_return"];
 const UNSEEN = ["unacknowledged", "returned_unacknowledged"];
 const LIFECYCLES = { unacknowledged: "new", returned_unacknowledged: "returned", out_of_service: "disabled" };
 
@@ -102,7 +102,10 @@ function alarmView(alarm) {
 
 export function adviceFlags(advisory) {
   return [
+    advisory.outdated && flag("outdated: wait"),
     advisory.escalated && flag("overdue"),
+    advisory.returned_for_closing && flag("only if the outage goes on"),
+    advisory.return_before_closing?.length > 0 && !advisory.returned_for_closing && flag("return before closing"),
     advisory.doubtful_breakers.length > 0 && flag("unconfirmed breakers"),
     (advisory.assumed || advisory.active_group_assumed) && flag("assumed"),
     advisory.low_confidence && flag("low confidence"),

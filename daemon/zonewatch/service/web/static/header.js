@@ -81,6 +81,7 @@ function steps(state) {
 }
 
 function relayStep(advisory, count) {
+  if (advisory.returned_for_closing) return [name(advisory.relay), ` is back in group 1, ready for closing ${advisory.return_before_closing.join(", ")}.`];
   const after = advisory.switch_after?.length ? `, after ${advisory.switch_after.join(", ")}` : "";
   return [count > 1 && !after ? "First switch " : "Switch ", name(advisory.relay), `: ${change(advisory)}${after}. `, adviceFlags(advisory).map((it) => it && [it, " "])];
 }

@@ -34,7 +34,7 @@ export const isBehind = () => behindSince !== null && Date.now() - behindSince >
 export const whyOld = () => (isLost() || isBehind() ? "out of date" : live.security?.status === "stale" && "stale data");
 
 /** It differs whenever a study or the board may have changed. */
-export const version = () => `${live.overview?.changes} ${live.overview?.topology_revision} ${live.security?.ts}`;
+export const version = () => `${live.overview?.changes} ${live.overview?.topology_revision} ${live.overview?.advice_revision} ${live.security?.ts}`;
 
 export const href = (view, id) => `#${view}${id == null ? "" : `/${encodeURIComponent(id)}`}`;
 

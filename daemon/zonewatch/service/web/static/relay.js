@@ -4,7 +4,7 @@ import { Resource } from "./api.js";
 import { adviceFlags, change } from "./board.js";
 import { h } from "./dom.js";
 import { live, redraw, version } from "./live.js";
-import { button, facts, failure, fixed, flag, joined, link, name, note, signed, table, trust, waiting, words } from "./parts.js";
+import { badge, button, counted, facts, failure, fixed, flag, joined, link, name, note, sentence, signed, table, trust, waiting, words } from "./parts.js";
 import { rxPlot } from "./plots.js";
 
 const SETTINGS = [1, 2, 3].flatMap((zone) => [
@@ -22,21 +22,35 @@ export function relayView(id) {
   const answer = relay.read({ id }, version());
   const title = h("h2", null, "Relay ", name(id));
   if (!answer.data) return [title, waiting(answer)];
-  const { failing, need } = answer.data;
+  const { failing, need, return_alarm: alarm } = answer.data;
   const trouble = [failure(answer.error), failure(failing && `the advice study fails, so it is not known what this relay should do (${failing})`)];
+  if (alarm) trouble.push(h("p", null, badge(alarm.priority), " ", h("b", null, alarm.text)));
   if (!need) return [title, trouble, overcurrentView(id, answer.data)];
   return [title, trouble, verdictView(answer.data), zonesView(answer.data), needView(id, answer.data)];
 }
 
 function adviceView(advisory) {
-  return h("div", { class: "advice-box" }, h("p", { class: "head" }, h("b", null, `Advice: ${change(advisory)}`), adviceFlags(advisory)), h("p", null, advisory.text));
+  const { mends, delay_s: delayS, return_before_closing: breakers } = advisory;
+  const rows = [
+    ["Without it", mends && sentence(mends.text)],
+    ["It mends", mends && counted(mends.faults, "simulated fault")],
+    ["It costs", delayS > 0 && `up to ${fixed(delayS, 2)} s more to clear a fault`],
+    ["Return before closing", breakers?.length > 0 && joined(breakers.map((it) => link("at", it)))],
+  ];
+  return h("div", { class: "advice-box" },
+    h("p", { class: "head" }, h("b", null, `Advice: ${change(advisory)}`), adviceFlags(advisory)),
+    h("p", null, advisory.text),
+    rows.some(([, value]) => value) && facts(rows));
 }
 
-function overcurrentView(id, { advisory, inadequate, failing }) {
+const pendingView = () => h("p", null, flag("not judged yet"), " The grid has changed, and it is not yet known whether this relay should switch.");
+
+function overcurrentView(id, { advisory, inadequate, failing, pending }) {
   const settings = advisory?.settings;
   return [
     failure(inadequate),
-    advisory ? adviceView(advisory) : !inadequate && !failing && [h("p", null, "No advice stands for this overcurrent relay."), trust(live.security)],
+    pending && !failing && pendingView(),
+    advisory ? adviceView(advisory) : !inadequate && !failing && !pending && [h("p", null, "No advice stands for this overcurrent relay."), trust(live.security)],
     settings && h("h3", null, "Advised settings, in primary amperes"),
     facts([
       ["Curve", settings && words(settings.curve).toUpperCase()],
@@ -48,14 +62,15 @@ function overcurrentView(id, { advisory, inadequate, failing }) {
   ];
 }
 
-function verdictView({ advisory, advice, need, inadequate, failing }) {
+function verdictView({ advisory, advice, need, inadequate, failing, pending }) {
   if (inadequate) return [h("p", { class: "error" }, inadequate), advisory && adviceView(advisory)];
   if (advisory) {
-    const isOutdated = advice?.advised_group !== advisory.advised_group;
+    const isOutdated = pending || advice?.advised_group !== advisory.advised_group;
     return [isOutdated && h("p", { class: "error" }, "The grid has changed since this advice: wait for it to be renewed."), adviceView(advisory)];
   }
   if (failing) return null;
-  if (advice) return h("p", null, flag("not issued"), " A change is indicated, but is held back until the grid has settled and its breakers are trusted.");
+  if (pending) return pendingView();
+  if (advice) return h("p", null, flag("not issued"), " A change is indicated, but is held back until its breakers are trusted.");
   return [h("p", null, need.status === "ok" ? "No change is advised." : `No settings can be worked out: ${words(need.status)}.`), trust(live.security)];
 }
 

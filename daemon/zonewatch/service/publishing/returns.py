@@ -1,0 +1,107 @@
+"""Groups that a relay must leave before an outage ends. This outlasts the advisory, a restart and a reload."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, replace
+
+from zonewatch.alarms.catalogue import condition
+from zonewatch.alarms.condition import AlarmCondition
+from zonewatch.grid.labels import breaker_label
+from zonewatch.grid.model import Grid
+from zonewatch.grid.relays import NORMAL_GROUP
+from zonewatch.inputs.listing import listed
+from zonewatch.service.storage.store import StateStore
+from zonewatch.service.workers.advisories import RelayResult
+from zonewatch.service.workers.study_input import StudyInput
+
+
+@dataclass(frozen=True)
+class ReturnDuty:
+    """The relay must not be in this group while one of these breakers is closed."""
+
+    relay: str
+    group: int
+    breakers: list[str]
+    entered: bool = False
+    """The relay has reported the group."""
+    returned: bool = False
+    """It has gone back to the normal group since."""
+
+
+class ReturnDuties:
+    def __init__(self, store: StateStore) -> None:
+        self._store = store
+        stored = (ReturnDuty(**it) for it in store.get("returns").get("duties", []))
+        self.duties = {(duty.relay, duty.group): duty for duty in stored}
+
+    def take(self, news: RelayResult, grid: Grid, judged: StudyInput, now: StudyInput) -> None:
+        """Renew the duties from a judgement. It knows only open breakers, and only the group to be in."""
+        duties = {}
+        for key, old in self.duties.items():
+            if now.group_of(grid, old.relay) == old.group:
+                closed = {*judged.closed_among(grid, old.breakers), *now.closed_among(grid, old.breakers)}
+                advisory = news.advisories.get(old.relay)
+                other_group = (advisory.advised_group if advisory else judged.group_of(grid, old.relay)) != old.group
+                if closed or other_group:
+                    duties[key] = old
+        for key, breakers in news.return_before.items():
+            if key in duties:
+                duties[key] = replace(duties[key], breakers=list(dict.fromkeys(duties[key].breakers + breakers)))
+            elif key in self.duties and set(breakers) & set(self.duties[key].breakers):
+                duties[key] = replace(self.duties[key], breakers=breakers)
+            else:
+                duties[key] = ReturnDuty(*key, breakers)
+        self._keep(duties)
+
+    def note_groups(self, grid: Grid, now: StudyInput) -> None:
+        duties = dict(self.duties)
+        for key, duty in duties.items():
+            group = now.group_of(grid, duty.relay)
+            if group == duty.group:
+                duties[key] = replace(duty, entered=True, returned=False)
+            elif duty.entered:
+                duties[key] = replace(duty, returned=group == NORMAL_GROUP)
+        self._keep(duties)
+
+    def conditions(self, grid: Grid, now: StudyInput) -> list[AlarmCondition]:
+        """One for each relay that reports such a group: low while the breakers are open, and high once one is not."""
+        found = []
+        for duty in self.duties.values():
+            if now.group_of(grid, duty.relay) != duty.group:
+                continue
+            action = f"Return relay {duty.relay} from group {duty.group} to group {NORMAL_GROUP}"
+            if closed := now.closed_among(grid, duty.breakers):
+                kind, breakers = "closed_before_return", closed
+                danger = f"that group is not safe with {_plant(grid, closed)} in service"
+                text = f"{action} now: {listed(closed)} closed first, and {danger}."
+            else:
+                kind, breakers = "return_before_closing", duty.breakers
+                text = f"{action} before closing {_plant(grid, breakers)}."
+            details = {"active_group": duty.group, "breakers": breakers}
+            found.append(condition(kind, duty.relay, text, details=details, revision=now.revision))
+        return found
+
+    def supposing(self, grid: Grid, supposed: StudyInput) -> list[AlarmCondition]:
+        """The warnings of a what-if, also for relays that were advised such a group and never report theirs."""
+        found = []
+        for duty in self.duties.values():
+            group, closed = supposed.group_of(grid, duty.relay), supposed.closed_among(grid, duty.breakers)
+            if closed and group in (duty.group, 0):
+                where = f"it is in group {duty.group}" if group else f"it may be in group {duty.group}, as advised"
+                text = (
+                    f"First return relay {duty.relay} to group {NORMAL_GROUP}: {where}, which is not safe with "
+                    f"{_plant(grid, closed)} in service."
+                )
+                found.append(condition("closed_before_return", duty.relay, text))
+        return found
+
+    def _keep(self, duties: dict[tuple[str, int], ReturnDuty]) -> None:
+        if duties != self.duties:
+            self.duties = duties
+            self._store.put("returns", "duties", list(map(asdict, duties.values())) or None)
+
+
+def _plant(grid: Grid, breakers: list[str]) -> str:
+    """A reload may have taken a breaker out of the model."""
+    index = grid.breakers.index
+    return listed(list(dict.fromkeys(breaker_label(grid, index[it]) if it in index else it for it in breakers)))
