@@ -64,12 +64,14 @@ def test_a_study_that_throws_leaves_the_others_running(site):
     folder, _, daemon, scada = site
     (folder / "throw").touch()
     scada.breaker(BREAKER, "open")
+    scada.breaker("22-24-1@22", "open")
     assert "ZeroDivisionError" in scada.wait("alarm/study_failed:settings")["text"]
     scada.wait("alarm/overload:1-17-1", priority="high")
     assert any("Traceback" in (event.get("exception") or "") for event in daemon.events())
     (folder / "throw").unlink()
     scada.wait_gone("alarm/study_failed:settings")
     wait_until(lambda: scada.below("advisory"), "the advice that was owed")
+    scada.breaker("22-24-1@22", "closed")
     still_watches(scada)
 
 

@@ -35,6 +35,7 @@ def test_the_demo_tells_its_story_from_a_wheel(tmp_path):
     subprocess.run([*PIP, "wheel", *OFFLINE, "--wheel-dir", tmp_path, ROOT], check=True)
     command = [install(tmp_path, next(tmp_path.glob("*.whl"))), "demo"]
     story = ["Open: 12-17-1@12", "Switch the relay", "at 115%", "Phase B to earth", "62% of the line", "lower THAWRA"]
+    story += ["(23-24-1@23) from group 1 to group 2", "would have tripped 23-24-1@23"]
     with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as demo:
         told = ""
         while not all(part in told for part in story) and (line := demo.stdout.readline()):

@@ -51,33 +51,33 @@ def test_an_advisory_is_serialised_once_for_the_broker_the_store_and_the_history
     made, serialise = [], PublishedMessage.payload
     monkeypatch.setattr(PublishedMessage, "payload", lambda it: made.append(serialise(it)) or made[-1])
     with VirtualSite(tmp_path, DEMO_SITE, FAST_ONLY) as site:
-        site.breaker("12-17-1@12", "open")
-        advisory = site.wait("advisory/1-17-1@1")
+        site.breaker("22-24-1@22", "open")
+        advisory = site.wait("advisory/23-24-1@23")
         assert list(map(json.loads, made)).count(advisory) == 1
-        assert site.daemon.publisher.store.get("notice")["advisory/1-17-1@1"] == advisory
-        assert site.ask("history", id="1-17-1@1")["history"][0]["message"] == advisory
+        assert site.daemon.publisher.store.get("notice")["advisory/23-24-1@23"] == advisory
+        assert site.ask("history", id="23-24-1@23")["history"][0]["message"] == advisory
 
 
 def test_stored_advice_outlasts_a_restart_unless_it_fits_no_model(tmp_path):
     with VirtualSite(tmp_path, DEMO_SITE, FAST_ONLY) as site:
-        site.breaker("12-17-1@12", "open")
-        since = site.wait("advisory/1-17-1@1")["since"]
+        site.breaker("22-24-1@22", "open")
+        since = site.wait("advisory/23-24-1@23")["since"]
         site.daemon.publisher.store.put("notice", "advisory/other", {"relay": "other"})
         site.stop()
         site.start()
         site.advance(5)
-        assert site.wait("advisory/1-17-1@1", state="active")["since"] == since
+        assert site.wait("advisory/23-24-1@23", state="active")["since"] == since
         assert "advisory/other" not in site.daemon.publisher.store.get("notice")
 
 
 def test_what_an_earlier_run_left_in_the_broker_is_announced_as_cleared(tmp_path):
     with VirtualSite(tmp_path, DEMO_SITE, FAST_ONLY) as earlier:
-        earlier.breaker("12-17-1@12", "open")
-        earlier.wait("alarm/trip:12-17-1")
+        earlier.breaker("22-24-1@22", "open")
+        earlier.wait("alarm/trip:22-24-1")
     (tmp_path / "afresh").mkdir()
     site = VirtualSite(tmp_path / "afresh", DEMO_SITE, FAST_ONLY)
     site.retained = earlier.retained
     with site:
         site.advance(5)
-    for topic in ("advisory/1-17-1@1", "alarm/trip:12-17-1"):
+    for topic in ("advisory/23-24-1@23", "alarm/trip:22-24-1"):
         assert [body and body["state"] for name, body in site.heard if name == topic] == ["cleared", None]

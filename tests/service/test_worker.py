@@ -1,10 +1,13 @@
+import asyncio
 import threading
 
 import pytest
 
+from tests.support.virtual import run_virtually
 from zonewatch.service.clock import Clock
 from zonewatch.service.workers.engines import RebasingEngine, urgent
-from zonewatch.service.workers.process import WorkerError
+from zonewatch.service.workers.fast import FastStudies
+from zonewatch.service.workers.process import WorkerError, WorkerProcess
 from zonewatch.service.workers.worker import Worker
 
 
@@ -34,3 +37,33 @@ def test_a_rebuild_pauses_while_an_urgent_study_runs(monkeypatch):
         RebasingEngine(Engine).renew(None)
         assert started.wait(60) and not ended.wait(0.05)
     assert ended.wait(60)
+
+
+@pytest.mark.parametrize("progress_ends_s", [35, 1000])
+def test_a_long_call_counts_as_hung_only_once_it_makes_no_progress(monkeypatch, progress_ends_s):
+    async def timeline(clock):
+        class Process:
+            alive = True
+
+            async def call(self, method, _arguments, _named, limit_s):
+                if method == "progress":
+                    return min(clock.monotonic() - start_s, progress_ends_s)
+                async with asyncio.timeout(limit_s):
+                    return await asyncio.sleep(100, "advice")
+
+            async def stop(self):
+                self.alive = False
+
+        async def start(*_, **__):
+            return process
+
+        process, start_s = Process(), clock.monotonic()
+        monkeypatch.setattr(WorkerProcess, "start", start)
+        try:
+            answer = await Worker(clock, 10.0, 0, FastStudies).call_long(FastStudies.progress, FastStudies.advise)
+        except WorkerError as error:
+            answer = str(error)
+        return answer, process.alive, clock.monotonic() - start_s
+
+    hung = "it made no progress within 10 s", False, 50
+    assert run_virtually(timeline) == (hung if progress_ends_s < 100 else ("advice", True, 100))

@@ -19,7 +19,7 @@ if __name__ == "__main__":
         try:
             wait_until(lambda: listens(port), "the demo")
             with opened(browser, f"http://127.0.0.1:{port}/", (1580, 900)) as page:
-                go(page, "relay/1-17-1@1")
+                go(page, "relay/23-24-1@23")
                 expect(page.locator("#detail polygon.advised")).to_have_count(3)
                 expect(page.locator("#next")).to_contain_text("Redispatch")
                 expect(page.locator("#list")).to_contain_text("has tripped")

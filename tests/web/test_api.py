@@ -143,7 +143,7 @@ def test_events_start_with_all_that_stands_and_then_follow_the_grid(room):
         first = dict(next(heard) for _ in range(5))
         assert list(first) == ["security", "redispatch", "restoration", "reliability", "overview"]
         assert first["security"]["open_breakers"] == [] and first["reliability"] is None
-        room.switch(LINE)
+        room.switch("22-24-1")
         assert next(body for name, body in heard if name == "security" and body["open_breakers"])["revision"]
         overview = next(body for name, body in heard if name == "overview" and body["advisories"])
         assert overview["changes"] > first["overview"]["changes"]

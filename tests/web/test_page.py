@@ -15,7 +15,7 @@ from tests.web.rooms import SIGNED, TOKEN, running
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch_sim.transients.recorder import fault_records
 
-LINE, RELAY = "12-17-1", "1-17-1@1"
+LINE, RELAY = "12-17-1", "23-24-1@23"
 SCRIPT, ARABIC = "<script>document.title='x'</script>", "محطة حلب"
 NORMAL = {"operating_state": "normal", "status": "ok", "ac": {"status": "ok", "worst": [], "violation_count": 0}}
 
@@ -38,11 +38,12 @@ def test_an_opened_breaker_brings_its_advisory_and_closing_it_takes_that_away(pa
     expect(page.locator("h1")).to_contain_text("Alert")
     expect(page.locator("#state .flag").first).to_have_text("assumed")
     room.scada.breaker(f"{LINE}@12", "open")
+    room.scada.breaker("22-24-1@22", "open")
     advisory = room.scada.wait(f"advisory/{RELAY}")
     expect(page.locator("h1")).to_contain_text("Emergency")
     expect(page).to_have_title(re.compile("^EMERGENCY"))
     expect(page.locator("#list .advisory").first).to_contain_text("Switch the relay at")
-    expect(page.locator("#next")).to_contain_text("First switch")
+    expect(page.locator("#next")).to_contain_text(f"Switch {RELAY}")
     expect(page.locator(f'[data-breaker="{LINE}@12"]')).to_have_class(has_class("open abnormal"))
     expect(page.locator(f'[data-breaker="{LINE}@17"]')).to_have_class(has_class("closed"))
     expect(page.locator("#diagram .tag.over")).to_have_text(
@@ -51,6 +52,7 @@ def test_an_opened_breaker_brings_its_advisory_and_closing_it_takes_that_away(pa
 
     page.locator(f'[data-breaker="{RELAY}"].advised').click()
     expect(page.locator("#detail .advice-box")).to_contain_text(advisory["text"])
+    expect(page.locator("#detail .advice-box")).to_contain_text(f"It mends{advisory['mends']['faults']} simulated")
     expect(page.locator("#detail polygon.active")).to_have_count(3)
     expect(page.locator("#detail polygon.advised")).to_have_count(3)
     advised = page.get_by_role("row", name="Zone 2 R phase").get_by_role("cell").nth(2)
@@ -59,6 +61,22 @@ def test_an_opened_breaker_brings_its_advisory_and_closing_it_takes_that_away(pa
     room.switch()
     expect(page.locator("#list .advisory")).to_have_count(0)
     expect(page.locator("#detail")).to_contain_text("No change is advised")
+
+
+def test_a_group_to_leave_before_closing_is_shown_beyond_its_advisory(browser, tmp_path):
+    relay, valley = "2-3-1@2", ROOT / "config/examples/valley/valley.raw"
+    with running(tmp_path, valley, "[service]\nslow_lane = false\n") as room, opened(browser, room.daemon.url) as page:
+        room.switch("3-4-1")
+        go(page, f"relay/{relay}")
+        expect(page.locator("#detail .advice-box")).to_contain_text("Return before closing3-4-1@3, 3-4-1@4")
+        room.scada.send(f"relay/{relay}", {"active_group": 4})
+        expect(page.locator("#detail .advice-box")).to_have_count(0)
+        expect(page.locator("#detail")).to_contain_text("from group 4 to group 1 before closing")
+        room.scada.send(f"relay/{relay}", {"active_group": 1})
+        expect(page.locator("#detail .advice-box")).to_contain_text("only if the outage goes on")
+        room.scada.send(f"relay/{relay}", {"active_group": 4})
+        room.scada.breaker("3-4-1@3", "closed")
+        expect(page.locator("#detail")).to_contain_text("to group 1 now: 3-4-1@3 closed first")
 
 
 def test_an_alarm_is_acknowledged_and_shelved_by_keyboard(page, room):
@@ -113,7 +131,6 @@ def test_a_what_if_shows_what_would_follow_and_changes_nothing(page, room):
     page.get_by_role("link", name="What if").click()
     page.locator(f'[data-breaker="{LINE}@17"]').click()
     expect(page.locator(".supposed-box .plate")).to_contain_text("Emergency")
-    expect(page.locator(".supposed-box").get_by_role("link", name=RELAY, exact=True)).to_be_visible()
     expect(page.locator("#diagram .tag.foreseen")).to_contain_text("→115%")
     expect(page.locator("h1")).to_contain_text("Alert")
     assert room.get("/api/overview")["security"]["open_breakers"] == []
@@ -121,7 +138,7 @@ def test_a_what_if_shows_what_would_follow_and_changes_nothing(page, room):
     page.keyboard.press("/")
     page.keyboard.type("G5-1\n")
     expect(page.locator(".chip")).to_have_text([f"open {LINE}@17 ✕", "open G5-1 ✕"])
-    expect(page.locator(".supposed-box")).to_be_visible()
+    expect(page.locator(".supposed-box").get_by_role("link", name=RELAY, exact=True)).to_be_visible()
     room.switch("18-20-1")
     expect(page.locator(".supposed-box")).to_contain_text("Breakers have moved since this study")
 
@@ -190,6 +207,11 @@ def test_no_advice_does_not_read_as_no_need(page):
     page.route("**/api/relay*", lambda it: it.fulfill(json=it.fetch().json() | {"failing": "no memory"}))
     go(page, "relay/1-17-1@1")
     expect(page.locator("#detail")).to_contain_text("The advice study fails")
+    expect(page.locator("#detail")).not_to_contain_text("No change is advised")
+
+    page.route("**/api/relay*", lambda it: it.fulfill(json=it.fetch().json() | {"pending": True}))
+    go(page, f"relay/{RELAY}")
+    expect(page.locator("#detail")).to_contain_text("not judged yet")
     expect(page.locator("#detail")).not_to_contain_text("No change is advised")
 
 

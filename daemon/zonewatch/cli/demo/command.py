@@ -33,7 +33,7 @@ from zonewatch_sim.traffic import Traffic
 
 app = new_app()
 
-_RELAY_DELAY_S = 8.0
+_RELAY_DELAY_S = 6.0
 _PLANNING_S = 6.0
 """The longest that the fault waits for the daemon to have its plans ready."""
 
@@ -53,7 +53,7 @@ def demo(
     ] = None,
     http: Annotated[str, typer.Option(metavar="HOST:PORT", help="Where the page is served.")] = "127.0.0.1:0",
 ) -> None:
-    """Watch a line trip on a 27-bus grid, with a broker and a daemon of its own."""
+    """Watch two lines trip on a 27-bus grid, with a broker and a daemon of its own."""
     import_extra("amqtt", "demo")
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
@@ -82,6 +82,7 @@ async def _run(config: Config, grid: Grid, port: int, duration_s: float | None) 
         say(f"zonewatch demo: the Syrian 230 kV network, {len(grid.buses)} buses and {len(grid.relays)} relays", "bold")
         say("Its reactances, loads and limits are published. Its fault, line and relay data are assumed.")
         say("It is watched against the three outages of the published study. A fault is about to strike one of them.")
+        say("Then a second line trips, which leaves a relay in the wrong setting group.")
         say(f"The page: {url}   The broker: {config.broker.url}   Ctrl-C stops.")
         running = asyncio.create_task(daemon.run())
         try:

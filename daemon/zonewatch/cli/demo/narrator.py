@@ -11,6 +11,7 @@ from typing import Any
 
 from zonewatch.alarms.condition import PRIORITIES
 from zonewatch.cli.common.output import say
+from zonewatch.inputs.listing import listed
 
 Body = dict[str, Any]
 
@@ -64,6 +65,10 @@ class Narrator:
         for body in active[:_MAX_TOLD]:
             priority = body.get("priority")
             _item(f"[{priority}] {body['text']}" if priority else body["text"], _STYLES.get(priority or "", ""))
+            if mends := body.get("mends"):
+                _item(_without_advice(mends), "bold")
+        for body in [it for it in bodies if it["state"] == "cleared" and "relay" in it][:_MAX_TOLD]:
+            _item(body["text"], "dim")
         if others := [body.get("relay") or body["id"] for body in active[_MAX_TOLD:]]:
             _item(f"Also {', '.join(others)}.", "dim")
 
@@ -78,6 +83,14 @@ def _gist(family: str, body: Body) -> Any:
     if family == "alarm":
         return body["state"], body["priority"], body["text"] if body["kind"] == "trip" else None
     return body["state"], body.get("advised_group"), body.get("trigger"), body["since"]
+
+
+def _without_advice(mends: Body) -> str:
+    """What the simulated faults would have done to the relay's present group."""
+    wrong_trips = listed(mends["wrong_trips"]) if mends["wrong_trips"] else None
+    ending = f"would have tripped {wrong_trips} as well" if wrong_trips else "would not have been cleared in time"
+    place = f"{mends['where']} {mends['element']}"
+    return f"Without this advice, a fault on {place} {ending}. Simulated faults that it mends: {mends['faults']}."
 
 
 def _item(text: str, style: str = "") -> None:
