@@ -65,11 +65,14 @@ def changes(grid, couplers, count):
 
 
 class Stopwatch(Scada):
-    def _on_message(self, client, data, message):
-        if message.topic.endswith(("/security", "/status")):
+    def hear(self, topic, payload):
+        if topic.endswith(("/security", "/status")):
             arrived = time.perf_counter()
-            super()._on_message(client, data, message)
+            super().hear(topic, payload)
             self.heard[-1][1]["arrived"] = arrived
+
+    def check_models(self):
+        """What it has heard holds the times of arrival too."""
 
     def latency_s(self, breaker, state, out):
         first, start = len(self.heard), time.perf_counter()
