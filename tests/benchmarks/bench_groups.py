@@ -17,6 +17,7 @@ def main():
             _, seconds = timed(run, ["groups", "design", str(matpower_file(name)), "--out", folder, "--json"])
         found = json.loads(printed.getvalue())
         note = f"{found['outages']} outages, {found['groups']} groups, {len(found['uncovered'])} cases uncovered"
+        note += f", {len(found['shortfalls'])} shortfalls"
         report("groups design", name, "zonewatch", seconds, peak_mb(), note)
 
 

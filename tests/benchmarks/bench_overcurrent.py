@@ -14,7 +14,8 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import coo_array
 
-from tests.support.overcurrent_grids import advisor_of, guarded_everywhere
+from tests.support.coordination import advisor_of
+from tests.support.overcurrent_grids import by_checks, guarded_everywhere, judged
 from tests.support.places import DEMO_SITE, ROOT, matpower_grid
 from tests.support.slow_overcurrent import clearing, followed, settings_in
 from zonewatch.faults.options import FaultOptions
@@ -50,12 +51,13 @@ def advice(case):
     rows = nearest_branches(matpower_grid(case), BRANCHES)
     grid = designed(guarded_everywhere(matpower_grid(case), rows, curve="iec_vi", ct_pu=4.0), rows[::50])
     advisor, normal, active = advisor_of(grid), Snapshot.normal(grid), np.zeros(4 * len(rows), dtype=int)
-    seconds = [
-        harness.timed(advisor.advise, normal.switched([name]), active)[1] for name in grid.branches.id[rows[::25]]
-    ]
+    snapshots = [normal.switched([name]) for name in grid.branches.id[rows[::25]]]
     note = f"{len(active)} relays, {len(grid.overcurrent_groups)} groups"
-    harness.report("overcurrent advice", case, "zonewatch", seconds, harness.peak_mb(), note)
-    dials(case, advisor)
+    seconds = [harness.timed(by_checks, advisor.overcurrent, snapshot, active)[1] for snapshot in snapshots]
+    harness.report("overcurrent checks", case, "zonewatch", seconds, harness.peak_mb(), note)
+    seconds = [harness.timed(judged, advisor, snapshot)[1] for snapshot in snapshots[::4]]
+    harness.report("overcurrent advice", case, "zonewatch", seconds, harness.peak_mb(), f"{note}; judged")
+    dials(case, advisor.overcurrent)
 
 
 def dials(case, advisor):
@@ -83,10 +85,10 @@ def dials(case, advisor):
 def study(name, grid, outages, only_adjoining=False):
     """One fault of each kind on each line, or on each that adjoins the outage, at a seeded place."""
     advisor, random, counts = advisor_of(grid), np.random.default_rng(0), Counter()
-    guarded = np.intersect1d(np.flatnonzero(grid.branches.is_line), advisor.branch)
+    guarded = np.intersect1d(np.flatnonzero(grid.branches.is_line), advisor.overcurrent.branch)
     for opened in outages:
         snapshot = Snapshot.normal(grid).switched(opened)
-        found = advisor.advise(snapshot, np.zeros(len(advisor.branch), dtype=int))
+        found = judged(advisor, snapshot)
         counts["no adequate group"] += int(found.no_adequate_group.sum())
         stored = {"group 1": settings_in(found, found.active_group), "advised": settings_in(found, followed(found))}
         buses = grid.breakers.bus[grid.breakers.resolve(opened)]

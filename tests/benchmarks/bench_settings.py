@@ -2,7 +2,8 @@
 
 Random lines open and close, up to eight at a time. The peer computes from scratch, and gives only the fault
 currents. Ours are the settings of every relay, then the same with four groups stored in each,
-their checks and the advice. Rebasing, which the daemon does in the background, is not in the times.
+their checks and the choice by those. Not in the times are the judging of that choice by stepped events, and
+rebasing, which the daemon does in the background.
 """
 
 from tests.benchmarks.harness import CASES, LARGEST_CASE, QUICK, cases, peak_mb, report, timed  # isort: skip

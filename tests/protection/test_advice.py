@@ -10,6 +10,7 @@ from zonewatch.grid.network import Switches
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.protection.distance.advice import advise
 from zonewatch.protection.distance.wording import DistanceWording
+from zonewatch.protection.judgement import Judgement
 
 #  Ga - a --ab-- b --bc-- c --cd-- d      Lines of 10 ohm. For a fault at 85% of bc, the relay ab@a sees
 #                Gb                       35.5 ohm with Gb running, and 18.5 ohm without.
@@ -17,9 +18,11 @@ CHAIN = drawn({"ab": 0.1, "bc": 0.1, "cd": 0.1}, {"a": 0.1, "b": 0.1})
 LONG, SHORT, SLOW = {"x2_ohm": 27.0}, {"x2_ohm": 12.0}, {"x2_ohm": 27.0, "t2_s": 0.6}
 
 
-def advised(grid, opened=(), active=None, previous=None, closed=(), **options):
+def advised(grid, opened=(), active=None, previous=None, closed=(), closer=False, **options):
     groups = np.array([(active or {}).get(name, 0) for name in grid.relays.id], dtype=np.intp)
-    return advise(settings_of(grid, opened, closed, **{"infeed": "present"} | options), groups, previous)
+    return advise(
+        settings_of(grid, opened, closed, **{"infeed": "present"} | options), groups, previous, Judgement(closer)
+    )
 
 
 def test_an_unselective_group_is_left_for_the_closest_safe_one():
@@ -111,10 +114,11 @@ def test_a_relay_that_need_not_move_does_not_make_a_neighbour_unselective():
 def test_hysteresis():
     #  Without Gb the need is 12 ohm. Group 1 is 7.7% from it, and group 2 meets it.
     grid = with_groups(CHAIN, {"ab@a": [{"x2_ohm": 13.0}, SHORT]})
-    assert not advised(grid, ["Gb"]).change[0]
-    standing = advised(grid, ["Gb"], hysteresis_pct=5.0)
+    assert not advised(grid, ["Gb"], closer=True).change[0]
+    assert not advised(grid, ["Gb"], hysteresis_pct=5.0).change[0], "closer advice is an option"
+    standing = advised(grid, ["Gb"], closer=True, hysteresis_pct=5.0)
     assert standing.audit_record(0)["reason"] == "closer" and standing.audit_record(0)["failed_check"] is None
-    assert advised(grid, ["Gb"], previous=standing).change[0]
+    assert advised(grid, ["Gb"], previous=standing, closer=True).change[0]
 
 
 def test_a_reported_group_that_the_table_lacks_is_not_taken_as_safe():
@@ -169,7 +173,10 @@ def test_a_breaker_far_away_is_not_blamed_for_a_group_that_was_unsafe_before():
 
 def test_several_relays_to_wait_for_are_a_plural():
     settings = settings_of(CHAIN)
-    wording = DistanceWording(0, 2, False, settings.network.topology, np.zeros(0, np.intp), None, {}, False, settings)
+    nothing = dict(failure=None, mends=None, delay_s=0.0, return_before=[], refused={}, flags={}, data_assumed=False)
+    wording = DistanceWording(
+        0, 2, False, settings.network.topology, np.zeros(0, np.intp), **nothing, settings=settings
+    )
     assert "to group 1, after a and b have switched: " in wording.advisory("return", 1, ["a", "b"])
     assert "after a has switched: " in wording.advisory("return", 1, ["a"])
 

@@ -8,6 +8,7 @@ import pytest
 from tests.support.relay_grids import engine_of, random_grid, switchings
 from tests.support.slow_faults import SlowFaults
 from zonewatch.faults.options import FaultOptions
+from zonewatch.protection.coordination.options import CoordinationOptions
 from zonewatch.protection.design.groups import design_groups
 from zonewatch.protection.distance.advice import advise
 
@@ -147,7 +148,7 @@ def slowly_safe(slow, relay, zones, group):
 def test_the_checks_of_stored_groups_with_coupled_lines_and_vector_groups(seed):
     grid, random = random_grid(seed, size=10), np.random.default_rng(seed)
     grid = replace(grid, branches=grid.branches.with_columns(rating_mva=0.0))
-    normal = design_groups(grid, FaultOptions(), engine_of(grid).options, []).groups
+    normal = design_groups(grid, FaultOptions(), engine_of(grid).options, CoordinationOptions(), []).groups
     groups = normal.take(np.arange(len(normal)).repeat(2))
     groups = groups.with_columns(
         group=np.tile([1, 2], len(normal)),

@@ -9,6 +9,7 @@ from tests.support.relay_grids import engine_of, random_grid, switchings
 from zonewatch.faults.options import FaultOptions
 from zonewatch.grid.readers import read_grid
 from zonewatch.grid.snapshot import Snapshot
+from zonewatch.protection.coordination.options import CoordinationOptions
 from zonewatch.protection.design.groups import design_groups
 from zonewatch.protection.distance import engine as engine_module
 from zonewatch.protection.distance.advice import advise
@@ -49,7 +50,9 @@ def test_random_switching_equals_from_scratch():
     statuses = set()
     for seed in range(4):
         grid = random_grid(seed)
-        grid = replace(grid, groups=design_groups(grid, FaultOptions(), engine_of(grid).options, []).groups)
+        grid = replace(
+            grid, groups=design_groups(grid, FaultOptions(), engine_of(grid).options, CoordinationOptions(), []).groups
+        )
         statuses |= follow(grid, seed, 16, rtol=1e-6, tolerance=1e-10)
     assert statuses == {0, 1, 2, 3, 4}
 

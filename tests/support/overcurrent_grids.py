@@ -7,6 +7,7 @@ import numpy as np
 from zonewatch.faults.impedances import base_ka
 from zonewatch.faults.options import FaultOptions
 from zonewatch.grid.overcurrent import OvercurrentGroups, OvercurrentRelays
+from zonewatch.protection.judgement import Judgement
 from zonewatch.protection.overcurrent.advice import OvercurrentAdvisor
 from zonewatch.protection.overcurrent.options import OvercurrentOptions
 
@@ -46,3 +47,13 @@ def guarded_everywhere(grid, branches=None, kinds=("phase", "earth"), ct_pu=1.0,
 
 def advisor_of(grid, **options):
     return OvercurrentAdvisor(grid, FaultOptions(), OvercurrentOptions(**options))
+
+
+def by_checks(advisor, snapshot, active, previous=None, closer=False):
+    """The choice that the checks make, before stepped events judge it."""
+    return advisor.advise(*advisor.checks(snapshot.topology, previous), np.array(active), previous, Judgement(closer))
+
+
+def judged(advisor, snapshot):
+    """The overcurrent part of an `Advisor`'s advice, with every relay in its normal group."""
+    return advisor.advise(advisor.engine.compute(snapshot), np.zeros(len(advisor.scheme.ids), dtype=int)).overcurrent

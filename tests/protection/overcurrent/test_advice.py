@@ -10,7 +10,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.support.overcurrent_grids import advisor_of, guarded_everywhere, with_relays
+from tests.support import coordination
+from tests.support.overcurrent_grids import advisor_of, by_checks, guarded_everywhere, judged, with_relays
 from tests.support.places import ROOT
 from tests.support.relay_grids import drawn, random_grid, switchings
 from tests.support.slow_overcurrent import clearing, followed, settings_in
@@ -26,9 +27,9 @@ GROUPS = {"ab@a": [(480, 0.17), (248, 0.12)], "bc@b": [(480, 0.05), (248, 0.05)]
 RING = read_grid(ROOT / "config/examples/ring")
 
 
-def advice_for(groups=GROUPS, opened=(), active=(0, 0), previous=None, **common):
+def advice_for(groups=GROUPS, opened=(), active=(0, 0), previous=None, closer=False, **common):
     grid = with_relays(GRID, {"ab@a": {}, "bc@b": {}}, groups, **common)
-    return advisor_of(grid).advise(Snapshot.normal(grid).switched(opened), np.array(active), previous)
+    return by_checks(advisor_of(grid), Snapshot.normal(grid).switched(opened), active, previous, closer)
 
 
 def test_nothing_to_do_in_the_normal_topology():
@@ -81,12 +82,12 @@ def test_a_primary_is_not_sent_to_a_group_that_its_backup_cannot_wait_out():
 def test_hysteresis():
     groups = GROUPS | {"bc@b": [(480, 0.05), (248, 0.05), (236, 0.05), (200, 0.05)]}
     groups["ab@a"] = [(480, 0.17), (248, 0.2)]
-    assert [advice_for(groups, ["Ga"], (2, active)).advised_group[1] for active in (1, 3, 4)] == [2, 3, 2]
+    assert [advice_for(groups, ["Ga"], (2, active), closer=True).advised_group[1] for active in (1, 3, 4)] == [2, 3, 2]
 
     grid = with_relays(GRID, {"ab@a": {}, "bc@b": {}}, groups)
     advisor, weak = advisor_of(grid), Snapshot.normal(grid).switched(["Ga"])
-    before = advisor.advise(weak, np.array([2, 3]))
-    assert advisor.advise(weak, np.array([2, 1]), before).advised_group[1] == 3
+    before = by_checks(advisor, weak, [2, 3], closer=True)
+    assert by_checks(advisor, weak, [2, 1], before, closer=True).advised_group[1] == 3
 
 
 @pytest.mark.parametrize(
@@ -106,7 +107,7 @@ def test_a_group_that_restores_backup_is_advised_but_its_lack_is_no_alarm():
     def advice(*backup):
         groups = {"ab@a": backup, "bc@b": [(200, 0.05)]}
         grid = with_relays(drawn({"ab": 0.05, "bc": 1.0}, {"a": 0.1}), {"ab@a": {}, "bc@b": {}}, groups)
-        return advisor_of(grid).advise(Snapshot.normal(grid), np.array([len(backup), 1]))
+        return by_checks(advisor_of(grid), Snapshot.normal(grid), np.array([len(backup), 1]))
 
     record = advice((300, 0.2), (900, 0.3)).audit_record(0)
     assert (record["advised_group"], record["failed_check"], record["against"]) == (1, "backup_sensitivity", "bc@b")
@@ -132,7 +133,7 @@ def test_secondary_amperes_give_the_same_advice():
 @pytest.mark.parametrize("opened", [[], ["SA"], ["BC"], ["T1"], ["T1", "T2"]])
 def test_a_dense_simulation_finds_the_advised_groups_selective(opened):
     snapshot = Snapshot.normal(RING).switched(opened)
-    advice = advisor_of(RING).advise(snapshot, np.zeros(len(RING.overcurrent_relays), dtype=int))
+    advice = judged(coordination.advisor_of(RING), snapshot)
     lines = [RING.branches.index[name] for name in ("SA", "AB", "BC", "SC", "BD") if name not in opened]
     faults = [(line, share, False, weak) for line in lines for share in (0.03, 0.6, 0.97) for weak in (False, True)]
 
@@ -153,7 +154,7 @@ def test_on_random_grids_followed_advice_is_safe_and_its_order_has_no_circle(see
     )
     advisor, active, changes = advisor_of(grid), np.ones(len(grid.overcurrent_relays), dtype=int), 0
     for snapshot in switchings(grid, seed, 6):
-        advice = advisor.advise(snapshot, active)
+        advice = by_checks(advisor, snapshot, active)
         waiting = {row: set(advice.switch_after(row)) for row in np.flatnonzero(advice.change)}
         while waiting:
             free = {row for row, after in waiting.items() if not after}
@@ -163,7 +164,7 @@ def test_on_random_grids_followed_advice_is_safe_and_its_order_has_no_circle(see
             waiting = {row: after - free for row, after in waiting.items() if row not in free}
         assert all(advice.audit_record(row)["text"].endswith(".") for row in np.flatnonzero(advice.tested)[::5])
         active, changes = followed(advice), changes + advice.change.sum()
-        assert not (advisor.advise(snapshot, active, advice).active_unsafe & ~advice.no_adequate_group).any()
+        assert not (by_checks(advisor, snapshot, active, advice).active_unsafe & ~advice.no_adequate_group).any()
     assert changes
 
 
@@ -171,7 +172,7 @@ def test_threads_can_share_an_advisor():
     advisor, active = advisor_of(RING), np.zeros(len(RING.overcurrent_relays), dtype=int)
 
     def advised(name):
-        return advisor.advise(Snapshot.normal(RING).switched([name]), active).advised_group.tolist()
+        return by_checks(advisor, Snapshot.normal(RING).switched([name]), active).advised_group.tolist()
 
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(advised, RING.branches.id)) == list(map(advised, RING.branches.id))

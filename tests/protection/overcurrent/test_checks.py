@@ -28,7 +28,7 @@ def checks_of(backup=(), primary=(), opened=(), **columns):
 
 
 def checks_in(grid, opened=()):
-    settings = advisor_of(grid).settings(Snapshot.normal(grid).switched(opened))
+    settings = advisor_of(grid).settings(Snapshot.normal(grid).switched(opened).topology)
     return OvercurrentChecks(settings.duties, settings.stored, OvercurrentOptions())
 
 

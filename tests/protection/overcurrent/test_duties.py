@@ -19,7 +19,7 @@ DYN = {"x_pu": 0.2, "kind": "transformer", "winding_from": "D", "winding_to": "Y
 
 
 def records(grid, opened=(), closed=(), **options):
-    settings = advisor_of(grid, **options).settings(Snapshot.normal(grid).switched(opened, closed))
+    settings = advisor_of(grid, **options).settings(Snapshot.normal(grid).switched(opened, closed).topology)
     return {name: settings.record(row) for name, row in grid.overcurrent_relays.index.items()}
 
 
