@@ -26,10 +26,19 @@ def test_settings(cli):
     assert cli("overcurrent", "settings", RING).out.startswith("26 relays: 26 set")
 
 
-def test_design_gives_the_groups_of_the_example_and_keeps_an_earlier_one(cli, tmp_path):
+def test_design_gives_the_groups_of_the_example_agrees_with_their_audit_and_keeps_an_earlier_one(cli, tmp_path):
     found = cli("overcurrent", "design", RING, "--out", tmp_path, "--json").json
     assert (tmp_path / "overcurrent_groups.csv").read_text() == (RING / "overcurrent_groups.csv").read_text()
-    assert (found["outages"], found["uncovered"]) == (12, [])
+    audits = cli("overcurrent", "audit", RING, "--outages", "--json").json["outages"]
+    stuck = [case | {"outage": each["id"]} for each in audits for case in each["no_adequate_group"]]
+    assert (found["outages"], found["uncovered"]) == (12, stuck)
+    refused = {(group["relay"], each["id"]) for each in audits for group in each["refused"]}
+    assert all((case["relay"], case["outage"]) in refused for case in stuck), "the checks alone leave none uncovered"
+    outages = {each["id"]: each for each in audits}
+    assert not outages[None]["unsafe"] and "SC-S-67" in outages["island"]["advised"]
+    assert "T1@S" in outages["island"]["return_before_closing"]["SC-S-67"]
+    events = outages["island"]["stepped_events"]
+    assert events["active"]["counts"]["wrong_trip"] > events["advised"]["counts"]["wrong_trip"] == 0
     assert "--force" in cli("overcurrent", "design", RING, "--out", tmp_path).err
     single = cli("overcurrent", "design", RING, "--out", tmp_path, "--force", "--groups", "1", "--json").json
     assert single["groups"] == 26 and "island" in {each["outage"] for each in single["uncovered"]}
@@ -52,8 +61,6 @@ def test_audit(cli):
     assert set(relay["cause"]) == {"T1@HV", "T1@S", "T2@HV", "T2@S"}
     back = by_id(cli("overcurrent", "audit", RING, "--active", f"SC-S-67={relay['advised_group']}", "--json"))
     assert back["SC-S-67"]["advised_group"] == 1 and not back["SC-S-67"]["active_group_assumed"]
-    outages = {each["id"]: each for each in cli("overcurrent", "audit", RING, "--outages", "--json").json["outages"]}
-    assert not outages[None]["unsafe"] and "SC-S-67" in outages["island"]["advised"]
 
 
 @pytest.mark.parametrize(

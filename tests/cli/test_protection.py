@@ -1,6 +1,7 @@
 """faults, settings and groups, as a user runs them."""
 
 import csv
+import re
 import shutil
 
 import pytest
@@ -82,7 +83,9 @@ def test_the_demo_holds_the_groups_that_design_gives(cli, tmp_path):
     assert summary["uncovered"] == read(tmp_path / "uncovered.csv") == []
     assert len(list((tmp_path / "sheets").iterdir())) == summary["relays"] == 61
     sheet = (tmp_path / "sheets" / "25-27-1@25.txt").read_text()
-    assert "FEIROZEH towards ADRA-II" in sheet and "CT 1000/1 A" in sheet and "6-27-1" in sheet
+    assert "FEIROZEH towards ADRA-II" in sheet and "CT 1000/1 A" in sheet
+    second = next(row["relay"] for row in read(tmp_path / "groups.csv") if row["group"] == "2")
+    assert re.search(r"Group 2 is for the outage of: \w", (tmp_path / "sheets" / f"{second}.txt").read_text())
     again = cli("groups", "design", DEMO_SITE, "--out", tmp_path)
     assert again.code == 2 and "--force" in again.err
 
@@ -102,14 +105,16 @@ def test_a_listed_double_outage_is_designed_for_and_what_is_left_is_written(cli,
 
 def test_audit(cli):
     assert "0 in an unsafe group, 0 should switch" in cli("groups", "audit", DEMO_SITE).out
-    relay = by_id(cli("groups", "audit", DEMO_SITE, "--open", "6-27-1", "--json").json["relays"])["25-27-1@25"]
-    assert (relay["failed_check"], relay["against"]) == ("zone2_selectivity", "11-27-1")
+    outages = cli("groups", "audit", DEMO_SITE, "--outages", "--json").json["outages"]
+    outage = next(each for each in outages if each["advised"] and each["advised"] == each["unsafe"])
+    opened, name = ("--open", outage["id"]), outage["advised"][0]
+    relays = by_id(cli("groups", "audit", DEMO_SITE, *opened, "--json").json["relays"])
+    relay = relays[name]
+    assert [name for name, each in relays.items() if each["reason"] == "unsafe"] == outage["unsafe"]
+    assert relay["failed_check"] == "zone2_selectivity" and relay["against"] == outage["advisories"][0]["against"]
     assert not relay["groups"][0]["safe"] and relay["groups"][relay["advised_group"] - 1]["safe"]
-    followed = cli("groups", "audit", DEMO_SITE, "--open", "6-27-1", "--active", f"25-27-1@25={relay['advised_group']}")
-    assert "0 in an unsafe group" in followed.out
-    assert by_id(cli("groups", "audit", DEMO_SITE, "--outages", "--json").json["outages"])["6-27-1"]["unsafe"] == [
-        "25-27-1@25"
-    ]
+    followed = [f"--active={name}={relays[name]['advised_group']}" for name in outage["advised"]]
+    assert "0 in an unsafe group" in cli("groups", "audit", DEMO_SITE, *opened, *followed).out
 
 
 @pytest.mark.parametrize(

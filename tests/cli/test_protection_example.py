@@ -1,5 +1,7 @@
 """A relay maker's worked example (MiCOM P44x), entered as an engineer would, and what comes out for signing."""
 
+import csv
+
 import pytest
 
 LINE = "0.089,0.476,0.426,1.576"
@@ -48,9 +50,11 @@ def test_an_arc_that_was_cut_off_at_its_cap_is_not_given_as_a_result(cli, grid):
 
 def test_sheets_spell_out_their_cautions_and_none_outlives_its_groups(cli, grid, tmp_path):
     sheets = tmp_path / "out" / "sheets"
-    assert "Low confidence, as their sheets say: S@W" in cli("groups", "design", grid, "--out", sheets.parent).out
+    (rocky := tmp_path / "rocky.toml").write_text("[protection]\ntower_ohm = 40\n")
+    out = cli("groups", "design", grid, "--out", sheets.parent, "--config", rocky).out
+    assert "Low confidence, as their sheets say: S@W" in out
     coupled, short, weak = (flowed((sheets / f"{relay}.txt").read_text()) for relay in ("L1@A", "S@C", "S@W"))
-    assert "mutual compensation off" in coupled and "tower" not in coupled
+    assert "mutual compensation off" in coupled and "tower footing" not in coupled
     assert "zone 1 may overreach for earth faults until the group is switched" in coupled
     assert "less than the tower footing resistance" in short and "mutual" not in short
     assert "LOW CONFIDENCE: converters" in weak
@@ -59,6 +63,23 @@ def test_sheets_spell_out_their_cautions_and_none_outlives_its_groups(cli, grid,
     out = cli("groups", "design", grid, "--out", sheets.parent, "--force").out
     assert "normal topology: S@W" in out and "Every other relay" in out
     assert not (sheets / "S@W.txt").exists() and (sheets / "S@C.txt").exists()
+
+
+def test_shortfalls_are_written_printed_and_put_on_the_sheets_with_their_remedy(cli, grid, tmp_path):
+    out = cli("groups", "design", grid, "--out", tmp_path / "out").out
+    assert "What distance protection cannot achieve" in out and "Zone 3 delays: " in out and "STILL GO WRONG" in out
+    found = cli("groups", "design", grid, "--out", tmp_path / "out", "--force", "--json").json["shortfalls"]
+    rows = list(csv.DictReader((tmp_path / "out/shortfalls.csv").read_text(encoding="utf-8-sig").splitlines()))
+    assert found and rows == [each | {"faults": str(each["faults"])} for each in found]
+    for each in found:
+        assert f"Remedy: {each['remedy']}" in flowed((tmp_path / "out/sheets" / f"{each['relay']}.txt").read_text())
+
+
+def test_a_sheet_does_not_call_the_towers_uncovered_where_design_has_covered_them(cli, grid, tmp_path):
+    relays = cli("settings", grid, "--json").json["relays"]
+    assert "tower_uncovered" in next(each for each in relays if each["id"] == "S@C")["flags"]
+    cli("groups", "design", grid, "--out", tmp_path / "out")
+    assert "tower_uncovered" not in (tmp_path / "out/sheets/S@C.txt").read_text()
 
 
 def test_a_zone_1_that_passes_the_far_bus_is_called_that_and_its_remedy_is_given(cli, grid):

@@ -173,9 +173,9 @@ def test_a_breaker_far_away_is_not_blamed_for_a_group_that_was_unsafe_before():
 
 def test_several_relays_to_wait_for_are_a_plural():
     settings = settings_of(CHAIN)
-    nothing = dict(failure=None, mends=None, delay_s=0.0, return_before=[], refused={}, flags={}, data_assumed=False)
+    nothing = {"failure": None, "mends": None, "delay_s": 0.0, "return_before": [], "refused": {}, "flags": {}}
     wording = DistanceWording(
-        0, 2, False, settings.network.topology, np.zeros(0, np.intp), **nothing, settings=settings
+        0, 2, False, settings.network.topology, np.zeros(0, np.intp), **nothing, data_assumed=False, settings=settings
     )
     assert "to group 1, after a and b have switched: " in wording.advisory("return", 1, ["a", "b"])
     assert "after a has switched: " in wording.advisory("return", 1, ["a"])

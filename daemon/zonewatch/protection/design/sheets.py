@@ -14,7 +14,8 @@ from zonewatch.protection.design.groups import Design, UncoveredCase
 from zonewatch.protection.design.shortfalls import SHORTFALLS, Shortfall
 from zonewatch.protection.distance.cautions import cautions
 from zonewatch.protection.distance.characteristic import REACH_NAMES
-from zonewatch.protection.distance.stored_groups import secondary_per_primary
+from zonewatch.protection.distance.resistive import tower_ohm
+from zonewatch.protection.distance.stored_groups import from_table, secondary_per_primary
 from zonewatch.protection.distance.wording import relay_label
 
 TITLE = "Setting sheet for the"
@@ -33,7 +34,7 @@ def setting_sheets(design: Design) -> Iterator[tuple[str, str]]:
     for relay, start, count in zip(relays.tolist(), starts.tolist(), counts.tolist(), strict=True):
         name, rows = design.normal.grid.relays.id[relay], range(start, start + count)
         parts = (
-            _heading(design, relay),
+            _heading(design, relay, start),
             _table(design, relay, rows),
             _uses(design, rows, uncovered.get(name, [])),
             _shortfalls(shortfalls.get(name, [])),
@@ -43,7 +44,7 @@ def setting_sheets(design: Design) -> Iterator[tuple[str, str]]:
         yield name, "\n\n".join("\n".join(map(printable, lines)) for lines in parts if lines) + "\n"
 
 
-def _heading(design: Design, relay: int) -> list[str]:
+def _heading(design: Design, relay: int, normal_row: int) -> list[str]:
     settings = design.normal
     relays, line = settings.grid.relays, settings.layout.line_ohm[relay]
     ratio = secondary_per_primary(relays, np.array([relay]))[0]
@@ -58,7 +59,7 @@ def _heading(design: Design, relay: int) -> list[str]:
         lines.append(f"CT {ct}, VT {vt}: the line is {abs(line) * ratio:.3f} secondary ohm")
     units = f"{relays.ohms[relay]} ohms, resistance per {relays.resistance[relay]}"
     lines.append(f"Settings in {units}, in steps of {relays.step_ohm[relay]:g}")
-    for caution in cautions(settings, relay):
+    for caution in _cautions(design, relay, normal_row):
         lines += _wrapped(f"Caution: {caution}")
     if not settings.ok[relay]:
         lines += _wrapped(
@@ -67,6 +68,14 @@ def _heading(design: Design, relay: int) -> list[str]:
     if settings.assumed[relay]:
         lines += _wrapped(f"Assumed: {'; '.join(settings.assumptions)}")
     return lines
+
+
+def _cautions(design: Design, relay: int, normal_row: int) -> list[str]:
+    """They are about the calculated settings, whose reach to earth the design may have widened past the towers'."""
+    settings = design.normal
+    r2pe_ohm = from_table(settings.layout, design.groups.take(np.array([normal_row]))).rpe_ohm[0, 1]
+    covered = r2pe_ohm >= tower_ohm(settings.layout, np.array([relay]), settings.options)[0]
+    return [each for each in cautions(settings, relay) if not (covered and "(tower_uncovered)" in each)]
 
 
 def _table(design: Design, relay: int, rows: range) -> list[str]:
