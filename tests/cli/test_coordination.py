@@ -118,7 +118,7 @@ def test_a_trace_shows_overcurrent_relays_that_reset_when_the_ring_opens(cli):
 
 
 def test_the_flags_that_it_offers_trace_the_first_finding(cli):
-    flags = "--line", "10-11-1", "--fail", "relay"
+    flags = "--line", "10-11-1", "--fail", "relay", "--resistance-ohm", 30
     example = cli("coordination", DEMO_SITE, *flags, "--json").json["findings"][0]["example"]
     offered = cli("coordination", DEMO_SITE, *flags).out.partition("choose the fault with: ")[2].splitlines()[0]
     trace = cli("coordination", DEMO_SITE, *shlex.split(offered), "--json").json["trace"]

@@ -82,6 +82,19 @@ def test_a_sheet_does_not_call_the_towers_uncovered_where_design_has_covered_the
     assert "tower_uncovered" not in (tmp_path / "out/sheets/S@C.txt").read_text()
 
 
+def test_the_last_relay_of_a_ring_has_no_calculated_settings_but_gets_a_group_and_a_sheet(cli, grid, tmp_path):
+    header = TABLES["lines"].splitlines()[0]
+    (grid / "lines.csv").write_text(f"{header}\nL1,A,B,100,{LINE}\nL2,B,C,80,{LINE}\nL3,C,A,60,{LINE}\n")
+    (grid / "sources.csv").write_text(TABLES["sources"].partition("GC")[0])
+    (grid / "couplings.csv").unlink()
+    relays = cli("settings", grid, "--json").json["relays"]
+    assert next(each for each in relays if each["id"] == "L1@B")["status"] == "no_source"
+    found = cli("groups", "design", grid, "--out", tmp_path / "out", "--json").json
+    assert (found["relays"], found["without_settings"]) == (6, [])
+    sheet = flowed((tmp_path / "out/sheets/L1@B.txt").read_text())
+    assert "simulated faults alone set its zones" in sheet and "nan" not in sheet
+
+
 def test_a_zone_1_that_passes_the_far_bus_is_called_that_and_its_remedy_is_given(cli, grid):
     text = advice(cli, grid, [COUPLED], "--open", "L2")
     assert "zone 1 reaches past the far bus" in text and "primary ohm, resistance per loop" in text

@@ -90,7 +90,7 @@ def test_a_next_line_that_is_live_from_one_end_is_faulted_by_stepped_events(prov
 
 @pytest.mark.parametrize("ohm", [0, 5])
 def test_waveforms_and_stepped_events_pick_the_same_zone_well_inside_it(cli, prove, tmp_path, ohm):
-    """With l2's relay failed, stepped events too show what l1@a does for a fault on l2, until the infeed trips at 1 s."""
+    """With l2's relay failed, l1@a sees a fault on l2 as on the waveforms, until the infeed trips at 1 s."""
     flags = "--fault", "BC", "--fault", "BCG", "--resistance-ohm", ohm, "--json"
     on_waveforms = prove(*flags).json["faults"]
     places = [("l1", (0.02, 0.25, 0.5, 0.98), []), ("l2", (0.1, 0.3, 0.9), ["--fail-relay", "l2@b"])]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +16,6 @@ from zonewatch.protection.coordination.records import Record, finding_records
 from zonewatch.protection.coordination.scheme import RelayScheme
 from zonewatch.protection.coordination.stepping import Simulator
 from zonewatch.protection.distance.characteristic import Zones
-from zonewatch.protection.distance.stored_groups import StoredGroups
 
 _NEAR_STEPS = 3
 
@@ -42,7 +42,7 @@ def stepped_proof(study: AuditStudy, row: int, faults: FaultCases, zones: Zones,
     `groups` is per relay as `RelayScheme` numbers them, and counts for the overcurrent relays.
     """
     engine, overcurrent = study.engine, study.advisor.overcurrent
-    stored = StoredGroups(zones, engine.stored.known[:, None], study.protection)
+    stored = replace(engine.stored, zones=zones, has=engine.stored.known[:, None])
     scheme = RelayScheme(engine.layout, stored, overcurrent.normal if overcurrent else None, study.options)
     simulator = Simulator(scheme, study.simulator.network)
     outcomes = simulator.run(faults, np.where(np.arange(len(groups)) < len(zones), NORMAL_GROUP, groups))
