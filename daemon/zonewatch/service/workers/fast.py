@@ -31,7 +31,7 @@ from zonewatch.security.screening import Screening
 from zonewatch.security.state import OperatingState, operating_state
 from zonewatch.service.workers import plant
 from zonewatch.service.workers.advisories import BreakerQuality, RelayResult, zone1_warning
-from zonewatch.service.workers.engines import RebasingEngine, give_way, urgent
+from zonewatch.service.workers.engines import RebasingEngine, giving_way, urgent
 from zonewatch.service.workers.process import WorkerError
 from zonewatch.service.workers.study_input import StudyInput
 from zonewatch.service.workers.views import relay_detail
@@ -130,7 +130,7 @@ class FastStudies:
         """The judged advice; None if it was abandoned, since a later screening had other switches."""
 
         def pause() -> None:
-            self._pause()
+            self._note_progress()
             newest = self._latest.inputs if self._latest else inputs
             if may_abandon and newest.revision > inputs.revision and not newest.same_switches(inputs):
                 raise _AbandonedError
@@ -162,7 +162,7 @@ class FastStudies:
         assert studied.screening is not None
         state, news = operating_state(studied.screening), None
         with attempts.at("advice"):
-            news = self._relay_news(supposed, snapshot, self._advice(supposed, snapshot, self._pause, studied))
+            news = self._relay_news(supposed, snapshot, self._advice(supposed, snapshot, self._note_progress, studied))
         found = plant.supply(snapshot, self._normal.topology) + (news.conditions if news else [])
         notes = [f"The {study} study failed: {error}" for study, error in attempts.failures.items()]
         linear = self._summary(studied).replace(notes=notes, relays_to_change=news.distance_count if news else None)
@@ -250,9 +250,8 @@ class FastStudies:
         config = self._config
         return Advisor(self._relays.engine, config.faults, config.overcurrent, config.coordination)
 
-    def _pause(self) -> None:
+    def _note_progress(self) -> None:
         self._pauses += 1
-        give_way()
 
     def _judged_for(self, inputs: StudyInput) -> Advice | None:
         judged = self._judged
@@ -268,7 +267,8 @@ class FastStudies:
             return advice
         settings = self._settings(snapshot, near or self._latest)
         reported = np.append(inputs.active_group, inputs.overcurrent_group).astype(np.intp)
-        return self._advisor.advise(settings, reported, self._judged[1] if self._judged else None, pause=pause)
+        with giving_way():
+            return self._advisor.advise(settings, reported, self._judged[1] if self._judged else None, pause=pause)
 
     def _relay_news(self, inputs: StudyInput, snapshot: Snapshot, advice: Advice | None) -> RelayResult:
         news, quality = RelayResult(), BreakerQuality(snapshot, inputs.quality)
