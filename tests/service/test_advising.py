@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -235,7 +236,8 @@ def test_a_judgement_is_abandoned_when_a_later_screening_has_other_switches(demo
     opened = replace(normal, closed=closed)
 
     def overtaken(*arguments, **named):
-        studies.study(replace(normal, revision=normal.revision + 1))
+        with ThreadPoolExecutor() as thread:
+            thread.submit(studies.study, replace(normal, revision=normal.revision + 1)).result()
         return advise(*arguments, **named)
 
     monkeypatch.setattr(Advisor, "advise", overtaken)

@@ -43,7 +43,7 @@ def give_way() -> None:
 def giving_way() -> Iterator[None]:
     """Give way at every function call in the block, for work whose own pauses are too far apart.
 
-    The block must not call `give_way` itself: it could be stopped there while it holds the event's lock.
+    The block must not use `give_way` or `urgent` itself: it could be stopped there while it holds the event's lock.
     """
 
     def on_call(_frame: object, _event: str, _argument: object) -> None:
