@@ -1,0 +1,571 @@
+"""Stepped events the slow and obvious way: one fault at a time, and every relay in turn.
+
+    slow = SlowSimulator(grid)
+    outcome = slow.run(snapshot, {"1-25-1@1": 4}, Fault("4-25-1", 0.02, "AG", ohm=10))
+
+The faulted line is cut at a new node, and the dense networks are built anew after every opening. The fault and the
+relays' loops are worked in phase quantities. It shares only impedances, topology and settings with the product.
+"""
+
+import cmath
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from zonewatch.config.sections import Config
+from zonewatch.faults.impedances import impedances_of
+from zonewatch.protection.coordination.scheme import RelayScheme
+from zonewatch.protection.distance.engine import DistanceEngine
+from zonewatch.protection.overcurrent.advice import OvercurrentAdvisor
+
+EARTH = -1
+A = cmath.rect(1, 2 * math.pi / 3)
+TO_PHASES = np.array([[1, 1, 1], [1, A * A, A], [1, A, A * A]])
+TO_SEQUENCES = np.linalg.inv(TO_PHASES)
+SAME_TIME_S = 1e-9
+NO_VOLTAGE_PU = 1e-6
+SHORTEST_PIECE = 1e-8
+CURVE_TIMES = [
+    lambda m: 0.14 / (m**0.02 - 1),
+    lambda m: 13.5 / (m - 1),
+    lambda m: 80 / (m**2 - 1),
+    lambda m: 120 / (m - 1),
+    lambda m: 0.0515 / (m**0.02 - 1) + 0.114,
+    lambda m: 19.61 / (m**2 - 1) + 0.491,
+    lambda m: 28.2 / (m**2 - 1) + 0.1217,
+    lambda m: 1.0,
+]
+"""In the order of `zonewatch.grid.overcurrent.CURVES`."""
+
+
+@dataclass(frozen=True)
+class Fault:
+    """On a line, at a share of its length from its from bus; or, with no position, on a busbar. Names are ids."""
+
+    element: str
+    position: float | None
+    type: str
+    ohm: float = 0.0
+    arc: bool = False
+    failed_breaker: str | None = None
+    failed_relay: str | None = None
+    open_end: str | None = None
+    """A breaker of the line that is open before the fault, whatever the snapshot says."""
+
+    @classmethod
+    def of(cls, scheme, faults, row):
+        """From a row of the product's table of faults."""
+        grid, element = scheme.grid, faults.element[row]
+        on_line = element < len(grid.branches)
+        breaker, relay = faults.failed_breaker[row], faults.failed_relay[row]
+        return cls(
+            str(grid.branches.id[element] if on_line else grid.buses.id[element - len(grid.branches)]),
+            float(faults.position[row]) if on_line else None,
+            ("AG", "BC", "BCG", "ABC")[faults.type[row]],
+            float(faults.ohm[row]),
+            bool(faults.arc[row]),
+            str(grid.breakers.id[breaker]) if breaker >= 0 else None,
+            str(scheme.ids[relay]) if relay >= 0 else None,
+            str(grid.breakers.id[faults.open_end[row]]) if faults.open_end[row] >= 0 else None,
+        )
+
+
+@dataclass(frozen=True)
+class Trip:
+    """A trip command. Protection that is not in the tables has no relay."""
+
+    time_s: float
+    breaker: str
+    relay: str | None
+    stage: str
+    wrong: bool
+
+
+@dataclass
+class Outcome:
+    slow_s: float
+    trips: list = field(default_factory=list)
+    cleared_s: float = math.inf
+    margin_s: float = math.inf
+    """How long after the command that forestalled it a relay outside the zone would have tripped, at the least."""
+    nearest_border: float = math.inf
+    """How near any measurement came to a threshold, as a share of itself. Below 1e-5, rounding may decide."""
+
+    @property
+    def verdict(self):
+        if self.cleared_s == math.inf:
+            return "uncleared"
+        if any(trip.wrong for trip in self.trips):
+            return "wrong_trip"
+        return "slow" if self.cleared_s > self.slow_s else "cleared"
+
+    def passes(self, excess):
+        """Whether a relative excess over a threshold is positive. It notes how near that was."""
+        self.nearest_border = min(self.nearest_border, abs(excess))
+        return excess > 0
+
+
+@dataclass(frozen=True)
+class Relay:
+    number: int
+    id: str
+    port: int
+    """Its breaker's number."""
+    kind: str
+    """distance, phase or earth."""
+    direction: str
+
+
+class SlowSimulator:
+    def __init__(self, grid, config=None):
+        self.grid = grid
+        self.config = config = config or Config()
+        self.options = config.coordination
+        self.engine = DistanceEngine(grid, config.faults, config.protection)
+        graded = len(grid.overcurrent_relays) > 0
+        self.overcurrent = OvercurrentAdvisor(grid, config.faults, config.overcurrent).normal if graded else None
+        self.scheme = RelayScheme(self.engine.layout, self.engine.stored, self.overcurrent, self.options)
+        """Read here only for the zones' settings, and for which relays and groups exist."""
+        self.impedances = impedances_of(grid, config.faults)
+        self.relays = [relay for relay in _relays(grid) if self.scheme.present[relay.number]]
+        self.side = _star_delta_sides(grid)
+        self._network = lru_cache(64)(self._network)
+        self._polygons = lru_cache(None)(self._polygons)
+
+    def run(self, snapshot, groups, fault):
+        """`groups` has a number for each relay, or is {relay id: group} with the others in group 1."""
+        options, names = self.options, self.grid.breakers.id
+        if isinstance(groups, dict):
+            groups = [groups.get(name, 1) for name in self.scheme.ids]
+        if fault.open_end:
+            snapshot = snapshot.switched([fault.open_end])
+        rightful, assumed, slow_s = self.zone(snapshot.topology, fault)
+        outcome = Outcome(slow_s)
+        commands = [(time_s + options.relay_s, port) for port, time_s in assumed.items()]
+        waiting = [relay for relay in self.relays if relay.id != fault.failed_relay]
+        now_s, opened, travel = 0.0, frozenset(), {}
+
+        while phasors := self.phasors(snapshot.topology, fault, opened):
+            delays = {}
+            for relay in waiting:
+                for stage, delay_s in self._picked_up(relay, groups[relay.number], fault, phasors, outcome):
+                    delays[relay, stage] = delay_s
+            due = {timer: now_s + (1 - travel.get(timer, 0)) * delay_s for timer, delay_s in delays.items()}
+            coming = [time_s for time_s, port in commands if port not in opened]
+            coming += [time_s for (relay, _), time_s in due.items() if names[relay.port] != fault.failed_breaker]
+            first_s = min(coming, default=math.inf)
+            opening_s = first_s + options.breaker_s
+
+            for (relay, stage), time_s in sorted(due.items(), key=lambda item: item[1]):
+                if relay.port not in rightful and coming:
+                    outcome.margin_s = min(outcome.margin_s, time_s - first_s)
+                if relay in waiting and time_s <= opening_s + SAME_TIME_S:
+                    waiting.remove(relay)
+                    outcome.trips.append(Trip(time_s, names[relay.port], relay.id, stage, relay.port not in rightful))
+                    if names[relay.port] != fault.failed_breaker:
+                        commands.append((time_s, relay.port))
+            if not coming:
+                break
+            travel = {timer: travel.get(timer, 0) + (opening_s - now_s) / delay_s for timer, delay_s in delays.items()}
+            opened = frozenset(port for time_s, port in commands if time_s <= first_s + SAME_TIME_S)
+            now_s = opening_s
+        else:
+            outcome.cleared_s = now_s
+
+        for port, time_s in assumed.items():
+            if time_s + options.relay_s < outcome.cleared_s:
+                outcome.trips.append(Trip(time_s + options.relay_s, names[port], None, "assumed", False))
+        outcome.trips.sort(key=lambda trip: (trip.time_s, trip.breaker))
+        return outcome
+
+    def zone(self, topology, fault):
+        """The breakers that may rightly open; when those with no relay are tripped; and the time that is slow."""
+        options = self.options
+        ports, guards, assumed = self._walk(topology, fault, failures=False)
+        backup_ports, backup_guards, backup_assumed = self._walk(topology, fault, failures=True)
+        if guards.keys() - backup_guards.keys():
+            return backup_ports, dict.fromkeys(backup_assumed, options.assumed_backup_s) | assumed, math.inf
+        kinds = {relay.kind for relay in self.relays if relay.port in guards}
+        return ports, assumed, options.overcurrent_slow_s if kinds and "distance" not in kinds else options.slow_s
+
+    def guards(self, topology, fault):
+        """{breaker number: the relays there that look towards the fault}, on the border of its zone."""
+        return self._walk(topology, fault, failures=False)[1]
+
+    def _walk(self, topology, fault, failures):
+        grid, count = self.grid, len(self.grid.branches)
+        bus_of_port = [*topology.from_bus.tolist(), *topology.to_bus.tolist(), *topology.generator_bus.tolist()]
+        relays_at, ports_at = defaultdict(list), defaultdict(list)
+        for relay in self.relays:
+            relays_at[relay.port].append(relay)
+        for port, bus in enumerate(bus_of_port):
+            ports_at[bus].append(port)
+        ports, guards, assumed = set(), {}, {}
+
+        def meet(port, outwards):
+            """`outwards` is from the bus into the plant, so that a relay here has the fault behind it."""
+            if port in ports or not topology.closed[port]:
+                return
+            if port >= 2 * count:
+                if grid.generators.is_source[port - 2 * count]:
+                    ports.add(port)
+                    assumed[port] = self.options.assumed_main_s
+                return
+            branch, other_end = port % count, (port + count) % (2 * count)
+            if bus_of_port[port] == bus_of_port[other_end]:
+                return
+            ports.add(port)
+            looking = [
+                relay
+                for relay in relays_at[port]
+                if relay.direction in ("none", "reverse" if outwards else "forward")
+                and (relay.kind != "earth" or fault.type.endswith("G"))
+                and not (
+                    failures and (relay.id == fault.failed_relay or grid.breakers.id[port] == fault.failed_breaker)
+                )
+            ]
+            bare = not relays_at[port] and not relays_at[other_end]
+            device = (grid.branches.device_at_from if port < count else grid.branches.device_at_to)[branch]
+            if looking:
+                guards[port] = looking
+            elif bare and not grid.branches.is_line[branch] and grid.buses.kind[bus_of_port[port]] != "star":
+                assumed[port] = self.options.assumed_main_s
+            elif not outwards and not relays_at[port] and device in ("fuse", "breaker"):
+                assumed[port] = 0.0
+            elif outwards:
+                meet(other_end, outwards=False)
+            else:
+                spread(bus_of_port[port])
+
+        def spread(bus):
+            for port in ports_at[bus]:
+                meet(port, outwards=True)
+
+        if fault.position is None:
+            spread(self._fault_bus(topology, fault))
+        else:
+            line = grid.branches.index[fault.element]
+            for port in (line, line + count):
+                ports.discard(port)
+                meet(port, outwards=False)
+        return ports, guards, assumed
+
+    def phasors(self, topology, fault, opened=frozenset()):
+        """{breaker number: what is measured there} for the branch ends; None once no current flows in the fault."""
+        one, zero = (self._network(topology, fault.element, fault.position, opened, each) for each in (1, 0))
+        if one is None or (zero is None and fault.type == "AG"):
+            return None
+        fault_bus = self._fault_bus(topology, fault)
+        drawn = TO_SEQUENCES @ self._fault_currents(fault, fault_bus, one.fault_z, zero and zero.fault_z)
+        measured = {}
+        for port in one.current.keys() | (zero.current.keys() if zero else set()):
+            bus = topology.bus_of[self.grid.breakers.bus[port]]
+            v1, i1 = one.voltage[bus], one.current.get(port, 0j)
+            v0, i0 = (zero.voltage[bus], zero.current.get(port, 0j)) if zero else (0j, 0j)
+            shifted = self.side[bus] != self.side[fault_bus]
+            turn = cmath.rect(1, math.pi / 6 * shifted)
+            voltage = TO_PHASES @ [v0 * drawn[0], (1 + v1 * drawn[1]) * turn, v1 * drawn[2] / turn]
+            current = TO_PHASES @ [i0 * drawn[0], i1 * drawn[1] * turn, i1 * drawn[2] / turn]
+            before = turn, turn * A * A, turn * A
+            measured[port] = Measured(voltage.tolist(), current.tolist(), before, shifted, i1, i0, *self._bases(bus))
+        return measured
+
+    def _fault_bus(self, topology, fault):
+        if fault.position is None:
+            return topology.bus_of[self.grid.buses.index[fault.element]]
+        return topology.from_bus[self.grid.branches.index[fault.element]]
+
+    def _bases(self, bus):
+        """The ohms and the amperes of 1 pu."""
+        kv = float(self.grid.buses.base_kv[bus]) or math.nan
+        return kv**2 / self.grid.base_mva, 1e3 * self.grid.base_mva / (math.sqrt(3) * kv)
+
+    def _fault_currents(self, fault, bus, z1, z0):
+        """Per phase, with Warrington's arc found by trial."""
+        base_ohm, base_a = self._bases(bus)
+        resistance, arc = fault.ohm / base_ohm, 0.0
+        length_m = self.config.protection.arc_m_per_kv * self.grid.buses.base_kv[bus]
+        longest = abs((2 * z1 + z0) / 3 + resistance) if fault.type == "AG" else abs(2 * z1)
+        while True:
+            currents = _star_currents(fault.type, z1, z0, resistance, arc)
+            needed = min(28710 * length_m / (abs(currents).max() * base_a) ** 1.4 / base_ohm, longest)
+            if not fault.arc or abs(needed - arc) <= 1e-9 * needed:
+                return currents
+            arc = needed
+
+    def _network(self, topology, element, position, opened, sequence):
+        """One sequence's response to 1 pu drawn at the fault; None where nothing leads from there to earth."""
+        grid = self.grid
+        line = None if position is None else grid.branches.index[element]
+        node = topology.bus_of[grid.buses.index[element]] if line is None else len(grid.buses)
+        closed = [is_closed and port not in opened for port, is_closed in enumerate(topology.closed.tolist())]
+        pieces = list(self._pieces(topology, closed, line, position, sequence))
+        mutual = {}
+        couplings = grid.couplings
+        for a, b, zm in zip(
+            couplings.branch_a, couplings.branch_b, couplings.rm_pu + 1j * couplings.xm_pu, strict=True
+        ):
+            mutual[a, b] = mutual[b, a] = zm * (sequence == 0)
+        return _solved(pieces, mutual, len(grid.buses) + 1, node)
+
+    def _pieces(self, topology, closed, line, position, sequence):
+        grid, impedances, count = self.grid, self.impedances, len(self.grid.branches)
+        branches, switches = grid.branches, grid.earthing_switches
+        for unit, y in enumerate(impedances.generator_y1 if sequence else impedances.generator_y0):
+            if y and closed[2 * count + unit] and topology.generator_on[unit]:
+                yield Piece(topology.generator_bus[unit], EARTH, 1 / y)
+        is_earthing = topology.closed[grid.breakers.earthing]
+        earthed = set(zip(switches.branch[is_earthing], switches.bus[is_earthing], strict=True))
+        for row, z in enumerate(impedances.branch_z1 if sequence else impedances.branch_z0):
+            f, t = topology.from_bus[row], topology.to_bus[row]
+            at_from, at_to = closed[row] and topology.bus_live[f], closed[row + count] and topology.bus_live[t]
+            if row == line:
+                share, node = min(max(position, SHORTEST_PIECE), 1 - SHORTEST_PIECE), len(grid.buses)
+                if at_from:
+                    yield Piece(f, node, z * share, row, share, from_port=row)
+                if at_to:
+                    yield Piece(node, t, z * (1 - share), row, 1 - share, to_port=row + count)
+                continue
+            if {(row, branches.from_bus[row]), (row, branches.to_bus[row])} <= earthed and not topology.branch_on[row]:
+                yield Piece(EARTH, EARTH, z, row)
+                continue
+            windings, neutrals = ("YN", "YN"), (0, 0)
+            if sequence == 0 and not branches.is_line[row]:
+                windings = branches.winding_from[row] or "YN", branches.winding_to[row] or "YN"
+                neutrals = self._neutrals(row)
+            if windings == ("YN", "YN") and at_from and at_to and not branches.is_tie[row]:
+                yield Piece(f, t, z + 3 * sum(neutrals), row, from_port=row, to_port=row + count)
+            if at_from and (windings == ("YN", "D") or windings[0] == "ZN"):
+                yield Piece(f, EARTH, z + 3 * neutrals[0], from_port=row)
+            if at_to and (windings == ("D", "YN") or windings[1] == "ZN"):
+                yield Piece(EARTH, t, z + 3 * neutrals[1], to_port=row + count)
+
+    def _neutrals(self, row):
+        b = self.grid.branches
+        at_from = complex(b.neutral_r_from_ohm[row], b.neutral_x_from_ohm[row]), b.from_bus[row]
+        at_to = complex(b.neutral_r_to_ohm[row], b.neutral_x_to_ohm[row]), b.to_bus[row]
+        return [ohm and ohm / self._bases(bus)[0] for ohm, bus in (at_from, at_to)]
+
+    def _picked_up(self, relay, group, fault, phasors, outcome):
+        """Each stage that has picked up, with the time that it takes from rest."""
+        if relay.port not in phasors:
+            return []
+        stored = self.scheme.has[relay.number]
+        column = group - 1 if 1 <= group <= len(stored) and stored[group - 1] else 0
+        stages = self._distance_stages if relay.kind == "distance" else self._overcurrent_stages
+        return stages(relay, column, fault, phasors[relay.port], outcome)
+
+    def _distance_stages(self, relay, column, fault, measured, outcome):
+        options, setting = self.options, relay.number * self.scheme.width + column
+        residual, phase = abs(sum(measured.current)), abs(measured.current[0])
+        earth = fault.type == "AG" and not measured.shifted and phase * measured.base_a > options.min_current_a / 2
+        earth = earth and outcome.passes(100 * residual / phase / options.earth_release_pct - 1)
+        loops = [measured.earth_loop(self.scheme.zones.k0[setting])] if earth else measured.phase_loops(fault.type)
+        seen = [ohm for ohm, amperes in loops if outcome.passes(amperes / options.min_current_a - 1)]
+        for stage, corners, delay_s in self._polygons(setting, earth):
+            if any(outcome.passes(_depth(corners, ohm)) for ohm in seen):
+                yield stage, delay_s + options.relay_s
+
+    def _polygons(self, setting, earth):
+        zones, polygons = self.scheme.zones, []
+        for zone in range(3):
+            x, rpp, rpe = (float(each[setting, zone]) for each in (zones.x_ohm, zones.rpp_ohm, zones.rpe_ohm))
+            side = rpe / abs(1 + complex(zones.k0[setting])) if earth else rpp / 2
+            if x > 0 and side > 0:
+                corners = _quadrilateral(complex(zones.line_ohm[setting]), x, side)
+                polygons.append((f"zone {zone + 1}", corners, float(zones.t_s[setting, zone])))
+        return polygons
+
+    def _overcurrent_stages(self, relay, column, fault, measured, outcome):
+        held, at = self.overcurrent.stored.setting, (relay.number - len(self.grid.relays), column)
+        earth = relay.kind == "earth"
+        amperes = measured.base_a * (abs(sum(measured.current)) if earth else max(map(abs, measured.current)))
+        if not outcome.passes(amperes / held.pickup_a[at] - 1):
+            return
+        share = measured.share0 if earth else measured.share1
+        if relay.direction != "none" and outcome.passes(share.real) != (relay.direction == "forward"):
+            return
+        multiple = min(amperes / held.pickup_a[at], self.config.overcurrent.flat_above)
+        yield "timed", float(held.dial[at] * CURVE_TIMES[held.curve[at]](multiple))
+        if outcome.passes(amperes / held.instantaneous_a[at] - 1):
+            yield "instantaneous", self.options.relay_s
+
+
+@dataclass(frozen=True)
+class Measured:
+    """The three phases at one breaker, in per unit, with the current into the branch."""
+
+    voltage: list
+    current: list
+    before: tuple
+    """The voltages before the fault."""
+    shifted: bool
+    """A star-delta transformer lies between here and the fault."""
+    share1: complex
+    share0: complex
+    """Its shares of the fault's positive- and zero-sequence currents."""
+    base_ohm: float
+    base_a: float
+
+    def earth_loop(self, k0):
+        """Ohms and amperes."""
+        current = self.current[0] + k0 * sum(self.current)
+        return self._ohm(self.voltage[0], self.before[0], current), abs(self.current[0]) * self.base_a
+
+    def phase_loops(self, fault_type):
+        """Those with the most current: two where one phase stands out, and one where two or three are alike."""
+        loops = []
+        for p, q in ((0, 1), (1, 2), (2, 0)):
+            current = self.current[p] - self.current[q]
+            ohm = self._ohm(self.voltage[p] - self.voltage[q], self.before[p] - self.before[q], current)
+            loops.append((ohm, abs(current) / math.sqrt(3) * self.base_a))
+        one_stands_out = fault_type != "ABC" and (fault_type == "AG") != self.shifted
+        return sorted(loops, key=lambda loop: -loop[1])[: 1 + one_stands_out]
+
+    def _ohm(self, voltage, before, current):
+        if abs(voltage / before) < NO_VOLTAGE_PU:
+            voltage = NO_VOLTAGE_PU * before
+        return voltage / current * self.base_ohm if current else complex(math.inf)
+
+
+@dataclass(frozen=True)
+class Piece:
+    """An impedance between two nodes, which may be a share of a branch and have a breaker at either end."""
+
+    start: int
+    end: int
+    z: complex
+    branch: int | None = None
+    share: float = 1.0
+    from_port: int | None = None
+    to_port: int | None = None
+
+
+@dataclass(frozen=True)
+class Response:
+    fault_z: complex
+    voltage: list
+    current: dict
+    """By breaker, into the branch."""
+
+
+def _solved(pieces, mutual, size, node):
+    """Nodal analysis. One node of each part that floats is tied to earth, and no current flows in that tie."""
+    neighbours = defaultdict(set)
+    for piece in pieces:
+        neighbours[piece.start].add(piece.end)
+        neighbours[piece.end].add(piece.start)
+    reached = _reached(neighbours, EARTH)
+    if node not in reached:
+        return None
+    matrix = np.zeros((size + 1, size + 1), dtype=complex)
+    for each in range(size):
+        if each not in reached:
+            matrix[each, each] = 1
+            reached |= _reached(neighbours, each)
+
+    coupled_branches = {a for a, _ in mutual}
+    coupled = [piece for piece in pieces if piece.branch in coupled_branches]
+    z = [[a.z if a is b else mutual.get((a.branch, b.branch), 0) * a.share * b.share for b in coupled] for a in coupled]
+    y = np.linalg.inv(z) if coupled else None
+    terms = [(a, b, y[i, j]) for i, a in enumerate(coupled) for j, b in enumerate(coupled)]
+    terms += [(piece, piece, 1 / piece.z) for piece in pieces if piece.branch not in coupled_branches]
+    for a, b, admittance in terms:
+        matrix[a.start, b.start] += admittance
+        matrix[a.start, b.end] -= admittance
+        matrix[a.end, b.start] -= admittance
+        matrix[a.end, b.end] += admittance
+    drawn = np.zeros(size)
+    drawn[node] = 1
+    voltage = [*np.linalg.solve(matrix[:EARTH, :EARTH], -drawn).tolist(), 0j]
+
+    current = defaultdict(complex)
+    for a, b, admittance in terms:
+        flow = complex(admittance) * (voltage[b.start] - voltage[b.end])
+        current[a.from_port] += flow
+        current[a.to_port] -= flow
+    del current[None]
+    return Response(-voltage[node], voltage, dict(current))
+
+
+def _reached(neighbours, start):
+    reached, waiting = {start}, [start]
+    while waiting:
+        new = neighbours[waiting.pop()] - reached
+        reached |= new
+        waiting += new
+    return reached
+
+
+def _star_currents(fault_type, z1, z0, resistance, arc):
+    """The fault as a star of resistors. The unknowns are its three currents and the voltage of its star point."""
+    to_earth = fault_type.endswith("G") and z0 is not None
+    leg = {"AG": arc, "BCG": arc / 2}.get(fault_type, (arc + resistance) / 2)
+    source_z = TO_PHASES @ np.diag([z0 if to_earth else z1, z1, z1]) @ TO_SEQUENCES
+    equations, known = np.zeros((4, 4), dtype=complex), np.zeros(4, dtype=complex)
+    for phase, name in enumerate("ABC"):
+        if name in fault_type:
+            equations[phase] = [*source_z[phase], 1]
+            equations[phase, phase] += leg
+            known[phase] = TO_PHASES[phase, 1]
+        else:
+            equations[phase, phase] = 1
+    equations[3] = [resistance, resistance, resistance, -1] if to_earth else [1, 1, 1, 0]
+    return np.linalg.solve(equations, known)[:3]
+
+
+def _quadrilateral(line, x, side):
+    """The corners, anticlockwise: a wide forward wedge, cut at the top and on both sides."""
+    far = 100 * (x + side) * abs(line) / line.imag
+    corners = [0j, *(cmath.rect(far, math.radians(angle)) for angle in (-15, 50, 115))]
+    slant = line.real / line.imag
+    for room in (
+        lambda z: x - z.imag,
+        lambda z: side - (z.real - slant * z.imag),
+        lambda z: side + (z.real - slant * z.imag),
+    ):
+        kept = []
+        for a, b in zip(corners, corners[1:] + corners[:1], strict=True):
+            if room(a) >= 0:
+                kept.append(a)
+            if room(a) * room(b) < 0:
+                kept.append(a + (b - a) * room(a) / (room(a) - room(b)))
+        corners = kept
+    return corners
+
+
+def _depth(corners, point):
+    """How far a point lies inside a convex polygon, over its own size. Outside is negative."""
+    edges = zip(corners, corners[1:] + corners[:1], strict=True)
+    return min(((point - a) / (b - a)).imag * abs(b - a) for a, b in edges) / abs(point)
+
+
+def _relays(grid):
+    for number, (name, port) in enumerate(zip(grid.relays.id.tolist(), grid.relay_breaker.tolist(), strict=True)):
+        yield Relay(number, name, port, "distance", "forward")
+    table = grid.overcurrent_relays
+    for row, branch in enumerate(table.branch.tolist()):
+        port = branch if table.bus[row] == grid.branches.from_bus[branch] else branch + len(grid.branches)
+        yield Relay(len(grid.relays) + row, str(table.id[row]), port, table.measures[row], table.direction[row])
+
+
+def _star_delta_sides(grid):
+    """Per bus, 0 or 1, changing across each star-delta transformer. Where a loop contradicts itself, nothing turns."""
+    branches, neighbours = grid.branches, defaultdict(set)
+    links = [(a, b, False) for a, b in zip(grid.switches.from_bus, grid.switches.to_bus, strict=True)]
+    for row in range(len(branches)):
+        stars = [winding[row] in ("", "Y", "YN") for winding in (branches.winding_from, branches.winding_to)]
+        links.append((branches.from_bus[row], branches.to_bus[row], not branches.is_line[row] and sum(stars) == 1))
+    for a, b, turns in links:
+        for side in (False, True):
+            neighbours[a, side].add((b, side != turns))
+            neighbours[b, side].add((a, side != turns))
+    sides = {}
+    for first in range(len(grid.buses)):
+        if first not in sides:
+            reached = _reached(neighbours, (first, False))
+            sides |= {bus: side and (first, True) not in reached for bus, side in reached}
+    return sides
