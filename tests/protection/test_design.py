@@ -2,10 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from tests.support.slow_events import Fault, SlowSimulator
 
 from tests.support.coordination import advice_of, advisor_of, single_outages
 from tests.support.relay_grids import double_circuit, drawn, engine_of, random_grid
+from tests.support.slow_events import Fault, SlowSimulator
 from zonewatch.faults.options import FaultOptions
 from zonewatch.grid.network import Couplings
 from zonewatch.grid.relays import Groups
@@ -41,7 +41,7 @@ def column(design, relay, name):
 
 @pytest.mark.parametrize(("seed", "groups"), [(0, 4), (3, 1)])
 def test_what_the_design_calls_covered_has_an_adequate_group(seed, groups):
-    grid = random_grid(seed, size=8)
+    grid = random_grid(seed, size=7)
     design, outages = designed(grid, groups=groups)
     grid = replace(grid, groups=design.groups)
     assert not list(design.groups.problems(grid)) and (design.groups.group.max() > 1) == (groups > 1)
@@ -60,7 +60,7 @@ SHORT_LINE = replace(SHORT_LINE, branches=SHORT_LINE.branches.with_columns(ratin
 
 def test_resistive_faults_on_a_short_line_are_cleared_by_its_own_relays():
     plan = FaultPlan((0.02, 0.4, 0.98), resistances=[FaultResistance(3.0), FaultResistance(10.0)])
-    assert len(simulated(SHORT_LINE, Groups.of(), plan).wrong_trips)
+    assert (simulated(SHORT_LINE, Groups.of(), plan).verdict == UNCLEARED).any()
     design, _ = designed(SHORT_LINE)
     assert (simulated(SHORT_LINE, design.groups, plan).verdict == CLEARED).all()
     slow, normal = SlowSimulator(replace(SHORT_LINE, groups=design.groups)), Snapshot.normal(SHORT_LINE)
@@ -95,7 +95,7 @@ def test_one_group_needs_time_where_two_do_not():
     assert column(designed(grid, groups=1, infeed="present")[0], "ab@a", "t2_s") == [0.6]
     design, _ = designed(grid, groups=2, infeed="present")
     assert not design.uncovered
-    assert column(design, "ab@a", "x2_ohm") == pytest.approx([27.175, 12], abs=1e-3)
+    assert column(design, "ab@a", "x2_ohm") == pytest.approx([27.175, 18.5 / 1.15], abs=1e-3)
     assert column(design, "ab@a", "t2_s") == [0.35, 0.35]
 
 

@@ -5,7 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from tests.support.places import ROOT
 from zonewatch.config.sections import Config
+from zonewatch.grid.readers import read_grid
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.protection.advisor import Advisor
 from zonewatch.protection.coordination.faults import FaultPlan, FaultResistance, live_elements
@@ -24,6 +26,11 @@ OTHER_RESISTANCES = [*(FaultResistance(ohm) for ohm in (0.0, 1.5, 7.0, 10.0, 17.
 def single_outages(grid):
     names = [*grid.branches.id, *grid.generators.id[grid.generators.closed]]
     return [Outage(name, tuple(grid.breakers.find(name))) for name in names]
+
+
+def uncoordinated_demo():
+    """The demo with up to four groups a relay that suit bolted faults only, so that much goes wrong."""
+    return read_grid(ROOT / "config/demo", [ROOT / "tests/support/uncoordinated_demo_groups.csv"], None)
 
 
 def designed_grid(grid):

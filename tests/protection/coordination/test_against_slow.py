@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 
+from tests.support.coordination import uncoordinated_demo
 from tests.support.overcurrent_grids import guarded_everywhere, with_relays
 from tests.support.places import ROOT, matpower_grid
 from tests.support.relay_grids import drawn, random_grid, switchings, with_groups
@@ -106,7 +107,7 @@ def site(path):
 
 
 GRIDS = {
-    "demo": lambda: site("config/demo"),
+    "demo": uncoordinated_demo,
     "ring": lambda: site("config/examples/ring"),
     "mixed ring": mixed_ring,
     "case39": lambda: matpower_grid("case39"),

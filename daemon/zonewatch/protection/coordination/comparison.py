@@ -58,8 +58,14 @@ class Comparison:
         after = simulator.run(baseline.faults.take(rows).in_variant(which), moved)
         return cls(baseline.of_rows(rows), after, rows, which, np.array([row, relay[move]]))
 
+    def reversed(self) -> Comparison:
+        return replace(self, before=self.after, after=self.before)
+
     def worse(self) -> Bools:
         return is_worse(self.before, self.after)
+
+    def worse_or_later(self) -> Bools:
+        return self.worse() | (self.delay_s() > 0)
 
     def mended(self) -> Bools:
         return is_worse(self.after, self.before) & ~self.worse()

@@ -58,7 +58,7 @@ class Verdict:
     to_blame: list[int] = field(default_factory=list)
     delay_s: float = 0.0
     return_before: list[int] = field(default_factory=list)
-    """The open breakers of the outages with whose return they make a fault worse."""
+    """The open breakers of the outages with whose return they make a fault worse, or later."""
 
 
 class Judge:
@@ -122,18 +122,20 @@ class Judge:
         for outage, words, in_service, numbers, compared in self._on_the_way_back(groups, variants, standing):
             for place, number in enumerate(numbers):
                 own, verdict = compared.variant == place, verdicts[number]
-                verdict.delay_s = max(verdict.delay_s, float(compared.delay_s()[own].max(initial=0)))
                 if not in_service:
+                    verdict.delay_s = max(verdict.delay_s, float(compared.delay_s()[own].max(initial=0)))
                     _note_harm(verdict, compared, own, f"{words}, ")
-                elif (own & compared.worse()).any():
+                elif (own & compared.worse_or_later()).any():
                     verdict.return_before += outage.opened.tolist()
         return verdicts
 
     def returns_needed(self, groups: Ints, variants: Sequence[Moves]) -> list[list[int]]:
         """For each of these sets of moves back, the open breakers whose closing makes a fault worse without them."""
         breakers: list[list[int]] = [[] for _ in variants]
-        for outage, _, _, numbers, compared in self._on_the_way_back(groups, variants, range(len(variants))):
-            for place in np.unique(compared.variant[is_worse(compared.after, compared.before)]).tolist():
+        for outage, _, in_service, numbers, moved_back in self._on_the_way_back(groups, variants, range(len(variants))):
+            compared = moved_back.reversed()
+            harmed = compared.worse_or_later() if in_service else compared.worse()
+            for place in np.unique(compared.variant[harmed]).tolist():
                 breakers[numbers[place]] = sorted({*breakers[numbers[place]], *outage.opened.tolist()})
         return breakers
 

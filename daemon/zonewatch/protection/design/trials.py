@@ -40,6 +40,7 @@ _WEIGHTS = np.array([1e4, 1.0, 0.0, 0.5])
 _TYPES = (AG, BC)
 _POSITIONS = (0.01, 0.15, 0.35, 0.5, 0.65, 0.85, 0.99)
 _FEW_POSITIONS = (0.01, 0.5, 0.99)
+_MATCHING_MARGIN = 1.05
 _SPARE_S = 0.05
 """What a backup waits beyond the opening of a primary that picked up after it."""
 
@@ -98,7 +99,7 @@ class DesignSweep(CaseSweep):
         width = 2 if idle else 1
         order = np.arange(width * len(zones)).reshape(width, -1).T.ravel()
         held = Zones.joined([zones, idle or zones]).take(order)
-        stored = StoredGroups(held, np.ones((len(zones), width), dtype=bool), self.options, self.engine.stored.line_k0)
+        stored = StoredGroups(held, np.ones((len(zones), width), dtype=bool), self.options)
         scheme = RelayScheme(self.engine.layout, stored, None, self.coordination)
         return Simulator(scheme, self.engine.normal.network)
 
@@ -237,7 +238,10 @@ def _conflicts(simulator: Simulator, outcomes: Outcomes) -> Conflicts:
 
 
 def _primaries(simulator: Simulator, outcomes: Outcomes) -> Demands:
-    """Both relays' resistances grow in step with the fault's, so one fault tells for all that are less resistive."""
+    """Both relays' resistances grow in step with the fault's, so one fault tells for all that are less resistive.
+
+    Phase zones, which start with no reserve, are matched up to twice that resistance.
+    """
     scheme, faults, seen = outcomes.scheme, outcomes.faults, outcomes.sightings
     seen = seen.take((_ranks(outcomes)[seen.fault] == CREDIBLE_FAULT) & (seen.start_s == 0) & is_forward(seen.seen_ohm))
     seen = seen.take(seen.seen_ohm.imag <= scheme.zones.x_ohm[seen.setting, 1])
@@ -249,7 +253,8 @@ def _primaries(simulator: Simulator, outcomes: Outcomes) -> Demands:
     backup, guard = members(near[guards], far[others])
     backup, guard = others[backup], guards[guard]
     reach_ohm = np.where(seen.earth_loop, scheme.zones.rpe_ohm[seen.setting, 1], scheme.zones.rpp_ohm[seen.setting, 1])
-    share = np.minimum(reach_ohm / np.maximum(demands.r_ohm, 1e-9), 1.0)[backup]
+    share = reach_ohm / np.maximum(demands.r_ohm, 1e-9)
+    share = np.maximum(_MATCHING_MARGIN * np.minimum(share, 1.0), np.minimum(share, 2.0) * ~seen.earth_loop)[backup]
     return replace(demands.take(guard), r_ohm=demands.r_ohm[guard] * share)
 
 

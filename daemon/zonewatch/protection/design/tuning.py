@@ -23,7 +23,8 @@ from zonewatch.protection.distance.resistive import NARROWEST, load_ohm, load_ro
 _ELEMENTS_PER_PIECE = 100
 _MAX_ROUNDS = 8
 _SETTLED = 0.02
-_MATCHING_MARGIN = 1.05
+_EARTH_RESERVE = 1.7
+"""Earth zones start this much wider than their floor, for poorer footings. Load cannot enter them."""
 _NARROWEST_ZONE1 = 0.25
 """Of the calculated resistive reach, where zone 1 has to be narrowed because it overreaches."""
 
@@ -127,14 +128,13 @@ class Tuner:
         np.maximum.at(x2_ohm, demands.relay, np.minimum(demands.x_ohm * options.check_margin, longest_ohm))
         x3_ohm = np.minimum(options.zone3_reach * x2_ohm, self._widest.x_ohm[:, 2])
         reaches.min_x_ohm[:, 1:] = np.maximum(reaches.min_x_ohm[:, 1:], np.column_stack([x2_ohm, x3_ohm]))
-        self._grow(np.maximum(reaches.r_ohm, floor[:, :, None]), np.maximum(reaches.zones.x_ohm, reaches.min_x_ohm))
+        start_ohm = floor * [[1.0], [_EARTH_RESERVE]]
+        self._grow(np.maximum(reaches.r_ohm, start_ohm[:, :, None]), np.maximum(reaches.zones.x_ohm, reaches.min_x_ohm))
 
     def _match(self, demands: Demands) -> None:
         reaches, at = self.reaches, (demands.earth.astype(np.intp), demands.relay)
         floor = reaches.min_r_ohm[:, :, 1]
-        np.maximum.at(
-            floor, at, np.minimum(demands.r_ohm * _MATCHING_MARGIN, self._max_r_ohm(reaches.zones.x_ohm)[(*at, 1)])
-        )
+        np.maximum.at(floor, at, np.minimum(demands.r_ohm, self._max_r_ohm(reaches.zones.x_ohm)[(*at, 1)]))
         reaches.min_r_ohm[:, :, 2] = np.maximum(reaches.min_r_ohm[:, :, 2], floor)
         self._grow(np.maximum(reaches.r_ohm, floor[:, :, None]), reaches.zones.x_ohm)
 

@@ -24,6 +24,7 @@ from zonewatch.protection.distance.baseline import Difference, whole
 from zonewatch.protection.distance.calculation import Calculation, FaultQuantities, calculate
 from zonewatch.protection.distance.characteristic import Zones
 from zonewatch.protection.distance.checks import Overlaps, overlaps_of, own_checks
+from zonewatch.protection.distance.compensation import k0_of
 from zonewatch.protection.distance.coordination_faults import coordination_faults
 from zonewatch.protection.distance.options import ProtectionOptions
 from zonewatch.protection.distance.settings import DistanceSettings
@@ -47,6 +48,7 @@ class DistanceEngine:
         calculated = calculate(everything.after.network, everything.junctions, options)
         self._normal_zones = Zones.empty(self.layout.line_ohm).patched(calculated.junctions.relays, calculated.zones)
         self.stored = StoredGroups.of(self.layout, grid.groups, self._normal_zones, options)
+        self._greatest_zone2_ohm = self.stored.greatest_zone2_ohm(k0_of(self.layout.line_z1, self.layout.line_z0))
         self.normal = self._settings(everything, calculated)
         self._bases = [self.normal]
 
@@ -116,7 +118,7 @@ class DistanceEngine:
         relays = junctions.relays
         passes = before.passes_own_checks & ~difference.stale[:, None] if before else np.zeros_like(stored.has)
         passes[relays] = own_checks(layout, stored, relays, calculated.quantities).passed & stored.has[relays]
-        reach_ohm = stored.greatest_zone2_ohm[relays]
+        reach_ohm = self._greatest_zone2_ohm[relays]
         zero = EarthBeyond.of(difference.after.network, junctions)
         faults, _ = coordination_faults(junctions, zero, stored.zone1_share, reach_ohm, self.options)
         overlaps = overlaps_of(layout, stored, faults, faults.relay).at_risk(stored)

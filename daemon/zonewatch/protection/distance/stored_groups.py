@@ -10,7 +10,7 @@ from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
 from zonewatch.grid.relays import NORMAL_GROUP, Groups, Relays
 from zonewatch.protection.distance.characteristic import REACH_NAMES, Zones
-from zonewatch.protection.distance.compensation import k0_from_table, k0_of, k0_to_table
+from zonewatch.protection.distance.compensation import k0_from_table, k0_to_table
 from zonewatch.protection.distance.options import ProtectionOptions
 from zonewatch.protection.layout import RelayLayout
 
@@ -23,7 +23,6 @@ class StoredGroups:
     """One row for each relay and group, relay by relay."""
     has: Bools
     options: ProtectionOptions
-    line_k0: Complexes
 
     @classmethod
     def of(cls, layout: RelayLayout, groups: Groups, normal: Zones, options: ProtectionOptions) -> StoredGroups:
@@ -32,12 +31,7 @@ class StoredGroups:
         has = np.zeros(count * width, dtype=bool)
         has[place] = True
         zones = Zones.empty(np.repeat(layout.line_ohm, width)).patched(np.arange(count) * width, normal)
-        return cls(
-            zones.patched(place, from_table(layout, groups)),
-            has.reshape(count, width),
-            options,
-            k0_of(layout.line_z1, layout.line_z0),
-        )
+        return cls(zones.patched(place, from_table(layout, groups)), has.reshape(count, width), options)
 
     @property
     def width(self) -> int:
@@ -60,14 +54,13 @@ class StoredGroups:
     def rpe_ohm(self) -> Floats:
         return self.zones.rpe_ohm.reshape(-1, self.width, 3)
 
-    @cached_property
-    def greatest_zone2_ohm(self) -> Complexes:
+    def greatest_zone2_ohm(self, line_k0: Complexes) -> Complexes:
         """Per relay, the greatest resistive reach and reactance among its groups, as R + jX; 0 where none is known.
 
         A k0 above the line's own lengthens the reach for earth faults.
         """
         r = np.where(self.has, np.maximum(self.rpp_ohm[..., 1], self.rpe_ohm[..., 1]), 0.0).max(axis=1)
-        stretch = np.fmax(np.abs(1 + self.k0) / np.abs(1 + self.line_k0[:, None]), 1.0)
+        stretch = np.fmax(np.abs(1 + self.k0) / np.abs(1 + line_k0[:, None]), 1.0)
         return np.asarray(r + 1j * np.where(self.has, stretch * self.x_ohm[..., 1], 0.0).max(axis=1))
 
     @cached_property
