@@ -5,7 +5,7 @@ import pytest
 
 from tests.support.virtual import run_virtually
 from zonewatch.service.clock import Clock
-from zonewatch.service.workers.engines import RebasingEngine, giving_way, urgent
+from zonewatch.service.workers.engines import RebasingEngine, urgent
 from zonewatch.service.workers.fast import FastStudies
 from zonewatch.service.workers.process import WorkerError, WorkerProcess
 from zonewatch.service.workers.worker import Worker
@@ -36,20 +36,6 @@ def test_a_rebuild_pauses_while_an_urgent_study_runs(monkeypatch):
     with urgent():
         RebasingEngine(Engine).renew(None)
         assert started.wait(60) and not ended.wait(0.05)
-    assert ended.wait(60)
-
-
-def test_work_that_never_pauses_gives_way_too(monkeypatch):
-    monkeypatch.setattr("zonewatch.service.workers.engines._LONGEST_PAUSE_S", 60.0)
-    ended = threading.Event()
-
-    def work():
-        with giving_way():
-            ended.set()
-
-    with urgent():
-        threading.Thread(target=work, daemon=True).start()
-        assert not ended.wait(0.05)
     assert ended.wait(60)
 
 

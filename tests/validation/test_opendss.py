@@ -19,11 +19,11 @@ from functools import cache
 
 import numpy as np
 import pytest
-from tests.support.slow_events import Fault, SlowSimulator
 
 from tests.support.opendss import OpenDss
 from tests.support.overcurrent_grids import with_relays
 from tests.support.relay_grids import drawn, with_groups
+from tests.support.slow_events import Fault, SlowSimulator
 from zonewatch.faults.network import FaultNetwork
 from zonewatch.grid.network import Couplings, EarthingSwitches
 from zonewatch.grid.snapshot import Snapshot

@@ -30,6 +30,8 @@ from zonewatch.protection.judgement import Judgement
 from zonewatch.protection.overcurrent.advice import OvercurrentAdvice, OvercurrentAdvisor
 from zonewatch.protection.overcurrent.options import OvercurrentOptions
 
+_MAX_STANDING = 20_000
+
 
 @dataclass(frozen=True, eq=False)
 class Advice:
@@ -54,7 +56,7 @@ class Advice:
 
 
 class Advisor:
-    """For one grid. It is immutable, so threads may share it."""
+    """For one grid. Threads may share it."""
 
     def __init__(
         self,
@@ -65,6 +67,8 @@ class Advisor:
     ) -> None:
         grid = engine.layout.grid
         self.engine, self.options = engine, options
+        self._standing: dict[tuple[Moves, Moves], Verdict] = {}
+        """Verdicts in the normal topology, by the moves and the groups other than the normal one around them."""
         self.overcurrent = OvercurrentAdvisor(grid, faults, overcurrent) if len(grid.overcurrent_relays) else None
 
     @cached_property
@@ -102,10 +106,12 @@ class Advisor:
 
         if not (len(grid.groups) or len(grid.overcurrent_groups)):
             return choose()
-        judge = Judge(Simulator(self.scheme, settings.network, pause=pause), self.engine.normal.network)
-        near = judge.near.copy()
-        near[:count] |= settings.changes.band > 1
-        hearing = _Hearing(judge, judgements, np.where(reported > 0, reported, NORMAL_GROUP), near)
+        normal, moved = self.engine.normal.network, np.zeros(len(reported), dtype=bool)
+        moved[:count] = settings.changes.band > 1
+        judge = Judge(Simulator(self.scheme, settings.network, pause=pause), normal, moved)
+        at_rest = Judge(Simulator(self.scheme, normal, pause=pause), normal)
+        active = np.where(reported > 0, reported, NORMAL_GROUP)
+        hearing = _Hearing(judge, at_rest, self._standing, judgements, active)
         hearing.survey(study)
         while hearing.objects_to(advice := choose()):
             pass
@@ -116,8 +122,17 @@ class Advisor:
 class _Hearing:
     """Enters the judge's verdicts in the judgements, by which the groups are chosen."""
 
-    def __init__(self, judge: Judge, judgements: tuple[Judgement, Judgement], active: Ints, near: Bools) -> None:
-        self._judge, self._judgements, self._active, self._near = judge, judgements, active, near
+    def __init__(
+        self,
+        judge: Judge,
+        at_rest: Judge,
+        standing: dict[tuple[Moves, Moves], Verdict],
+        judgements: tuple[Judgement, Judgement],
+        active: Ints,
+    ) -> None:
+        """`at_rest` is for the normal topology, and `standing` has its verdicts so far."""
+        self._judge, self._at_rest, self._standing = judge, at_rest, standing
+        self._judgements, self._active, self._near = judgements, active, judge.near
         self._verdicts: dict[Moves, Verdict] = {}
 
     def survey(self, study: Outcomes | None) -> None:
@@ -130,21 +145,21 @@ class _Hearing:
             judgement.mends[key] = found
 
     def objects_to(self, advice: Advice) -> bool:
-        """Each set of moves that belong together is judged alone, since they are made one by one; then all at once."""
+        """Each set of moves that belong together is judged alone, since they are made one by one; then with its neighbours."""
         unsafe = np.concatenate([kind.active_unsafe for kind in advice.kinds])
         bundles = [
             moves
             for moves in _bundles(advice, advice.followed != self._active, advice.followed)
             if not self._restores(moves, unsafe)
         ]
-        together = [tuple(move for moves in bundles for move in moves)] if len(bundles) > 1 else []
-        if new := [moves for moves in bundles + together if moves not in self._verdicts]:
-            self._verdicts.update(zip(new, self._judge.verdicts(self._active, new), strict=True))
+        together = self._clusters(bundles)
+        self._hear([moves for moves in bundles + together if moves not in self._verdicts])
         a, b = np.hstack(list(_links(advice)))
         needed = unsafe.copy()
         needed[b[unsafe[a]]] = needed[a[unsafe[b]]] = True
         news = [self._enter(moves, needed, alone=True) for moves in bundles]
-        if any(news) or any(self._enter(moves, needed, alone=False) for moves in together):
+        news = news if any(news) else [self._enter(moves, needed, alone=False) for moves in together]
+        if any(news):
             return True
         for moves in bundles:
             if mends := self._verdicts[moves].mends:
@@ -161,6 +176,38 @@ class _Hearing:
         for moves, breakers in zip(bundles, self._judge.returns_needed(groups, bundles), strict=True):
             for judgement, key in (self._entry((relay, groups[relay])) for relay, _ in moves if breakers):
                 judgement.return_before[key] = sorted({*breakers, *judgement.return_before.get(key, [])})
+
+    def _clusters(self, bundles: list[Moves]) -> list[Moves]:
+        """The moves of bundles that lie near enough to each other to meet in one fault."""
+        owner = np.full(len(self._active), -1)
+        for number, moves in enumerate(bundles):
+            owner[[relay for relay, _ in moves]] = number
+        links = [
+            (number, other)
+            for number, moves in enumerate(bundles)
+            for other in set(owner[self._around(moves)].tolist()) - {-1}
+        ]
+        part = components(len(bundles), *np.array(links, dtype=np.intp).reshape(-1, 2).T)
+        joined = [np.flatnonzero(part == each) for each in np.flatnonzero(np.bincount(part) > 1)]
+        return [tuple(move for number in numbers for move in bundles[number]) for numbers in joined]
+
+    def _hear(self, variants: list[Moves]) -> None:
+        """Moves far from all switching are judged in the normal topology, so that one verdict serves every topology."""
+        near = [moves for moves in variants if any(self._near[relay] for relay, _ in moves)]
+        if len(self._standing) > _MAX_STANDING:
+            self._standing.clear()
+        for moves in variants:
+            if moves not in near:
+                away = np.flatnonzero(self._around(moves) & (self._active != NORMAL_GROUP))
+                key = moves, tuple(zip(away.tolist(), self._active[away].tolist(), strict=True))
+                verdict = self._standing.get(key) or self._at_rest.verdicts(self._active, [moves])[0]
+                self._verdicts[moves] = self._standing[key] = verdict
+        if near:
+            self._verdicts.update(zip(near, self._judge.verdicts(self._active, near), strict=True))
+
+    def _around(self, moves: Moves) -> Bools:
+        self._judge.simulator.pause()
+        return self._judge.neighbours(np.array([relay for relay, _ in moves]))
 
     def _restores(self, moves: Moves, unsafe: Bools) -> bool:
         """The normal group is what holds without advice. So a return to it is not judged where the grid around is as

@@ -157,9 +157,6 @@ class GroupAdvice(ABC):
         fields = self.advisory(row).model_dump(mode="json")
         return {"id": fields.pop("relay"), "status": self.status(row), **fields, "groups": self.groups(row)}
 
-    def return_text(self, row: int) -> str:
-        return self._wording(row).return_first()
-
     def inadequate_text(self, row: int) -> str:
         return self._wording(row).inadequate()
 

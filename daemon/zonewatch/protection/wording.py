@@ -105,10 +105,6 @@ class Wording(ABC):
         action = f"Call a protection engineer, as no stored group suits the {self._label()}"
         return self._sentence(action, f"{why}; {self._remedy()}")
 
-    def return_first(self) -> str:
-        """For a relay that is in a group which has to be left before an outage ends."""
-        return f"Return the {self._label()} from {self._active()} to group 1 before closing {self._to_close()}."
-
     def _failed(self) -> str:
         return self.failure.evidence.text if isinstance(self.failure, FailedSimulation) else self._failure()
 

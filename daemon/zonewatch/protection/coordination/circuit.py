@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,10 +63,13 @@ class _Terms(ArrayRows):
 
 
 class FaultedGrid:
-    def __init__(self, scheme: RelayScheme, network: FaultNetwork, prefault: Prefault | None = None) -> None:
+    def __init__(
+        self, scheme: RelayScheme, network: FaultNetwork, prefault: Prefault | None, pause: Callable[[], None]
+    ) -> None:
         self.scheme, self.network, self.prefault = scheme, network, prefault
-        self._positive = PortNetwork.of(network, False, scheme.reach1_pu)
-        self._zero = PortNetwork.of(network, True, scheme.reach0_pu)
+        self._positive = PortNetwork.of(network, False, scheme.reach1_pu, pause)
+        self._zero = PortNetwork.of(network, True, scheme.reach0_pu, pause)
+        self._pause = pause
         self.spare_port = len(self._positive.bus) - 1
         self._load = None if prefault is None else np.append(prefault.current, 0)
         self._needed_pu = np.full(self.spare_port + 1, _SCREENING_PU)
@@ -89,11 +93,14 @@ class FaultedGrid:
         pair, relay = members(self.scheme.sorted_port, terms.port)
         fault, row = members(terms.state[pair], np.where(fed, state, -1))
         relay, terms = self.scheme.by_port[relay[row]], terms.take(pair[row])
+        self._pause()
         phasors = self._phasors(faults.take(fault), buses[state[fault], 0], currents[:, fault], terms)
         return FaultSolution(fed, phase_currents(currents).max(axis=0) * fed, fault, relay, phasors)
 
-    def buses_in_reach(self, ports: Ints, reach1_pu: Floats, reach0_pu: Floats) -> Bools:
-        return self._positive.buses_in_reach(ports, reach1_pu) | self._zero.buses_in_reach(ports, reach0_pu)
+    def buses_in_reach(self, ports: Ints, reach1_pu: Floats, reach0_pu: Floats, top_share: Floats) -> Bools:
+        """`top_share` is the greatest reactance over the reach, or infinity for a relay that measures none."""
+        positive = self._positive.buses_in_reach(ports, reach1_pu, reach1_pu * top_share)
+        return positive | self._zero.buses_in_reach(ports, reach0_pu, reach0_pu * top_share)
 
     def _terminals(self, elements: Ints) -> tuple[Ints, Ints]:
         count = len(self.network.topology.from_bus)

@@ -36,7 +36,7 @@ WITH_IDLE_GROUPS = Recording(idle_groups=True)
 
 _NEAR_STEPS = 2
 _ALWAYS_TRIED_OUTAGES = 3
-"""With no more outages than this, each one's return is tried, however far away. Otherwise those within three steps."""
+"""With no more outages than this, each one's return is tried for every relay that is near any of them."""
 _SEARCH_POSITIONS = (0.13, 0.87)
 _TRIAL_POSITIONS = (0.005, 0.06, 0.13, 0.17, 0.33, 0.42, 0.58, 0.67, 0.83, 0.87, 0.94, 0.995)
 """Both come on top of the configured positions. Some lie just past the end of a zone 1 of 85%."""
@@ -64,14 +64,19 @@ class Verdict:
 class Judge:
     """For one topology. Relays are numbered as in `RelayScheme`."""
 
-    def __init__(self, simulator: Simulator, normal: FaultNetwork) -> None:
+    def __init__(self, simulator: Simulator, normal: FaultNetwork, moved: Bools | bool = False) -> None:
+        """`moved` marks the relays whose calculated settings the switching has changed."""
         self.simulator, self.scheme, self._normal = simulator, simulator.scheme, normal.topology
         self._normal_network = normal
         topology, self._breakers = simulator.topology, simulator.scheme.grid.breakers
         self._switched = np.flatnonzero(topology.closed != self._normal.closed)
         self._near = self._elements_near(self._switched, _NEAR_STEPS)
-        self.near = self._near[self._bus_element(self.scheme.port)]
-        """Per relay: it stands within two branches of something that is switched."""
+        self.near = self._near[self._bus_element(self.scheme.port)] | moved
+        """Per relay: it stands within two branches of something that is switched, or feels that from afar."""
+
+    def neighbours(self, relays: Ints) -> Bools:
+        """The relays that stand within two branches of these."""
+        return self._elements_near(self.scheme.port[relays], _NEAR_STEPS)[self._bus_element(self.scheme.port)]
 
     def survey(self, groups: Ints) -> Outcomes:
         """Faults around what is switched, as far as relays with known groups stand there."""
@@ -149,10 +154,9 @@ class Judge:
         """For each state of each outage: those of the variants that it concerns, and their comparison there."""
         now, grid = self.simulator, self.scheme.grid
         for outage in self._outages if len(numbers) else []:
-            concerned = list(numbers)
-            if len(self._outages) > _ALWAYS_TRIED_OUTAGES:
-                near = self._elements_near(outage.opened, _NEAR_STEPS + 1)[self._bus_element(self.scheme.port)]
-                concerned = [number for number in numbers if any(near[relay] for relay, _ in variants[number])]
+            near = self._elements_near(outage.opened, _NEAR_STEPS + 1)[self._bus_element(self.scheme.port)]
+            near |= self.near & (len(self._outages) <= _ALWAYS_TRIED_OUTAGES)
+            concerned = [number for number in numbers if any(near[relay] for relay, _ in variants[number])]
             for state in outage.states if concerned else []:
                 topology = process_topology(grid, state.closed)
                 simulator = Simulator(self.scheme, now.network.switched(topology), pause=now.pause)

@@ -15,6 +15,7 @@ The leak, of a breaker that is not quite open, keeps that matrix regular where t
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,13 +62,14 @@ class Compensated:
 
 
 class PortNetwork:
-    def __init__(self, zbus: Zbus, admittance: Any, bus: Ints, reach_pu: Floats) -> None:
+    def __init__(self, zbus: Zbus, admittance: Any, bus: Ints, reach_pu: Floats, pause: Callable[[], None]) -> None:
         """`admittance` is Y. It has one spare port at the end, with none, that pads the lists of opened ports.
 
         `reach_pu` is, per port, the most voltage per unit of current at which a relay there could pick up.
         """
         self.zbus, self.bus, self._y = zbus, bus, csr_array(admittance)
         self._y.eliminate_zeros()
+        self._pause = pause
         self._watched = np.flatnonzero(reach_pu)
         w = csr_array((self._y.data, bus[self._y.indices], self._y.indptr), (len(bus), len(zbus.grounded)))
         self._reach_w = csr_array(w[self._watched] * reach_pu[self._watched, None], dtype=np.complex64)
@@ -81,7 +83,7 @@ class PortNetwork:
         self._known: dict[int, Complexes] = {}
 
     @classmethod
-    def of(cls, network: FaultNetwork, zero: bool, reach_pu: Floats) -> PortNetwork:
+    def of(cls, network: FaultNetwork, zero: bool, reach_pu: Floats, pause: Callable[[], None]) -> PortNetwork:
         topology, networks = network.topology, network.networks
         impedances, count = networks.impedances, len(topology.from_bus)
         bus = np.concatenate([topology.from_bus, topology.to_bus, topology.generator_bus, [0]])
@@ -99,10 +101,11 @@ class PortNetwork:
         rows = np.concatenate([a, a + count, a, a + count, ports])
         columns = np.concatenate([b, b + count, b + count, b, ports])
         admittance = coo_array((np.concatenate([y, y, -y, -y, shunt]), (rows, columns)), (len(bus), len(bus)))
-        return cls(network.z0 if zero else network.z1, admittance, bus, reach_pu)
+        return cls(network.z0 if zero else network.z1, admittance, bus, reach_pu, pause)
 
     def compensated(self, buses: Ints, ports: Ints, opened: Ints, load: Complexes | None = None) -> Compensated:
         """`buses` and `ports` are [state, terminal], with no port (-1) at a busbar. `opened` is [state, any]."""
+        self._pause()
         states, width = opened.shape
         terms = len(self._term_y[0])
         involved = np.concatenate([buses, self.bus[self._term_port[opened]].reshape(states, -1)], axis=1)
@@ -132,6 +135,7 @@ class PortNetwork:
 
     def measured(self, states: Compensated, state: Ints, port: Ints) -> tuple[Complexes, Complexes]:
         """[pair, response]: the changes of voltage and of current, for pairs of a state and a port."""
+        self._pause()
         terms, y = self._term_port[port], self._term_y[port]
         buses = self.bus[np.column_stack([port, terms])]
         voltage = -states.columns[states.column[state, None, :], buses[:, :, None]] @ states.draws[state]
@@ -159,6 +163,7 @@ class PortNetwork:
         found = [(np.repeat(np.flatnonzero(wanted), len(direct.T)), direct.ravel())]
         step = max(_ENTRIES_AT_ONCE // len(self.bus), _MIN_AT_ONCE)
         for start in range(0, len(state), step):
+            self._pause()
             some = slice(start, start + step)
             used = draws[some] != 0
             starts = np.append(0, np.cumsum(used.sum(axis=1)))
@@ -170,13 +175,16 @@ class PortNetwork:
             found.append((state[some][row], self._watched[port]))
         return np.concatenate([each for each, _ in found]), np.concatenate([each for _, each in found])
 
-    def buses_in_reach(self, ports: Ints, reach_pu: Floats) -> Bools:
-        """Per bus, whether a bolted fault is within reach of any of these ports: |ZFF - ZpF| <= reach |share|."""
+    def buses_in_reach(self, ports: Ints, reach_pu: Floats, top_pu: Floats) -> Bools:
+        """Per bus, whether any of these ports sees a bolted fault there within that reach, and below that reactance."""
         reached = np.zeros(len(self.zbus.grounded), dtype=bool)
-        for port, reach in zip(ports.tolist(), reach_pu.tolist(), strict=True):
+        for port, reach, top in zip(ports.tolist(), reach_pu.tolist(), top_pu.tolist(), strict=True):
+            self._pause()
             columns = self._columns(self.bus[np.append(port, self._term_port[port])])
-            share = np.abs(self._term_y[port] @ columns[1:])
-            reached |= (np.abs(self.zbus.diagonal - columns[0]) <= reach * share) & (share > NO_SHARE)
+            share = -self._term_y[port] @ columns[1:]
+            rows = np.flatnonzero(np.abs(share) > NO_SHARE)
+            seen = (self.zbus.diagonal - columns[0])[rows] / share[rows]
+            reached[rows[(np.abs(seen) <= reach) & (np.isinf(top) | ((seen.imag >= 0) & (seen.imag <= top)))]] = True
         return reached & self.zbus.grounded
 
     def _columns(self, buses: Ints) -> Complexes:
@@ -186,6 +194,7 @@ class PortNetwork:
             self._known = {}
         missing = [bus for bus in wanted if bus not in self._known]
         for start in range(0, len(missing), _MIN_AT_ONCE):
+            self._pause()
             some = missing[start : start + _MIN_AT_ONCE]
             unit = np.zeros((size, len(some)), dtype=np.complex128, order="F")
             unit[some, np.arange(len(some))] = 1

@@ -27,6 +27,8 @@ STAGES = ("assumed", "zone 1", "zone 2", "zone 3", "timed", "instantaneous")
 ASSUMED, ZONE1, ZONE2, ZONE3, TIMED, INSTANTANEOUS = range(6)
 _ON_THE_BORDER = 1e-6
 """A fault at the very end of a zone is inside it, so that rounding does not decide."""
+_TILT = 0.15
+"""By this share of a zone's width, infeed at another angle may make a resistive fault look nearer."""
 _OVER_SEQUENCE_CURRENT = 3.0
 """No phase or residual current is more than this many times that of a sequence network that carries the fault alone."""
 
@@ -95,19 +97,25 @@ class RelayScheme:
         held = (groups <= self.width) & self.has[relays, column]
         return np.asarray(relays * self.width + column * held)
 
-    def reach_of_difference(self, a: Ints, b: Ints) -> tuple[Floats, Floats]:
-        """For pairs of one relay's settings, in rising order: how far the stages in which the two differ can reach."""
+    def reach_of_difference(self, a: Ints, b: Ints) -> tuple[Floats, Floats, Floats]:
+        """For pairs of one relay's settings, in rising order: how far the stages in which the two differ can reach.
+
+        That is in the positive and the zero sequence, and then their greatest reactance as a share of it.
+        """
         first, second = (self.zones.take(each[each < len(self.zones)]) for each in (a, b))
         alike = (first.k0 == second.k0)[:, None] & (first.t_s == second.t_s)
         alike &= (first.reaches() == second.reaches()).reshape(-1, 3, 3).all(axis=2)
-        reaches = []
+        reaches, top_share = [], np.full(len(a), np.inf)
         for setting, zones in ((a, first), (b, second)):
             x_ohm, rpp_ohm, rpe_ohm = (
                 np.where(alike, np.nan, each) for each in (zones.x_ohm, zones.rpp_ohm, zones.rpe_ohm)
             )
             reaches.append(self._reach_pu(setting, replace(zones, x_ohm=x_ohm, rpp_ohm=rpp_ohm, rpe_ohm=rpe_ohm)))
         positive, zero = np.max(reaches, axis=0)
-        return positive, zero
+        x_ohm = np.nan_to_num(np.where(alike, 0.0, np.fmax(first.x_ohm, second.x_ohm))).max(axis=1, initial=0)
+        radius_ohm = positive[: len(first)] * self.base_ohm[self._bus[a[: len(first)] // self.width]]
+        top_share[: len(first)] = x_ohm / np.maximum(radius_ohm, 1e-9) + _TILT
+        return positive, zero, top_share
 
     def readings(self, phasors: RelayPhasors, pair: Ints, setting: Ints) -> RelayReadings:
         """One for each of these pairs and settings; two where a distance relay measures two loops."""

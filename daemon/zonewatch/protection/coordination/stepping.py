@@ -72,10 +72,15 @@ class Simulator:
                 parts.append((some, events.outcomes()))
         return Outcomes.gathered(faults, parts)
 
-    def elements_in_reach(self, ports: Ints, reach1_pu: Floats, reach0_pu: Floats) -> Bools:
+    def elements_in_reach(
+        self, ports: Ints, reach1_pu: Floats, reach0_pu: Floats, top_share: Floats | None = None
+    ) -> Bools:
         """The elements at whose faults relays of that reach might pick up, with room for infeed that opens first."""
         topology, count = self.topology, len(self.topology.from_bus)
-        reached = self._circuit(NONE).buses_in_reach(ports, _INFEED_LOST * reach1_pu, _INFEED_LOST * reach0_pu)
+        top_share = np.full(len(ports), np.inf) if top_share is None else top_share
+        reached = self._circuit(NONE).buses_in_reach(
+            ports, _INFEED_LOST * reach1_pu, _INFEED_LOST * reach0_pu, top_share
+        )
         reached[topology.from_bus[ports % count]] = reached[topology.to_bus[ports % count]] = True
         return np.append(reached[topology.from_bus] | reached[topology.to_bus], reached)
 
@@ -88,7 +93,7 @@ class Simulator:
                 closed[stub_end] = True
                 network = network.switched(process_topology(self.topology.grid, closed))
                 self._circuits = {end: circuit for end, circuit in self._circuits.items() if end == NONE}
-            self._circuits[stub_end] = FaultedGrid(self.scheme, network, self._prefault)
+            self._circuits[stub_end] = FaultedGrid(self.scheme, network, self._prefault, self.pause)
         return self._circuits[stub_end]
 
 
@@ -146,13 +151,16 @@ class _Events:
         endings.cleared_s[going[~solved.fed]] = now_s[going[~solved.fed]]
         endings.fault_pu[going] = np.where(now_s[going] == 0, solved.fault_pu, endings.fault_pu[going])
 
+        self._simulator.pause()
         readings, active = self._readings(going, solved)
+        self._simulator.pause()
         pickups, keys = self._timers(going, solved, readings)
         fault, setting = going[solved.fault[readings.pair[pickups.reading]]], readings.setting[pickups.reading]
         port, is_active = scheme.port[setting // scheme.width], active[pickups.reading]
         travel = self._travel_of(keys)
         due_s = now_s[fault] + (1 - travel) * pickups.delay_s
 
+        self._simulator.pause()
         next_s = np.full(len(now_s), np.inf)
         opens = is_active & (port != self._faults.failed_breaker[fault])
         np.minimum.at(next_s, fault[opens], due_s[opens])

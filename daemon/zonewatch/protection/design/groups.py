@@ -38,6 +38,8 @@ from zonewatch.protection.sweep import Outage
 
 _SAME_K0 = 0.005
 _MAX_REHEARSALS = 3
+_OUTAGES_PER_NARROWER_GROUP = 2
+"""A group that only mends resistive faults is rehearsed in this many of its outages."""
 
 
 @dataclass(frozen=True)
@@ -157,7 +159,9 @@ class _Designer:
         has_a_choice = stored.has.sum(axis=1) > 1
         moved = ~safe[:, 0] & (has_a_choice[cases.relay] | ~np.isin(cases.relay, list(in_normal)))
         moved |= has_a_choice[cases.relay] & self.sweep.coordination.advise_closer
-        tripping = has_a_choice[conflicts.relay] | (conflicts.rank == BOLTED_FAULT)
+        pairs, first = np.unique(np.column_stack([conflicts.relay, self._conflict_outage]), axis=0, return_index=True)
+        tripping = conflicts.rank == BOLTED_FAULT
+        tripping[first[has_a_choice[pairs[:, 0]] & (_numbers(pairs[:, 0]) <= _OUTAGES_PER_NARROWER_GROUP)]] = True
         return in_normal, np.setdiff1d(np.append(cases.outage[moved], self._conflict_outage[tripping]), NORMAL)
 
     def revise(self, groups: Groups, rehearsed: Rehearsed) -> bool:

@@ -238,10 +238,7 @@ def _conflicts(simulator: Simulator, outcomes: Outcomes) -> Conflicts:
 
 
 def _primaries(simulator: Simulator, outcomes: Outcomes) -> Demands:
-    """Both relays' resistances grow in step with the fault's, so one fault tells for all that are less resistive.
-
-    Phase zones, which start with no reserve, are matched up to twice that resistance.
-    """
+    """Both relays' resistances grow in step with the fault's, so one fault tells for all that are less resistive."""
     scheme, faults, seen = outcomes.scheme, outcomes.faults, outcomes.sightings
     seen = seen.take((_ranks(outcomes)[seen.fault] == CREDIBLE_FAULT) & (seen.start_s == 0) & is_forward(seen.seen_ohm))
     seen = seen.take(seen.seen_ohm.imag <= scheme.zones.x_ohm[seen.setting, 1])
@@ -253,8 +250,7 @@ def _primaries(simulator: Simulator, outcomes: Outcomes) -> Demands:
     backup, guard = members(near[guards], far[others])
     backup, guard = others[backup], guards[guard]
     reach_ohm = np.where(seen.earth_loop, scheme.zones.rpe_ohm[seen.setting, 1], scheme.zones.rpp_ohm[seen.setting, 1])
-    share = reach_ohm / np.maximum(demands.r_ohm, 1e-9)
-    share = np.maximum(_MATCHING_MARGIN * np.minimum(share, 1.0), np.minimum(share, 2.0) * ~seen.earth_loop)[backup]
+    share = _MATCHING_MARGIN * np.minimum(reach_ohm / np.maximum(demands.r_ohm, 1e-9), 1.0)[backup]
     return replace(demands.take(guard), r_ohm=demands.r_ohm[guard] * share)
 
 

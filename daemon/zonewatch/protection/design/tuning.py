@@ -115,7 +115,8 @@ class Tuner:
         """Zone 1 is widened too, as far as it may be: what it clears at once, no neighbour has to wait for.
 
         Zone 2 is lengthened where infeed makes such a fault look further away, and on a very short line, since a zone
-        much wider than long measures badly.
+        much wider than long measures badly. A line that is fed from one end starts as wide as one fed from both, or
+        the relays behind it would see more than its own does.
         """
         options, reaches = self._options, self.reaches
         self.needed[demands.relay] = True
@@ -128,7 +129,10 @@ class Tuner:
         np.maximum.at(x2_ohm, demands.relay, np.minimum(demands.x_ohm * options.check_margin, longest_ohm))
         x3_ohm = np.minimum(options.zone3_reach * x2_ohm, self._widest.x_ohm[:, 2])
         reaches.min_x_ohm[:, 1:] = np.maximum(reaches.min_x_ohm[:, 1:], np.column_stack([x2_ohm, x3_ohm]))
-        start_ohm = floor * [[1.0], [_EARTH_RESERVE]]
+        alone_ohm = np.full(len(self.needed), np.inf)
+        np.minimum.at(alone_ohm, demands.relay[~demands.earth], demands.r_ohm[~demands.earth])
+        as_if_shared = np.nan_to_num(2 * options.resistance_margin * alone_ohm, posinf=0.0)
+        start_ohm = np.array([np.maximum(floor[0], as_if_shared), floor[1] * _EARTH_RESERVE])
         self._grow(np.maximum(reaches.r_ohm, start_ohm[:, :, None]), np.maximum(reaches.zones.x_ohm, reaches.min_x_ohm))
 
     def _match(self, demands: Demands) -> None:

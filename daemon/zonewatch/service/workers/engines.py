@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -37,25 +36,6 @@ def give_way() -> None:
     """Wait until the urgent study is over, if there is one."""
     if not _nothing_urgent.is_set() and not _nothing_urgent.wait(_LONGEST_PAUSE_S):
         _nothing_urgent.set()  # The study may be waiting for a lock that this thread holds.
-
-
-@contextmanager
-def giving_way() -> Iterator[None]:
-    """Give way at every function call in the block, for work whose own pauses are too far apart.
-
-    The block must not use `give_way` or `urgent` itself: it could be stopped there while it holds the event's lock.
-    """
-
-    def on_call(_frame: object, _event: str, _argument: object) -> None:
-        if not nothing_urgent():
-            give_way()
-
-    nothing_urgent, earlier = _nothing_urgent.is_set, sys.getprofile()
-    sys.setprofile(on_call)
-    try:
-        yield
-    finally:
-        sys.setprofile(earlier)
 
 
 class RebasingEngine(Generic[Engine]):

@@ -31,7 +31,7 @@ from zonewatch.security.screening import Screening
 from zonewatch.security.state import OperatingState, operating_state
 from zonewatch.service.workers import plant
 from zonewatch.service.workers.advisories import BreakerQuality, RelayResult, zone1_warning
-from zonewatch.service.workers.engines import RebasingEngine, giving_way, urgent
+from zonewatch.service.workers.engines import RebasingEngine, give_way, urgent
 from zonewatch.service.workers.process import WorkerError
 from zonewatch.service.workers.study_input import StudyInput
 from zonewatch.service.workers.views import relay_detail
@@ -252,6 +252,7 @@ class FastStudies:
 
     def _note_progress(self) -> None:
         self._pauses += 1
+        give_way()
 
     def _judged_for(self, inputs: StudyInput) -> Advice | None:
         judged = self._judged
@@ -267,8 +268,7 @@ class FastStudies:
             return advice
         settings = self._settings(snapshot, near or self._latest)
         reported = np.append(inputs.active_group, inputs.overcurrent_group).astype(np.intp)
-        with giving_way():
-            return self._advisor.advise(settings, reported, self._judged[1] if self._judged else None, pause=pause)
+        return self._advisor.advise(settings, reported, self._judged[1] if self._judged else None, pause=pause)
 
     def _relay_news(self, inputs: StudyInput, snapshot: Snapshot, advice: Advice | None) -> RelayResult:
         news, quality = RelayResult(), BreakerQuality(snapshot, inputs.quality)
