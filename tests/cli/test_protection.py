@@ -78,7 +78,7 @@ def test_mistakes_are_named(cli, arguments, message):
 
 
 def test_the_demo_holds_the_groups_that_design_gives(cli, tmp_path):
-    summary = cli("groups", "design", DEMO_SITE, "--out", tmp_path, "--json").json
+    summary = cli("groups", "design", DEMO_SITE, "--infeed", "present", "--out", tmp_path, "--json").json
     assert read(tmp_path / "groups.csv") == read(DEMO_SITE / "groups.csv")
     assert summary["uncovered"] == read(tmp_path / "uncovered.csv") == []
     assert len(list((tmp_path / "sheets").iterdir())) == summary["relays"] == 61

@@ -145,7 +145,7 @@ class _Hearing:
             judgement.mends[key] = found
 
     def objects_to(self, advice: Advice) -> bool:
-        """Each set of moves that belong together is judged alone, since they are made one by one; then with its neighbours."""
+        """Each bundle of moves is judged alone, since they are made one by one; and then with its neighbours."""
         unsafe = np.concatenate([kind.active_unsafe for kind in advice.kinds])
         bundles = [
             moves
