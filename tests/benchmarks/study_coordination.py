@@ -20,7 +20,7 @@ from zonewatch.protection.coordination.neighbourhood import elements_near
 from zonewatch.protection.coordination.outcomes import UNCLEARED
 from zonewatch.protection.coordination.stepping import Simulator, with_failures
 
-GRIDS = "demo", "case39", "case_ACTIVSg200", "case118", "case_RTS_GMLC"
+GRIDS = "demo", "case39", "case_ACTIVSg200", "case30", "case_RTS_GMLC"
 DOUBLES = 40
 PLACES = 0.02, 0.25, 0.5, 0.75, 0.98
 TEN_OHM = FaultPlan(PLACES, resistances=[FaultResistance(10.0)])

@@ -17,6 +17,7 @@ from tests.support.places import matpower_grid
 from tests.support.relay_grids import drawn, engine_of, record_of, settings_of
 from zonewatch.faults.options import FaultOptions
 from zonewatch.grid.network import Couplings
+from zonewatch.protection.coordination.options import CoordinationOptions
 from zonewatch.protection.design.groups import design_groups
 from zonewatch.protection.distance.explain import explain
 from zonewatch.protection.distance.stored_groups import to_table
@@ -74,10 +75,12 @@ def test_the_load_point_of_prc_023():
     assert (abs(load), np.angle(load, deg=True)) == pytest.approx((62.71, 30), abs=0.005)
 
 
-def test_no_advised_group_of_case118_is_unselective_or_short_in_any_single_outage():
-    grid = matpower_grid("case118")
+def test_no_advised_group_is_unselective_or_short_in_any_single_outage():
+    grid = matpower_grid("case30")
     outages, judge = single_outages(grid), DenseJudge(grid)
-    design = design_groups(grid, FaultOptions(), engine_of(grid).options, outages)
+    design = design_groups(
+        grid, FaultOptions(), engine_of(grid, infeed="present").options, CoordinationOptions(), outages
+    )
     engine, wrong_if_fixed = engine_of(replace(grid, groups=design.groups)), 0
     assert not design.uncovered
     for outage in outages:

@@ -19,4 +19,4 @@ def listed(words: Sequence[str], max_shown: int | None = None) -> str:
 
 def counted(count: int, noun: str) -> str:
     """For a noun whose plural adds an s."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

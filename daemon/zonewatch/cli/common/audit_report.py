@@ -31,7 +31,7 @@ def report_audit(audit: Audit, kind: RelayKind, document: Record) -> None:
     switching, stuck = (advice.change & tested).sum(), advice.no_adequate_group.sum()
     summary = f"{unsafe.sum()} in an unsafe group, {switching} should switch, {stuck} with no adequate group"
     left = "; SOME FAULTS STILL GO WRONG" if events["advised"]["findings"] else ""
-    say(f"{tested.sum()} relays audited: {summary}{left}.", "bold")
+    say(f"{counted(tested.sum(), 'relay')} audited: {summary}{left}.", "bold")
     _report_advice(document["relays"])
     if unmended := advice.ids[unsafe & ~advice.active_unsafe].tolist():
         say(f"Passing their checks, but tripping wrongly for a bolted fault: {some(unmended)}", "red")
@@ -45,7 +45,8 @@ def report_events(events: Record) -> None:
     """The findings of one topology: those that the advice leaves, and how many it mends."""
     active, advised = events["active"], events["advised"]
     say()
-    say(f"{counted(active['counts']['faults'], 'fault')} by stepped events: bolted, and with arc and tower resistance.")
+    kinds = "bolted, with arc and tower resistance, and through the towers' ohms alone, between phases too"
+    say(f"{counted(active['counts']['faults'], 'fault')} by stepped events: {kinds}.")
     say(f"As things stand: {wrong_counts(active['counts'])}.", "red" if active["findings"] else "")
     if events["switched"]:
         say(f"With the advice followed: {wrong_counts(advised['counts'])}.", "red" if advised["findings"] else "")

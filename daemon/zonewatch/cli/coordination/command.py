@@ -173,7 +173,7 @@ def _prefault(model: Study) -> Prefault:
 
 def _require_faults(study: CoordinationStudy, grid: Path, traced: bool) -> None:
     if not study.scheme.present.any():
-        remedy = "Add a relays or overcurrent_relays table with --tables"
+        remedy = "Distance relays stand on lines. For other plant, add an overcurrent_relays table with --tables"
         raise InputError(Problem("the grid has no relays to coordinate", str(grid), remedy=remedy))
     if not study.topology.bus_live.any():
         raise UnsolvedError("no generator is in service, so there is nothing to fault")

@@ -21,6 +21,7 @@ from zonewatch.cli.common.groups_arguments import (
 )
 from zonewatch.cli.common.output import print_json, print_table, say
 from zonewatch.cli.common.workers import ClusterOption, WorkersOption, long_study
+from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.inputs.listing import counted, some
 from zonewatch.inputs.writing import write_csv
 from zonewatch.protection.design.groups import Design, design_groups
@@ -50,6 +51,9 @@ def design(
         require_absent(out, GROUPS_FILE, UNCOVERED_FILE, SHORTFALLS_FILE, SHEETS_FOLDER)
     overrides = {"protection": {"infeed": infeed, "groups": count}}
     study = flags.study(grid, overrides)
+    if not len(study.grid.relays):
+        remedy = "They stand on lines. For other plant, see zonewatch overcurrent"
+        raise InputError(Problem("the grid has no distance relays to design groups for", str(grid), remedy=remedy))
     outages = swept_outages(study)
     out.mkdir(parents=True, exist_ok=True)
     with long_study("Sweeping outages", workers, cluster) as runner:
@@ -108,7 +112,8 @@ def _sheet_name(relay: str) -> str:
 
 def _report(found: Design, out: Path) -> None:
     ok, ids = found.has_groups, found.normal.grid.relays.id
-    say(f"{len(found.groups)} groups for {ok.sum()} relays, from {found.outages} outages.", "bold")
+    groups = counted(len(found.groups), "group")
+    say(f"{groups} for {counted(ok.sum(), 'relay')}, from {counted(found.outages, 'outage')}.", "bold")
     if not ok.all():
         say(f"No groups for relays that see no fault on their line in the normal topology: {some(ids[~ok].tolist())}")
     for zone, delays_s in ((2, found.groups.t2_s), (3, found.groups.t3_s)):
@@ -116,7 +121,7 @@ def _report(found: Design, out: Path) -> None:
         say(f"Zone {zone} delays: " + (", ".join(f"{count} groups at {t_s:g} s" for t_s, count in delays) or "none"))
     if found.uncovered:
         relays = len({each.relay for each in found.uncovered})
-        say(f"No group is safe in {len(found.uncovered)} cases, at {relays} relays:", "red")
+        say(f"No group is safe in {counted(len(found.uncovered), 'case')}, at {counted(relays, 'relay')}:", "red")
         first = sorted(found.uncovered, key=lambda each: each.outage is not None)[:MAX_SHOWN]
         print_table(["relay", "outage", "fails"], ([each.relay, each.outage or "none", each.check] for each in first))
     elif ok.any():

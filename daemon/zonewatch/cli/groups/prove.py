@@ -23,6 +23,7 @@ from zonewatch.protection.advisor import Advice
 from zonewatch.protection.audit import AuditStudy, audit_topology
 from zonewatch.protection.coordination.faults import ABC, AG, BC, BCG
 from zonewatch.protection.distance.characteristic import Zones
+from zonewatch.protection.distance.compensation import Parallel
 from zonewatch.protection.proof import elements_around, proof_faults, stepped_proof
 from zonewatch_sim.transients import proving
 from zonewatch_sim.transients.circuit import FAULT_TYPES
@@ -78,7 +79,7 @@ def prove(
     if as_json:
         print_json(document)
     else:
-        _show(document, study)
+        _show(document, study, coupled=bool(audited.settings.quantities.parallel[row] > Parallel.NONE))
 
 
 def _sweep(fault_types: list[str] | None, resistances: list[float] | None, load_mw: float) -> proving.FaultSweep:
@@ -140,7 +141,7 @@ def _groups(study: AuditStudy, advice: Advice, row: int) -> tuple[dict[str, Zone
     return {"active": engine.zones(distance.active_group), "advised": advised}, about
 
 
-def _show(document: dict[str, Any], study: Study) -> None:
+def _show(document: dict[str, Any], study: Study, coupled: bool) -> None:
     faults, switched = document["faults"], ", ".join(study.snapshot.abnormal_breakers)
     tried = (
         f"{len(faults)} faults on waveforms and {document['active']['stepped_events']['faults']:,} by stepped events"
@@ -151,6 +152,8 @@ def _show(document: dict[str, Any], study: Study) -> None:
         reach = "X1 {x1_ohm:.2f} ohm, X2 {x2_ohm:.2f} ohm, t2 {t2_s:g} s".format(**group["settings"])
         verdict = _verdict(group, document["relay"])
         say(f"{name.title():8}{group['source']} ({reach}): {verdict}", "" if group["passed"] else "red")
+    if coupled:
+        say("The waveforms leave this line's coupling out: for earth faults, go by the stepped events.", "yellow")
     if breakers := document["advised"]["return_before_closing"]:
         say(f"Return it to group 1 before closing {', '.join(breakers)}.", "yellow")
     say()
@@ -167,12 +170,16 @@ def _show(document: dict[str, Any], study: Study) -> None:
         say(note, "dim")
 
 
+def _place(finding: dict[str, Any]) -> str:
+    return f"{finding['where']} {finding['element']}"
+
+
 def _verdict(group: dict[str, Any], relay: str) -> str:
     parts = [f"{count} {_PROBLEMS[kind]}" for kind, count in group["problems"].items()]
     findings = group["stepped_events"]["findings"]
     for problem, words in PROBLEMS.items():
-        if own := [each["element"] for each in findings if (each["problem"], each["relay"]) == (problem, relay)]:
-            parts.append(f"it {words} for faults on {some(own, 3)}")
+        if own := [_place(each) for each in findings if (each["problem"], each["relay"]) == (problem, relay)]:
+            parts.append(f"it {words} for some faults on {some(own, 3)}")
     if others := dict.fromkeys(each["relay"] or "other protection" for each in findings if each["relay"] != relay):
         parts.append(f"faults on its line go wrong at {some(others, 3)}")
     return "; ".join(parts) or "no wrong answer"

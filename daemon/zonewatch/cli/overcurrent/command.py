@@ -26,7 +26,7 @@ from zonewatch.cli.common.output import print_json, say
 from zonewatch.cli.common.workers import ClusterOption, WorkersOption, long_study
 from zonewatch.cli.overcurrent.report import report_settings, say_assumptions, say_backup_gaps
 from zonewatch.inputs.errors import InputError, Problem
-from zonewatch.inputs.listing import some
+from zonewatch.inputs.listing import counted, some
 from zonewatch.inputs.writing import write_csv
 from zonewatch.protection.audit import audit_outages, audit_topology
 from zonewatch.protection.overcurrent.advice import OvercurrentAdvisor
@@ -107,7 +107,7 @@ def design(
             }
         )
         return
-    say(f"{len(groups)} groups for {len(ids) - len(without)} relays.", "bold")
+    say(f"{counted(len(groups), 'group')} for {counted(len(ids) - len(without), 'relay')}.", "bold")
     if without:
         say(f"No groups for relays through which no fault is ever fed: {some(without)}")
     report_outages(audits)

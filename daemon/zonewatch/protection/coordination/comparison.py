@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from zonewatch.grid.arrays import Bools, Floats, Ints
-from zonewatch.protection.coordination.outcomes import VERDICTS, Outcomes, Trips
+from zonewatch.protection.coordination.outcomes import CLEARED, VERDICTS, Outcomes, Trips
 from zonewatch.protection.coordination.stepping import Simulator
 from zonewatch.protection.judgement import FaultEvidence
 from zonewatch.protection.rows import members
@@ -68,7 +68,18 @@ class Comparison:
         return self.worse() | (self.delay_s() > 0)
 
     def mended(self) -> Bools:
-        return is_worse(self.after, self.before) & ~self.worse()
+        """A fault is better and in nothing worse. It is no better if the same wrong trips only end it sooner."""
+        same_trips = ~_trips_anew(self.after, self.before) & np.isfinite(self.before.endings.cleared_s)
+        only_sooner = same_trips & np.isin(np.arange(len(self.rows)), self.after.wrong_trips.fault)
+        return is_worse(self.after, self.before) & ~self.worse() & ~only_sooner
+
+    def evidence_of_mending(self, rows: Ints) -> FaultEvidence:
+        """The example is one that the moves put wholly right. Where there is none, its text says what is left."""
+        right = rows[self.after.verdict[rows] == CLEARED]
+        row = _example(self.before, right if len(right) else rows)
+        found = evidence(self.before, np.array([row]))
+        left = "" if len(right) else f" (the change mends only part of that: it would {self.after.words(row)})"
+        return found.model_copy(update={"faults": len(rows), "text": found.text + left})
 
     def delay_s(self) -> Floats:
         """How much later each fault is cleared, where that counts. A wrong trip's haste is no merit."""
@@ -89,15 +100,24 @@ def is_worse(before: Outcomes, after: Outcomes) -> Bools:
     """Per fault: a breaker opens wrongly that did not; or it is now slow, slower than it was slow, or not cleared."""
     was_s, is_s, slow_s = before.endings.cleared_s, after.endings.cleared_s, after.endings.slow_s
     worse = (is_s > slow_s) & (is_s > was_s + after.scheme.options.later_s * (was_s > slow_s))
+    return np.asarray(worse | _trips_anew(before, after))
+
+
+def _trips_anew(before: Outcomes, after: Outcomes) -> Bools:
     ports, old, new = len(after.scheme.has_relay), before.wrong_trips, after.wrong_trips
-    worse[new.fault[~np.isin(new.fault * ports + new.port, old.fault * ports + old.port)]] = True
-    return np.asarray(worse)
+    anew = np.zeros(len(after.faults), dtype=bool)
+    anew[new.fault[~np.isin(new.fault * ports + new.port, old.fault * ports + old.port)]] = True
+    return anew
+
+
+def _example(outcomes: Outcomes, rows: Ints) -> int:
+    faults = outcomes.faults.take(rows)
+    return int(rows[np.lexsort((-outcomes.verdict[rows], faults.arc, faults.ohm))[0]])
 
 
 def evidence(outcomes: Outcomes, rows: Ints, also: Trips | None = None) -> FaultEvidence:
     """The example is the gravest of those with the least resistance. `also` are the trips of an idle group."""
-    faults, grid = outcomes.faults.take(rows), outcomes.scheme.grid
-    row = int(rows[np.lexsort((-outcomes.verdict[rows], faults.arc, faults.ohm))[0]])
+    row, grid = _example(outcomes, rows), outcomes.scheme.grid
     if also is not None:
         outcomes = replace(outcomes, trips=Trips.joined([outcomes.trips, also]))
     trips = outcomes.trips_of(row)

@@ -109,7 +109,7 @@ class Judge:
         compared = Comparison.of(self.simulator, survey, groups, [(move,) for move in moves], wrong)
         mended = compared.mended()
         return {
-            moves[variant]: evidence(compared.before, np.flatnonzero(mended & (compared.variant == variant)))
+            moves[variant]: compared.evidence_of_mending(np.flatnonzero(mended & (compared.variant == variant)))
             for variant in np.unique(compared.variant[mended]).tolist()
         }
 
@@ -120,7 +120,7 @@ class Judge:
         mended, delay_s = compared.mended(), compared.delay_s()
         for number, verdict in enumerate(verdicts):
             own = compared.variant == number
-            verdict.mends = evidence(compared.before, np.flatnonzero(own & mended)) if (own & mended).any() else None
+            verdict.mends = compared.evidence_of_mending(np.flatnonzero(own & mended)) if (own & mended).any() else None
             verdict.delay_s = float(delay_s[own].max(initial=0))
             _note_harm(verdict, compared, own, "")
         standing = [number for number, verdict in enumerate(verdicts) if not verdict.harm]
@@ -191,6 +191,7 @@ class Judge:
         """Where distance relays guard, the towers' ohms are tried between phases and on busbars too.
 
         With resistance such a relay measures the same for BC and ABC, and for BCG as if that were bolted.
+        An overcurrent relay's time changes smoothly along a line, so the configured positions suffice for it.
         """
         scheme, count = self.scheme, len(self.scheme.tower_ohm)
         plan = FaultPlan(
@@ -201,6 +202,7 @@ class Judge:
         by_distance = np.array([each.by_distance for each in zones], dtype=bool)[zone]
         on_line, mixed = faults.element < count, len(scheme.ids) > scheme.distance_count
         telling = faults.bolted | (faults.type == AG) | (faults.type == BC) | ~on_line | mixed
+        telling &= by_distance | ~on_line | np.isin(faults.position, scheme.options.positions)
         telling &= on_line | (faults.ohm <= scheme.tower_ohm.max(initial=0))
         return faults.take(telling & (by_distance | (faults.ohm == 0) | (faults.to_earth & on_line)))
 

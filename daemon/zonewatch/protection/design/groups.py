@@ -24,7 +24,7 @@ from zonewatch.protection.design.cases import NORMAL, DesignCases
 from zonewatch.protection.design.grading import Waits
 from zonewatch.protection.design.reactances import Candidates, further_groups, waits_for
 from zonewatch.protection.design.rehearsal import Rehearsal, Rehearsed
-from zonewatch.protection.design.shortfalls import Shortfall, shortfalls
+from zonewatch.protection.design.shortfalls import RelayShortfall, shortfalls
 from zonewatch.protection.design.trials import BOLTED_FAULT, Conflicts, DesignSweep
 from zonewatch.protection.design.tuning import Tuner
 from zonewatch.protection.distance.characteristic import Zones
@@ -60,7 +60,7 @@ class Design:
     serves: list[list[str]]
     """Per row of `groups`, the outages in which it is advised."""
     uncovered: list[UncoveredCase]
-    shortfalls: list[Shortfall]
+    shortfalls: list[RelayShortfall]
 
     @property
     def has_groups(self) -> Bools:
@@ -185,7 +185,7 @@ class _Designer:
         self._tuner.run(Waits.joined([by_checks, conflicts.waits(self._options)]))
         return True
 
-    def shortfalls(self) -> list[Shortfall]:
+    def shortfalls(self) -> list[RelayShortfall]:
         relays, needed = self.sweep.grid.relays, self._tuner.needed
         pieces = self._runner.map(shortfalls, self.sweep, [(zones, some) for zones, _, some in self._tuner.pieces()])
         found = [each for piece in pieces for each in piece if needed[relays.index[each.relay]]]

@@ -11,7 +11,7 @@ import numpy as np
 from zonewatch.grid.relays import K0_COLUMNS
 from zonewatch.inputs.printable import printable
 from zonewatch.protection.design.groups import Design, UncoveredCase
-from zonewatch.protection.design.shortfalls import SHORTFALLS, Shortfall
+from zonewatch.protection.design.shortfalls import SHORTFALLS, RelayShortfall
 from zonewatch.protection.distance.cautions import cautions
 from zonewatch.protection.distance.characteristic import REACH_NAMES
 from zonewatch.protection.distance.resistive import tower_ohm
@@ -27,7 +27,7 @@ def setting_sheets(design: Design) -> Iterator[tuple[str, str]]:
     uncovered: dict[str, list[UncoveredCase]] = {}
     for each in design.uncovered:
         uncovered.setdefault(each.relay, []).append(each)
-    shortfalls: dict[str, list[Shortfall]] = {}
+    shortfalls: dict[str, list[RelayShortfall]] = {}
     for shortfall in design.shortfalls:
         shortfalls.setdefault(shortfall.relay, []).append(shortfall)
     relays, starts, counts = np.unique(design.groups.relay, return_index=True, return_counts=True)
@@ -98,7 +98,7 @@ def _uses(design: Design, rows: range, uncovered: Sequence[UncoveredCase]) -> li
     return lines
 
 
-def _shortfalls(shortfalls: Sequence[Shortfall]) -> list[str]:
+def _shortfalls(shortfalls: Sequence[RelayShortfall]) -> list[str]:
     lines = ["WHAT DISTANCE PROTECTION CANNOT ACHIEVE HERE, in the normal topology"] if shortfalls else []
     for kind, (problem, remedy) in SHORTFALLS.items():
         if alike := [each for each in shortfalls if each.kind == kind]:

@@ -30,7 +30,7 @@ SHORTFALLS = {
 
 
 @dataclass(frozen=True)
-class Shortfall:
+class RelayShortfall:
     relay: str
     kind: str
     """One of SHORTFALLS."""
@@ -40,7 +40,7 @@ class Shortfall:
     example: str
 
 
-def shortfalls(sweep: DesignSweep, piece: tuple[Zones, Ints]) -> list[Shortfall]:
+def shortfalls(sweep: DesignSweep, piece: tuple[Zones, Ints]) -> list[RelayShortfall]:
     """By the faults of `zonewatch coordination` in the normal topology, and the bolted ones with a breaker failed."""
     zones, elements = piece
     simulator, groups = sweep.simulator(zones), np.ones(len(zones), dtype=np.intp)
@@ -65,12 +65,12 @@ def _idle_guards(simulator: Simulator, outcomes: Outcomes, among: np.ndarray, la
     return rows[which][idle], port[idle]
 
 
-def _listed(outcomes: Outcomes, kind: str, fault: Ints, port: Ints) -> list[Shortfall]:
+def _listed(outcomes: Outcomes, kind: str, fault: Ints, port: Ints) -> list[RelayShortfall]:
     grid, faults = outcomes.scheme.grid, outcomes.faults
     pairs = np.column_stack([port, faults.element[fault]])
     _, first, counts = np.unique(pairs, axis=0, return_index=True, return_counts=True)
     return [
-        Shortfall(
+        RelayShortfall(
             grid.breakers.id[port[each]],
             kind,
             faults.record(grid, fault[each])["element"],

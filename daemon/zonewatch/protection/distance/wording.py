@@ -73,7 +73,10 @@ class DistanceWording(Wording):
         return "its zone 2 would overlap a neighbour that is advised to switch"
 
     def _remedy(self) -> str:
-        return f"it needs {self._calculated()}"
+        failure, x1_ohm = self.failure, self.settings.zones.x_ohm[self.row, 0]
+        by_k0 = isinstance(failure, ZoneCheck) and failure.check == "zone1_overreach" and x1_ohm > failure.limit_ohm
+        cure = ", where that k0 is what shortens zone 1" if by_k0 else ""
+        return f"it needs {self._calculated()}{cure} (as calculated, and not yet proved by simulated faults)"
 
     def _unit(self) -> str:
         """Spelt out for a relay that is set in other units, so that nobody enters these figures as they stand."""

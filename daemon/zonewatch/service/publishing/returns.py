@@ -72,7 +72,7 @@ class ReturnDuties:
             action = f"Return relay {duty.relay} from group {duty.group} to group {NORMAL_GROUP}"
             if closed := now.closed_among(grid, duty.breakers):
                 kind, breakers = "closed_before_return", closed
-                danger = f"that group is not safe with {_plant(grid, closed)} in service"
+                danger = f"in that group some faults end worse with {_plant(grid, closed)} in service"
                 text = f"{action} now: {listed(closed)} closed first, and {danger}."
             else:
                 kind, breakers = "return_before_closing", duty.breakers
@@ -89,8 +89,8 @@ class ReturnDuties:
             if closed and group in (duty.group, 0):
                 where = f"it is in group {duty.group}" if group else f"it may be in group {duty.group}, as advised"
                 text = (
-                    f"First return relay {duty.relay} to group {NORMAL_GROUP}: {where}, which is not safe with "
-                    f"{_plant(grid, closed)} in service."
+                    f"First return relay {duty.relay} to group {NORMAL_GROUP}: {where}, "
+                    f"in which some faults end worse with {_plant(grid, closed)} in service."
                 )
                 found.append(condition("closed_before_return", duty.relay, text))
         return found
