@@ -99,7 +99,22 @@ def test_a_zone_1_that_passes_the_far_bus_is_called_that_and_its_remedy_is_given
     text = advice(cli, grid, [COUPLED], "--open", "L2")
     assert "zone 1 reaches past the far bus" in text and "primary ohm, resistance per loop" in text
     assert "it needs X1 40.46, X2" in text and "k0 0.792 at -6.4 degrees" in text
+    assert "that k0 is what shortens zone 1" in text and "not yet proved" in text
     assert "zone 1 comes too near the far bus" in advice(cli, grid, [COUPLED.replace("4.85", "5.5")])
+
+
+def test_a_proof_says_that_its_waveforms_lack_the_coupling(cli, grid):
+    assert "go by the stepped events" in cli("groups", "prove", grid, "L1@A", "--fault", "AG").out
+    (grid / "couplings.csv").unlink()
+    assert "go by the stepped events" not in cli("groups", "prove", grid, "L1@A", "--fault", "AG").out
+
+
+def test_a_grid_without_distance_relays_gets_no_design(cli, tmp_path):
+    (tmp_path / "buses.csv").write_text("id,base_kv,is_reference\nA,220,yes\nB,66,no\n")
+    (tmp_path / "branches.csv").write_text("id,from_bus,to_bus,r_pu,x_pu\nT,A,B,0,0.1\n")
+    (tmp_path / "generators.csv").write_text("id,bus,p_mw,p_max_mw\nG,A,0,100\n")
+    run = cli("groups", "design", tmp_path, "--out", tmp_path / "out")
+    assert run.code == 2 and "no distance relays" in run.err and not (tmp_path / "out").exists()
 
 
 def test_one_relay_cannot_be_in_two_groups(cli, grid):

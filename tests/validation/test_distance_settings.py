@@ -75,12 +75,12 @@ def test_the_load_point_of_prc_023():
     assert (abs(load), np.angle(load, deg=True)) == pytest.approx((62.71, 30), abs=0.005)
 
 
-def test_no_advised_group_is_unselective_or_short_in_any_single_outage():
-    grid = matpower_grid("case30")
+@pytest.mark.parametrize("case", ["case9", "case24_ieee_rts"])
+def test_no_advised_group_is_unselective_or_short_in_any_single_outage(case):
+    grid = matpower_grid(case)
     outages, judge = single_outages(grid), DenseJudge(grid)
-    design = design_groups(
-        grid, FaultOptions(), engine_of(grid, infeed="present").options, CoordinationOptions(), outages
-    )
+    options = engine_of(grid, infeed="present").options
+    design = design_groups(grid, FaultOptions(), options, CoordinationOptions(), outages)
     engine, wrong_if_fixed = engine_of(replace(grid, groups=design.groups)), 0
     assert not design.uncovered
     for outage in outages:

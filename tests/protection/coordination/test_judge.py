@@ -78,6 +78,17 @@ def test_a_group_that_passes_the_checks_is_left_for_one_that_mends_a_resistive_f
     assert advisory(groups).reason is None
 
 
+def test_a_fault_that_two_relays_trip_for_is_said_to_be_mended_only_in_part():
+    """The relay of the line before ab reaches over bc as well, and has no shorter group."""
+    grid = drawn({"za": 0.1, "ab": 0.1, "bc": 0.1, "cd": 0.1}, {"z": 0.1, "b": 0.1})
+    groups = NEXT | {"ab@a": [LONG, SHORT], "za@z": [WIDE | {"x2_ohm": 80.0}]}
+    mends = advisory(groups, ["Gb"], grid=grid).mends
+    assert sorted(mends.wrong_trips) == ["ab@a", "za@z"]
+    assert mends.text.endswith("(the change mends only part of that: it would wrongly trip za@z)")
+    fault = Fault(mends.element, mends.position, mends.type, ohm=mends.resistance_ohm)
+    assert slow_verdict(grid, groups, {"ab@a": 2}, fault, ["Gb"]) == "wrong_trip"
+
+
 def test_a_group_that_is_only_closer_is_an_option():
     groups = NEXT | {"ab@a": [WIDE | {"x2_ohm": 16.5}, SHORT]}
     assert advisory(groups, ["Gb"]).reason is None
