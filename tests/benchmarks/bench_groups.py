@@ -12,7 +12,7 @@ from zonewatch.cli.main import run
 
 
 def main():
-    for name in cases("case118" if QUICK else "case2869pegase"):
+    for name in cases("case30" if QUICK else "case_ACTIVSg200"):
         with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()) as printed:
             _, seconds = timed(run, ["groups", "design", str(matpower_file(name)), "--out", folder, "--json"])
         found = json.loads(printed.getvalue())
