@@ -46,6 +46,10 @@ _TRIAL_RESISTANCES = (
     ARC_AND_TOWER,
     *(FaultResistance(tower=share) for share in (0.25, 0.5, 1, 1.5, 2)),
 )
+_OWN_LINE_RESISTANCES = tuple(
+    each for eighths in range(1, 17) if (each := FaultResistance(tower=eighths / 8)) not in _TRIAL_RESISTANCES
+)
+"""The steps between those. A narrower zone loses only a thin band of resistances on the relay's own line."""
 
 
 @dataclass
@@ -180,8 +184,14 @@ class Judge:
         relay, group = np.array(sorted({move for moves in variants for move in moves})).T
         settings = (self.scheme.settings_of(relay, each) for each in (groups[relay], group))
         reached = simulator.elements_in_reach(self.scheme.port[relay], *self.scheme.reach_of_difference(*settings))
-        faults = self._faults(
-            simulator, reached if elements is None else reached & elements, _TRIAL_POSITIONS, _TRIAL_RESISTANCES
+        reached = reached if elements is None else reached & elements
+        own_lines = self.scheme.port[relay[relay < self.scheme.distance_count]] % len(self.scheme.tower_ohm)
+        own = reached & np.isin(np.arange(len(reached)), own_lines)
+        faults = FaultCases.joined(
+            [
+                self._faults(simulator, reached, _TRIAL_POSITIONS, _TRIAL_RESISTANCES),
+                self._faults(simulator, own, _TRIAL_POSITIONS, _OWN_LINE_RESISTANCES),
+            ]
         )
         return Comparison.of(simulator, simulator.run(faults, groups, WITH_IDLE_GROUPS), groups, variants)
 
