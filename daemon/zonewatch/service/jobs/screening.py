@@ -102,7 +102,8 @@ class ScreeningJob:
             self._screened.clear()
             topology_revision, inputs = site.intake.topology_revision, self._inputs
             # What follows a switching is raised without delay, so it must rest on the newest measurements.
-            if inputs is None or topology_revision != self._advised_topology:
+            # The last screening may be of breaker states from before the last conclusion.
+            if inputs is None or inputs.revision < topology_revision or topology_revision != self._advised_topology:
                 inputs = site.study_input()
             before = self._concluded.closed if self._concluded else site.settling.closed
             settled = site.settling.settle(inputs.closed, site.clock.monotonic())
