@@ -16,7 +16,10 @@ if TYPE_CHECKING:
 
 
 class Breakers:
-    """All breakers in order: from ends, to ends, generators, switches, earthing switches. A slice picks each part."""
+    """In order: from ends, to ends, generators, switches, earthing switches and channels. A slice picks each part.
+
+    The channel of a teleprotection scheme counts as closed while it works, so its loss is a switching like any other.
+    """
 
     def __init__(self, grid: Grid) -> None:
         self._branches = branches = grid.branches
@@ -26,9 +29,11 @@ class Breakers:
             (grid.generators.id, grid.generators.closed, grid.generators.bus),
             (grid.switches.id, grid.switches.closed, grid.switches.from_bus),
             (grid.earthing_switches.id, grid.earthing_switches.closed, grid.earthing_switches.bus),
+            (grid.relay_schemes.id, grid.relay_schemes.in_service, branches.from_bus[grid.relay_schemes.line]),
         ]
         ends = np.cumsum([0, *(len(ids) for ids, _, _ in parts)]).tolist()
-        self.from_ends, self.to_ends, self.generators, self.switches, self.earthing = map(slice, ends, ends[1:])
+        slices = map(slice, ends, ends[1:])
+        self.from_ends, self.to_ends, self.generators, self.switches, self.earthing, self.channels = slices
         self.id: Texts = np.concatenate([ids for ids, _, _ in parts])
         self.normally_closed = np.concatenate([closed for _, closed, _ in parts])
         self.normally_closed.flags.writeable = False

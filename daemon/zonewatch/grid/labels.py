@@ -1,6 +1,7 @@
 """Plant, named as an operator knows it. Alarms and advice share these, so that one line never has two names."""
 
 from zonewatch.grid.model import Grid
+from zonewatch.grid.relay_schemes import SCHEME_WORDS
 
 
 def branch_label(grid: Grid, row: int) -> str:
@@ -15,6 +16,10 @@ def breaker_label(grid: Grid, number: int) -> str:
     breakers = grid.breakers
     if number < breakers.generators.start:
         return branch_label(grid, number % len(grid.branches))
+    if number >= breakers.channels.start:
+        schemes, row = grid.relay_schemes, number - breakers.channels.start
+        line = branch_label(grid, schemes.line[row])
+        return f"the {SCHEME_WORDS[schemes.kind[row]]} channel {schemes.id[row]} of {line}"
     if number < breakers.switches.start:
         kind, name = "generator", grid.generators.name[number - breakers.generators.start]
     elif number < breakers.earthing.start:
@@ -24,6 +29,12 @@ def breaker_label(grid: Grid, number: int) -> str:
         kind, name = "earthing switch", ""
     label, station = _label(kind, breakers.id[number], name), grid.bus_label(breakers.bus[number])
     return label if station in name else f"{label} at {station}"
+
+
+def state_label(grid: Grid, number: int, closed: bool) -> str:
+    """That plant with its state: "line 1-2-1 open", or "the POTT channel C1 of line 1-2-1 lost"."""
+    words = ("lost", "in service") if number >= grid.breakers.channels.start else ("open", "closed")
+    return f"{breaker_label(grid, number)} {words[int(closed)]}"
 
 
 def outage_label(grid: Grid, name: str) -> str:

@@ -88,8 +88,8 @@ class Branches(Table):
     transformer: Texts = text("For a leg from a winding's bus to a star point: the three-winding transformer's id.")
     failures_per_yr: Floats = number("Failure rate.", minimum=0)
     repair_h: Floats = number("Mean time to repair.", minimum=0)
-    device_at_from: Texts = text("What really stands at the from end, for reliability.", choices=DEVICES)
-    device_at_to: Texts = text("What really stands at the to end, for reliability.", choices=DEVICES)
+    device_at_from: Texts = text("What really stands at the from end of a line; empty is a breaker.", choices=DEVICES)
+    device_at_to: Texts = text("What really stands at the to end.", choices=DEVICES)
 
     def problems(self, grid: Grid) -> Iterator[tuple[int, str]]:
         second_ids = grid.breakers.second_ids

@@ -42,6 +42,8 @@ def find_flaws(grid: Grid, thorough: bool = True) -> list[Flaw]:
         for check in (_shared_ids, _branches, _generators, _earthing_switches, _couplings, _contingencies):
             flaws += check(grid)
     if thorough and not flaws:
+        flaws += (Flaw("relays", row, "main_1", rule) for row, rule in grid.relays.misplaced_mains(grid))
+    if thorough and not flaws:
         for name in TABLES:
             if own := getattr(getattr(grid, name), "problems", None):
                 flaws += (Flaw(name, int(row), "", rule) for row, rule in own(grid))
@@ -108,7 +110,7 @@ def _shared_ids(grid: Grid) -> Iterator[Flaw]:
     breakers = grid.breakers
     ends = dict.fromkeys(breakers.id[: breakers.to_ends.stop].tolist(), "a branch's breaker")
     taken = ends | dict.fromkeys(filter(None, grid.branches.transformer.tolist()), "a three-winding transformer")
-    for name in ("branches", "generators", "switches", "earthing_switches"):
+    for name in ("branches", "generators", "switches", "earthing_switches", "relay_schemes"):
         ids = getattr(grid, name).id.tolist()
         yield from _taken(name, ids, taken)
         taken |= dict.fromkeys(ids, f"one of the {name}")

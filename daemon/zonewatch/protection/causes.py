@@ -29,10 +29,11 @@ class Causes:
             np.tile(np.arange(count), 2),
             grid.earthing_switches.branch,
         )
+        self._branch[parts.channels] = grid.relay_schemes.line
         self._branch = self._branch[breakers]
         self._element = np.where(breakers < 2 * count, self._branch, breakers)
         far_bus = np.concatenate([grid.branches.to_bus, grid.branches.from_bus, grid.generators.bus])
-        far_bus = np.concatenate([far_bus, grid.switches.to_bus, grid.earthing_switches.bus])
+        far_bus = np.concatenate([far_bus, grid.switches.to_bus, grid.earthing_switches.bus, parts.bus[parts.channels]])
         self._i, self._j = (normal.topology.bus_of[bus[breakers]] for bus in (parts.bus, far_bus))
         self._is_generator = (breakers >= parts.generators.start) & (breakers < parts.generators.stop)
         self._is_earthing = breakers >= parts.earthing.start

@@ -17,6 +17,7 @@ from zonewatch.grid.arrays import Bools, Complexes, Ints
 from zonewatch.grid.graphs import components
 from zonewatch.grid.model import Grid
 from zonewatch.grid.topology import Topology
+from zonewatch.protection.distance.elements import relay_shapes
 from zonewatch.protection.rows import ArrayRows
 
 
@@ -82,6 +83,7 @@ class RelayLayout:
         self.kv, self.ohm, self.ka = grid.buses.base_kv[self.bus], base_ohm(grid)[self.bus], base_ka(grid)[self.bus]
         self.line_z1, self.line_z0 = impedances.branch_z1[self.line], impedances.branch_z0[self.line]
         self.line_ohm = self.line_z1 * self.ohm
+        self.shapes = relay_shapes(grid)
 
     def ends(self, topology: Topology) -> Ends:
         on = topology.branch_on & ~topology.branch_open_ended

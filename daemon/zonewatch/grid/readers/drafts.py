@@ -159,11 +159,14 @@ class TableDraft:
         """Over a model, an unknown id in a row that is not whole is more likely a slip than something new."""
         if not self._has_ids or (may_add and (is_model or not self._lacking(rows, place))):
             return True
+        if self.name == "relays" and rows["main_1"][place] is not None:
+            return True
         key = self._type.KEY[0]
         if may_add:
             how = f"To add it, give {', '.join(self._lacking(rows, place))}."
         else:
             how = "One stands at each end of every line of positive reactance, and is named BRANCH@BUS."
+            how += " For a Main 2, name that one in main_1."
         rule = f"{rows[key][place]!r} is not among the model's {self.name}"
         self._problems.append(rows.problem(place, key, rule, f"{ids.remedy(rows[key][place])} {how}".strip()))
         return False

@@ -10,6 +10,7 @@ from zonewatch.grid.model import TABLES, Grid, Note
 from zonewatch.grid.readers.drafts import Ids, TableDraft
 from zonewatch.grid.readers.layers import FORMAT, Layer
 from zonewatch.grid.readers.matpower import FREQUENCY_ASSUMED
+from zonewatch.grid.readers.relay_rows import with_groups_of_zones, without_relays_at_taps
 from zonewatch.grid.readers.units import nameplate_ratio
 from zonewatch.grid.validation import Flaw, find_flaws, row_label
 from zonewatch.inputs.errors import InputError, Problem, raise_if_any
@@ -41,10 +42,12 @@ def lay_over(grid: Grid, layers: Sequence[Layer], file: str) -> Grid:
             raise InputError(*problems or [Problem("the grid has no buses", file)])
         if any(column.target == name for table in TABLES.values() for column in table.columns().values()):
             targets[name] = None if name in unread else Ids(getattr(grid, name).index)
+    grid = with_groups_of_zones(grid)
     if not unread:
         flaws = find_flaws(grid, thorough=not problems)
         problems += filter(None, (_located(flaw, grid, drafts.get(flaw.table), file) for flaw in flaws))
     raise_if_any(sorted(dict.fromkeys(problems), key=_in_reading_order))
+    grid = without_relays_at_taps(grid, drafts.get("relays"))
     notes = (*grid.notes, *_changes(grid, drafts.values()), *_ratings_left_behind(model, grid))
     return replace(grid, notes=tuple(dict.fromkeys(notes)))
 
@@ -71,7 +74,7 @@ def _ratings_left_behind(model: Grid, grid: Grid) -> Iterable[Note]:
 
 def _with_relays(grid: Grid) -> Grid:
     """A line whose ends are at one bus has none."""
-    relayed = grid.with_default_relays()
+    relayed = grid.with_default_relays(at_taps=True)
     looped = (grid.branches.from_bus == grid.branches.to_bus)[relayed.relay_branch]
     return replace(relayed, relays=relayed.relays.take(~looped))
 
@@ -130,7 +133,7 @@ def _with_draft(grid: Grid, draft: TableDraft) -> Grid:
 def _located(flaw: Flaw, grid: Grid, draft: TableDraft | None, file: str) -> Problem | None:
     if draft and flaw.row in draft.faulty:
         return None
-    if draft and (origin := draft.origins[flaw.row]):
+    if draft and flaw.row < len(draft) and (origin := draft.origins[flaw.row]):
         rows, at = origin
         return rows.problem(at, flaw.column, flaw.rule, flaw.remedy)
     place = f"{flaw.table} {row_label(grid, flaw.table, flaw.row)}" + (flaw.column and f", {flaw.column}")

@@ -16,6 +16,7 @@ from zonewatch.faults.options import FaultOptions
 from zonewatch.grid.arrays import Bools, Ints
 from zonewatch.grid.model import Grid
 from zonewatch.grid.overcurrent import OvercurrentGroups, OvercurrentRelays
+from zonewatch.grid.relay_zones import RelayZones
 from zonewatch.grid.relays import NORMAL_GROUP, Groups
 from zonewatch.parallel import IN_PROCESS, Runner
 from zonewatch.protection.advisory import NO_GROUP
@@ -147,7 +148,7 @@ class _Designer:
     def checked(self, groups: Groups) -> tuple[dict[int, str], Ints]:
         """The relays that fail a check with nothing out, and which; and the outages that may call for advice."""
         layout, cases, conflicts = self._layout, self._cases, self._conflicts
-        stored = StoredGroups.of(layout, groups, self.sweep.engine.normal.zones, self._options)
+        stored = StoredGroups.of(layout, groups, RelayZones.of(), self.sweep.engine.normal.zones, self._options)
         own = own_checks(layout, stored, cases.relay, cases.quantities)
         overlaps = overlaps_of(layout, stored, cases.faults, cases.fault_case)
         safe = own.passed & selective(overlaps, stored, np.ones_like(overlaps.neighbour), len(cases.relay))
@@ -220,7 +221,10 @@ def _advised_only(groups: Groups, rehearsed: Rehearsed, outages: Sequence[Outage
 
 def _differing(before: Groups, after: Groups) -> Ints:
     """The relays whose groups are not the same in the two tables."""
-    rows = [np.nan_to_num(np.column_stack(list(each.arrays().values()))) for each in (before, after)]
+    rows = [
+        np.nan_to_num(np.column_stack([it for it in each.arrays().values() if it.dtype != object]))
+        for each in (before, after)
+    ]
     distinct, count = np.unique(np.concatenate(rows), axis=0, return_counts=True)
     return np.asarray(distinct[count == 1, list(after.arrays()).index("relay")], dtype=np.intp)
 

@@ -15,8 +15,9 @@ from zonewatch.protection.design.shortfalls import SHORTFALLS, RelayShortfall
 from zonewatch.protection.distance.cautions import cautions
 from zonewatch.protection.distance.characteristic import REACH_NAMES
 from zonewatch.protection.distance.resistive import tower_ohm
-from zonewatch.protection.distance.stored_groups import from_table, secondary_per_primary
+from zonewatch.protection.distance.stored_groups import from_table
 from zonewatch.protection.distance.wording import relay_label
+from zonewatch.protection.distance.zone_table import secondary_per_primary
 
 TITLE = "Setting sheet for the"
 _WIDTH = 100

@@ -99,7 +99,7 @@ class DesignSweep(CaseSweep):
         width = 2 if idle else 1
         order = np.arange(width * len(zones)).reshape(width, -1).T.ravel()
         held = Zones.joined([zones, idle or zones]).take(order)
-        stored = StoredGroups(held, np.ones((len(zones), width), dtype=bool), self.options)
+        stored = StoredGroups.proposed(self.engine.layout, held, self.options)
         scheme = RelayScheme(self.engine.layout, stored, None, self.coordination)
         return Simulator(scheme, self.engine.normal.network)
 

@@ -9,11 +9,12 @@ import numpy as np
 from zonewatch.faults.network import FaultNetwork
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
 from zonewatch.protection.distance.characteristic import Zones
-from zonewatch.protection.distance.compensation import earth_loop_ohm, k0_of
-from zonewatch.protection.distance.junctions import NO_CURRENT, Junctions
+from zonewatch.protection.distance.compensation import NO_CURRENT, earth_loop_ohm, k0_of
+from zonewatch.protection.distance.junctions import Junctions
 from zonewatch.protection.distance.options import ProtectionOptions
 from zonewatch.protection.distance.reach import Reach, reach_of
 from zonewatch.protection.distance.resistive import Resistive, resistive_reach
+from zonewatch.protection.distance.shaping import with_mho_widths
 from zonewatch.protection.distance.zero_sequence import EarthAtFarBus
 from zonewatch.protection.rows import ArrayRows, picked
 
@@ -108,4 +109,4 @@ def calculate_from(junctions: Junctions, zero: EarthAtFarBus, options: Protectio
         load_limited=resistive.load_limited[:, -1],
     )
     zones = Zones(x_ohm, resistive.rpp_ohm, resistive.rpe_ohm, t_s, k0_of(zl, zero.line_z0), layout.line_ohm[relays])
-    return Calculation(junctions, reach, resistive, quantities, zones)
+    return Calculation(junctions, reach, resistive, quantities, with_mho_widths(zones, layout.shapes[relays]))

@@ -1,4 +1,4 @@
-"""All zone geometry: the quadrilateral characteristic of a distance relay in the R-X plane, in primary ohms.
+"""The quadrilateral characteristic in the R-X plane, in primary ohms. `elements` has the other shapes.
 
 A zone lies forward of the directional element, below its reactance X, and between two sides that run parallel to the
 line. Resistive reaches are per loop, so the sides stand Rpp/2 from the line, or Rpe/|1 + k0| for earth faults.
@@ -87,11 +87,8 @@ class Zones(ArrayRows):
         x, side = self.x_ohm[row, zone - 1], self.take(np.s_[row, None]).side_ohm(earth)[0, zone - 1]
         if np.isnan(x + side):
             return []
-        slant = self.line_ohm[row].real / self.line_ohm[row].imag
-        left = _HIGH * side / (slant * _HIGH.imag - _HIGH.real)
-        upper_left = [_HIGH * x / _HIGH.imag] if left.imag >= x else [x * (slant + 1j) - side, left]
-        corners = [0, _LOW * side / (_LOW.real - slant * _LOW.imag), x * (slant + 1j) + side, *upper_left]
-        return [complex(corner) for corner in corners]
+        corners = quadrilateral_corners(self.line_ohm[[row]], np.array([x]), np.array([side]))[0]
+        return list(dict.fromkeys(corners.tolist()))
 
     def record(self, row: int) -> dict[str, Any]:
         reaches = zip(self.x_ohm[row].tolist(), self.rpp_ohm[row].tolist(), self.rpe_ohm[row].tolist(), strict=True)
@@ -99,6 +96,14 @@ class Zones(ArrayRows):
         k0 = complex(self.k0[row])
         others = {"t2_s": t2_s, "t3_s": t3_s, "k0": k0, "kn": kn_of(complex(self.line_ohm[row]), k0)}
         return dict(zip(REACH_NAMES, chain.from_iterable(reaches), strict=True)) | others
+
+
+def quadrilateral_corners(line: Complexes, x_ohm: Floats, side_ohm: Floats) -> Complexes:
+    """[row, 5], anticlockwise from the origin. The last two are one where the top meets the directional element."""
+    slant = line.real / line.imag
+    left, top = _HIGH * side_ohm / (slant * _HIGH.imag - _HIGH.real), x_ohm * (slant + 1j)
+    upper_left = np.where(left.imag >= x_ohm, _HIGH * x_ohm / _HIGH.imag, [top - side_ohm, left])
+    return np.column_stack([0 * top, _LOW * side_ohm / (_LOW.real - slant * _LOW.imag), top + side_ohm, *upper_left])
 
 
 def aside_ohm(seen: Complexes, line: Complexes) -> Floats:

@@ -154,9 +154,17 @@ def selective(overlaps: Overlaps, stored: StoredGroups, neighbour_groups: Ints, 
 
 
 def check_results(
-    layout: RelayLayout, stored: StoredGroups, own: OwnChecks, overlaps: Overlaps, neighbour_groups: Ints, group: int
+    stored: StoredGroups,
+    quantities: FaultQuantities,
+    overlaps: Overlaps,
+    closed: Bools,
+    row: int,
+    group: int,
+    groups: Ints,
 ) -> list[ZoneCheck]:
-    """For one case and group, worst first: its own checks, and each next element against which it is unselective."""
+    """For one relay and group, worst first: its own checks, and each next element against which it is unselective."""
+    layout, overlaps = stored.layout, overlaps.take(np.flatnonzero(overlaps.relay == row))
+    own, neighbour_groups = own_checks(layout, stored, np.array([row]), quantities), groups[overlaps.neighbour]
     column = group - 1
     numbers = (values[0, column].tolist() for values in (own.margin_pct, own.reach_ohm, own.limit_ohm))
     found = [ZoneCheck(*finding) for finding in zip(OWN_CHECKS, *numbers, strict=True)]

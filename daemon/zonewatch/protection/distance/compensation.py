@@ -20,7 +20,9 @@ from zonewatch.faults.network import FaultNetwork
 from zonewatch.faults.sequences import earthed_at_both_ends
 from zonewatch.grid.arrays import Complexes, Floats, Ints, Texts
 from zonewatch.grid.relays import K0_COLUMNS, Groups
-from zonewatch.protection.distance.junctions import NO_CURRENT
+
+NO_CURRENT = 1e-6
+"""A smaller share of the fault current is rounding, not current."""
 
 
 class Parallel(IntEnum):

@@ -8,8 +8,8 @@ import numpy as np
 
 from zonewatch.grid.arrays import Complexes, Floats, Ints
 from zonewatch.protection.distance.characteristic import reactance_in_sight
-from zonewatch.protection.distance.compensation import earth_loop_ohm, k0_of
-from zonewatch.protection.distance.junctions import NO_CURRENT, Junctions, RelayPairs
+from zonewatch.protection.distance.compensation import NO_CURRENT, earth_loop_ohm, k0_of
+from zonewatch.protection.distance.junctions import Junctions, RelayPairs
 from zonewatch.protection.distance.options import ProtectionOptions
 from zonewatch.protection.distance.zero_sequence import EarthBeyond
 from zonewatch.protection.rows import ArrayRows

@@ -26,6 +26,7 @@ from zonewatch.protection.distance.characteristic import Zones
 from zonewatch.protection.distance.checks import Overlaps, overlaps_of, own_checks
 from zonewatch.protection.distance.compensation import k0_of
 from zonewatch.protection.distance.coordination_faults import coordination_faults
+from zonewatch.protection.distance.elements import Elements
 from zonewatch.protection.distance.options import ProtectionOptions
 from zonewatch.protection.distance.settings import DistanceSettings
 from zonewatch.protection.distance.stored_groups import StoredGroups
@@ -47,7 +48,7 @@ class DistanceEngine:
         everything = whole(self.layout, self._normal_network)
         calculated = calculate(everything.after.network, everything.junctions, options)
         self._normal_zones = Zones.empty(self.layout.line_ohm).patched(calculated.junctions.relays, calculated.zones)
-        self.stored = StoredGroups.of(self.layout, grid.groups, self._normal_zones, options)
+        self.stored = StoredGroups.of(self.layout, grid.groups, grid.relay_zones, self._normal_zones, options)
         self._greatest_zone2_ohm = self.stored.greatest_zone2_ohm(k0_of(self.layout.line_z1, self.layout.line_z0))
         self.normal = self._settings(everything, calculated)
         self._bases = [self.normal]
@@ -82,6 +83,10 @@ class DistanceEngine:
     def zones(self, active_groups: Ints) -> Zones:
         """Each relay's zones in that group. The normal ones stand in for group 0 and for one that is not known."""
         return self.stored.zones_in(np.arange(len(active_groups)), active_groups)
+
+    def elements(self, active_groups: Ints) -> Elements:
+        """The same zones in their true shapes, by relay."""
+        return self.stored.elements_in(np.arange(len(active_groups)), active_groups)
 
     def _outdated(self, near: DistanceSettings) -> bool:
         """Whether an earlier result is no use as a start: it is another engine's, or a rebase has replaced it."""

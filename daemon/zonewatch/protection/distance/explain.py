@@ -15,8 +15,8 @@ from zonewatch.protection.distance.junctions import Junctions, forward_reactance
 from zonewatch.protection.distance.reach import RULES, Limit
 from zonewatch.protection.distance.resistive import load_ohm
 from zonewatch.protection.distance.settings import DistanceSettings
-from zonewatch.protection.distance.stored_groups import secondary_per_primary
 from zonewatch.protection.distance.wording import relay_label
+from zonewatch.protection.distance.zone_table import secondary_per_primary
 from zonewatch.protection.layout import RelayStatus
 
 _FAULT_PLACES = np.linspace(0, 1, 21)

@@ -25,11 +25,9 @@ import numpy as np
 
 from zonewatch.faults.zbus import Zbus
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
+from zonewatch.protection.distance.compensation import NO_CURRENT
 from zonewatch.protection.layout import Ends, RelayLayout
 from zonewatch.protection.rows import ArrayRows, least
-
-NO_CURRENT = 1e-6
-"""A smaller share of the fault current is rounding, not current."""
 
 _Part = TypeVar("_Part")
 

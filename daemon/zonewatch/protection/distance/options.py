@@ -26,6 +26,8 @@ class ProtectionOptions(Options):
     """Zone 2 stays short of the end of each next line's zone 1 by this factor."""
     infeed: Infeed = "secure"
     """Whether zone 2 is also selective with the strongest infeed out ("secure"), with none, or only at "present"."""
+    reverse_margin: float = Field(1.2, ge=1, le=3)
+    """A blocking zone reaches this many times as far behind the relay as the far end's overreaching zone does."""
     radial_within: float = Field(0.1, ge=0, le=1)
     """A line is radial where the fault current at its far bus is within this share of its own."""
     short_next: float = Field(0.2, ge=0, le=1)

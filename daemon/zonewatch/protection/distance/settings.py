@@ -16,11 +16,13 @@ from zonewatch.protection.distance.bands import CHANGE_NAMES, SettingChanges
 from zonewatch.protection.distance.baseline import Baseline
 from zonewatch.protection.distance.calculation import FaultQuantities
 from zonewatch.protection.distance.characteristic import Zones
-from zonewatch.protection.distance.checks import Overlaps, ZoneCheck, check_results, own_checks
+from zonewatch.protection.distance.checks import Overlaps, ZoneCheck, check_results
 from zonewatch.protection.distance.compensation import Parallel
+from zonewatch.protection.distance.elements import Elements
 from zonewatch.protection.distance.options import ProtectionOptions
 from zonewatch.protection.distance.reach import RULES, Limit
 from zonewatch.protection.distance.resistive import load_ohm, tower_ohm
+from zonewatch.protection.distance.shaping import calculated_elements
 from zonewatch.protection.distance.stored_groups import StoredGroups
 from zonewatch.protection.layout import RelayLayout, RelayStatus
 from zonewatch.protection.rows import picked
@@ -83,6 +85,11 @@ class DistanceSettings:
         return np.asarray(np.abs(self.quantities.zs1_ohm) / np.abs(self.layout.line_ohm))
 
     @cached_property
+    def elements(self) -> Elements:
+        """The calculated zones in each relay's own shapes, by relay."""
+        return calculated_elements(self.layout, np.arange(len(self.status)), self.zones, self.options)
+
+    @cached_property
     def causes(self) -> Causes:
         return Causes(self.layout, self.normal_network, self.network.topology)
 
@@ -136,10 +143,8 @@ class DistanceSettings:
 
     def check_results(self, row: int, group: int, groups: Ints) -> list[ZoneCheck]:
         """The checks of one stored group, worst first, with each relay of the grid in its group of `groups`."""
-        rows = np.array([row])
-        own = own_checks(self.layout, self.stored, rows, self.quantities.take(rows))
-        overlaps = self.overlaps.take(np.flatnonzero(self.overlaps.relay == row))
-        return check_results(self.layout, self.stored, own, overlaps, groups[overlaps.neighbour], group)
+        quantities, closed = self.quantities.take(np.array([row])), self.network.topology.closed
+        return check_results(self.stored, quantities, self.overlaps, closed, row, group, groups)
 
     def record(self, row: int) -> dict[str, Any]:
         """One relay's results, as `settings --json` prints them. What is missing is None or NaN."""

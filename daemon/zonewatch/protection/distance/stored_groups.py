@@ -2,36 +2,81 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from zonewatch.caching import cached_property
-from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
+from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints, Texts
+from zonewatch.grid.relay_zones import MAX_ZONES, RelayZones
 from zonewatch.grid.relays import NORMAL_GROUP, Groups, Relays
 from zonewatch.protection.distance.characteristic import REACH_NAMES, Zones
 from zonewatch.protection.distance.compensation import k0_from_table, k0_to_table
+from zonewatch.protection.distance.elements import Elements
 from zonewatch.protection.distance.options import ProtectionOptions
+from zonewatch.protection.distance.shaping import forward_elements, reverse_elements, shaped
+from zonewatch.protection.distance.zone_table import elements_from_table, own_ohms, with_blinders_of
 from zonewatch.protection.layout import RelayLayout
+from zonewatch.protection.rows import members
 
 
 @dataclass(frozen=True, eq=False)
 class StoredGroups:
     """Stored groups, as [relay, group - 1]. A relay with unknown groups is taken to hold its normal settings."""
 
+    layout: RelayLayout
     zones: Zones
-    """One row for each relay and group, relay by relay."""
+    """One row for each relay and group, relay by relay: a setting. Other shapes stand here by their outer measures."""
     has: Bools
     options: ProtectionOptions
+    tabled: Elements
+    """By setting, the elements of those groups that are more than three quadrilaterals."""
+    teleprotection: Texts
 
     @classmethod
-    def of(cls, layout: RelayLayout, groups: Groups, normal: Zones, options: ProtectionOptions) -> StoredGroups:
+    def of(
+        cls, layout: RelayLayout, groups: Groups, table: RelayZones, normal: Zones, options: ProtectionOptions
+    ) -> StoredGroups:
         count, width = len(normal), int(groups.group.max(initial=NORMAL_GROUP))
         place = groups.relay * width + groups.group - 1
-        has = np.zeros(count * width, dtype=bool)
-        has[place] = True
+        has, teleprotection = np.zeros(count * width, dtype=bool), np.full(count * width, "on", dtype=object)
+        has[place], teleprotection[place] = True, groups.teleprotection
         zones = Zones.empty(np.repeat(layout.line_ohm, width)).patched(np.arange(count) * width, normal)
-        return cls(zones.patched(place, from_table(layout, groups)), has.reshape(count, width), options)
+        zones = zones.patched(place, from_table(layout, groups))
+        tabled = _tabled_elements(layout, groups, table, zones, width)
+        shape = count, width
+        return cls(layout, _outer(zones, tabled), has.reshape(shape), options, tabled, teleprotection.reshape(shape))
+
+    @classmethod
+    def proposed(cls, layout: RelayLayout, zones: Zones, options: ProtectionOptions) -> StoredGroups:
+        """As if the relays held these calculated zones in their own shapes. Each has as many groups, in a row."""
+        shape = len(layout.line), len(zones) // max(len(layout.line), 1)
+        none = forward_elements(np.zeros(0, dtype=np.intp), zones.take(slice(0)), layout.shapes[:0])
+        return cls(layout, zones, np.ones(shape, dtype=bool), options, none, np.full(shape, "on", dtype=object))
+
+    @cached_property
+    def elements(self) -> Elements:
+        """By setting, all that is more than three quadrilaterals, or serves a scheme. `zones` has the rest exactly."""
+        layout, relay = self.layout, np.arange(len(self.zones)) // self.width
+        special = layout.shapes.any(axis=1) | (layout.grid.relay_scheme >= 0)
+        untabled = np.setdiff1d(np.flatnonzero(special[relay]), self.tabled.owner)
+        forward, own = shaped(layout, untabled, relay[untabled], self.zones.take(untabled), self.options)
+        far = Elements.joined([self.tabled, forward])
+        reverse = reverse_elements(layout, forward, own, far, relay[far.owner], self.options)
+        return Elements.joined([far, reverse]).in_order()
+
+    @cached_property
+    def is_shaped(self) -> Bools:
+        """Per setting: it is among the `elements`."""
+        return np.bincount(self.elements.owner, minlength=len(self.zones)) > 0
+
+    def elements_in(self, rows: Ints, groups: Ints) -> Elements:
+        """All elements of these relays in these groups, of any shape. Each one's owner is its place in `rows`."""
+        setting = rows * self.width + self.column(rows, groups)
+        place, element = members(self.elements.owner, setting)
+        plain = np.flatnonzero(~self.is_shaped[setting])
+        quadrilaterals = forward_elements(plain, self.zones.take(setting[plain]), np.zeros((len(plain), 2), np.intp))
+        return Elements.joined([replace(self.elements.take(element), owner=place), quadrilaterals]).in_order()
 
     @property
     def width(self) -> int:
@@ -99,17 +144,37 @@ class StoredGroups:
         return self.zones.take(rows * self.width + self.column(rows, groups))
 
 
+def _tabled_elements(layout: RelayLayout, groups: Groups, table: RelayZones, zones: Zones, width: int) -> Elements:
+    """Of the groups that have rows in `table`, a blinder or a scheme, or whose relay is of a kind with other shapes."""
+    grid, place, owner = layout.grid, groups.relay * width + groups.group - 1, table.relay * width + table.group - 1
+    special = np.isin(place, owner) | np.isfinite(groups.load_ohm) | np.isfinite(groups.reverse_load_ohm)
+    special |= (layout.shapes.any(axis=1) | (grid.relay_scheme >= 0))[groups.relay]
+    own = elements_from_table(layout, table, owner, zones.k0[owner])
+    columns = forward_elements(place[special], zones.take(place[special]), np.zeros((special.sum(), 2), np.intp))
+    keys = [(2 * each.owner + each.earth) * (MAX_ZONES + 1) + each.zone for each in (columns, own)]
+    elements = Elements.joined([columns.take(~np.isin(keys[0], keys[1])), own]).in_order()
+    row = np.zeros(len(zones), dtype=np.intp)
+    row[place] = np.arange(len(place))
+    return with_blinders_of(elements, grid.relays, groups.take(row[elements.owner]))
+
+
+def _outer(zones: Zones, elements: Elements) -> Zones:
+    """With the greatest reaches and the least delay of each role, for the settings that own these elements."""
+    owners, owner = np.unique(elements.owner, return_inverse=True)
+    rows = np.flatnonzero(elements.role)
+    at, earth = (owner[rows], elements.role[rows] - 1), elements.earth[rows]
+    x_ohm, rpp_ohm, rpe_ohm, t_s = np.full((4, len(owners), 3), np.nan)
+    np.fmax.at(x_ohm, at, elements.x_ohm[rows])
+    np.fmax.at(rpp_ohm, at, np.where(earth, np.nan, 2 * elements.width_ohm[rows]))
+    np.fmax.at(rpe_ohm, at, np.where(earth, elements.width_ohm[rows] * np.abs(1 + elements.k0[rows]), np.nan))
+    np.fmin.at(t_s, at, elements.t_s[rows])
+    return zones.patched(owners, Zones(x_ohm, rpp_ohm, rpe_ohm, t_s, zones.k0[owners], zones.line_ohm[owners]))
+
+
 def own_per_primary(relays: Relays, rows: Ints) -> Floats:
     """[row, setting]: the relay's own ohms for one primary ohm per loop, in the order of REACH_NAMES."""
-    ratio = np.where(relays.ohms[rows] == "secondary", secondary_per_primary(relays, rows), 1.0)
-    resistive = np.where(relays.resistance[rows] == "phase", 0.5, 1.0) * ratio
+    ratio, resistive = own_ohms(relays, rows)
     return np.tile(np.column_stack([ratio, resistive, resistive]), 3)
-
-
-def secondary_per_primary(relays: Relays, rows: Ints) -> Floats:
-    """The CT ratio over the VT ratio; NaN where one is not given."""
-    ct = relays.ct_primary_a[rows] / relays.ct_secondary_a[rows]
-    return ct * relays.vt_secondary_v[rows] / relays.vt_primary_v[rows]
 
 
 def from_table(layout: RelayLayout, groups: Groups) -> Zones:

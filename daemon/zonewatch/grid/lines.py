@@ -1,0 +1,88 @@
+"""Protected lines: the sections that run between breakers, with their real ends.
+
+    A o--[]------T------[]--o B        Three sections, one line. A, B and C are its terminals, and T is a tap.
+                 |
+                 `------[]--o C
+
+A branch end has a breaker unless the model says otherwise: by `device_at_from` or `device_at_to`, or by ending at a
+node where it meets another line with no breaker between them.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from zonewatch.caching import cached_property
+from zonewatch.grid.arrays import Bools, Ints
+from zonewatch.grid.graphs import components
+
+if TYPE_CHECKING:
+    from zonewatch.grid.model import Grid
+
+NO_BREAKER = ("none", "disconnector")
+
+
+class ProtectedLines:
+    """Ends are numbered as the breakers are: the from ends of all branches, then their to ends."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid, branches = grid, grid.branches
+        self._bus = np.append(branches.from_bus, branches.to_bus)
+        self._on_line = np.tile(branches.is_line & ~branches.is_tie, 2)
+        devices = np.append(branches.device_at_from, branches.device_at_to)
+        unswitched = np.where(devices == "", self._at_bare_junction(), np.isin(devices, NO_BREAKER))
+        self.has_breaker: Bools = np.asarray(~(unswitched & self._on_line))
+        """Per end. Only a line's end can lack one."""
+        self.is_plain: Bools = np.asarray(self.has_breaker.reshape(2, -1).all(axis=0))
+        """Per branch: it has a breaker at both ends, and so is a whole line or a transformer."""
+
+    @cached_property
+    def line_of(self) -> Ints:
+        """Per branch, the first section of its line. Sections that a normally open end parts are different lines."""
+        return np.asarray(self._line_of_node[: len(self.is_plain)])
+
+    @cached_property
+    def line_of_bus(self) -> Ints:
+        """Per bus, the line of which it is a part, as a tap is; or -1."""
+        return np.asarray(self._line_of_node[len(self.is_plain) :])
+
+    def terminals(self, branch: int) -> Ints:
+        """The ends with breakers of the line that this branch belongs to."""
+        return np.flatnonzero(np.tile(self.line_of == self.line_of[branch], 2) & self.has_breaker)
+
+    @cached_property
+    def _line_of_node(self) -> Ints:
+        """Nodes are the branches and then the buses."""
+        branches, count = self._grid.branches, len(self.is_plain)
+        joined = np.flatnonzero(~self.has_breaker & np.append(branches.closed_from, branches.closed_to))
+        part = components(count + len(self._bay), joined % max(count, 1), count + self._bay[self._bus[joined]])
+        first = np.full(len(part), count)
+        np.minimum.at(first, part[:count], np.arange(count))
+        line = first[np.append(part[:count], part[count + self._bay])]
+        return np.where(line < count, line, -1)
+
+    @cached_property
+    def _bay(self) -> Ints:
+        """Per bus, a number that it shares with those that no breaker parts from it."""
+        switches = self._grid.switches
+        return self._joined((switches.kind == "disconnector") & switches.closed)
+
+    def _at_bare_junction(self) -> Bools:
+        """Per end: it meets other lines at nodes, with no busbar there, and no further line behind a breaker."""
+        grid, bay = self._grid, self._bay[self._bus]
+        if not (grid.buses.kind == "node").any():
+            return np.zeros(len(bay), dtype=bool)
+        station = self._joined(np.ones(len(grid.switches), dtype=bool))[self._bus]
+        lines_in_bay = np.bincount(bay, self._on_line)[bay]
+        has_busbar = np.bincount(self._bay, grid.buses.kind != "node")[bay] > 0
+        return np.asarray(
+            (lines_in_bay > 1) & ~has_busbar & (np.bincount(station, self._on_line)[station] == lines_in_bay)
+        )
+
+    def _joined(self, by_switch: Bools) -> Ints:
+        switches, branches = self._grid.switches, self._grid.branches
+        a = np.append(switches.from_bus[by_switch], branches.from_bus[branches.is_tie])
+        b = np.append(switches.to_bus[by_switch], branches.to_bus[branches.is_tie])
+        return components(len(self._grid.buses), a, b)
