@@ -30,6 +30,7 @@ COMMANDS = {
         "faults": "Short-circuit currents at every bus.",
         "settings": "Zone settings of every distance relay.",
         "groups": "Design, audit and prove setting groups.",
+        "relays": "Import, export and check the settings that relays hold.",
         "overcurrent": "Settings and groups of overcurrent and earth-fault relays.",
         "coordination": "Simulate faults step by step: what trips, and when.",
         "transient": "Simulate waveforms on a line.",

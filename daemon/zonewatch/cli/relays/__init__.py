@@ -1,0 +1,5 @@
+"""`zonewatch relays`."""
+
+from zonewatch.cli.relays.command import app
+
+__all__ = ["app"]
