@@ -72,13 +72,16 @@ class RelayLayout:
         grid, count = self.grid, len(self.grid.branches)
         self.line, self.at_from, self.own_end = grid.relay_branch, grid.relay_at_from, grid.relay_breaker
         self.far_end = np.where(self.at_from, self.own_end + count, self.own_end - count)
-        self.relay_at = np.full(len(self.z), -1, dtype=np.intp)
-        self.relay_at[self.own_end] = np.arange(len(self.line))
-        self.relay_facing = np.full(len(self.z), -1, dtype=np.intp)
-        self.relay_facing[self.far_end] = np.arange(len(self.line))
-        """Per end, the relay at the other end of its line; `relay_at` has the one at its own."""
-        self.opposite = self.relay_at[self.far_end]
-        """The relay at the other end of each one's line, or -1."""
+        self.has_breaker: Bools = grid.lines.has_breaker[self.own_end]
+        """Per relay. One without a breaker stands at a tap, where only a table can have put it, and takes no part."""
+        main, real = (grid.relays.main_1 != "").astype(np.intp), np.flatnonzero(self.has_breaker)
+        self.mains_at = np.full((len(self.z), 1 + main.max(initial=0)), -1, dtype=np.intp)
+        """[end, main - 1]: the relays there, or -1. It has one column where the grid has no Main 2."""
+        self.mains_at[self.own_end[real], main[real]] = real
+        self.relay_at = self.mains_at[:, 0]
+        same_main = self.mains_at[self.far_end, main]
+        self.opposite = np.where(same_main >= 0, same_main, self.relay_at[self.far_end])
+        """The relay at the other end of each one's line, or -1: of the same main, where there is one."""
         self.bus, self.far_bus = self._near[self.own_end], self._far[self.own_end]
         self.kv, self.ohm, self.ka = grid.buses.base_kv[self.bus], base_ohm(grid)[self.bus], base_ka(grid)[self.bus]
         self.line_z1, self.line_z0 = impedances.branch_z1[self.line], impedances.branch_z0[self.line]

@@ -35,6 +35,13 @@ class FaultQuantities(ArrayRows):
     earth_current: Complexes
     residual_current: Complexes
     """For an earth fault the relay measures earth_voltage_ohm / (earth_current + k0 residual_current)."""
+    nearest_ohm: Complexes
+    """What it measures for a three-phase fault. On a tapped line, these four are for the end that looks nearest."""
+    furthest_voltage_ohm: Complexes
+    furthest_current: Complexes
+    furthest_residual: Complexes
+    furthest_ohm: Complexes
+    """The same four for the end that looks furthest."""
     x2_rule_ohm: Floats
     rule: Ints
     limit: Ints
@@ -49,11 +56,28 @@ class FaultQuantities(ArrayRows):
         blanks = {"Floats": np.nan, "Complexes": complex(np.nan, np.nan), "Ints": -1, "Bools": False}
         return cls(*(np.full(count, blanks[str(field.type)]) for field in fields(cls)))
 
+    def far_ohm(self, k0: Complexes) -> tuple[Complexes, Complexes]:
+        """The apparent impedance that zone 1 must stay short of, and the one that zone 2 must cover.
+
+        `k0` is [row, choice], and both results are [row, choice, loop]: the phase loop, then the earth loop.
+        """
+        nearest = self.nearest_ohm, self.earth_voltage_ohm, self.earth_current, self.residual_current
+        furthest = self.furthest_ohm, self.furthest_voltage_ohm, self.furthest_current, self.furthest_residual
+        return _by_loop(k0, *nearest), _by_loop(k0, *furthest)
+
     def earth_reactance_ohm(self, k0: Complexes, line_ohm: Complexes) -> Floats:
         """[row, choice of k0]: where the earth loop sees the far bus. The line stands in where that loop is idle."""
         voltage, current = self.earth_voltage_ohm[:, None], self.earth_current[:, None]
         seen = earth_loop_ohm(voltage, current, self.residual_current[:, None], k0).imag
         return np.where(seen > 0, seen, line_ohm.imag)
+
+
+def _by_loop(k0: Complexes, phase_ohm: Complexes, *earth_terms: Complexes) -> Complexes:
+    """The phase loop stands in where the earth loop is idle."""
+    voltage_ohm, current, residual = (term[:, None] for term in earth_terms)
+    earth_ohm = earth_loop_ohm(voltage_ohm, current, residual, k0)
+    phase_ohm = np.broadcast_to(phase_ohm[:, None], earth_ohm.shape)
+    return np.stack([phase_ohm, np.where(earth_ohm.imag > 0, earth_ohm, phase_ohm)], axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,15 +114,21 @@ def calculate_from(junctions: Junctions, zero: EarthAtFarBus, options: Protectio
     t_s = np.column_stack([np.zeros(len(e)), t2_s, np.full(len(e), options.t3_s)])
 
     i3ph_ka = layout.ka[relays] / np.abs(znn)
+    voltage_ohm, current = (2 * drops.a[e] + zero.voltage) * ohm, 2 * share + zero.current
     quantities = FaultQuantities(
         i3ph_ka=i3ph_ka,
         ipn_ka=i3ph_ka * np.abs(share),
         ishn_ka=i3ph_ka * picked(np.abs(junctions.share), reach.by_rule.shortest, np.nan),
         zs1_ohm=zs1_ohm,
         zs0_ohm=zs0_ohm,
-        earth_voltage_ohm=(2 * drops.a[e] + zero.voltage) * ohm,
-        earth_current=2 * share + zero.current,
+        earth_voltage_ohm=voltage_ohm,
+        earth_current=current,
         residual_current=3 * zero.current,
+        nearest_ohm=layout.line_ohm[relays],
+        furthest_voltage_ohm=voltage_ohm,
+        furthest_current=current,
+        furthest_residual=3 * zero.current,
+        furthest_ohm=layout.line_ohm[relays],
         x2_rule_ohm=reach.by_rule.x2 * ohm,
         rule=reach.by_rule.rule,
         limit=reach.limit,

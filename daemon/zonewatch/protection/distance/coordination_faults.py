@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from zonewatch.grid.arrays import Complexes, Floats, Ints
+from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
 from zonewatch.protection.distance.characteristic import reactance_in_sight
 from zonewatch.protection.distance.compensation import NO_CURRENT, earth_loop_ohm, k0_of
 from zonewatch.protection.distance.junctions import Junctions, RelayPairs
 from zonewatch.protection.distance.options import ProtectionOptions
 from zonewatch.protection.distance.zero_sequence import EarthBeyond
+from zonewatch.protection.layout import RelayLayout
 from zonewatch.protection.rows import ArrayRows
 
 _KEPT_WITHIN = 1.7
@@ -20,7 +21,7 @@ _KEPT_WITHIN = 1.7
 
 @dataclass(frozen=True, eq=False)
 class CoordinationFaults(ArrayRows):
-    """One row for a relay, a next element and each zone 1 that the relay of that element may have."""
+    """One row for a relay, a next element, each relay of that element and each zone 1 that it may have."""
 
     relay: Ints
     end: Ints
@@ -30,6 +31,8 @@ class CoordinationFaults(ArrayRows):
     """Where that relay's zone 1 ends; 1 for a transformer."""
     phase_ohm: Floats
     """The least forward reactance for three-phase faults from there on."""
+    three_phase_ohm: Complexes
+    """[row, 2]: what the relay measures for them, at m and at the far bus; NaN where it has no current."""
     earth_voltage_ohm: Complexes
     earth_current: Complexes
     residual_current: Complexes
@@ -38,6 +41,13 @@ class CoordinationFaults(ArrayRows):
     line_ohm: Complexes
     widest_ohm: Floats
     """No zone 2 of the relay reaches further than this to either side of its line."""
+
+    def impedances(self, k0: Complexes) -> Complexes:
+        """[row, choice, loop, place] for k0 as [row, choice]. Loops are phase and earth. NaN where one is idle."""
+        terms = self.earth_voltage_ohm[:, None], self.earth_current[:, None], self.residual_current[:, None]
+        earth = earth_loop_ohm(*terms, k0[..., None])
+        seen = np.stack([np.broadcast_to(self.three_phase_ohm[:, None], earth.shape), earth], axis=2)
+        return np.where(np.isfinite(seen), seen, complex(np.nan, np.nan))
 
     def seen_ohm(self, k0: Complexes) -> Floats:
         """The least forward reactance for either kind of fault, for each compensation: both are [row, choice]."""
@@ -59,11 +69,7 @@ def coordination_faults(
     each relay of the junctions.
     """
     layout = junctions.layout
-    neighbour = layout.relay_at[junctions.end]
-    shares = np.full((len(neighbour), zone1_shares.shape[1]), options.zone1_reach)
-    shares[neighbour >= 0] = zone1_shares.take(neighbour[neighbour >= 0], axis=0)
-    shares = np.sort(np.where(junctions.is_line[:, None], shares, 1.0), axis=1)
-    distinct = np.diff(shares, axis=1, prepend=-1.0) > 0
+    neighbour, shares, distinct = zone1_variants(layout, junctions.end, zone1_shares, options)
     reach = (reach_ohm / layout.ohm[junctions.relays])[junctions.pairs.relay]
     pair, variant = np.nonzero(distinct.take(junctions.pairs.f, axis=0) & (reach.imag > 0)[:, None])
     pairs, reach = junctions.pairs.take(pair), reach[pair]
@@ -82,9 +88,10 @@ def coordination_faults(
     faults = CoordinationFaults(
         relay=relay,
         end=junctions.end[pairs.f],
-        neighbour=neighbour[pairs.f],
+        neighbour=neighbour[pairs.f, variant[kept]],
         m=m[kept],
         phase_ohm=phase[kept] * layout.ohm[relay],
+        three_phase_ohm=np.column_stack([near.phase, far.phase]) * layout.ohm[relay, None],
         earth_voltage_ohm=np.column_stack([near.voltage, far.voltage]) * layout.ohm[relay, None],
         earth_current=np.column_stack([near.current, far.current]),
         residual_current=np.column_stack([near.residual, far.residual]),
@@ -92,6 +99,20 @@ def coordination_faults(
         widest_ohm=widest[kept] * layout.ohm[relay],
     )
     return faults, pairs.relay
+
+
+def zone1_variants(
+    layout: RelayLayout, ends: Ints, zone1_shares: Floats, options: ProtectionOptions
+) -> tuple[Ints, Floats, Bools]:
+    """[end, variant]: a relay at the end or -1, where its zone 1 ends in some group, and whether that is no repeat."""
+    mains = layout.mains_at[ends]
+    shares = np.full((*mains.shape, zone1_shares.shape[1]), options.zone1_reach)
+    shares[mains >= 0] = zone1_shares.take(mains[mains >= 0], axis=0)
+    shares = np.sort(np.where(layout.is_line[ends, None, None], shares, 1.0), axis=2)
+    distinct = np.diff(shares, axis=2, prepend=-1.0) > 0
+    distinct[:, 1:] &= mains[:, 1:, None] >= 0
+    neighbour = np.repeat(mains, shares.shape[2], axis=1)
+    return neighbour, shares.reshape(neighbour.shape), distinct.reshape(neighbour.shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,5 +130,6 @@ def _faults(junctions: Junctions, zero: EarthBeyond, pairs: RelayPairs, m: Float
     above, below = junctions.positive.of(pairs, m)
     voltage, current = above + below, below * (1 / junctions.z)[pairs.e]
     voltage0, current0 = zero.v0 + m * (zero.v1 + m * zero.v2), zero.i0 + m * zero.i1
-    phase = voltage / np.where(np.abs(current) > NO_CURRENT, current, np.inf)
+    flows = np.abs(current) > NO_CURRENT
+    phase = np.where(flows, voltage / np.where(flows, current, 1.0), np.nan)
     return _Measured(phase, 2 * voltage + voltage0, 2 * current + current0, np.where(zero.earthed, 3 * current0, 0))

@@ -27,7 +27,7 @@ from zonewatch.faults.zbus import Zbus
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
 from zonewatch.protection.distance.compensation import NO_CURRENT
 from zonewatch.protection.layout import Ends, RelayLayout
-from zonewatch.protection.rows import ArrayRows, least
+from zonewatch.protection.rows import ArrayRows, least, members
 
 _Part = TypeVar("_Part")
 
@@ -94,15 +94,13 @@ class Junctions:
         self.positive = Drops(self, zbus, self.z)
         self.share = self.positive.a / self.z
 
-        feeding = np.flatnonzero((np.abs(self.share) > NO_CURRENT) & (layout.relay_facing[end] >= 0))
-        feeding = feeding[working[layout.relay_facing[end[feeding]]]]
-        self.e = feeding[np.argsort(layout.relay_facing[end[feeding]])]
-        self.relays = layout.relay_facing[end[self.e]]
+        feeding, place = np.flatnonzero(np.abs(self.share) > NO_CURRENT), np.full(len(layout.z), -1, dtype=np.intp)
+        place[end[feeding]] = feeding
+        self.relays = np.flatnonzero(working & (place[layout.far_end] >= 0))
         """Rows of the relay table, in order."""
-        relay = np.full(len(end), -1, dtype=np.intp)
-        relay[self.e] = np.arange(len(self.e))
-        paired = np.flatnonzero((relay[e] >= 0) & (self.is_line | self.is_transformer)[f] & (e != f))
-        pairs = RelayPairs(relay[e[paired]], e[paired], f[paired])
+        self.e = place[layout.far_end[self.relays]]
+        relay, f = members(self.near, self.near[self.e])
+        pairs = RelayPairs(relay, self.e[relay], f).take((self.is_line | self.is_transformer)[f] & (self.e[relay] != f))
         self.pairs = pairs.take(np.flatnonzero(self.is_line[pairs.f] | ~self.leads_back(pairs)))
         """The far side of a transformer that returns to the relay's own bus is not beyond the line."""
 
