@@ -9,6 +9,7 @@ import numpy as np
 
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.protection.coordination.outcomes import CLEARED, VERDICTS, Outcomes, Trips
+from zonewatch.protection.coordination.scheme import SIGNAL
 from zonewatch.protection.coordination.stepping import Simulator
 from zonewatch.protection.judgement import FaultEvidence
 from zonewatch.protection.rows import members
@@ -39,7 +40,7 @@ class Comparison:
         variants: Sequence[Moves],
         among: Bools | None = None,
     ) -> Comparison:
-        """`baseline` has the idle groups' commands. Events can differ only where one is not the active group's."""
+        """`baseline` has the idle groups' commands. Events can differ only where one, or a signal, differs."""
         scheme = simulator.scheme
         variant, relay, group = np.array([(n, *move) for n, moves in enumerate(variants) for move in moves]).T
         new, old = scheme.settings_of(relay, group), scheme.settings_of(relay, groups[relay])
@@ -47,7 +48,9 @@ class Comparison:
         for trips, setting in ((baseline.trips, old), (baseline.idle_trips, new)):
             order = np.argsort(trips.setting, kind="stable")
             move, row = members(trips.setting[order], np.where(new == old, -2, setting))
-            commands.append(np.column_stack([move, trips.fault[order[row]], np.round(1e6 * trips.time_s[order[row]])]))
+            own = trips.take(order[row])
+            time_us = np.where(own.stage == SIGNAL, -1 - np.arange(len(own)), np.round(1e6 * own.time_s))
+            commands.append(np.column_stack([move, own.fault, time_us]))
         distinct, count = np.unique(np.concatenate(commands).astype(np.intp), axis=0, return_counts=True)
         move, fault, _ = distinct[(count == 1) & (True if among is None else among[distinct[:, 1]])].T
         keys, row = np.unique(variant[move] * len(baseline.faults) + fault, return_inverse=True)

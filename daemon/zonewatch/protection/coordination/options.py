@@ -16,6 +16,8 @@ class CoordinationOptions(Options):
     """How long a distance zone or an instantaneous element takes to operate, on top of its delay."""
     breaker_s: float = Field(0.06, gt=0, le=0.5)
     """How long a breaker takes to open. Two relays race if their times differ by less."""
+    memory_s: float = Field(0.1, ge=0, le=5)
+    """How long a memory-polarised mho remembers the voltage before the fault."""
     slow_s: float = Field(1.25, gt=0, le=60)
     """A fault that distance relays guard is slow if it lasts longer. The default is just past the slowest zone 2."""
     overcurrent_slow_s: float = Field(3.0, gt=0, le=600)

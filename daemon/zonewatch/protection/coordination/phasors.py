@@ -89,21 +89,21 @@ class RelayPhasors(ArrayRows):
         phase = np.abs(self.i0 + self.i1 + self.i2)
         return np.asarray((self.kind == AG) & ~self.shifted & (np.abs(3 * self.i0) > release_share * phase))
 
-    def earth_loop(self, k0: Complexes) -> tuple[Complexes, Floats]:
+    def earth_loop(self, k0: Complexes) -> tuple[Complexes, Complexes]:
         """Its impedance, and the current in its phase."""
         current = self.i0 + self.i1 + self.i2
         voltage = self._remembered(self.v0 + self.v1 + self.v2)
-        return earth_loop_ohm(voltage, current, 3 * self.i0, k0), np.abs(current)
+        return earth_loop_ohm(voltage, current, 3 * self.i0, k0), current
 
     def has_second_loop(self) -> Bools:
         return np.asarray(np.not_equal(_LOOPS[..., 0], _LOOPS[..., 1]).take(2 * self.kind + self.shifted))
 
-    def phase_loop(self, which: int) -> tuple[Complexes, Floats]:
+    def phase_loop(self, which: int) -> tuple[Complexes, Complexes]:
         """The impedance of the first or second faulted loop, and the difference of its currents over sqrt(3)."""
         u = _LOOPS[..., which].take(2 * self.kind + self.shifted)
         current = self.i1 - u * self.i2
         with np.errstate(divide="ignore", invalid="ignore"):
-            return self._remembered(self.v1 - u * self.v2) / current, np.abs(current)
+            return self._remembered(self.v1 - u * self.v2) / current, current
 
     def _remembered(self, voltage: Complexes) -> Complexes:
         """A fault at the relay leaves no voltage, so the direction comes from the voltage before it."""

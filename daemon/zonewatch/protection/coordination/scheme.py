@@ -13,9 +13,12 @@ import numpy as np
 from zonewatch.faults.impedances import base_ka, base_ohm
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
 from zonewatch.grid.graphs import components
+from zonewatch.grid.relay_zones import MAX_ZONES
 from zonewatch.grid.relays import NORMAL_GROUP
 from zonewatch.protection.coordination.options import CoordinationOptions
 from zonewatch.protection.coordination.phasors import RelayPhasors
+from zonewatch.protection.coordination.shaped import ShapedZones
+from zonewatch.protection.coordination.teleprotection import Starts, Teleprotection
 from zonewatch.protection.distance.characteristic import Zones, inside
 from zonewatch.protection.distance.resistive import WARRINGTON, plain_zones, tower_ohm
 from zonewatch.protection.distance.stored_groups import StoredGroups
@@ -23,8 +26,13 @@ from zonewatch.protection.layout import RelayLayout, star_delta_sides
 from zonewatch.protection.overcurrent.settings import OvercurrentSettings
 from zonewatch.protection.rows import ArrayRows
 
-STAGES = ("assumed", "zone 1", "zone 2", "zone 3", "timed", "instantaneous")
-ASSUMED, ZONE1, ZONE2, ZONE3, TIMED, INSTANTANEOUS = range(6)
+STAGES = (
+    "assumed",
+    *(f"zone {zone}" for zone in range(1, MAX_ZONES + 1)),
+    *("timed", "instantaneous", "teleprotection", "differential", "signal"),
+)
+ASSUMED, ZONE1, ZONE2, ZONE3, ZONE4, ZONE5, TIMED, INSTANTANEOUS, TELEPROTECTION, DIFFERENTIAL, SIGNAL = range(11)
+"""SIGNAL is no trip: it marks an idle group that would have sent another signal than the active one."""
 _ON_THE_BORDER = 1e-6
 """A fault at the very end of a zone is inside it, so that rounding does not decide."""
 _TILT = 0.15
@@ -44,6 +52,14 @@ class RelayReadings(ArrayRows):
     earth_loop: Bools
     amperes: Floats
     """For a directional overcurrent relay, 0 where the current flows the other way."""
+    current_pu: Complexes
+    """That of a distance relay's loop, without the earth compensation."""
+
+    @classmethod
+    def unmeasured(cls, pair: Ints, setting: Ints, amperes: Floats, earth: Bools) -> RelayReadings:
+        """For relays that measure no impedance."""
+        nothing = np.full(len(pair), np.nan, dtype=np.complex128)
+        return cls(pair, setting, nothing, earth, amperes, nothing)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +131,10 @@ class RelayScheme:
         x_ohm = np.nan_to_num(np.where(alike, 0.0, np.fmax(first.x_ohm, second.x_ohm))).max(axis=1, initial=0)
         radius_ohm = positive[: len(first)] * self.base_ohm[self._bus[a[: len(first)] // self.width]]
         top_share[: len(first)] = x_ohm / np.maximum(radius_ohm, 1e-9) + _TILT
+        rows = np.flatnonzero(self.shaped.has[a[: len(first)]] | self.shaped.has[b[: len(first)]])
+        ohm = self.base_ohm[self._bus[a[rows] // self.width]]
+        positive[rows], zero[rows] = self.shaped.reach_of_difference(a[rows], b[rows]) / ohm
+        top_share[rows] = np.inf
         return positive, zero, top_share
 
     def readings(self, phasors: RelayPhasors, pair: Ints, setting: Ints) -> RelayReadings:
@@ -126,6 +146,7 @@ class RelayScheme:
         return RelayReadings.joined(parts)
 
     def pickups(self, readings: RelayReadings) -> Pickups:
+        """Of plain quadrilaterals and of overcurrent relays."""
         rows = np.flatnonzero(np.isfinite(readings.seen_ohm))
         setting, loop = readings.setting[rows], readings.earth_loop[rows].astype(np.intp)
         seen, line = readings.seen_ohm[rows], self.zones.line_ohm[setting]
@@ -148,6 +169,31 @@ class RelayScheme:
                 parts.append(Pickups(rows[up], np.full(up.sum(), stage), delay_s[up]))
         return Pickups.joined(parts)
 
+    def shaped_pickups(
+        self, readings: RelayReadings, phasors: RelayPhasors, remembers: Bools
+    ) -> tuple[Pickups, Starts]:
+        """Of all other zones; and per reading what teleprotection listens to. `remembers` is per row of the phasors."""
+        rows = np.flatnonzero(np.isfinite(readings.seen_ohm))
+        place, element = self.shaped.elements_for(readings.setting[rows], readings.earth_loop[rows])
+        rows, elements = rows[place], self.shaped.elements
+        given = readings.take(rows)
+        residual = 3 * phasors.i0[given.pair] * given.earth_loop
+        voltage_ohm = given.seen_ohm * (given.current_pu + self.zones.k0[given.setting] * residual)
+        current = given.current_pu + elements.k0[element] * residual
+        memory = np.where(remembers[given.pair], phasors.memory[given.pair], np.nan)
+        at_once, timing = self.shaped.picked_up(element, voltage_ohm, current, memory)
+
+        starts = np.zeros((3, len(readings)), dtype=bool)
+        for started, kind in zip(
+            starts, (self.shaped.underreaches, self.shaped.overreaches, elements.reverse), strict=True
+        ):
+            started[rows[at_once & kind[element]]] = True
+        running = np.flatnonzero(timing)
+        running = running[np.argsort(elements.t_s[element[running]], kind="stable")]
+        rows, element = rows[running], element[running]
+        stage = ZONE1 + elements.zone[element] - 1
+        return Pickups(rows, stage, elements.t_s[element] + self.options.relay_s), Starts(*starts)
+
     def _distance_readings(self, phasors: RelayPhasors, pair: Ints, setting: Ints) -> list[RelayReadings]:
         on_earth = phasors.on_earth_loop(self.options.earth_release_pct / 100)[pair]
         parts = []
@@ -155,10 +201,10 @@ class RelayScheme:
             rows, held = pair[chosen], setting[chosen]
             given, bus = phasors.take(rows), self._bus[held // self.width]
             seen, current = given.earth_loop(self.zones.k0[held]) if loop == 2 else given.phase_loop(loop)
-            amperes = current * self.base_a[bus]
+            amperes = np.abs(current) * self.base_a[bus]
             with np.errstate(invalid="ignore"):
                 seen_ohm = np.where(amperes >= self.options.min_current_a, seen * self.base_ohm[bus], np.nan)
-            parts.append(RelayReadings(rows, held, seen_ohm, np.full(len(rows), loop == 2), amperes))
+            parts.append(RelayReadings(rows, held, seen_ohm, np.full(len(rows), loop == 2), amperes, current))
         return parts
 
     def _overcurrent_readings(self, phasors: RelayPhasors, pair: Ints, setting: Ints) -> RelayReadings:
@@ -169,7 +215,7 @@ class RelayScheme:
         amperes = (
             current * self.base_a[self._bus[relay]] * np.where(forward, self.looks_in[relay], self.looks_back[relay])
         )
-        return RelayReadings(pair, setting, np.full(len(pair), np.nan, dtype=np.complex128), earth, amperes)
+        return RelayReadings.unmeasured(pair, setting, amperes, earth)
 
     def _distance_present(self, layout: RelayLayout) -> Bools:
         """Every line has distance relays by default. In a network that overcurrent relays protect, only those count
@@ -183,17 +229,24 @@ class RelayScheme:
             relays.bus[(relays.measures == "phase") & (lines[relays.branch] | (relays.direction != "forward"))]
         ]
         graded = np.setdiff1d(graded, network[layout.bus[known]])
-        return np.asarray(np.isfinite(layout.ohm) & (known | ~np.isin(network[layout.bus], graded)))
+        can_trip = np.isfinite(layout.ohm) & grid.lines.has_breaker[layout.own_end]
+        return np.asarray(can_trip & (known | ~np.isin(network[layout.bus], graded)))
 
     def _lay_out_zones(self, layout: RelayLayout, stored: StoredGroups) -> None:
         relays = np.repeat(np.arange(self.distance_count), self.width)
-        zones = stored.zones_in(relays, np.tile(np.arange(self.width) + NORMAL_GROUP, self.distance_count))
-        unset = np.flatnonzero(np.isnan(zones.x_ohm[:, 0]) & self.present[relays])
-        self.zones = zones = zones.patched(unset, plain_zones(layout, relays[unset], stored.options))
+        groups = np.tile(np.arange(self.width) + NORMAL_GROUP, self.distance_count)
+        is_unset = np.isnan(stored.x_ohm[:, 0, 0]) & ~stored.known & self.present[: self.distance_count]
+        if len(unset := np.flatnonzero(is_unset)):
+            plain = plain_zones(layout, unset, stored.options)
+            stored = replace(stored, zones=stored.zones.patched(unset * stored.width, plain))
+        self.zones = zones = stored.zones_in(relays, groups)
         """By setting."""
+        self.shaped = ShapedZones(stored, self.width)
+        modes = stored.teleprotection[relays, stored.column(relays, groups)].reshape(-1, self.width)
+        self.teleprotection = Teleprotection(self.grid, modes, self.options.relay_s)
         with np.errstate(invalid="ignore"):
             self._side_ohm = np.array([zones.side_ohm(earth=False), zones.side_ohm(earth=True)])
-        self._top_ohm = zones.x_ohm * (1 + _ON_THE_BORDER)
+        self._top_ohm = np.where(self.shaped.has[:, None], np.nan, zones.x_ohm * (1 + _ON_THE_BORDER))
         self._longest_ohm, self._widest_ohm = np.fmax.reduce(self._top_ohm, 1), np.fmax.reduce(self._side_ohm, 2)
 
     def _lay_out_ports(self) -> None:
@@ -212,6 +265,9 @@ class RelayScheme:
         self.reach1_pu, self.reach0_pu = np.zeros((2, ports))
         setting = (present[:, None] * self.width + np.arange(self.width)).ravel()
         reaches = self._reach_pu(setting, self.zones.take(setting[setting < len(self.zones)]))
+        shaped = np.flatnonzero(self.shaped.has[setting[setting < len(self.zones)]])
+        shaped_pu = self.shaped.reach_ohm[:, setting[shaped]] / self.base_ohm[self._bus[setting[shaped] // self.width]]
+        reaches[0][shaped], reaches[1][shaped] = shaped_pu
         for by_port, reach_pu in zip((self.reach1_pu, self.reach0_pu), reaches, strict=True):
             np.maximum.at(by_port, self.port[setting // self.width], reach_pu)
 

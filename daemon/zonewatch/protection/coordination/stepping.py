@@ -20,7 +20,17 @@ from zonewatch.protection.coordination.circuit import FaultedGrid, FaultSolution
 from zonewatch.protection.coordination.faults import NONE, FaultCases, live_elements, open_ends
 from zonewatch.protection.coordination.neighbourhood import neighbourly_rank
 from zonewatch.protection.coordination.outcomes import Endings, Outcomes, Sightings, Trips
-from zonewatch.protection.coordination.scheme import ASSUMED, STAGES, Pickups, RelayReadings, RelayScheme
+from zonewatch.protection.coordination.scheme import (
+    ASSUMED,
+    DIFFERENTIAL,
+    SIGNAL,
+    STAGES,
+    TELEPROTECTION,
+    Pickups,
+    RelayReadings,
+    RelayScheme,
+)
+from zonewatch.protection.coordination.teleprotection import SchemeInputs, Starts
 from zonewatch.protection.coordination.zones import ZoneMap, assumed_trips, flattened
 from zonewatch.protection.rows import among, least, members, picked
 
@@ -46,7 +56,10 @@ class Simulator:
         network: FaultNetwork,
         prefault: Prefault | None = None,
         pause: Callable[[], None] = lambda: None,
+        with_schemes: bool = True,
     ) -> None:
+        """Without schemes, only the zones' own timers trip, as if no line had teleprotection or differential."""
+        self.with_schemes = with_schemes and len(scheme.grid.relay_schemes) > 0
         self.scheme, self.network, self.topology, self.pause = scheme, network, network.topology, pause
         self._prefault = prefault
         self._open_end = np.append(open_ends(self.topology), NONE)
@@ -123,7 +136,7 @@ class _Events:
         open_end = np.maximum(faults.open_end, stub_end)
         self._opened = np.where(open_end == NONE, circuit.spare_port, open_end)[:, None]
         self._timer_keys, self._travel = np.zeros(0, dtype=np.intp), np.zeros(0)
-        self._tripped = np.zeros(0, dtype=np.intp)
+        self._tripped, self._overreached = np.zeros((2, 0), dtype=np.intp)
 
         owner, port, time_s = assumed_trips(zones)
         fault, row = members(owner, self._zone)
@@ -154,7 +167,15 @@ class _Events:
         self._simulator.pause()
         readings, active = self._readings(going, solved)
         self._simulator.pause()
-        pickups, keys = self._timers(going, solved, readings)
+        pickups = scheme.pickups(readings)
+        if len(scheme.shaped.elements):
+            remembers = now_s[going[solved.fault]] < scheme.options.memory_s
+            shaped, starts = scheme.shaped_pickups(readings, solved.phasors, remembers)
+            pickups = Pickups.joined([pickups, shaped])
+            if self._simulator.with_schemes:
+                pickups = Pickups.joined([pickups, self._aided(going[solved.fault[readings.pair]], readings, starts)])
+                solved, readings, active, pickups = self._with_differential(going, solved, readings, active, pickups)
+        pickups, keys = self._timers(going, solved, readings, pickups)
         fault, setting = going[solved.fault[readings.pair[pickups.reading]]], readings.setting[pickups.reading]
         port, is_active = scheme.port[setting // scheme.width], active[pickups.reading]
         travel = self._travel_of(keys)
@@ -201,7 +222,7 @@ class _Events:
         """Those of the active groups, and of the idle ones where they are wanted; and which are active."""
         scheme, fault = self._scheme, going[solved.fault]
         pair = np.flatnonzero(solved.relay != self._faults.failed_relay[fault])
-        in_use = scheme.settings_of(solved.relay, self._groups[self._faults.variant[fault], solved.relay])
+        in_use = self._in_use(fault, solved.relay)
         setting = in_use[pair]
         if self._recording.idle_groups:
             row, column = np.nonzero(scheme.has[solved.relay[pair]])
@@ -211,9 +232,52 @@ class _Events:
         readings = scheme.readings(solved.phasors, pair, setting)
         return readings, readings.setting == in_use[readings.pair]
 
-    def _timers(self, going: Ints, solved: FaultSolution, readings: RelayReadings) -> tuple[Pickups, Ints]:
+    def _in_use(self, fault: Ints, relay: Ints) -> Ints:
+        return self._scheme.settings_of(relay, self._groups[self._faults.variant[fault], relay])
+
+    def _aided(self, fault: Ints, readings: RelayReadings, starts: Starts) -> Pickups:
+        """The overreaching zones that teleprotection lets trip. `fault` is per reading."""
+        scheme, topology, teleprotection = self._scheme, self._simulator.topology, self._scheme.teleprotection
+        inputs = SchemeInputs(fault, readings.setting, starts, self._faults, self._opened, self._overreached)
+        self._overreached = teleprotection.keys(fault, readings.setting)[starts.overreach]
+        rows, place, sender = teleprotection.listening(inputs)
+        fault = fault[rows[place]]
+        signal = teleprotection.signal(topology, inputs, fault, self._in_use(fault, sender))
+        if self._recording.idle_groups:
+            pair, column = np.nonzero(scheme.has[sender])
+            idle = sender[pair] * scheme.width + column
+            differs = teleprotection.signal(topology, inputs, fault[pair], idle) != signal[pair]
+            self._note_signals(fault[pair[differs]], idle[differs])
+        rows = rows[teleprotection.released(topology, readings.setting[rows], place, signal)]
+        return Pickups(rows, np.full(len(rows), TELEPROTECTION), teleprotection.delay_s(readings.setting[rows]))
+
+    def _note_signals(self, fault: Ints, setting: Ints) -> None:
+        port, no = self._scheme.port[setting // self._scheme.width], np.zeros(len(fault), dtype=bool)
+        stage, unseen = np.full(len(fault), SIGNAL), np.full(len(fault), np.nan + 0j)
+        self._idle_trips.append(Trips(fault, port, setting, stage, self._now_s[fault], unseen, no, no))
+
+    def _with_differential(
+        self, going: Ints, solved: FaultSolution, readings: RelayReadings, active: Bools, pickups: Pickups
+    ) -> tuple[FaultSolution, RelayReadings, Bools, Pickups]:
+        """A differential relay trips whether or not its own end carries current, so it gets a reading of its own."""
+        scheme, topology, faults = self._scheme, self._simulator.topology, self._faults.take(going)
+        bus = np.append(topology.from_bus, np.arange(len(topology.bus_of)))[faults.element]
+        amperes = self._endings.fault_pu[going] * scheme.base_a[bus] * solved.fed
+        row, relay = scheme.teleprotection.differential(topology, faults, self._opened[going], amperes)
+        new, setting = np.arange(len(row)), self._in_use(going[row], relay)
+        own = RelayReadings.unmeasured(len(solved.fault) + new, setting, amperes[row], faults.to_earth[row])
+        trips = Pickups(len(readings) + new, np.full(len(row), DIFFERENTIAL), scheme.teleprotection.delay_s(setting))
+        return (
+            replace(solved, fault=np.append(solved.fault, row), relay=np.append(solved.relay, relay)),
+            RelayReadings.joined([readings, own]),
+            np.append(active, np.ones(len(row), dtype=bool)),
+            Pickups.joined([pickups, trips]),
+        )
+
+    def _timers(
+        self, going: Ints, solved: FaultSolution, readings: RelayReadings, pickups: Pickups
+    ) -> tuple[Pickups, Ints]:
         """The running stages of the relays that have not tripped, each once, in the order of their keys."""
-        pickups = self._scheme.pickups(readings)
         owner = (
             going[solved.fault[readings.pair[pickups.reading]]] * self._scheme.has.size
             + readings.setting[pickups.reading]

@@ -101,7 +101,7 @@ class DesignSweep(CaseSweep):
         held = Zones.joined([zones, idle or zones]).take(order)
         stored = StoredGroups.proposed(self.engine.layout, held, self.options)
         scheme = RelayScheme(self.engine.layout, stored, None, self.coordination)
-        return Simulator(scheme, self.engine.normal.network)
+        return Simulator(scheme, self.engine.normal.network, with_schemes=False)
 
     def own_line_demands(self, piece: tuple[Zones, Zones, Ints]) -> Demands:
         """What zone 2 must see of its own line's most resistive faults.
@@ -148,7 +148,7 @@ class DesignSweep(CaseSweep):
         normal, found = self.simulator(zones), []
         for number in numbers:
             topology = self.snapshot(number).topology
-            simulator = Simulator(normal.scheme, normal.network.switched(topology))
+            simulator = Simulator(normal.scheme, normal.network.switched(topology), with_schemes=False)
             near = elements_near(topology, self.grid.breakers.bus[list(self.outages[number].opened)], steps=1)
             faults = self._faults(simulator, np.flatnonzero(near & live_elements(topology)), _POSITIONS, [0.0, 1.0])
             found.append(_conflicts(simulator, _run(simulator, faults)))

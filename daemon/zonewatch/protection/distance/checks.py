@@ -170,7 +170,7 @@ def check_results(
     found = [ZoneCheck(*finding) for finding in zip(OWN_CHECKS, *numbers, strict=True)]
     reach_ohm, limit_ohm = stored.x_ohm[overlaps.relay, column, 1], overlaps.limit_ohm[:, column]
     margin, t2_s = margin_pct(reach_ohm, limit_ohm), overlaps.neighbour_t2_s(stored, neighbour_groups)
-    for row in np.flatnonzero(overlaps.unselective(stored, neighbour_groups)[:, column]):
+    for row in np.flatnonzero(overlaps.unselective(stored, neighbour_groups)[:, column]).tolist():
         neighbour = layout.grid.relays.id[overlaps.neighbour[row]] if overlaps.neighbour[row] >= 0 else None
         figures = float(margin[row]), float(reach_ohm[row]), float(limit_ohm[row])
         found.append(ZoneCheck(SELECTIVITY, *figures, layout.name(overlaps.end[row]), neighbour, float(t2_s[row])))
