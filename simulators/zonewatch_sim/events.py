@@ -10,11 +10,13 @@ from zonewatch.grid.measurements import BUS_QUANTITIES, END_QUANTITIES, Points
 from zonewatch.grid.model import Grid
 from zonewatch.inputs.errors import InputError, Problem, did_you_mean, raise_if_any
 from zonewatch.inputs.tables import Field, TableRows, read_sheet, read_table
+from zonewatch.telemetry.channels import IS_UP, channel_word
 from zonewatch.telemetry.journal import JournalEntry
 from zonewatch.telemetry.messages import LARGEST_VALUE, MAX_GROUPS, Position, Quality, epoch_s
+from zonewatch.telemetry.points import is_at_tap
 from zonewatch_sim.traffic import Traffic
 
-KINDS = ("breaker", "measurement", "relay", "heartbeat")
+KINDS = ("breaker", "channel", "measurement", "relay", "heartbeat")
 _TIME = Field("time", required=True, aliases=("time_s", "t", "ts", "seconds", "timestamp"))
 _VALUE = Field("value", default="", aliases=("state",))
 _FIELDS = (
@@ -43,7 +45,7 @@ def read_events(
     entries, problems = [], [] if len(rows) else [Problem("the table has no events", str(path))]
     for place, (row, time, number) in enumerate(zip(rows, times, numbers["value"], strict=True)):
         try:
-            kind = row["kind"] or _kind_of(row)
+            kind = row["kind"] or _kind_of(row, grid)
             fields = _fields(kind, row, number) | ({"quality": row["quality"]} if row["quality"] else {})
             entries += [traffic.report(time, kind, name, **fields) for name in known.elements(kind, row["id"])]
         except _BadEventCell as bad:
@@ -85,12 +87,16 @@ def _refuse_day_numbers(rows: TableRows) -> None:
         raise InputError(rows.problem(0, "time", f"{times[0]:g} may be seconds or a spreadsheet's day number", remedy))
 
 
-def _kind_of(row: Mapping[str, Any]) -> str:
+def _kind_of(row: Mapping[str, Any], grid: Grid | None) -> str:
+    if grid and row["id"] in grid.breakers.channel_index:
+        return "channel"
     if row["id"].rpartition("/")[2] in _QUANTITIES:
         return "measurement"
     if row["value"].lower() in _POSITIONS:
         return "breaker"
-    remedy = "Write open or closed, or an id such as 12/p_mw, or give a kind column."
+    if row["value"].lower() in IS_UP:
+        return "channel"
+    remedy = "Write open, closed, up or down, or an id such as 12/p_mw, or give a kind column."
     raise _BadEventCell("value", f"{row['value'][:40]!r} does not show what kind of event this is", remedy)
 
 
@@ -104,6 +110,10 @@ def _fields(kind: str, row: Mapping[str, Any], number: float | None) -> dict[str
         if row["value"].lower() not in _POSITIONS:
             raise _BadEventCell("value", f"{row['value'][:40]!r} is not one of {', '.join(get_args(Position))}")
         return {"state": _POSITIONS[row["value"].lower()]}
+    if kind == "channel":
+        if row["value"].lower() not in IS_UP:
+            raise _BadEventCell("value", f"{row['value'][:40]!r} is no state of a channel", "Write up or down.")
+        return {"state": channel_word(IS_UP[row["value"].lower()])}
     if number is None:
         raise _BadEventCell("value", _NOT_A_NUMBER)
     if kind == "measurement":
@@ -130,12 +140,16 @@ class _Known:
         if self._grid is None or self._points is None:
             return [name]
         if kind == "breaker":
-            index = self._grid.breakers.index
-            found = list(self._grid.breakers.id[self._grid.breakers.find(name)])
+            breakers = self._grid.breakers
+            index = breakers.switchgear_index
+            found = [it for it in breakers.id[breakers.find(name)] if it in index]
+        elif kind == "channel":
+            index = self._grid.breakers.channel_index
+            found = [name] if name in index else []
         else:
             relays = self._grid.relays.index, self._grid.overcurrent_relays.index
             index = self._points.index if kind == "measurement" else relays[name in relays[1]]
-            found = [name] if name in index else []
+            found = [name] if name in index or (kind == "relay" and is_at_tap(self._grid, name)) else []
         if not found:
             self._suggestions -= 1
             remedy = did_you_mean(name, index) if self._suggestions >= 0 else ""

@@ -11,11 +11,12 @@ from functools import partial
 import numpy as np
 
 from zonewatch.config.sections import Config
+from zonewatch.grid.labels import line_sections
 from zonewatch.grid.snapshot import Injections, Snapshot
 from zonewatch.inputs.errors import InputError, UnsolvedError
 from zonewatch.security.ac.flow import solve_flow
 from zonewatch.telemetry.journal import JournalEntry
-from zonewatch_sim.metering import Meters, positions
+from zonewatch_sim.metering import Meters, channel_states, positions
 from zonewatch_sim.options import Scenario
 from zonewatch_sim.traffic import Traffic
 from zonewatch_sim.transients.recorder import fault_records
@@ -89,8 +90,8 @@ class LiveGrid:
         self.snapshot = self._loaded(time)
         flow = solve_flow(self.snapshot, self.config.ac, start=self._flow)
         self._flow = flow if flow.converged else self._flow
-        reported = positions(self._grid, self.snapshot.closed ^ self._wrong)
-        return self.traffic.scans(time, reported, self._meters.read(flow, self._noise))
+        reported, values = self.snapshot.closed ^ self._wrong, self._meters.read(flow, self._noise)
+        return self.traffic.scans(time, positions(self._grid, reported), values, channel_states(self._grid, reported))
 
     def _trip(self, time: float) -> list[JournalEntry]:
         scenario, chance = self.scenario, self._chance
@@ -125,15 +126,26 @@ class LiveGrid:
             names = grid.branches.id[topology.branch_on & grid.branches.is_line & (grid.branches.x_pu > 0)]
         free = [name for name in self._chance.permutation(names)[: TRIES + len(self._busy)] if name not in self._busy]
         for name in free[:TRIES]:
-            if solve_flow(self._loaded(time).switched([name]), self.config.ac, start=self._flow).converged:
+            if solve_flow(
+                self._loaded(time).switched(self._breakers_of(name)), self.config.ac, start=self._flow
+            ).converged:
                 return str(name)
         return None
 
     def _switch(self, element: str, closed: bool, what: str, time: float) -> list[JournalEntry]:
         self._tell(time, f"{element} {what}")
-        self.snapshot = self.snapshot.switched(closed=[element]) if closed else self.snapshot.switched([element])
-        breakers = self._grid.breakers
-        return [self.traffic.breaker(time, breakers.id[n], closed != self._wrong[n]) for n in breakers.find(element)]
+        names = self._breakers_of(element)
+        self.snapshot = self.snapshot.switched(closed=names) if closed else self.snapshot.switched(names)
+        index = self._grid.breakers.index
+        return [self.traffic.breaker(time, name, closed != self._wrong[index[name]]) for name in names]
+
+    def _breakers_of(self, element: str) -> list[str]:
+        """Those that a fault on it opens. For a section, they are at the terminals of its line."""
+        grid, breakers = self._grid, self._grid.breakers
+        if element not in grid.branches.index or len(line_sections(grid, grid.branches.index[element])) == 1:
+            return list(breakers.id[breakers.find(element)])
+        terminals = grid.lines.terminals(grid.branches.index[element])
+        return list(breakers.id[terminals[self._base.closed[terminals]]])
 
     def _restore(self, element: str, what: str, time: float) -> list[JournalEntry]:
         self._busy.discard(element)

@@ -12,6 +12,7 @@ from zonewatch.inputs.errors import InputError, Problem, did_you_mean
 from zonewatch.security.ac.flow import solve_flow
 from zonewatch.security.ac.options import AcOptions
 from zonewatch.security.ac.solution import Flow
+from zonewatch.telemetry.channels import channel_word
 from zonewatch.telemetry.journal import JournalEntry
 from zonewatch_sim.traffic import Traffic, position
 
@@ -55,11 +56,18 @@ class Meters:
 
 
 def positions(grid: Grid, closed: Bools) -> dict[str, str]:
-    return dict(zip(grid.breakers.id.tolist(), map(position, closed.tolist()), strict=True))
+    breakers, told = grid.breakers, slice(grid.breakers.channels.start)
+    return dict(zip(breakers.id[told].tolist(), map(position, closed[told].tolist()), strict=True))
+
+
+def channel_states(grid: Grid, closed: Bools) -> dict[str, str]:
+    return {name: channel_word(closed[number]) for name, number in grid.breakers.channel_index.items()}
 
 
 def full_scan(snapshot: Snapshot, time: float = 0.0, *, seed: int = 0, noise: float = 1.0) -> list[JournalEntry]:
-    """Every breaker and every meter of a snapshot."""
+    """Every breaker, channel and meter of a snapshot."""
     grid = snapshot.grid
     values = Meters(grid, noise).read(solve_flow(snapshot, AcOptions()), np.random.default_rng(seed))
-    return Traffic(grid.name).scans(time, positions(grid, snapshot.closed), values)
+    return Traffic(grid.name).scans(
+        time, positions(grid, snapshot.closed), values, channel_states(grid, snapshot.closed)
+    )

@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Iterator
 
 from zonewatch.grid.model import Grid
-from zonewatch.telemetry.checkpoint import describe
+from zonewatch.telemetry.checkpoint import describe, state_report
 from zonewatch.telemetry.intake import Intake
 from zonewatch.telemetry.journal import JournalEntry, JournalHeader
 from zonewatch.telemetry.options import TelemetryOptions
 from zonewatch.telemetry.receipts import Receipt
 from zonewatch.telemetry.topics import encode_id, topic_root
-from zonewatch_sim.traffic import Traffic, position
+from zonewatch_sim.traffic import Traffic
 
 TICK_S = 0.25
 MAX_TICKS = 400
@@ -72,8 +72,9 @@ class _Translator:
         rows = [switching.breaker for switching in receipt.switchings]
         if len(set(rows)) < len(rows):  # A trip and its reclose in one batch leave no trace in the state.
             for row, closed, _ in receipt.switchings:
-                topic = f"{self._traffic.root}breaker/{encode_id(self._names[row])}"
-                yield JournalEntry(self._now, topic, b'{"state":"%s"}' % position(closed).encode())
+                kind, word = state_report(self.intake.realtime.grid, row, closed)
+                topic = f"{self._traffic.root}{kind}/{encode_id(self._names[row])}"
+                yield JournalEntry(self._now, topic, b'{"state":"%s"}' % word.encode())
         before, self._told = self._told, self.intake.observe(self._now)
         for path, payload in describe(self.intake.realtime, before):
             yield JournalEntry(self._now, self._traffic.root + path, payload)

@@ -16,6 +16,7 @@ class _Advisory(BaseModel):
     relay: str
     state: str
     advised_group: int | None = None
+    switch_after: list[str] = []
     outdated: bool = False
     returned_for_closing: bool = False
 
@@ -23,7 +24,10 @@ class _Advisory(BaseModel):
 async def follow_advisories(
     client: aiomqtt.Client, traffic: Traffic, daemon_root: str, delay_s: float, tell: Callable[[str], None]
 ) -> None:
-    """Runs until it is cancelled. An advisory that is withdrawn or replaced within the delay is not followed."""
+    """Runs until it is cancelled. An advisory that is withdrawn or replaced within the delay is not followed.
+
+    One that waits for other relays is followed once they have switched, and the daemon has given it anew.
+    """
 
     async def switch(relay: str, group: int) -> None:
         await asyncio.sleep(delay_s)
@@ -39,7 +43,7 @@ async def follow_advisories(
             except ValidationError:
                 continue
             to_follow = advisory.state == "active" and not (advisory.outdated or advisory.returned_for_closing)
-            group = advisory.advised_group if to_follow else None
+            group = advisory.advised_group if to_follow and not advisory.switch_after else None
             earlier, task = pending.get(advisory.relay, (None, None))
             if group != earlier:
                 if task:

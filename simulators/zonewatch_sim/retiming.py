@@ -9,6 +9,7 @@ from zonewatch.telemetry.messages import (
     BELIEVED,
     FIRST_MILLISECONDS,
     BreakerMessage,
+    ChannelMessage,
     Message,
     ScanMessage,
     epoch_s,
@@ -21,7 +22,7 @@ SETTLE_MARGIN_S = 0.5
 STEP_S = 1e-5
 """The least distance between two different times: ten times what a `ts` resolves."""
 MAX_KNOTS = 200_000
-_NATIVE = re.compile(r"/(?:scan|heartbeat|(breaker|relay|measurement)/(.+))$")
+_NATIVE = re.compile(r"/(?:scan|heartbeat|(breaker|channel|relay|measurement)/(.+))$")
 _TS = re.compile(rb'"ts"\s*:\s*("[^"]*"|[-+.\deE]+)')
 
 
@@ -52,21 +53,31 @@ class Pace:
     def _switches(self, entry: JournalEntry) -> bool:
         """Whether it may change a position. Where the daemon may not believe a report, the position is unknown here."""
         found = _NATIVE.search(entry.topic)
-        is_single = found is not None and found[1] == "breaker"
-        if not found or not (is_single or b'"breakers"' in entry.payload):
+        is_single = found is not None and found[1] in ("breaker", "channel")
+        if not found or not (is_single or b'"breakers"' in entry.payload or b'"channels"' in entry.payload):
             return False
         try:
-            message = parse(BreakerMessage, entry.payload) if is_single else parse(ScanMessage, entry.payload)
+            message = _parse_states(found[1], entry.payload)
         except Refused:
             return False
         stamp = epoch_s(message.ts)
         timely = stamp is None or self._newest <= stamp <= entry.time + self._tolerance_s
         if timely:
             self._newest = max(self._newest, entry.time - self._tolerance_s) if stamp is None else stamp
-        reported = message.breakers if isinstance(message, ScanMessage) else {decode_id(found[2]): message.state}
+        reported: dict[str, str | None] = (
+            {**message.breakers, **message.channels}
+            if isinstance(message, ScanMessage)
+            else {decode_id(found[2]): message.state}
+        )
         news = dict(reported.items() - self._positions.items())
         self._positions |= news if timely and message.quality in BELIEVED else dict.fromkeys(news, "unknown")
         return bool(news)
+
+
+def _parse_states(kind: str | None, payload: bytes) -> BreakerMessage | ChannelMessage | ScanMessage:
+    if kind == "breaker":
+        return parse(BreakerMessage, payload)
+    return parse(ChannelMessage, payload) if kind == "channel" else parse(ScanMessage, payload)
 
 
 class Restamper:

@@ -39,10 +39,15 @@ class Traffic:
         return JournalEntry(time, f"{self.root}record/{encode_id(relay)}", cff)
 
     def scans(
-        self, time: float, breakers: Mapping[str, str] | None = None, measurements: Mapping[str, float] | None = None
+        self,
+        time: float,
+        breakers: Mapping[str, str] | None = None,
+        measurements: Mapping[str, float] | None = None,
+        channels: Mapping[str, str] | None = None,
     ) -> list[JournalEntry]:
         """One message where everything fits into it, and else batches: breakers first. NaN is bad quality."""
-        parts = {key: points for key, points in (("breakers", breakers), ("measurements", measurements)) if points}
+        given = ("breakers", breakers), ("channels", channels), ("measurements", measurements)
+        parts = {key: points for key, points in given if points}
         if sum(map(len, parts.values())) <= SCAN_POINTS:
             return [self.report(time, "scan", "", **parts)] if parts else []
         return [self.report(time, "scan", "", **{key: batch}) for key in parts for batch in _batches(parts[key])]

@@ -11,7 +11,7 @@ from zonewatch.protection.distance.characteristic import Zones
 from zonewatch.security.ac.assessment import assess
 from zonewatch.security.ac.options import AcOptions
 from zonewatch.security.options import SecurityOptions
-from zonewatch.service.workers.encroachment import encroachment_alarms, reach_ohm
+from zonewatch.service.workers.encroachment import PhaseZones, encroachment_alarms, reach_ohm
 
 GRID = Grid(
     name="pair",
@@ -25,7 +25,7 @@ GRID = Grid(
 def alarms(zone3_rpp_ohm):
     one = np.ones((4, 1))
     x, rpp = one * [45.0, 64.0, 150.0], one * [20.0, 40.0, zone3_rpp_ohm]
-    zones = Zones(x, rpp, rpp, one * [0.0, 0.35, 1.0], np.full(4, 0.67 + 0j), np.full(4, 52.9j))
+    zones = PhaseZones(Zones(x, rpp, rpp, one * [0.0, 0.35, 1.0], np.full(4, 0.67 + 0j), np.full(4, 52.9j)))
     result = assess(Snapshot.normal(GRID), SecurityOptions(), AcOptions(), reach_ohm=reach_ohm(GRID, zones))
     return {found.element: found for found in encroachment_alarms(result.screening, result.encroachments, zones)}
 

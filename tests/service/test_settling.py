@@ -28,6 +28,6 @@ def test_a_grid_that_never_rests_is_advised_on_the_breakers_that_do():
 
 def test_a_chattering_breaker_holds_nothing_up_and_is_left_as_it_stood():
     settling = Settling(states("cc"), 2.0, now=0)
-    settling.moved(1, now=100, chattering=True)
+    settling.moved(1, now=100, alone=True)
     assert settling.wait_s(100) == 0
     assert list(settling.settle(states("co"), 100)) == [True, True]

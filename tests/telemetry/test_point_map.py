@@ -185,7 +185,7 @@ def test_each_source_has_its_own_heartbeat_and_will(tmp_path):
 
 def test_native_topics_work_beside_a_map_and_can_be_overridden(tmp_path):
     site = mapped_site(tmp_path, "topic,element,quantity,coding\nscada/north/breaker/a@1,a@1,state,single\n")
-    assert len(site.intake.subscriptions) == 5
+    assert len(site.intake.subscriptions) == 6
     site.send("scan", breakers=ALL_CLOSED)
     assert site.raw("scada/north/breaker/a@1", "0").switchings
 

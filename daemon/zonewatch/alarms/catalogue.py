@@ -14,6 +14,7 @@ KINDS: dict[str, tuple[str, Priority]] = {
     "trip": ("Plant out of service", "low"),
     "unsolved": ("Cases without a solution", "high"),
     "no_adequate_group": ("Relays with no adequate group", "high"),
+    "channel_lost": ("Teleprotection channels that are lost", "medium"),
     "load_encroachment": ("Load near a relay's zone", "high"),
     "advice_not_followed": ("Advice not followed", "high"),
     "closed_before_return": ("Breakers closed before a relay was returned", "high"),

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from zonewatch.caching import cached_property
-from zonewatch.grid.arrays import Ints, Texts
+from zonewatch.grid.arrays import Bools, Ints, Texts
 from zonewatch.inputs.errors import InputError, Problem, did_you_mean
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ class Breakers:
     """
 
     def __init__(self, grid: Grid) -> None:
+        self._grid = grid
         self._branches = branches = grid.branches
         parts = [
             (branches.id + "@" + grid.buses.id[branches.from_bus], branches.closed_from, branches.from_bus),
@@ -52,6 +53,37 @@ class Breakers:
     def index(self) -> dict[str, int]:
         return {name: number for number, name in (*self.second_ids, *enumerate(self.id.tolist()))}
 
+    @cached_property
+    def channel_index(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.id[self.channels].tolist(), self.channels.start)}
+
+    @cached_property
+    def switchgear_index(self) -> dict[str, int]:
+        """As `index`, without the channels."""
+        if not self.channel_index:
+            return self.index
+        return {name: number for name, number in self.index.items() if number < self.channels.start}
+
+    @cached_property
+    def is_switchgear(self) -> Bools:
+        """What SCADA may be expected to report as open or closed: no channel, and no line end without a breaker."""
+        real: Bools = np.arange(len(self)) < self.channels.start
+        real[: self.to_ends.stop] = self._grid.lines.has_breaker
+        return real
+
+    def without_channels(self, closed: Bools) -> Bools:
+        """These states with every channel in its normal one, for the studies that no channel affects."""
+        if not self.channel_index:
+            return closed
+        return np.append(closed[: self.channels.start], self.normally_closed[self.channels])
+
+    def moved_ids(self, closed: Bools) -> list[str]:
+        """The breakers that are not in their normal state, without the channels."""
+        return list(self.id[self.without_channels(closed) != self.normally_closed])
+
+    def lost_channel_ids(self, closed: Bools) -> list[str]:
+        return list(self.id[self.channels][~closed[self.channels]])
+
     def find(self, name: str) -> list[int]:
         """The breakers that an id stands for: itself, both ends of a branch, or all ends of a three-winding unit."""
         if name in self.index:
@@ -71,4 +103,5 @@ class Breakers:
 
     def _unknown(self, name: str, suggest: bool) -> Problem:
         remedy = did_you_mean(name, [*self._branches.index, *self.index]) if suggest else ""
-        return Problem(f"the grid has no breaker, branch or generator {name!r}", remedy=remedy)
+        kinds = "breaker, branch, generator or channel" if self.channel_index else "breaker, branch or generator"
+        return Problem(f"the grid has no {kinds} {name!r}", remedy=remedy)

@@ -11,6 +11,7 @@ class QualifiedAdvisory(GroupAdvisory, MessagePart):
 
     revision: Revision
     doubtful_breakers: list[str] = Field(description="Breakers that it rests on, and that are not trusted.")
+    doubtful_channels: list[str] = Field([], description="Channels that it rests on, and whose state is assumed.")
 
 
 class AdvisoryMessage(QualifiedAdvisory, AdviceMessage):

@@ -25,8 +25,11 @@ class AlarmDetails(MessagePart):
     count: int = Field(0, description="unsolved: how many there are.")
     zone: int = Field(0, description="load_encroachment: the zone that the load enters.")
     impedance_ohm: list[Number] = Field([], description="load_encroachment: what the relay sees, as [re, im].")
-    relays: list[str] = Field([], description="advice_held, zone1_change: the first relays concerned.")
+    relays: list[str] = Field([], description="advice_held, channel_lost, zone1_change: the first relays concerned.")
     doubtful_breakers: list[str] = Field([], description="no_adequate_group: nearby breakers that are not trusted.")
+    doubtful_channels: list[str] = Field([], description="no_adequate_group: nearby channels whose state is assumed.")
+    flapping: bool = Field(False, description="channel_lost: it comes and goes, and is taken as lost.")
+    sections: list[str] = Field([], description="trip: the branches of a line that has several.")
     active_group: int = Field(0, description="return_before_closing, closed_before_return: the group to leave.")
     breakers: list[str] = Field(
         [], description="return_before_closing: those that must not close. closed_before_return: those that have."

@@ -38,7 +38,7 @@ class WhatIfAnswer(QualifiedSummary):
     close: list[str] = Field(description="As the request gave it.")
     violations: list[ViolatedLimit] = Field(description="The worst case of each element.")
     advisories: list[QualifiedAdvisory] | None = Field(description="Null where that study failed.")
-    alarms: list[AlarmHeadline] = Field(description="Those of lost supply, islands and relays.")
+    alarms: list[AlarmHeadline] = Field(description="Those of lost supply, islands, channels and relays.")
 
 
 class ReplyMessage(PublishedMessage):

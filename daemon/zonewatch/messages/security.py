@@ -69,6 +69,7 @@ class LinearSummary(ViolationSummary):
 
     revision: Revision
     open_breakers: list[str] = Field(description="All that differ from the model, closed ones too.")
+    lost_channels: list[str] = Field([], description="Channels that are out of service, or taken to be.")
     method: Literal["dc"] = Field("dc", description="The flow model.")
     assumed_injections: int = Field(0, description="Loads and generators that are taken as modelled.")
     islands: int = Field(0, description="Live parts of the grid.")

@@ -8,7 +8,7 @@ from zonewatch.messages.base import MessagePart, PublishedMessage, Time
 
 
 class BreakerCounts(MessagePart):
-    total: int = Field(description="Breakers and switches in the model.")
+    total: int = Field(description="Breakers and switches, or channels, in the model.")
     heard: int = Field(description="Those that have been reported.")
     unheard: int = Field(description="Those that never were.")
     doubtful: int = Field(description="Those that were reported, but are not trusted.")
@@ -36,6 +36,7 @@ class SourceHealth(MessagePart):
 class InputHealth(MessagePart):
     last_message: Time | None = Field(description="When any source was last heard.")
     breakers: BreakerCounts
+    channels: BreakerCounts | None = None
     measurements: MeasurementCounts
     relays: RelayCounts
     sources: list[SourceHealth]

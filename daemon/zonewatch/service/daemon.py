@@ -239,6 +239,7 @@ def _needs_restart(old: Config, old_grid: Grid, new: Config, new_grid: Grid) -> 
 
 
 def _hears_otherwise(old: Site, new: Site) -> bool:
-    """Whether a reload needs a new connection: for other settings or topics, or new breakers' retained states."""
+    """Whether a reload needs a new connection: for other settings or topics, or new points' retained states."""
     before, after = ((site.config.broker, site.config.telemetry, site.intake.subscriptions) for site in (old, new))
-    return before != after or not new.grid.breakers.index.keys() <= old.grid.breakers.index.keys()
+    new_relays = new.intake.realtime.groups.index.keys() - old.intake.realtime.groups.index.keys()
+    return before != after or bool(new_relays) or not new.grid.breakers.index.keys() <= old.grid.breakers.index.keys()

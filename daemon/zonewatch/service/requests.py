@@ -73,7 +73,7 @@ class WhatIf(Request):
     """What would follow from switching. It changes nothing."""
 
     open: list[Name] = Field([], max_length=200)
-    """Breakers, branches or generators to open."""
+    """Breakers, branches or generators to open, or channels to lose."""
     close: list[Name] = Field([], max_length=200)
     """Those to close."""
 
@@ -144,8 +144,9 @@ class Requests:
                 site.publisher.metrics.failures.labels("what_if").inc()
                 raise OSError(f"it could not be studied ({error})") from error
         site.publisher.metrics.studied("what_if", time.perf_counter() - start, site.clock.now())
-        closed = site.grid.breakers.normally_closed.copy()
-        closed[[site.grid.breakers.index[name] for name in result.summary.open_breakers]] ^= True
+        closed = inputs.closed.copy()
+        closed[site.grid.breakers.resolve(request.close)] = True
+        closed[site.grid.breakers.resolve(request.open)] = False
         warnings = site.publisher.returns.supposing(site.grid, replace(inputs, closed=closed))
         lists["alarms"][:0] = [{"id": it.id, "priority": it.priority, "text": it.text} for it in warnings]
         summary = site.security.qualified(inputs, result.state, result.summary)

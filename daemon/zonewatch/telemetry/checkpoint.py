@@ -1,6 +1,7 @@
 """Checkpoints of the real-time state, by id: for a restart or a reload, or as native messages for a journal."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -8,7 +9,9 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import to_json
 
 from zonewatch.grid.arrays import Floats, Ints
+from zonewatch.grid.model import Grid
 from zonewatch.inputs.errors import InputError, Problem
+from zonewatch.telemetry.channels import channel_word
 from zonewatch.telemetry.messages import Group
 from zonewatch.telemetry.points import PointTable
 from zonewatch.telemetry.realtime import RealTimeState
@@ -113,6 +116,8 @@ def describe(realtime: RealTimeState, before: RealTimeSnapshot | None = None) ->
     From nothing they carry the sources' times, so that the messages which follow them are ordered as they were.
     """
     seen, names = realtime.observe(), realtime.grid.breakers.id
+    if before is None:  # A flapping channel is given as reported, since no later message need say that it is up.
+        seen = replace(seen, closed=realtime.breakers.closed.copy())
 
     def dated(table: PointTable, rows: Any, **fields: Any) -> bytes:
         floor = max(float(np.min(table.stamps.floor[rows])), 0.0)
@@ -121,11 +126,14 @@ def describe(realtime: RealTimeState, before: RealTimeSnapshot | None = None) ->
     heard = seen.quality != PointQuality.UNHEARD
     moved = seen.closed != (before.closed if before else realtime.grid.breakers.normally_closed)
     news = moved | (seen.quality != before.quality) if before else heard
-    for rows in _batches(np.flatnonzero(news & ~moved & (seen.quality == PointQuality.GOOD))):
+    in_scan = news & ~moved & (seen.quality == PointQuality.GOOD)
+    in_scan[realtime.grid.breakers.channels] = False
+    for rows in _batches(np.flatnonzero(in_scan)):
         states = np.where(seen.closed[rows], "closed", "open").tolist()
         yield "scan", dated(realtime.breakers, rows, breakers=dict(zip(names[rows], states, strict=True)))
-    for row in np.flatnonzero(news & (moved | (seen.quality != PointQuality.GOOD))).tolist():
-        topic, state = f"breaker/{encode_id(names[row])}", {"state": "closed" if seen.closed[row] else "open"}
+    for row in np.flatnonzero(news & ~in_scan).tolist():
+        kind, word = state_report(realtime.grid, row, seen.closed[row])
+        topic, state = f"{kind}/{encode_id(names[row])}", {"state": word}
         flaw = _REPORTED_AS.get(seen.quality[row])
         if moved[row] or not flaw:
             yield topic, dated(realtime.breakers, row, **state)
@@ -144,6 +152,13 @@ def describe(realtime: RealTimeState, before: RealTimeSnapshot | None = None) ->
             group = groups.active.item(row)
             fields = {"active_group": group} if group else {"active_group": earlier.item(row), "quality": "bad"}
             yield f"relay/{encode_id(relays[row])}", dated(groups, row, **fields)
+
+
+def state_report(grid: Grid, number: int, closed: bool) -> tuple[str, str]:
+    """The kind of topic on which a breaker or a channel is reported, and the word for its state."""
+    if number >= grid.breakers.channels.start:
+        return "channel", channel_word(closed)
+    return "breaker", "closed" if closed else "open"
 
 
 def _differing(values: Floats, before: Floats | None) -> Ints:

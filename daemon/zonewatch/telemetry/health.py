@@ -8,7 +8,7 @@ from zonewatch.grid.arrays import Bools, Ints
 from zonewatch.messages.base import rfc3339
 from zonewatch.messages.status import BreakerCounts, InputHealth, MeasurementCounts, RelayCounts, SourceHealth
 from zonewatch.telemetry.realtime import RealTimeState
-from zonewatch.telemetry.receipts import InputAlarm, PointQuality
+from zonewatch.telemetry.receipts import InputAlarm, PointQuality, switchgear_quality
 from zonewatch.telemetry.sources import Source
 
 REMEMBERED_S = 60.0
@@ -20,18 +20,14 @@ SNAPSHOT_EVIDENCE = 100
 
 
 def summary(realtime: RealTimeState) -> InputHealth:
-    counts = np.bincount(realtime.quality(), minlength=len(PointQuality)).tolist()
-    total, heard = sum(counts), int(np.count_nonzero(realtime.measurements.source >= 0))
+    quality = realtime.quality()
+    heard = int(np.count_nonzero(realtime.measurements.source >= 0))
     trusted = int(np.count_nonzero(realtime.trusted()))
     sources = realtime.sources.values()
     return InputHealth(
         last_message=_time(max((s.last_message for s in sources if s.last_message is not None), default=None)),
-        breakers=BreakerCounts(
-            total=total,
-            heard=total - counts[PointQuality.UNHEARD],
-            unheard=counts[PointQuality.UNHEARD],
-            doubtful=sum(counts[PointQuality.BAD_QUALITY :]),
-        ),
+        breakers=_counts(switchgear_quality(realtime.grid, quality)),
+        channels=_counts(quality[realtime.grid.breakers.channels]),
         measurements=MeasurementCounts(heard=heard, trusted=trusted, doubtful=heard - trusted),
         relays=RelayCounts(total=len(realtime.groups.active), heard=int(np.count_nonzero(realtime.groups.active))),
         sources=[
@@ -44,6 +40,16 @@ def summary(realtime: RealTimeState) -> InputHealth:
             )
             for source in sources
         ],
+    )
+
+
+def _counts(quality: Ints) -> BreakerCounts:
+    counts = np.bincount(quality, minlength=len(PointQuality)).tolist()
+    return BreakerCounts(
+        total=len(quality),
+        heard=len(quality) - counts[PointQuality.UNHEARD],
+        unheard=counts[PointQuality.UNHEARD],
+        doubtful=sum(counts[PointQuality.BAD_QUALITY :]),
     )
 
 
@@ -84,7 +90,9 @@ def breaker_alarms(realtime: RealTimeState, now: float) -> Iterator[InputAlarm]:
 def snapshot_alarms(realtime: RealTimeState, expected: Bools) -> Iterator[InputAlarm]:
     """The alarm for breakers missing from the first scan. No marker proves a scan whole, so they are counted."""
     total, mode = int(np.count_nonzero(expected)), realtime.options.expect_snapshot
-    begun = np.count_nonzero(realtime.in_snapshot) >= min(SNAPSHOT_EVIDENCE, total / 2)
+    begun = np.count_nonzero(realtime.in_snapshot & realtime.grid.breakers.is_switchgear) >= min(
+        SNAPSHOT_EVIDENCE, total / 2
+    )
     missing = np.flatnonzero(expected & ~realtime.in_snapshot & np.isin(realtime.breakers.flaw, _NOT_HEARD))
     if len(missing) and (mode == "yes" or (mode == "auto" and begun)):
         text = (

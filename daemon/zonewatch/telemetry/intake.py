@@ -39,6 +39,7 @@ class Intake:
         self._sparkplug = Host(self.realtime, [p for p in mapped if p.format == "sparkplug"], now)
         self._expected = np.full(len(grid.breakers), not mapped)
         self._expected[[point.row for point in mapped if point.quantity == "state"]] = True
+        self._expected &= grid.breakers.is_switchgear
         self.subscriptions = [(self._root + path, qos) for path, qos in FILTERS]
         self.subscriptions += [(topic, 1) for topic in (*self._gateways.filters, *self._sparkplug.filters)]
 
@@ -142,6 +143,10 @@ class Intake:
         self.revision = old.revision + 1
         for exported in (old.export_states(), "".join(old.export_measurements())):
             self.restore(json.loads(exported), now, stale=False)
+        channels = self.realtime.grid.breakers.channel_index
+        for row, changed_at in old.realtime.breakers.flapping.changed_at.items():
+            if (name := old.realtime.grid.breakers.id[row]) in channels:
+                self.realtime.breakers.flapping.changed_at[channels[name]] = changed_at
 
     def checkpoint(self, now: float) -> list[tuple[str, bytes]]:
         """Native messages that recreate the real-time state."""

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, TypeVar
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
 
+from zonewatch.telemetry.channels import ChannelWord
 from zonewatch.telemetry.receipts import Refused
 
 LARGEST_VALUE = 1e7
@@ -40,6 +41,13 @@ class BreakerMessage(PointReport):
     """Intermediate is travelling; faulty is both contacts made."""
 
 
+class ChannelMessage(PointReport):
+    """The state of the channel of one teleprotection or differential scheme."""
+
+    state: ChannelWord
+    """Up or down, or another word for one of the two."""
+
+
 class MeasurementMessage(PointReport):
     """One measured value."""
 
@@ -52,6 +60,8 @@ class ScanMessage(PointReport):
 
     breakers: dict[str, Position | None] = Field(default_factory=dict)
     """Position by breaker id; null is bad quality."""
+    channels: dict[str, ChannelWord | None] = Field(default_factory=dict)
+    """State by channel id; null is bad quality."""
     measurements: dict[str, float | None] = Field(default_factory=dict)
     """Value by ID/QUANTITY; null is bad quality."""
 
@@ -71,6 +81,7 @@ MESSAGES: dict[str, type[Message]] = {
     "scan": ScanMessage,
     "heartbeat": HeartbeatMessage,
     "breaker/{id}": BreakerMessage,
+    "channel/{id}": ChannelMessage,
     "relay/{id}": RelayMessage,
     "measurement/{id}/{quantity}": MeasurementMessage,
 }

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from itertools import repeat
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from zonewatch.telemetry.messages import (
     BELIEVED,
     LARGEST_VALUE,
     BreakerMessage,
+    ChannelMessage,
     HeartbeatMessage,
     MeasurementMessage,
     RelayMessage,
@@ -18,14 +20,17 @@ from zonewatch.telemetry.messages import (
     epoch_s,
     parse,
 )
-from zonewatch.telemetry.points import READINGS, Reading
+from zonewatch.telemetry.points import CHANNEL_READINGS, READINGS, Reading, is_at_tap
 from zonewatch.telemetry.realtime import Arrival, RealTimeState
 from zonewatch.telemetry.receipts import Refused
 from zonewatch.telemetry.sources import Source
 from zonewatch.telemetry.topics import decode_id
 
-FILTERS = (("scan", 1), ("heartbeat", 0), ("breaker/#", 1), ("relay/#", 1), ("measurement/#", 0))
+FILTERS = (("scan", 1), ("heartbeat", 0), ("breaker/#", 1), ("channel/#", 1), ("relay/#", 1), ("measurement/#", 0))
 """Scans come first, so that a retained change lands on top of a retained scan."""
+
+
+_SCAN_READINGS: dict[str, Mapping[Any, int]] = {"breaker": READINGS, "channel": {None: Reading.BAD} | CHANNEL_READINGS}
 
 
 def is_native(topic: str, root: str) -> bool:
@@ -37,7 +42,8 @@ def is_native(topic: str, root: str) -> bool:
 class NativeTopics:
     def __init__(self, realtime: RealTimeState, source: Source, rate: RateLimit) -> None:
         self._realtime, self._source, self._rate = realtime, source, rate
-        self._breaker_rows, self._point_rows = realtime.grid.breakers.index, realtime.points.index
+        self._breaker_rows, self._point_rows = realtime.grid.breakers.switchgear_index, realtime.points.index
+        self._channel_rows = realtime.grid.breakers.channel_index
 
     def receive(self, path: str, payload: bytes, arrival: Arrival) -> None:
         """`path` is the topic after PREFIX/NAME/."""
@@ -47,14 +53,17 @@ class NativeTopics:
             self._measurement(_row(self._point_rows, name, "measuring point"), payload, arrival)
         elif kind == "breaker":
             self._breaker(_row(self._breaker_rows, name, "breaker"), payload, arrival)
+        elif kind == "channel":
+            self._channel(_row(self._channel_rows, name, "channel"), payload, arrival)
         elif kind == "relay":
-            self._relay(_row(self._realtime.groups.index, name, "relay"), payload, arrival)
+            if not is_at_tap(self._realtime.grid, decode_id(name)):
+                self._relay(_row(self._realtime.groups.index, name, "relay"), payload, arrival)
         elif path == "scan":
             self._scan(parse(ScanMessage, payload), arrival)
         elif path == "heartbeat":
             self._realtime.beat(self._source, epoch_s(parse(HeartbeatMessage, payload).ts), arrival, promised=True)
         else:
-            raise Refused("unknown_topic", "the topics are breaker, measurement, relay, scan and heartbeat")
+            raise Refused("unknown_topic", "the topics are breaker, channel, measurement, relay, scan and heartbeat")
         self._realtime.hear(self._source, arrival)
 
     def _measurement(self, row: int, payload: bytes, arrival: Arrival) -> None:
@@ -70,19 +79,29 @@ class NativeTopics:
         reading = READINGS[message.state] if message.quality in BELIEVED else _unbelieved(message.quality)
         self._realtime.put_breaker(row, reading, epoch_s(message.ts), self._source, arrival)
 
+    def _channel(self, row: int, payload: bytes, arrival: Arrival) -> None:
+        message = parse(ChannelMessage, payload)
+        reading = CHANNEL_READINGS[message.state] if message.quality in BELIEVED else _unbelieved(message.quality)
+        self._realtime.put_breaker(row, reading, epoch_s(message.ts), self._source, arrival)
+
     def _relay(self, row: int, payload: bytes, arrival: Arrival) -> None:
         message = parse(RelayMessage, payload)
         group = message.active_group if message.quality in BELIEVED else 0
         self._realtime.put_group(row, group, epoch_s(message.ts), self._source, arrival)
 
     def _scan(self, scan: ScanMessage, arrival: Arrival) -> None:
-        if not scan.model_fields_set & {"breakers", "measurements"}:
-            raise Refused("invalid", "a scan holds breakers, measurements or both")
+        if not scan.model_fields_set & {"breakers", "channels", "measurements"}:
+            raise Refused("invalid", "a scan holds breakers, channels or measurements")
         realtime, stamp, believed = self._realtime, epoch_s(scan.ts), scan.quality in BELIEVED
         known = False
-        if scan.breakers:
-            rows = _rows(self._breaker_rows, scan.breakers, "breaker", arrival)
-            readings = np.fromiter(map(READINGS.__getitem__, scan.breakers.values()), np.intp, len(rows))
+        for what, index, states in (
+            ("breaker", self._breaker_rows, scan.breakers),
+            ("channel", self._channel_rows, scan.channels),
+        ):
+            if not states:
+                continue
+            rows = _rows(index, states, what, arrival)
+            readings = np.fromiter(map(_SCAN_READINGS[what].__getitem__, states.values()), np.intp, len(rows))
             if not believed:
                 readings[:] = _unbelieved(scan.quality)
             known = known or bool((rows >= 0).any())

@@ -31,6 +31,8 @@ class TelemetryOptions(Options):
     """This many changes within chatter_window_s are chatter. Three recloses and a lockout make seven."""
     chatter_window_s: float = Field(10.0, gt=0)
     """The window for that count, and the rest after which the breaker is trusted again."""
+    channel_steady_s: float = Field(120.0, gt=0)
+    """A channel that is lost three times within this time flaps. It is taken as lost until it has stood this long."""
     max_payload_bytes: int = Field(16_000_000, ge=100)
     """Larger messages are rejected unread."""
     max_nesting: int = Field(16, ge=3, le=100)

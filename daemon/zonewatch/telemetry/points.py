@@ -7,6 +7,7 @@ import numpy as np
 
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.model import Grid
+from zonewatch.telemetry.channels import IS_UP, Flapping
 from zonewatch.telemetry.options import TelemetryOptions
 from zonewatch.telemetry.ordering import Timestamps
 from zonewatch.telemetry.receipts import PointQuality
@@ -24,6 +25,7 @@ class Reading(IntEnum):
 
 
 READINGS: dict[str | None, int] = {"intermediate": 0, "open": 1, "closed": 2, "faulty": 3, None: 4}
+CHANNEL_READINGS: dict[str, int] = {word: Reading.CLOSED if up else Reading.OPEN for word, up in IS_UP.items()}
 _FLAWS = (
     PointQuality.INTERMEDIATE,
     PointQuality.GOOD,
@@ -50,6 +52,8 @@ class BreakerTable(PointTable):
         """The quality that follows from the point's own reports."""
         self.flawed_since = np.zeros(size)
         self.chattering: set[int] = set()
+        self.flapping = Flapping(options.channel_steady_s)
+        self._first_channel = grid.breakers.channels.start
         self._options = options
         self._changes: dict[int, deque[float]] = {}
 
@@ -58,17 +62,27 @@ class BreakerTable(PointTable):
         if flaw != self.flaw.item(row):
             self.flaw[row], self.flawed_since[row], changed = flaw, now, True
         if flaw == PointQuality.GOOD and (reading == Reading.CLOSED) != self.closed.item(row):
-            self.closed[row], changed = reading == Reading.CLOSED, True
+            self.closed[row] = reading == Reading.CLOSED
+            changed |= row not in self.flapping.changed_at
             self._count_change(row, now)
         return changed
 
+    def taken_closed(self) -> Bools:
+        """The states to study: those reported, but with a flapping channel lost."""
+        closed = self.closed.copy()
+        closed[list(self.flapping.changed_at)] = False
+        return closed
+
     def release(self, now: float) -> bool:
-        """Trust again the chattering breakers that have come to rest."""
+        """Trust again the chattering breakers and flapping channels that have come to rest."""
         rested = {row for row in self.chattering if abs(now - self._changes[row][-1]) >= self._options.chatter_window_s}
         self.chattering -= rested
-        return bool(rested)
+        return self.flapping.release(now) or bool(rested)
 
     def _count_change(self, row: int, now: float) -> None:
+        if row >= self._first_channel:
+            self.flapping.note(row, self.closed.item(row), now)
+            return
         times = self._changes.setdefault(row, deque(maxlen=self._options.chatter_changes))
         times.append(now)
         if len(times) == times.maxlen and now - times[0] <= self._options.chatter_window_s:
@@ -103,6 +117,13 @@ class MeasurementTable(PointTable):
         changed = changed or not (np.array_equal(values, self.last_good[rows]) and self.since_switching[rows].all())
         self.last_good[rows], self.since_switching[rows] = values, True
         return changed
+
+
+def is_at_tap(grid: Grid, relay: str) -> bool:
+    """Whether an id is that of a line end with no breaker, and so with no relay. What it reports is passed over."""
+    end = grid.breakers.switchgear_index.get(relay)
+    has_relay = relay in grid.relays.index or relay in grid.overcurrent_relays.index
+    return end is not None and not has_relay and not grid.breakers.is_switchgear[end]
 
 
 class GroupTable(PointTable):

@@ -72,7 +72,7 @@ class RealTimeState:
             self.in_snapshot[row] |= arrival.retained
             self.disbelieved.pop(row, None)
             self._switch(row, reading, stamp, arrival)
-        elif stamp is not None and not arrival.retained:
+        elif stamp is not None and not arrival.retained and row < self.grid.breakers.channels.start:
             contradicts = reading == (Reading.OPEN if self.breakers.closed[row] else Reading.CLOSED)
             if contradicts and self.breakers.stamps.floor[row] - stamp > source.limit_s:
                 self.disbelieved[row] = arrival.now
@@ -128,7 +128,7 @@ class RealTimeState:
             table.stamps.lower(table.source == source.number, after)
 
     def tick(self, now: float, listening: bool) -> None:
-        if self.breakers.chattering and self.breakers.release(now):
+        if self.breakers.release(now):
             self.changed(topology=True)
         for source in self.sources.values() if listening else ():
             source.quiet_since = min(source.quiet_since, now)
@@ -138,7 +138,7 @@ class RealTimeState:
 
     def quality(self) -> Ints:
         quality = self.breakers.flaw.copy()
-        quality[list(self.breakers.chattering)] = PointQuality.CHATTERING
+        quality[[*self.breakers.chattering, *self.breakers.flapping.changed_at]] = PointQuality.CHATTERING
         if (silent := self._of_silent_sources(self.breakers)) is not None:
             quality[silent & (quality == PointQuality.GOOD)] = PointQuality.STALE
         return quality
@@ -155,7 +155,7 @@ class RealTimeState:
         current = Measurements(self.grid, _frozen(np.where(trusted, table.last_good, np.nan))) if lost else last_known
         return RealTimeSnapshot(
             revision=self.revision,
-            closed=_frozen(self.breakers.closed.copy()),
+            closed=_frozen(self.breakers.taken_closed()),
             quality=_frozen(self.quality()),
             measurements=current,
             last_known=last_known,
@@ -171,12 +171,14 @@ class RealTimeState:
 
     def _switch(self, row: int, reading: int, stamp: float | None, arrival: Arrival) -> None:
         was_closed = self.breakers.closed.item(row)
+        was_flapping = row in self.breakers.flapping.changed_at
         if self.breakers.put(row, reading, arrival.now):
             self.changed(topology=True)
-        if self.breakers.closed.item(row) != was_closed:
+        if self.breakers.closed.item(row) != was_closed and not was_flapping:
             time = arrival.now if stamp is None or stamp > arrival.now + self.options.clock_tolerance_s else stamp
             arrival.receipt.switchings.append(Switching(row, not was_closed, time))
-            self.measurements.since_switching.fill(False)
+            if row < self.grid.breakers.channels.start:
+                self.measurements.since_switching.fill(False)
             units = self.grid.breakers.generators
             if units.start <= row < units.stop and not arrival.retained:
                 # Its bus's net injection still counts the unit as it was. Kept, it would hide the unit's loss.

@@ -4,8 +4,11 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Literal, NamedTuple, get_args
 
+import numpy as np
+
 from zonewatch.grid.arrays import Bools, Ints
 from zonewatch.grid.measurements import Measurements
+from zonewatch.grid.model import Grid
 from zonewatch.inputs.printable import printable
 
 Reason = Literal[
@@ -82,6 +85,12 @@ class PointQuality(IntEnum):
         """Completes "breaker X ..."."""
         return _QUALITY_WORDS[self]
 
+    @property
+    def channel_words(self) -> str:
+        """Completes "channel X, which ..."."""
+        own = {PointQuality.UNHEARD: "has not been reported", PointQuality.CHATTERING: "is flapping"}
+        return own.get(self, self.words)
+
 
 _QUALITY_WORDS = (
     "is as reported",
@@ -92,6 +101,13 @@ _QUALITY_WORDS = (
     "has a stale report",
     "is chattering",
 )
+
+
+def switchgear_quality(grid: Grid, quality: Ints) -> Ints:
+    """The qualities on which trust in the topology rests. A line end without a breaker counts once it is reported."""
+    counts = grid.breakers.is_switchgear | (quality != PointQuality.UNHEARD)
+    counts[grid.breakers.channels] = False
+    return np.asarray(quality[counts])
 
 
 @dataclass(frozen=True, eq=False)

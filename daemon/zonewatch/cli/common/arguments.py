@@ -22,7 +22,8 @@ GridArgument = Annotated[
     ),
 ]
 OpenOption = Annotated[
-    list[str] | None, typer.Option("--open", metavar="ID", help="Open a breaker, branch or generator. Repeats.")
+    list[str] | None,
+    typer.Option("--open", metavar="ID", help="Open a breaker, branch or generator, or lose a channel. Repeats."),
 ]
 CloseOption = Annotated[
     list[str] | None, typer.Option("--close", metavar="ID", help="Close one that is normally open. Repeats.")

@@ -107,7 +107,7 @@ class AdvisingJob:
         site.security.judged(due.inputs, news.distance_count)
         self._review_returns(now, due.cause)
         outdated = self._owed_s >= _OUTDATED_S
-        await follow_advice(publisher, news, site.config.alarms, due.inputs.revision, due.cause, outdated)
+        await follow_advice(publisher, site.grid, news, site.config.alarms, due.inputs.revision, due.cause, outdated)
         publisher.trouble("advice_overdue", None)
         self._changed.set()  # A breaker may have closed while the advisories went out.
 

@@ -12,13 +12,13 @@ from zonewatch.alarms.book import ConditionReport
 from zonewatch.alarms.catalogue import condition
 from zonewatch.grid.arrays import Ints
 from zonewatch.messages.security import AcSummary, EstimateSummary
-from zonewatch.protection.distance.characteristic import Zones
 from zonewatch.security.state import OperatingState
 from zonewatch.service.jobs.blind_spots import BlindSpots
 from zonewatch.service.jobs.redispatch import RedispatchJob
 from zonewatch.service.jobs.site import Site
 from zonewatch.service.publishing.security import SlowResult
 from zonewatch.service.tasks import until_first, woken
+from zonewatch.service.workers.encroachment import PhaseZones
 from zonewatch.service.workers.estimating import EstimateResult
 from zonewatch.service.workers.fast import FastStudies
 from zonewatch.service.workers.process import WorkerError
@@ -40,7 +40,7 @@ class AssessmentJob:
         self._waiting = self._fed = False
         self._linear = ""
         self._owed_since = math.inf
-        self._zones: tuple[StudyInput, Zones | None] | None = None
+        self._zones: tuple[StudyInput, PhaseZones | None] | None = None
         if site.config.service.slow_lane:
             site.rejected_points = _alarmed_points(site)
 
@@ -91,7 +91,7 @@ class AssessmentJob:
     async def _assess(self) -> None:
         site, publisher = self._site, self._site.publisher
         self._owed_since = min(self._owed_since, site.clock.monotonic())
-        inputs = replace(site.study_input(), closed=site.settling.closed)
+        inputs = replace(site.study_input(), closed=site.settled_plant)
         estimated = await self._estimate(inputs)
         self._linear, basis = site.security.linear_state, site.security.latest
         assessed: AcResult | None = AcResult(_FAILED, AcSummary(status="failed"), {})
@@ -118,7 +118,7 @@ class AssessmentJob:
         # Points that report only on change may never be renewed, and a wrong breaker report renews none at all.
         waited = site.settling.rested_s(site.clock.monotonic()) > site.config.telemetry.silent_after_s
         fresh = waited or observed.share_since_switching >= _FRESH_SHARE
-        fresh &= np.array_equal(inputs.closed, observed.closed)
+        fresh &= np.array_equal(inputs.closed, site.grid.breakers.without_channels(observed.closed))
         estimated = EstimateResult(EstimateSummary(status="failed"))
         with site.publisher.study("estimate"):
             values = observed.measurements.values, observed.last_known.values
@@ -134,7 +134,7 @@ class AssessmentJob:
         self._waiting = estimated.conditions is None
         return estimated
 
-    async def _active_zones(self, inputs: StudyInput) -> Zones | None:
+    async def _active_zones(self, inputs: StudyInput) -> PhaseZones | None:
         if "settings" in self._site.publisher.failing:
             return None
         if self._zones is None or not np.array_equal(self._zones[0].active_group, inputs.active_group):

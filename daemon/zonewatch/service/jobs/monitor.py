@@ -61,11 +61,13 @@ class Monitor:
         for rejection in receipt.rejections:
             site.publisher.rejected(*rejection)
         if receipt.switchings:
-            site.publisher.metrics.switchings.inc(len(receipt.switchings))
             now, chattering = site.clock.monotonic(), site.intake.chattering
             for switching in receipt.switchings:
-                site.settling.moved(switching.breaker, now, switching.breaker in chattering)
-                self.supply.switched(switching)
+                is_channel = switching.breaker >= site.grid.breakers.channels.start
+                site.settling.moved(switching.breaker, now, is_channel or switching.breaker in chattering)
+                if not is_channel:
+                    site.publisher.metrics.switchings.inc()
+                    self.supply.switched(switching)
         if receipt.requests:
             self._forward(receipt.requests)
         self.screening.notice()

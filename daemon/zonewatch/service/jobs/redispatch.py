@@ -2,6 +2,7 @@
 
 import asyncio
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,6 +31,7 @@ class RedispatchJob:
         self._revision = 0
 
     def screened(self, inputs: StudyInput) -> None:
+        inputs = replace(inputs, closed=self._site.grid.breakers.without_channels(inputs.closed))
         if self._latest is not None and not np.array_equal(inputs.closed, self._latest.closed):
             self._switched.set()
         self._latest = inputs
@@ -38,7 +40,7 @@ class RedispatchJob:
         site = self._site
         if self._given_for is None:
             self._withdraw("This redispatch was advised before a restart or a reload: wait for it to be renewed.")
-        elif not any(np.array_equal(self._given_for, it) for it in (site.settling.closed, self._present())):
+        elif not any(np.array_equal(self._given_for, it) for it in (site.settled_plant, self._present())):
             self._withdraw("The grid has been switched, so this redispatch no longer applies.")
         elif self._given and self._given.is_plan and site.settling.at_rest(site.clock.monotonic()):
             self._give(self._given, self._given_for, site.security.latest)
@@ -73,7 +75,7 @@ class RedispatchJob:
             self._give(self._given if steady and self._given else outcome, closed, basis)
 
     def _present(self) -> Bools:
-        return self._latest.closed if self._latest else self._site.settling.closed
+        return self._latest.closed if self._latest else self._site.settled_plant
 
     def _give(self, outcome: RedispatchOutcome, closed: Bools, basis: SecurityMessage) -> None:
         summary = outcome.summary

@@ -13,7 +13,7 @@ import structlog
 from zonewatch.alarms.alarm import Cause
 from zonewatch.alarms.book import ConditionReport
 from zonewatch.grid.arrays import Bools
-from zonewatch.grid.labels import breaker_label
+from zonewatch.grid.labels import plant_labels
 from zonewatch.grid.model import Grid
 from zonewatch.inputs.listing import listed
 from zonewatch.messages.security import LinearSummary
@@ -74,15 +74,19 @@ class ScreeningJob:
         while True:
             inputs, self._again = site.study_input(), False
             self._topology_seen = site.intake.topology_revision
-            switched = self._inputs is not None and not np.array_equal(inputs.closed, self._inputs.closed)
+            switched = self._inputs is not None and self._plant_differs(inputs.closed, self._inputs.closed)
             try:
                 with site.slow.held_still() if switched else nullcontext():
                     result = await site.fast.call(FastStudies.study, inputs)
                 state, summary, attempts = result.state, result.summary, result.attempts
             except Exception as error:
                 state, attempts = OperatingState("unknown", "The screening failed."), Attempts({}, {"screening": error})
-                differing = site.grid.breakers.id[inputs.closed != site.grid.breakers.normally_closed].tolist()
-                summary = LinearSummary.of(NOT_SCREENED, revision=inputs.revision, open_breakers=differing)
+                summary = LinearSummary.of(
+                    NOT_SCREENED,
+                    revision=inputs.revision,
+                    open_breakers=site.grid.breakers.moved_ids(inputs.closed),
+                    lost_channels=site.grid.breakers.lost_channel_ids(inputs.closed),
+                )
             site.security.screened(inputs, state, summary)
             self._account(attempts)
             self._inputs = inputs
@@ -118,22 +122,29 @@ class ScreeningJob:
                 self._account(Attempts({}, {"advice": error}))
                 self._advised_topology = -1
                 continue
-            if switched:
-                site.cause = Cause(f"r{inputs.revision}", _switching_text(site.grid, before, settled))
-                log.info("topology changed", revision=inputs.revision, text=site.cause.text)
-            self._announce(inputs, result, switched)
+            cause = Cause(f"r{inputs.revision}", _switching_text(site.grid, before, settled)) if switched else None
+            if cause:
+                log.info("topology changed", revision=inputs.revision, text=cause.text)
+            self._announce(inputs, result, cause if self._plant_differs(before, settled) else None)
+            site.publisher.alarms.report("channels", result.channels, cause)
             if with_relays:
                 self._advised_topology = topology_revision
-                self._on_advice_due(inputs, site.cause if switched else None)
+                self._on_advice_due(inputs, cause)
 
-    def _announce(self, inputs: StudyInput, result: SettledResult, switched: bool) -> None:
+    def _plant_differs(self, closed: Bools, other: Bools) -> bool:
+        plant = slice(self._site.grid.breakers.channels.start)
+        return not np.array_equal(closed[plant], other[plant])
+
+    def _announce(self, inputs: StudyInput, result: SettledResult, cause: Cause | None) -> None:
+        """`cause` is the switching, if plant was switched."""
         site, publisher = self._site, self._site.publisher
+        switched = cause is not None
+        site.cause = cause or site.cause
         at_once = switched or self._concluded is None
         if at_once:
             site.topology = inputs.revision
         self._concluded = inputs
         self._account(result.attempts)
-        cause = site.cause if switched else None
         self._on_settled(result)
         outdated = AC_LIMIT_SOURCES if switched else ()
         publisher.alarms.take(ConditionReport(result.conditions, cause, not at_once, site.topology, outdated))
@@ -148,7 +159,13 @@ class ScreeningJob:
 
 def _switching_text(grid: Grid, before: Bools, after: Bools) -> str:
     parts = []
-    for changed, verb in ((before & ~after, "opened"), (after & ~before, "closed")):
-        if labels := list(dict.fromkeys(breaker_label(grid, number) for number in np.flatnonzero(changed).tolist())):
+    is_channel = np.arange(len(before)) >= grid.breakers.channels.start
+    for changed, verb in (
+        (before & ~after & ~is_channel, "opened"),
+        (after & ~before & ~is_channel, "closed"),
+        (before & ~after & is_channel, "lost"),
+        (after & ~before & is_channel, "back in service"),
+    ):
+        if labels := plant_labels(grid, np.flatnonzero(changed).tolist()):
             parts.append(f"{listed(labels, 2)} {verb}")
     return sentence("; ".join(parts))

@@ -9,7 +9,8 @@ class Settling:
     """Defers advice until no breaker has moved for `settle_s`, so that a reclose or a burst gives one answer.
 
     A grid that never comes to rest must still be advised. After several such periods, the breakers that have stood
-    are taken as they are, and those that still move as they last stood. Chattering ones hold nothing up.
+    are taken as they are, and those that still move as they last stood. Chattering ones, and
+    channels, hold nothing up.
     """
 
     def __init__(self, closed: Bools, settle_s: float, now: float) -> None:
@@ -19,9 +20,10 @@ class Settling:
         self._moved_at: dict[int, float] = {}
         self._rest_from = self._unrest_from = now
 
-    def moved(self, breaker: int, now: float, chattering: bool = False) -> None:
+    def moved(self, breaker: int, now: float, alone: bool = False) -> None:
+        """Note a move. One that settles `alone` does not defer the others."""
         self._moved_at[breaker] = now
-        if not chattering:
+        if not alone:
             self.stirred(now)
 
     def stirred(self, now: float) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from zonewatch.alarms.alarm import Cause
 from zonewatch.config.sections import Config
-from zonewatch.grid.arrays import Ints
+from zonewatch.grid.arrays import Bools, Ints
 from zonewatch.grid.model import Grid
 from zonewatch.service.jobs.settling import Settling
 from zonewatch.service.publishing.publisher import Publisher
@@ -27,14 +27,22 @@ class Site:
         self.intake = Intake(grid, config.telemetry, config.broker.scada_prefix, self.clock.now())
         self.fast = Worker(self.clock, _FAST_LIMIT_S, 0, FastStudies, grid, config)
         self.slow = Worker(self.clock, _SLOW_LIMIT_S, _SLOW_NICENESS, SlowStudies, grid, config)
-        self.security = SecurityPublisher(publisher, config.service.slow_lane)
+        self.security = SecurityPublisher(publisher, grid, config.service.slow_lane)
         self.settling = Settling(grid.breakers.normally_closed, config.service.settle_s, self.clock.monotonic())
         self.topology = 0
-        """The revision at which the breaker states that were last acted on first stood; 0 before any."""
+        """The revision at which the breaker states that were last acted on first stood; 0 before any.
+
+        A channel's change does not count.
+        """
         self.cause: Cause | None = None
         """The switching that led to them."""
         self.rejected_points: Ints = np.zeros(0, dtype=np.intp)
         """Measurements that the estimator found to be wrong."""
+
+    @property
+    def settled_plant(self) -> Bools:
+        """The states that were last acted on, for the studies that no channel affects."""
+        return self.grid.breakers.without_channels(self.settling.closed)
 
     def study_input(self) -> StudyInput:
         return StudyInput.of(self.intake.observe(self.clock.now()), self.rejected_points)

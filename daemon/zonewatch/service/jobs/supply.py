@@ -18,7 +18,7 @@ from zonewatch.reliability.prediction import has_failure_data
 from zonewatch.service.jobs.site import Site
 from zonewatch.service.tasks import until_first, woken
 from zonewatch.service.workers.slow import SlowStudies
-from zonewatch.telemetry.receipts import PointQuality, Switching
+from zonewatch.telemetry.receipts import PointQuality, Switching, switchgear_quality
 
 _BOOK_EVERY_S = 10.0
 _TRIP_REMEMBERED_S = 3600.0
@@ -102,7 +102,7 @@ class SupplyJob:
     def _publish(self) -> None:
         publisher, summary = self._site.publisher, self._ledger.summary(self._site.clock.now())
         inputs = self._site.study_input()
-        if unsure := int(np.count_nonzero(inputs.quality)):
+        if unsure := int(np.count_nonzero(switchgear_quality(self._site.grid, inputs.quality))):
             summary["text"] = with_clause(summary["text"], f"this assumes the states of {unsure} unconfirmed breakers")
         message = ReliabilityMessage(
             **summary,
@@ -121,7 +121,7 @@ class SupplyJob:
         site, advised_for, advice = self._site, None, None
         while True:
             await woken(self._advice_due, _BOOK_EVERY_S)
-            revision, closed = site.topology, site.settling.closed
+            revision, closed = site.topology, site.settled_plant
             tripped = [name for name in self._opened_at if name in site.grid.breakers.index]
             if (case := (revision, self._faulted_lines(), tripped)) != advised_for:
                 advice = None
@@ -143,7 +143,7 @@ class SupplyJob:
     def _qualified(self, advice: RestorationAdvice) -> dict[str, Any]:
         """The advice's fields. It names no tie while the tie, or a switch that isolates the fault, is in doubt."""
         breakers, inputs = self._site.grid.breakers, self._site.study_input()
-        matters = inputs.closed != breakers.normally_closed
+        matters = breakers.without_channels(inputs.closed) != breakers.normally_closed
         matters[breakers.find(advice.tie or "")] = True
         doubtful = breakers.id[matters & (inputs.quality > PointQuality.UNHEARD)].tolist()
         fields = vars(advice) | {"doubtful_breakers": doubtful}

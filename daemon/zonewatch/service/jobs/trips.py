@@ -11,13 +11,14 @@ import structlog
 from zonewatch.alarms.catalogue import condition
 from zonewatch.alarms.condition import AlarmCondition
 from zonewatch.faults.records.folder import RecordFolder
-from zonewatch.grid.labels import branch_label
+from zonewatch.grid.labels import line_label, line_sections
 from zonewatch.inputs.errors import InputError
 from zonewatch.messages.record import RecordMessage
 from zonewatch.messages.wording import sentence
 from zonewatch.service.jobs.site import Site
 from zonewatch.service.tasks import until_first, woken
 from zonewatch.service.workers.slow import SlowStudies
+from zonewatch.telemetry.points import is_at_tap
 from zonewatch.telemetry.topics import encode_id
 
 log = structlog.get_logger()
@@ -40,7 +41,9 @@ class TripJob:
         """The latest of each line: `review`, `waveforms`, when it was `received`, and its `stage`."""
 
     def receive(self, relay: str, record: bytes | Path) -> None:
-        if relay not in self._site.grid.relays.index:
+        if is_at_tap(self._site.grid, relay):
+            log.info("record passed over, since its line end has no breaker and no relay", relay=relay)
+        elif relay not in self._site.grid.relays.index:
             self._refuse("", "unknown_id", f"the grid has no relay {relay[:100]!r}")
         elif len(self._waiting) >= MAX_RECORDS_WAITING and isinstance(record, bytes):
             self._refuse(relay, "rate_limit", f"{MAX_RECORDS_WAITING} records are waiting already")
@@ -78,8 +81,18 @@ class TripJob:
         site.publisher.alarms.report("trips", found.values(), site.cause)
 
     def faulted_lines(self) -> list[str]:
+        """The branches on which the records of standing trips put a fault: any section of such a line."""
+        grid, index = self._site.grid, self._site.grid.branches.index
         attached = {line: kept["review"] for line, kept in self.records.items() if kept["stage"] == "attached"}
-        return [line for line, review in attached.items() if review["status"] in _ON_THE_LINE]
+        lines = [index[line] for line, review in attached.items() if review["status"] in _ON_THE_LINE and line in index]
+        return [name for line in lines for name in grid.branches.id[line_sections(grid, line)].tolist()]
+
+    def record_of(self, branch: str) -> dict[str, Any] | None:
+        """The latest record of the line that this branch is a section of."""
+        grid = self._site.grid
+        if branch not in grid.branches.index:
+            return None
+        return self.records.get(grid.branches.id[line_sections(grid, grid.branches.index[branch])[0]])
 
     async def run(self) -> None:
         await until_first(self._review(), self._watch_folder())
@@ -88,10 +101,12 @@ class TripJob:
         self, line: str, review: dict[str, Any], trip: AlarmCondition | None, faulted: bool
     ) -> AlarmCondition:
         grid = self._site.grid
-        label = sentence(branch_label(grid, grid.branches.index[line]))
+        label = sentence(line_label(grid, grid.branches.index[line]))
         text = f"{label} {'has tripped' if trip else 'had a fault and is in service'}: {review['text']}"
         trip = trip or condition("trip", line, text, revision=self._site.intake.revision)
-        return replace(trip, text=text, priority="medium" if faulted else "low", details={"record": review})
+        return replace(
+            trip, text=text, priority="medium" if faulted else "low", details=trip.details | {"record": review}
+        )
 
     async def _review(self) -> None:
         site = self._site
@@ -109,7 +124,7 @@ class TripJob:
 
     def _keep(self, relay: str, review: dict[str, Any], waveforms: dict[str, Any]) -> None:
         grid, publisher = self._site.grid, self._site.publisher
-        line = grid.branches.id[grid.relay_branch[grid.relays.index[relay]]]
+        line = grid.branches.id[line_sections(grid, grid.relay_branch[grid.relays.index[relay]])[0]]
         message = RecordMessage(**review, element=line, ts=publisher.clock.timestamp())
         publisher.topics.send(f"record/{encode_id(relay)}", message)
         log.info("record analysed", relay=relay, text=review["text"])

@@ -8,10 +8,12 @@ from zonewatch.alarms.alarm import Cause
 from zonewatch.alarms.catalogue import condition
 from zonewatch.alarms.condition import Priority
 from zonewatch.alarms.options import AlarmOptions
+from zonewatch.grid.labels import restoring_label
 from zonewatch.grid.model import Grid
 from zonewatch.inputs.listing import listed
 from zonewatch.messages.advisory import AdvisoryMessage
 from zonewatch.service.publishing.publisher import Publisher
+from zonewatch.service.publishing.returns import apart_from_twin
 from zonewatch.service.tasks import sharing_the_loop
 from zonewatch.service.workers.advisories import RelayResult
 from zonewatch.service.workers.study_input import StudyInput
@@ -27,14 +29,29 @@ def urgency(advisory: AdvisoryMessage) -> Priority:
 
 
 async def follow_advice(
-    publisher: Publisher, news: RelayResult, options: AlarmOptions, revision: int, cause: Cause | None, outdated: bool
+    publisher: Publisher,
+    grid: Grid,
+    news: RelayResult,
+    options: AlarmOptions,
+    revision: int,
+    cause: Cause | None,
+    outdated: bool,
 ) -> None:
+    """Publish a judgement. What stops a relay goes out first, so that at no moment are two free that must not be."""
     standing, held = publisher.advice.standing(AdvisoryMessage), []
     doubted: dict[str, None] = {}
-    async for relay, advisory in sharing_the_loop(news.advisories.items()):
+    async for topic, ended in sharing_the_loop(standing.items()):
+        if ended.relay not in news.advisories:
+            _withdraw(publisher, grid, topic, ended, news.reported_groups.get(ended.relay, 0), revision)
+    holds = options.on_doubt == "hold"
+    in_order = sorted(
+        news.advisories.values(), key=lambda it: not (it.switch_after or (holds and it.doubtful_breakers))
+    )
+    async for advisory in sharing_the_loop(in_order):
+        relay = advisory.relay
         topic = f"advisory/{encode_id(relay)}"
         old = standing.get(topic)
-        if advisory.doubtful_breakers and options.on_doubt == "hold":
+        if advisory.doubtful_breakers and holds:
             held.append(relay)
             doubted |= dict.fromkeys(advisory.doubtful_breakers)
             publisher.advice.withdraw(
@@ -45,7 +62,7 @@ async def follow_advice(
         returned, text = duty is not None and duty.returned, advisory.text
         if returned:
             text = (
-                f"Relay {relay} is back in group 1, ready for closing {listed(advisory.return_before_closing)}. "
+                f"Relay {relay} is back in group 1, ready for {restoring_label(grid, advisory.return_before_closing)}. "
                 f"Only if the outage is to go on: {text}"
             )
         fields = advisory.given() | {"text": _OUTDATED * outdated + text}
@@ -55,9 +72,6 @@ async def follow_advice(
             publisher.advice.give(topic, AdvisoryMessage, fields, afresh=True)
         else:
             publisher.advice.give(topic, AdvisoryMessage, fields | {"group": old.group, "escalated": old.escalated})
-    async for topic, old in sharing_the_loop(standing.items()):
-        if old.relay not in news.advisories:
-            _withdraw(publisher, topic, old, news.reported_groups.get(old.relay, 0), revision)
     text = (
         f"Advice for {listed(held, 3)} is held, as it rests on doubtful breakers: confirm {listed(list(doubted), 3)}."
     )
@@ -70,7 +84,7 @@ def withdraw_endangered(publisher: Publisher, grid: Grid, now: StudyInput) -> No
     """Withdraw advice for a group that must not be in use, now that a breaker has closed."""
     for topic, old in publisher.advice.standing(AdvisoryMessage).items():
         if now.closed_among(grid, old.return_before_closing):
-            _withdraw(publisher, topic, old, now.group_of(grid, old.relay), now.revision)
+            _withdraw(publisher, grid, topic, old, now.group_of(grid, old.relay), now.revision)
 
 
 def mark_outdated(publisher: Publisher) -> None:
@@ -81,19 +95,22 @@ def mark_outdated(publisher: Publisher) -> None:
             )
 
 
-def _withdraw(publisher: Publisher, topic: str, old: AdvisoryMessage, group: int, revision: int) -> None:
+def _withdraw(publisher: Publisher, grid: Grid, topic: str, old: AdvisoryMessage, group: int, revision: int) -> None:
     """`group` is the one that the relay reports, or 0."""
     relay, duty = old.relay, publisher.returns.duties.get((old.relay, group))
     ended = f"The advice for relay {relay} no longer applies"
     if group == old.advised_group:
         rest = (
-            f"it must be back in group 1 before closing {listed(duty.breakers)}" if duty else "nothing more is needed"
+            f"it must be back in group 1 before {restoring_label(grid, duty.breakers)}"
+            if duty
+            else "nothing more is needed"
         )
         text = f"Relay {relay} reports group {group}, as advised: {rest}."
     elif not group and old.return_before_closing:
         text = f"{ended}: if it was switched to group {old.advised_group}, return it to group 1 now."
+        text = apart_from_twin(grid, relay, text)
     elif duty:
-        text = f"{ended}, but it must be back in group 1 before closing {listed(duty.breakers)}."
+        text = f"{ended}, but it must be back in group 1 before {restoring_label(grid, duty.breakers)}."
     else:
         text = f"{ended}: do not change its group."
     publisher.advice.withdraw(topic, text, revision, **({"active_group": group} if group else {}))
@@ -108,9 +125,12 @@ def escalate(publisher: Publisher, options: AlarmOptions) -> None:
         if waited_s >= options.follow_within_s and not advisory.active_group_assumed and not excused:
             if not advisory.escalated:
                 publisher.advice.give(topic, AdvisoryMessage, advisory.given() | {"escalated": True})
+            action = "switch it, or find out why it refuses"
+            if advisory.switch_after:
+                action = f"switch it, but only after {listed(advisory.switch_after)}"
             text = (
                 f"Relay {advisory.relay} still reports group {advisory.active_group}, though group "
-                f"{advisory.advised_group} was advised at {advisory.since}: switch it, or find out why it refuses."
+                f"{advisory.advised_group} was advised at {advisory.since}: {action}."
             )
             priority = urgency(advisory)
             late.append(condition("advice_not_followed", advisory.relay, text, priority, revision=advisory.revision))

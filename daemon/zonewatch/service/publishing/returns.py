@@ -6,10 +6,11 @@ from dataclasses import asdict, dataclass, replace
 
 from zonewatch.alarms.catalogue import condition
 from zonewatch.alarms.condition import AlarmCondition
-from zonewatch.grid.labels import breaker_label
+from zonewatch.grid.labels import plant_labels, restoring_label
 from zonewatch.grid.model import Grid
 from zonewatch.grid.relays import NORMAL_GROUP
 from zonewatch.inputs.listing import listed
+from zonewatch.messages.wording import with_clause
 from zonewatch.service.storage.store import StateStore
 from zonewatch.service.workers.advisories import RelayResult
 from zonewatch.service.workers.study_input import StudyInput
@@ -73,10 +74,11 @@ class ReturnDuties:
             if closed := now.closed_among(grid, duty.breakers):
                 kind, breakers = "closed_before_return", closed
                 danger = f"in that group some faults end worse with {_plant(grid, closed)} in service"
-                text = f"{action} now: {listed(closed)} closed first, and {danger}."
+                text = f"{action} now: {_came_back(grid, closed)}, and {danger}."
             else:
                 kind, breakers = "return_before_closing", duty.breakers
-                text = f"{action} before closing {_plant(grid, breakers)}."
+                text = f"{action} before {restoring_label(grid, breakers, as_plant=True)}."
+            text = apart_from_twin(grid, duty.relay, text)
             details = {"active_group": duty.group, "breakers": breakers}
             found.append(condition(kind, duty.relay, text, details=details, revision=now.revision))
         return found
@@ -92,7 +94,7 @@ class ReturnDuties:
                     f"First return relay {duty.relay} to group {NORMAL_GROUP}: {where}, "
                     f"in which some faults end worse with {_plant(grid, closed)} in service."
                 )
-                found.append(condition("closed_before_return", duty.relay, text))
+                found.append(condition("closed_before_return", duty.relay, apart_from_twin(grid, duty.relay, text)))
         return found
 
     def _keep(self, duties: dict[tuple[str, int], ReturnDuty]) -> None:
@@ -101,7 +103,23 @@ class ReturnDuties:
             self._store.put("returns", "duties", list(map(asdict, duties.values())) or None)
 
 
+def apart_from_twin(grid: Grid, relay: str, text: str) -> str:
+    """A call to switch a relay, with a warning where its line end has a second: a relay is blind while it switches."""
+    row = grid.relays.index.get(relay)
+    if row is None or (twin := grid.relay_twin[row]) < 0:
+        return text
+    return with_clause(text, f"never switch it together with {grid.relays.id[twin]}")
+
+
+def _came_back(grid: Grid, names: list[str]) -> str:
+    channels = grid.breakers.channel_index
+    breakers = [name for name in names if name not in channels]
+    parts = [f"{listed(breakers)} closed first"] if breakers else []
+    return ", ".join(parts + [f"channel {name} is back" for name in names if name in channels])
+
+
 def _plant(grid: Grid, breakers: list[str]) -> str:
     """A reload may have taken a breaker out of the model."""
     index = grid.breakers.index
-    return listed(list(dict.fromkeys(breaker_label(grid, index[it]) if it in index else it for it in breakers)))
+    known = plant_labels(grid, [index[name] for name in breakers if name in index])
+    return listed(known + [name for name in breakers if name not in index])

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from zonewatch.grid.arrays import Bools
+from zonewatch.grid.model import Grid
 from zonewatch.messages.security import AcSummary, EstimateSummary, LinearSummary, QualifiedSummary, SecurityMessage
 from zonewatch.security.state import OperatingState
 from zonewatch.service.publishing.publisher import Publisher
 from zonewatch.service.workers.study_input import StudyInput
-from zonewatch.telemetry.receipts import PointQuality
+from zonewatch.telemetry.receipts import PointQuality, switchgear_quality
 
 _GRAVITY = ("normal", "unknown", "alert", "restorative", "emergency", "extreme")
 
@@ -26,7 +27,8 @@ class SlowResult:
 
 
 class SecurityPublisher:
-    def __init__(self, publisher: Publisher, slow_lane: bool) -> None:
+    def __init__(self, publisher: Publisher, grid: Grid, slow_lane: bool) -> None:
+        self._grid = grid
         self._publisher = publisher
         self._waiting = "pending" if slow_lane else "off"
         self._linear: tuple[StudyInput, OperatingState, LinearSummary] | None = None
@@ -67,7 +69,7 @@ class SecurityPublisher:
 
     def qualified(self, inputs: StudyInput, state: OperatingState, summary: LinearSummary) -> QualifiedSummary:
         """Add the operating state and the inputs' quality. The state is never `normal` on untrusted inputs."""
-        status, doubt, weighty = _trust(inputs, summary.assumed_injections)
+        status, doubt, weighty = _trust(self._grid, inputs, summary.assumed_injections)
         if self._blind:
             status, state = "stale", OperatingState("unknown", f"{self._blind} On the last data: {state.state}.")
         elif weighty and state.state == "normal":
@@ -87,7 +89,8 @@ class SecurityPublisher:
         if self._judged and self._judged[1] != summary.relays_to_change and self._judged[0].same_switches(inputs):
             summary = summary.replace(relays_to_change=self._judged[1])
         checked = self._checked
-        if checked is not None and np.array_equal(checked.closed, inputs.closed) and checked.linear == state.state:
+        plant = self._grid.breakers.without_channels(inputs.closed)
+        if checked is not None and np.array_equal(checked.closed, plant) and checked.linear == state.state:
             state = max(checked.state, state, key=lambda it: _GRAVITY.index(it.state))
         else:
             checked = None
@@ -103,9 +106,9 @@ class SecurityPublisher:
         publisher.metrics.violations.set(np.nan if message.violation_count is None else message.violation_count)
 
 
-def _trust(inputs: StudyInput, assumed_injections: int) -> tuple[str, str, bool]:
+def _trust(grid: Grid, inputs: StudyInput, assumed_injections: int) -> tuple[str, str, bool]:
     """The inputs' status, its reason, and whether that forbids calling the grid normal."""
-    counts = np.bincount(inputs.quality, minlength=len(PointQuality))
+    counts = np.bincount(switchgear_quality(grid, inputs.quality), minlength=len(PointQuality))
     unheard = counts[PointQuality.UNHEARD]
     doubtful = counts.sum() - counts[PointQuality.GOOD] - unheard
     if doubtful:
@@ -114,7 +117,7 @@ def _trust(inputs: StudyInput, assumed_injections: int) -> tuple[str, str, bool]
     if inputs.lost_measurements:
         weighty = 2 * inputs.lost_measurements > inputs.metered_count > 0
         return "stale", f"Stale or bad measurements are taken as last reported ({inputs.lost_measurements}).", weighty
-    if unheard and unheard == len(inputs.quality) and not inputs.metered_count:
+    if unheard and unheard == counts.sum() and not inputs.metered_count:
         return "assumed", "Nothing has been heard from SCADA, so the grid is taken as modelled.", True
     doubts = [f"Unreported breakers are taken in their normal state ({unheard})."] if unheard else []
     if assumed_injections:

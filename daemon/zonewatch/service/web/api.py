@@ -84,7 +84,7 @@ class Api:
         return reply(study | {"alarms": self._view.board.after_outage(name)})
 
     async def record(self, request: web.Request) -> web.Response:
-        return reply({"record": self._daemon.monitor.trips.records.get(_needed(request, "id"))})
+        return reply({"record": self._daemon.monitor.trips.record_of(_needed(request, "id"))})
 
     async def token(self, request: web.Request) -> web.Response:
         self._guard.need_token(request)

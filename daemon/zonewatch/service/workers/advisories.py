@@ -9,6 +9,7 @@ import numpy as np
 from zonewatch.alarms.catalogue import condition
 from zonewatch.alarms.condition import AlarmCondition
 from zonewatch.grid.arrays import Bools, Ints
+from zonewatch.grid.labels import line_sections
 from zonewatch.grid.model import Grid
 from zonewatch.grid.relays import NORMAL_GROUP
 from zonewatch.grid.snapshot import Snapshot
@@ -40,13 +41,12 @@ class RelayResult:
         for row in np.flatnonzero(advice.change).tolist():
             give_way()
             advisory = advice.advisory(row)
-            text, doubtful = quality.qualify(advisory.text, branch[row], advisory.cause)
-            added = {"text": text, "doubtful_breakers": doubtful, "revision": revision}
+            text, doubts = quality.qualify(advisory.text, branch[row], advisory.cause)
+            added = {"text": text, "revision": revision, **doubts}
             self.advisories[ids[row]] = QualifiedAdvisory(**dict(advisory) | added)
         for row in np.flatnonzero(advice.no_adequate_group).tolist():
             give_way()
-            text, doubtful = quality.qualify(advice.inadequate_text(row), branch[row], [])
-            details = {"doubtful_breakers": doubtful}
+            text, details = quality.qualify(advice.inadequate_text(row), branch[row], [])
             self.conditions.append(condition("no_adequate_group", ids[row], text, details=details, revision=revision))
         self.reported_groups |= dict(zip(ids[active > 0].tolist(), active[active > 0].tolist(), strict=True))
         to_be = np.where(advice.change, advice.advised_group, advice.active_group)
@@ -80,7 +80,10 @@ def zone1_warning(advice: DistanceAdvice, revision: int) -> list[AlarmCondition]
 
 
 class BreakerQuality:
-    """The untrusted breakers by bus. Advice rests on its cause, and on all breakers one branch from its line's ends."""
+    """The untrusted breakers and channels by bus.
+
+    Advice rests on its cause, on all breakers one branch from its line's ends, and on the channels that end there.
+    """
 
     def __init__(self, snapshot: Snapshot, quality: Ints) -> None:
         self.snapshot, self._quality = snapshot, quality
@@ -88,20 +91,27 @@ class BreakerQuality:
         opposite = breakers.bus.copy()
         opposite[breakers.from_ends], opposite[breakers.to_ends] = grid.branches.to_bus, grid.branches.from_bus
         opposite[breakers.switches] = grid.switches.to_bus
-        doubtful = np.flatnonzero(quality)
+        counts = breakers.is_switchgear | (quality != PointQuality.UNHEARD)
+        doubtful = np.flatnonzero((counts & (quality > 0))[: breakers.channels.start])
+        in_scheme = np.flatnonzero(grid.relay_scheme >= 0)
+        channel = breakers.channels.start + grid.relay_scheme[in_scheme]
+        terminal = grid.relay_breaker[in_scheme]
         self._order = (np.arange(len(quality)) + len(quality) * (quality == PointQuality.UNHEARD)).tolist()
-        buses = topology.bus_of[np.append(breakers.bus[doubtful], opposite[doubtful])]
+        buses = topology.bus_of[np.concatenate([breakers.bus[doubtful], opposite[doubtful], breakers.bus[terminal]])]
         order = np.argsort(buses, kind="stable")
-        self._breakers = np.tile(doubtful, 2)[order]
+        self._breakers = np.concatenate([doubtful, doubtful, channel])[order]
         self._starts = np.searchsorted(buses[order], np.arange(len(grid.buses) + 1))
 
-    def qualify(self, text: str, branch: int, cause: list[str]) -> tuple[str, list[str]]:
-        """The text with a warning where one is due, and the untrusted breakers that it rests on."""
+    def qualify(self, text: str, branch: int, cause: list[str]) -> tuple[str, dict[str, list[str]]]:
+        """The text with a warning where one is due, and the fields that name the untrusted breakers and channels."""
         topology, breakers = self.snapshot.topology, self.snapshot.grid.breakers
         near = {breakers.index[name] for name in cause if name in breakers.index}
-        for bus in (topology.from_bus[branch], topology.to_bus[branch]):
+        sections = line_sections(topology.grid, branch)
+        for bus in (*topology.from_bus[sections], *topology.to_bus[sections]):
             near.update(self._breakers[self._starts[bus] : self._starts[bus + 1]].tolist())
         doubtful = sorted((n for n in near if self._quality[n]), key=self._order.__getitem__)
+        channels = [number for number in doubtful if number >= breakers.channels.start]
+        doubtful = [number for number in doubtful if number < breakers.channels.start]
         names = breakers.id[doubtful].tolist()
         if doubtful and self._quality[doubtful[0]] == PointQuality.UNHEARD:
             text = with_clause(text, "unreported breakers nearby are assumed to be in their normal state")
@@ -111,4 +121,15 @@ class BreakerQuality:
                 text,
                 f"first confirm breaker {names[0]}, which {PointQuality(self._quality[doubtful[0]]).words}{others}",
             )
-        return text, names[:_MAX_NAMED]
+        doubts = {"doubtful_breakers": names[:_MAX_NAMED]}
+        if channels:
+            text = with_clause(text, self._assumption(channels))
+            doubts["doubtful_channels"] = breakers.id[channels[:_MAX_NAMED]].tolist()
+        return text, doubts
+
+    def _assumption(self, channels: list[int]) -> str:
+        first, *others = self.snapshot.grid.breakers.id[channels].tolist()
+        why = PointQuality(self._quality[channels[0]]).channel_words
+        state = "in service" if self.snapshot.closed[channels[0]] else "lost"
+        more = f" (also assumed: {listed(others, 2)})" if others else ""
+        return f"channel {first} {why}, and is assumed to be {state}{more}"

@@ -22,7 +22,6 @@ from zonewatch.inputs.errors import InputError
 from zonewatch.messages.security import LinearSummary, ViolationSummary
 from zonewatch.protection.advisor import Advice, Advisor
 from zonewatch.protection.distance.advice import DistanceAdvice, advise
-from zonewatch.protection.distance.characteristic import Zones
 from zonewatch.protection.distance.engine import DistanceEngine
 from zonewatch.protection.distance.settings import DistanceSettings
 from zonewatch.security.dc.engine import DcEngine
@@ -31,6 +30,8 @@ from zonewatch.security.screening import Screening
 from zonewatch.security.state import OperatingState, operating_state
 from zonewatch.service.workers import plant
 from zonewatch.service.workers.advisories import BreakerQuality, RelayResult, zone1_warning
+from zonewatch.service.workers.channels import lost_channels
+from zonewatch.service.workers.encroachment import PhaseZones
 from zonewatch.service.workers.engines import RebasingEngine, give_way, urgent
 from zonewatch.service.workers.process import WorkerError
 from zonewatch.service.workers.study_input import StudyInput
@@ -73,6 +74,7 @@ class SettledResult:
 
     conditions: dict[str, list[AlarmCondition]]
     trips: list[AlarmCondition]
+    channels: list[AlarmCondition]
     attempts: Attempts
 
 
@@ -124,7 +126,8 @@ class FastStudies:
         conditions = {"supply": plant.supply(snapshot, normal), "model": self._no_settings}
         if studied.screening is not None:
             conditions |= LimitAlarms(studied.screening, self._config.alarms, self._assumed(studied) > 0).by_source()
-        return SettledResult(conditions, plant.trips(snapshot, normal), attempts)
+        channels = lost_channels(self._grid, inputs)
+        return SettledResult(conditions, plant.trips(snapshot, normal), channels, attempts)
 
     def advise(self, inputs: StudyInput, may_abandon: bool) -> RelayResult | None:
         """The judged advice; None if it was abandoned, since a later screening had other switches."""
@@ -163,7 +166,8 @@ class FastStudies:
         state, news = operating_state(studied.screening), None
         with attempts.at("advice"):
             news = self._relay_news(supposed, snapshot, self._advice(supposed, snapshot, self._note_progress, studied))
-        found = plant.supply(snapshot, self._normal.topology) + (news.conditions if news else [])
+        found = plant.supply(snapshot, self._normal.topology) + lost_channels(self._grid, supposed)
+        found += news.conditions if news else []
         notes = [f"The {study} study failed: {error}" for study, error in attempts.failures.items()]
         linear = self._summary(studied).replace(notes=notes, relays_to_change=news.distance_count if news else None)
         return ScreeningResult(state, linear, attempts), {
@@ -197,8 +201,8 @@ class FastStudies:
             return None
         return screening.snapshot.topology.bus_live, screening.flow_mw, screening.loading_pct
 
-    def zones(self, active_group: Ints) -> Zones | None:
-        return self._relays.engine.zones(active_group.astype(np.intp)) if self._has_settings else None
+    def zones(self, active_group: Ints) -> PhaseZones | None:
+        return PhaseZones.of(self._relays.engine, active_group.astype(np.intp)) if self._has_settings else None
 
     def _study(self, inputs: StudyInput, attempts: Attempts, snapshot: Snapshot | None = None) -> _Studied:
         latest, proposal, screening = self._latest, None, None
@@ -235,7 +239,8 @@ class FastStudies:
             summary(screening) if screening else NOT_SCREENED,
             revision=snapshot.revision,
             method="dc",
-            open_breakers=snapshot.abnormal_breakers,
+            open_breakers=self._grid.breakers.moved_ids(snapshot.closed),
+            lost_channels=self._grid.breakers.lost_channel_ids(snapshot.closed),
             assumed_injections=self._assumed(studied),
             islands=len(snapshot.topology.reference_bus),
             lost_load_mw=snapshot.lost_load_mw,

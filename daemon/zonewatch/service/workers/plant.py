@@ -4,8 +4,8 @@ import numpy as np
 
 from zonewatch.alarms.catalogue import condition
 from zonewatch.alarms.condition import AlarmCondition
-from zonewatch.grid.arrays import Bools
-from zonewatch.grid.labels import breaker_label
+from zonewatch.grid.arrays import Bools, Ints
+from zonewatch.grid.labels import breaker_label, line_label, line_sections
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.grid.topology import Topology
 from zonewatch.inputs.listing import listed
@@ -17,31 +17,46 @@ def _is_open(topology: Topology) -> Bools:
 
 
 def trips(snapshot: Snapshot, normal: Topology) -> list[AlarmCondition]:
-    """One condition for each branch, generator and coupler that is open against its normal state."""
+    """One condition for each line, transformer, generator and coupler that is open against its normal state."""
     grid, topology, breakers = snapshot.grid, snapshot.topology, snapshot.grid.breakers
     opened = normal.closed & ~topology.closed
     # A node-breaker model takes a line out by the switches of its bays. That is the line's outage, not theirs.
     beside = np.zeros(len(grid.buses), dtype=bool)
     for side in (grid.switches.from_bus, grid.switches.to_bus):
         beside[topology.bus_of[side[opened[breakers.switches]]]] = True
-    cut_off = beside[topology.from_bus] & beside[topology.to_bus] & ~topology.bus_live[topology.from_bus]
+    parted = beside[np.stack([topology.from_bus, topology.to_bus])]
+    at_tap = ~grid.lines.has_breaker.reshape(2, -1)
+    cut_off = (parted | at_tap).all(axis=0) & parted.any(axis=0) & ~topology.bus_live[topology.from_bus]
     out = np.flatnonzero((_is_open(topology) | cut_off) & ~_is_open(normal))
     bays = np.zeros(len(grid.buses), dtype=bool)
     bays[topology.from_bus[out]] = bays[topology.to_bus[out]] = True
     bays &= grid.buses.kind == "node"
     in_bay = bays[topology.bus_of[grid.switches.from_bus]] | bays[topology.bus_of[grid.switches.to_bus]]
     opened[breakers.switches] &= ~in_bay & (grid.switches.kind != "disconnector")
-    opened[: breakers.generators.start] = opened[breakers.earthing] = False
-    others = np.flatnonzero(opened)
+    opened[: breakers.generators.start] = opened[breakers.earthing] = opened[breakers.channels] = False
+    lines = dict.fromkeys(int(line_sections(grid, branch)[0]) for branch in out.tolist())
+    others = np.flatnonzero(opened).tolist()
     return [
-        condition(
-            "trip",
-            name,
-            f"{sentence(breaker_label(grid, number))} is open: find the cause, unless this was planned.",
-            revision=snapshot.revision,
-        )
-        for number, name in zip([*out, *others], [*grid.branches.id[out], *breakers.id[others]], strict=True)
+        *(_line_trip(snapshot, line, out) for line in lines),
+        *(_trip(snapshot, breakers.id[number], f"{breaker_label(grid, number)} is open") for number in others),
     ]
+
+
+def _line_trip(snapshot: Snapshot, line: int, out: Ints) -> AlarmCondition:
+    """`out` holds the branches that are open. A line that is still closed at a terminal says where it is open."""
+    grid = snapshot.grid
+    sections, what = line_sections(grid, line), f"{line_label(grid, line)} is open"
+    if len(sections) == 1:
+        return _trip(snapshot, grid.branches.id[line], what)
+    terminals = grid.lines.terminals(line)
+    if not np.isin(terminals % len(grid.branches), out).all():
+        what += f" in section {listed(grid.branches.id[np.intersect1d(sections, out)].tolist(), 3)}"
+    return _trip(snapshot, grid.branches.id[line], what, sections=grid.branches.id[sections].tolist())
+
+
+def _trip(snapshot: Snapshot, name: str, what: str, **details: list[str]) -> AlarmCondition:
+    text = f"{sentence(what)}: find the cause, unless this was planned."
+    return condition("trip", name, text, details=details, revision=snapshot.revision)
 
 
 def supply(snapshot: Snapshot, normal: Topology) -> list[AlarmCondition]:

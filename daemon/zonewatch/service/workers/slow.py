@@ -22,7 +22,6 @@ from zonewatch.grid.snapshot import Snapshot
 from zonewatch.messages.redispatch import RedispatchSummary
 from zonewatch.messages.security import AcSummary
 from zonewatch.messages.supply import PredictedIndices
-from zonewatch.protection.distance.characteristic import Zones
 from zonewatch.protection.distance.engine import DistanceEngine
 from zonewatch.protection.numerical.review import review_record
 from zonewatch.reliability.advice import RestorationAdvice, advise_restoration
@@ -35,7 +34,7 @@ from zonewatch.security.dispatch.advice import RedispatchAdvice, advise
 from zonewatch.security.screening import Screening
 from zonewatch.security.state import OperatingState
 from zonewatch.security.violations import Quantity
-from zonewatch.service.workers.encroachment import encroachment_alarms, reach_ohm
+from zonewatch.service.workers.encroachment import PhaseZones, encroachment_alarms, reach_ohm
 from zonewatch.service.workers.engines import RebasingEngine
 from zonewatch.service.workers.estimating import EstimateResult, Estimating
 from zonewatch.service.workers.study_input import StudyInput
@@ -95,7 +94,7 @@ class SlowStudies:
         self._assumed = not self._present.whole and inputs.unmetered_count(self._present.snapshot) > 0
         return estimated
 
-    def assess(self, zones: Zones | None) -> AcResult | None:
+    def assess(self, zones: PhaseZones | None) -> AcResult | None:
         """The AC checks of the state that was last estimated; None if they were abandoned."""
         snapshot, config = self._present.snapshot, self._config
         try:

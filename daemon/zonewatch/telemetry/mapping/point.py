@@ -60,7 +60,7 @@ class MappedPoint:
     quantity: str
     label: str
     row: int
-    """In the table of its kind: breakers, measurements or groups."""
+    """In the table of its kind: breakers, measurements or groups. It is -1 for a source, or a relay at a tap."""
     source: Source
     readings: Mapping[str, int]
     """For a state: what each raw value means."""
@@ -94,7 +94,8 @@ class MappedPoint:
         if self.quantity == "state":
             realtime.put_breaker(self.row, self._reading(raw, trust), stamp, source, arrival)
         elif self.quantity == "active_group":
-            realtime.put_group(self.row, self._group(raw) if good else 0, stamp, source, arrival)
+            if self.row >= 0:
+                realtime.put_group(self.row, self._group(raw) if good else 0, stamp, source, arrival)
         elif self.quantity == "heartbeat":
             if trust is not Trust.GOOD:
                 return

@@ -10,7 +10,7 @@ from zonewatch.inputs.errors import Problem, did_you_mean, raise_if_any
 from zonewatch.inputs.tables import Field, read_table
 from zonewatch.telemetry.mapping.paths import parse_path
 from zonewatch.telemetry.mapping.point import CODINGS, MappedPoint, PayloadLayout, raw_word
-from zonewatch.telemetry.points import Reading
+from zonewatch.telemetry.points import CHANNEL_READINGS, Reading, is_at_tap
 from zonewatch.telemetry.realtime import RealTimeState
 from zonewatch.telemetry.sparkplug.topics import NAMESPACE, edge_address
 
@@ -112,6 +112,7 @@ def _point(row: Row, realtime: RealTimeState, now: float) -> MappedPoint:
         _require(row["scale"] == 1 and row["offset"] == 0, "scale", "a state is not scaled; sign -1 inverts it")
     has_quality = layout.quality is not None or (quantity == "state" and row["quality_bits"] == "iec104")
     _require(has_quality or not row["quality_bits"], "quality_path", "quality_bits needs a quality_path")
+    is_channel = row["element"] in realtime.grid.breakers.channel_index
     factor = row["sign"] * units.get(row["unit"], 1.0)
     return MappedPoint(
         topic=row["topic"],
@@ -122,7 +123,7 @@ def _point(row: Row, realtime: RealTimeState, now: float) -> MappedPoint:
         label=f"{row['element'] or source.name}/{quantity}",
         row=_target(row["element"], quantity, realtime),
         source=source,
-        readings=_readings(row["coding"], row["open_value"], row["closed_value"], row["sign"]),
+        readings=_readings(row["coding"], row["open_value"], row["closed_value"], row["sign"], is_channel),
         quality_bits=row["quality_bits"],
         gain=factor * row["scale"],
         offset=factor * row["offset"],
@@ -175,8 +176,14 @@ def _target(element: str, quantity: str, realtime: RealTimeState) -> int:
         return -1
     _require(element, "element", f"{quantity} needs an element")
     if quantity == "state":
-        index, name, what = realtime.grid.breakers.index, element, "breaker"
+        index, name, what = (
+            realtime.grid.breakers.index,
+            element,
+            "breaker or channel" if realtime.grid.breakers.channel_index else "breaker",
+        )
     elif quantity == "active_group":
+        if is_at_tap(realtime.grid, element):
+            return -1
         index, name, what = realtime.groups.index, element, "relay"
     else:
         index, name, what = realtime.points.index, f"{element}/{quantity}", "measuring point"
@@ -186,8 +193,12 @@ def _target(element: str, quantity: str, realtime: RealTimeState) -> int:
 
 
 @cache
-def _readings(coding: str, open_value: str, closed_value: str, sign: int) -> dict[str, int]:
+def _readings(coding: str, open_value: str, closed_value: str, sign: int, is_channel: bool) -> dict[str, int]:
     readings = CODINGS[coding or "words"]
+    if is_channel and coding in ("", "words"):
+        readings = CHANNEL_READINGS
+    elif is_channel:  # It has no state between up and down.
+        readings = {word: reading if reading in _SWAPPED else Reading.BAD for word, reading in readings.items()}
     if open_value or closed_value:
         _require(not coding, "coding", "give either a coding, or open_value and closed_value")
         rule = "open_value and closed_value go together, and differ"
