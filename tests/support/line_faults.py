@@ -14,8 +14,9 @@ from zonewatch.faults.records.location import LineData
 from zonewatch.faults.records.options import RecordOptions
 from zonewatch.faults.records.report import find_fault
 from zonewatch.protection.distance.characteristic import Zones
+from zonewatch.protection.distance.shaping import forward_elements
 from zonewatch.protection.numerical.measuring import PER_CYCLE
-from zonewatch.protection.numerical.tripping import trips
+from zonewatch.protection.numerical.tripping import USUAL_MEMORY_S, NumericalRelay
 from zonewatch_sim.transients.circuit import FAULT_TYPES, Circuit, Fault, TransientCase, WaveLine, by_mode
 from zonewatch_sim.transients.recorder import RECORDER, with_noise
 from zonewatch_sim.transients.simulation import simulate
@@ -77,8 +78,9 @@ def draw(count, seed, beyond=False):
     return drawn
 
 
-def relay_trip(signals, zones):
-    return trips([signals.resampled(PER_CYCLE)], zones, 0, RecordOptions())[0]
+def relay_trip(signals, zones, shape=0):
+    elements = forward_elements(np.array([0]), zones, np.full((1, 2), shape))
+    return NumericalRelay([signals.resampled(PER_CYCLE)], elements, RecordOptions(), USUAL_MEMORY_S).trips()[0]
 
 
 def recorded(drawn, timing=RECORDER):

@@ -106,10 +106,22 @@ def _by_relay(
     voltages = options.voltages | {name: one.voltages for name, one in choices.items() if one.voltages}
     currents = options.currents | {name: one.currents for name, one in choices.items() if one.currents}
     options = options.model_copy(update={"voltages": voltages, "currents": currents})
-    own = line_data(grid, impedances_of(grid, config.faults), int(grid.relay_branch[relay_row(grid, relay)]))
+    branch = int(grid.relay_branch[relay_row(grid, relay)])
+    if given and not grid.lines.is_plain[branch]:
+        raise InputError(f"the line of {relay} has sections or taps, which one length and impedance cannot replace")
+    own = line_data(grid, impedances_of(grid, config.faults), branch)
     line = _merged(own, given) if given else None
     review = review_record(
-        near, snapshot, relay, options, config.faults, config.protection, remote=remote, active_group=group, line=line
+        near,
+        snapshot,
+        relay,
+        options,
+        config.faults,
+        config.protection,
+        remote=remote,
+        active_group=group,
+        line=line,
+        memory_s=config.coordination.memory_s,
     )
     return review.record(), review.finding, relay_signals(near, grid, relay, options)
 

@@ -17,8 +17,9 @@ from zonewatch.faults.records.plots import plot_signals
 from zonewatch.faults.records.writing import write_record
 from zonewatch.inputs.errors import InputError, Problem, did_you_mean, raise_if_any
 from zonewatch_sim.transients.circuit_file import CircuitFile, Experiment
-from zonewatch_sim.transients.experiment import Outcome, run_experiment
+from zonewatch_sim.transients.experiment import Outcome, run_experiment, run_on_line
 from zonewatch_sim.transients.from_grid import Surroundings
+from zonewatch_sim.transients.whole_line import WholeLine
 
 app = new_app()
 
@@ -35,6 +36,7 @@ def transient(
     ] = None,
     fault: Annotated[str | None, typer.Option(metavar="TYPE", help="AG, BC, BCG, ABC and so on.")] = None,
     position: Annotated[float | None, typer.Option(metavar="M", help="From 0 to 1, which is the far busbar.")] = None,
+    section: Annotated[str | None, typer.Option(metavar="ID", help="Count the position along this section.")] = None,
     resistance_ohm: Annotated[float | None, typer.Option(metavar="R", help="To earth, or between phases.")] = None,
     angle_deg: Annotated[float | None, typer.Option(metavar="A", help="Of phase A's voltage; 90 is its peak.")] = None,
     load_mw: Annotated[float, typer.Option(metavar="P", help="Load into a grid's line at the relay.")] = 0.0,
@@ -52,19 +54,18 @@ def transient(
         "run": {"step_us": step_us, "duration_ms": duration_ms, "sample_hz": sample_hz},
     }
     if relay is None:
-        if source.suffix.lower() != ".toml" or flags != StateFlags(encoding=flags.encoding) or load_mw:
+        if source.suffix.lower() != ".toml" or flags != StateFlags(encoding=flags.encoding) or load_mw or section:
             raise InputError("give a line's TOML file alone, or a grid and a relay; the grid's flags need the relay")
         described = _validated(CircuitFile, *read_toml(source, flags.encoding), overrides, source)
         outcome = run_experiment(described.circuit(), described, ("sending", "receiving"))
     else:
         asked = _validated(Experiment, {"fault": {}}, {}, overrides, source)
         study = flags.study(source)
-        grid, count = study.grid, len(study.grid.branches)
-        end = int(grid.relay_breaker[relay_row(grid, relay)])
-        around = Surroundings(study.snapshot, [end], study.config.faults, study.config.records)
-        names = relay, grid.breakers.id[(end + count) % (2 * count)]
-        outcome = run_experiment(around.circuit([end], load_mw), asked, names, around.assumed)
-    for path, name, signals in zip((comtrade, far_comtrade), outcome.names, outcome.ends, strict=True):
+        line = WholeLine(study.snapshot, int(study.grid.relay_breaker[relay_row(study.grid, relay)]))
+        around = Surroundings(study.snapshot, line.sections, study.config.faults, study.config.records)
+        names = relay, *study.grid.breakers.id[line.ends[1:]]
+        outcome = run_on_line(line, around, load_mw, asked, names, section)
+    for path, name, signals in zip((comtrade, far_comtrade), outcome.names, outcome.ends, strict=False):
         if path is not None:
             write_record(path, signals, "zonewatch simulation", name)
     if plot is not None:

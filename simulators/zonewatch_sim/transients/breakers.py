@@ -1,4 +1,4 @@
-"""The breakers at both ends of a line: once their contacts part, each pole interrupts at its next current zero."""
+"""The breakers at a line's ends: once their contacts part, each pole interrupts at its next current zero."""
 
 import numpy as np
 
@@ -13,7 +13,10 @@ class BreakerPoles:
         self._layout, self._step, self._step_s = lay_out(case, step_s), step, step_s
         self._fault_s = case.fault.conductance_s(phases) if case.fault else None
         self._parting_s, self._now_s, self._due_s = parting_s[:, None], -step_s, float(parting_s.min())
-        self._opened, self._current_a = np.zeros((2, phases), dtype=bool), np.zeros((2, phases))
+        self._opened, self._current_a = (
+            np.zeros((len(parting_s), phases), dtype=bool),
+            np.zeros((len(parting_s), phases)),
+        )
 
     def switched(self, state: Floats) -> StepMatrices | None:
         """Call it at every step. Where a pole interrupts, it returns the new matrices and fits `state` to them."""
@@ -21,7 +24,10 @@ class BreakerPoles:
         if self._now_s < self._due_s:
             self._current_a.fill(0.0)
             return None
-        before_a, self._current_a = self._current_a, (self._step.recorded @ state).reshape(2, 2, -1)[:, 1]
+        before_a, self._current_a = (
+            self._current_a,
+            (self._step.recorded @ state).reshape(len(self._opened), 2, -1)[:, 1],
+        )
         interrupts = (before_a * self._current_a < 0) & (self._now_s >= self._parting_s) & ~self._opened
         if not interrupts.any():
             return None

@@ -54,7 +54,7 @@ class WaveLine:
 class Circuit:
     """Lines between buses, and everything else as its Thevenin equivalent: v = e - R i - L di/dt at the buses.
 
-    The first line is the one that is recorded, at both ends.
+    The from end of the first line is recorded, and the to ends of the `recorded_lines`.
     """
 
     frequency_hz: float
@@ -64,6 +64,7 @@ class Circuit:
     """By mode, bus and bus."""
     emf_v: Complexes
     """Per bus, phase A's peak phasor."""
+    recorded_lines: tuple[int, ...] = (0,)
 
     @property
     def phases(self) -> int:

@@ -1,6 +1,6 @@
 """One run of the simulator as a user asks for it, and the figures that sum it up."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,10 @@ from zonewatch.faults.records.report import describe
 from zonewatch.faults.records.signals import Signals
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch_sim.transients.circuit import Circuit, TransientCase
-from zonewatch_sim.transients.circuit_file import Experiment
+from zonewatch_sim.transients.circuit_file import Experiment, FaultSection
+from zonewatch_sim.transients.from_grid import Surroundings
 from zonewatch_sim.transients.simulation import Ends, Timing, simulate
+from zonewatch_sim.transients.whole_line import WholeLine
 
 _USUAL_STEP_S = 1e-5
 _LOAD_CYCLES = 3
@@ -21,9 +23,11 @@ _MAX_STEPS = 2_000_000
 class Outcome:
     case: TransientCase
     timing: Timing
-    names: tuple[str, str]
+    names: tuple[str, ...]
     ends: Ends
     assumed: tuple[str, ...]
+    section: str = ""
+    """The faulted one, on a line of several."""
 
     @property
     def title(self) -> str:
@@ -32,6 +36,10 @@ class Outcome:
             return "Switching on"
         through = f" through {fault.resistance_ohm:g} ohm" if fault.resistance_ohm else ""
         place = "on the far busbar" if fault.on_bus else f"at {100 * fault.position:g}% of the line"
+        if self.section:
+            place = (
+                f"{'on the bus at the end' if fault.on_bus else f'at {100 * fault.position:.4g}%'} of {self.section}"
+            )
         return f"{describe(fault.type)}{through} {place}, striking at {fault.angle_deg:g} degrees"
 
     def record(self) -> dict[str, Any]:
@@ -69,15 +77,32 @@ def _figures(signals: Signals) -> dict[str, Any]:
     }
 
 
-def run_experiment(
-    circuit: Circuit, asked: Experiment, names: tuple[str, str], assumed: tuple[str, ...] = ()
-) -> Outcome:
+def run_experiment(circuit: Circuit, asked: Experiment, names: tuple[str, ...]) -> Outcome:
     case, timing = TransientCase(circuit, asked.fault.fault() if asked.fault else None), _timing(circuit, asked)
-    return Outcome(case, timing, names, simulate([case], timing)[0], assumed)
+    return Outcome(case, timing, names, simulate([case], timing)[0], ())
+
+
+def run_on_line(
+    line: WholeLine,
+    around: Surroundings,
+    load_mw: float,
+    asked: Experiment,
+    names: tuple[str, ...],
+    section: str | None,
+) -> Outcome:
+    """The fault's position counts along `section`, or without one along the way to the nearest terminal."""
+    circuit, fault = line.circuit(around, load_mw), (asked.fault or FaultSection()).fault()
+    fault = line.along(fault) if section is None else replace(fault, line=line.place_of(section))
+    case, timing = TransientCase(circuit, fault), _timing(circuit, asked)
+    faulted = line.section_ids[fault.line] if len(line.sections) > 1 else ""
+    return Outcome(case, timing, names, simulate([case], timing)[0], (*around.assumed, *line.assumed), faulted)
 
 
 def _timing(circuit: Circuit, asked: Experiment) -> Timing:
-    run, travel_s = asked.run, float(circuit.lines[0].travel_s.min())
+    run, travel_s = (
+        asked.run,
+        float(sum(line.travel_s.min() for line in circuit.lines[: circuit.recorded_lines[0] + 1])),
+    )
     step_s = run.step_us * 1e-6 if run.step_us else min(_USUAL_STEP_S, travel_s)
     if step_s > travel_s * (1 + 1e-9):
         rule = f"a step of {run.step_us:g} us is longer than the line's travel time, {1e6 * travel_s:.4g} us"

@@ -61,8 +61,12 @@ class Surroundings:
             notes.append(f"The mutual coupling of {some(coupled)} is left out, so earth faults may be seen elsewhere.")
         return tuple(notes)
 
-    def circuit(self, ends: Sequence[int], load_mw: float = 0.0) -> Circuit:
-        """Before the fault the first line carries `load_mw` away from its start, which is at nominal voltage."""
+    def circuit(self, ends: Sequence[int], load_mw: float = 0.0, recorded: tuple[int, ...] = (0,)) -> Circuit:
+        """Each line starts at a bus of an earlier one. `recorded` has the places of those whose to ends are recorded.
+
+        Before the fault, `load_mw` flows from the first bus, which is at nominal voltage, through the lines as far as
+        the first of those.
+        """
         grid, count = self._grid, len(self._grid.branches)
         pairs = self._topology.bus_of[grid.breakers.bus[[[end, (end + count) % (2 * count)] for end in ends]]].tolist()
         buses = list(dict.fromkeys(bus for pair in pairs for bus in pair))
@@ -74,14 +78,19 @@ class Surroundings:
         z0 = self._equivalent(1, buses, places, [line.z0_ohm or 0j for line in data], ohm)
         peak_v = 1e3 * float(grid.buses.base_kv[first_bus]) * math.sqrt(2 / 3)
         load_a = 2e6 * load_mw / (3 * peak_v)
-        if not abs(load_a * data[0].z1_ohm) < peak_v:
+        drop_v = {0: 0j}
+        for number, ((start, end), line) in enumerate(zip(places, data, strict=True)):
+            drop_v.setdefault(end, drop_v[start] + line.z1_ohm * load_a * (number <= recorded[0]))
+        loaded_bus = places[recorded[0]][1]
+        if not abs(drop_v[loaded_bus]) < peak_v:
             raise InputError(f"line {grid.branches.id[ends[0] % count]} cannot carry a load of {load_mw:g} MW")
-        emf_v = peak_v - data[0].z1_ohm * load_a * (np.arange(len(buses)) > 0) + (z1[:, 0] - z1[:, 1]) * load_a
+        emf_v = peak_v - np.array(list(drop_v.values())) + (z1[:, 0] - z1[:, loaded_bus]) * load_a
         x_ohm = by_mode(z1.imag, z0.imag)
         if np.linalg.eigvalsh(x_ohm).min() <= 0:
             raise UnsolvedError("the grid around this line is capacitive, and only inductive sources are simulated")
         lines = tuple(self._line(*place, line) for place, line in zip(places, data, strict=True))
-        return Circuit(grid.frequency_hz, lines, _passive(by_mode(z1.real, z0.real)), x_ohm / self._omega, emf_v)
+        r_ohm = _passive(by_mode(z1.real, z0.real))
+        return Circuit(grid.frequency_hz, lines, r_ohm, x_ohm / self._omega, emf_v, recorded)
 
     @property
     def _omega(self) -> float:

@@ -1,56 +1,43 @@
-"""Try a relay's zones on simulated faults: behind it, along its line, on the far bus and along every next line."""
+"""Try a relay's zones, and its line's scheme, on simulated faults."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
-from zonewatch.faults.options import FaultOptions
-from zonewatch.faults.records.options import RecordOptions
+from zonewatch.config.sections import Config
+from zonewatch.grid.relays import NORMAL_GROUP
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.inputs.listing import some
-from zonewatch.protection.coordination.faults import NONE, open_ends
-from zonewatch.protection.distance.characteristic import Zones
+from zonewatch.protection.distance.elements import MHO, Elements
+from zonewatch.protection.distance.stored_groups import StoredGroups
 from zonewatch.protection.numerical.measuring import LOAD_CYCLES, PER_CYCLE
-from zonewatch.protection.numerical.tripping import Trip, trips
-from zonewatch_sim.transients.circuit import Circuit, Fault, TransientCase
-from zonewatch_sim.transients.from_grid import Surroundings, carries_waves
+from zonewatch.protection.numerical.signalling import LineScheme
+from zonewatch.protection.numerical.tripping import Trip
+from zonewatch_sim.transients.circuit import Fault, TransientCase
+from zonewatch_sim.transients.places import Place, places_around
 from zonewatch_sim.transients.simulation import Timing, simulate
+from zonewatch_sim.transients.terminals import TerminalRelays
+from zonewatch_sim.transients.whole_line import WholeLine
 
 USUAL_TYPES = ("AG", "BC", "BCG", "ABC")
-_OWN_POSITIONS = (0.02, 0.25, 0.5, 0.75, 0.9, 0.98)
-_NEXT_POSITIONS = (0.1, 0.3, 0.5, 0.7, 0.9)
 # Each type meets its largest offset at one of these, and its steepest wave at the other.
 _ANGLES_DEG = (0.0, 90.0)
 _STEPS_PER_SAMPLE = 32
 _CYCLES = 8
-
-Where = Literal["behind", "line", "far_bus", "next_line"]
-
-
-@dataclass(frozen=True, eq=False)
-class Place:
-    where: Where
-    element: str
-    position: float | None
-    circuit: Circuit
-    guard: int | None = None
-    """On a next line, the row of the relay that should clear the fault first."""
-
-    def fault(self, resistance_ohm: float, fault_type: str, angle_deg: float) -> Fault:
-        position = float(self.where == "far_bus") if self.position is None else self.position
-        line = int(self.where == "next_line")
-        return Fault(fault_type, position, resistance_ohm, angle_deg, line, on_bus=self.position is None)
+_JUST_BEHIND = -1e-3
+"""As a share of the line."""
 
 
 @dataclass(frozen=True, eq=False)
 class Proof:
     faults: list[dict[str, Any]]
-    """Each simulated fault, and under each group's name its `zone`, `trip_s`, `loop` and `problem`."""
+    """Each simulated fault, and under each group's name its `zone`, `trip_s`, `loop`, `scheme_trip_s` and `problem`."""
     assumed: tuple[str, ...]
 
 
@@ -61,70 +48,32 @@ class FaultSweep:
     load_mw: float = 0.0
 
 
-def prove(
-    snapshot: Snapshot,
-    row: int,
-    groups: Mapping[str, Zones],
-    sweep: FaultSweep,
-    faults: FaultOptions,
-    records: RecordOptions,
-    grading_step_s: float,
-) -> Proof:
-    """`groups` holds, by name, the zones of all relays; `row` is the one on trial."""
-    grid, own = snapshot.grid, int(snapshot.grid.relay_breaker[row])
-    onward, left_out = _next_lines(snapshot, own)
-    surroundings = Surroundings(snapshot, [own, *onward], faults, records)
-    places = _places(snapshot, surroundings, own, onward, sweep.load_mw)
+def prove(snapshot: Snapshot, row: int, groups: Mapping[str, StoredGroups], sweep: FaultSweep, config: Config) -> Proof:
+    """`groups` holds, by name, one group for every relay; `row` is the relay on trial."""
+    line = WholeLine(snapshot, int(snapshot.grid.relay_breaker[row]))
+    places, notes = places_around(snapshot, line, sweep.load_mw, config.faults, config.records)
     kinds = list(product(sweep.resistances_ohm, sweep.types, _ANGLES_DEG))
     trials = [(place, place.fault(*kind)) for place in places for kind in kinds]
-    cycle_s = 1 / grid.frequency_hz
+    cycle_s = 1 / snapshot.grid.frequency_hz
     timing = Timing(
         cycle_s / PER_CYCLE / _STEPS_PER_SAMPLE, LOAD_CYCLES * cycle_s, _CYCLES * cycle_s, _STEPS_PER_SAMPLE
     )
-    seen = [near for near, _ in simulate([TransientCase(place.circuit, fault) for place, fault in trials], timing)]
+    seen = simulate([TransientCase(place.circuit, fault) for place, fault in trials], timing)
     results = [_about(place, fault) for place, fault in trials]
-    for name, zones in groups.items():
-        for result, (place, _), trip in zip(results, trials, trips(seen, zones, row, records), strict=True):
-            result[name] = {
+    for name, stored in groups.items():
+        relays = TerminalRelays(line, seen, stored, config.records, config.coordination.memory_s)
+        judge, by_scheme_s = _Judge(stored, row, config.protection.grading_step_s), relays.scheme_trips_s(snapshot, row)
+        for case, ((place, _), trip) in enumerate(zip(trials, relays.by_row[row].trips(), strict=True)):
+            aided_s = {end: float(times[case]) for end, times in by_scheme_s.items() if math.isfinite(times[case])}
+            results[case][name] = {
                 "zone": trip.zone if trip else None,
                 "trip_s": trip.time_s if trip else None,
                 "loop": trip.loop if trip else None,
-                "problem": _problem(place, trip, zones, row, grading_step_s),
+                "scheme_trip_s": aided_s.get(row),
+                "problem": "scheme_overreach" if aided_s and place.where != "line" else judge.problem(place, trip),
             }
-    skipped = [f"No faults were put on or beyond {some(left_out)}: only lines are simulated."] if left_out else []
-    if stubs := _live_from_far_bus(snapshot, own):
-        skipped.append(f"Live from one end, and so faulted by stepped events but not on waveforms: {some(stubs)}.")
-    return Proof(results, (*surroundings.assumed, *skipped))
-
-
-def _next_lines(snapshot: Snapshot, own: int) -> tuple[list[int], list[str]]:
-    """The near ends of the other lines at the far bus, and the ids of its branches that carry no waves."""
-    grid, topology, count = snapshot.grid, snapshot.topology, len(snapshot.grid.branches)
-    bus = np.concatenate([topology.from_bus, topology.to_bus])
-    ends = np.flatnonzero((bus == bus[(own + count) % (2 * count)]) & np.tile(topology.branch_on, 2))
-    ends = ends[ends % count != own % count]
-    usable = carries_waves(grid.branches)[ends % count]
-    return ends[usable].tolist(), grid.branches.id[ends[~usable] % count].tolist()
-
-
-def _live_from_far_bus(snapshot: Snapshot, own: int) -> list[str]:
-    """The ids of the next lines that are open at their other end."""
-    topology, count = snapshot.topology, len(snapshot.grid.branches)
-    bus, open_end = np.concatenate([topology.from_bus, topology.to_bus]), open_ends(topology)
-    from_here = (open_end != NONE) & (bus[(open_end + count) % (2 * count)] == bus[(own + count) % (2 * count)])
-    return list(snapshot.grid.branches.id[from_here & snapshot.grid.branches.is_line])
-
-
-def _places(snapshot: Snapshot, around: Surroundings, own: int, onward: list[int], load_mw: float) -> Iterator[Place]:
-    grid, count = snapshot.grid, len(snapshot.grid.branches)
-    alone = around.circuit([own], load_mw)
-    near_bus, far_bus = grid.buses.id[grid.breakers.bus[[own, (own + count) % (2 * count)]]]
-    yield Place("behind", near_bus, None, alone)
-    yield from (Place("line", grid.branches.id[own % count], position, alone) for position in _OWN_POSITIONS)
-    yield Place("far_bus", far_bus, None, alone)
-    for end in onward:
-        both, guard = around.circuit([own, end], load_mw), grid.relays.index.get(grid.breakers.id[end])
-        yield from (Place("next_line", grid.branches.id[end % count], at, both, guard) for at in _NEXT_POSITIONS)
+        notes += _notes(snapshot, relays, row)
+    return Proof(results, tuple(dict.fromkeys(notes)))
 
 
 def _about(place: Place, fault: Fault) -> dict[str, Any]:
@@ -138,18 +87,54 @@ def _about(place: Place, fault: Fault) -> dict[str, Any]:
     }
 
 
-def _problem(place: Place, trip: Trip | None, zones: Zones, row: int, grading_step_s: float) -> str | None:
-    """What is wrong with the relay's answer to a fault, if anything."""
-    if place.where == "line":
-        return "not_cleared" if trip is None or trip.zone > 2 else None
-    if trip is None:
-        return None
-    if place.where == "behind":
-        return "reverse_trip"
-    if trip.zone == 1:
-        return "zone1_overreach"
-    if trip.zone == 2 and place.guard is not None and place.position is not None:
-        past_its_zone1 = place.position * zones.line_ohm[place.guard].imag > zones.x_ohm[place.guard, 0]
-        if past_its_zone1 and zones.t_s[row, 1] < zones.t_s[place.guard, 1] + grading_step_s - 1e-9:
-            return "zone2_race"
-    return None
+def _notes(snapshot: Snapshot, relays: TerminalRelays, row: int) -> Iterator[str]:
+    ids, elements = snapshot.grid.relays.id, relays.by_row[row].elements
+    if ((elements.shape == MHO) & (elements.offset_ohm == 0) & (elements.role == 1) & ~elements.earth).any():
+        yield "A real self-polarised mho may miss a bolted fault at the relay: this one then goes by its direction."
+    if (twin := snapshot.grid.relay_twin[row]) >= 0:
+        yield f"{ids[twin]} trips the same breaker. It takes part in the stepped events, but not on the waveforms."
+    if (scheme := LineScheme.of(snapshot, row)) is None:
+        return
+    if untried := relays.untried_partners(snapshot, row):
+        yield f"The {scheme.name} was tried by stepped events only: there are no settings for {some(ids[untried])}."
+    else:
+        lost = "" if scheme.in_service else f", with {scheme.channel} lost"
+        yield f"The {scheme.name} was tried on waveforms{lost}; a current reversal by stepped events only."
+
+
+class _Judge:
+    """Says what is wrong with the trips of one relay's timers. They must be right without the scheme too."""
+
+    def __init__(self, stored: StoredGroups, row: int, grading_step_s: float) -> None:
+        self._stored, self._step_s = stored, grading_step_s
+        self._by_row: dict[int, Elements] = {}
+        self._own = own = self._elements(row)
+        self._looks_back = own.holds(np.arange(len(own)), _JUST_BEHIND * own.line_ohm) & (own.t_s > 0)
+
+    def problem(self, place: Place, trip: Trip | None) -> str | None:
+        if trip is None:
+            return "not_cleared" if place.where == "line" else None
+        role = self._own.role[trip.element]
+        if place.where == "line":
+            return None if role in (1, 2) else "not_cleared"
+        if place.where == "behind":
+            return None if self._looks_back[trip.element] else "reverse_trip"
+        if role == 1:
+            return "zone1_overreach"
+        return "zone2_race" if role == 2 and any(self._races(place, trip, guard) for guard in place.guards) else None
+
+    def _races(self, place: Place, trip: Trip, guard: int) -> bool:
+        """Whether the fault lies past the zone 1 of a next line's relay, whose zone 2 is not a grading step faster."""
+        theirs, line = self._elements(guard), place.circuit.lines[place.line]
+        if not len(theirs):
+            return False
+        theirs = theirs.take(theirs.earth == self._own.earth[trip.element])
+        x_ohm = (place.position or 0.0) * 2 * math.pi * place.circuit.frequency_hz * line.l_h[1]
+        past_zone1 = x_ohm > theirs.x_ohm[theirs.role == 1].max(initial=0)
+        their_s = theirs.t_s[theirs.role == 2].min(initial=np.inf)
+        return bool(past_zone1 and self._own.t_s[trip.element] < their_s + self._step_s - 1e-9)
+
+    def _elements(self, row: int) -> Elements:
+        if row not in self._by_row:
+            self._by_row[row] = self._stored.elements_in(np.array([row]), np.array([NORMAL_GROUP]))
+        return self._by_row[row]

@@ -15,7 +15,7 @@ from zonewatch_sim.transients.stepping import StepMatrices, Waves, build_step, l
 
 _CASES_IN_CACHE = 128
 
-Ends = tuple[Signals, Signals]
+Ends = tuple[Signals, ...]
 
 
 @dataclass(frozen=True)
@@ -58,10 +58,11 @@ class _Start:
 
 
 def simulate(cases: Sequence[TransientCase], timing: Timing) -> list[Ends]:
-    """For each case, the signals at the from end and the to end of its first line."""
+    """For each case, the signals at its recorded ends."""
     alike: dict[tuple[int, ...], list[int]] = defaultdict(list)
     for number, case in enumerate(cases):
-        alike[case.circuit.phases, len(case.circuit.emf_v), len(case.circuit.lines), case.fault is None].append(number)
+        sizes = len(case.circuit.emf_v), len(case.circuit.lines), len(case.circuit.recorded_lines)
+        alike[case.circuit.phases, *sizes, case.fault is None].append(number)
     results: dict[int, Ends] = {}
     for numbers in alike.values():
         for batch in np.array_split(numbers, math.ceil(len(numbers) / _CASES_IN_CACHE)):
@@ -72,7 +73,7 @@ def simulate(cases: Sequence[TransientCase], timing: Timing) -> list[Ends]:
 
 
 def simulate_trip(case: TransientCase, timing: Timing, parting_s: Floats) -> Ends:
-    """As `simulate`, but the contacts of the first line's two breakers part at these times."""
+    """As `simulate`, but the contacts of the recorded ends' breakers part at these times."""
     start, every_step = _start(case, timing.step_s), timing.samples_after * timing.steps_per_sample
     steps = Timing(timing.step_s, 0.0, every_step * timing.step_s)
     (after,) = _run([start], steps, BreakerPoles(case, start.step, timing.step_s, parting_s))
@@ -136,6 +137,6 @@ def _run(starts: list[_Start], timing: Timing, breakers: BreakerPoles | None = N
 def _signals(case: TransientCase, start: _Start, after: Floats, timing: Timing) -> Ends:
     steps = np.arange(-timing.samples_before * timing.steps_per_sample, 0).reshape(-1, timing.steps_per_sample)
     before = np.outer(start.recorded, np.exp(1j * start.turn * steps).mean(axis=1)).real
-    near, far = np.hstack([before, after]).reshape(2, 2, case.circuit.phases, -1)
     time_s, frequency_hz = timing.time_s, case.circuit.frequency_hz
-    return Signals(time_s, near[0], near[1], frequency_hz), Signals(time_s, far[0], far[1], frequency_hz)
+    ends = np.hstack([before, after]).reshape(-1, 2, case.circuit.phases, len(time_s))
+    return tuple(Signals(time_s, voltage_v, current_a, frequency_hz) for voltage_v, current_a in ends)

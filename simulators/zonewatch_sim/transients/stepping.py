@@ -42,7 +42,7 @@ class LineSections:
     end_node: Ints
     surge_ohm: Floats
     waves: Waves
-    recorded_ends: tuple[int, int]
+    recorded_ends: tuple[int, ...]
     fault_node: int
 
 
@@ -63,18 +63,20 @@ class StepMatrices:
 
 def lay_out(case: TransientCase, step_s: float) -> LineSections:
     circuit, fault = case.circuit, case.fault
-    lines, nodes, fault_node, far_end = list(circuit.lines), len(circuit.emf_v), 0, 1
+    lines, nodes, fault_node = list(circuit.lines), len(circuit.emf_v), 0
+    last_part = list(range(len(lines)))
     if fault is not None:
         line = lines[fault.line]
         share = 0.5 if fault.on_bus else fault.position
         lines[fault.line] = line.section(line.from_bus, nodes, share)
         lines.append(line.section(nodes, line.to_bus, 1 - share))
         fault_node = (line.from_bus if fault.position < 0.5 else line.to_bus) if fault.on_bus else nodes
-        far_end = 2 * len(lines) - 1 if fault.line == 0 else 1
+        last_part[fault.line] = len(lines) - 1
         nodes += 1
     end_node = np.array([(line.from_bus, line.to_bus) for line in lines]).ravel()
     surge_ohm = np.repeat([line.surge_ohm for line in lines], 2, axis=0).ravel()
-    return LineSections(circuit, nodes, end_node, surge_ohm, _waves(lines, step_s), (0, far_end), fault_node)
+    recorded_ends = 0, *(2 * last_part[line] + 1 for line in circuit.recorded_lines)
+    return LineSections(circuit, nodes, end_node, surge_ohm, _waves(lines, step_s), recorded_ends, fault_node)
 
 
 def _waves(lines: list[WaveLine], step_s: float) -> Waves:
@@ -121,7 +123,7 @@ def build_step(
     rotation = np.array([[math.cos(turn), -math.sin(turn)], [math.sin(turn), math.cos(turn)]])
     advance = np.vstack([carry @ x + by_old_a @ a + drive @ oscillator, rotation @ oscillator, a + 2 * zi])
     at_ends = np.stack([a + zi, zi / layout.surge_ohm[:, None]]).reshape(2, -1, modes, w.shape[1])
-    recorded = (circuit.to_phases @ at_ends[:, layout.recorded_ends]).swapaxes(0, 1).reshape(4 * modes, -1)
+    recorded = (circuit.to_phases @ at_ends[:, layout.recorded_ends]).swapaxes(0, 1).reshape(-1, w.shape[1])
     return StepMatrices(advance, recorded, x, a, circuit.to_phases[0] @ v[at_fault], direct)
 
 

@@ -76,7 +76,7 @@ def test_zone_2_is_judged_by_how_long_the_fault_lasted():
     cut = replace(lasting, time_s=lasting.time_s[:560], values=lasting.values[:, :560])
     assert [review(cut).record()[key] for key in ("should_trip", "zone", "duration_s")] == [None, 2, None]
     cleared = review(replace(lasting, values=lasting.values * (lasting.time_s < 0.12)))
-    assert cleared.should_trip is False and "cleared before" in cleared.text
+    assert cleared.verdict.should_trip is False and "cleared before" in cleared.text
 
 
 def test_a_fault_that_no_distance_relay_sees_is_cleared_by_the_backup():
@@ -91,8 +91,8 @@ def test_the_active_group_decides():
         relay=[demo().relays.index[NEAR]] * 2, group=[1, 2], x1_ohm=[22, 3], x2_ohm=[32, 5], t2_s=0.3, **reaches
     )
     unknown, short = (review(record(), grid=replace(demo(), groups=groups), active_group=n) for n in (None, 2))
-    assert unknown.should_trip and "group 1 is assumed" in unknown.record()["assumed"][-1]
-    assert short.should_trip is False and "none of the relay's zones" in short.text
+    assert unknown.verdict.should_trip and "group 1 is assumed" in unknown.record()["assumed"][-1]
+    assert short.verdict.should_trip is False and "none of the relay's zones" in short.text
 
 
 def test_secondary_values_give_no_distance():

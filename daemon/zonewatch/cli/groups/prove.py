@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterable
 from itertools import groupby
 from operator import itemgetter
 from typing import Annotated, Any
@@ -22,9 +23,9 @@ from zonewatch.inputs.listing import some
 from zonewatch.protection.advisor import Advice
 from zonewatch.protection.audit import AuditStudy, audit_topology
 from zonewatch.protection.coordination.faults import ABC, AG, BC, BCG
-from zonewatch.protection.distance.characteristic import Zones
 from zonewatch.protection.distance.compensation import Parallel
-from zonewatch.protection.proof import elements_around, proof_faults, stepped_proof
+from zonewatch.protection.distance.stored_groups import StoredGroups
+from zonewatch.protection.proof import elements_around, groups_in_use, proof_faults, stepped_proof
 from zonewatch_sim.transients import proving
 from zonewatch_sim.transients.circuit import FAULT_TYPES
 
@@ -34,6 +35,7 @@ _PROBLEMS = {
     "reverse_trip": "tripped though behind the relay",
     "zone1_overreach": "tripped by zone 1 beyond the line",
     "zone2_race": "tripped in a race with the next relay's zone 2",
+    "scheme_overreach": "tripped by the scheme, at one end or more, though outside the line",
 }
 
 
@@ -60,16 +62,17 @@ def prove(
     audited = _on_group(study, row, group)
     elements = elements_around(audited, row)
     advice = audit_topology(audited, elements=elements).advice
-    zones, about = _groups(audited, advice, row)
-    step_s = config.protection.grading_step_s
-    proof = proving.prove(study.snapshot, row, zones, sweep, config.faults, config.records, step_s)
+    held, about = _groups(audited, advice, row)
+    proof = proving.prove(study.snapshot, row, held, sweep, config)
     types = list(dict.fromkeys(map(_symmetrical_type, sweep.types)))
     faults = proof_faults(audited, elements, types, sweep.resistances_ohm if resistances else ())
     for name, groups in (("active", advice.active), ("advised", advice.followed)):
         problems = Counter(fault[name]["problem"] for fault in proof.faults if fault[name]["problem"])
-        events = stepped_proof(audited, row, faults, zones[name], groups)
+        events = stepped_proof(audited, row, faults, held[name], groups)
+        own = held[name].elements_in(np.array([row]), np.array([NORMAL_GROUP]))
         about[name] |= {
-            "settings": zones[name].record(row),
+            "settings": held[name].zones.record(row),
+            "elements": [own.record(element) for element in range(len(own))],
             "problems": dict(problems),
             "stepped_events": events,
             "passed": not (problems or events["findings"]),
@@ -111,13 +114,13 @@ def _on_group(study: Study, row: int, group: int) -> AuditStudy:
     if not audited.settings.ok[row]:
         status = audited.settings.record(row)["status"]
         raise UnsolvedError(f"relay {name} has no settings in this topology: its status is {status}")
-    if not audited.engine.zones(numbers[: len(grid.relays)]).x_ohm[row, 0] > 0:
+    if not len(audited.engine.stored.elements_in(np.array([row]), np.array([group]))):
         raise UnsolvedError(f"relay {name} has no stored group, and no settings in the normal topology")
     return audited
 
 
-def _groups(study: AuditStudy, advice: Advice, row: int) -> tuple[dict[str, Zones], dict[str, dict[str, Any]]]:
-    """The zones of all distance relays as they stand, and once all advice is followed; and where this relay's are from.
+def _groups(study: AuditStudy, advice: Advice, row: int) -> tuple[dict[str, StoredGroups], dict[str, dict[str, Any]]]:
+    """All distance relays' groups as they stand, and once all advice is followed; and where this relay's are from.
 
     The calculated settings stand in for unknown groups, and for this relay's if none is adequate.
     """
@@ -126,7 +129,7 @@ def _groups(study: AuditStudy, advice: Advice, row: int) -> tuple[dict[str, Zone
     calculated = settings.ok & ~distance.known
     calculated[row] |= distance.no_adequate_group[row]
     rows = np.flatnonzero(calculated)
-    advised = engine.zones(advice.followed[: len(calculated)]).patched(rows, settings.zones.take(rows))
+    advised = groups_in_use(engine.stored, advice.followed[: len(calculated)], rows, settings.zones)
     source = f"stored group {advised_group}"
     if calculated[row]:
         source = "the settings needed now" + (", as no stored group is adequate" if known else "")
@@ -138,7 +141,10 @@ def _groups(study: AuditStudy, advice: Advice, row: int) -> tuple[dict[str, Zone
             "return_before_closing": distance.advisory(row).return_before_closing,
         },
     }
-    return {"active": engine.zones(distance.active_group), "advised": advised}, about
+    return {
+        "active": groups_in_use(engine.stored, distance.active_group, rows[:0], settings.zones),
+        "advised": advised,
+    }, about
 
 
 def _show(document: dict[str, Any], study: Study, coupled: bool) -> None:
@@ -149,7 +155,7 @@ def _show(document: dict[str, Any], study: Study, coupled: bool) -> None:
     say(f"{document['relay']}: {tried}" + (f", with {switched} switched" if switched else ""), "bold")
     for name in ("active", "advised"):
         group = document[name]
-        reach = "X1 {x1_ohm:.2f} ohm, X2 {x2_ohm:.2f} ohm, t2 {t2_s:g} s".format(**group["settings"])
+        reach = _reaches(group)
         verdict = _verdict(group, document["relay"])
         say(f"{name.title():8}{group['source']} ({reach}): {verdict}", "" if group["passed"] else "red")
     if coupled:
@@ -170,6 +176,14 @@ def _show(document: dict[str, Any], study: Study, coupled: bool) -> None:
         say(note, "dim")
 
 
+def _reaches(group: dict[str, Any]) -> str:
+    """The outer measures, after the shapes unless all are quadrilaterals."""
+    shapes = list(dict.fromkeys(element["shape"].replace("_", " ") for element in group["elements"]))
+    forms = {"x1_ohm": "X1 {:.2f} ohm", "x2_ohm": "X2 {:.2f} ohm", "t2_s": "t2 {:g} s"}
+    measures = [form.format(value) for key, form in forms.items() if np.isfinite(value := group["settings"][key])]
+    return ", ".join(shapes * (shapes != ["quadrilateral"]) + measures)
+
+
 def _place(finding: dict[str, Any]) -> str:
     return f"{finding['where']} {finding['element']}"
 
@@ -181,7 +195,7 @@ def _verdict(group: dict[str, Any], relay: str) -> str:
         if own := [_place(each) for each in findings if (each["problem"], each["relay"]) == (problem, relay)]:
             parts.append(f"it {words} for some faults on {some(own, 3)}")
     if others := dict.fromkeys(each["relay"] or "other protection" for each in findings if each["relay"] != relay):
-        parts.append(f"faults on its line go wrong at {some(others, 3)}")
+        parts.append(f"faults on or near its line go wrong at {some(others, 3)}")
     return "; ".join(parts) or "no wrong answer"
 
 
@@ -193,9 +207,20 @@ def _answers(faults: list[dict[str, Any]], name: str) -> str:
         alike = [fault for fault in faults if fault[name]["zone"] == zone]
         text = "no trip"
         if zone:
-            times = sorted({round(1e3 * fault[name]["trip_s"]) for fault in alike})
-            text = f"Z{zone} {times[0]}{f'-{times[-1]}' if len(times) > 1 else ''} ms"
+            text = f"Z{zone} {_span_ms(fault[name]['trip_s'] for fault in alike)}"
         if len(zones) > 1:
-            text += f" ({' '.join(dict.fromkeys(fault['type'] for fault in alike))})"
-        parts.append(text + (" WRONG" if any(fault[name]["problem"] for fault in alike) else ""))
+            text += _types(alike)
+        parts.append(text + " WRONG" * any(fault[name]["problem"] for fault in alike))
+    if aided := [fault for fault in faults if fault[name]["scheme_trip_s"]]:
+        span = _span_ms(fault[name]["scheme_trip_s"] for fault in aided)
+        parts.append(f"scheme {span}{_types(aided) if len(aided) < len(faults) else ''}")
     return ", ".join(parts)
+
+
+def _span_ms(times_s: Iterable[float]) -> str:
+    times = sorted({round(1e3 * time_s) for time_s in times_s})
+    return f"{times[0]}{f'-{times[-1]}' if len(times) > 1 else ''} ms"
+
+
+def _types(faults: list[dict[str, Any]]) -> str:
+    return f" ({' '.join(dict.fromkeys(fault['type'] for fault in faults))})"

@@ -16,6 +16,9 @@ _MIN_FRONT = 0.02
 
 
 def travel_time_s(line: LineData, frequency_hz: float, speed_km_s: float) -> float | None:
+    """None where it is unknown, or the waves change speed from section to section."""
+    if line.sections:
+        return None
     if line.b1_s > 0:
         return math.sqrt(line.z1_ohm.imag * line.b1_s) / (2 * math.pi * frequency_hz)
     return line.length_km / speed_km_s if line.length_km else None

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from zonewatch.faults.impedances import Impedances, base_ohm
 from zonewatch.faults.records.location import LineData
 from zonewatch.grid.model import Grid
@@ -35,11 +37,18 @@ def relay_row(grid: Grid, relay: str) -> int:
     return grid.relays.index[relay]
 
 
+def line_relays(grid: Grid, end: int) -> list[int]:
+    """The rows of the relays at one end of a line: Main 1, then Main 2."""
+    return sorted(np.flatnonzero(grid.relay_breaker == end).tolist(), key=lambda row: grid.relays.main_1[row] != "")
+
+
 def far_relay(grid: Grid, relay: str) -> str | None:
-    """The relay at the other end of a relay's line."""
-    count = len(grid.branches)
-    name = str(grid.breakers.id[(grid.relay_breaker[relay_row(grid, relay)] + count) % (2 * count)])
-    return name if name in grid.relays.index else None
+    """The relay at the other terminal, of the same main if there is one. A line of three terminals has none."""
+    row = relay_row(grid, relay)
+    others = np.setdiff1d(grid.lines.terminals(grid.relay_branch[row]), grid.relay_breaker[row])
+    if len(others) != 1 or not (there := line_relays(grid, others[0])):
+        return None
+    return str(grid.relays.id[there[-1 if grid.relays.main_1[row] else 0]])
 
 
 def is_coupled(grid: Grid, branch: int) -> bool:

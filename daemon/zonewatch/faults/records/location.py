@@ -1,6 +1,9 @@
 """Impedance-based fault location, as a fraction of the line from the recording end."""
 
+from __future__ import annotations
+
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -30,9 +33,56 @@ class LineData:
     length_km: float | None = None
     z0_doubtful: bool = False
     """It is assumed, or a parallel circuit is coupled to it."""
+    sections: tuple[LineData, ...] = ()
+    """In order, where there are several. Fractions are then shares of the reactance."""
+
+    @classmethod
+    def in_series(cls, sections: Sequence[LineData]) -> LineData:
+        if len(sections) == 1:
+            return sections[0]
+        lengths_km = [each.length_km or 0.0 for each in sections]
+        return cls(
+            z1_ohm=sum(each.z1_ohm for each in sections),
+            z0_ohm=sum(each.z0_ohm or 0j for each in sections),
+            b1_s=sum(each.b1_s for each in sections),
+            b0_s=sum(each.b0_s for each in sections),
+            length_km=sum(lengths_km) if all(lengths_km) else None,
+            z0_doubtful=any(each.z0_doubtful for each in sections),
+            sections=tuple(sections),
+        )
+
+    def from_far_end(self) -> LineData:
+        return replace(self, sections=self.sections[::-1])
+
+    def share_of_length(self, fraction: float) -> float:
+        """Where a fraction lies by length, or by reactance where a length is unknown."""
+        if not (self.sections and self.length_km):
+            return fraction
+        return sum(part * (each.length_km or 0.0) for each, part in self._up_to(fraction)) / self.length_km
+
+    def drop_at(self, fraction: float, current: Complexes) -> Complexes:
+        """The phase voltages that these currents would lose along the line, were it all as it is there."""
+        here = self._up_to(fraction)[-1][0] if self.sections else self
+        drop = here.z1_ohm * current + ((here.z0_ohm or 0) - here.z1_ohm) * current.mean()
+        return np.asarray(drop * (self.z1_ohm.imag / here.z1_ohm.imag) if self.sections else drop)
+
+    def _up_to(self, fraction: float) -> list[tuple[LineData, float]]:
+        """The sections as far as there, each with how much of it. The first and the last run on past the ends."""
+        passed, left_ohm = [], fraction * self.z1_ohm.imag
+        for each in self.sections[:-1]:
+            if left_ohm <= each.z1_ohm.imag:
+                break
+            passed.append((each, 1.0))
+            left_ohm -= each.z1_ohm.imag
+        here = self.sections[len(passed)]
+        return [*passed, (here, left_ohm / here.z1_ohm.imag)]
 
     def propagate(self, voltage: Complexes, current: Complexes, fraction: float) -> tuple[Complexes, Complexes]:
         """Phase voltages and currents further along a healthy, transposed line, by the long-line equations."""
+        if self.sections:
+            for section, part in self._up_to(fraction):
+                voltage, current = section.propagate(voltage, current, part)
+            return voltage, current
         z = fraction * np.array([[self.z0_ohm or 0], [self.z1_ohm]])
         y = fraction * 1j * np.array([[self.b0_s], [self.b1_s]])
         gamma = np.sqrt(z * y)
@@ -71,11 +121,11 @@ def one_ended(event: FaultEvent, line: LineData) -> FaultLocation | None:
         # The aerial part's share of the fault current is the surer one, where this end feeds any.
         aerial = change - change.mean()
         reference = weights @ (aerial if np.abs(aerial).max() > abs(change.mean()) / 2 else change)
-        drop = weights @ (line.z1_ohm * current + ((line.z0_ohm or 0) - line.z1_ohm) * current.mean())
+        drop = weights @ line.drop_at(fraction, current)
         slope = (drop * reference.conjugate()).imag
         if slope <= 0:
             return None
-        step = (weights @ voltage * reference.conjugate()).imag / slope
+        step = float((weights @ voltage * reference.conjugate()).imag / slope)
         fraction += step
         if abs(fraction) > 20:
             return None
@@ -106,8 +156,8 @@ def two_ended(near: FaultEvent, far: FaultEvent, line: LineData) -> FaultLocatio
     fraction = 0.5
     for _ in range(_ITERATIONS):
         near_v, near_a = line.propagate(near.fault_v, near.fault_a, fraction)
-        far_v, far_a = line.propagate(far.fault_v, far.fault_a, 1 - fraction)
-        gap, slope = between_phases(near_v - far_v), line.z1_ohm * between_phases(near_a + far_a)
+        far_v, far_a = line.from_far_end().propagate(far.fault_v, far.fault_a, 1 - fraction)
+        gap, slope = between_phases(near_v - far_v), between_phases(line.drop_at(fraction, near_a + far_a))
         if not slope.any():
             return None
         fraction = float(np.clip(fraction + np.vdot(slope, gap).real / np.vdot(slope, slope).real, -1, 2))

@@ -97,9 +97,20 @@ def find_fault(near: Signals, line: LineData | None, options: RecordOptions, far
         return replace(found, status="reverse", reason=" behind the recorder, not on the line")
     if line is None:
         return replace(found, reason=", with no distance: the line's impedances are not given")
+    if any(section.z1_ohm.imag <= 0 for section in line.sections):
+        return replace(found, reason=", with no distance: a section of the line has no positive reactance")
     alone = _from_one_end(found, event, line)
     both = alone if far is None else _from_both_ends(alone, event, far, line, options)
-    return replace(both, assumed=(*found.assumed, *(note for note in both.assumed if note not in found.assumed)))
+    assumed = *found.assumed, *(note for note in both.assumed if note not in found.assumed)
+    return replace(both, estimates=tuple(_by_length(each, line) for each in both.estimates), assumed=assumed)
+
+
+def _by_length(estimate: FaultLocation, line: LineData) -> FaultLocation:
+    """An ohm of cable is longer than one of overhead line, and the uncertainty grows with it."""
+    if not line.sections:
+        return estimate
+    low, best, high = (line.share_of_length(estimate.fraction + side * estimate.uncertainty) for side in (-1, 0, 1))
+    return replace(estimate, fraction=best, uncertainty=max(best - low, high - best))
 
 
 def _as_recorded(signals: Signals, options: RecordOptions) -> FaultReport:
@@ -163,7 +174,7 @@ def _from_one_end(found: FaultReport, event: FaultEvent, line: LineData) -> Faul
         found = _noted(found, "The voltages do not follow the currents: a VT may have failed, or converters feed it.")
     found = replace(found, estimates=(estimate,))
     if estimate.fraction > 1 + estimate.uncertainty:
-        reason = f" beyond the line, seen at {estimate.fraction:.0%} of its length"
+        reason = f" beyond the line, seen at {line.share_of_length(estimate.fraction):.0%} of its length"
         return replace(found, status="beyond", reason=reason)
     if estimate.fraction < -estimate.uncertainty:
         return replace(found, reason=", with no distance: the reactance to it is negative")
@@ -198,7 +209,7 @@ def _from_both_ends(
     # With no voltage left at one end, the other end must put the fault there too. If not, that VT has failed.
     if instruments.nil_voltages(far).any() and _short_of_the_end(near, line):
         return _noted(found, "The far end's record was left out: its voltage vanishes, though the fault is not there.")
-    if instruments.nil_voltages(near).any() and feeds and _short_of_the_end(far, line):
+    if instruments.nil_voltages(near).any() and feeds and _short_of_the_end(far, line.from_far_end()):
         reason = ", with no distance: the voltage vanishes, though by the far end's record the fault is not here"
         return replace(found, status="missing_channels", reason=reason, estimates=())
     saturation = _saturation_error(*((near, far) if feeds else (near,))) / 2

@@ -49,9 +49,17 @@ class Measured:
     fault_ohm: Floats
     """Per loop, beside the line's own resistance."""
     released: Bools
-    """The loop is a faulted one, and the fault lies in front."""
+    """The loop is a faulted one, and carries enough current."""
+    forward: Bools
     load_tilt: Floats
     """The angle by which load current turns the fault's resistance downwards."""
+    voltage_v: Complexes
+    current_a: Complexes
+    """With earth compensation, and through a replica of the line, which takes out the decaying offset."""
+    memory_v: Complexes
+    """The voltage before the fault, carried on at the system's frequency."""
+    change_a: Complexes
+    """Of the loop's own current, from the load state. These four are turning peak phasors."""
 
 
 def measure(cases: Sequence[Signals], z1: complex, k0: complex, options: RecordOptions) -> Measured:
@@ -78,10 +86,18 @@ def measure(cases: Sequence[Signals], z1: complex, k0: complex, options: RecordO
     min_a = np.abs(load_a[:, 3:]).max(axis=1, keepdims=True) * options.min_change_pct / 100
     released = _faulted_loops(change_a, v - load_v, options) & (np.abs(change_a).max(axis=1, keepdims=True) > min_a)
     released &= np.abs(j) > math.sqrt(2) * options.min_relay_current_a
-    released &= _is_forward(change_a * z1, v - load_v, load_v)
     after = np.s_[..., load + 2 :]
     return Measured(
-        time_s[after], x_ohm[after], fault_ohm[after], released[after], np.angle(i * change_a.conj())[after]
+        time_s=time_s[after],
+        x_ohm=x_ohm[after],
+        fault_ohm=fault_ohm[after],
+        released=released[after],
+        forward=_is_forward(change_a * z1, v - load_v, load_v)[after],
+        load_tilt=np.angle(i * change_a.conj())[after],
+        voltage_v=v[after],
+        current_a=u[after] * z1.imag / z1,
+        memory_v=load_v[after],
+        change_a=change_a[after],
     )
 
 

@@ -11,25 +11,26 @@ import numpy as np
 from zonewatch.faults.impedances import impedances_of
 from zonewatch.faults.options import FaultOptions
 from zonewatch.faults.records.channels import ChannelChoice, Picked, pick_signals
-from zonewatch.faults.records.detection import FaultEvent
-from zonewatch.faults.records.lines import far_relay, is_coupled, line_data, relay_row
+from zonewatch.faults.records.lines import far_relay, is_coupled, relay_row
 from zonewatch.faults.records.location import LineData
 from zonewatch.faults.records.options import RecordOptions
 from zonewatch.faults.records.record import FaultRecord
 from zonewatch.faults.records.report import FaultReport, find_fault
 from zonewatch.faults.records.signals import Signals
+from zonewatch.faults.records.tapped import LineAhead
 from zonewatch.grid.model import Grid
 from zonewatch.grid.relays import NORMAL_GROUP
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.inputs.errors import InputError
-from zonewatch.protection.distance.characteristic import Zones
+from zonewatch.protection.distance.elements import Elements
 from zonewatch.protection.distance.engine import DistanceEngine
 from zonewatch.protection.distance.options import ProtectionOptions
-from zonewatch.protection.numerical.measuring import LOAD_CYCLES, PER_CYCLE
-from zonewatch.protection.numerical.tripping import Trip, trips
+from zonewatch.protection.distance.stored_groups import StoredGroups
+from zonewatch.protection.numerical.signalling import LineScheme
+from zonewatch.protection.numerical.tripping import USUAL_MEMORY_S, NumericalRelay
+from zonewatch.protection.numerical.verdict import TripVerdict, as_the_relay_saw_it, by_timers, with_scheme
 
 _PLAUSIBLE_VOLTAGE_PU = (0.7, 1.3)
-_LONGEST_REPLAY_S = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,32 +40,19 @@ class Review:
     """The relay's bus, as people call it."""
     finding: FaultReport
     waveforms: dict[str, Any]
-    should_trip: bool | None = None
-    """None where the record cannot tell."""
-    trip: Trip | None = None
-    """What the relay does if the fault lasts."""
+    verdict: TripVerdict
 
     @property
     def text(self) -> str:
-        summary = self.finding.summary(self.end)
-        if self.trip is None:
-            no_zone = self.should_trip is False and self.finding.event is not None
-            return f"{summary}; it lay in none of the relay's zones." if no_zone else f"{summary}."
-        when = f"in zone {self.trip.zone} after {1e3 * self.trip.time_s:.0f} ms"
-        verdict = {
-            True: f"the relay should have tripped {when}",
-            False: f"it was cleared before the relay would have tripped {when}",
-            None: f"the relay would trip {when}, but the record ends sooner",
-        }
-        return f"{summary}; {verdict[self.should_trip]}."
+        return "; ".join(filter(None, [self.finding.summary(self.end), self.verdict.clause])) + "."
 
     def record(self) -> dict[str, Any]:
         return {
             "relay": self.relay,
             **self.finding.record(),
-            "should_trip": self.should_trip,
-            "zone": self.trip.zone if self.trip else None,
-            "trip_s": self.trip.time_s if self.trip else None,
+            "should_trip": self.verdict.should_trip,
+            "zone": self.verdict.zone,
+            "trip_s": self.verdict.trip_s,
             "text": self.text,
         }
 
@@ -81,23 +69,33 @@ def review_record(
     active_group: int | None = None,
     engine: DistanceEngine | None = None,
     line: LineData | None = None,
+    memory_s: float = USUAL_MEMORY_S,
 ) -> Review:
     """`remote` is the far end's record. An `engine` at hand saves making one; `line` replaces the grid's data."""
     grid = snapshot.grid
     row = relay_row(grid, relay)
-    branch, bus = int(grid.relay_branch[row]), int(grid.breakers.bus[grid.relay_breaker[row]])
+    end = int(grid.relay_breaker[row])
+    bus = int(grid.breakers.bus[end])
     near = relay_signals(record, grid, relay, records)
     far, notes = _far_signals(remote, grid, relay, records)
-    finding = find_fault(near.signals, line or line_data(grid, impedances_of(grid, faults), branch), records, far)
+    ahead = LineAhead(snapshot, impedances_of(grid, faults), end)
+    finding = find_fault(near.signals, line, records, far) if line else ahead.find_fault(near.signals, records, far)
     finding = _checked_against(finding, float(grid.buses.base_kv[bus]))
-    notes += _line_doubts(finding, grid, branch, faults) if line is None else []
-    event = finding.event
+    notes += _line_doubts(finding, grid, ahead.branches, faults) if line is None else []
+    event, verdict = finding.event, TripVerdict()
     waveforms = near.signals.for_display(event.inception_s if event else _first_cycles_s(near))
-    review = Review(relay, grid.bus_label(bus), finding, waveforms)
     if event is not None and finding.status != "missing_channels":
-        zones, note = _stored_zones(engine or DistanceEngine(grid, faults, protection), grid, row, active_group)
-        review, notes = _judged(review, event, zones, row, records), [*notes, *note]
-    return replace(review, finding=replace(finding, assumed=(*near.notes, *finding.assumed, *notes)))
+        stored = (engine or DistanceEngine(grid, faults, protection)).stored
+        elements, teleprotection, note = _held(stored, row, active_group)
+        notes += note
+        if len(elements):
+            replayed = NumericalRelay([as_the_relay_saw_it(event)], elements, records, memory_s)
+            verdict, scheme = by_timers(replayed, event), LineScheme.of(snapshot, row)
+            if scheme and teleprotection == "on":
+                verdict = with_scheme(verdict, scheme, replayed, finding)
+            notes += _other_trips(grid, row, scheme, teleprotection)
+    finding = replace(finding, assumed=(*near.notes, *finding.assumed, *notes))
+    return Review(relay, grid.bus_label(bus), finding, waveforms, verdict)
 
 
 def relay_signals(record: FaultRecord, grid: Grid, relay: str, options: RecordOptions) -> Picked:
@@ -123,19 +121,34 @@ def _plausible(kv: float, base_kv: float) -> bool:
     return bool(_PLAUSIBLE_VOLTAGE_PU[0] * base_kv <= kv <= _PLAUSIBLE_VOLTAGE_PU[1] * base_kv)
 
 
-def _stored_zones(engine: DistanceEngine, grid: Grid, row: int, group: int | None) -> tuple[Zones, list[str]]:
-    """The zones with one relay on a group, and what had to be assumed for them."""
-    stored = grid.groups.group[grid.groups.relay == row].tolist()
-    active = np.zeros(len(grid.relays), dtype=np.intp)
-    if not stored:
+def _held(stored: StoredGroups, row: int, group: int | None) -> tuple[Elements, str, list[str]]:
+    """The relay's elements and its `teleprotection` in a group, and what had to be assumed for them."""
+    rows, groups = np.array([row]), np.array([group or 0])
+    elements, notes = stored.elements_in(rows, groups), []
+    if not stored.layout.has_breaker[row]:
+        return elements.take(slice(0)), "off", ["No breaker stands at this end of the line, so no trip is judged."]
+    if not len(elements):
+        notes = ["The relay has no settings, so no trip can be judged."]
+    elif not stored.known[row]:
         notes = ["The relay's stored settings are unknown: those computed for the normal topology are assumed."]
-    elif group is not None and group in stored:
-        active[row], notes = group, []
-    else:
+    elif not stored.holds(rows, groups)[0]:
         why = "The relay's active group is unknown" if group is None else f"The relay's group {group} is not on file"
         notes = [f"{why}: group {NORMAL_GROUP} is assumed."]
-    zones = engine.zones(active)
-    return zones, notes if zones.x_ohm[row, 0] > 0 else ["The relay has no settings, so no trip can be judged."]
+    return elements, stored.teleprotection[row, stored.column(rows, groups)[0]], notes
+
+
+def _other_trips(grid: Grid, row: int, scheme: LineScheme | None, teleprotection: str) -> list[str]:
+    """Notes on what can open the breaker, or fail to, beside the relay's own zones."""
+    notes = []
+    if scheme and teleprotection != "on":
+        notes.append(f"In this group the relay does not trip by its {scheme.name}.")
+    elif scheme and scheme.in_service:
+        notes.append(f"The signals of {scheme.channel} are not read from the record: it is taken to have worked.")
+    elif scheme:
+        notes.append(f"The channel {scheme.channel} is lost, and is taken to have been so during the fault.")
+    if (twin := grid.relay_twin[row]) >= 0:
+        notes.append(f"{grid.relays.id[twin]} trips the same breaker, and may have done so first.")
+    return notes
 
 
 def _far_signals(
@@ -163,13 +176,13 @@ def _checked_against(finding: FaultReport, base_kv: float) -> FaultReport:
     return replace(finding, status="missing_channels", reason=reason, estimates=())
 
 
-def _line_doubts(finding: FaultReport, grid: Grid, branch: int, faults: FaultOptions) -> list[str]:
+def _line_doubts(finding: FaultReport, grid: Grid, branches: list[int], faults: FaultOptions) -> list[str]:
     if not (finding.event and finding.estimates and finding.estimates[0].method == "one_ended"):
         return []
     doubts = {
-        f"The line's z0 is taken as {faults.line_z0_over_z1:g} z1.": math.isnan(grid.branches.x0_pu[branch]),
-        "The parallel circuit's coupling is left out, which can shift the distance by 10% or more.": is_coupled(
-            grid, branch
+        f"The line's z0 is taken as {faults.line_z0_over_z1:g} z1.": np.isnan(grid.branches.x0_pu[branches]).any(),
+        "The parallel circuit's coupling is left out, which can shift the distance by 10% or more.": any(
+            is_coupled(grid, branch) for branch in branches
         ),
     }
     return [text for text, holds in doubts.items() if holds and len(finding.event.phases) == 1]
@@ -177,30 +190,3 @@ def _line_doubts(finding: FaultReport, grid: Grid, branch: int, faults: FaultOpt
 
 def _first_cycles_s(picked: Picked) -> float:
     return float(picked.signals.time_s[0]) + 3 * picked.signals.cycle_s
-
-
-def _judged(review: Review, event: FaultEvent, zones: Zones, row: int, options: RecordOptions) -> Review:
-    if not zones.x_ohm[row, 0] > 0:
-        return review
-    seen = _as_the_relay_saw_it(event)
-    (trip,) = trips([seen], zones, row, options)
-    if trip is None:
-        # The filter and the counter need about two cycles to be sure.
-        return replace(review, should_trip=False if seen.time_s[-1] > 1.8 * seen.cycle_s else None)
-    in_time = trip.time_s <= seen.time_s[-1]
-    return replace(review, trip=trip, should_trip=True if in_time else False if event.cleared_s else None)
-
-
-def _as_the_relay_saw_it(event: FaultEvent) -> Signals:
-    """From inception until the current stops, after as much of the load state as the relay's filter needs."""
-    signals = event.signals
-    end_s = event.cleared_s or event.inception_s + _LONGEST_REPLAY_S
-    fault = signals.between(event.inception_s - signals.cycle_s / 4, end_s).resampled(PER_CYCLE)
-    load_s = fault.time_s[0] + np.arange(-LOAD_CYCLES * PER_CYCLE, 0) * signals.cycle_s / PER_CYCLE
-    turning = np.exp(2j * np.pi * signals.frequency_hz * load_s)
-    return Signals(
-        np.concatenate([load_s, fault.time_s]) - event.inception_s,
-        np.hstack([np.outer(event.load_v, turning).real, fault.voltage_v]),
-        np.hstack([np.outer(event.load_a, turning).real, fault.current_a]),
-        signals.frequency_hz,
-    )
