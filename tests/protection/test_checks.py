@@ -11,7 +11,7 @@ import pytest
 from tests.support.relay_grids import drawn, random_grid, settings_of, with_groups
 from tests.support.slow_faults import SlowFaults
 from zonewatch.grid.snapshot import Snapshot
-from zonewatch.protection.distance.checks import SELECTIVITY, selective
+from zonewatch.protection.distance.checks import SELECTIVITY
 
 LINE = {"x_pu": 0.1, "x0_pu": 0.3, "r0_pu": 0.0}
 CHAIN = drawn({"ab": LINE, "bc": LINE}, {"a": 0.1})
@@ -30,7 +30,9 @@ def checked(grid, group, neighbour=(), neighbour_group=1):
         with_groups(grid, {"ab@a": [PLAIN, PLAIN, group]} | ({"bc@b": neighbour} if neighbour else {}))
     )
     active, overlaps = np.full(len(grid.relays), neighbour_group), settings.overlaps
-    safe = settings.passes_own_checks & selective(overlaps, settings.stored, active[overlaps.neighbour], len(active))
+    safe = settings.passes_own_checks & overlaps.passed(
+        settings.stored, active[overlaps.neighbour], overlaps.case, len(active)
+    )
     found = settings.check_results(0, 3, active)
     assert safe[0, 2] == (found[0].margin_pct >= 0)
     return safe[0, 2], {each.check: each for each in found}

@@ -25,6 +25,7 @@ from zonewatch.protection.coordination.scheme import RelayScheme
 from zonewatch.protection.coordination.stepping import Simulator
 from zonewatch.protection.distance.advice import DistanceAdvice, advise
 from zonewatch.protection.distance.engine import DistanceEngine
+from zonewatch.protection.distance.pairs import BLOCKING_COVER, scheme_checks
 from zonewatch.protection.distance.settings import DistanceSettings
 from zonewatch.protection.judgement import Judgement
 from zonewatch.protection.overcurrent.advice import OvercurrentAdvice, OvercurrentAdvisor
@@ -112,7 +113,7 @@ class Advisor:
         at_rest = Judge(Simulator(self.scheme, normal, pause=pause), normal)
         active = np.where(reported > 0, reported, NORMAL_GROUP)
         hearing = _Hearing(judge, at_rest, self._standing, judgements, active)
-        hearing.survey(study)
+        hearing.survey(study, _outrun(settings, active))
         while hearing.objects_to(advice := choose()):
             pass
         hearing.note_returns(advice)
@@ -135,9 +136,9 @@ class _Hearing:
         self._judgements, self._active, self._near = judgements, active, judge.near
         self._verdicts: dict[Moves, Verdict] = {}
 
-    def survey(self, study: Outcomes | None) -> None:
+    def survey(self, study: Outcomes | None, outrun: Ints) -> None:
         survey = self._judge.survey(self._active)
-        for move, found in (failing_groups(survey) | (failing_groups(study) if study else {})).items():
+        for move, found in (failing_groups(survey, outrun) | (failing_groups(study, outrun) if study else {})).items():
             judgement, key = self._entry(move)
             judgement.fails[key] = found
         for move, found in self._judge.mending_groups(survey, self._active).items():
@@ -251,8 +252,16 @@ class _Hearing:
         return (self._judgements[0], (relay, group)) if relay < count else (self._judgements[1], (relay - count, group))
 
 
+def _outrun(settings: DistanceSettings, active: Ints) -> Ints:
+    """The relays and groups, as [2, pair], that outrun the far end's blocking zone: the choice mends that as a pair."""
+    checks = scheme_checks(settings.stored, settings.network.topology.closed)
+    checks = checks.take(checks.check == BLOCKING_COVER)
+    row, column = np.nonzero(checks.against(settings.stored, active[checks.neighbour]))
+    return np.array([checks.relay[row], column + 1])
+
+
 def _bundles(advice: Advice, chosen: Bools, groups: Ints) -> list[Moves]:
-    """The moves of the chosen relays to these groups, with those of relays that are graded with each other together."""
+    """The moves of the chosen relays to these groups, with those of graded relays and of twins together."""
     a, b = np.hstack(list(_links(advice)))
     linked = chosen[a] & chosen[b]
     rows = np.flatnonzero(chosen)
@@ -263,6 +272,8 @@ def _bundles(advice: Advice, chosen: Bools, groups: Ints) -> list[Moves]:
 def _links(advice: Advice) -> Iterator[Ints]:
     choice = advice.distance.choice
     yield np.array([choice.waiting, choice.awaited]) if choice else np.zeros((2, 0), dtype=np.intp)
+    twin = advice.distance.settings.grid.relay_twin
+    yield np.array([np.flatnonzero(twin >= 0), twin[twin >= 0]])
     if advice.overcurrent:
         pairs = advice.overcurrent.settings.duties.pairs
         yield np.array([pairs.backup, pairs.primary]) + len(advice.distance.ids)

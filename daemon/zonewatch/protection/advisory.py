@@ -19,6 +19,28 @@ from zonewatch.protection.wording import FailedCheck, Reason, Wording
 NO_GROUP = 0
 
 
+class ZoneElement(Published):
+    """One shape of one zone, for one loop and direction. Ohms are primary."""
+
+    zone: int
+    loop: Literal["phase", "earth"]
+    shape: Literal["quadrilateral", "mho", "memory_mho", "polygon"]
+    direction: Literal["forward", "reverse"]
+    t_s: float | None
+    """Null where it only serves teleprotection."""
+    x_ohm: float
+    """The reactance up to which it sees bolted faults along the line."""
+    r_ohm: float | None
+    """The resistive reach per loop of a quadrilateral, or of a mho's blinders."""
+    reach_ohm: float | None
+    angle_deg: float | None
+    offset_ohm: float | None
+    corners: list[tuple[float, float]] | None
+    k0: tuple[float, float] | None
+    load_ohm: float | None
+    """Where its load blinder starts, for an export."""
+
+
 class DistanceGroup(Published):
     """A distance relay's settings. Ohms are primary, and resistive reaches per loop: pp phase to phase, pe to earth."""
 
@@ -37,6 +59,10 @@ class DistanceGroup(Published):
     """(Z0 - Z1)/(3 Z1), as [re, im]."""
     kn: float | None
     """(X0 - X1)/(3 X1)."""
+    zones: list[ZoneElement] | None = None
+    """The true zones, where they are more than three quadrilaterals. The reaches above are then outer measures."""
+    teleprotection: Literal["on", "send_only", "off"] | None = None
+    """With those of a stored group: what the relay does for its scheme, if it has one."""
 
 
 class OvercurrentGroup(Published):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import ClassVar, Literal, Protocol
 
 from zonewatch.grid.arrays import Bools, Ints
-from zonewatch.grid.labels import breaker_label
+from zonewatch.grid.labels import breaker_label, state_label
 from zonewatch.grid.topology import Topology
 from zonewatch.inputs.listing import listed
 from zonewatch.protection.judgement import FailedSimulation, FaultEvidence
@@ -117,7 +117,7 @@ class Wording(ABC):
     def _sentence(self, action: str, why: str) -> str:
         """ACTION: with CAUSE, WHY; CAVEATS."""
         grid, closed = self.topology.grid, self.topology.closed
-        states = [f"{breaker_label(grid, b)} {'closed' if closed[b] else 'open'}" for b in self.cause.tolist()]
+        states = [state_label(grid, each, closed[each]) for each in self.cause.tolist()]
         cause = f"with {listed(list(dict.fromkeys(states)))}, " if states else ""
         caveats = ", ".join([f"low confidence, being {words}" for words in self.low_confidence] + self._assumptions())
         return f"{action}: {cause}{why}{'; ' if caveats else ''}{caveats}."

@@ -1,12 +1,14 @@
 """The judge of advice: a change of groups must make no simulated fault worse.
 
-It is tried on the grid as it is, and for each outage nearby with that live from either end and back in service.
+It is tried on the grid as it is, and for each outage nearby with that live from either end and back in service. A
+channel can fail at any time, so it is also tried with no teleprotection or differential at all.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import combinations
 
 import numpy as np
 
@@ -28,7 +30,7 @@ from zonewatch.protection.coordination.faults import (
 from zonewatch.protection.coordination.neighbourhood import elements_near
 from zonewatch.protection.coordination.outcomes import CLEARED, Outcomes
 from zonewatch.protection.coordination.returns import OpenOutage, open_outages
-from zonewatch.protection.coordination.scheme import ZONE1, ZONE2
+from zonewatch.protection.coordination.scheme import TELEPROTECTION, ZONE1, ZONE2
 from zonewatch.protection.coordination.stepping import Recording, Simulator
 from zonewatch.protection.judgement import FaultEvidence
 
@@ -92,7 +94,7 @@ class Judge:
         return self.simulator.run(faults.take(~on_earth_mat), groups, WITH_IDLE_GROUPS)
 
     def mending_groups(self, survey: Outcomes, groups: Ints) -> dict[tuple[int, int], FaultEvidence]:
-        """The relays and groups that would each, alone, mend faults that the switching has made worse.
+        """The relays and groups that, alone or with their twin, mend faults that the switching has made worse.
 
         What goes wrong in the normal topology too is a matter for the design: advice for it would never end.
         """
@@ -110,12 +112,17 @@ class Judge:
             survey.faults.take(rows), groups
         )
         wrong[rows] = is_worse(normally, survey.of_rows(rows))
-        compared = Comparison.of(self.simulator, survey, groups, [(move,) for move in moves], wrong)
-        mended = compared.mended()
-        return {
-            moves[variant]: compared.evidence_of_mending(np.flatnonzero(mended & (compared.variant == variant)))
-            for variant in np.unique(compared.variant[mended]).tolist()
-        }
+        twin = np.append(scheme.grid.relay_twin, np.full(len(scheme.ids) - scheme.distance_count, -1))
+        of_twins = [move for move in moves if twin[move[0]] >= 0]
+        variants: list[Moves] = [(move,) for move in moves]
+        variants += [(one, other) for one, other in combinations(of_twins, 2) if twin[one[0]] == other[0]]
+        compared = Comparison.of(self.simulator, survey, groups, variants, wrong)
+        mended, found = compared.mended(), dict[tuple[int, int], FaultEvidence]()
+        for variant in np.unique(compared.variant[mended]).tolist():
+            if not any(move in found for move in variants[variant]):
+                rows = np.flatnonzero(mended & (compared.variant == variant))
+                found |= dict.fromkeys(variants[variant], compared.evidence_of_mending(rows))
+        return found
 
     def verdicts(self, groups: Ints, variants: Sequence[Moves]) -> list[Verdict]:
         """On each of these sets of moves, from these groups."""
@@ -127,6 +134,11 @@ class Judge:
             verdict.mends = compared.evidence_of_mending(np.flatnonzero(own & mended)) if (own & mended).any() else None
             verdict.delay_s = float(delay_s[own].max(initial=0))
             _note_harm(verdict, compared, own, "")
+        if self.simulator.with_schemes and (standing := [n for n, verdict in enumerate(verdicts) if not verdict.harm]):
+            stepped = Simulator(self.scheme, self.simulator.network, pause=self.simulator.pause, with_schemes=False)
+            compared = self._compared(stepped, groups, [variants[number] for number in standing])
+            for place, number in enumerate(standing):
+                _note_harm(verdicts[number], compared, compared.variant == place, "by the zones' timers alone, ")
         standing = [number for number, verdict in enumerate(verdicts) if not verdict.harm]
         for outage, words, in_service, numbers, compared in self._on_the_way_back(groups, variants, standing):
             for place, number in enumerate(numbers):
@@ -169,9 +181,8 @@ class Judge:
                     each.steps == before.steps and each.factors is before.factors
                     for each, before in ((simulator.network.z1, now.network.z1), (simulator.network.z0, now.network.z0))
                 )
-                new = ~live_elements(now.topology) | np.isin(
-                    np.arange(len(self._near)), outage.opened % len(grid.branches)
-                )
+                unchanged &= outage.opened[0] < grid.breakers.channels.start
+                new = ~live_elements(now.topology) | self._on_lines_of(outage.opened % len(grid.branches))
                 chosen = [variants[number] for number in concerned]
                 compared = self._compared(
                     simulator, groups, chosen, new if unchanged and not state.in_service else None
@@ -186,7 +197,7 @@ class Judge:
         reached = simulator.elements_in_reach(self.scheme.port[relay], *self.scheme.reach_of_difference(*settings))
         reached = reached if elements is None else reached & elements
         own_lines = self.scheme.port[relay[relay < self.scheme.distance_count]] % len(self.scheme.tower_ohm)
-        own = reached & np.isin(np.arange(len(reached)), own_lines)
+        own = reached & self._on_lines_of(own_lines)
         faults = FaultCases.joined(
             [
                 self._faults(simulator, reached, _TRIAL_POSITIONS, _TRIAL_RESISTANCES),
@@ -216,8 +227,15 @@ class Judge:
         telling &= on_line | (faults.ohm <= scheme.tower_ohm.max(initial=0))
         return faults.take(telling & (by_distance | (faults.ohm == 0) | (faults.to_earth & on_line)))
 
+    def _on_lines_of(self, branches: Ints) -> Bools:
+        """Per element: it is a section of the same line as one of these."""
+        line_of = self.scheme.grid.lines.line_of
+        return np.append(np.isin(line_of, line_of[branches]), np.zeros(len(self._normal.bus_of), dtype=bool))
+
     def _elements_near(self, breakers: Ints, steps: int) -> Bools:
-        count = len(self.scheme.tower_ohm)
+        count, first_channel = len(self.scheme.tower_ohm), self._breakers.channels.start
+        lines = self.scheme.grid.relay_schemes.line[breakers[breakers >= first_channel] - first_channel]
+        breakers = np.append(breakers, np.flatnonzero(self._on_lines_of(lines)))
         opposite = (breakers[breakers < 2 * count] + count) % max(2 * count, 1)
         switch = breakers[(breakers >= self._breakers.switches.start) & (breakers < self._breakers.switches.stop)]
         buses = np.append(
@@ -233,11 +251,16 @@ class Judge:
         return np.asarray(len(self.scheme.tower_ohm) + self.simulator.topology.bus_of[self._breakers.bus[ports]])
 
 
-def failing_groups(outcomes: Outcomes) -> dict[tuple[int, int], FaultEvidence]:
-    """The relays and stored groups, active or idle, whose zone 1 or 2 trips wrongly for one of these bolted faults."""
+def failing_groups(outcomes: Outcomes, outrun: Ints) -> dict[tuple[int, int], FaultEvidence]:
+    """The relays and stored groups, active or idle, whose zone 1 or 2 or scheme trips wrongly for a bolted fault.
+
+    The scheme is not held against the relays and groups of `outrun`.
+    """
     scheme, found = outcomes.scheme, {}
     for trips, idle in ((outcomes.trips, False), (outcomes.idle_trips, True)):
-        trips = trips.take(trips.wrong & outcomes.faults.bolted[trips.fault] & np.isin(trips.stage, (ZONE1, ZONE2)))
+        by_scheme = (trips.stage == TELEPROTECTION) & ~np.isin(trips.setting, scheme.settings_of(*outrun))
+        counts = by_scheme | np.isin(trips.stage, (ZONE1, ZONE2))
+        trips = trips.take(trips.wrong & outcomes.faults.bolted[trips.fault] & counts)
         for setting in np.unique(trips.setting[scheme.has.ravel()[trips.setting]]).tolist():
             own = trips.take(trips.setting == setting)
             relay, column = divmod(setting, scheme.width)

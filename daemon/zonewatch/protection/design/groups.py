@@ -29,7 +29,7 @@ from zonewatch.protection.design.shortfalls import RelayShortfall, shortfalls
 from zonewatch.protection.design.trials import BOLTED_FAULT, Conflicts, DesignSweep
 from zonewatch.protection.design.tuning import Tuner
 from zonewatch.protection.distance.characteristic import Zones
-from zonewatch.protection.distance.checks import OWN_CHECKS, SELECTIVITY, overlaps_of, own_checks, selective
+from zonewatch.protection.distance.checks import OWN_CHECKS, SELECTIVITY, overlaps_of, own_checks
 from zonewatch.protection.distance.options import ProtectionOptions
 from zonewatch.protection.distance.resistive import plain_zones
 from zonewatch.protection.distance.settings import DistanceSettings
@@ -151,7 +151,7 @@ class _Designer:
         stored = StoredGroups.of(layout, groups, RelayZones.of(), self.sweep.engine.normal.zones, self._options)
         own = own_checks(layout, stored, cases.relay, cases.quantities)
         overlaps = overlaps_of(layout, stored, cases.faults, cases.fault_case)
-        safe = own.passed & selective(overlaps, stored, np.ones_like(overlaps.neighbour), len(cases.relay))
+        safe = own.passed & overlaps.passed(stored, np.ones_like(overlaps.neighbour), overlaps.case, len(cases.relay))
         failed = own.margin_pct[:, 0] < 0
         check = np.where(failed.any(axis=1), np.array(OWN_CHECKS)[failed.argmax(axis=1)], SELECTIVITY)
         stuck = ~safe.any(axis=1) & (cases.outage == NORMAL)

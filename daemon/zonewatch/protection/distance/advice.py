@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Bools, Ints
 from zonewatch.grid.relays import NORMAL_GROUP
 from zonewatch.protection.advisory import NO_GROUP, GroupAdvice
 from zonewatch.protection.distance.checks import ZoneCheck
 from zonewatch.protection.distance.choice import DistanceChoice, choose
 from zonewatch.protection.distance.settings import DistanceSettings
+from zonewatch.protection.distance.shaping import needs_reverse_zone
 from zonewatch.protection.distance.wording import DistanceWording
 from zonewatch.protection.judgement import STEPPED_EVENTS, FailedSimulation, Judgement
 from zonewatch.protection.layout import RelayStatus
@@ -34,7 +36,7 @@ class DistanceAdvice(GroupAdvice):
         self.topology, self.judgement, self.known = settings.network.topology, judgement, settings.stored.known
         self.active_group, self.active_assumed = active, assumed
         tested = settings.ok & settings.stored.known
-        self.advised_group = np.where(tested, choice.group, settings.changes.band) if choice else settings.changes.band
+        self.advised_group = np.where(tested, choice.group, _band(settings)) if choice else _band(settings)
         self.no_adequate_group = settings.ok & (self.advised_group == NO_GROUP)
         self.active_unsafe = tested & ~choice.active_is_safe if choice else tested
         self.zone1_warning = settings.changes.zone1_warning
@@ -53,7 +55,7 @@ class DistanceAdvice(GroupAdvice):
         if self.known[row] or self.advised_group[row] in (NO_GROUP, NORMAL_GROUP):
             return super().return_before(row)
         longer = settings.changes.pct[row, 3] >= settings.options.band_2_pct
-        quicker = settings.zones.t_s[row, 1] < settings.stored.t2_s[row, 0]
+        quicker = settings.zones.t_s[row, 1] < settings.stored.t2_s[row, 0].min()
         causes = settings.causes.of(row) if longer or quicker else np.zeros(0, dtype=np.intp)
         return list(causes[~self.topology.closed[causes]].tolist())
 
@@ -65,11 +67,11 @@ class DistanceAdvice(GroupAdvice):
         return None if self.known[row] else "band"
 
     def switch_after(self, row: int) -> list[int]:
-        """The relays that must have switched first: the line's other end, and any that would overlap this one."""
-        others = [int(self.settings.layout.opposite[row])]
+        """The relays that must have switched first: the others of its line, and any that would overlap this one."""
+        others = self._changing_by_line.get(int(self._line[row]), []).copy()
         if self.choice:
             others += self.choice.awaited[self.choice.waiting == row].tolist()
-        due = [other for other in dict.fromkeys(others) if other >= 0 and self.change[other] and self.change[row]]
+        due = [other for other in dict.fromkeys(others) if self.change[other] and self.change[row]]
         return [other for other in due if self._turn(other) < self._turn(row)]
 
     def cause(self, row: int) -> Ints:
@@ -104,19 +106,29 @@ class DistanceAdvice(GroupAdvice):
     def _figures(self, row: int) -> dict[str, Any]:
         settings, stored, advised = self.settings, self.settings.stored, self.advised_group[row]
         is_stored = self._holds(row, advised)
+        record = stored.zones.record(row * stored.width + advised - 1) if is_stored else settings.zones.record(row)
+        if is_stored and stored.is_shaped[setting := row * stored.width + advised - 1]:
+            zones = [stored.elements.record(each) for each in stored.elements.of_owner(setting)]
+            record |= {"zones": zones, "teleprotection": stored.teleprotection[row, advised - 1]}
+        elif not is_stored and stored.is_shaped[row * stored.width]:
+            record["zones"] = [settings.elements.record(each) for each in settings.elements.of_owner(row)]
         return {
             "groups_known": stored.known[row],
             "band": settings.changes.band[row] or None,
-            "settings": stored.zones.record(row * stored.width + advised - 1)
-            if is_stored
-            else settings.zones.record(row),
+            "settings": record,
             "change_pct": settings.change_pct(row),
         }
 
     def _wording(self, row: int) -> DistanceWording:
         settings = self.settings
+        scheme, waiting = (
+            settings.grid.relay_scheme,
+            self.choice.waiting[self.choice.awaited == row] if self.choice else [],
+        )
+        blocks = [self.ids[other] for other in waiting if scheme[other] == scheme[row] >= 0]
+        assumed = settings.assumed[row]
         return DistanceWording(
-            **self._facts(row), flags=settings.flags, data_assumed=settings.assumed[row], settings=settings
+            **self._facts(row), flags=settings.flags, data_assumed=assumed, settings=settings, blocks=blocks
         )
 
     def _holds(self, row: int, group: int) -> bool:
@@ -125,10 +137,30 @@ class DistanceAdvice(GroupAdvice):
     def _follows_neighbour(self, row: int) -> bool:
         return self.choice is not None and bool((self.choice.awaited == row).any())
 
-    def _turn(self, row: int) -> tuple[int, bool, bool]:
-        """An unsafe end goes before a safe one, and otherwise the from end."""
+    @cached_property
+    def _line(self) -> Ints:
+        return np.asarray(self.settings.grid.lines.line_of[self.settings.layout.line])
+
+    @cached_property
+    def _changing_by_line(self) -> dict[int, list[int]]:
+        by_line: dict[int, list[int]] = {}
+        for row in np.flatnonzero(self.change).tolist():
+            by_line.setdefault(int(self._line[row]), []).append(row)
+        return by_line
+
+    def _turn(self, row: int) -> tuple[int, bool, bool, int]:
+        """An unsafe relay goes before a safe one, and otherwise the from end. No two have the same turn."""
         depth = int(self.choice.depth[row]) if self.choice else 0
-        return depth, not self.active_unsafe[row], not self.settings.layout.at_from[row]
+        return depth, not self.active_unsafe[row], not self.settings.layout.at_from[row], row
+
+
+def _band(settings: DistanceSettings) -> Ints:
+    """A longer zone 2 is not advised unseen where it could outrun the far end's blocking zone."""
+    band = settings.changes.band
+    if not len(settings.grid.relay_schemes):
+        return band
+    longer = (settings.changes.pct[:, 3:6] >= settings.options.band_2_pct).any(axis=1)
+    return np.where(longer & needs_reverse_zone(settings.grid), NORMAL_GROUP, band)
 
 
 def advise(

@@ -9,9 +9,10 @@ import numpy as np
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.relays import NORMAL_GROUP
 from zonewatch.protection.advisory import NO_GROUP
-from zonewatch.protection.distance.checks import selective
 from zonewatch.protection.distance.options import ProtectionOptions
+from zonewatch.protection.distance.pairs import BLOCKING_COVER, GroupPairs, SchemeChecks, scheme_checks
 from zonewatch.protection.distance.settings import DistanceSettings
+from zonewatch.protection.distance.stored_groups import StoredGroups
 from zonewatch.protection.judgement import RETURNS, STAYS, Judgement
 
 _RESISTIVE_WEIGHT = 0.25
@@ -36,11 +37,12 @@ def distance(offered: Floats, needed: Floats, options: ProtectionOptions) -> Flo
     """A sum of relative differences between two arrays of `Zones.traits`.
 
     Zone 2's reactance and the earth-fault reach count in full, its two resistive reaches a quarter each, and a grading
-    step in time as much as 10%.
+    step in time as much as 10%. A setting that a group lacks counts for nothing.
     """
     x2, earth, rpp, rpe = (np.abs(a - b) / np.maximum(a, b) for a, b in zip(offered[:4], needed[:4], strict=True))
     steps = np.abs(offered[4] - needed[4]) / options.grading_step_s
-    return np.asarray(x2 + earth + _RESISTIVE_WEIGHT * (rpp + rpe) + _TIME_STEP_WEIGHT * steps)
+    terms = x2, earth, _RESISTIVE_WEIGHT * rpp, _RESISTIVE_WEIGHT * rpe, _TIME_STEP_WEIGHT * steps
+    return np.asarray(sum(np.fmax(term, 0.0) for term in terms))
 
 
 def choose(settings: DistanceSettings, active: Ints, advised_before: Ints, judgement: Judgement) -> DistanceChoice:
@@ -48,9 +50,11 @@ def choose(settings: DistanceSettings, active: Ints, advised_before: Ints, judge
 
     Where two choices conflict, a relay that need not move stays; otherwise the one that overlaps chooses again.
     """
-    stored, overlaps, relays = settings.stored, settings.overlaps, np.arange(len(active))
-    safe = settings.passes_own_checks & selective(overlaps, stored, active[overlaps.neighbour], len(active))
+    stored, relays = settings.stored, np.arange(len(active))
+    overlaps, blocks = _pairs(settings)
+    safe = settings.passes_own_checks & overlaps.passed(stored, active[overlaps.neighbour], overlaps.relay, len(active))
     safe &= judgement.passes(safe.shape)
+    _rule_out_outrunning(stored, blocks, safe, active)
     held = stored.holds(relays, active)
     column = (active - 1) * held
     active_is_safe = held & safe.take(relays * stored.width + column)
@@ -60,6 +64,7 @@ def choose(settings: DistanceSettings, active: Ints, advised_before: Ints, judge
     content[[row for row, _ in judgement.mends]] = False
     for row, refused in judgement.harms:
         safe[row, refused - 1] = False
+    _rule_out_outrunning(stored, blocks, safe, active)
     rows = np.flatnonzero(settings.ok & stored.known & ~content)
     cost, group = np.empty(safe.shape), active.copy()
     costed = np.zeros(len(active), dtype=bool)
@@ -72,7 +77,7 @@ def choose(settings: DistanceSettings, active: Ints, advised_before: Ints, judge
         group[rows] = np.where(safe[rows, best], best + 1, NO_GROUP)
         moves = (group != active) & (group != NO_GROUP)
         facing = overlaps.take(np.flatnonzero((overlaps.neighbour >= 0) & moves[overlaps.neighbour]))
-        unselective, place = facing.unselective(stored, group[facing.neighbour]), np.arange(len(facing))
+        unselective, place = facing.against(stored, group[facing.neighbour]), np.arange(len(facing))
         chosen = group[facing.relay]
         hurt = unselective[place, stored.column(facing.relay, chosen)] & (chosen != NO_GROUP)
         if not hurt.any():
@@ -87,6 +92,27 @@ def choose(settings: DistanceSettings, active: Ints, advised_before: Ints, judge
     for _ in range(stored.width):
         np.maximum.at(depth, waiting, depth[awaited] + 1)
     return DistanceChoice(group, active_is_safe, depth, waiting, awaited)
+
+
+def _pairs(settings: DistanceSettings) -> tuple[GroupPairs, SchemeChecks]:
+    """All checks against another relay's group; and among them the blocking zones that advice can lengthen.
+
+    Such a zone has to follow the far end's zone 2, as a zone 2 follows its neighbour's. Any other has to be lived with.
+    """
+    stored, closed = settings.stored, settings.network.topology.closed
+    checks = scheme_checks(stored, closed)
+    checks = checks.take(settings.ok[checks.relay])
+    follows = (checks.check == BLOCKING_COVER) & (settings.ok & stored.known)[checks.neighbour]
+    blocks, others = checks.take(follows).turned(), checks.take(~follows & stored.known[checks.relay])
+    return GroupPairs.joined([each.bare() for each in (settings.standing_overlaps, blocks, others)]), blocks
+
+
+def _rule_out_outrunning(stored: StoredGroups, blocks: SchemeChecks, safe: Bools, active: Ints) -> None:
+    """A group is not safe if the far end can block it neither in its active group nor in one that it may go to."""
+    possible = safe[blocks.relay]
+    possible[np.arange(len(blocks)), stored.column(blocks.relay, active[blocks.relay])] = True
+    row, column = np.nonzero(~(possible[:, :, None] & ~blocks.fails).any(axis=1))
+    safe[blocks.neighbour[row], column] = False
 
 
 def _cost(settings: DistanceSettings, rows: Ints, as_normal: Bools, active: Ints, advised_before: Ints) -> Floats:

@@ -126,7 +126,7 @@ class DistanceEngine:
         reach_ohm = self._greatest_zone2_ohm[relays]
         zero = EarthBeyond.of(difference.after.network, junctions)
         faults, _ = coordination_faults(junctions, zero, stored.zone1_share, reach_ohm, self.options)
-        overlaps = overlaps_of(layout, stored, faults, faults.relay).at_risk(stored)
+        overlaps = overlaps_of(layout, stored, faults, faults.relay)
         if before is None:
             return passes, overlaps
         kept = before.overlaps.take(np.flatnonzero(~difference.stale[before.overlaps.relay]))

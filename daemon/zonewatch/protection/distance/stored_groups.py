@@ -19,6 +19,8 @@ from zonewatch.protection.distance.zone_table import elements_from_table, own_oh
 from zonewatch.protection.layout import RelayLayout
 from zonewatch.protection.rows import members
 
+_LOAD_ANGLES = 31
+
 
 @dataclass(frozen=True, eq=False)
 class StoredGroups:
@@ -104,9 +106,9 @@ class StoredGroups:
 
         A k0 above the line's own lengthens the reach for earth faults.
         """
-        r = np.where(self.has, np.maximum(self.rpp_ohm[..., 1], self.rpe_ohm[..., 1]), 0.0).max(axis=1)
+        r = np.nan_to_num(self.has * np.fmax(self.rpp_ohm[..., 1], self.rpe_ohm[..., 1])).max(axis=1)
         stretch = np.fmax(np.abs(1 + self.k0) / np.abs(1 + line_k0[:, None]), 1.0)
-        return np.asarray(r + 1j * np.where(self.has, stretch * self.x_ohm[..., 1], 0.0).max(axis=1))
+        return np.asarray(r + 1j * np.nan_to_num(self.has * stretch * self.x_ohm[..., 1]).max(axis=1))
 
     @cached_property
     def traits(self) -> Floats:
@@ -119,17 +121,39 @@ class StoredGroups:
 
     @cached_property
     def t2_s(self) -> Floats:
-        return np.nan_to_num(self.zones.t_s[:, 1], nan=self.options.t2_s).reshape(self.has.shape)
-
-    @cached_property
-    def slowest_t2_s(self) -> Floats:
-        return np.asarray(np.where(self.has, self.t2_s, self.t2_s[:, :1]).max(axis=1))
+        """[relay, group - 1, phase or earth]. A loop that has no zone 2 counts as having a plain one."""
+        t2_s, elements = np.repeat(self.zones.t_s[:, 1:2], 2, axis=1), self.elements
+        rows, t2_s[self.is_shaped] = np.flatnonzero(elements.role == 2), np.nan
+        np.fmin.at(t2_s, (elements.owner[rows], elements.earth[rows].astype(np.intp)), elements.t_s[rows])
+        return np.nan_to_num(t2_s, nan=self.options.t2_s).reshape(*self.has.shape, 2)
 
     @cached_property
     def zone1_share(self) -> Floats:
-        share = (self.zones.x_ohm[:, 0] / self.zones.line_ohm.imag).reshape(self.has.shape)
+        """[relay, group - 1]: of the line. Where the loops differ, the shorter counts."""
+        measures = self.reach_by_loop_ohm(self.elements.role > 0) > 0
+        shorter_ohm = np.where(measures, self.reach_by_loop_ohm(self.elements.role == 1), np.inf).min(axis=2)
+        x1_ohm = np.where(self.is_shaped, np.nan_to_num(shorter_ohm.ravel(), posinf=0.0), self.zones.x_ohm[:, 0])
+        share = (x1_ohm / self.zones.line_ohm.imag).reshape(self.has.shape)
         share = np.where(self.has, share, share[:, :1])
         return np.minimum(np.nan_to_num(share, nan=self.options.zone1_reach), 1.0)
+
+    @cached_property
+    def load_reach_ohm(self) -> Floats:
+        """Per shaped setting: the largest load, exported or imported, that a phase element would trip for."""
+        elements, grid = self.elements, self.layout.grid
+        overreaching = np.append(grid.relay_schemes.forward_zone, 0)[grid.relay_scheme[elements.owner // self.width]]
+        trips = np.isfinite(elements.t_s) | (~elements.reverse & (elements.zone == overreaching))
+        rows, reach_ohm = np.flatnonzero(trips & ~elements.earth), np.zeros(len(self.zones))
+        exported = np.exp(1j * np.radians(self.options.load_angle_deg) * np.linspace(-1, 1, _LOAD_ANGLES))
+        for towards in np.append(exported, -exported):
+            np.maximum.at(reach_ohm, elements.owner[rows], elements.extent_ohm(rows, np.asarray(towards)))
+        return reach_ohm
+
+    def reach_by_loop_ohm(self, chosen: Bools) -> Floats:
+        """[relay, group - 1, phase or earth]: the greatest reactance among the chosen `elements`; 0 with none."""
+        elements, x_ohm = self.elements, np.zeros((len(self.zones), 2))
+        np.maximum.at(x_ohm, (elements.owner[chosen], elements.earth[chosen].astype(np.intp)), elements.x_ohm[chosen])
+        return x_ohm.reshape(*self.has.shape, 2)
 
     def holds(self, rows: Ints, groups: Ints) -> Bools:
         """Whether each of these relays is known to hold the group of that number."""

@@ -1,0 +1,123 @@
+"""Checks that depend on two relays' groups, and those of a scheme, whose ends are judged as a pair.
+
+blocking_cover      a reverse zone sees all that the far end's overreaching zone sees beyond the line
+blocking_channel    a relay does not trip by a blocking scheme whose channel is lost
+putt_overlap        the zones 1 of a PUTT scheme's two ends overlap
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from zonewatch.grid.arrays import Bools, Floats, Ints
+from zonewatch.protection.distance.shaping import needs_reverse_zone, scheme_pairs
+from zonewatch.protection.distance.stored_groups import StoredGroups
+from zonewatch.protection.rows import ArrayRows
+
+SCHEME_CHECKS = ("blocking_cover", "blocking_channel", "putt_overlap")
+BLOCKING_COVER, BLOCKING_CHANNEL, PUTT_OVERLAP = range(3)
+_PUTT_OVERLAP = 0.1
+"""The least share of the line that both zones 1 see."""
+
+
+@dataclass(frozen=True, eq=False)
+class GroupPairs(ArrayRows):
+    """Which groups of a relay fail against which groups of another."""
+
+    relay: Ints
+    neighbour: Ints
+    """-1 for protection that is not in the tables, which counts as being in group 1."""
+    fails: Bools
+    """[row, group - 1, the neighbour's group - 1]"""
+
+    def against(self, stored: StoredGroups, neighbour_groups: Ints) -> Bools:
+        """[row, group - 1], given the group of each row's neighbour."""
+        column = stored.column(self.neighbour, neighbour_groups) * (self.neighbour >= 0)
+        return np.asarray(self.fails[np.arange(len(self)), :, column])
+
+    def passed(self, stored: StoredGroups, neighbour_groups: Ints, case: Ints, cases: int) -> Bools:
+        """[case, group - 1]: whether all rows of each case pass."""
+        result = np.ones((cases, stored.width), dtype=bool)
+        row, column = np.nonzero(self.against(stored, neighbour_groups))
+        result[case[row], column] = False
+        return result
+
+    def bare(self) -> GroupPairs:
+        return GroupPairs(self.relay, self.neighbour, self.fails)
+
+
+@dataclass(frozen=True, eq=False)
+class SchemeChecks(GroupPairs):
+    """For `blocking_cover` the relay is the end that trips, and the neighbour the one that has to block it."""
+
+    check: Ints
+    reach_ohm: Floats
+    limit_ohm: Floats
+    """Shaped as `fails`. The reach must be at least the limit."""
+
+    def turned(self) -> SchemeChecks:
+        """As the neighbours see them."""
+        reach_ohm, limit_ohm = self.reach_ohm.swapaxes(1, 2), self.limit_ohm.swapaxes(1, 2)
+        return SchemeChecks(self.neighbour, self.relay, self.fails.swapaxes(1, 2), self.check, reach_ohm, limit_ohm)
+
+
+def scheme_checks(stored: StoredGroups, closed: Bools) -> SchemeChecks:
+    """Those that apply with the channels and the line ends in these states."""
+    grid, every = stored.layout.grid, _every_check(stored)
+    scheme = grid.relay_scheme[every.relay]
+    up, live = closed[grid.breakers.channels][scheme], closed[grid.relay_breaker]
+    applies = np.where(every.check == BLOCKING_CHANNEL, ~up & ~grid.relay_schemes.off_when_lost[scheme], up)
+    return every.take(applies & live[every.relay] & live[every.neighbour])
+
+
+def cleared_at_once(stored: StoredGroups, closed: Bools, has_source: Bools) -> Bools:
+    """[relay, group - 1]: a working scheme trips its end at once for any bolted fault on its line.
+
+    A permissive scheme needs a source at every end, unless weak ends echo. A blocking scheme may be defeated by outfeed
+    where there are three.
+    """
+    grid = stored.layout.grid
+    schemes, scheme = grid.relay_schemes, grid.relay_scheme
+    ends = np.bincount(scheme + 1, minlength=len(schemes) + 1)[1:]
+    fed = np.bincount(scheme + 1, has_source, len(schemes) + 1)[1:] == ends
+    able = fed | ((schemes.kind == "pott") & (schemes.echo == "weak")) | (schemes.kind == "differential")
+    works = np.append(closed[grid.breakers.channels] & np.where(schemes.kind == "blocking", ends == 2, able), False)
+    always = np.append(schemes.kind == "differential", False)[scheme]
+    by_own = works[scheme, None] & ((stored.teleprotection == "on") | always[:, None])
+    by_twin = np.append((by_own | ~stored.has).all(axis=1) & by_own[:, 0], False)[grid.relay_twin]
+    return np.asarray(by_own | by_twin[:, None])
+
+
+@lru_cache(maxsize=2)
+def _every_check(stored: StoredGroups) -> SchemeChecks:
+    grid, options = stored.layout.grid, stored.options
+    a, b = scheme_pairs(grid)
+    kind = grid.relay_schemes.kind[grid.relay_scheme[a]]
+    elements, line_ohm = stored.elements, stored.layout.line_ohm.imag[a, None, None]
+    forward_zone = np.append(grid.relay_schemes.forward_zone, 0)[grid.relay_scheme[elements.owner // stored.width]]
+    overreach_ohm = stored.reach_by_loop_ohm(~elements.reverse & (elements.zone == forward_zone))[a]
+    trips, sends = (stored.teleprotection[a] == "on")[:, :, None], (stored.teleprotection[b] != "off")[:, None, :]
+
+    beyond_ohm = options.check_margin * (overreach_ohm - line_ohm).clip(min=0)[:, :, None]
+    reverse_ohm = stored.reach_by_loop_ohm(elements.reverse)[b, None] * sends[..., None]
+    beyond_ohm, reverse_ohm = np.broadcast_arrays(beyond_ohm, reverse_ohm)
+    worst = (reverse_ohm - beyond_ohm).argmin(axis=-1)[..., None]
+    reverse_ohm, beyond_ohm = (np.take_along_axis(each, worst, -1)[..., 0] for each in (reverse_ohm, beyond_ohm))
+    matters = trips & (sends | (kind == "blocking")[:, None, None])
+
+    both_ohm = (stored.zone1_share[a, :, None] + stored.zone1_share[b, None, :]) * line_ohm
+    two_ends = np.bincount(a, minlength=len(grid.relays))[a] == 1
+    checks: tuple[tuple[Bools, Bools, Floats, Floats], ...] = (
+        (needs_reverse_zone(grid)[a], matters, reverse_ohm, beyond_ohm),
+        (kind == "blocking", trips, 0 * line_ohm, beyond_ohm.max(axis=2, keepdims=True)),
+        ((kind == "putt") & two_ends, trips & sends, both_ohm, (1 + _PUTT_OVERLAP) * line_ohm),
+    )
+    parts = []
+    for check, (rows, applies, reach_ohm, limit_ohm) in enumerate(checks):
+        applies, reach_ohm, limit_ohm, _ = np.broadcast_arrays(applies, reach_ohm, limit_ohm, both_ohm)
+        fails = applies & (reach_ohm < limit_ohm)
+        parts.append(SchemeChecks(a, b, fails, np.full(len(a), check), reach_ohm, limit_ohm).take(rows))
+    return SchemeChecks.joined(parts)
