@@ -12,7 +12,7 @@ import numpy as np
 
 from zonewatch.grid.arrays import Bools, Floats, Ints, Texts
 from zonewatch.grid.columns import Table, flag, integer, number, ref, text
-from zonewatch.grid.relays import MAX_GROUPS, SHAPES
+from zonewatch.grid.relays import MAX_GROUPS, NORMAL_GROUP, SHAPES
 
 if TYPE_CHECKING:
     from zonewatch.grid.model import Grid
@@ -61,7 +61,7 @@ class RelayZones(Table):
     k0_deg: Floats = number("Its angle.", minimum=-180, maximum=180)
 
     def problems(self, grid: Grid) -> Iterator[tuple[int, str]]:
-        found = [(row, rule) for broken, rule in self._rules() for row in np.flatnonzero(broken).tolist()]
+        found = [(row, rule) for broken, rule in self._rules(grid) for row in np.flatnonzero(broken).tolist()]
         found += [(row, rule) for row, corners in enumerate(self.corners) if corners and (rule := _flaw_of(corners))]
         for row, rule in found:
             yield (
@@ -69,7 +69,7 @@ class RelayZones(Table):
                 f"relay {grid.relays.id[self.relay[row]]}, group {self.group[row]}, zone {self.zone[row]}: {rule}",
             )
 
-    def _rules(self) -> Iterator[tuple[Bools, str]]:
+    def _rules(self, grid: Grid) -> Iterator[tuple[Bools, str]]:
         columns = self.arrays()
         for name in ("x_ohm", "r_ohm", "reach_ohm", "angle_deg", "offset_ohm", "corners"):
             given = columns[name] != "" if name == "corners" else ~np.isnan(columns[name])
@@ -83,6 +83,9 @@ class RelayZones(Table):
         yield self.trips & (self.zone > 1) & np.isnan(self.t_s), "t_s is missing: give it, or set trips to no"
         yield np.isnan(self.k0) != np.isnan(self.k0_deg), "give both k0 and k0_deg, or neither"
         yield (self.loop == "phase") & ~np.isnan(self.k0), "a phase zone has no k0"
+        yield (self.k0 == 1) & (np.abs(self.k0_deg) == 180), "k0 is -1, so the earth loop would measure no current"
+        has_normal = np.isin(self.relay, grid.groups.relay[grid.groups.group == NORMAL_GROUP])
+        yield ~has_normal, f"group {NORMAL_GROUP}, the normal one, is missing for this relay"
         keys = list(zip(self.relay.tolist(), self.group.tolist(), self.zone.tolist(), self.shape.tolist(), strict=True))
         for_both = {key for key, loop in zip(keys, self.loop, strict=True) if loop == "both"}
         twice = np.array([key in for_both for key in keys], dtype=bool) & (self.loop != "both")
@@ -107,7 +110,8 @@ def _flaw_of(written: str) -> str:
     sides = list(zip(corners, [*corners[1:], corners[0]], strict=True))
     if any(_parts(*one, *other) and _parts(*other, *one) for one, other in combinations(sides, 2)):
         return "the polygon's sides cross: give the corners in order"
-    return "" if sum((a.conjugate() * b).imag for a, b in sides) else "the polygon has no area"
+    area = abs(sum((a.conjugate() * b).imag for a, b in sides)) / 2
+    return "" if area > 1e-9 * max(map(abs, corners)) ** 2 else "the polygon has no area"
 
 
 def _parts(a: complex, b: complex, c: complex, d: complex) -> bool:

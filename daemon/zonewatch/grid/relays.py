@@ -154,7 +154,7 @@ def _group_rules(grid: Grid, groups: Groups) -> Iterator[tuple[str, Bools, str]]
     no_blinder = np.isnan(groups.load_ohm) & np.isnan(groups.reverse_load_ohm)
     yield "load_lag_deg", no_blinder & ~np.isnan(groups.load_lag_deg), "is given, but load_ohm is not"
     has_normal = np.isin(groups.relay, groups.relay[groups.group == NORMAL_GROUP])
-    yield "group", ~has_normal, f"{NORMAL_GROUP}, the normal one, is missing for this relay"
+    yield "group", ~has_normal & ~has_zones, f"{NORMAL_GROUP}, the normal one, is missing for this relay"
     yield "t2_s", groups.t2_s == 0, "must be above 0, or zone 2 trips at once beyond the line"
     yield "t3_s", groups.t3_s <= groups.t2_s, "is not longer than t2_s"
     for pattern in ("x{}_ohm", "r{}pp_ohm", "r{}pe_ohm"):

@@ -161,11 +161,16 @@ class Elements(ArrayRows):
             circle = (((reach - turned) * by.conj()).real >= 0) & (np.abs(aside_ohm(turned, line)) <= side)
             within = np.where(shape == QUADRILATERAL, within, circle)
             polygon = shape == POLYGON
-            within[polygon] = _encloses(self.corners[rows[polygon]], turned[polygon] * (1 - _ON_THE_BORDER))
+            # The origin is often a corner, so a fault at the relay is moved a hair along the line.
+            point = turned[polygon] * (1 - _ON_THE_BORDER) + _NUDGE * line[polygon]
+            within[polygon] = _encloses(self.corners[rows[polygon]], point)
         return within & (np.abs(seen) < self._blinder_ohm(rows, seen)) if self._any_blinder else within
 
     def extent_ohm(self, rows: Ints, towards: Complexes) -> Floats:
-        """The size of the largest impedance at the angle of `towards` that each holds, without memory; 0 with none."""
+        """The size of the largest impedance at the angle of `towards` that each holds, without memory; 0 with none.
+
+        It may be too large for a polygon that has a gap at that angle, just where its load blinder starts.
+        """
         rows, towards = np.broadcast_arrays(rows, towards)
         extent = self._shape_extent_ohm(rows, towards * self._sign[rows] / np.abs(towards))
         return np.minimum(extent, self._blinder_ohm(rows, towards))
