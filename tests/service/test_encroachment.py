@@ -4,6 +4,11 @@
 import numpy as np
 import pytest
 
+from tests.support.scheme_site import write_site
+from zonewatch.faults.options import FaultOptions
+from zonewatch.grid.readers import read_grid
+from zonewatch.protection.distance.engine import DistanceEngine
+from zonewatch.protection.distance.options import ProtectionOptions
 from zonewatch.grid.model import Grid
 from zonewatch.grid.network import Branches, Buses, Generators, Loads
 from zonewatch.grid.snapshot import Snapshot
@@ -41,3 +46,46 @@ def test_load_after_an_outage_enters_a_wide_zone_3():
 def test_a_narrower_zone_keeps_it_out_and_a_far_wider_one_holds_it_already():
     assert alarms(zone3_rpp_ohm=2 * 100.0) == {}
     assert alarms(zone3_rpp_ohm=2 * 300.0)["a@1"].priority == "critical"
+
+
+def by_shapes(folder, zones, groups="relay,group"):
+    """With b out, a@1 sees 105.8 + j52.9 ohm (118.3 at 26.6 degrees), and a@2 sees -105.8."""
+    tables = {
+        "buses": "id,base_kv,v_min_pu\n1,230,0.5\n2,230,0.5",
+        "branches": "id,from_bus,to_bus,x_pu\na,1,2,0.1\nb,1,2,0.1",
+        "generators": "id,bus,rated_mva,x1_pu\nG,1,500,0.2",
+        "loads": "id,bus,p_mw\nL,2,400",
+        "relays": "id,main_1\na@1,\nM2,a@1",
+        "relay_schemes": "id,line,kind",
+        "groups": groups,
+        "relay_zones": "relay,group,zone,shape,direction,t_s,trips,reach_ohm,angle_deg\n" + zones,
+    }
+    grid = read_grid(write_site(folder, **tables))
+    engine = DistanceEngine(grid, FaultOptions(), ProtectionOptions())
+    held = PhaseZones.of(engine, np.ones(len(grid.relays), dtype=int))
+    result = assess(Snapshot.normal(grid), SecurityOptions(), AcOptions(), reach_ohm=reach_ohm(grid, held))
+    return {it.element: it.details["zone"] for it in encroachment_alarms(result.screening, result.encroachments, held)}
+
+
+@pytest.mark.parametrize(
+    ("zones", "expected"),
+    [
+        # A mho at 90 degrees holds the load from a reach of 118.3 / cos(63.4) = 264.5 ohm.
+        ("a@1,1,3,mho,,1,,260,90", {}),
+        ("a@1,1,3,mho,,1,,270,90", {"a@1": 3}),
+        ("a@1,1,3,mho,,1,,270,90\nM2,1,5,mho,,2,,400,90\nM2,1,4,mho,,1,,270,90", {"a@1": 3, "M2": 4}),
+        ("a@1,1,3,mho,,1,,270,90\nM2,1,2,mho,,1,,60,90", {"a@1": 3}),
+        # A reverse one at 60 degrees holds it from 105.8 / cos(60) = 211.6 ohm.
+        ("a@2,1,4,mho,reverse,1,,205,60", {}),
+        ("a@2,1,4,mho,reverse,1,,220,60", {"a@2": 4}),
+        ("a@2,1,4,mho,reverse,,no,220,60", {}),
+    ],
+)
+def test_load_is_judged_by_each_main_s_true_shapes(tmp_path, zones, expected):
+    assert by_shapes(tmp_path, zones) == expected
+
+
+@pytest.mark.parametrize(("angle_deg", "expected"), [(30, {}), (25, {"a@1": 3})])
+def test_a_load_blinder_keeps_out_what_lies_in_its_wedge(tmp_path, angle_deg, expected):
+    groups = f"relay,group,load_ohm,load_lag_deg\na@1,1,100,{angle_deg}"
+    assert by_shapes(tmp_path, "a@1,1,3,mho,,1,,270,90", groups) == expected

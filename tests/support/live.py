@@ -113,10 +113,10 @@ class ScadaScript:
         self.send(f"breaker/{encode_id(name)}", {"state": state, **more})
 
     def scan(self, grid, opened=(), measurements=None):
-        """Every breaker, normal but for those opened."""
+        """Every breaker, normal but for those opened. It reports no channel."""
         states = grid.breakers.normally_closed.copy()
         states[grid.breakers.resolve(opened)] = False
-        breakers = {name: "closed" if on else "open" for name, on in zip(grid.breakers.id, states, strict=True)}
+        breakers = {grid.breakers.id[n]: "closed" if states[n] else "open" for n in range(grid.breakers.channels.start)}
         self.send("scan", {"breakers": breakers, "measurements": measurements or {}})
 
     def ask(self, kind, **fields):

@@ -13,6 +13,7 @@ from zonewatch.messages.security import SecurityMessage
 from zonewatch.service.daemon import Daemon
 from zonewatch.service.requests import AlarmAction, History, WhatIf, parse_request, refusal
 from zonewatch.service.web.board import BoardQuery
+from zonewatch.service.web.channels import relay_place
 from zonewatch.service.web.guard import Guard, reply
 from zonewatch.service.web.view_model import ViewModel
 from zonewatch.service.workers.fast import FastStudies
@@ -67,7 +68,9 @@ class Api:
             alarm = self._retained("alarm/" + encode_id(f"no_adequate_group:{name}"))
             study = {"inadequate": alarm and alarm["text"]}
         else:
+            site = self._daemon.site
             study = await self._study(FastStudies.relay, name)
+            study = study | relay_place(site.grid, site.study_input(), site.grid.relays.row_of(name))
         kinds = "closed_before_return", "return_before_closing"
         returns = (self._retained("alarm/" + encode_id(f"{kind}:{name}")) for kind in kinds)
         standing = {

@@ -11,6 +11,7 @@ from zonewatch.inputs.errors import InputError
 from zonewatch.inputs.jsontext import to_json
 from zonewatch.messages.security import SecurityMessage
 from zonewatch.service.jobs.site import Site
+from zonewatch.service.web.channels import channel_record
 from zonewatch.service.web.diagram_index import DiagramIndex, DiagramSheet
 from zonewatch.service.web.flows import Flows, FlowSource
 from zonewatch.service.web.throttle import Throttle
@@ -50,7 +51,11 @@ class Diagrams:
 
 
 def _of_interest(security: SecurityMessage | None) -> list[str]:
-    return [*(row.element for row in security.worst), *security.open_breakers[:1]] if security else []
+    return (
+        [*(row.element for row in security.worst), *security.open_breakers[:1], *security.lost_channels[:1]]
+        if security
+        else []
+    )
 
 
 class _Drawing:
@@ -83,6 +88,7 @@ class _Drawing:
             "flow_mw": np.round(flows.flow_mw[row], 2) if flows else None,
             "loading_pct": np.round(flows.loading_pct[row], 2) if flows and branches.rating_mva[row] else None,
             "breakers": [self._breaker(row), self._breaker(breakers.to_ends.start + row)],
+            "channels": [channel_record(self._grid, self._inputs, it) for it in self._index.schemes_on(row)],
         }
 
     def _switch(self, row: int) -> dict[str, Any]:
@@ -102,12 +108,15 @@ class _Drawing:
 
     def _breaker(self, number: int) -> dict[str, Any]:
         breakers, doubt = self._grid.breakers, PointQuality(self._inputs.quality[number])
+        if doubt is PointQuality.UNHEARD and not breakers.is_switchgear[number]:
+            doubt = PointQuality.GOOD
         name = breakers.id[number]
         relays = self._index.relays_at(name)
         return {
             "id": name,
             "closed": self._inputs.closed[number],
             "normally_closed": breakers.normally_closed[number],
+            "fitted": breakers.is_switchgear[number],
             "doubt": doubt.name.lower() if doubt else None,
             "relays": relays,
             "advised": [relay for relay in relays if f"advisory/{encode_id(relay)}" in self._standing],

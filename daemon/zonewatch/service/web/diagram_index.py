@@ -49,12 +49,24 @@ class DiagramIndex:
         return f"{BUSBAR_PREFIX}{self.grid.buses.id[self._degree.argmax()]}"
 
     def relays_at(self, breaker: str) -> list[str]:
-        distance = [breaker] if breaker in self.grid.relays.index else []
-        return distance + self._overcurrent_relays.get(breaker, [])
+        relays, twin = self.grid.relays, self.grid.relay_twin
+        mains = [relays.index[breaker], twin[relays.index[breaker]]] if breaker in relays.index else []
+        return [relays.id[row] for row in mains if row >= 0] + self._overcurrent_relays.get(breaker, [])
+
+    def schemes_on(self, branch: int) -> list[int]:
+        """The rows of the schemes of the line that this branch belongs to."""
+        if not len(self.grid.relay_schemes):
+            return []
+        line_of = self.grid.lines.line_of
+        return list(np.flatnonzero(line_of[self.grid.relay_schemes.line] == line_of[branch]).tolist())
 
     def buses_of(self, name: str) -> tuple[int, ...]:
-        """Where a `bus:ID`, breaker, relay, branch, generator, switch or listed outage is; else nothing."""
+        """Where a `bus:ID`, breaker, relay, branch, generator, switch, channel or listed outage is; else nothing."""
         grid, name = self.grid, self._overcurrent_at.get(name, name)
+        if name in grid.relays.index:
+            name = grid.breakers.id[grid.relay_breaker[grid.relays.index[name]]]
+        elif name in grid.relay_schemes.index:
+            name = grid.branches.id[grid.relay_schemes.line[grid.relay_schemes.index[name]]]
         if name.startswith(BUSBAR_PREFIX) and (bus := name.removeprefix(BUSBAR_PREFIX)) in grid.buses.index:
             return (grid.buses.index[bus],)
         listed = grid.contingencies.element[grid.contingencies.contingency == name].tolist()
@@ -94,6 +106,7 @@ class DiagramIndex:
         named = {kind: (table.id, table.name) for kind, table in tables.items()}  # type: ignore[attr-defined]
         relay_buses = np.append(grid.breakers.bus[grid.relay_breaker], grid.overcurrent_relays.bus)
         named["relay"] = np.append(grid.relays.id, grid.overcurrent_relays.id), grid.buses.name[relay_buses]
+        named["channel"] = grid.relay_schemes.id, grid.branches.name[grid.relay_schemes.line]
         return [
             (f"\n{id_}\n{name}\n".casefold(), kind, id_, name)
             for kind, (ids, names) in named.items()

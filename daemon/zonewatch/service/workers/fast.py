@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from zonewatch.telemetry.receipts import PointQuality
 from zonewatch.alarms.catalogue import condition
 from zonewatch.alarms.condition import AlarmCondition
 from zonewatch.caching import cached_property
@@ -158,7 +159,8 @@ class FastStudies:
         states = self._unmetered.with_closed(inputs.closed).switched(opened, closed).closed
         # The injections are those metered now, also at buses that the switching would cut off or bring back.
         snapshot = inputs.snapshot(self._unmetered).with_closed(states)
-        supposed = replace(inputs, closed=states)
+        is_supposed = (states != inputs.closed) & (np.arange(len(states)) >= self._grid.breakers.channels.start)
+        supposed = replace(inputs, closed=states, quality=np.where(is_supposed, PointQuality.GOOD, inputs.quality))
         studied = self._study(supposed, attempts, snapshot)
         if "screening" in attempts.failures:
             raise attempts.failures["screening"]
@@ -183,7 +185,7 @@ class FastStudies:
             raise InputError(f"there are no settings for a distance relay {name!r}")
         judged, settings = self._judged_for(studied.inputs), studied.proposal.settings
         advice = judged.distance if judged else None
-        return relay_detail(self._relays.engine, settings, advice, studied.inputs.active_group, row)
+        return relay_detail(settings, advice, studied.inputs.active_group, row)
 
     def contingency(self, name: str) -> dict[str, Any]:
         """What one outage would do to the grid as last studied."""

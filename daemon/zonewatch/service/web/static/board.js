@@ -107,6 +107,7 @@ export function adviceFlags(advisory) {
     advisory.returned_for_closing && flag("only if the outage goes on"),
     advisory.return_before_closing?.length > 0 && !advisory.returned_for_closing && flag("return before closing"),
     advisory.doubtful_breakers.length > 0 && flag("unconfirmed breakers"),
+    advisory.doubtful_channels?.length > 0 && flag("unconfirmed channels"),
     (advisory.assumed || advisory.active_group_assumed) && flag("assumed"),
     advisory.low_confidence && flag("low confidence"),
   ];

@@ -112,10 +112,13 @@ class Drawing {
     if (this.route.view === "outage" && link === this.selected) return say("if lost", "supposed");
     const picked = this.route.view === "what-if" && [link, ...link.breakers].find((it) => picks.has(it.id));
     if (picked) return say(picks.get(picked.id) ? "if opened" : "if closed", "supposed");
+    const channel = this.route.view === "what-if" && link.channels?.find((it) => picks.has(it.id));
+    if (channel) return say(picks.get(channel.id) ? "if channel lost" : "if channel back", "supposed");
     const isOver = now && link.loading_pct > 100;
     if (this.foreseen.has(link.id)) return say(`${isOver ? "▲ " : ""}${now}→${fixed(this.foreseen.get(link.id))}%`, isOver ? "over" : "foreseen");
     if (link.breakers.some((breaker) => breaker.normally_closed && !breaker.closed)) return say("open", "abnormal");
     if (isOver) return say(`▲ ${now}`, "over");
+    if (link.channels?.some((channel) => channel.normally_in_service && !channel.in_service)) return say("channel lost", "abnormal");
     if (now) this.labels.want(now, "loading", 3 - link.loading_pct / 101, beside);
     return null;
   }
@@ -155,6 +158,7 @@ class Drawing {
 
   breaker(breaker, { x, y }, isCramped) {
     const { id, closed, doubt } = breaker;
+    if (!breaker.fitted && closed && breaker.normally_closed && !doubt && !breaker.relays.length && this.route.view !== "what-if") return;
     const advised = breaker.advised.length > 0;
     const relay = breaker.advised[0] ?? breaker.relays[0];
     const isAbnormal = closed !== breaker.normally_closed;

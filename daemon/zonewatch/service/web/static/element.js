@@ -1,11 +1,12 @@
 // A bus, branch, switch or generator: its state, what is joined to it, and its last fault record.
 
 import { Resource } from "./api.js";
+import { channelTable, channelView } from "./channel.js";
 import { h } from "./dom.js";
 import { href, live } from "./live.js";
 import { badge, button, capital, facts, failure, fixed, flag, link, name, note, notes, table, time, waiting, words } from "./parts.js";
 import { waveformPlots } from "./plots.js";
-import { busLabel, find, isClosed, plantOf, sheet } from "./sheet.js";
+import { busLabel, channelOf, find, isClosed, plantOf, sheet } from "./sheet.js";
 import { tryOut } from "./whatif.js";
 
 const record = new Resource("record");
@@ -14,6 +15,7 @@ export function elementView(id) {
   const { data, error, isAwaited } = sheet();
   const element = data && find(data, id);
   if (!element) return !data || (isAwaited && !data.whole) ? waiting({ error }) : failure(`the grid has no element ${id}`);
+  if (channelOf(element, id)) return channelView(channelOf(element, id), element);
   const kind = !element.breakers ? "bus" : element.bus ? "generator" : element.kind;
   return [
     h("h2", null, `${capital(kind)} `, name(element.id), element.name && h("small", null, name(element.name))),
@@ -47,7 +49,7 @@ function busView(bus, data) {
 }
 
 function breakerRow(breaker) {
-  const state = breaker.closed ? "closed" : "open";
+  const state = !breaker.closed ? "open" : breaker.fitted ? "closed" : "no breaker";
   return [
     name(breaker.id),
     [breaker.closed === breaker.normally_closed ? state : badge("low", state), breaker.doubt && [" ", flag(breaker.doubt === "unheard" ? "assumed" : words(breaker.doubt))]],
@@ -66,6 +68,7 @@ function plantView(plant, data) {
       ["Loading", closed && plant.flow_mw != null && (plant.loading_pct == null ? "it has no rating" : loading(plant))],
     ]),
     table(["Breaker", "State", "Relay"], plant.breakers.map(breakerRow)),
+    channelTable(plant.channels ?? []),
     h("p", { class: "buttons" },
       button(`What if it were ${closed ? "opened" : "closed"}?`, () => tryOut(plant.id, closed)),
       closed && h("a", { href: href("outage", plant.id) }, "Its outage, and the redispatch")),

@@ -4,6 +4,8 @@ import { h, svg } from "./dom.js";
 import { fixed } from "./parts.js";
 
 const WIDTH = 400;
+const LABELS_PX = 108;
+const LINE_PX = 14;
 const [LEFT, RIGHT, TOP, BOTTOM] = [44, 10, 20, 32];
 
 const points = (pairs) => pairs.map(([x, y]) => `${x.toFixed(1)},${y.toFixed(1)}`).join(" ");
@@ -46,31 +48,50 @@ function legend(entries) {
   return h("p", { class: "keys" }, entries.map(([style, text]) => h("span", null, sample(style), text)));
 }
 
-/** `active` and `advised` are the corners of zones 1 to 3. Both axes have one scale, so angles are true. */
-export function rxPlot(active, advised, line) {
-  const height = 260;
-  const corners = [...active.flat(), ...(advised?.flat() ?? []), line];
-  const ranges = [padded(corners.map(([r]) => r)), padded(corners.map(([, x]) => x))];
-  const sizes = [WIDTH - LEFT - RIGHT, height - TOP - BOTTOM];
-  const ohmPerPx = Math.max(...ranges.map(([low, high], n) => (high - low) / sizes[n]));
-  const [xRange, yRange] = ranges.map(([low, high], n) => [-1, 1].map((side) => (low + high + side * ohmPerPx * sizes[n]) / 2));
-  const zones = (polygons, style, at) => polygons.map((it) => it.length > 0 && svg("polygon", { class: style, points: points(it.map(at)) }));
-  const names = (at) => active.map((polygon, n) => {
-    if (!polygon.length) return null;
-    const y = at(polygon[2])[1];
+export const zoneName = ({ zone, direction }) => `Z${zone}${direction === "reverse" ? " rev" : ""}`;
+export const timer = ({ t_s: delayS }) => (delayS === null ? "no timer" : `${Number(delayS.toFixed(3))} s`);
+
+/** One label for each zone and direction, at the point that reaches furthest, and moved apart where they would touch. */
+function zoneLabels(elements, at, height) {
+  const furthest = ({ outline_ohm: outline, direction }) => {
+    const reach = ([r, x]) => (direction === "reverse" ? -x : x) + r / 1000;
+    return at(outline.reduce((a, b) => (reach(b) > reach(a) ? b : a)));
+  };
+  const byText = new Map(elements.map((it) => [`${zoneName(it)}, ${timer(it)}`, furthest(it)]));
+  const labels = [...byText].sort(([, a], [, b]) => a[1] - b[1]);
+  const edge = WIDTH - RIGHT - LABELS_PX + 6;
+  let above = -Infinity;
+  return labels.map(([text, [x, y]], n) => {
+    above = Math.min(Math.max(y, above + LINE_PX), height - BOTTOM - (labels.length - n - 0.5) * LINE_PX);
     return [
-      svg("line", { class: "leader", x1: at(polygon[2])[0], x2: WIDTH - RIGHT - 22, y1: y, y2: y }),
-      svg("text", { class: "zone", x: WIDTH - RIGHT, y: y + 4, "text-anchor": "end" }, `Z${n + 1}`),
+      svg("polyline", { class: "leader", points: points([[x, y], [edge - 10, y], [edge - 2, above]]) }),
+      svg("text", { class: "zone", x: edge, y: above + 4 }, text),
     ];
   });
+}
+
+/** `active` and `advised` are the elements of one loop. Both axes have one scale, so angles are true. */
+export function rxPlot(active, advised, line) {
+  const height = 260;
+  const drawn = (elements) => (elements ?? []).filter((it) => it.outline_ohm.length > 0);
+  const all = [...drawn(active), ...drawn(advised)];
+  const corners = [...all.flatMap((it) => it.outline_ohm), line];
+  const ranges = [padded(corners.map(([r]) => r)), padded(corners.map(([, x]) => x))];
+  const sizes = [WIDTH - LEFT - RIGHT - LABELS_PX, height - TOP - BOTTOM];
+  const ohmPerPx = Math.max(...ranges.map(([low, high], n) => (high - low) / sizes[n]));
+  const [xRange, yRange] = ranges.map(([low, high], n) => [-1, 1].map((side) => (low + high + side * ohmPerPx * sizes[n]) / 2));
+  xRange[1] += ohmPerPx * LABELS_PX;
+  const zones = (elements, style, at) => drawn(elements).map((it) =>
+    svg("polygon", { class: it.t_s === null ? `${style} untimed` : style, points: points(it.outline_ohm.map(at)) }));
+  const keys = [["active", "active"], advised && ["advised", "advised"], all.some((it) => it.t_s === null) && ["active untimed", "for the scheme only"], ["line", "the line"]];
   return [
     plot({ label: "R-X plot of the zones", height, xRange, yRange, xTitle: "R, primary Ω", yTitle: "X, primary Ω" }, (at) => [
       zones(active, "active", at),
-      advised && zones(advised, "advised", at),
+      zones(advised, "advised", at),
       svg("polyline", { class: "line", points: points([[0, 0], line].map(at)) }),
-      names(at),
+      zoneLabels(drawn(active), at, height),
     ]),
-    legend([["active", "active"], ...(advised ? [["advised", "advised"]] : []), ["line", "the line"]]),
+    legend(keys.filter(Boolean)),
   ];
 }
 

@@ -2,10 +2,11 @@
 
 import { Resource } from "./api.js";
 import { adviceFlags, change } from "./board.js";
+import { channelState } from "./channel.js";
 import { h } from "./dom.js";
 import { live, redraw, version } from "./live.js";
-import { badge, button, counted, facts, failure, fixed, flag, joined, link, name, note, sentence, signed, table, trust, waiting, words } from "./parts.js";
-import { rxPlot } from "./plots.js";
+import { badge, button, capital, counted, facts, failure, fixed, flag, joined, link, name, note, sentence, signed, table, trust, waiting, words } from "./parts.js";
+import { rxPlot, timer, zoneName } from "./plots.js";
 
 const SETTINGS = [1, 2, 3].flatMap((zone) => [
   [`x${zone}_ohm`, `Zone ${zone} X, Ω`],
@@ -13,10 +14,12 @@ const SETTINGS = [1, 2, 3].flatMap((zone) => [
   [`r${zone}pe_ohm`, `Zone ${zone} R earth, Ω`],
   ...(zone > 1 ? [[`t${zone}_s`, `Zone ${zone} time, s`]] : []),
 ]);
-const LOOPS = { phase_ohm: "Between phases", earth_ohm: "To earth" };
+const LOOPS = { phase: "Between phases", earth: "To earth" };
+const SHAPES = { quadrilateral: "quadrilateral", mho: "mho", memory_mho: "mho with memory", polygon: "polygon" };
+const TELEPROTECTION = { on: "on", send_only: "sends only", off: "off" };
 
 const relay = new Resource("relay");
-let loop = "phase_ohm";
+let loop = "phase";
 
 export function relayView(id) {
   const answer = relay.read({ id }, version());
@@ -26,7 +29,7 @@ export function relayView(id) {
   const trouble = [failure(answer.error), failure(failing && `the advice study fails, so it is not known what this relay should do (${failing})`)];
   if (alarm) trouble.push(h("p", null, badge(alarm.priority), " ", h("b", null, alarm.text)));
   if (!need) return [title, trouble, overcurrentView(id, answer.data)];
-  return [title, trouble, verdictView(answer.data), zonesView(answer.data), needView(id, answer.data)];
+  return [title, trouble, verdictView(answer.data), schemeView(answer.data), zonesView(answer.data), needView(answer.data)];
 }
 
 function adviceView(advisory) {
@@ -74,33 +77,74 @@ function verdictView({ advisory, advice, need, inadequate, failing, pending }) {
   return [h("p", null, need.status === "ok" ? "No change is advised." : `No settings can be worked out: ${words(need.status)}.`), trust(live.security)];
 }
 
-function zonesView({ need, advice, active, advised, active_group: group }) {
-  const choose = (key) => () => {
-    loop = key;
-    redraw();
-  };
+function schemeView({ channel, twin, main, active, advised }) {
+  const moves = advised && advised.teleprotection !== active.teleprotection;
+  return (channel || twin) && facts([
+    [`Main ${3 - main}`, twin && [link("relay", twin), ": never switch the two together"]],
+    ["Scheme", channel && [`${capital(channel.label)}, ${TELEPROTECTION[active.teleprotection]}`, moves && h("b", null, ` → ${TELEPROTECTION[advised.teleprotection]}`)]],
+    ["Channel", channel && [link("at", channel.id), ": ", channelState(channel)]],
+  ]);
+}
+
+const inLoop = (settings) => settings?.elements.filter((it) => it.loop === loop);
+
+function elementText(it) {
+  const reach = it.reach_ohm === null ? `X ${fixed(it.x_ohm, 2)}` : `${fixed(it.reach_ohm, 2)} at ${fixed(it.angle_deg)}°`;
+  const parts = [
+    reach,
+    it.r_ohm !== null && `R ${fixed(it.r_ohm, 2)}`,
+    it.offset_ohm > 0 && `offset ${fixed(it.offset_ohm, 2)}`,
+    timer(it),
+  ];
+  return `${SHAPES[it.shape]} ${parts.filter(Boolean).map((part) => part.replaceAll(" ", "\u00a0")).join(", ")}`;
+}
+
+/** Zones of any shape, for the chosen loop: a row for each zone and direction. */
+function elementsTable({ active, advised, calculated }) {
+  const columns = [active, advised, calculated].filter(Boolean).map(inLoop);
+  const zones = [...new Set(columns.flat().map(zoneName))].sort();
+  const rows = zones.map((zone) => {
+    const texts = columns.map((elements) => elements.filter((it) => zoneName(it) === zone).map(elementText).join("; ") || "–");
+    return [zone, ...texts.map((text, n) => h(advised && n === 1 && text !== texts[0] ? "b" : "span", null, text))];
+  });
+  const blinders = columns.map((elements) => elements.find((it) => it.load_ohm !== null)?.load_ohm);
+  if (blinders.some(Boolean)) rows.push(["Load", ...blinders.map((ohm) => (ohm ? `blinder from ${fixed(ohm, 1)}` : "–"))]);
+  return table(["Zone", "Active, Ω", ...(advised ? ["Advised, Ω"] : []), "Needed, Ω"], rows);
+}
+
+function quadrilateralsTable({ need, active, advised }) {
   const rows = SETTINGS.filter(([key]) => active[key] != null || need[key] != null).map(([key, label]) => {
     const percent = advised?.[key] != null && active[key] ? 100 * (advised[key] / active[key] - 1) : 0;
     const moved = Math.abs(percent) >= 0.5;
     const middle = advised ? [h(moved ? "b" : "span", null, fixed(advised[key], 2)), moved ? h("b", null, `${signed(percent)}%`) : ""] : [];
     return [label, fixed(active[key], 2), ...middle, fixed(need[key], 2)];
   });
+  return table(["Setting", "#Active", ...(advised ? ["#Advised", "#Change"] : []), "#Needed"], rows);
+}
+
+function zonesView(detail) {
+  const { need, advice, active, advised, active_group: group } = detail;
+  const choose = (key) => () => {
+    loop = key;
+    redraw();
+  };
   return [
     h("p", { class: "tabs small" }, Object.entries(LOOPS).map(([key, text]) => button(text, choose(key), { "aria-pressed": String(key === loop) }))),
-    rxPlot(active[loop], advised?.[loop], need.line_ohm),
-    table(["Setting", "#Active", ...(advised ? ["#Advised", "#Change"] : []), "#Needed"], rows),
+    rxPlot(inLoop(active), inLoop(advised), need.line_ohm),
+    detail.shaped ? elementsTable(detail) : quadrilateralsTable(detail),
     note(group ? `The relay reports group ${group}.` : "The relay has not reported its group, so the normal one is assumed.",
       advice?.groups_known === false && " Its stored groups are not in the model, so the settings for the normal topology stand in for the active ones.",
-      " Ohms are primary, and resistive reaches are per loop."),
+      " Ohms are primary, and resistive reaches are per loop.",
+      inLoop(active).some((it) => it.shape === "memory_mho") && " A mho is drawn without its memory."),
   ];
 }
 
-function needView(id, { need, advice }) {
+function needView({ need, advice, branch }) {
   const flags = [need.assumed && "assumed data", need.low_confidence && "low confidence", ...need.flags.map(words)].filter(Boolean);
   return [
     h("h3", null, "What it rests on"),
     facts([
-      ["Line", link("at", id, id.replace(/@[^@]*$/, ""))],
+      ["Line", link("at", branch)],
       ["Caused by", advice?.cause.length > 0 && joined(advice.cause.map((it) => link("at", it)))],
       ["Switch after", advice?.switch_after.length > 0 && joined(advice.switch_after.map((it) => link("relay", it)))],
       ["Failed check", advice?.failed_check && [words(advice.failed_check), advice.against && [" against ", name(advice.against)]]],

@@ -24,8 +24,8 @@ function worstView({ worst, violated_elements: total, contingencies }, allClear)
 export function securityView() {
   const { security, overview } = live;
   if (!security) return note("The first study is still running.");
-  const { ac, estimate, open_breakers: moved } = security;
-  const { breakers, measurements, relays, sources } = overview.inputs;
+  const { ac, estimate, open_breakers: moved, lost_channels: lost = [] } = security;
+  const { breakers, channels, measurements, relays, sources } = overview.inputs;
   const doubted = (count) => count > 0 && [" ", flag(`${count} in doubt`)];
   const alive = sources.filter((source) => source.state === "alive");
   const unwatched = alive.filter((source) => !source.watched).length;
@@ -39,9 +39,14 @@ export function securityView() {
     h("h3", null, "Breakers off their normal state"),
     h("p", null, moved.length ? joined(moved.slice(0, MAX_BREAKERS).map((id) => link("at", id))) : "None.",
       moved.length > MAX_BREAKERS && ` and ${moved.length - MAX_BREAKERS} more`),
+    channels.total > 0 && [
+      h("h3", null, "Channels out of service"),
+      h("p", null, lost.length ? joined(lost.map((id) => link("at", id))) : "None is reported."),
+    ],
     h("h3", null, "Inputs"),
     facts([
       ["Breakers heard", [`${breakers.heard} of ${breakers.total}`, doubted(breakers.doubtful)]],
+      ["Channels heard", channels.total > 0 && [`${channels.heard} of ${channels.total}`, doubted(channels.doubtful)]],
       ["Measurements heard", [measurements.heard, doubted(measurements.doubtful)]],
       ["Not metered", security.assumed_injections > 0 && [counted(security.assumed_injections, "load or generator", "loads and generators"), " ", flag("assumed")]],
       ["Distance relays", relays.total > 0 && `${security.relays_studied} studied`],

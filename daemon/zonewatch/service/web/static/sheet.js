@@ -30,11 +30,12 @@ export function sheet() {
 }
 
 export const isAt = (breaker, id) => breaker.id === id || breaker.relays.includes(id);
+export const channelOf = (plant, id) => plant.channels?.find((channel) => channel.id === id);
 export const plantOf = (data) => [...data.branches, ...data.switches, ...data.generators];
 
-/** The bus, or else the branch, switch or generator that has this id, breaker or relay. */
+/** The bus, or else the branch, switch or generator that has this id, breaker, relay or channel. */
 export function find(data, id) {
-  const owns = (it) => it.id === id || it.breakers.some((breaker) => isAt(breaker, id));
+  const owns = (it) => it.id === id || it.breakers.some((breaker) => isAt(breaker, id)) || channelOf(it, id);
   return data.buses.find((bus) => `bus:${bus.id}` === id) ?? plantOf(data).find(owns);
 }
 
