@@ -6,13 +6,13 @@ import pytest
 
 from tests.support.scheme_site import write_site
 from zonewatch.faults.options import FaultOptions
-from zonewatch.grid.readers import read_grid
-from zonewatch.protection.distance.engine import DistanceEngine
-from zonewatch.protection.distance.options import ProtectionOptions
 from zonewatch.grid.model import Grid
 from zonewatch.grid.network import Branches, Buses, Generators, Loads
+from zonewatch.grid.readers import read_grid
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.protection.distance.characteristic import Zones
+from zonewatch.protection.distance.engine import DistanceEngine
+from zonewatch.protection.distance.options import ProtectionOptions
 from zonewatch.security.ac.assessment import assess
 from zonewatch.security.ac.options import AcOptions
 from zonewatch.security.options import SecurityOptions

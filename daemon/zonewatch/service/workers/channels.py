@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from zonewatch.grid.relays import NORMAL_GROUP
-from zonewatch.inputs.listing import listed
 from zonewatch.alarms.catalogue import condition
 from zonewatch.alarms.condition import AlarmCondition
 from zonewatch.grid.labels import breaker_label
 from zonewatch.grid.model import Grid
+from zonewatch.grid.relays import NORMAL_GROUP
+from zonewatch.inputs.listing import listed
 from zonewatch.messages.wording import sentence
 from zonewatch.service.workers.study_input import StudyInput
 from zonewatch.telemetry.receipts import PointQuality

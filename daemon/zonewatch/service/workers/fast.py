@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from zonewatch.telemetry.receipts import PointQuality
 from zonewatch.alarms.catalogue import condition
 from zonewatch.alarms.condition import AlarmCondition
 from zonewatch.caching import cached_property
@@ -38,6 +37,7 @@ from zonewatch.service.workers.process import WorkerError
 from zonewatch.service.workers.study_input import StudyInput
 from zonewatch.service.workers.views import relay_detail
 from zonewatch.service.workers.violations import LimitAlarms, summary
+from zonewatch.telemetry.receipts import PointQuality
 
 MAX_ROWS_ANSWERED = 500
 NOT_SCREENED = ViolationSummary(violation_count=None, worst=[])
