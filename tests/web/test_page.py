@@ -140,7 +140,7 @@ def test_a_what_if_shows_what_would_follow_and_changes_nothing(page, room):
     expect(page.locator(".chip")).to_have_text([f"open {LINE}@17 ✕", "open G5-1 ✕"])
     expect(page.locator(".supposed-box").get_by_role("link", name=RELAY, exact=True)).to_be_visible()
     room.switch("18-20-1")
-    expect(page.locator(".supposed-box")).to_contain_text("Breakers have moved since this study")
+    expect(page.locator(".supposed-box")).to_contain_text("Breakers or channels have changed since this study")
 
 
 def test_a_trip_shows_its_waveforms_and_an_outage_its_overloads_and_redispatch(page, room):

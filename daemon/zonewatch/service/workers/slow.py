@@ -169,6 +169,7 @@ class SlowStudies:
             config.faults,
             config.protection,
             engine=self._relays.engine,
+            memory_s=config.coordination.memory_s,
             remote=self._records.get(far_relay(self._grid, relay) or ""),
             active_group=int(inputs.active_group[self._grid.relays.index[relay]]) or None,
         )
