@@ -21,8 +21,11 @@ from zonewatch.cli.common.groups_arguments import (
 )
 from zonewatch.cli.common.output import print_json, print_table, say
 from zonewatch.cli.common.workers import ClusterOption, WorkersOption, long_study
+from zonewatch.grid.arrays import Texts
+from zonewatch.grid.relay_zones import RelayZones
+from zonewatch.grid.relays import Groups
 from zonewatch.inputs.errors import InputError, Problem
-from zonewatch.inputs.listing import counted, some
+from zonewatch.inputs.listing import counted, listed, some
 from zonewatch.inputs.writing import write_csv
 from zonewatch.protection.design.groups import Design, design_groups
 from zonewatch.protection.design.sheets import TITLE, setting_sheets
@@ -30,6 +33,7 @@ from zonewatch.protection.design.shortfalls import SHORTFALLS
 
 GROUPS_FILE = "groups.csv"
 SHORTFALLS_FILE = "shortfalls.csv"
+ZONES_FILE = "relay_zones.csv"
 SHEETS_FOLDER = "sheets"
 _SHORTFALL_COLUMNS = ("relay", "kind", "element", "faults", "example", "remedy")
 
@@ -48,7 +52,7 @@ def design(
 ) -> None:
     """Propose each relay's groups. Writes the groups table, a sheet per relay, and what they cannot achieve."""
     if not force:
-        require_absent(out, GROUPS_FILE, UNCOVERED_FILE, SHORTFALLS_FILE, SHEETS_FOLDER)
+        require_absent(out, GROUPS_FILE, ZONES_FILE, UNCOVERED_FILE, SHORTFALLS_FILE, SHEETS_FOLDER)
     overrides = {"protection": {"infeed": infeed, "groups": count}}
     study = flags.study(grid, overrides)
     if not len(study.grid.relays):
@@ -80,15 +84,24 @@ def design(
 
 
 def _write(found: Design, out: Path) -> None:
-    columns = found.groups.arrays() | {"relay": found.normal.grid.relays.id[found.groups.relay]}
-    declared = found.groups.columns()
-    used = {
-        name: values.tolist() for name, values in columns.items() if declared[name].required or (values == values).any()
-    }
-    write_csv(out / GROUPS_FILE, list(used), list(zip(*used.values(), strict=True)))
+    ids = found.normal.grid.relays.id
+    _write_table(out / GROUPS_FILE, found.groups, ids)
+    if len(found.relay_zones):
+        _write_table(out / ZONES_FILE, found.relay_zones, ids)
+    else:
+        (out / ZONES_FILE).unlink(missing_ok=True)
     write_csv(out / UNCOVERED_FILE, ["relay", "outage", "check"], [astuple(each) for each in found.uncovered])
     write_csv(out / SHORTFALLS_FILE, _SHORTFALL_COLUMNS, _shortfall_rows(found))
     _write_sheets(found, out / SHEETS_FOLDER)
+
+
+def _write_table(path: Path, table: Groups | RelayZones, relay_ids: Texts) -> None:
+    """Columns that only repeat their default are left out."""
+    declared, used = table.columns(), {}
+    for name, values in (table.arrays() | {"relay": relay_ids[table.relay]}).items():
+        if name in table.KEY or ((values == values) & (values != declared[name].default)).any():
+            used[name] = values.tolist()
+    write_csv(path, list(used), list(zip(*used.values(), strict=True)))
 
 
 def _shortfall_rows(found: Design) -> list[tuple[str | int, ...]]:
@@ -116,7 +129,8 @@ def _report(found: Design, out: Path) -> None:
     say(f"{groups} for {counted(ok.sum(), 'relay')}, from {counted(found.outages, 'outage')}.", "bold")
     if not ok.all():
         say(f"No groups for relays that see no fault on their line in the normal topology: {some(ids[~ok].tolist())}")
-    for zone, delays_s in ((2, found.groups.t2_s), (3, found.groups.t3_s)):
+    for zone in (2, 3):
+        delays_s = found.stored.zones.t_s[found.stored.has.ravel(), zone - 1]
         delays = sorted(Counter(delays_s[np.isfinite(delays_s)].tolist()).items())
         say(f"Zone {zone} delays: " + (", ".join(f"{count} groups at {t_s:g} s" for t_s, count in delays) or "none"))
     if found.uncovered:
@@ -132,8 +146,9 @@ def _report(found: Design, out: Path) -> None:
         say(f"Low confidence, as their sheets say: {some(doubtful)}", "yellow")
     for assumption in found.normal.assumptions:
         say(f"Assumed: {assumption}", "yellow")
-    say(f"Wrote {GROUPS_FILE}, {UNCOVERED_FILE}, {SHORTFALLS_FILE} and {SHEETS_FOLDER}/ in {out}.")
-    say(f"Once the relays hold these groups, add {out / GROUPS_FILE} to the grid's tables.")
+    tables = [GROUPS_FILE, *[ZONES_FILE] * bool(len(found.relay_zones))]
+    say(f"Wrote {', '.join(tables)}, {UNCOVERED_FILE}, {SHORTFALLS_FILE} and {SHEETS_FOLDER}/ in {out}.")
+    say(f"Once the relays hold these groups, add {listed([str(out / name) for name in tables])} to the grid's tables.")
     say("Then `zonewatch groups audit --outages` names the faults that go wrong in each outage.")
 
 

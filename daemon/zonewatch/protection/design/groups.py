@@ -12,10 +12,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from zonewatch.caching import cached_property
 from zonewatch.faults.options import FaultOptions
 from zonewatch.grid.arrays import Bools, Ints
 from zonewatch.grid.model import Grid
-from zonewatch.grid.overcurrent import OvercurrentGroups, OvercurrentRelays
 from zonewatch.grid.relay_zones import RelayZones
 from zonewatch.grid.relays import NORMAL_GROUP, Groups
 from zonewatch.parallel import IN_PROCESS, Runner
@@ -26,13 +26,16 @@ from zonewatch.protection.design.grading import Waits
 from zonewatch.protection.design.reactances import Candidates, further_groups, waits_for
 from zonewatch.protection.design.rehearsal import Rehearsal, Rehearsed
 from zonewatch.protection.design.shortfalls import RelayShortfall, shortfalls
+from zonewatch.protection.design.tables import as_tables, in_own_shapes, without_groups
 from zonewatch.protection.design.trials import BOLTED_FAULT, Conflicts, DesignSweep
 from zonewatch.protection.design.tuning import Tuner
 from zonewatch.protection.distance.characteristic import Zones
 from zonewatch.protection.distance.checks import OWN_CHECKS, SELECTIVITY, overlaps_of, own_checks
 from zonewatch.protection.distance.options import ProtectionOptions
+from zonewatch.protection.distance.pairs import SCHEME_CHECKS
 from zonewatch.protection.distance.resistive import plain_zones
 from zonewatch.protection.distance.settings import DistanceSettings
+from zonewatch.protection.distance.shaping import with_mho_widths
 from zonewatch.protection.distance.stored_groups import StoredGroups, from_table, on_steps, to_table
 from zonewatch.protection.layout import RelayStatus
 from zonewatch.protection.sweep import Outage
@@ -57,11 +60,18 @@ class UncoveredCase:
 class Design:
     normal: DistanceSettings
     groups: Groups
+    relay_zones: RelayZones
+    """The two tables to store."""
     outages: int
     serves: list[list[str]]
     """Per row of `groups`, the outages in which it is advised."""
     uncovered: list[UncoveredCase]
     shortfalls: list[RelayShortfall]
+
+    @cached_property
+    def stored(self) -> StoredGroups:
+        normal = self.normal
+        return StoredGroups.of(normal.layout, self.groups, self.relay_zones, normal.zones, normal.options)
 
     @property
     def has_groups(self) -> Bools:
@@ -77,11 +87,10 @@ def design_groups(
     runner: Runner = IN_PROCESS,
 ) -> Design:
     """Groups that the grid already has play no part, and nor do its overcurrent relays."""
-    bare = replace(
-        grid, groups=Groups.of(), overcurrent_relays=OvercurrentRelays.of(), overcurrent_groups=OvercurrentGroups.of()
-    )
+    bare = without_groups(grid)
     designer = _Designer(DesignSweep(bare, fault_options, options, outages, coordination), runner)
     groups, rehearsed, tried = Groups.of(), Rehearsed.of([]), np.zeros(0, dtype=np.intp)
+    normal = designer.sweep.engine.normal
     for rehearsal in range(_MAX_REHEARSALS):
         before, groups = groups, designer.groups()
         in_normal, in_question = designer.checked(groups)
@@ -89,7 +98,9 @@ def design_groups(
             np.isin(rehearsed.relay, _differing(before, groups)) | (rehearsed.group == NO_GROUP)
         ]
         due = np.setdiff1d(in_question, np.setdiff1d(tried, outdated))
-        anew = Rehearsal(replace(bare, groups=groups), fault_options, options, outages, coordination).run(due, runner)
+        in_tables, relay_zones = as_tables(normal, groups)
+        holding = replace(bare, groups=in_tables, relay_zones=relay_zones)
+        anew = Rehearsal(holding, fault_options, options, outages, coordination).run(due, runner)
         anew = anew.take((anew.group != NO_GROUP) | ~np.isin(anew.relay, list(in_normal)))
         rehearsed = Rehearsed.joined([rehearsed.take(~np.isin(rehearsed.outage, outdated)), anew])
         rehearsed, tried = rehearsed.take(np.argsort(rehearsed.outage, kind="stable")), np.union1d(tried, due)
@@ -102,7 +113,7 @@ def design_groups(
         for relay, outage, check in zip(stuck.relay, stuck.outage, stuck.failed_check, strict=True)
     ]
     groups, serves = _advised_only(groups, rehearsed, outages)
-    return Design(designer.sweep.engine.normal, groups, len(outages), serves, uncovered, designer.shortfalls())
+    return Design(normal, *as_tables(normal, groups), len(outages), serves, uncovered, designer.shortfalls())
 
 
 class _Designer:
@@ -126,7 +137,10 @@ class _Designer:
         """Per relay: its zone 2 waits in all groups, and is never shortened; and it gets no narrower group."""
 
     def groups(self) -> Groups:
-        """The normal ones, then those with another X2 or k0, then the narrower ones, as far as each relay has room."""
+        """By their outer measures, and in this order as far as each relay has room.
+
+        The normal one; that for a lost blocking channel; those with another X2 or k0; and the narrower ones.
+        """
         layout, options, reaches = self._layout, self._options, self._tuner.reaches
         normal = reaches.zones = on_steps(layout, np.arange(len(self._waiting)), reaches.zones, options)
         closer = self.sweep.coordination.advise_closer
@@ -136,19 +150,25 @@ class _Designer:
         narrowed = np.setdiff1d(self._conflicts.relay[~stays], np.flatnonzero(self._not_narrowed))
         designed = np.flatnonzero(self.sweep.engine.normal.ok | self._tuner.needed)
 
-        relay = np.concatenate([designed, shortened[kept], narrowed])
-        zones = Zones.joined([normal.take(designed), short.take(kept), narrow.take(narrowed)])
-        zones = on_steps(layout, relay, zones, options)
-        alike = np.column_stack([relay, zones.reaches(), zones.k0.real, zones.k0.imag])
+        schemes = layout.grid.relay_schemes
+        trips_when_lost = np.append((schemes.kind == "blocking") & ~schemes.off_when_lost, False)
+        blocked = designed[trips_when_lost[layout.grid.relay_scheme[designed]]]
+
+        relay = np.concatenate([designed, blocked, shortened[kept], narrowed])
+        zones = Zones.joined([normal.take(designed), normal.take(blocked), short.take(kept), narrow.take(narrowed)])
+        zones = on_steps(layout, relay, with_mho_widths(zones, layout.shapes[relay]), options)
+        send_only = np.isin(np.arange(len(relay)), len(designed) + np.arange(len(blocked)))
+        alike = np.column_stack([relay, send_only, zones.reaches(), zones.k0.real, zones.k0.imag])
         rows = np.unique(alike, axis=0, return_index=True)[1]
         rows = rows[np.lexsort((rows, relay[rows]))]
         rows = rows[_numbers(relay[rows]) <= options.groups]
-        return to_table(layout, relay[rows], _numbers(relay[rows]), zones.take(rows), options)
+        groups = to_table(layout, relay[rows], _numbers(relay[rows]), zones.take(rows), options)
+        return groups.with_columns(teleprotection=np.where(send_only[rows], "send_only", "on").tolist())
 
     def checked(self, groups: Groups) -> tuple[dict[int, str], Ints]:
         """The relays that fail a check with nothing out, and which; and the outages that may call for advice."""
         layout, cases, conflicts = self._layout, self._cases, self._conflicts
-        stored = StoredGroups.of(layout, groups, RelayZones.of(), self.sweep.engine.normal.zones, self._options)
+        stored = in_own_shapes(self.sweep.engine.normal, groups)
         own = own_checks(layout, stored, cases.relay, cases.quantities)
         overlaps = overlaps_of(layout, stored, cases.faults, cases.fault_case)
         safe = own.passed & overlaps.passed(stored, np.ones_like(overlaps.neighbour), overlaps.case, len(cases.relay))
@@ -163,7 +183,10 @@ class _Designer:
         pairs, first = np.unique(np.column_stack([conflicts.relay, self._conflict_outage]), axis=0, return_index=True)
         tripping = conflicts.rank == BOLTED_FAULT
         tripping[first[has_a_choice[pairs[:, 0]] & (_numbers(pairs[:, 0]) <= _OUTAGES_PER_NARROWER_GROUP)]] = True
-        return in_normal, np.setdiff1d(np.append(cases.outage[moved], self._conflict_outage[tripping]), NORMAL)
+        first_channel = layout.grid.breakers.channels.start
+        lost = np.flatnonzero([max(each.opened, default=0) >= first_channel for each in self.sweep.outages])
+        in_question = np.concatenate([cases.outage[moved], self._conflict_outage[tripping], lost])
+        return in_normal, np.setdiff1d(in_question, NORMAL)
 
     def revise(self, groups: Groups, rehearsed: Rehearsed) -> bool:
         """Where no group is adequate, or a change of reach has a price, the normal group waits instead, if it must.
@@ -174,6 +197,7 @@ class _Designer:
         row = np.searchsorted(groups.relay, rehearsed.relay) + np.maximum(rehearsed.group - 1, 0)
         same_k0 = np.isclose(from_table(layout, groups).k0[row], zones.k0[rehearsed.relay], atol=_SAME_K0)
         troubled = rehearsed.take((rehearsed.group == NO_GROUP) | (rehearsed.has_a_price & same_k0))
+        troubled = troubled.take(~np.isin(troubled.failed_check, SCHEME_CHECKS))
         waiting = np.setdiff1d(troubled.relay[troubled.failed_check != ""], np.flatnonzero(self._waiting))
         if not len(waiting) and self._not_narrowed[troubled.relay].all():
             return False
@@ -196,7 +220,7 @@ class _Designer:
 def _tuner(sweep: DesignSweep, cases: DesignCases, candidates: Candidates, runner: Runner) -> Tuner:
     """It starts from the calculated zones, and from plain ones for a relay that has none."""
     layout, options, calculated = sweep.engine.layout, sweep.options, sweep.engine.normal
-    unset = np.flatnonzero(~calculated.ok & (calculated.status != RelayStatus.NO_BASE_KV))
+    unset = np.flatnonzero(~calculated.ok & (calculated.status != RelayStatus.NO_BASE_KV) & layout.has_breaker)
     start = calculated.zones.patched(unset, plain_zones(layout, unset, options))
     first = np.flatnonzero(cases.outage == NORMAL)
     relay, min_x2_ohm = cases.relay[first], start.x_ohm[:, 1].copy()

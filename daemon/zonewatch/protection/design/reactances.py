@@ -44,8 +44,7 @@ class Candidates:
         limit *= np.where(layout.is_line[cases.faults.end], on_lines, 1 - SLACK)
         cap = np.full(len(zones), np.inf)
         np.minimum.at(cap, cases.fault_case, limit)
-        seen = cases.quantities.earth_reactance_ohm(k0, zones.line_ohm[:, None])[:, 0]
-        floor = options.min_zone2_reach * np.maximum(seen, zones.line_ohm.imag)
+        floor = options.min_zone2_reach * cases.quantities.far_ohm(k0)[1][:, 0].imag.max(axis=1)
         return cls(np.maximum(np.minimum(zones.x_ohm[:, 1], cap), floor), floor, np.maximum(cap, floor), k0[:, 0])
 
     def at_least(self, x2_ohm: Floats) -> Candidates:
@@ -112,10 +111,10 @@ def further_groups(
 def _compensation(cases: DesignCases, options: ProtectionOptions) -> Complexes:
     """The calculated k0; or the one that measures truly, where a coupling left out makes zone 1 overreach."""
     zones, at_far_bus = cases.zones, cases.quantities
-    seen = at_far_bus.earth_reactance_ohm(zones.k0[:, None], zones.line_ohm[:, None])[:, 0]
+    seen = at_far_bus.far_ohm(zones.k0[:, None])[0][:, 0, 1].imag
     rows = np.flatnonzero(zones.x_ohm[:, 0] * options.check_margin > seen)
     at_far_bus, k0 = at_far_bus.take(rows), zones.k0.copy()
-    compensated_current = at_far_bus.earth_voltage_ohm / zones.line_ohm[rows]
+    compensated_current = at_far_bus.earth_voltage_ohm / at_far_bus.nearest_ohm
     true = (compensated_current - at_far_bus.earth_current) / at_far_bus.residual_current
     k0[rows] = np.where(np.abs(true - k0[rows]) < np.abs(k0[rows]), true, k0[rows])
     return k0
@@ -126,12 +125,15 @@ def _safe(
 ) -> Bools:
     """[case, candidate] of one relay. `faults` are its coordination faults that time does not keep selective."""
     k0, which = np.unique(offered.k0, return_inverse=True)
-    line, x = offered.line_ohm[:1, None], offered.x_ohm
-    far_bus = cases.quantities.take(rows).earth_reactance_ohm(k0[None], line)[:, which]
+    x, (nearest, furthest) = (
+        offered.x_ohm,
+        (each.imag[:, which] for each in cases.quantities.take(rows).far_ohm(k0[None])),
+    )
     limit = np.full((len(rows), len(k0)), np.inf)
     limits = selective_reach_ohm(layout, cases.faults.take(faults), k0[None], options)
     np.minimum.at(limit, cases.fault_case[faults] - rows[0], limits * (1 - SLACK))
-    zone1_short, zone2_covers = x[:, 0] * options.check_margin <= far_bus, x[:, 1] >= options.check_margin * far_bus
+    zone1_short = x[:, 0] * options.check_margin <= nearest.min(axis=2)
+    zone2_covers = x[:, 1] >= options.check_margin * furthest.max(axis=2)
     return np.asarray((x[:, 1] <= limit[:, which]) & zone1_short & zone2_covers)
 
 

@@ -8,14 +8,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from zonewatch.grid.relays import K0_COLUMNS
+from zonewatch.grid.arrays import Floats, Texts
+from zonewatch.grid.relay_schemes import SCHEME_WORDS
+from zonewatch.grid.relays import K0_COLUMNS, NORMAL_GROUP
 from zonewatch.inputs.printable import printable
 from zonewatch.protection.design.groups import Design, UncoveredCase
 from zonewatch.protection.design.shortfalls import SHORTFALLS, RelayShortfall
 from zonewatch.protection.distance.cautions import cautions
 from zonewatch.protection.distance.characteristic import REACH_NAMES
 from zonewatch.protection.distance.resistive import tower_ohm
-from zonewatch.protection.distance.stored_groups import from_table
 from zonewatch.protection.distance.wording import relay_label
 from zonewatch.protection.distance.zone_table import secondary_per_primary
 
@@ -31,21 +32,23 @@ def setting_sheets(design: Design) -> Iterator[tuple[str, str]]:
     shortfalls: dict[str, list[RelayShortfall]] = {}
     for shortfall in design.shortfalls:
         shortfalls.setdefault(shortfall.relay, []).append(shortfall)
+    grid = design.normal.grid
     relays, starts, counts = np.unique(design.groups.relay, return_index=True, return_counts=True)
     for relay, start, count in zip(relays.tolist(), starts.tolist(), counts.tolist(), strict=True):
-        name, rows = design.normal.grid.relays.id[relay], range(start, start + count)
+        name, rows = grid.relays.id[relay], range(start, start + count)
         parts = (
-            _heading(design, relay, start),
+            _heading(design, relay),
             _table(design, relay, rows),
+            _zones(design, relay),
             _uses(design, rows, uncovered.get(name, [])),
-            _shortfalls(shortfalls.get(name, [])),
+            _shortfalls(shortfalls.get(grid.relays.main_1[relay] or name, [])),
             ["A proposal by zonewatch, which is advisory and not certified protection equipment."],
             ["Checked by: ______________________    Date: ______________"],
         )
         yield name, "\n\n".join("\n".join(map(printable, lines)) for lines in parts if lines) + "\n"
 
 
-def _heading(design: Design, relay: int, normal_row: int) -> list[str]:
+def _heading(design: Design, relay: int) -> list[str]:
     settings = design.normal
     relays, line = settings.grid.relays, settings.layout.line_ohm[relay]
     ratio = secondary_per_primary(relays, np.array([relay]))[0]
@@ -60,7 +63,10 @@ def _heading(design: Design, relay: int, normal_row: int) -> list[str]:
         lines.append(f"CT {ct}, VT {vt}: the line is {abs(line) * ratio:.3f} secondary ohm")
     units = f"{relays.ohms[relay]} ohms, resistance per {relays.resistance[relay]}"
     lines.append(f"Settings in {units}, in steps of {relays.step_ohm[relay]:g}")
-    for caution in _cautions(design, relay, normal_row):
+    if (scheme := settings.grid.relay_scheme[relay]) >= 0:
+        schemes = settings.grid.relay_schemes
+        lines.append(f"Scheme: {SCHEME_WORDS[schemes.kind[scheme]]} over channel {schemes.id[scheme]}")
+    for caution in _cautions(design, relay):
         lines += _wrapped(f"Caution: {caution}")
     if not settings.ok[relay]:
         lines += _wrapped(
@@ -71,10 +77,10 @@ def _heading(design: Design, relay: int, normal_row: int) -> list[str]:
     return lines
 
 
-def _cautions(design: Design, relay: int, normal_row: int) -> list[str]:
+def _cautions(design: Design, relay: int) -> list[str]:
     """They are about the calculated settings, whose reach to earth the design may have widened past the towers'."""
     settings = design.normal
-    r2pe_ohm = from_table(settings.layout, design.groups.take(np.array([normal_row]))).rpe_ohm[0, 1]
+    r2pe_ohm = design.stored.rpe_ohm[relay, 0, 1]
     covered = r2pe_ohm >= tower_ohm(settings.layout, np.array([relay]), settings.options)[0]
     return [each for each in cautions(settings, relay) if not (covered and "(tower_uncovered)" in each)]
 
@@ -83,8 +89,29 @@ def _table(design: Design, relay: int, rows: range) -> list[str]:
     columns = design.groups.arrays()
     names = ("group", *REACH_NAMES[:6], "t2_s", *REACH_NAMES[6:], "t3_s")
     names += K0_COLUMNS[design.normal.grid.relays.k0_form[relay]]
-    cells = ((name, columns[name][rows.start : rows.stop].tolist()) for name in names)
-    return [f"{name:<10}" + "".join(f"{value:>11.10g}" for value in values) for name, values in cells]
+    names += ("load_ohm", "load_lag_deg")
+    cells = {name: columns[name][rows.start : rows.stop] for name in names}
+    lines = [_row(name, values) for name, values in cells.items() if not np.isnan(values).all()]
+    if design.normal.grid.relay_scheme[relay] >= 0:
+        lines.append(_row("teleprotection", design.groups.teleprotection[rows.start : rows.stop]))
+    return lines
+
+
+def _zones(design: Design, relay: int) -> list[str]:
+    """Those that the first table cannot hold. Every group has the same ones."""
+    own, lines = design.relay_zones.take(design.relay_zones.relay == relay), []
+    for first in np.flatnonzero(own.group == NORMAL_GROUP).tolist():
+        alike = own.take((own.zone == own.zone[first]) & (own.loop == own.loop[first])).arrays()
+        kind = f"{own.loop[first]}: {own.direction[first]} {own.shape[first].replace('_', ' ')}"
+        lines.append(f"Zone {own.zone[first]}, {kind}{'' if own.trips[first] else ', for the scheme only'}")
+        names = "reach_ohm", "angle_deg", "offset_ohm", "x_ohm", "r_ohm", "t_s"
+        lines += [_row(f"  {name}", alike[name]) for name in names if not np.isnan(alike[name]).all()]
+    return lines
+
+
+def _row(name: str, values: Floats | Texts) -> str:
+    cells = (value if isinstance(value, str) else f"{value:.10g}".replace("nan", "-") for value in values.tolist())
+    return f"{name:<14}" + "".join(f"{cell:>11}" for cell in cells)
 
 
 def _uses(design: Design, rows: range, uncovered: Sequence[UncoveredCase]) -> list[str]:

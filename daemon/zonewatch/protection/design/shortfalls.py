@@ -9,7 +9,7 @@ import numpy as np
 from zonewatch.grid.arrays import Ints
 from zonewatch.protection.coordination.faults import FaultCases, FaultPlan
 from zonewatch.protection.coordination.outcomes import CLEARED, UNCLEARED, Outcomes
-from zonewatch.protection.coordination.scheme import ZONE2
+from zonewatch.protection.coordination.scheme import TELEPROTECTION, ZONE2
 from zonewatch.protection.coordination.stepping import Recording, Simulator, with_failures
 from zonewatch.protection.design.trials import DesignSweep
 from zonewatch.protection.distance.characteristic import Zones
@@ -43,7 +43,7 @@ class RelayShortfall:
 def shortfalls(sweep: DesignSweep, piece: tuple[Zones, Ints]) -> list[RelayShortfall]:
     """By the faults of `zonewatch coordination` in the normal topology, and the bolted ones with a breaker failed."""
     zones, elements = piece
-    simulator, groups = sweep.simulator(zones), np.ones(len(zones), dtype=np.intp)
+    simulator, groups = sweep.simulator(zones, with_schemes=True), np.ones(len(zones), dtype=np.intp)
     faults = FaultPlan(sweep.coordination.positions).faults(elements, simulator.scheme.tower_ohm)
     on_lines = faults.take(faults.bolted & (faults.element < len(sweep.grid.branches)))
     main = simulator.run(faults, groups, Recording(sightings=True))
@@ -60,7 +60,7 @@ def _idle_guards(simulator: Simulator, outcomes: Outcomes, among: np.ndarray, la
     """Pairs of one of these faults and a guard that has a source for it, and did not trip by that stage."""
     rows, ports = np.flatnonzero(among), len(simulator.scheme.has_relay)
     which, port = simulator.zone_map.guards_of(outcomes.faults.take(rows))
-    trips = outcomes.trips.take(outcomes.trips.stage <= last_stage)
+    trips = outcomes.trips.take((outcomes.trips.stage <= last_stage) | (outcomes.trips.stage >= TELEPROTECTION))
     idle = ~np.isin(rows[which] * ports + port, trips.fault * ports + trips.port)
     return rows[which][idle], port[idle]
 

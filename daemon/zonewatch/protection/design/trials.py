@@ -22,13 +22,15 @@ from zonewatch.protection.coordination.faults import (
 )
 from zonewatch.protection.coordination.neighbourhood import elements_near
 from zonewatch.protection.coordination.options import CoordinationOptions
-from zonewatch.protection.coordination.outcomes import UNCLEARED, Outcomes, Sightings
+from zonewatch.protection.coordination.outcomes import UNCLEARED, Outcomes, Sightings, Trips
 from zonewatch.protection.coordination.scheme import ZONE1, RelayScheme
 from zonewatch.protection.coordination.stepping import Recording, Simulator, with_failures
 from zonewatch.protection.design.cases import CaseSweep
 from zonewatch.protection.design.grading import NO_RELAY, Waits
 from zonewatch.protection.distance.characteristic import Zones, is_forward
+from zonewatch.protection.distance.elements import relay_shapes
 from zonewatch.protection.distance.options import ProtectionOptions
+from zonewatch.protection.distance.shaping import mho_reactance_through, with_mho_widths
 from zonewatch.protection.distance.stored_groups import StoredGroups
 from zonewatch.protection.rows import ArrayRows, least, members, picked
 
@@ -94,14 +96,18 @@ class DesignSweep(CaseSweep):
 
     coordination: CoordinationOptions
 
-    def simulator(self, zones: Zones, idle: Zones | None = None) -> Simulator:
-        """`idle` is each relay's group 2. With the widest zones there, relays are watched to their limits."""
+    def simulator(self, zones: Zones, idle: Zones | None = None, with_schemes: bool = False) -> Simulator:
+        """`idle` is each relay's group 2. With the widest zones there, relays are watched to their limits.
+
+        The zones are tuned without schemes, since they must be selective when a channel is lost.
+        """
         width = 2 if idle else 1
         order = np.arange(width * len(zones)).reshape(width, -1).T.ravel()
         held = Zones.joined([zones, idle or zones]).take(order)
+        held = with_mho_widths(held, self.engine.layout.shapes.repeat(width, axis=0))
         stored = StoredGroups.proposed(self.engine.layout, held, self.options)
         scheme = RelayScheme(self.engine.layout, stored, None, self.coordination)
-        return Simulator(scheme, self.engine.normal.network, with_schemes=False)
+        return Simulator(scheme, self.engine.normal.network, with_schemes=with_schemes)
 
     def own_line_demands(self, piece: tuple[Zones, Zones, Ints]) -> Demands:
         """What zone 2 must see of its own line's most resistive faults.
@@ -116,11 +122,16 @@ class DesignSweep(CaseSweep):
         outcomes = _run(simulator, faults)
         seen = _of_guards(simulator, outcomes)
         seen = seen.take((seen.start_s == 0) & is_forward(seen.seen_ohm))
-        demands = _demands(outcomes, seen)
+        demands = _demands(simulator, seen)
         limit_ohm = np.where(demands.earth, widest.rpe_ohm[demands.relay, 1], widest.rpp_ohm[demands.relay, 1])
-        beyond_limit = demands.r_ohm * self.options.check_margin > limit_ohm
-        _, row = least(np.where(beyond_limit, 1e9 * demands.r_ohm / limit_ohm, demands.r_ohm), seen.fault, len(faults))
-        return demands.take(row[row >= 0])
+        needed = demands.r_ohm / limit_ohm
+        is_mho = self.engine.layout.shapes[demands.relay, demands.earth.astype(np.intp)] > 0
+        needed[is_mho] = (demands.x_ohm / widest.x_ohm[demands.relay, 1])[is_mho]
+        beyond_limit = needed * self.options.check_margin > 1
+        _, row = least(np.where(beyond_limit, 1e9 * needed, demands.r_ohm), seen.fault, len(faults))
+        # A circle that cannot get there is left short: it would grow in every direction, and for nothing.
+        x_ohm = np.where(is_mho & beyond_limit, 0.0, demands.x_ohm)
+        return replace(demands, r_ohm=demands.r_ohm * ~is_mho, x_ohm=x_ohm).take(row[row >= 0])
 
     def normal_trial(self, piece: tuple[Zones, Zones, Ints]) -> TrialResults:
         """Faults in the normal topology: also on each line live from one end, and with each breaker failed."""
@@ -174,7 +185,8 @@ class DesignSweep(CaseSweep):
     def _one_ended(self, faults: FaultCases) -> list[FaultCases]:
         topology = self.engine.normal.network.topology
         faults = faults.take(np.append(topology.branch_on, np.zeros(len(topology.bus_of), dtype=bool))[faults.element])
-        return [replace(faults, open_end=faults.element + first) for first in (0, len(self.grid.branches))]
+        opened = (replace(faults, open_end=faults.element + first) for first in (0, len(self.grid.branches)))
+        return [each.take(self.grid.lines.has_breaker[each.open_end]) for each in opened]
 
 
 def _run(simulator: Simulator, faults: FaultCases) -> Outcomes:
@@ -190,10 +202,19 @@ def _of_guards(simulator: Simulator, outcomes: Outcomes) -> Sightings:
     return seen.take(rows[np.argsort(seen.fault[rows], kind="stable")])
 
 
-def _demands(outcomes: Outcomes, seen: Sightings) -> Demands:
-    scheme = outcomes.scheme
+def _demands(simulator: Simulator, seen: Sightings) -> Demands:
+    scheme = simulator.scheme
     r_ohm = scheme.zones.resistive_reach_to(seen.setting, seen.seen_ohm, seen.earth_loop)
-    return Demands(seen.setting // scheme.width, seen.earth_loop, r_ohm, seen.seen_ohm.imag)
+    return Demands(seen.setting // scheme.width, seen.earth_loop, r_ohm, _reactance(simulator, seen))
+
+
+def _reactance(simulator: Simulator, seen: Sightings | Trips) -> Floats:
+    """That of a zone which would just hold what each relay saw, in that relay's shape."""
+    scheme = simulator.scheme
+    is_mho = relay_shapes(scheme.grid)[seen.setting // scheme.width, seen.earth_loop.astype(np.intp)] > 0
+    x_ohm = seen.seen_ohm.imag.copy()
+    x_ohm[is_mho] = mho_reactance_through(seen.seen_ohm[is_mho], scheme.zones.line_ohm[seen.setting[is_mho]])
+    return x_ohm
 
 
 def _conflicts(simulator: Simulator, outcomes: Outcomes) -> Conflicts:
@@ -229,7 +250,7 @@ def _conflicts(simulator: Simulator, outcomes: Outcomes) -> Conflicts:
         relay=relay,
         earth=trips.earth_loop,
         r_ohm=scheme.zones.resistive_reach_to(trips.setting, trips.seen_ohm, trips.earth_loop),
-        x_ohm=trips.seen_ohm.imag,
+        x_ohm=_reactance(simulator, trips),
         zone=zone,
         rank=_ranks(outcomes)[trips.fault],
         primary=np.where(best >= 0, setting // scheme.width * 3 + stage, NO_RELAY),
@@ -242,7 +263,7 @@ def _primaries(simulator: Simulator, outcomes: Outcomes) -> Demands:
     scheme, faults, seen = outcomes.scheme, outcomes.faults, outcomes.sightings
     seen = seen.take((_ranks(outcomes)[seen.fault] == CREDIBLE_FAULT) & (seen.start_s == 0) & is_forward(seen.seen_ohm))
     seen = seen.take(seen.seen_ohm.imag <= scheme.zones.x_ohm[seen.setting, 1])
-    port, demands = scheme.port[seen.setting // scheme.width], _demands(outcomes, seen)
+    port, demands = scheme.port[seen.setting // scheme.width], _demands(simulator, seen)
     is_guard = simulator.zone_map.guards(faults, seen.fault, port)
     near, far = (seen.fault * len(simulator.topology.bus_of) + bus for bus in _buses(simulator, port))
     guards, others = np.flatnonzero(is_guard), np.flatnonzero(~is_guard)
@@ -277,7 +298,7 @@ def _backups(simulator: Simulator, outcomes: Outcomes) -> Demands:
         & (seen.stage == NONE)
         & (seen.end_s > outcomes.scheme.zones.t_s[seen.setting, 2])
     )
-    return _demands(outcomes, seen.take((tripping | stranded | overtaken) & is_forward(seen.seen_ohm)))
+    return _demands(simulator, seen.take((tripping | stranded | overtaken) & is_forward(seen.seen_ohm)))
 
 
 def _concerned(outcomes: Outcomes) -> Ints:

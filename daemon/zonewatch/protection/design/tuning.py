@@ -37,6 +37,8 @@ class Reaches:
     min_r_ohm: Floats
     """[phase or earth, relay, zone]"""
     min_x_ohm: Floats
+    is_mho: Bools
+    """[phase or earth, relay]. A mho cannot be narrowed, only shortened."""
 
     @property
     def r_ohm(self) -> Floats:
@@ -47,7 +49,7 @@ class Reaches:
         loop, at = conflicts.earth.astype(np.intp), (conflicts.relay, conflicts.zone)
         r_ohm, x_ohm = self.r_ohm, self.zones.x_ohm.copy()
         min_r, min_x = self.min_r_ohm[(loop, *at)], self.min_x_ohm[at]
-        narrows = (conflicts.r_ohm > 1.02 * min_r) & (conflicts.rank != FAILURE)
+        narrows = (conflicts.r_ohm > 1.02 * min_r) & (conflicts.rank != FAILURE) & ~self.is_mho[loop, conflicts.relay]
         shortens = ~narrows & (conflicts.x_ohm > 1.02 * min_x) & (conflicts.rank != RARE_FAULT)
         np.minimum.at(r_ohm, (loop, *at), np.where(narrows, np.maximum(conflicts.r_ohm / margin, min_r), np.inf))
         np.minimum.at(x_ohm, at, np.where(shortens, np.maximum(conflicts.x_ohm / margin, min_x), np.inf))
@@ -69,7 +71,7 @@ class Tuner:
         min_x_ohm = np.column_stack(
             [x_ohm[:, 0], min_x2_ohm, np.minimum(x_ohm[:, 2], self._options.zone3_reach * x_ohm[:, 1])]
         )
-        self.reaches = Reaches(start, min_r_ohm, min_x_ohm)
+        self.reaches = Reaches(start, min_r_ohm, min_x_ohm, sweep.engine.layout.shapes.T > 0)
         longest = x_ohm.copy()
         longest[:, 1] = np.maximum(x_ohm[:, 1], self._options.max_zone2_reach * start.line_ohm.imag)
         longest[:, 2] = np.maximum(x_ohm[:, 2], self._options.max_zone3_reach * start.line_ohm.imag)
@@ -144,9 +146,9 @@ class Tuner:
 
     def _back_up(self, demands: Demands) -> None:
         reaches, margin, loop = self.reaches, self._options.grading_margin, demands.earth.astype(np.intp)
-        widest = Reaches(self._widest, reaches.min_r_ohm, reaches.min_x_ohm).r_ohm[loop, demands.relay, 2]
+        widest = replace(reaches, zones=self._widest).r_ohm[loop, demands.relay, 2]
         longest = self._widest.x_ohm[demands.relay, 2]
-        able = (demands.r_ohm < widest) & (demands.x_ohm < longest)
+        able = ((demands.r_ohm < widest) | reaches.is_mho[loop, demands.relay]) & (demands.x_ohm < longest)
         np.maximum.at(reaches.min_x_ohm[:, 2], demands.relay[able], np.minimum(demands.x_ohm * margin, longest)[able])
         np.maximum.at(reaches.min_r_ohm[:, :, 2], (loop[able], demands.relay[able]), demands.r_ohm[able] * margin)
         r_ohm = reaches.r_ohm

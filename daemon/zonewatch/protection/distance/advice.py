@@ -148,10 +148,12 @@ class DistanceAdvice(GroupAdvice):
             by_line.setdefault(int(self._line[row]), []).append(row)
         return by_line
 
-    def _turn(self, row: int) -> tuple[int, bool, bool, int]:
-        """An unsafe relay goes before a safe one, and otherwise the from end. No two have the same turn."""
-        depth = int(self.choice.depth[row]) if self.choice else 0
-        return depth, not self.active_unsafe[row], not self.settings.layout.at_from[row], row
+    def _turn(self, row: int) -> tuple[int, bool, int, int]:
+        """An unsafe end goes before a safe one, and otherwise the from end. At one end, Main 1 always goes first."""
+        grid, depth = self.settings.grid, int(self.choice.depth[row]) if self.choice else 0
+        twin = grid.relay_twin[row]
+        unsafe = self.active_unsafe[row] or (twin >= 0 and self.active_unsafe[twin])
+        return depth, not unsafe, int(grid.relay_breaker[row]), int(grid.relays.main_1[row] != "")
 
 
 def _band(settings: DistanceSettings) -> Ints:

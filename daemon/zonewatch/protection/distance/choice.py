@@ -88,9 +88,10 @@ def choose(settings: DistanceSettings, active: Ints, advised_before: Ints, judge
 
     first = unselective[place, column[facing.relay]] & moves[facing.relay]
     waiting, awaited = facing.neighbour[first], facing.relay[first]
-    depth = np.zeros(len(active), dtype=np.intp)
+    depth, twins = np.zeros(len(active), dtype=np.intp), np.flatnonzero(settings.grid.relay_twin >= 0)
     for _ in range(stored.width):
         np.maximum.at(depth, waiting, depth[awaited] + 1)
+        depth[twins] = np.maximum(depth[twins], depth[settings.grid.relay_twin[twins]])
     return DistanceChoice(group, active_is_safe, depth, waiting, awaited)
 
 

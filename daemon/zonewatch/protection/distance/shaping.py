@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from zonewatch.grid.arrays import Bools, Floats, Ints
+from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
 from zonewatch.grid.model import Grid
 from zonewatch.protection.distance.characteristic import Zones
 from zonewatch.protection.distance.elements import MHO, QUADRILATERAL, Elements
@@ -34,6 +34,12 @@ def with_mho_widths(zones: Zones, shapes: Ints) -> Zones:
     rpp_ohm = np.where(shapes[:, :1] != QUADRILATERAL, 2 * side_ohm, zones.rpp_ohm)
     rpe_ohm = np.where(shapes[:, 1:] != QUADRILATERAL, side_ohm * np.abs(1 + zones.k0)[:, None], zones.rpe_ohm)
     return replace(zones, rpp_ohm=rpp_ohm, rpe_ohm=rpe_ohm)
+
+
+def mho_reactance_through(seen: Complexes, line: Complexes) -> Floats:
+    """The reactance at which a mho on the line's angle cuts the line, if it passes through `seen`."""
+    along = (seen * line.conj()).real
+    return np.where(along > 0, np.abs(seen) ** 2 * line.imag / np.where(along > 0, along, 1), np.inf)
 
 
 def forward_elements(owners: Ints, zones: Zones, shapes: Ints) -> Elements:

@@ -75,11 +75,11 @@ def with_blinders_of(elements: Elements, relays: Relays, groups: Groups) -> Elem
 def elements_to_table(relays: Relays, elements: Elements, relay: Ints, group: Ints) -> RelayZones:
     """Quadrilaterals and mhos, on each relay's steps, with the k0 of their groups. `relay` and `group` are per element.
 
-    A zone 1 is rounded down and a reverse zone up, as that is the safe side; the others go to the nearest step.
+    A reverse zone is rounded up, and the others down.
     """
     (ratio, resistive_ratio), step = own_ohms(relays, relay), relays.step_ohm[relay]
     is_mho, trips = elements.shape != QUADRILATERAL, np.isfinite(elements.t_s)
-    bias = np.select([elements.reverse, elements.zone == 1], [1 - 1e-6, 1e-6], 0.5)
+    bias = np.where(elements.reverse, 1 - 1e-6, 1e-6)
 
     def on_steps(ohm: Floats) -> Floats:
         return np.asarray(np.round(np.maximum(np.floor(ohm / step + bias), 1) * step, 9))
