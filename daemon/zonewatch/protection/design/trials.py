@@ -112,7 +112,8 @@ class DesignSweep(CaseSweep):
     def own_line_demands(self, piece: tuple[Zones, Zones, Ints]) -> Demands:
         """What zone 2 must see of its own line's most resistive faults.
 
-        With both ends closed, the end that has the less to see must trip first. The other is then alone.
+        With both ends closed, the end that has the less to see must trip first. The other is then alone. Where
+        an end has two relays, each must do without the other.
         """
         zones, widest, elements = piece
         simulator = self.simulator(zones, widest)
@@ -129,9 +130,12 @@ class DesignSweep(CaseSweep):
         needed[is_mho] = (demands.x_ohm / widest.x_ohm[demands.relay, 1])[is_mho]
         beyond_limit = needed * self.options.check_margin > 1
         _, row = least(np.where(beyond_limit, 1e9 * needed, demands.r_ohm), seen.fault, len(faults))
+        port = simulator.scheme.port[demands.relay]
         # A circle that cannot get there is left short: it would grow in every direction, and for nothing.
         x_ohm = np.where(is_mho & beyond_limit, 0.0, demands.x_ohm)
-        return replace(demands, r_ohm=demands.r_ohm * ~is_mho, x_ohm=x_ohm).take(row[row >= 0])
+        return replace(demands, r_ohm=demands.r_ohm * ~is_mho, x_ohm=x_ohm).take(
+            port == picked(port, row, NONE)[seen.fault]
+        )
 
     def normal_trial(self, piece: tuple[Zones, Zones, Ints]) -> TrialResults:
         """Faults in the normal topology: also on each line live from one end, and with each breaker failed."""
