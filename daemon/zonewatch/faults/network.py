@@ -94,6 +94,12 @@ class FaultNetwork:
                 np.maximum.at(movement, bus[series.a], np.maximum(along[series.a], along[series.b]))
         return movement
 
+    def positive_at(self, line: Ints, at_from: Bools, faults: Faults) -> Sequence:
+        """The positive-sequence quantities at relays on lines that are in service."""
+        z = self.networks.impedances.branch_z1
+        fault_z, zp, drop = self._fault(self.z1, z, line, at_from, faults)
+        return Sequence(fault_z, fault_z - zp, drop / z[line])
+
     def zero_at(self, line: Ints, at_from: Bools, faults: Faults) -> Sequence:
         """The zero-sequence quantities at relays, with mutual coupling. NaN for a fault on an unearthed section."""
         topology, series = self.topology, self.series0

@@ -48,6 +48,33 @@ class ProtectedLines:
         """Per bus, the line of which it is a part, as a tap is; or -1."""
         return np.asarray(self._line_of_node[len(self.is_plain) :])
 
+    @cached_property
+    def family_of(self) -> Ints:
+        """Per branch, a number that it shares with all that any switching can make one line with; -1 if it is plain."""
+        count, bare = len(self.is_plain), np.flatnonzero(~self.has_breaker)
+        part = components(count + len(self._station), bare % max(count, 1), count + self._station[self._bus[bare]])
+        return np.where(self.is_plain, -1, part[:count])
+
+    @cached_property
+    def is_tapped(self) -> Bools:
+        """Per branch: its line is more than sections in a row between two closed breakers, with at most loads on it.
+
+        A series capacitor counts as well, since the line then looks longest part of the way along.
+        """
+        grid, branches, family = self._grid, self._grid.branches, np.tile(self.family_of, 2)
+        if self.is_plain.all():
+            return ~self.is_plain
+        station = self._station[self._bus]
+        meeting = np.concatenate([self._bus[np.tile(~branches.is_tie, 2)], grid.generators.bus, grid.motors.bus])
+        is_joint = (np.bincount(self._station[meeting], minlength=len(grid.buses))[station] == 2) & (
+            self.line_of_bus[self._bus] >= 0
+        )
+        is_joint &= np.bincount(station, ~self.has_breaker)[station] == 2
+        in_row = (self.has_breaker | is_joint) & np.append(branches.closed_from, branches.closed_to)
+        line = np.tile(self.line_of, 2)
+        in_row &= np.tile(branches.x_pu > 0, 2) & (np.bincount(line, self.has_breaker)[line] == 2)
+        return np.asarray(~self.is_plain & np.isin(self.family_of, family[~in_row]))
+
     def terminals(self, branch: int) -> Ints:
         """The ends with breakers of the line that this branch belongs to."""
         return np.flatnonzero(np.tile(self.line_of == self.line_of[branch], 2) & self.has_breaker)
@@ -69,12 +96,17 @@ class ProtectedLines:
         switches = self._grid.switches
         return self._joined((switches.kind == "disconnector") & switches.closed)
 
+    @cached_property
+    def _station(self) -> Ints:
+        """Per bus, a number that it shares with those that any switch joins it to."""
+        return self._joined(np.ones(len(self._grid.switches), dtype=bool))
+
     def _at_bare_junction(self) -> Bools:
         """Per end: it meets other lines at nodes, with no busbar there, and no further line behind a breaker."""
         grid, bay = self._grid, self._bay[self._bus]
         if not (grid.buses.kind == "node").any():
             return np.zeros(len(bay), dtype=bool)
-        station = self._joined(np.ones(len(grid.switches), dtype=bool))[self._bus]
+        station = self._station[self._bus]
         lines_in_bay = np.bincount(bay, self._on_line)[bay]
         has_busbar = np.bincount(self._bay, grid.buses.kind != "node")[bay] > 0
         return np.asarray(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from zonewatch.faults.network import FaultNetwork
-from zonewatch.grid.arrays import Floats, Ints
+from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.topology import Topology
 from zonewatch.protection.layout import RelayLayout
 
@@ -36,12 +36,16 @@ class Causes:
         far_bus = np.concatenate([far_bus, grid.switches.to_bus, grid.earthing_switches.bus, parts.bus[parts.channels]])
         self._i, self._j = (normal.topology.bus_of[bus[breakers]] for bus in (parts.bus, far_bus))
         self._is_generator = (breakers >= parts.generators.start) & (breakers < parts.generators.stop)
-        self._is_earthing = breakers >= parts.earthing.start
+        self._is_channel = breakers >= parts.channels.start
+        self._carries = breakers < parts.earthing.start
+        """Neither an earthing switch nor a channel."""
 
         # Removing z between i and j adds w w^T / (z - w[i] + w[j]) to Z, with w = Z[:, i] - Z[:, j]; adding it, -z.
         zbus, has_z = normal.z1, breakers < parts.generators.stop
+        own_z = layout.z.copy()
+        own_z[: 2 * count] = np.tile(normal.networks.impedances.branch_z1, 2)
         z = np.zeros(len(breakers), dtype=np.complex128)
-        z[has_z] = layout.z[breakers[has_z]] * np.where(topology.closed[breakers[has_z]], -1, 1)
+        z[has_z] = own_z[breakers[has_z]] * np.where(topology.closed[breakers[has_z]], -1, 1)
         zii, zjj = zbus.diagonal[self._i], zbus.diagonal[self._j]
         rest = np.abs(z - np.where(self._is_generator, zii, zii + zjj - 2 * zbus.at(self._i, self._j)))
         # A bridge, and a switch that splits a bus, have no such term: they count as the loss of their whole bus.
@@ -76,9 +80,23 @@ class Causes:
         drop = max(abs(znn - zbus.at(buses[:1], buses[1:2])[0]), 1e-6 * abs(znn))
         effect = np.minimum(self._gain * at_faults * (np.abs(w[1]) / abs(znn) + np.abs(w[1] - w[0]) / drop), 1.0)
         couplings = layout.grid.couplings
-        line = layout.line[row]
+        own = layout.sections(row)
         coupled = np.append(
-            couplings.branch_b[couplings.branch_a == line], couplings.branch_a[couplings.branch_b == line]
+            couplings.branch_b[np.isin(couplings.branch_a, own)], couplings.branch_a[np.isin(couplings.branch_b, own)]
         )
-        adjoins = ((self._i == n) | (self._j == n)) & ~self._is_earthing
-        return np.where(adjoins | np.isin(self._branch, coupled), 1.0, effect * ~self._is_earthing)
+        adjoins = self._adjoins(row, n) | (np.isin(self._branch, coupled) & ~self._is_channel)
+        return np.where(adjoins, 1.0, effect * self._carries)
+
+    def _adjoins(self, row: int, far_bus: int) -> Bools:
+        """What is at a far bus of the relay's line; and any part or channel of that line and of the next ones."""
+        layout, topology = self._layout, self._normal.topology
+        buses = [far_bus]
+        if layout.normal_paths is not None:
+            buses += [leg.far_bus for leg in layout.normal_paths.of(int(layout.own_end[row])).legs]
+        adjoins = (np.isin(self._i, buses) | np.isin(self._j, buses)) & self._carries
+        if not (layout.has_sections or self._is_channel.any()):
+            return np.asarray(adjoins)
+        line_of = layout.grid.lines.line_of
+        near = line_of[np.isin(topology.from_bus, buses) | np.isin(topology.to_bus, buses)]
+        on_near_line = (self._branch >= 0) & np.isin(line_of[self._branch], near)
+        return np.asarray(adjoins | (on_near_line & (self._carries | self._is_channel)))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -70,7 +70,11 @@ class DistanceSweep(OutageSweep[ProtectionOptions]):
 
 
 def with_relay_outages(grid: Grid, outages: Iterable[Outage]) -> list[Outage]:
-    """These outages, and those that matter only to relays: each bus coupler open, and each coupled line earthed."""
+    """These outages, and those that matter only to relays.
+
+    They are each bus coupler open, each coupled line earthed, each line of several sections out whole, each terminal of
+    a tee open, and each channel lost.
+    """
     breakers, switches, earthing = grid.breakers, grid.switches, grid.earthing_switches
     is_busbar = grid.buses.kind == "bus"
     couplers = (
@@ -81,4 +85,26 @@ def with_relay_outages(grid: Grid, outages: Iterable[Outage]) -> list[Outage]:
         earthed = np.flatnonzero(earthing.branch == line) + breakers.earthing.start
         name = grid.branches.id[line]
         further.append(Outage(f"{name} earthed", tuple(breakers.find(name)), tuple(earthed.tolist())))
+    outages = list(outages)
+    listed = {frozenset(each.opened) for each in outages if not each.closed}
+    further += [each for each in _line_outages(grid) if frozenset(each.opened) not in listed]
+    for row in np.flatnonzero(grid.relay_schemes.in_service).tolist():
+        further.append(Outage(grid.relay_schemes.id[row], (breakers.channels.start + row,)))
     return [*outages, *further]
+
+
+def _line_outages(grid: Grid) -> Iterator[Outage]:
+    """A line that is out whole is open at its taps too, from where it could be fed back."""
+    lines, breakers = grid.lines, grid.breakers
+    if lines.is_plain.all():
+        return
+    can_open = breakers.normally_closed[: breakers.generators.stop].copy()
+    can_open[: len(lines.has_breaker)] &= lines.has_breaker & np.tile(~grid.branches.is_tie, 2)
+    at_tap_of = np.where(can_open, lines.line_of_bus[breakers.bus[: len(can_open)]], -1)
+    for line in np.unique(lines.line_of[~lines.is_plain]).tolist():
+        terminals = [end for end in lines.terminals(line).tolist() if can_open[end]]
+        if len(terminals) > 1:
+            opened = np.union1d(terminals, np.flatnonzero(at_tap_of == line))
+            yield Outage(f"{grid.branches.id[line]} whole line", tuple(opened.tolist()))
+        if len(terminals) > 2:
+            yield from (Outage(breakers.id[end], (end,)) for end in terminals)

@@ -9,12 +9,18 @@ from zonewatch.grid.topology import Topology
 
 
 def elements_near(topology: Topology, buses: Ints, steps: int) -> Bools:
-    """The branches within this many steps of the buses, open or not, and all buses that they reach."""
+    """The branches within this many steps of the buses, open or not, and all buses that they reach.
+
+    A line of several sections is one step.
+    """
+    lines = topology.grid.lines
     reached = np.zeros(len(topology.bus_of), dtype=bool)
     reached[topology.bus_of[buses]] = True
     branches = np.zeros(len(topology.from_bus), dtype=bool)
     for _ in range(steps):
         branches = reached[topology.from_bus] | reached[topology.to_bus]
+        if not lines.is_plain.all():
+            branches = np.isin(lines.line_of, lines.line_of[branches])
         reached[topology.from_bus[branches]] = reached[topology.to_bus[branches]] = True
     return np.concatenate([branches, reached])
 

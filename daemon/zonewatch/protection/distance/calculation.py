@@ -6,7 +6,6 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from zonewatch.faults.network import FaultNetwork
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
 from zonewatch.protection.distance.characteristic import Zones
 from zonewatch.protection.distance.compensation import NO_CURRENT, earth_loop_ohm, k0_of
@@ -42,6 +41,8 @@ class FaultQuantities(ArrayRows):
     furthest_residual: Complexes
     furthest_ohm: Complexes
     """The same four for the end that looks furthest."""
+    outfeed: Bools
+    """For a fault somewhere on its line, current leaves the line at one of the terminals."""
     x2_rule_ohm: Floats
     rule: Ints
     limit: Ints
@@ -91,11 +92,9 @@ class Calculation:
     zones: Zones
 
 
-def calculate(network: FaultNetwork, junctions: Junctions, options: ProtectionOptions) -> Calculation:
-    return calculate_from(junctions, EarthAtFarBus.of(network, junctions), options)
-
-
-def calculate_from(junctions: Junctions, zero: EarthAtFarBus, options: ProtectionOptions) -> Calculation:
+def calculate_from(
+    junctions: Junctions, zero: EarthAtFarBus, on_tapped: Floats, options: ProtectionOptions
+) -> Calculation:
     layout, relays, e, drops = junctions.layout, junctions.relays, junctions.e, junctions.positive
     ohm, zl, znn, share = layout.ohm[relays], junctions.z[e], drops.znn[e], junctions.share[e]
     has_earth_source = np.abs(zero.current) > NO_CURRENT
@@ -104,7 +103,7 @@ def calculate_from(junctions: Junctions, zero: EarthAtFarBus, options: Protectio
     zs0_ohm = (zero.fault_z - zero.voltage) / np.where(has_earth_source, zero.current, 1) * ohm
     zs0_ohm[~has_earth_source] = np.nan
 
-    reach = reach_of(junctions, options)
+    reach = reach_of(junctions, on_tapped, options)
     x_ohm = reach.x * ohm[:, None]
     # A fault at m on the line draws (1 - m) of its current at the relay's bus, and m at the far bus.
     rest = 1 - reach.x[:, 0] / zl.imag
@@ -129,6 +128,7 @@ def calculate_from(junctions: Junctions, zero: EarthAtFarBus, options: Protectio
         furthest_current=current,
         furthest_residual=3 * zero.current,
         furthest_ohm=layout.line_ohm[relays],
+        outfeed=np.zeros(len(e), dtype=bool),
         x2_rule_ohm=reach.by_rule.x2 * ohm,
         rule=reach.by_rule.rule,
         limit=reach.limit,

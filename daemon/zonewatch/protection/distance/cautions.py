@@ -16,6 +16,12 @@ _FLAG_WORDS = {
     "load_limited": "Load has narrowed the resistive reach between phases",
     "unrated": "The line has no rating, so load has not been checked",
     "zone1_changed": "Zone 1 or the earth-fault reach has moved from that of the normal topology",
+    "zone2_short": "Infeed at a tap puts an end of the line out of zone 2's reach, so faults there are cleared only "
+    "after another terminal has opened",
+    "outfeed": "For some faults on the line, current leaves it at a terminal, whose relay sees them behind it",
+    "permissive_defeated": "A terminal of the line has no source and sends no signal, so the permissive scheme may not "
+    "speed up this relay",
+    "blocking_defeated": "The terminal with outfeed sends a block for faults on the line, which then wait for zone 2",
 }
 
 

@@ -18,7 +18,7 @@ import numpy as np
 
 from zonewatch.faults.network import FaultNetwork
 from zonewatch.faults.sequences import earthed_at_both_ends
-from zonewatch.grid.arrays import Complexes, Floats, Ints, Texts
+from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints, Texts
 from zonewatch.grid.relays import K0_COLUMNS, Groups
 
 NO_CURRENT = 1e-6
@@ -32,8 +32,12 @@ class Parallel(IntEnum):
     EARTHED = 3
 
 
-def effective_z0(network: FaultNetwork, lines: Ints) -> tuple[Complexes, Ints]:
-    """For each line that impedance in per unit, and the state of its coupled circuit (of several, the highest)."""
+def effective_z0(network: FaultNetwork, lines: Ints, terminal_bus: Ints, carries: Bools) -> tuple[Complexes, Ints]:
+    """For each line that impedance in per unit, and the state of its coupled circuit (of several, the highest).
+
+    `terminal_bus` has, for each branch end, the bus that counts as its own in telling which circuits run in parallel.
+    `carries` says which branches are in service from end to end of their lines.
+    """
     topology, z0 = network.topology, network.networks.impedances.branch_z0
     couplings = topology.grid.couplings
     if not len(couplings):
@@ -41,8 +45,8 @@ def effective_z0(network: FaultNetwork, lines: Ints) -> tuple[Complexes, Ints]:
     own = np.concatenate([couplings.branch_a, couplings.branch_b])
     other = np.concatenate([couplings.branch_b, couplings.branch_a])
     zm = np.tile(couplings.rm_pu + 1j * couplings.xm_pu, 2)
-    f, t = topology.from_bus, topology.to_bus
-    on, earthed = (topology.branch_on & ~topology.branch_open_ended)[other], earthed_at_both_ends(topology)[other]
+    f, t = topology.bus_of[terminal_bus].reshape(2, -1)
+    on, earthed = carries[other], earthed_at_both_ends(topology)[other]
     alike, opposed = (f[own] == f[other]) & (t[own] == t[other]), (f[own] == t[other]) & (t[own] == f[other])
     along = zm * on * (alike.astype(float) - opposed)
     by_earth = (zm**2 / z0[other]).real + 1j * zm.imag**2 / z0[other].imag

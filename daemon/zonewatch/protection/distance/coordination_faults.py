@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,9 @@ from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
 from zonewatch.protection.distance.characteristic import reactance_in_sight
 from zonewatch.protection.distance.compensation import NO_CURRENT, earth_loop_ohm, k0_of
 from zonewatch.protection.distance.junctions import Junctions, RelayPairs
+from zonewatch.protection.distance.line_faults import LineFaults
 from zonewatch.protection.distance.options import ProtectionOptions
+from zonewatch.protection.distance.tapped import NextElements
 from zonewatch.protection.distance.zero_sequence import EarthBeyond
 from zonewatch.protection.layout import RelayLayout
 from zonewatch.protection.rows import ArrayRows
@@ -39,6 +41,7 @@ class CoordinationFaults(ArrayRows):
     """[row, 2]: earth faults at m and at the far bus, as in `Quantities`. The residual is 0 where a delta blocks it."""
 
     line_ohm: Complexes
+    """At the angle of the relay's line, and with the reactance of the way to the next element."""
     widest_ohm: Floats
     """No zone 2 of the relay reaches further than this to either side of its line."""
 
@@ -65,13 +68,17 @@ def coordination_faults(
 ) -> tuple[CoordinationFaults, Ints]:
     """The faults, and for each the place of its relay among those of the junctions.
 
+    Those on and beyond lines of several sections are left to `faults_by_sections`.
     `zone1_shares` is [relay of the grid, group]. `reach_ohm` has the greatest reaches of any zone 2, as R + jX, for
     each relay of the junctions.
     """
     layout = junctions.layout
     neighbour, shares, distinct = zone1_variants(layout, junctions.end, zone1_shares, options)
     reach = (reach_ohm / layout.ohm[junctions.relays])[junctions.pairs.relay]
-    pair, variant = np.nonzero(distinct.take(junctions.pairs.f, axis=0) & (reach.imag > 0)[:, None])
+    wanted = reach.imag > 0
+    if layout.has_sections:
+        wanted &= ~_has_sections(junctions)
+    pair, variant = np.nonzero(distinct.take(junctions.pairs.f, axis=0) & wanted[:, None])
     pairs, reach = junctions.pairs.take(pair), reach[pair]
     m = shares[pairs.f, variant]
 
@@ -99,6 +106,55 @@ def coordination_faults(
         widest_ohm=widest[kept] * layout.ohm[relay],
     )
     return faults, pairs.relay
+
+
+def _has_sections(junctions: Junctions) -> Bools:
+    """Per pair."""
+    is_section = junctions.layout.is_section[junctions.end]
+    return np.asarray(is_section[junctions.pairs.e] | is_section[junctions.pairs.f])
+
+
+def next_by_sections(junctions: Junctions) -> NextElements:
+    """The pairs of which either line has several sections. Their owners are places among the junctions' relays."""
+    pairs = junctions.pairs.take(_has_sections(junctions))
+    return NextElements(pairs.relay, junctions.end[pairs.f], junctions.z[pairs.e])
+
+
+def faults_by_sections(
+    faults: LineFaults,
+    relays: Ints,
+    onto: NextElements,
+    zone1_shares: Floats,
+    reach_ohm: Complexes,
+    options: ProtectionOptions,
+) -> CoordinationFaults:
+    """As `coordination_faults`, for lines of any build. A tapped next line has a row for each of its legs."""
+    layout = faults.layout
+    neighbour, shares, distinct = zone1_variants(layout, onto.end, zone1_shares, options)
+    pair, variant = np.nonzero(distinct & (reach_ohm[onto.owner].imag > 0)[:, None])
+    onto, neighbour, m = onto.take(pair), neighbour[pair, variant], shares[pair, variant]
+    beyond = faults.beyond(layout.own_end[relays[onto.owner]], onto.end, m * layout.length[onto.end].imag)
+    onto = onto.take(beyond.case)
+    relay = relays[onto.owner]
+    ohm, line, reach_ohm = layout.ohm[relay, None], layout.line_z1[relay, None], reach_ohm[onto.owner]
+    widest_ohm = options.check_margin * reach_ohm.real
+    way_x = np.maximum(onto.z.imag, 1e-6 * line[:, 0].imag)
+    found = CoordinationFaults(
+        relay=relay,
+        end=onto.end,
+        neighbour=neighbour[beyond.case],
+        m=m[beyond.case],
+        phase_ohm=reactance_in_sight(beyond.phase * ohm, line, widest_ohm[:, None]).min(axis=1),
+        three_phase_ohm=beyond.phase * ohm,
+        earth_voltage_ohm=beyond.voltage * ohm,
+        earth_current=beyond.current,
+        residual_current=beyond.residual,
+        line_ohm=layout.line_ohm[relay] * way_x / line[:, 0].imag,
+        widest_ohm=widest_ohm,
+    )
+    wider = replace(found, widest_ohm=_KEPT_WITHIN * widest_ohm)
+    kept = wider.seen_ohm(k0_of(line, layout.line_z0[relay, None]))[:, 0] < _KEPT_WITHIN * reach_ohm.imag
+    return found.take(kept)
 
 
 def zone1_variants(

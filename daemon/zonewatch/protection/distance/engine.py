@@ -21,16 +21,15 @@ from zonewatch.grid.snapshot import Snapshot
 from zonewatch.grid.topology import process_topology
 from zonewatch.protection.distance.bands import changes_of
 from zonewatch.protection.distance.baseline import Difference, whole
-from zonewatch.protection.distance.calculation import Calculation, FaultQuantities, calculate
+from zonewatch.protection.distance.calculation import FaultQuantities
 from zonewatch.protection.distance.characteristic import Zones
 from zonewatch.protection.distance.checks import Overlaps, overlaps_of, own_checks
 from zonewatch.protection.distance.compensation import k0_of
-from zonewatch.protection.distance.coordination_faults import coordination_faults
 from zonewatch.protection.distance.elements import Elements
 from zonewatch.protection.distance.options import ProtectionOptions
 from zonewatch.protection.distance.settings import DistanceSettings
+from zonewatch.protection.distance.stale import Calculated, all_coordination_faults, calculate
 from zonewatch.protection.distance.stored_groups import StoredGroups
-from zonewatch.protection.distance.zero_sequence import EarthBeyond
 from zonewatch.protection.layout import RelayLayout, RelayStatus
 
 FEW_RELAYS = 1000
@@ -46,8 +45,8 @@ class DistanceEngine:
         self.options, self.layout = options, RelayLayout(grid, impedances)
         self._normal_network = FaultNetwork.of(process_topology(grid, grid.breakers.normally_closed), impedances)
         everything = whole(self.layout, self._normal_network)
-        calculated = calculate(everything.after.network, everything.junctions, options)
-        self._normal_zones = Zones.empty(self.layout.line_ohm).patched(calculated.junctions.relays, calculated.zones)
+        calculated = calculate(everything, options)
+        self._normal_zones = Zones.empty(self.layout.line_ohm).patched(calculated.relays, calculated.zones)
         self.stored = StoredGroups.of(self.layout, grid.groups, grid.relay_zones, self._normal_zones, options)
         self._greatest_zone2_ohm = self.stored.greatest_zone2_ohm(k0_of(self.layout.line_z1, self.layout.line_z0))
         self.normal = self._settings(everything, calculated)
@@ -62,15 +61,13 @@ class DistanceEngine:
             return before
         tolerance = self.options.tolerance if len(before.status) > FEW_RELAYS else 0.0
         difference = before.baseline.difference(snapshot.topology, tolerance)
-        return self._settings(
-            difference, calculate(difference.after.network, difference.junctions, self.options), before
-        )
+        return self._settings(difference, calculate(difference, self.options), before)
 
     def rebased(self, snapshot: Snapshot, pause: Callable[[], None] = lambda: None) -> DistanceEngine:
         """An engine with the same results that is quickest near this topology. It calls `pause` between stages."""
         everything = whole(self.layout, FaultNetwork(self._normal_network.networks, snapshot.topology), pause)
         pause()
-        calculated = calculate(everything.after.network, everything.junctions, self.options)
+        calculated = calculate(everything, self.options)
         pause()
         engine = copy.copy(self)
         engine._bases = [self.normal, self._settings(everything, calculated)]
@@ -94,10 +91,10 @@ class DistanceEngine:
         return near.stored is not self.stored or (near.wants_rebase and not rooted_here)
 
     def _settings(
-        self, difference: Difference, calculated: Calculation, before: DistanceSettings | None = None
+        self, difference: Difference, calculated: Calculated, before: DistanceSettings | None = None
     ) -> DistanceSettings:
         """Results for the stale relays, laid over those of the baseline."""
-        layout, relays = self.layout, calculated.junctions.relays
+        layout, relays = self.layout, calculated.relays
         stale = np.flatnonzero(difference.stale)
         places = np.searchsorted(stale, relays)
         status = np.where(difference.after.status == RelayStatus.OK, RelayStatus.NO_SOURCE, difference.after.status)
@@ -114,18 +111,17 @@ class DistanceEngine:
         return DistanceSettings(difference.after, self.stored, self._normal_network, *results)
 
     def _checked(
-        self, difference: Difference, calculated: Calculation, before: DistanceSettings | None
+        self, difference: Difference, calculated: Calculated, before: DistanceSettings | None
     ) -> tuple[Bools, Overlaps]:
         """Which stored groups pass their own checks, and where they overlap their neighbours."""
-        layout, stored, junctions = self.layout, self.stored, difference.junctions
+        layout, stored, relays = self.layout, self.stored, calculated.relays
         if before is not None and not len(layout.grid.groups):
             return before.passes_own_checks, before.overlaps
-        relays = junctions.relays
         passes = before.passes_own_checks & ~difference.stale[:, None] if before else np.zeros_like(stored.has)
         passes[relays] = own_checks(layout, stored, relays, calculated.quantities).passed & stored.has[relays]
-        reach_ohm = self._greatest_zone2_ohm[relays]
-        zero = EarthBeyond.of(difference.after.network, junctions)
-        faults, _ = coordination_faults(junctions, zero, stored.zone1_share, reach_ohm, self.options)
+        faults = all_coordination_faults(
+            difference, calculated, stored.zone1_share, self._greatest_zone2_ohm, self.options
+        )
         overlaps = overlaps_of(layout, stored, faults, faults.relay)
         if before is None:
             return passes, overlaps

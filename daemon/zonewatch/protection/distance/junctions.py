@@ -81,6 +81,8 @@ class Junctions:
         end = np.flatnonzero(ends.on & buses[ends.near])
         self.end = end = end[np.argsort(ends.near[end], kind="stable")]
         self.near, self.far, self.z = ends.near[end], ends.far[end], layout.z[end]
+        self.length = layout.length[end]
+        """The same as z, but for a tapped line: there z is the first section, and this the way to a terminal."""
         self.is_line, self.is_transformer = layout.is_line[end], layout.is_transformer[end]
 
         # M is held as one square block per bus: M[e, f] stands at row[e] + place[f].
@@ -107,7 +109,7 @@ class Junctions:
     @staticmethod
     def joined(parts: Sequence[Junctions]) -> Junctions:
         """Those of several topologies side by side. A relay may then occur more than once, and they fit no network."""
-        whole = _joined(parts, "end", "near", "far", "z", "is_line", "is_transformer", "share", "relays")
+        whole = _joined(parts, "end", "near", "far", "z", "length", "is_line", "is_transformer", "share", "relays")
         del whole.place, whole.row, whole.upper
         ends, pairs = [part.end for part in parts], [part.pairs for part in parts]
         whole.positive = Drops.joined([part.positive for part in parts])

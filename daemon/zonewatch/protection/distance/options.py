@@ -14,6 +14,8 @@ class ProtectionOptions(Options):
 
     zone1_reach: float = Field(0.85, ge=0.5, lt=1)
     """Zone 1, as a share of the line."""
+    tapped_zone1_reach: float = Field(0.8, ge=0.5, lt=1)
+    """On a line with three terminals or more, zone 1 is at most this share of the way to the nearest."""
     min_zone2_reach: float = Field(1.2, gt=1, le=2)
     """Zone 2 is at least this many times the line."""
     max_zone2_reach: float = Field(4.0, gt=1, le=100)

@@ -16,7 +16,7 @@ from zonewatch.protection.distance.junctions import Junctions, RelayPairs, forwa
 from zonewatch.protection.distance.options import ProtectionOptions
 from zonewatch.protection.rows import least, picked
 
-RULES = ("radial", "short_next", "A", "B", "C")
+RULES = ("radial", "short_next", "A", "B", "C", "tapped")
 
 
 class Limit(IntEnum):
@@ -73,11 +73,12 @@ class Reach:
     graded_by_time: Bools
 
 
-def reach_of(junctions: Junctions, options: ProtectionOptions) -> Reach:
+def reach_of(junctions: Junctions, on_tapped: Floats, options: ProtectionOptions) -> Reach:
+    """`on_tapped` is what `tapped.seen_on_tapped` gives."""
     pairs, count = junctions.pairs, len(junctions.relays)
     xl = junctions.z[junctions.e].imag
     onward = pairs.take(np.flatnonzero(junctions.is_line[pairs.f] & ~junctions.leads_back(pairs)))
-    by_rule, caps = _by_rule(junctions, onward, options), _caps(junctions, options)
+    by_rule, caps = _by_rule(junctions, onward, options), _caps(junctions, on_tapped, options)
     cap, pair = least(caps.x2, pairs.relay, count)
     cap_kind = np.where(picked(junctions.is_line[pairs.f], pair, True), Limit.NEXT_LINE, Limit.TRANSFORMER)
     floor = options.min_zone2_reach * xl
@@ -93,7 +94,7 @@ def reach_of(junctions: Junctions, options: ProtectionOptions) -> Reach:
     graded = cap < floor
 
     longest = np.zeros(count)
-    np.maximum.at(longest, onward.relay, junctions.z[onward.f].imag)
+    np.maximum.at(longest, onward.relay, junctions.layout.longest[junctions.end[onward.f]].imag)
     source_ratio = np.abs(junctions.positive.znn[junctions.e] / junctions.positive.a[junctions.e] - 1)
     x3 = np.minimum(options.zone3_reach * np.fmax(xl + longest, x2), options.max_zone3_reach * xl)
     x = np.column_stack([zone1_share(source_ratio, options) * xl, x2, x3])
@@ -117,9 +118,9 @@ def _by_rule(junctions: Junctions, onward: RelayPairs, options: ProtectionOption
     The relay at p protects the line p-n. Currents are for a three-phase fault at n, in shares of the whole.
     """
     count = len(junctions.relays)
-    shortest = picked(onward.f, least(np.abs(junctions.z)[onward.f], onward.relay, count)[1], -1)
+    shortest = picked(onward.f, least(np.abs(junctions.length)[onward.f], onward.relay, count)[1], -1)
     zl = junctions.z[junctions.e]  # ZL, the protected line
-    zsh = junctions.z[shortest]  # Zsh, the shortest next line
+    zsh = junctions.length[shortest]  # Zsh, the shortest next line
     i3ph = 1.0
     ipn = np.abs(junctions.share[junctions.e])  # |Ip-n|, in the protected line
     ishn = junctions.share[shortest]  # Ish-n, in the shortest next line
@@ -145,7 +146,7 @@ def _by_rule(junctions: Junctions, onward: RelayPairs, options: ProtectionOption
         "B": (fits(b), b, infeed),
         "C": (np.ones(count, dtype=bool), plain, 1.0),
     }
-    applies, reaches, infeeds = zip(*(rules[name] for name in RULES), strict=True)
+    applies, reaches, infeeds = zip(*(rules[name] for name in RULES if name in rules), strict=True)
     rule = np.argmax(applies, axis=0)
     zp, allowed = np.choose(rule, reaches), np.choose(rule, infeeds)
     z2 = zl + (zp - zl) * allowed
@@ -163,7 +164,7 @@ def _short_of_transformers(junctions: Junctions, by_rule: ByRule, options: Prote
     return np.where(passes, (zl + options.transformer_reach * zt * by_rule.infeed).imag, np.inf)
 
 
-def _caps(junctions: Junctions, options: ProtectionOptions) -> Caps:
+def _caps(junctions: Junctions, on_tapped: Floats, options: ProtectionOptions) -> Caps:
     pairs = junctions.pairs
     line, xl = junctions.is_line[pairs.f], junctions.z[pairs.e].imag
     m = np.where(line, zone1_share(junctions.source_ratio(), options)[pairs.f], 1.0)
@@ -176,6 +177,9 @@ def _caps(junctions: Junctions, options: ProtectionOptions) -> Caps:
         worst, out = np.where(lower, weakened, present), np.where(lower, strongest, -1)
     elif options.infeed == "none":
         worst = np.minimum(present, forward_reactance(junctions.z[pairs.e] + m * junctions.z[pairs.f]))
+    if len(tapped := np.flatnonzero(~np.isnan(on_tapped[:, 0]))):
+        zone1_x, present[tapped], worst[tapped] = on_tapped[tapped].T
+        m[tapped], out[tapped] = zone1_x / junctions.length[pairs.f[tapped]].imag, -1
     x2 = np.where(line, worst / options.grading_margin, xl + options.transformer_reach * (worst - xl))
     return Caps(m, present, worst, out, x2)
 

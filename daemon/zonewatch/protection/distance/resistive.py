@@ -72,7 +72,9 @@ def plain_zones(layout: RelayLayout, relays: Ints, options: ProtectionOptions) -
     """
     line = layout.line_ohm[relays]
     shares = [options.zone1_reach, options.min_zone2_reach, options.min_zone2_reach * options.zone3_reach]
-    x_ohm = line.imag[:, None] * shares
+    x_ohm = np.column_stack([line.imag, *[layout.longest_ohm[relays].imag] * 2]) * shares
+    tapped = layout.on_tapped_line[relays]
+    x_ohm[tapped, 0] = min(options.zone1_reach, options.tapped_zone1_reach) * line.imag[tapped]
     resistive = resistive_reach(layout, relays, x_ohm, (line, line), np.zeros_like(x_ohm), options)
     t_s = np.tile([0.0, options.t2_s, options.t3_s], (len(relays), 1))
     k0 = k0_of(layout.line_z1[relays], layout.line_z0[relays])

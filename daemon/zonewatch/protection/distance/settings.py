@@ -11,6 +11,7 @@ from zonewatch.caching import cached_property
 from zonewatch.faults.network import FaultNetwork
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.model import Grid
+from zonewatch.grid.stations import stations_of
 from zonewatch.protection.causes import Causes
 from zonewatch.protection.distance.bands import CHANGE_NAMES, SettingChanges
 from zonewatch.protection.distance.baseline import Baseline
@@ -22,7 +23,7 @@ from zonewatch.protection.distance.elements import Elements
 from zonewatch.protection.distance.options import ProtectionOptions
 from zonewatch.protection.distance.reach import RULES, Limit
 from zonewatch.protection.distance.resistive import load_ohm, tower_ohm
-from zonewatch.protection.distance.shaping import calculated_elements
+from zonewatch.protection.distance.shaping import calculated_elements, needs_reverse_zone
 from zonewatch.protection.distance.stored_groups import StoredGroups
 from zonewatch.protection.layout import RelayLayout, RelayStatus
 from zonewatch.protection.rows import picked
@@ -111,6 +112,12 @@ class DistanceSettings:
         voltage = self.network.z1.solve(currents)[topology.bus_of]
         near, far = voltage[layout.bus], voltage[layout.far_bus]
         driven = near * layout.line_ohm + (near - far) * self.quantities.zs1_ohm
+        if len(rows := np.flatnonzero(layout.on_tapped_line)):
+            # Only the first section carries the relay's current.
+            start = layout.own_end[rows]
+            drop = (near[rows] - voltage[layout.section_far_bus[start]]) * topology.branch_on[layout.line[rows]]
+            loop_ohm = self.quantities.zs1_ohm[rows] + layout.line_ohm[rows]
+            driven[rows] = (far[rows] + drop * loop_ohm / (layout.z[start] * layout.ohm[rows])) * layout.line_ohm[rows]
         return np.asarray(np.abs(driven) / np.abs(layout.line_ohm))
 
     @cached_property
@@ -128,8 +135,25 @@ class DistanceSettings:
             "load_limited": quantities.load_limited,
             "unrated": np.isinf(load_ohm(layout, rows, options)),
             "zone1_changed": self.changes.zone1_warning,
+            "zone2_short": layout.on_tapped_line & (quantities.limit == Limit.MOST),
+            **self._scheme_flags(),
         }
         return {name: mask & self.ok for name, mask in flags.items()}
+
+    def _scheme_flags(self) -> dict[str, Bools]:
+        """What one terminal does holds for all relays of its line."""
+        grid, schemes = self.grid, self.grid.relay_schemes
+        if not (self.layout.has_sections or len(schemes)):
+            return {}
+        line = grid.lines.line_of[self.layout.line]
+        outfeed = self.quantities.outfeed
+        unfed = np.isin(line, line[self.status == RelayStatus.NO_SOURCE])
+        needs_sources = (schemes.kind == "putt") | ((schemes.kind == "pott") & (schemes.echo != "weak"))
+        return {
+            "outfeed": outfeed,
+            "permissive_defeated": unfed & picked(needs_sources, grid.relay_scheme, False),
+            "blocking_defeated": outfeed & picked(schemes.kind == "blocking", grid.relay_scheme, False),
+        }
 
     @cached_property
     def doubtful(self) -> Bools:
@@ -175,16 +199,41 @@ class DistanceSettings:
             "assumed": bool(self.assumed[row]),
             "low_confidence": self.low_confidence(row),
             "flags": [name for name, mask in self.flags.items() if mask[row]],
+            **self._build(row),
         }
 
+    def _build(self, row: int) -> dict[str, Any]:
+        """What the relay and its line are made of."""
+        grid, layout, scheme = self.grid, self.layout, self.grid.relay_scheme[row]
+        is_plain = not (self.ok[row] and self._is_shaped[row])
+        return {
+            "terminals": grid.breakers.id[layout.terminals(row)].tolist(),
+            "sections": grid.branches.id[layout.sections(row)].tolist(),
+            "breakers": grid.breakers.id[list(stations_of(grid).breakers_of(int(layout.own_end[row])))].tolist(),
+            "main": 2 if grid.relays.main_1[row] else 1,
+            "scheme": grid.relay_schemes.kind[scheme] if scheme >= 0 else None,
+            "channel": grid.relay_schemes.id[scheme] if scheme >= 0 else None,
+            "zones": None
+            if is_plain
+            else [self.elements.record(each) for each in self.elements.of_owner(row).tolist()],
+        }
+
+    @cached_property
+    def _is_shaped(self) -> Bools:
+        """Per relay: its calculated zones are more than three quadrilaterals."""
+        return np.asarray(self.layout.shapes.any(axis=1) | needs_reverse_zone(self.grid))
+
     def _beside_negative_reactance(self) -> Bools:
-        """A series capacitor at either bus of the line. A star leg is no such thing, whatever its sign."""
+        """A series capacitor at any bus of the line. A star leg is no such thing, whatever its sign."""
         topology, branches = self.network.topology, self.grid.branches
         negative = np.flatnonzero(topology.branch_on & (branches.x_pu < 0))
         negative = negative[self.grid.buses.kind[branches.to_bus[negative]] != "star"]
         at_bus = np.zeros(len(topology.bus_of), dtype=bool)
         at_bus[topology.from_bus[negative]] = at_bus[topology.to_bus[negative]] = True
-        return np.asarray(at_bus[topology.from_bus] | at_bus[topology.to_bus])[self.layout.line]
+        beside = at_bus[topology.from_bus] | at_bus[topology.to_bus]
+        if self.layout.has_sections:
+            beside = np.isin(self.grid.lines.line_of, self.grid.lines.line_of[beside])
+        return np.asarray(beside[self.layout.line])
 
 
 _QUANTITIES = ("i3ph_ka", "ipn_ka", "ishn_ka", "zs1_ohm", "zs0_ohm", "x2_rule_ohm")

@@ -13,7 +13,8 @@ from zonewatch.faults.network import FaultNetwork, Faults
 from zonewatch.grid.arrays import Bools, Complexes, Ints
 from zonewatch.protection.distance.compensation import effective_z0
 from zonewatch.protection.distance.junctions import Drops, Junctions
-from zonewatch.protection.rows import ArrayRows
+from zonewatch.protection.layout import RelayLayout
+from zonewatch.protection.rows import ArrayRows, members
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,22 @@ class EarthAtFarBus(ArrayRows):
         layout, relays, far_bus = junctions.layout, junctions.relays, junctions.near[junctions.e]
         line = layout.line[relays]
         zero = network.zero_at(line, layout.at_from[relays], Faults(far_bus, far_bus, np.zeros(len(line)), line))
-        return cls(zero.fault_z, zero.voltage, zero.current, *effective_z0(network, line))
+        return cls(
+            zero.fault_z, zero.voltage, zero.current, *effective_line_z0(network, layout, layout.own_end[relays])
+        )
+
+
+def effective_line_z0(network: FaultNetwork, layout: RelayLayout, starts: Ints) -> tuple[Complexes, Ints]:
+    """`effective_z0` from each of these ends to the nearest other terminal."""
+    carries = layout.carrying(network.topology)
+    z0, state = effective_z0(network, layout.branch[starts], layout.terminal_bus, carries)
+    if layout.has_sections:
+        which, row = members(layout.way_start, starts)
+        sections_z0, states = effective_z0(network, layout.branch[layout.way_end[row]], layout.terminal_bus, carries)
+        z0[which] = 0
+        np.add.at(z0, which, sections_z0)
+        np.maximum.at(state, which, states)
+    return z0, state
 
 
 @dataclass(frozen=True, eq=False)
