@@ -1,13 +1,18 @@
 """Channels, second mains and tees in the daemon, as timelines on virtual time."""
 
+from dataclasses import replace
 from unittest.mock import patch
 
+import numpy as np
 import pytest
 
 from tests.support.scheme_site import write_site
 from tests.support.station_grids import breaker_and_a_half, built, ring_station
 from tests.support.virtual import VirtualSite
 from zonewatch.grid.snapshot import Snapshot
+from zonewatch.service.workers.advisories import RelayResult
+from zonewatch.service.workers.channels import lost_channels
+from zonewatch.service.workers.fast import FastStudies
 from zonewatch.service.workers.plant import trips
 from zonewatch.service.workers.slow import SlowStudies
 
@@ -15,6 +20,16 @@ REAL = ["ab@A", "ab@B", "ac@A", "ac@C", "bt@B", "tc@C", "td@D", "GA", "GC", "GD"
 METERS = {"B/p_mw": -120, "D/p_mw": -30, "GA/p_mw": 100, "GC/p_mw": 50, "GD/p_mw": 50}
 QUICK = "[service]\nslow_lane = false\n"
 ALARM = "alarm/channel_lost:BLK"
+
+MAINS = ["ab@A", "ab@B", "A2", "B2"]
+BLOCKING_TWICE = {
+    "relay_schemes": "id,line,kind,main\nBLK,ab,blocking,1\nBL2,ab,blocking,2",
+    "groups": "relay,group,x1_ohm,r1pp_ohm,r1pe_ohm,x2_ohm,r2pp_ohm,r2pe_ohm,t2_s,teleprotection"
+    + "".join(f"\n{it},1,21,10,30,33,14,40,0.35,on\n{it},2,21,10,30,33,14,40,0.35,send_only" for it in MAINS),
+    "relay_zones": "relay,group,zone,shape,direction,trips,x_ohm,r_ohm"
+    + "".join(f"\n{it},{group},4,quadrilateral,reverse,no,40,90" for it in MAINS for group in (1, 2)),
+}
+"""Both mains of line ab have a blocking scheme, by which they do not trip in group 2."""
 
 
 def started(folder, config=QUICK, **tables):
@@ -85,6 +100,62 @@ def test_flapping_floods_nobody_and_restarts_no_ac_check(tmp_path):
     states = [body["state"] for topic, body in heard if topic == "alarm/channel_lost:DIF" and body]
     assert states == ["active", "cleared", "active", "cleared", "active"]
     assert [body["ac"]["status"] for topic, body in heard if topic == "security"] == ["ok"] * 5
+
+
+@pytest.fixture
+def blocking(tmp_path):
+    with started(tmp_path, QUICK + "[alarms]\nfollow_within_s = 20\n", **BLOCKING_TWICE) as site:
+        for relay in MAINS:
+            site.send(f"relay/{relay}", {"active_group": 1})
+        report_all(site)
+        assert site.below("advisory") == {}
+        yield site
+
+
+def test_a_lost_channel_brings_an_advisory_and_its_return_withdraws_it(blocking):
+    channel(blocking, "down")
+    advisory = blocking.wait("advisory/ab@A", advised_group=2)
+    assert advisory["group"] == blocking.standing[ALARM]["group"]
+    assert (advisory["doubtful_channels"], advisory["doubtful_breakers"]) == (["BL2"], [])
+    channel(blocking, "down", quality="stale")
+    blocking.wait("advisory/ab@A", lambda it: "channel BLK has a stale report, and is assumed to be lost" in it["text"])
+    channel(blocking, "up")
+    blocking.until(lambda: not blocking.below("advisory") and ALARM not in blocking.standing)
+
+
+def test_two_mains_are_at_no_moment_both_free_to_switch(blocking):
+    given, advise = {}, FastStudies.advise
+
+    def judge_once_and_then_the_other_way_round(*arguments):
+        if not given:
+            news = advise(*arguments)
+            given.update(news.advisories if news else {})
+            return news
+        turned = {second: given[second].replace(switch_after=[]), first: given[first].replace(switch_after=[second])}
+        return RelayResult(turned)
+
+    with patch.object(FastStudies, "advise", autospec=True, side_effect=judge_once_and_then_the_other_way_round):
+        blocking.send("scan", {"channels": {"BLK": "down", "BL2": "down"}})
+        blocking.advance(25)
+        first, second = sorted(["ab@A", "A2"], key=lambda it: len(blocking.standing[f"advisory/{it}"]["switch_after"]))
+        assert f"only after {first}" in blocking.standing[f"alarm/advice_not_followed:{second}"]["text"]
+        channel(blocking, "up", quality="bad")
+        blocking.wait(f"advisory/{second}", switch_after=[])
+    free = set()
+    for topic, body in blocking.heard:
+        if topic.startswith("advisory/") and body:
+            waits = body["state"] != "active" or body["switch_after"]
+            free = free - {body["relay"]} if waits else free | {body["relay"]}
+            assert not {first, second} <= free
+
+
+def test_the_alarm_eases_once_no_relay_trips_by_the_blocking_scheme(blocking):
+    grid, inputs = blocking.daemon.site.grid, blocking.daemon.site.study_input()
+    closed = Snapshot.normal(grid).switched(["BLK"]).closed
+    for switched, priority, words in [(["ab@A"], "high", "off at ab@B,"), (["ab@A", "ab@B"], "medium", "zone timers")]:
+        groups = 1 + np.isin(grid.relays.id, switched)
+        [found] = lost_channels(grid, replace(inputs, closed=closed, active_group=groups))
+        assert (found.priority, words in found.text) == (priority, True)
 
 
 def test_a_tee_trips_as_one_line(site):

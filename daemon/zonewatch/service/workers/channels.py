@@ -39,7 +39,9 @@ def _condition(grid: Grid, inputs: StudyInput, scheme: int) -> AlarmCondition:
     if _trips_unblocked(grid, scheme):
         exposed = [grid.relays.id[row] for row in relays.tolist() if _is_switched_on(grid, inputs, row)]
         if exposed:
-            action = f"have the scheme switched off at {listed(exposed)} until the channel is repaired"
+            action = (
+                f"have the scheme switched off at {listed(exposed)}, one relay at a time, until the channel is repaired"
+            )
         else:
             effect = f"with the scheme switched off {_BY_TIMERS}"
     return condition(

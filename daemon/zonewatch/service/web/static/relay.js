@@ -79,9 +79,10 @@ function verdictView({ advisory, advice, need, inadequate, failing, pending }) {
 
 function schemeView({ channel, twin, main, active, advised }) {
   const moves = advised && advised.teleprotection !== active.teleprotection;
+  const setting = [`, ${TELEPROTECTION[active.teleprotection]}`, moves && h("b", null, ` → ${TELEPROTECTION[advised.teleprotection]}`)];
   return (channel || twin) && facts([
     [`Main ${3 - main}`, twin && [link("relay", twin), ": never switch the two together"]],
-    ["Scheme", channel && [`${capital(channel.label)}, ${TELEPROTECTION[active.teleprotection]}`, moves && h("b", null, ` → ${TELEPROTECTION[advised.teleprotection]}`)]],
+    ["Scheme", channel && [capital(channel.label), channel.kind !== "differential" && setting]],
     ["Channel", channel && [link("at", channel.id), ": ", channelState(channel)]],
   ]);
 }
