@@ -39,7 +39,7 @@ def with_reverse_zones(grid, reaches):
 
 
 def blocking(at_a, reverse_at_b, **scheme):
-    groups = {"ab@a": at_a, "ab@b": [zone2(12.0)] * len(reverse_at_b), "bc@b": [zone2(36.0)]}
+    groups = {"ab@a": at_a, "ab@b": [zone2(12.0)] * len(reverse_at_b), "bc@b": [zone2(34.0)]}
     reverse = {"ab@a": [5.0] * len(at_a), "ab@b": reverse_at_b}
     return with_reverse_zones(with_groups(chain("blocking", **scheme), groups), reverse)
 
@@ -83,10 +83,13 @@ def test_a_longer_zone_2_is_never_advised_where_the_far_end_cannot_block_it():
     assert advised(blocking([zone2(10.5), zone2(22.0), zone2(12.5)], [3.0]))["ab@a"].advised_group == 3
 
 
-def test_a_group_that_is_only_closer_does_not_outrun_the_blocking_zone():
-    """Zone 2 is calculated as 25 ohm."""
-    assert advised(blocking([zone2(12.0), zone2(22.0)], [15.0]), closer=True)["ab@a"].advised_group == 2
-    assert advised(blocking([zone2(12.0), zone2(22.0)], [3.0]), closer=True) == {}
+def test_the_judge_refuses_a_zone_2_that_outruns_the_blocking_zone_only_for_resistive_faults():
+    """The reverse zone is long enough for both groups, but only 3 ohm wide."""
+    narrow = dict.fromkeys(WIDE, 2.0)
+    grid = blocking([zone2(10.5, **narrow), zone2(22.0)], [15.0])
+    assert advised(grid)["ab@a"].advised_group == 2
+    found = advised(replace(grid, relay_zones=grid.relay_zones.with_columns(r_ohm=3.0)))["ab@a"]
+    assert found.reason == "no_adequate_group" and "would wrongly trip ab@a" in found.text
 
 
 def test_the_blocking_zone_returns_only_once_the_zone_2_has():
@@ -136,7 +139,7 @@ def test_a_lost_blocking_channel_calls_for_the_group_that_does_not_trip_by_it():
 @pytest.mark.parametrize("kind", ["putt", "pott", "differential"])
 def test_an_overlap_is_harmless_while_the_next_line_has_its_channel_and_brings_advice_when_that_is_lost(kind):
     """Zone 1 of bc@b ends at 35.5 ohm from a, and its line at 40."""
-    groups = {"ab@a": [zone2(36.0), zone2(25.0)], "bc@b": [zone2(36.0)], "bc@c": [zone2(36.0)], "cd@c": [zone2(12.0)]}
+    groups = {"ab@a": [zone2(36.0), zone2(25.0)], "bc@b": [zone2(34.0)], "bc@c": [zone2(34.0)], "cd@c": [zone2(12.0)]}
     grid = with_groups(chain(kind, "bc"), groups)
     assert advised(grid) == {} and wrong_trips(grid, {}, at=0.86) == {}
     assert wrong_trips(grid, {}, at=0.86, opened=["K"]) == {"ab@a": ("zone 2", 0.37)}
@@ -146,20 +149,20 @@ def test_an_overlap_is_harmless_while_the_next_line_has_its_channel_and_brings_a
 
 
 def test_a_scheme_excuses_no_overlap_where_it_cannot_trip_or_the_zone_passes_its_line():
-    groups = {"ab@a": [zone2(36.0), zone2(25.0)], "bc@b": [zone2(36.0)], "bc@c": [zone2(36.0)]}
+    groups = {"ab@a": [zone2(36.0), zone2(25.0)], "bc@b": [zone2(34.0)], "bc@c": [zone2(34.0)]}
     assert advised(with_groups(chain("pott", "bc"), groups), ["Gd"])["ab@a"].failed_check == "zone2_selectivity"
     groups["ab@a"][0] = zone2(41.0)
     assert advised(with_groups(chain("differential", "bc"), groups))["ab@a"].failed_check == "zone2_selectivity"
 
 
 def test_no_group_is_advised_that_is_selective_only_by_a_channel():
-    groups = {"ab@a": [zone2(10.5), zone2(36.0)], "bc@b": [zone2(36.0)], "bc@c": [zone2(36.0)]}
+    groups = {"ab@a": [zone2(10.5), zone2(36.3)], "bc@b": [zone2(34.0)], "bc@c": [zone2(34.0)]}
     found = advised(with_groups(chain("differential", "bc"), groups))["ab@a"]
     assert found.reason == "no_adequate_group" and "in group 2, by the zones' timers alone" in found.text
 
 
 def test_the_zones_1_of_putt_must_overlap():
-    groups = {"ab@a": [zone2(12.0, x1_ohm=5.0), zone2(12.0)], "ab@b": [zone2(12.0, x1_ohm=5.5)], "bc@b": [zone2(36.0)]}
+    groups = {"ab@a": [zone2(12.0, x1_ohm=5.0), zone2(12.0)], "ab@b": [zone2(12.0, x1_ohm=5.5)], "bc@b": [zone2(34.0)]}
     found = advised(with_groups(chain("putt"), groups))["ab@a"]
     assert (found.advised_group, found.failed_check) == (2, "putt_overlap")
     assert found.margin_pct == pytest.approx(100 * (10.5 / 11 - 1))

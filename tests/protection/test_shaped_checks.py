@@ -1,6 +1,5 @@
 """The checks of groups that are more than three quadrilaterals, against figures worked out by hand."""
 
-from cmath import rect
 from dataclasses import replace
 from math import cos, radians
 
@@ -97,7 +96,6 @@ def test_load_enters_a_large_mho_at_30_degrees_unless_a_blinder_keeps_it_out(dir
     blinder = "load_ohm" if direction == "forward" else "reverse_load_ohm"
     assert failed(zones, **{blinder: 50.0}, load_lag_deg=35.0) == []
     assert failed(zones, **{blinder: 50.0}, load_lag_deg=25.0) == ["load"]
-    assert abs(rect(1, radians(30)) * load.reach_ohm - 60j) == pytest.approx(60)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -154,6 +154,8 @@ class Judge:
         """For each of these sets of moves back, the open breakers whose closing makes a fault worse without them."""
         breakers: list[list[int]] = [[] for _ in variants]
         for outage, _, in_service, numbers, moved_back in self._on_the_way_back(groups, variants, range(len(variants))):
+            if outage.opened[0] >= self._breakers.channels.start:
+                continue  # Nobody closes a channel.
             compared = moved_back.reversed()
             harmed = compared.worse_or_later() if in_service else compared.worse()
             for place in np.unique(compared.variant[harmed]).tolist():

@@ -139,14 +139,15 @@ class StoredGroups:
 
     @cached_property
     def load_reach_ohm(self) -> Floats:
-        """Per shaped setting: the largest load, exported or imported, that a phase element would trip for."""
+        """Per shaped setting: the largest load impedance that a phase element would trip for, in its own direction."""
         elements, grid = self.elements, self.layout.grid
         overreaching = np.append(grid.relay_schemes.forward_zone, 0)[grid.relay_scheme[elements.owner // self.width]]
         trips = np.isfinite(elements.t_s) | (~elements.reverse & (elements.zone == overreaching))
         rows, reach_ohm = np.flatnonzero(trips & ~elements.earth), np.zeros(len(self.zones))
         exported = np.exp(1j * np.radians(self.options.load_angle_deg) * np.linspace(-1, 1, _LOAD_ANGLES))
-        for towards in np.append(exported, -exported):
-            np.maximum.at(reach_ohm, elements.owner[rows], elements.extent_ohm(rows, np.asarray(towards)))
+        for towards in exported:
+            extent_ohm = elements.extent_ohm(rows, np.where(elements.reverse[rows], -towards, towards))
+            np.maximum.at(reach_ohm, elements.owner[rows], extent_ohm)
         return reach_ohm
 
     def reach_by_loop_ohm(self, chosen: Bools) -> Floats:
