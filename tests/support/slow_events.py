@@ -4,7 +4,8 @@
     outcome = slow.run(snapshot, {"1-25-1@1": 4}, Fault("4-25-1", 0.02, "AG", ohm=10))
 
 The faulted line is cut at a new node, and the dense networks are built anew after every opening. The fault and the
-relays' loops are worked in phase quantities. It shares only impedances, topology and settings with the product.
+relays' loops are worked in phase quantities. Real breakers are really opened, so a station can fall into any parts.
+With the product it shares only impedances, topology, settings, and which real breakers each protection trips.
 """
 
 import cmath
@@ -15,8 +16,12 @@ from functools import lru_cache
 
 import numpy as np
 
+from tests.support.slow_schemes import Terminal, aided
+from tests.support.slow_zones import group_value, load_depth, load_wedges, shapes_of
 from zonewatch.config.sections import Config
 from zonewatch.faults.impedances import impedances_of
+from zonewatch.grid.stations import SwitchedStations
+from zonewatch.grid.topology import process_topology
 from zonewatch.protection.coordination.scheme import RelayScheme
 from zonewatch.protection.distance.engine import DistanceEngine
 from zonewatch.protection.overcurrent.advice import OvercurrentAdvisor
@@ -133,58 +138,141 @@ class SlowSimulator:
         self.relays = [relay for relay in _relays(grid) if self.scheme.present[relay.number]]
         self.side = _star_delta_sides(grid)
         self._network = lru_cache(64)(self._network)
-        self._polygons = lru_cache(None)(self._polygons)
+        self._held = lru_cache(None)(self._held)
 
-    def run(self, snapshot, groups, fault):
+    def run(self, snapshot, groups, fault, prefault=None):
         """`groups` has a number for each relay, or is {relay id: group} with the others in group 1."""
         options, names = self.options, self.grid.breakers.id
         if isinstance(groups, dict):
             groups = [groups.get(name, 1) for name in self.scheme.ids]
         if fault.open_end:
             snapshot = snapshot.switched([fault.open_end])
-        rightful, assumed, slow_s = self.zone(snapshot.topology, fault)
+        topology, stations = snapshot.topology, SwitchedStations(snapshot.topology)
+        failed = self.grid.breakers.index.get(fault.failed_breaker)
+        rightful, assumed, slow_s = self.zone(topology, fault)
         outcome = Outcome(slow_s)
-        commands = [(time_s + options.relay_s, port) for port, time_s in assumed.items()]
-        waiting = [relay for relay in self.relays if relay.id != fault.failed_relay]
-        now_s, opened, travel = 0.0, frozenset(), {}
 
-        while phasors := self.phasors(snapshot.topology, fault, opened):
-            delays = {}
-            for relay in waiting:
-                for stage, delay_s in self._picked_up(relay, groups[relay.number], fault, phasors, outcome):
-                    delays[relay, stage] = delay_s
+        def working(port):
+            return set(stations.tripped_by(port)) - {failed}
+
+        unconditional = [(time_s + options.relay_s, port, None, "assumed") for port, time_s in assumed.items()]
+        commands = [(time_s, each) for time_s, port, _, _ in unconditional for each in working(port)]
+        waiting = [relay for relay in self.relays if relay.id != fault.failed_relay]
+        now_s, opened, travel, sent, differential = 0.0, frozenset(), {}, {}, None
+        backup_started = False
+
+        while phasors := self.phasors(topology, fault, opened, prefault):
+            if differential is None:
+                differential = self._differential(topology, fault, phasors.fault_a, outcome)
+            is_open = {relay.port: not set(stations.tripped_by(relay.port)) - opened for relay in self.relays}
+            is_open = {port: state or not topology.closed[port] for port, state in is_open.items()}
+            delays, starts = {}, {}
+            for relay in self.relays:
+                stages, starts[relay] = self._picked_up(relay, groups[relay.number], fault, phasors, now_s, outcome)
+                for stage, delay_s in stages:
+                    delays[relay, stage] = min(delay_s, delays.get((relay, stage), math.inf))
+            delays |= self._teleprotection(topology, groups, fault, is_open, starts, sent)
+            delays |= {timer: delay_s for timer, delay_s in differential.items() if not is_open[timer[0].port]}
+            delays = {timer: delay_s for timer, delay_s in delays.items() if timer[0] in waiting}
             due = {timer: now_s + (1 - travel.get(timer, 0)) * delay_s for timer, delay_s in delays.items()}
-            coming = [time_s for time_s, port in commands if port not in opened]
-            coming += [time_s for (relay, _), time_s in due.items() if names[relay.port] != fault.failed_breaker]
+            in_order = sorted(due.items(), key=lambda item: (round(item[1], 9), item[0][0].port))
+
+            coming = [time_s for time_s, breaker in commands if breaker not in opened]
+            coming += [time_s for (relay, _), time_s in due.items() if working(relay.port) - opened]
+            starting = [
+                (time_s, relay)
+                for (relay, _), time_s in in_order
+                if failed in stations.tripped_by(relay.port) and self._failure_s(relay) and not backup_started
+            ]
+            coming += [time_s + self._failure_s(relay) for time_s, relay in starting[:1]]
             first_s = min(coming, default=math.inf)
             opening_s = first_s + options.breaker_s
 
-            for (relay, stage), time_s in sorted(due.items(), key=lambda item: item[1]):
+            for (relay, stage), time_s in in_order:
                 if relay.port not in rightful and coming:
                     outcome.margin_s = min(outcome.margin_s, time_s - first_s)
                 if relay in waiting and time_s <= opening_s + SAME_TIME_S:
                     waiting.remove(relay)
                     outcome.trips.append(Trip(time_s, names[relay.port], relay.id, stage, relay.port not in rightful))
-                    if names[relay.port] != fault.failed_breaker:
-                        commands.append((time_s, relay.port))
+                    commands += [(time_s, each) for each in working(relay.port)]
+            for time_s, relay in starting[:1]:
+                if time_s <= opening_s + SAME_TIME_S:
+                    backup_started = True
+                    for each in stations.backup_of(failed, relay.port):
+                        commands.append((time_s + self._failure_s(relay), each))
+                        unconditional.append((time_s + self._failure_s(relay), each, relay.id, "breaker failure"))
             if not coming:
                 break
             travel = {timer: travel.get(timer, 0) + (opening_s - now_s) / delay_s for timer, delay_s in delays.items()}
-            opened = frozenset(port for time_s, port in commands if time_s <= first_s + SAME_TIME_S)
+            opened = frozenset(breaker for time_s, breaker in commands if time_s <= first_s + SAME_TIME_S)
             now_s = opening_s
         else:
             outcome.cleared_s = now_s
 
-        for port, time_s in assumed.items():
-            if time_s + options.relay_s < outcome.cleared_s:
-                outcome.trips.append(Trip(time_s + options.relay_s, names[port], None, "assumed", False))
+        for time_s, breaker, relay, stage in unconditional:
+            if time_s < outcome.cleared_s - SAME_TIME_S:
+                outcome.trips.append(Trip(time_s, names[breaker], relay, stage, False))
         outcome.trips.sort(key=lambda trip: (trip.time_s, trip.breaker))
         return outcome
 
+    def _failure_s(self, relay):
+        """The delay of the breaker-failure protection that this relay starts, or None."""
+        at_end = self.grid.relays.breaker_failure_s[self.grid.relay_breaker == relay.port]
+        return min((float(each) for each in at_end if each > 0 and relay.kind == "distance"), default=None)
+
+    def _members(self, row):
+        """The relays of a scheme."""
+        grid, schemes = self.grid, self.grid.relay_schemes
+        ends = grid.lines.terminals(schemes.line[row]).tolist()
+        at_ends = [relay for relay in _relays(grid) if relay.kind == "distance" and relay.port in ends]
+        return [relay for relay in at_ends if bool(grid.relays.main_1[relay.number]) == (schemes.main[row] == 2)]
+
+    def _teleprotection(self, topology, groups, fault, is_open, starts, sent):
+        """The timers of aided trips that run in this step. `sent` is by scheme, and is brought up to date."""
+        schemes, timers = self.grid.relay_schemes, {}
+        for row in np.flatnonzero(schemes.kind != "differential"):
+            terminals = {}
+            for relay in self._members(row):
+                group, up = self._column(relay, groups[relay.number]) + 1, starts[relay]
+                terminals[relay] = Terminal(
+                    mode=group_value(self.grid, relay.number, group, "teleprotection", "on"),
+                    failed=relay.id == fault.failed_relay,
+                    is_open=is_open[relay.port],
+                    zone1=(1, False) in up,
+                    forward=(schemes.forward_zone[row], False) in up,
+                    reverse=any(reverse for _, reverse in up),
+                )
+            channel_up = topology.closed[self.grid.breakers.index[schemes.id[row]]]
+            tripping, sent[row] = aided(schemes, row, channel_up, terminals, sent.get(row, set()))
+            wait_s = float((schemes.wait_s if schemes.kind[row] == "blocking" else schemes.delay_s)[row])
+            timers |= {(relay, "teleprotection"): self.options.relay_s + wait_s for relay in tripping}
+        return timers
+
+    def _differential(self, topology, fault, fault_a, outcome):
+        grid, schemes, timers = self.grid, self.grid.relay_schemes, {}
+        if fault.position is None:
+            line = grid.lines.line_of_bus[grid.buses.index[fault.element]]
+        else:
+            line = grid.lines.line_of[grid.branches.index[fault.element]]
+        for row in np.flatnonzero((schemes.kind == "differential") & (grid.lines.line_of[schemes.line] == line)):
+            relays = self._members(row)
+            works = topology.closed[grid.breakers.index[schemes.id[row]]]
+            works = works and fault.failed_relay not in [relay.id for relay in relays]
+            if works and outcome.passes(fault_a / schemes.pickup_a[row] - 1):
+                delay_s = self.options.relay_s + float(schemes.delay_s[row])
+                timers |= {(relay, "differential"): delay_s for relay in relays}
+        return timers
+
     def zone(self, topology, fault):
         """The breakers that may rightly open; when those with no relay are tripped; and the time that is slow."""
-        options = self.options
+        options, stations = self.options, SwitchedStations(topology)
         ports, guards, assumed = self._walk(topology, fault, failures=False)
+        failed = self.grid.breakers.index.get(fault.failed_breaker)
+        for port, relays in guards.items():
+            if failed in stations.tripped_by(port) and any(map(self._failure_s, relays)):
+                backup = set(stations.backup_of(failed, port))
+                anyway = {relay.port for relay in self.relays if set(stations.tripped_by(relay.port)) <= backup}
+                return ports | anyway, assumed, math.inf
         backup_ports, backup_guards, backup_assumed = self._walk(topology, fault, failures=True)
         if guards.keys() - backup_guards.keys():
             return backup_ports, dict.fromkeys(backup_assumed, options.assumed_backup_s) | assumed, math.inf
@@ -204,6 +292,7 @@ class SlowSimulator:
         for port, bus in enumerate(bus_of_port):
             ports_at[bus].append(port)
         ports, guards, assumed = set(), {}, {}
+        stations, failed = SwitchedStations(topology), grid.breakers.index.get(fault.failed_breaker)
 
         def meet(port, outwards):
             """`outwards` is from the bus into the plant, so that a relay here has the fault behind it."""
@@ -223,9 +312,7 @@ class SlowSimulator:
                 for relay in relays_at[port]
                 if relay.direction in ("none", "reverse" if outwards else "forward")
                 and (relay.kind != "earth" or fault.type.endswith("G"))
-                and not (
-                    failures and (relay.id == fault.failed_relay or grid.breakers.id[port] == fault.failed_breaker)
-                )
+                and not (failures and (relay.id == fault.failed_relay or failed in stations.tripped_by(port)))
             ]
             bare = not relays_at[port] and not relays_at[other_end]
             device = (grid.branches.device_at_from if port < count else grid.branches.device_at_to)[branch]
@@ -253,25 +340,41 @@ class SlowSimulator:
                 meet(port, outwards=False)
         return ports, guards, assumed
 
-    def phasors(self, topology, fault, opened=frozenset()):
-        """{breaker number: what is measured there} for the branch ends; None once no current flows in the fault."""
-        one, zero = (self._network(topology, fault.element, fault.position, opened, each) for each in (1, 0))
+    def phasors(self, topology, fault, opened=frozenset(), prefault=None):
+        """What is measured at the branch ends with these real breakers open; None once no current flows in the fault."""
+        place = topology, fault.element, fault.position, opened
+        one, zero = self._network(*place, 1, prefault), self._network(*place, 0, None)
         if one is None or (zero is None and fault.type == "AG"):
             return None
         fault_bus = self._fault_bus(topology, fault)
-        drawn = TO_SEQUENCES @ self._fault_currents(fault, fault_bus, one.fault_z, zero and zero.fault_z)
-        measured = {}
+        at_fault = one.load_voltage[one.node] if prefault else 1
+        in_phases = self._fault_currents(fault, fault_bus, one.fault_z, zero and zero.fault_z, at_fault)
+        drawn = TO_SEQUENCES @ in_phases
+        measured = Phasors()
+        measured.fault_a = abs(in_phases).max() * self._bases(fault_bus)[1]
+        node_of = self._nodes(topology, opened)
         for port in one.current.keys() | (zero.current.keys() if zero else set()):
-            bus = topology.bus_of[self.grid.breakers.bus[port]]
-            v1, i1 = one.voltage[bus], one.current.get(port, 0j)
-            v0, i0 = (zero.voltage[bus], zero.current.get(port, 0j)) if zero else (0j, 0j)
+            bus = self.grid.breakers.bus[port]
+            node = node_of[bus]
+            v1, i1 = one.voltage[node], one.current.get(port, 0j)
+            v0, i0 = (zero.voltage[node], zero.current.get(port, 0j)) if zero else (0j, 0j)
+            load_v, load_i = (one.load_voltage[node], one.load_current.get(port, 0j)) if prefault else (1, 0)
             shifted = self.side[bus] != self.side[fault_bus]
             turn = cmath.rect(1, math.pi / 6 * shifted)
-            voltage = TO_PHASES @ [v0 * drawn[0], (1 + v1 * drawn[1]) * turn, v1 * drawn[2] / turn]
-            current = TO_PHASES @ [i0 * drawn[0], i1 * drawn[1] * turn, i1 * drawn[2] / turn]
-            before = turn, turn * A * A, turn * A
+            voltage = TO_PHASES @ [v0 * drawn[0], (load_v + v1 * drawn[1]) * turn, v1 * drawn[2] / turn]
+            current = TO_PHASES @ [i0 * drawn[0], (load_i + i1 * drawn[1]) * turn, i1 * drawn[2] / turn]
+            before = (TO_PHASES[:, 1] * turn * (prefault.voltage[bus] if prefault else 1)).tolist()
             measured[port] = Measured(voltage.tolist(), current.tolist(), before, shifted, i1, i0, *self._bases(bus))
         return measured
+
+    def _nodes(self, topology, opened):
+        """Per bus, its node once these breakers have opened."""
+        switches = [each for each in opened if each >= self.grid.breakers.switches.start]
+        if not switches:
+            return topology.bus_of
+        closed = topology.closed.copy()
+        closed[switches] = False
+        return process_topology(self.grid, closed).bus_of
 
     def _fault_bus(self, topology, fault):
         if fault.position is None:
@@ -283,44 +386,57 @@ class SlowSimulator:
         kv = float(self.grid.buses.base_kv[bus]) or math.nan
         return kv**2 / self.grid.base_mva, 1e3 * self.grid.base_mva / (math.sqrt(3) * kv)
 
-    def _fault_currents(self, fault, bus, z1, z0):
+    def _fault_currents(self, fault, bus, z1, z0, voltage):
         """Per phase, with Warrington's arc found by trial."""
         base_ohm, base_a = self._bases(bus)
         resistance, arc = fault.ohm / base_ohm, 0.0
         length_m = self.config.protection.arc_m_per_kv * self.grid.buses.base_kv[bus]
         longest = abs((2 * z1 + z0) / 3 + resistance) if fault.type == "AG" else abs(2 * z1)
         while True:
-            currents = _star_currents(fault.type, z1, z0, resistance, arc)
+            currents = voltage * _star_currents(fault.type, z1, z0, resistance, arc)
             needed = min(28710 * length_m / (abs(currents).max() * base_a) ** 1.4 / base_ohm, longest)
             if not fault.arc or abs(needed - arc) <= 1e-9 * needed:
                 return currents
             arc = needed
 
-    def _network(self, topology, element, position, opened, sequence):
+    def _network(self, topology, element, position, opened, sequence, prefault):
         """One sequence's response to 1 pu drawn at the fault; None where nothing leads from there to earth."""
         grid = self.grid
         line = None if position is None else grid.branches.index[element]
-        node = topology.bus_of[grid.buses.index[element]] if line is None else len(grid.buses)
+        node_of = self._nodes(topology, opened)
+        node = node_of[topology.bus_of[grid.buses.index[element]]] if line is None else len(grid.buses)
         closed = [is_closed and port not in opened for port, is_closed in enumerate(topology.closed.tolist())]
-        pieces = list(self._pieces(topology, closed, line, position, sequence))
+        pieces = list(self._pieces(topology, node_of, closed, line, position, sequence))
         mutual = {}
         couplings = grid.couplings
         for a, b, zm in zip(
             couplings.branch_a, couplings.branch_b, couplings.rm_pu + 1j * couplings.xm_pu, strict=True
         ):
             mutual[a, b] = mutual[b, a] = zm * (sequence == 0)
-        return _solved(pieces, mutual, len(grid.buses) + 1, node)
+        injected = prefault and self._injected(topology, node_of, closed, prefault)
+        return _solved(pieces, mutual, len(grid.buses) + 1, node, injected)
 
-    def _pieces(self, topology, closed, line, position, sequence):
+    def _injected(self, topology, node_of, closed, prefault):
+        """Per node, the currents of the sources as Norton equivalents, less those of the loads, which are constant."""
+        grid, first = self.grid, self.grid.breakers.generators.start
+        injected = np.zeros(len(grid.buses) + 1, dtype=complex)
+        for port, current in enumerate(prefault.current):
+            bus = grid.breakers.bus[port]
+            injected[node_of[topology.bus_of[bus]]] += current
+            if port >= first and closed[port] and topology.generator_on[port - first]:
+                injected[node_of[bus]] += self.impedances.generator_y1[port - first] * prefault.voltage[bus] - current
+        return injected
+
+    def _pieces(self, topology, node_of, closed, line, position, sequence):
         grid, impedances, count = self.grid, self.impedances, len(self.grid.branches)
         branches, switches = grid.branches, grid.earthing_switches
         for unit, y in enumerate(impedances.generator_y1 if sequence else impedances.generator_y0):
             if y and closed[2 * count + unit] and topology.generator_on[unit]:
-                yield Piece(topology.generator_bus[unit], EARTH, 1 / y)
+                yield Piece(node_of[grid.generators.bus[unit]], EARTH, 1 / y)
         is_earthing = topology.closed[grid.breakers.earthing]
         earthed = set(zip(switches.branch[is_earthing], switches.bus[is_earthing], strict=True))
         for row, z in enumerate(impedances.branch_z1 if sequence else impedances.branch_z0):
-            f, t = topology.from_bus[row], topology.to_bus[row]
+            f, t = node_of[branches.from_bus[row]], node_of[branches.to_bus[row]]
             at_from, at_to = closed[row] and topology.bus_live[f], closed[row + count] and topology.bus_live[t]
             if row == line:
                 share, node = min(max(position, SHORTEST_PIECE), 1 - SHORTEST_PIECE), len(grid.buses)
@@ -349,35 +465,44 @@ class SlowSimulator:
         at_to = complex(b.neutral_r_to_ohm[row], b.neutral_x_to_ohm[row]), b.to_bus[row]
         return [ohm and ohm / self._bases(bus)[0] for ohm, bus in (at_from, at_to)]
 
-    def _picked_up(self, relay, group, fault, phasors, outcome):
-        """Each stage that has picked up, with the time that it takes from rest."""
-        if relay.port not in phasors:
-            return []
+    def _column(self, relay, group):
         stored = self.scheme.has[relay.number]
-        column = group - 1 if 1 <= group <= len(stored) and stored[group - 1] else 0
-        stages = self._distance_stages if relay.kind == "distance" else self._overcurrent_stages
-        return stages(relay, column, fault, phasors[relay.port], outcome)
+        return group - 1 if 1 <= group <= len(stored) and stored[group - 1] else 0
 
-    def _distance_stages(self, relay, column, fault, measured, outcome):
-        options, setting = self.options, relay.number * self.scheme.width + column
+    def _picked_up(self, relay, group, fault, phasors, now_s, outcome):
+        """Each stage that has picked up, with its time from rest; and the (zone, reverse) that teleprotection hears."""
+        if relay.port not in phasors:
+            return [], set()
+        column, measured = self._column(relay, group), phasors[relay.port]
+        if relay.kind == "distance":
+            return self._distance_stages(relay, column, fault, measured, now_s, outcome)
+        return list(self._overcurrent_stages(relay, column, fault, measured, outcome)), set()
+
+    def _distance_stages(self, relay, column, fault, measured, now_s, outcome):
+        options = self.options
         residual, phase = abs(sum(measured.current)), abs(measured.current[0])
         earth = fault.type == "AG" and not measured.shifted and phase * measured.base_a > options.min_current_a / 2
         earth = earth and outcome.passes(100 * residual / phase / options.earth_release_pct - 1)
-        loops = [measured.earth_loop(self.scheme.zones.k0[setting])] if earth else measured.phase_loops(fault.type)
-        seen = [ohm for ohm, amperes in loops if outcome.passes(amperes / options.min_current_a - 1)]
-        for stage, corners, delay_s in self._polygons(setting, earth):
-            if any(outcome.passes(_depth(corners, ohm)) for ohm in seen):
-                yield stage, delay_s + options.relay_s
+        shapes, wedges = self._held(relay.number, column, earth)
+        phase_loops = [] if earth else measured.phase_loops(fault.type)
+        stages, starts = [], set()
+        for shape in shapes:
+            for ohm, amperes, polarising in [measured.earth_loop(shape.k0)] if earth else phase_loops:
+                if not outcome.passes(amperes / options.min_current_a - 1):
+                    continue
+                if any(outcome.passes(load_depth(wedge, ohm)) for wedge in wedges):
+                    continue
+                at_once = outcome.passes(shape.depth(ohm, polarising if now_s < options.memory_s else None))
+                timing = outcome.passes(shape.depth(ohm)) if shape.delay_s and shape.remembers else at_once
+                if at_once:
+                    starts.add((shape.zone, shape.reverse))
+                if timing and shape.delay_s < math.inf:
+                    stages.append((f"zone {shape.zone}", shape.delay_s + options.relay_s))
+        return sorted(stages), starts
 
-    def _polygons(self, setting, earth):
-        zones, polygons = self.scheme.zones, []
-        for zone in range(3):
-            x, rpp, rpe = (float(each[setting, zone]) for each in (zones.x_ohm, zones.rpp_ohm, zones.rpe_ohm))
-            side = rpe / abs(1 + complex(zones.k0[setting])) if earth else rpp / 2
-            if x > 0 and side > 0:
-                corners = _quadrilateral(complex(zones.line_ohm[setting]), x, side)
-                polygons.append((f"zone {zone + 1}", corners, float(zones.t_s[setting, zone])))
-        return polygons
+    def _held(self, relay, column, earth):
+        shapes = shapes_of(self.grid, relay, column + 1, earth, self.scheme.zones, relay * self.scheme.width + column)
+        return shapes, [] if earth else load_wedges(self.grid, relay, column + 1)
 
     def _overcurrent_stages(self, relay, column, fault, measured, outcome):
         held, at = self.overcurrent.stored.setting, (relay.number - len(self.grid.relays), column)
@@ -392,6 +517,12 @@ class SlowSimulator:
         yield "timed", float(held.dial[at] * CURVE_TIMES[held.curve[at]](multiple))
         if outcome.passes(amperes / held.instantaneous_a[at] - 1):
             yield "instantaneous", self.options.relay_s
+
+
+class Phasors(dict):
+    """By breaker number."""
+
+    fault_a = 0.0
 
 
 @dataclass(frozen=True)
@@ -411,9 +542,10 @@ class Measured:
     base_a: float
 
     def earth_loop(self, k0):
-        """Ohms and amperes."""
+        """Ohms, amperes, and the voltage before the fault over the current."""
         current = self.current[0] + k0 * sum(self.current)
-        return self._ohm(self.voltage[0], self.before[0], current), abs(self.current[0]) * self.base_a
+        ohm = self._ohm(self.voltage[0], self.before[0], current)
+        return ohm, abs(self.current[0]) * self.base_a, current and self.before[0] / current
 
     def phase_loops(self, fault_type):
         """Those with the most current: two where one phase stands out, and one where two or three are alike."""
@@ -421,7 +553,8 @@ class Measured:
         for p, q in ((0, 1), (1, 2), (2, 0)):
             current = self.current[p] - self.current[q]
             ohm = self._ohm(self.voltage[p] - self.voltage[q], self.before[p] - self.before[q], current)
-            loops.append((ohm, abs(current) / math.sqrt(3) * self.base_a))
+            polarising = current and (self.before[p] - self.before[q]) / current
+            loops.append((ohm, abs(current) / math.sqrt(3) * self.base_a, polarising))
         one_stands_out = fault_type != "ABC" and (fault_type == "AG") != self.shifted
         return sorted(loops, key=lambda loop: -loop[1])[: 1 + one_stands_out]
 
@@ -450,9 +583,13 @@ class Response:
     voltage: list
     current: dict
     """By breaker, into the branch."""
+    node: int
+    load_voltage: list | None = None
+    load_current: dict | None = None
+    """The same with the sources and loads, and no fault."""
 
 
-def _solved(pieces, mutual, size, node):
+def _solved(pieces, mutual, size, node, injected):
     """Nodal analysis. One node of each part that floats is tied to earth, and no current flows in that tie."""
     neighbours = defaultdict(set)
     for piece in pieces:
@@ -461,6 +598,7 @@ def _solved(pieces, mutual, size, node):
     reached = _reached(neighbours, EARTH)
     if node not in reached:
         return None
+    fed = [each in reached for each in range(size)]
     matrix = np.zeros((size + 1, size + 1), dtype=complex)
     for each in range(size):
         if each not in reached:
@@ -478,17 +616,19 @@ def _solved(pieces, mutual, size, node):
         matrix[a.start, b.end] -= admittance
         matrix[a.end, b.start] -= admittance
         matrix[a.end, b.end] += admittance
-    drawn = np.zeros(size)
-    drawn[node] = 1
-    voltage = [*np.linalg.solve(matrix[:EARTH, :EARTH], -drawn).tolist(), 0j]
 
-    current = defaultdict(complex)
-    for a, b, admittance in terms:
-        flow = complex(admittance) * (voltage[b.start] - voltage[b.end])
-        current[a.from_port] += flow
-        current[a.to_port] -= flow
-    del current[None]
-    return Response(-voltage[node], voltage, dict(current))
+    def flows(into_nodes):
+        voltage = [*np.linalg.solve(matrix[:EARTH, :EARTH], into_nodes).tolist(), 0j]
+        current = defaultdict(complex)
+        for a, b, admittance in terms:
+            flow = complex(admittance) * (voltage[b.start] - voltage[b.end])
+            current[a.from_port] += flow
+            current[a.to_port] -= flow
+        del current[None]
+        return voltage, dict(current)
+
+    voltage, current = flows(-1.0 * (np.arange(size) == node))
+    return Response(-voltage[node], voltage, current, node, *(() if injected is None else flows(injected * fed)))
 
 
 def _reached(neighbours, start):
@@ -515,32 +655,6 @@ def _star_currents(fault_type, z1, z0, resistance, arc):
             equations[phase, phase] = 1
     equations[3] = [resistance, resistance, resistance, -1] if to_earth else [1, 1, 1, 0]
     return np.linalg.solve(equations, known)[:3]
-
-
-def _quadrilateral(line, x, side):
-    """The corners, anticlockwise: a wide forward wedge, cut at the top and on both sides."""
-    far = 100 * (x + side) * abs(line) / line.imag
-    corners = [0j, *(cmath.rect(far, math.radians(angle)) for angle in (-15, 50, 115))]
-    slant = line.real / line.imag
-    for room in (
-        lambda z: x - z.imag,
-        lambda z: side - (z.real - slant * z.imag),
-        lambda z: side + (z.real - slant * z.imag),
-    ):
-        kept = []
-        for a, b in zip(corners, corners[1:] + corners[:1], strict=True):
-            if room(a) >= 0:
-                kept.append(a)
-            if room(a) * room(b) < 0:
-                kept.append(a + (b - a) * room(a) / (room(a) - room(b)))
-        corners = kept
-    return corners
-
-
-def _depth(corners, point):
-    """How far a point lies inside a convex polygon, over its own size. Outside is negative."""
-    edges = zip(corners, corners[1:] + corners[:1], strict=True)
-    return min(((point - a) / (b - a)).imag * abs(b - a) for a, b in edges) / abs(point)
 
 
 def _relays(grid):
