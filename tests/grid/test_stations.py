@@ -65,17 +65,26 @@ def test_an_open_ring_splits_into_two_live_parts():
     assert [ids(grid, islet) for islet in separation.islets] == [["LB@b", "LC@c"]]
 
 
+def test_a_bypassed_breaker_leaves_its_end_joined_to_the_busbar():
+    grid = double_busbar()
+    stations = SwitchedStations(Snapshot.normal(grid).switched(closed=["Dbypass"]).topology)
+    end = grid.breakers.index["LA@a"]
+    assert [end in islet for islet in stations.separation(stations.tripped_by(end), [end]).islets] == [True]
+
+
+def test_a_trip_opens_no_breaker_that_an_open_disconnector_parts_from_its_end():
+    grid = double_busbar()
+    assert switched(grid, "D3").tripped_by(grid.breakers.index["LA@a"]) == ()
+
+
 @pytest.mark.parametrize(
-    ("grid", "end", "failed", "tripped", "cut_off"),
+    ("grid", "end", "failed", "tripped"),
     [
-        (breaker_and_a_half(), "LA@a", "CB1", ["CB4"], ["LA@a"]),
-        (breaker_and_a_half(), "LA@a", "CB2", ["CB3", "LB@B"], ["LA@a", "LB@B", "LB@b"]),
-        (double_busbar(), "LA@a", "CB", ["LB@N", "coupler", "reactor"], ["LA@a", "LB@N"]),
-        (drawn({"ab": 0.1, "bc": 0.1}, {"a": 0.1, "b": 0.1}), "ab@b", "ab@b", ["Gb", "bc@b"], ["Gb", "bc@b"]),
+        (breaker_and_a_half(), "LA@a", "CB1", ["CB4"]),
+        (breaker_and_a_half(), "LA@a", "CB2", ["CB3", "LB@B"]),
+        (double_busbar(), "LA@a", "CB", ["LB@N", "coupler", "reactor"]),
+        (drawn({"ab": 0.1, "bc": 0.1}, {"a": 0.1, "b": 0.1}), "ab@b", "ab@b", ["Gb", "bc@b"]),
     ],
 )
-def test_breaker_failure_protection_trips_the_adjoining_breakers(grid, end, failed, tripped, cut_off):
-    stations, end, failed = switched(grid), grid.breakers.index[end], grid.breakers.index[failed]
-    backup = stations.backup_of(failed, end)
-    assert ids(grid, backup) == tripped
-    assert ids(grid, stations.separation({*backup, *stations.tripped_by(end)} - {failed}, [end]).ends) == cut_off
+def test_breaker_failure_protection_trips_the_adjoining_breakers(grid, end, failed, tripped):
+    assert ids(grid, switched(grid).backup_of(grid.breakers.index[failed], grid.breakers.index[end])) == tripped

@@ -33,6 +33,8 @@ TO_SEQUENCES = np.linalg.inv(TO_PHASES)
 SAME_TIME_S = 1e-9
 NO_VOLTAGE_PU = 1e-6
 SHORTEST_PIECE = 1e-8
+ONLY_LOAD = 1e-5
+"""A relay with less than this share of the fault's current feeds only load, and is taken to stay at rest."""
 CURVE_TIMES = [
     lambda m: 0.14 / (m**0.02 - 1),
     lambda m: 13.5 / (m - 1),
@@ -165,7 +167,6 @@ class SlowSimulator:
             if differential is None:
                 differential = self._differential(topology, fault, phasors.fault_a, outcome)
             is_open = {relay.port: not set(stations.tripped_by(relay.port)) - opened for relay in self.relays}
-            is_open = {port: state or not topology.closed[port] for port, state in is_open.items()}
             delays, starts = {}, {}
             for relay in self.relays:
                 stages, starts[relay] = self._picked_up(relay, groups[relay.number], fault, phasors, now_s, outcome)
@@ -175,7 +176,7 @@ class SlowSimulator:
             delays |= {timer: delay_s for timer, delay_s in differential.items() if not is_open[timer[0].port]}
             delays = {timer: delay_s for timer, delay_s in delays.items() if timer[0] in waiting}
             due = {timer: now_s + (1 - travel.get(timer, 0)) * delay_s for timer, delay_s in delays.items()}
-            in_order = sorted(due.items(), key=lambda item: (round(item[1], 9), item[0][0].port))
+            in_order = sorted(due.items(), key=lambda item: (round(item[1], 9), item[0][0].port, item[0][0].number))
 
             coming = [time_s for time_s, breaker in commands if breaker not in opened]
             coming += [time_s for (relay, _), time_s in due.items() if working(relay.port) - opened]
@@ -270,7 +271,7 @@ class SlowSimulator:
         failed = self.grid.breakers.index.get(fault.failed_breaker)
         for port, relays in guards.items():
             if failed in stations.tripped_by(port) and any(map(self._failure_s, relays)):
-                backup = set(stations.backup_of(failed, port))
+                backup = {*stations.backup_of(failed, port), *stations.tripped_by(port)}
                 anyway = {relay.port for relay in self.relays if set(stations.tripped_by(relay.port)) <= backup}
                 return ports | anyway, assumed, math.inf
         backup_ports, backup_guards, backup_assumed = self._walk(topology, fault, failures=True)
@@ -341,7 +342,7 @@ class SlowSimulator:
         return ports, guards, assumed
 
     def phasors(self, topology, fault, opened=frozenset(), prefault=None):
-        """What is measured at the branch ends with these real breakers open; None once no current flows in the fault."""
+        """What the branch ends measure with these real breakers open; None once no current flows in the fault."""
         place = topology, fault.element, fault.position, opened
         one, zero = self._network(*place, 1, prefault), self._network(*place, 0, None)
         if one is None or (zero is None and fault.type == "AG"):
@@ -358,13 +359,18 @@ class SlowSimulator:
             node = node_of[bus]
             v1, i1 = one.voltage[node], one.current.get(port, 0j)
             v0, i0 = (zero.voltage[node], zero.current.get(port, 0j)) if zero else (0j, 0j)
+            if prefault and abs(i1) + abs(i0) * fault.type.endswith("G") < ONLY_LOAD:
+                continue
             load_v, load_i = (one.load_voltage[node], one.load_current.get(port, 0j)) if prefault else (1, 0)
             shifted = self.side[bus] != self.side[fault_bus]
             turn = cmath.rect(1, math.pi / 6 * shifted)
             voltage = TO_PHASES @ [v0 * drawn[0], (load_v + v1 * drawn[1]) * turn, v1 * drawn[2] / turn]
             current = TO_PHASES @ [i0 * drawn[0], (load_i + i1 * drawn[1]) * turn, i1 * drawn[2] / turn]
             before = (TO_PHASES[:, 1] * turn * (prefault.voltage[bus] if prefault else 1)).tolist()
-            measured[port] = Measured(voltage.tolist(), current.tolist(), before, shifted, i1, i0, *self._bases(bus))
+            change = (current - TO_PHASES[:, 1] * turn * load_i).tolist()
+            measured[port] = Measured(
+                voltage.tolist(), current.tolist(), change, before, shifted, i1, i0, *self._bases(bus)
+            )
         return measured
 
     def _nodes(self, topology, opened):
@@ -531,7 +537,9 @@ class Measured:
 
     voltage: list
     current: list
-    before: tuple
+    change: list
+    """The currents less the load's."""
+    before: list
     """The voltages before the fault."""
     shifted: bool
     """A star-delta transformer lies between here and the fault."""
@@ -548,15 +556,17 @@ class Measured:
         return ohm, abs(self.current[0]) * self.base_a, current and self.before[0] / current
 
     def phase_loops(self, fault_type):
-        """Those with the most current: two where one phase stands out, and one where two or three are alike."""
+        """Those whose current changes most: two where one phase stands out, and one where two or three are alike."""
         loops = []
         for p, q in ((0, 1), (1, 2), (2, 0)):
             current = self.current[p] - self.current[q]
             ohm = self._ohm(self.voltage[p] - self.voltage[q], self.before[p] - self.before[q], current)
             polarising = current and (self.before[p] - self.before[q]) / current
-            loops.append((ohm, abs(current) / math.sqrt(3) * self.base_a, polarising))
+            loops.append(
+                (abs(self.change[p] - self.change[q]), ohm, abs(current) / math.sqrt(3) * self.base_a, polarising)
+            )
         one_stands_out = fault_type != "ABC" and (fault_type == "AG") != self.shifted
-        return sorted(loops, key=lambda loop: -loop[1])[: 1 + one_stands_out]
+        return [loop[1:] for loop in sorted(loops, key=lambda loop: -loop[0])[: 1 + one_stands_out]]
 
     def _ohm(self, voltage, before, current):
         if abs(voltage / before) < NO_VOLTAGE_PU:

@@ -28,7 +28,10 @@ class Terminal:
 
 
 def aided(schemes, row, channel_up, terminals, sent_before):
-    """For `terminals` as {relay: Terminal}: the relays whose condition to trip holds, and those that send."""
+    """For {relay: Terminal}: the relays whose condition to trip holds, and the permissions that may linger.
+
+    An echo only returns a signal, so none is left over for the next step.
+    """
     kind = schemes.kind[row]
     sent = {relay for relay, each in terminals.items() if channel_up and each.sends(kind, schemes.echo[row])}
     heard = sent | sent_before if kind == "pott" and not schemes.reversal_guard[row] else sent
@@ -43,4 +46,4 @@ def aided(schemes, row, channel_up, terminals, sent_before):
             allowed = not others & heard and (channel_up or not schemes.off_when_lost[row])
         if allowed and terminal.forward and terminal.mode == "on" and not terminal.failed and not terminal.is_open:
             tripping.append(relay)
-    return tripping, sent
+    return tripping, {relay for relay in sent if terminals[relay].forward}

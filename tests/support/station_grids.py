@@ -17,7 +17,7 @@ def built(switches, lines, sources):
 
     def row(name, value, **columns):
         (a, b), given = parts(value)
-        return {"id": name, "from_bus": names.index(a), "to_bus": names.index(b), **columns, **given}
+        return {"id": name, "from_bus": names.index(a), "to_bus": names.index(b)} | columns | given
 
     kinds = {name: "disconnector" if name[0] == "D" else "breaker" for name in switches}
     units = [{"id": f"G{bus}", "bus": names.index(bus), "rated_mva": 100.0, "x1_pu": x} for bus, x in sources.items()]

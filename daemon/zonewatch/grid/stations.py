@@ -18,13 +18,15 @@ from functools import lru_cache
 import numpy as np
 
 from zonewatch.caching import cached_property
-from zonewatch.grid.arrays import Bools
+from zonewatch.grid.arrays import Bools, Ints
 from zonewatch.grid.model import Grid
 from zonewatch.grid.topology import Topology
 
+NO_BREAKER = -1
+
 
 @dataclass(frozen=True)
-class Link:
+class StationLink:
     """A switch or a branch of zero impedance, as seen from one of its buses."""
 
     to_bus: int
@@ -40,7 +42,7 @@ class Separation:
     ends: frozenset[int]
     """The closed ends that lose their connection to what remains of their bus."""
     islets: tuple[frozenset[int], ...]
-    """Those of them that stay joined to each other, in groups of two or more."""
+    """The groups of two or more ends that stay joined to each other, although some of them are among those."""
 
 
 class Stations:
@@ -74,7 +76,7 @@ class Stations:
         first = min(self.reached([bus], lambda _: True), key=lambda each: (buses.kind[each] != "bus", each))
         return str(buses.substation[bus] or self.grid.bus_label(first))
 
-    def reached(self, starts: Iterable[int], passes: Callable[[Link], bool]) -> set[int]:
+    def reached(self, starts: Iterable[int], passes: Callable[[StationLink], bool]) -> set[int]:
         """These buses, and those that the links which pass join to them."""
         found = set(starts)
         waiting = list(found)
@@ -88,7 +90,7 @@ class Stations:
     def ends_at(self, buses: Iterable[int]) -> list[int]:
         return sorted(end for bus in buses for end in self._ends.get(bus, ()))
 
-    def border_of(self, bay: Collection[int]) -> list[Link]:
+    def border_of(self, bay: Collection[int]) -> list[StationLink]:
         """The breakers that lead out of a bay."""
         links = (link for bus in bay for link in self.links.get(bus, ()))
         return [link for link in links if link.is_breaker and link.to_bus not in bay]
@@ -107,7 +109,16 @@ class Stations:
         return {end: breakers for end, breakers in found.items() if breakers}
 
     @cached_property
-    def links(self) -> dict[int, list[Link]]:
+    def table(self) -> Ints:
+        """[end, any]: the real breakers, padded with NO_BREAKER. An end that is in no bay has its own number."""
+        table = np.full((len(self._bus), max(map(len, self.in_bays.values()), default=1)), NO_BREAKER)
+        table[:, 0] = np.arange(len(table))
+        for end, breakers in self.in_bays.items():
+            table[end, : len(breakers)] = breakers
+        return table
+
+    @cached_property
+    def links(self) -> dict[int, list[StationLink]]:
         """By bus."""
         switches, branches, first = self.grid.switches, self.grid.branches, self.grid.breakers.switches.start
         rows: list[tuple[int, int, tuple[int, ...], bool]] = [
@@ -118,8 +129,8 @@ class Stations:
             rows.append((branches.from_bus[row], branches.to_bus[row], (row, row + len(branches)), False))
         links = defaultdict(list)
         for a, b, numbers, is_breaker in rows:
-            links[int(a)].append(Link(int(b), numbers, is_breaker))
-            links[int(b)].append(Link(int(a), numbers, is_breaker))
+            links[int(a)].append(StationLink(int(b), numbers, is_breaker))
+            links[int(b)].append(StationLink(int(a), numbers, is_breaker))
         return dict(links)
 
     @cached_property
@@ -143,7 +154,7 @@ class Stations:
             return ()
         return tuple(sorted(link.numbers[0] for link in self.border_of(bay) if self._leads_on(link, bay)))
 
-    def _leads_on(self, breaker: Link, bay: set[int]) -> bool:
+    def _leads_on(self, breaker: StationLink, bay: set[int]) -> bool:
         """Whether more lies behind a breaker than a load or a shunt, such as the line's own reactor."""
         beyond = self.reached([breaker.to_bus], lambda link: link.to_bus not in bay)
         return self._has_busbar(beyond) or bool(self.ends_at(beyond))
@@ -165,9 +176,22 @@ class SwitchedStations:
         self._topology = topology
         self._closed = topology.closed
 
+    @cached_property
+    def tripped(self) -> Ints:
+        """As `Stations.table`, without the breakers that are open, or that an open switch parts from their end."""
+        table = self.stations.table
+        bus = self._topology.bus_of[self._topology.grid.breakers.bus]
+        ends = np.arange(len(table))[:, None]
+        return np.where(self._closed[table] & self._closed[ends] & (bus[table] == bus[ends]), table, NO_BREAKER)
+
+    @cached_property
+    def is_open(self) -> Bools:
+        """Per end: no closed breaker is left for its protection to trip."""
+        return np.asarray((self.tripped == NO_BREAKER).all(axis=1))
+
     def tripped_by(self, end: int) -> tuple[int, ...]:
-        """Those of an end's real breakers that are closed."""
-        return tuple(each for each in self.stations.breakers_of(end) if self._closed[each])
+        """The breakers that a trip of this end opens."""
+        return tuple(each for each in self.tripped[end].tolist() if each != NO_BREAKER)
 
     def also_cut_off(self, end: int) -> list[int]:
         """The other ends that lose their connection when this one is tripped."""
@@ -176,24 +200,28 @@ class SwitchedStations:
     def separation(self, opened: Collection[int], tripped: Collection[int] = (), kept_bus: int = -1) -> Separation:
         """What these real breakers cut off. `tripped` are the ends that they were opened for.
 
-        Where a bus falls into parts, what remains of it is the part with `kept_bus`, or else the one with the most ends
-        that are not tripped.
+        Where a bus falls into parts, what remains of it is the part with `kept_bus`; or else that in which a tripped
+        end is still joined to others by a breaker that has not opened; or else the one with the most other ends.
         """
         breakers, kinds = self._topology.grid.breakers, self._topology.grid.buses.kind
         ends = {each for each in opened if each < breakers.switches.start}
         switches = [each for each in opened if each >= breakers.switches.start]
+        stuck = {end for end in tripped if not set(self.tripped_by(end)) <= set(opened)}
         islets = []
         for bus in sorted(set(self._topology.bus_of[breakers.bus[switches]].tolist())):
             parts = []
             for part in self._parts(bus, opened):
                 joined = {end for end in self.stations.ends_at(part) if self._closed[end] and end not in opened}
+                feeds_on = len(joined) > 1 and bool(joined & stuck)
                 has_busbar = any(kinds[each] != "node" for each in part)
-                rank = kept_bus in part, len(joined.difference(tripped)), has_busbar, -min(part)
+                rank = kept_bus in part, feeds_on, len(joined.difference(tripped)), has_busbar, -min(part)
                 parts.append((rank, frozenset(joined)))
-            for _, lost in sorted(parts)[:-1]:
-                ends |= lost
-                islets += [lost] * (len(lost) > 1)
-        return Separation(frozenset(ends), tuple(islets))
+            *lost, kept = (each for _, each in sorted(parts))
+            if parted := {end for end in kept if set(self.tripped_by(end)) <= set(opened)}:
+                islets.append(kept)
+            ends.update(parted, *lost)
+            islets += lost
+        return Separation(frozenset(ends), tuple(each for each in islets if len(each) > 1))
 
     def backup_of(self, failed: int, end: int) -> tuple[int, ...]:
         """The closed breakers that breaker-failure protection trips when one of this end's has failed.
@@ -219,7 +247,7 @@ class SwitchedStations:
     def _parts(self, bus: int, opened: Collection[int]) -> list[set[int]]:
         """The groups of buses into which an electrical bus falls."""
 
-        def stays_closed(link: Link) -> bool:
+        def stays_closed(link: StationLink) -> bool:
             return _is_closed(link, self._closed) and link.numbers[0] not in opened
 
         left = self.stations.reached([bus], lambda link: _is_closed(link, self._closed))
@@ -230,5 +258,5 @@ class SwitchedStations:
         return parts
 
 
-def _is_closed(link: Link, closed: Bools) -> bool:
+def _is_closed(link: StationLink, closed: Bools) -> bool:
     return all(closed[number] for number in link.numbers)

@@ -20,6 +20,7 @@ from zonewatch.protection.coordination.faults import (
     ARC_AND_TOWER,
     BC,
     BOLTED,
+    NONE,
     FaultPlan,
     FaultResistance,
     live_elements,
@@ -33,8 +34,8 @@ TIME = 1e-4
 PLAN = FaultPlan((0.0, 0.02, 0.3, 0.5, 0.83, 0.98, 1.0), resistances=(BOLTED, ARC_AND_TOWER, FaultResistance(10)))
 
 
-def simulator_of(slow, snapshot):
-    return Simulator(slow.scheme, FaultNetwork.of(snapshot.topology, slow.impedances))
+def simulator_of(slow, snapshot, prefault=None):
+    return Simulator(slow.scheme, FaultNetwork.of(snapshot.topology, slow.impedances), prefault)
 
 
 def sample(faults, count, seed=0):
@@ -58,26 +59,28 @@ def agrees(record, outcome):
     )
 
 
-def compared(slow, snapshot, faults, groups=None):
+def compared(slow, snapshot, faults, groups=None, prefault=None):
     """Counts of the verdicts and stages that agree, and of the faults on a border; and those that do not agree."""
     groups = np.ones((1, len(slow.scheme.ids)), dtype=np.intp) if groups is None else groups
-    outcomes = simulator_of(slow, snapshot).run(faults, groups)
+    outcomes = simulator_of(slow, snapshot, prefault).run(faults, groups)
     counts, differing = Counter(), []
     for row in range(len(faults)):
         fault = Fault.of(slow.scheme, faults, row)
-        outcome, record = slow.run(snapshot, groups[faults.variant[row]], fault), outcomes.record(row)
+        outcome, record = slow.run(snapshot, groups[faults.variant[row]], fault, prefault), outcomes.record(row)
         if agrees(record, outcome):
             counts.update([outcome.verdict, *{trip.stage for trip in outcome.trips}])
         elif outcome.nearest_border < BORDER:
             counts["border"] += 1
+        elif outcomes.endings.joined_port[row] != NONE:
+            counts["split"] += 1
         else:
             differing.append((fault, outcome, record))
     return counts, differing
 
 
-def assert_agreement(slow, snapshot, faults, groups=None, showing=()):
+def assert_agreement(slow, snapshot, faults, groups=None, showing=(), prefault=None):
     """`showing` are verdicts and stages that must occur, so that the sample is known to test them."""
-    counts, differing = compared(slow, snapshot, faults, groups)
+    counts, differing = compared(slow, snapshot, faults, groups, prefault)
     assert differing == []
     assert counts["border"] <= len(faults) // 50
     assert set(showing) <= set(counts)

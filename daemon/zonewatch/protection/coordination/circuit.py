@@ -93,6 +93,9 @@ class FaultedGrid:
         pair, relay = members(self.scheme.sorted_port, terms.port)
         fault, row = members(terms.state[pair], np.where(fed, state, -1))
         relay, terms = self.scheme.by_port[relay[row]], terms.take(pair[row])
+        if self.prefault:
+            rows = _carry_fault_current(faults.take(fault), terms)
+            fault, relay, terms = fault[rows], relay[rows], terms.take(rows)
         self._pause()
         phasors = self._phasors(faults.take(fault), buses[state[fault], 0], currents[:, fault], terms)
         return FaultSolution(fed, phase_currents(currents).max(axis=0) * fed, fault, relay, phasors)
@@ -176,3 +179,9 @@ class FaultedGrid:
             forward=i1.real > 0,
             earth_forward=i0.real > 0,
         )
+
+
+def _carry_fault_current(faults: FaultCases, terms: _Terms) -> Bools:
+    """A relay that feeds only load stays at rest: at a low voltage, a load of fixed current looks like a fault."""
+    i1, i0 = (each[:, 0] + faults.position * (each[:, 1] - each[:, 0]) for each in (terms.i1, terms.i0))
+    return np.asarray(np.abs(i1) + np.abs(i0) * faults.to_earth > NO_SHARE)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,7 @@ class FaultCases(ArrayRows):
     open_end: Ints
     """An end of the line that is open before the fault, though closed in the topology, or NONE. Not under load."""
     failed_breaker: Ints
+    """A real one, as `grid.breakers` numbers them, or NONE."""
     failed_relay: Ints
     """As `RelayScheme` numbers them, or NONE."""
     variant: Ints
@@ -83,7 +85,8 @@ class FaultCases(ArrayRows):
         else:
             kind = f"{'an arcing' if self.arc[row] else 'a bolted'} {name} fault"
         if element >= len(grid.branches):
-            return f"{kind} on the busbar at {grid.bus_label(element - len(grid.branches))}"
+            place = "at the tap" if is_tap(grid, element) else "on the busbar"
+            return f"{kind} {place} at {grid.bus_label(element - len(grid.branches))}"
         nearer = (grid.branches.from_bus if position <= 0.5 else grid.branches.to_bus)[element]
         share = 100 * min(position, 1 - position)
         end = self.open_end[row]
@@ -120,6 +123,17 @@ class FaultPlan:
 def element_id(grid: Grid, element: int) -> str:
     count = len(grid.branches)
     return str(grid.branches.id[element] if element < count else grid.buses.id[element - count])
+
+
+def is_tap(grid: Grid, element: int) -> bool:
+    return bool(taps(grid)[element])
+
+
+@lru_cache(maxsize=4)
+def taps(grid: Grid) -> Bools:
+    """Per element: it is a bus at which sections of a line meet with no breaker."""
+    unswitched = grid.breakers.bus[np.flatnonzero(~grid.lines.has_breaker)]
+    return np.bincount(len(grid.branches) + unswitched, minlength=len(grid.branches) + len(grid.buses)) > 1
 
 
 def live_elements(topology: Topology) -> Bools:

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
+from zonewatch.grid.model import Grid
+from zonewatch.grid.stations import stations_of
 from zonewatch.inputs.listing import listed
-from zonewatch.protection.coordination.faults import NONE, FaultCases
-from zonewatch.protection.coordination.scheme import STAGES, RelayScheme
+from zonewatch.protection.coordination.faults import NONE, FaultCases, is_tap
+from zonewatch.protection.coordination.scheme import BREAKER_FAILURE, STAGES, RelayScheme
 from zonewatch.protection.rows import ArrayRows, members
 
 VERDICTS = ("cleared", "slow", "wrong_trip", "uncleared")
@@ -25,6 +27,7 @@ class Trips(ArrayRows):
 
     fault: Ints
     port: Ints
+    """For breaker-failure protection, the real breaker, which may be a switch."""
     setting: Ints
     """NONE for protection that is not in the tables."""
     stage: Ints
@@ -58,6 +61,24 @@ class Sightings(ArrayRows):
 
 
 @dataclass(frozen=True, eq=False)
+class Signals(ArrayRows):
+    """What the relays of a teleprotection scheme did between two openings, where any of them had picked up."""
+
+    fault: Ints
+    setting: Ints
+    start_s: Floats
+    sends: Bools
+    """Its permission or block gets through."""
+    overreaches: Bools
+    released: Bools
+    """Its overreaching zone has picked up; and the scheme lets that trip."""
+
+    @classmethod
+    def none(cls) -> Signals:
+        return cls(*(np.zeros(0, kind) for kind in "lld???"))
+
+
+@dataclass(frozen=True, eq=False)
 class Endings(ArrayRows):
     """Per fault."""
 
@@ -70,6 +91,8 @@ class Endings(ArrayRows):
     margin_s: Floats
     margin_setting: Ints
     """The relay outside its zone that came nearest to tripping, and how long after the one that forestalled it."""
+    joined_port: Ints
+    """A port that was taken as open although its station kept it joined to other plant, or NONE."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +104,8 @@ class Outcomes:
     idle_trips: Trips
     """Where asked for: the commands that the relays' other groups would have given in the course of the same events."""
     sightings: Sightings
-    """Where asked for."""
+    signals: Signals = field(default_factory=Signals.none)
+    """These two where asked for."""
 
     @classmethod
     def gathered(cls, faults: FaultCases, parts: Sequence[tuple[Ints, Outcomes]]) -> Outcomes:
@@ -93,7 +117,7 @@ class Outcomes:
             return type(tables[0]).joined(tables)
 
         endings = Endings.joined([part.endings for _, part in parts]).take(order)
-        return cls(parts[0][1].scheme, faults, endings, joined("trips"), joined("idle_trips"), joined("sightings"))
+        return cls(parts[0][1].scheme, faults, endings, *map(joined, ("trips", "idle_trips", "sightings", "signals")))
 
     def of_rows(self, rows: Ints) -> Outcomes:
         """These faults, in this order, with their trips. A row may occur twice."""
@@ -125,6 +149,7 @@ class Outcomes:
         breaker, relay = self.faults.failed_breaker[row], self.faults.failed_relay[row]
         nearest = self.endings.margin_setting[row]
         return self.faults.record(grid, row) | {
+            "tap": is_tap(grid, self.faults.element[row]),
             "failed_breaker": None if breaker == NONE else grid.breakers.id[breaker],
             "failed_relay": None if relay == NONE else scheme.ids[relay],
             "outcome": VERDICTS[self.verdict[row]],
@@ -135,6 +160,7 @@ class Outcomes:
                 {
                     "relay": None if setting == NONE else scheme.ids[setting // scheme.width],
                     "breaker": grid.breakers.id[port],
+                    "breakers": [grid.breakers.id[each] for each in _real_breakers(grid, port, stage)],
                     "stage": STAGES[stage],
                     "time_s": time_s,
                     "wrong": wrong,
@@ -159,3 +185,7 @@ class Outcomes:
     @cached_property
     def _trips_by_fault(self) -> Trips:
         return self.trips.take(np.lexsort((self.trips.port, self.trips.time_s, self.trips.fault)))
+
+
+def _real_breakers(grid: Grid, port: int, stage: int) -> tuple[int, ...]:
+    return (port,) if stage == BREAKER_FAILURE else stations_of(grid).in_bays.get(port, (port,))

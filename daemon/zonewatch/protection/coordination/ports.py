@@ -32,6 +32,8 @@ _LEAK_PU = 1e-8
 _LEAK_OVER_ROUNDING = 1e-14
 """Times a port's admittance squared: the leak of a very short branch must outweigh the rounding of W Z W^T."""
 _CUT_OFF_PU = 1e5
+_UNFED_PU = 1e3
+"""A load that only leaks feed drives its bus beyond this voltage."""
 _RESONANT_PU = 1e-9
 """Beside a series capacitor the network's reactance can pass through 0 along a line, and any relay may pick up."""
 _CACHED_ENTRIES = 4_000_000
@@ -123,15 +125,31 @@ class PortNetwork:
         own = opened[:, :, None] == ports[:, None, :]
         current = own - wz[:, :, :2]
         if load is not None:
-            current = np.concatenate([current, load[opened][:, :, None]], axis=2)
+            dropped = self._dropped_load(opened, h, wz, load[opened][:, :, None])
+            current = np.concatenate([current, load[opened][:, :, None] - wz @ dropped], axis=2)
         e = -np.linalg.solve(h, current)
 
         draws = w.transpose(0, 2, 1) @ e
+        if load is not None:
+            draws[:, :, 2:] += dropped
         draws[:, [0, 1], [0, 1]] += 1
         terminal_v = own.transpose(0, 2, 1) @ e - z[:, :2] @ draws
         leaked = np.abs(self._leak[opened] * e[:, :, 0]).sum(axis=1)
         fed = self.zbus.grounded[buses[:, 0]] & (leaked < 0.5) & (np.abs(terminal_v[:, 0, 0]) < _CUT_OFF_PU)
         return Compensated(terminal_v, fed, ports, opened, e, draws, column, columns)
+
+    def _dropped_load(self, opened: Ints, h: Complexes, wz: Complexes, load: Complexes) -> Complexes:
+        """[state, term, 1]: the draws that cancel the loads which the openings cut off from every source.
+
+        Left in, such a load would go on drawing its current through the leaks of the open breakers.
+        """
+        e = -np.linalg.solve(h, load)
+        unfed = np.abs(wz.transpose(0, 2, 1) @ e) > _UNFED_PU
+        terms = self._term_port[opened]
+        at_far_end = (terms[:, :, :, None] != opened[:, None, None, :]).all(axis=3)
+        side = (terms == opened[:, :, None]) * 1.0 - at_far_end
+        leaked = -self._leak[opened][:, :, None] * e * side * (self._term_y[opened] != 0)
+        return np.asarray(np.pad(leaked.reshape(len(opened), -1, 1), ((0, 0), (2, 0), (0, 0))) * unfed)
 
     def measured(self, states: Compensated, state: Ints, port: Ints) -> tuple[Complexes, Complexes]:
         """[pair, response]: the changes of voltage and of current, for pairs of a state and a port."""

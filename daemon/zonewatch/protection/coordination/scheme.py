@@ -29,10 +29,11 @@ from zonewatch.protection.rows import ArrayRows
 STAGES = (
     "assumed",
     *(f"zone {zone}" for zone in range(1, MAX_ZONES + 1)),
-    *("timed", "instantaneous", "teleprotection", "differential", "signal"),
+    *("timed", "instantaneous", "teleprotection", "differential", "signal", "breaker failure"),
 )
 ASSUMED, ZONE1, ZONE2, ZONE3, ZONE4, ZONE5, TIMED, INSTANTANEOUS, TELEPROTECTION, DIFFERENTIAL, SIGNAL = range(11)
 """SIGNAL is no trip: it marks an idle group that would have sent another signal than the active one."""
+BREAKER_FAILURE = SIGNAL + 1
 _ON_THE_BORDER = 1e-6
 """A fault at the very end of a zone is inside it, so that rounding does not decide."""
 _TILT = 0.15

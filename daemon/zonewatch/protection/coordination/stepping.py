@@ -17,9 +17,11 @@ from zonewatch.faults.network import FaultNetwork
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.topology import process_topology
 from zonewatch.protection.coordination.circuit import FaultedGrid, FaultSolution, Prefault
+from zonewatch.protection.coordination.commands import SAME_TIME_S, Commands
 from zonewatch.protection.coordination.faults import NONE, FaultCases, live_elements, open_ends
 from zonewatch.protection.coordination.neighbourhood import neighbourly_rank
-from zonewatch.protection.coordination.outcomes import Endings, Outcomes, Sightings, Trips
+from zonewatch.protection.coordination.openings import Openings
+from zonewatch.protection.coordination.outcomes import Endings, Outcomes, Sightings, Signals, Trips
 from zonewatch.protection.coordination.scheme import (
     ASSUMED,
     DIFFERENTIAL,
@@ -34,7 +36,6 @@ from zonewatch.protection.coordination.teleprotection import SchemeInputs, Start
 from zonewatch.protection.coordination.zones import ZoneMap, assumed_trips, flattened
 from zonewatch.protection.rows import among, least, members, picked
 
-_SAME_TIME_S = 1e-9
 _INFEED_LOST = 1.5
 _FAULTS_AT_ONCE = 2000
 
@@ -45,6 +46,7 @@ class Recording:
 
     idle_groups: bool = False
     sightings: bool = False
+    signals: bool = False
 
 
 class Simulator:
@@ -68,7 +70,11 @@ class Simulator:
 
     @cached_property
     def zone_map(self) -> ZoneMap:
-        return ZoneMap(self.scheme, self.topology)
+        return ZoneMap(self.scheme, self.topology, self.openings)
+
+    @cached_property
+    def openings(self) -> Openings:
+        return Openings(self.topology)
 
     def run(self, faults: FaultCases, groups: Ints, recording: Recording = Recording()) -> Outcomes:
         """`groups` is [variant, relay], or just [relay]: the group that each relay is in."""
@@ -129,12 +135,9 @@ class _Events:
         owner, port = flattened([zone.ports for zone in zones])
         self._rightful = owner * self._ports + port
         slow_s = np.array([zone.slow_s for zone in zones])[self._zone]
-        self._endings = Endings(
-            np.full(count, np.inf), slow_s, np.zeros(count), np.full(count, np.inf), np.full(count, NONE)
-        )
+        never, none = np.full(count, np.inf), np.full(count, NONE)
+        self._endings = Endings(never, slow_s, np.zeros(count), never.copy(), none, none.copy())
         self._now_s = np.zeros(count)
-        open_end = np.maximum(faults.open_end, stub_end)
-        self._opened = np.where(open_end == NONE, circuit.spare_port, open_end)[:, None]
         self._timer_keys, self._travel = np.zeros(0, dtype=np.intp), np.zeros(0)
         self._tripped, self._overreached = np.zeros((2, 0), dtype=np.intp)
 
@@ -143,24 +146,28 @@ class _Events:
         none, no = np.full(len(row), NONE), np.zeros(len(row), dtype=bool)
         time_s = time_s[row] + self._scheme.options.relay_s
         self._assumed = Trips(fault, port[row], none, np.full(len(row), ASSUMED), time_s, none * np.nan + 0j, no, no)
-        self._opening = self._assumed
-        """The commands whose breakers are still to open."""
+        open_end = np.maximum(faults.open_end, stub_end)
+        self._commands = Commands(simulator.openings, faults, open_end, self._assumed, self._scheme.options.breaker_s)
         self._trips, self._idle_trips = [self._assumed.take(slice(0))], [self._assumed.take(slice(0))]
         self._sightings = [Sightings(*(np.zeros(0, kind) for kind in "llddD?dldd"))]
+        self._signals = [Signals.none()]
 
     def outcomes(self) -> Outcomes:
         going = np.arange(len(self._faults))
         while len(going):
             self._simulator.pause()
             going = self._step(going)
-        assumed = self._assumed.take(self._assumed.time_s < self._endings.cleared_s[self._assumed.fault])
-        trips, idle = Trips.joined([*self._trips, assumed]), Trips.joined(self._idle_trips)
-        return Outcomes(self._scheme, self._faults, self._endings, trips, idle, Sightings.joined(self._sightings))
+        unmeasured = Trips.joined([self._assumed, self._commands.failure_trips()])
+        unmeasured = unmeasured.take(unmeasured.time_s < self._endings.cleared_s[unmeasured.fault] - SAME_TIME_S)
+        trips, idle = Trips.joined([*self._trips, unmeasured]), Trips.joined(self._idle_trips)
+        endings = replace(self._endings, joined_port=self._commands.ports.joined_port)
+        recorded = Sightings.joined(self._sightings), Signals.joined(self._signals)
+        return Outcomes(self._scheme, self._faults, endings, trips, idle, *recorded)
 
     def _step(self, going: Ints) -> Ints:
         """From one opening to the next. Returns the faults that go on."""
         scheme, endings, now_s = self._scheme, self._endings, self._now_s
-        solved = self._circuit.solve(self._faults.take(going), self._opened[going], self._stub_end)
+        solved = self._circuit.solve(self._faults.take(going), self._commands.ports.cut_off[going], self._stub_end)
         endings.cleared_s[going[~solved.fed]] = now_s[going[~solved.fed]]
         endings.fault_pu[going] = np.where(now_s[going] == 0, solved.fault_pu, endings.fault_pu[going])
 
@@ -173,8 +180,11 @@ class _Events:
             shaped, starts = scheme.shaped_pickups(readings, solved.phasors, remembers)
             pickups = Pickups.joined([pickups, shaped])
             if self._simulator.with_schemes:
-                pickups = Pickups.joined([pickups, self._aided(going[solved.fault[readings.pair]], readings, starts)])
-                solved, readings, active, pickups = self._with_differential(going, solved, readings, active, pickups)
+                inputs = self._scheme_inputs(going[solved.fault[readings.pair]], readings, starts)
+                pickups = Pickups.joined([pickups, self._aided(inputs)])
+                solved, readings, active, pickups = self._with_differential(
+                    going, inputs, solved, readings, active, pickups
+                )
         pickups, keys = self._timers(going, solved, readings, pickups)
         fault, setting = going[solved.fault[readings.pair[pickups.reading]]], readings.setting[pickups.reading]
         port, is_active = scheme.port[setting // scheme.width], active[pickups.reading]
@@ -182,18 +192,15 @@ class _Events:
         due_s = now_s[fault] + (1 - travel) * pickups.delay_s
 
         self._simulator.pause()
-        next_s = np.full(len(now_s), np.inf)
-        opens = is_active & (port != self._faults.failed_breaker[fault])
-        np.minimum.at(next_s, fault[opens], due_s[opens])
-        np.minimum.at(next_s, self._opening.fault, self._opening.time_s)
-        next_s += scheme.options.breaker_s
+        by_distance = is_active & (setting < scheme.distance_count * scheme.width)
+        next_s = self._commands.next_opening_s(fault, port, np.where(is_active, due_s, np.inf), by_distance)
         next_s[going[~solved.fed]] = np.inf
 
         wrong = ~among(self._zone[fault] * self._ports + port, self._rightful)
         self._note_margins(
             fault, setting, np.where(wrong & is_active, due_s - next_s[fault] + scheme.options.breaker_s, np.inf)
         )
-        due = np.flatnonzero(due_s <= next_s[fault] + _SAME_TIME_S)
+        due = np.flatnonzero(due_s <= next_s[fault] + SAME_TIME_S)
         due = due[np.argsort(due_s[due], kind="stable")]
         tripped, first = np.unique(keys[due] // len(STAGES), return_index=True)
         due, self._tripped = due[first], np.append(self._tripped, tripped)
@@ -215,7 +222,7 @@ class _Events:
 
         self._timer_keys, self._travel = keys, travel + (next_s[fault] - now_s[fault]) / pickups.delay_s
         self._now_s = next_s
-        self._open(trips.take(opens[due]))
+        self._commands.advance(trips.take(is_active[due]), by_distance[due][is_active[due]], next_s)
         return np.asarray(going[np.isfinite(next_s[going])])
 
     def _readings(self, going: Ints, solved: FaultSolution) -> tuple[RelayReadings, Bools]:
@@ -235,37 +242,59 @@ class _Events:
     def _in_use(self, fault: Ints, relay: Ints) -> Ints:
         return self._scheme.settings_of(relay, self._groups[self._faults.variant[fault], relay])
 
-    def _aided(self, fault: Ints, readings: RelayReadings, starts: Starts) -> Pickups:
-        """The overreaching zones that teleprotection lets trip. `fault` is per reading."""
+    def _scheme_inputs(self, fault: Ints, readings: RelayReadings, starts: Starts) -> SchemeInputs:
+        """`fault` is per reading."""
+        before = self._overreached
+        self._overreached = self._scheme.teleprotection.keys(fault, readings.setting)[starts.overreach]
+        is_open = self._simulator.openings.stations.is_open
+        return SchemeInputs(fault, readings.setting, starts, self._faults, self._commands.ports.opened, is_open, before)
+
+    def _aided(self, inputs: SchemeInputs) -> Pickups:
+        """The overreaching zones that teleprotection lets trip."""
         scheme, topology, teleprotection = self._scheme, self._simulator.topology, self._scheme.teleprotection
-        inputs = SchemeInputs(fault, readings.setting, starts, self._faults, self._opened, self._overreached)
-        self._overreached = teleprotection.keys(fault, readings.setting)[starts.overreach]
         rows, place, sender = teleprotection.listening(inputs)
-        fault = fault[rows[place]]
+        fault = inputs.fault[rows[place]]
         signal = teleprotection.signal(topology, inputs, fault, self._in_use(fault, sender))
         if self._recording.idle_groups:
             pair, column = np.nonzero(scheme.has[sender])
             idle = sender[pair] * scheme.width + column
             differs = teleprotection.signal(topology, inputs, fault[pair], idle) != signal[pair]
-            self._note_signals(fault[pair[differs]], idle[differs])
-        rows = rows[teleprotection.released(topology, readings.setting[rows], place, signal)]
-        return Pickups(rows, np.full(len(rows), TELEPROTECTION), teleprotection.delay_s(readings.setting[rows]))
+            self._note_idle_signals(fault[pair[differs]], idle[differs])
+        rows = rows[teleprotection.released(topology, inputs.setting[rows], place, signal)]
+        if self._recording.signals:
+            self._note_signals(inputs, rows)
+        return Pickups(rows, np.full(len(rows), TELEPROTECTION), teleprotection.delay_s(inputs.setting[rows]))
 
-    def _note_signals(self, fault: Ints, setting: Ints) -> None:
+    def _note_signals(self, inputs: SchemeInputs, released: Ints) -> None:
+        teleprotection = self._scheme.teleprotection
+        fault, relay = teleprotection.involved(inputs)
+        setting = self._in_use(fault, relay)
+        wanted, keys = teleprotection.keys(fault, setting), teleprotection.keys(inputs.fault, inputs.setting)
+        sends = teleprotection.signal(self._simulator.topology, inputs, fault, setting)
+        states = among(wanted, keys[inputs.starts.overreach]), among(wanted, keys[released])
+        self._signals.append(Signals(fault, setting, self._now_s[fault], sends, *states))
+
+    def _note_idle_signals(self, fault: Ints, setting: Ints) -> None:
         port, no = self._scheme.port[setting // self._scheme.width], np.zeros(len(fault), dtype=bool)
         stage, unseen = np.full(len(fault), SIGNAL), np.full(len(fault), np.nan + 0j)
         self._idle_trips.append(Trips(fault, port, setting, stage, self._now_s[fault], unseen, no, no))
 
     def _with_differential(
-        self, going: Ints, solved: FaultSolution, readings: RelayReadings, active: Bools, pickups: Pickups
+        self,
+        going: Ints,
+        inputs: SchemeInputs,
+        solved: FaultSolution,
+        readings: RelayReadings,
+        active: Bools,
+        pickups: Pickups,
     ) -> tuple[FaultSolution, RelayReadings, Bools, Pickups]:
         """A differential relay trips whether or not its own end carries current, so it gets a reading of its own."""
-        scheme, topology, faults = self._scheme, self._simulator.topology, self._faults.take(going)
+        scheme, topology, faults = self._scheme, self._simulator.topology, self._faults
         bus = np.append(topology.from_bus, np.arange(len(topology.bus_of)))[faults.element]
-        amperes = self._endings.fault_pu[going] * scheme.base_a[bus] * solved.fed
-        row, relay = scheme.teleprotection.differential(topology, faults, self._opened[going], amperes)
-        new, setting = np.arange(len(row)), self._in_use(going[row], relay)
-        own = RelayReadings.unmeasured(len(solved.fault) + new, setting, amperes[row], faults.to_earth[row])
+        amperes = self._endings.fault_pu * scheme.base_a[bus] * np.isin(np.arange(len(faults)), going[solved.fed])
+        fault, relay = scheme.teleprotection.differential(topology, inputs, amperes)
+        row, new, setting = np.searchsorted(going, fault), np.arange(len(fault)), self._in_use(fault, relay)
+        own = RelayReadings.unmeasured(len(solved.fault) + new, setting, amperes[fault], faults.to_earth[fault])
         trips = Pickups(len(readings) + new, np.full(len(row), DIFFERENTIAL), scheme.teleprotection.delay_s(setting))
         return (
             replace(solved, fault=np.append(solved.fault, row), relay=np.append(solved.relay, relay)),
@@ -289,20 +318,6 @@ class _Events:
     def _travel_of(self, keys: Ints) -> Floats:
         place = np.searchsorted(self._timer_keys, keys)
         return np.where(np.append(self._timer_keys, NONE)[place] == keys, np.append(self._travel, 0.0)[place], 0.0)
-
-    def _open(self, commands: Trips) -> None:
-        """Opens the breakers whose time has come, and keeps the other commands."""
-        waiting = Trips.joined([self._opening, commands])
-        waiting = waiting.take(np.isfinite(self._now_s[waiting.fault]))
-        due = waiting.time_s + self._scheme.options.breaker_s <= self._now_s[waiting.fault] + _SAME_TIME_S
-        spare = self._circuit.spare_port
-        before = (np.arange(len(self._opened))[:, None] * self._ports + self._opened)[self._opened != spare]
-        keys, _ = np.unique(np.append(before, (waiting.fault * self._ports + waiting.port)[due]), return_counts=True)
-        self._opening = waiting.take(~among(waiting.fault * self._ports + waiting.port, keys))
-        fault, port = np.divmod(keys[np.isfinite(self._now_s[keys // self._ports])], self._ports)
-        place = np.arange(len(fault)) - np.searchsorted(fault, fault)
-        self._opened = np.full((len(self._opened), place.max(initial=0) + 1), spare)
-        self._opened[fault, place] = port
 
     def _note_margins(self, fault: Ints, setting: Ints, margin_s: Floats) -> None:
         margin_s, row = least(np.where(np.isfinite(margin_s), margin_s, np.inf), fault, len(self._now_s))
@@ -331,9 +346,9 @@ class _Events:
 
 
 def with_failures(simulator: Simulator, faults: FaultCases, breakers: bool) -> FaultCases:
-    """Each fault once for every breaker, or else every relay, that guards its zone, with that one failed."""
+    """Each fault once for every real breaker, or else every relay, that guards its zone, with that one failed."""
     zone, zones = simulator.zone_map.of(faults)
-    owner, failed = flattened([each.guards if breakers else each.relays for each in zones])
+    owner, failed = flattened([simulator.openings.breakers(each.guards) if breakers else each.relays for each in zones])
     fault, row = members(owner, zone)
     if breakers:
         return replace(faults.take(fault), failed_breaker=failed[row])

@@ -13,13 +13,14 @@ from zonewatch.faults.options import FaultOptions
 from zonewatch.grid.arrays import Bools, Ints
 from zonewatch.grid.model import Grid
 from zonewatch.grid.relays import NORMAL_GROUP
+from zonewatch.grid.stations import stations_of
 from zonewatch.grid.topology import Topology, process_topology
 from zonewatch.parallel import IN_PROCESS, Runner
 from zonewatch.protection.coordination.circuit import Prefault
 from zonewatch.protection.coordination.faults import FaultCases, FaultPlan, live_elements
 from zonewatch.protection.coordination.neighbourhood import neighbourly_rank
 from zonewatch.protection.coordination.options import CoordinationOptions
-from zonewatch.protection.coordination.outcomes import Endings, Outcomes, Sightings, Trips
+from zonewatch.protection.coordination.outcomes import Endings, Outcomes, Sightings, Signals, Trips
 from zonewatch.protection.coordination.scheme import RelayScheme
 from zonewatch.protection.coordination.stepping import Recording, Simulator, with_failures
 from zonewatch.protection.distance.engine import DistanceEngine
@@ -37,7 +38,8 @@ class Failure:
 
     breaker: bool
     only: int | None = None
-    """The number of the one relay or breaker that fails. Faults that it does not guard are left out."""
+    """The number of the one relay or breaker that fails; a line end stands for each of its real breakers in turn.
+    Faults that it does not guard are left out."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,8 +101,10 @@ class CoordinationStudy:
         faults = with_failures(self.simulator, faults, self.failure.breaker)
         if self.failure.only is None:
             return faults
-        failed = faults.failed_breaker if self.failure.breaker else faults.failed_relay
-        return faults.take(failed == self.failure.only)
+        if not self.failure.breaker:
+            return faults.take(faults.failed_relay == self.failure.only)
+        real = stations_of(self.grid).in_bays.get(self.failure.only, (self.failure.only,))
+        return faults.take(np.isin(faults.failed_breaker, real))
 
     def run(
         self, runner: Runner = IN_PROCESS, faults: FaultCases | None = None, recording: Recording = _TRIPS_ONLY
@@ -116,11 +120,13 @@ class CoordinationStudy:
         return Outcomes.gathered(faults, parts)
 
 
-def _simulate(study: CoordinationStudy, piece: tuple[FaultCases, Recording]) -> tuple[Endings, Trips, Trips, Sightings]:
+def _simulate(
+    study: CoordinationStudy, piece: tuple[FaultCases, Recording]
+) -> tuple[Endings, Trips, Trips, Sightings, Signals]:
     """Only the tables go back from a worker, and not the scheme."""
     faults, recording = piece
     outcomes = study.simulator.run(faults, study.active_groups, recording)
-    return outcomes.endings, outcomes.trips, outcomes.idle_trips, outcomes.sightings
+    return outcomes.endings, outcomes.trips, outcomes.idle_trips, outcomes.sightings, outcomes.signals
 
 
 def _neighbouring_rows(topology: Topology, element: Ints) -> list[Ints]:

@@ -41,6 +41,8 @@ class SchemeInputs:
     faults: FaultCases
     opened: Ints
     """[fault, any]: the ports that have opened."""
+    open_before: Bools
+    """Per port: it was open before the fault."""
     overreached_before: Ints
     """As `Teleprotection.keys`: whose overreaching zone had picked up in the step before."""
 
@@ -73,12 +75,22 @@ class Teleprotection:
         place, pair = members(self._a, inputs.setting[rows] // self._width)
         return rows, place, self._b[pair]
 
+    def involved(self, inputs: SchemeInputs) -> tuple[Ints, Ints]:
+        """Pairs of a fault and a relay: all those of each scheme with signals in which a zone has picked up."""
+        rows = np.flatnonzero(np.any(inputs.starts.arrays(), axis=0))
+        relay = inputs.setting[rows] // self._width
+        place, pair = members(self._a, relay)
+        keys = inputs.fault[rows[place]] * len(self._scheme) + np.array([self._a[pair], self._b[pair]])
+        fault, relay = np.divmod(np.unique(keys), len(self._scheme))
+        signals = ~self._is["differential"][self._scheme[relay]]
+        return fault[signals], relay[signals]
+
     def signal(self, topology: Topology, inputs: SchemeInputs, fault: Ints, setting: Ints) -> Bools:
         """Whether the relay in each of these settings gets a signal through, for that fault."""
         relay, starts = setting // self._width, inputs.starts
         scheme, wanted, keys = self._scheme[relay], self.keys(fault, setting), self.keys(inputs.fault, inputs.setting)
         underreach, overreach, reverse = (among(wanted, keys[started]) for started in starts.arrays())
-        echo = self._echoes_open[scheme] & self._is_open(topology, inputs.opened[fault], relay)
+        echo = self._echoes_open[scheme] & self._is_open(inputs, fault, relay)
         echo |= self._echoes_weak[scheme] & ~reverse
         lingers = ~self._schemes.reversal_guard[scheme] & among(wanted, inputs.overreached_before)
         kinds = [self._is["putt"][scheme], self._is["pott"][scheme]]
@@ -94,9 +106,9 @@ class Teleprotection:
         kinds = [self._is["putt"][scheme], self._is["pott"][scheme]]
         return np.asarray(np.select(kinds, [received > 0, received == ends], (received == 0) & enabled))
 
-    def differential(self, topology: Topology, faults: FaultCases, opened: Ints, amperes: Floats) -> tuple[Ints, Ints]:
-        """Pairs of a row of these faults and a relay that trips for it. `amperes` is each fault's first current."""
-        grid, lines = self._grid, self._grid.lines
+    def differential(self, topology: Topology, inputs: SchemeInputs, amperes: Floats) -> tuple[Ints, Ints]:
+        """Pairs of a fault and a relay that trips for it. `amperes` is its first current; 0 once it has ended."""
+        grid, lines, faults = self._grid, self._grid.lines, inputs.faults
         relays = np.flatnonzero(np.append(self._is["differential"] & self._channel_up(topology), False)[self._scheme])
         line = lines.line_of[grid.relay_branch[relays]]
         order = np.argsort(line, kind="stable")
@@ -104,15 +116,12 @@ class Teleprotection:
         relay = relays[order[place]]
         scheme, failed = self._scheme[relay], faults.failed_relay[row]
         whole = ~np.isin(failed, relays) | (self._scheme[failed.clip(0, len(self._scheme) - 1)] != scheme)
-        port = grid.relay_breaker[relay]
-        closed = topology.closed[port] & (opened[row] != port[:, None]).all(axis=1)
-        trips = whole & closed & (amperes[row] > self._schemes.pickup_a[scheme])
+        trips = whole & ~self._is_open(inputs, row, relay) & (amperes[row] > self._schemes.pickup_a[scheme])
         return row[trips], relay[trips]
 
     def _channel_up(self, topology: Topology) -> Bools:
         return topology.closed[self._grid.breakers.channels]
 
-    def _is_open(self, topology: Topology, opened: Ints, relay: Ints) -> Bools:
+    def _is_open(self, inputs: SchemeInputs, fault: Ints, relay: Ints) -> Bools:
         port = self._grid.relay_breaker[relay]
-        before = ~topology.closed[port] | topology.branch_open_ended[self._grid.relay_branch[relay]]
-        return np.asarray(before | (opened == port[:, None]).any(axis=1))
+        return np.asarray(inputs.open_before[port] | (inputs.opened[fault] == port[:, None]).any(axis=1))

@@ -1,20 +1,22 @@
 """Zones of protection: which breakers may rightly open for a fault.
 
 From the fault, the zone spreads over lines and buses until it meets protection that looks towards the fault. Past a
-failed relay or breaker it spreads on in the same way, and that is the backup zone. Plant that has no relay in the
-tables is taken to have protection of its own: every generator and transformer, and a line with a fuse or breaker in
-`device_at_from` or `device_at_to`.
+failed relay or breaker it spreads on in the same way, and that is the backup zone; but not past a breaker with
+breaker-failure protection, which remote relays must wait for. Plant that has no relay in the tables is taken to have
+protection of its own: every generator and transformer, and a line with a fuse or breaker in `device_at_from` or
+`device_at_to`.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.topology import Topology
 from zonewatch.protection.coordination.faults import NONE, FaultCases
+from zonewatch.protection.coordination.openings import Openings
 from zonewatch.protection.coordination.scheme import RelayScheme
 from zonewatch.protection.rows import among, members
 
@@ -39,8 +41,9 @@ class ProtectionZone:
 class ZoneMap:
     """Finds the zones in one topology, and remembers them. Nodes are numbered as faulted elements are."""
 
-    def __init__(self, scheme: RelayScheme, topology: Topology) -> None:
+    def __init__(self, scheme: RelayScheme, topology: Topology, openings: Openings) -> None:
         grid, options = topology.grid, scheme.options
+        self._openings = openings
         self._scheme, self._count = scheme, len(grid.branches)
         self._bus = np.concatenate([topology.from_bus, topology.to_bus, topology.generator_bus])
         bypassed = np.tile(topology.from_bus == topology.to_bus, 2)
@@ -70,7 +73,7 @@ class ZoneMap:
     def of(self, faults: FaultCases) -> tuple[Ints, list[ProtectionZone]]:
         """The different zones of these faults, and each fault's place among them."""
         columns = faults.element, faults.to_earth, faults.failed_breaker, faults.failed_relay
-        sizes = self._count + len(self._starts), 2, len(self._bus) + 1, len(self._scheme.ids) + 1
+        sizes = self._count + len(self._starts), 2, len(self._scheme.grid.breakers) + 1, len(self._scheme.ids) + 1
         keys = np.ravel_multi_index(columns, sizes, mode="wrap")
         _, first, place = np.unique(keys, return_index=True, return_inverse=True)
         return place, [self.zone(*each) for each in zip(*(column[first].tolist() for column in columns), strict=True)]
@@ -88,10 +91,24 @@ class ZoneMap:
         return among(rows * len(self._bus) + ports, fault * len(self._bus) + port)
 
     def zone(self, element: int, earth: bool, breaker: int = NONE, relay: int = NONE) -> ProtectionZone:
-        """`breaker` and `relay` have failed."""
+        """`breaker`, a real one, and `relay` have failed."""
         if (key := (element, earth, breaker, relay)) not in self._found:
-            self._found[key] = self._spread(*key)
+            self._found[key] = self._backed_up(element, earth, breaker) or self._spread(*key)
         return self._found[key]
+
+    def _backed_up(self, element: int, earth: bool, breaker: int) -> ProtectionZone | None:
+        """The zone where breaker-failure protection stands in for this breaker; None where it does not."""
+        if breaker == NONE:
+            return None
+        main, openings = self.zone(element, earth), self._openings
+        for port in main.guards:
+            if openings.failure_s[port] > 0 and self._has_failed(port, breaker):
+                ports = dict.fromkeys([*main.ports, *openings.opened_anyway(breaker, port)])
+                return replace(main, ports=list(ports), slow_s=np.inf)
+        return None
+
+    def _has_failed(self, port: int, breaker: int) -> bool:
+        return breaker != NONE and breaker in self._openings.stations.tripped_by(port)
 
     def _spread(self, element: int, earth: bool, breaker: int, relay: int) -> ProtectionZone:
         options, count = self._scheme.options, self._count
@@ -112,7 +129,7 @@ class ZoneMap:
                 beyond = port % count if behind else count + int(self._bus[port])
                 looking = [each for each in self._looking[behind].get(port, []) if each != relay]
                 looking = [each for each in looking if earth or not self._scheme.measures_earth[each]]
-                if looking and port != breaker:
+                if looking and not self._has_failed(port, breaker):
                     guards.append(port)
                     relays += looking
                 elif (time_s := self._assumed_s[behind, port]) >= 0:
