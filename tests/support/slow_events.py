@@ -163,7 +163,7 @@ class SlowSimulator:
         now_s, opened, travel, sent, differential = 0.0, frozenset(), {}, {}, None
         backup_started = False
 
-        while phasors := self.phasors(topology, fault, opened, prefault):
+        while (phasors := self.phasors(topology, fault, opened, prefault)) is not None:
             if differential is None:
                 differential = self._differential(topology, fault, phasors.fault_a, outcome)
             is_open = {relay.port: not set(stations.tripped_by(relay.port)) - opened for relay in self.relays}

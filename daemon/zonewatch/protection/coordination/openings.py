@@ -80,14 +80,18 @@ class Openings:
         return PortStates(self._padded(cut_off), self._padded(opened), np.array(joined)).take(state.ravel())
 
     def _after(self, state: tuple[int, ...]) -> tuple[list[int], list[int], int]:
-        """One row of `PortStates`. A failed breaker with all around it open carries nothing, and so cuts off too."""
+        """One row of `PortStates`.
+
+        Where breaker-failure protection parts a station, the failed breaker cuts off too: no source is behind it.
+        """
         if state not in self._known:
             faulted_bus, failed, open_end, *commands = state
             opened, tripped, isolated = {open_end} - {NONE}, set(), set()
             for by_failure, port in (divmod(command, self.failure_offset) for command in commands):
                 if by_failure:
-                    opened.update(self.stations.backup_of(failed, port))
-                    isolated.add(failed)
+                    backup = self.stations.backup_of(failed, port)
+                    opened.update(backup)
+                    isolated = {failed} if max([failed, *backup]) >= self._spare_port else set()
                 elif port not in (self._spare_port, open_end):
                     opened |= set(self.stations.tripped_by(port)) - {failed}
                     tripped.add(port)

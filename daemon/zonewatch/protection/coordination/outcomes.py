@@ -61,7 +61,7 @@ class Sightings(ArrayRows):
 
 
 @dataclass(frozen=True, eq=False)
-class Signals(ArrayRows):
+class SchemeSignals(ArrayRows):
     """What the relays of a teleprotection scheme did between two openings, where any of them had picked up."""
 
     fault: Ints
@@ -74,7 +74,7 @@ class Signals(ArrayRows):
     """Its overreaching zone has picked up; and the scheme lets that trip."""
 
     @classmethod
-    def none(cls) -> Signals:
+    def none(cls) -> SchemeSignals:
         return cls(*(np.zeros(0, kind) for kind in "lld???"))
 
 
@@ -104,7 +104,7 @@ class Outcomes:
     idle_trips: Trips
     """Where asked for: the commands that the relays' other groups would have given in the course of the same events."""
     sightings: Sightings
-    signals: Signals = field(default_factory=Signals.none)
+    signals: SchemeSignals = field(default_factory=SchemeSignals.none)
     """These two where asked for."""
 
     @classmethod

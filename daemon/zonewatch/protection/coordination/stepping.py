@@ -21,7 +21,7 @@ from zonewatch.protection.coordination.commands import SAME_TIME_S, Commands
 from zonewatch.protection.coordination.faults import NONE, FaultCases, live_elements, open_ends
 from zonewatch.protection.coordination.neighbourhood import neighbourly_rank
 from zonewatch.protection.coordination.openings import Openings
-from zonewatch.protection.coordination.outcomes import Endings, Outcomes, Sightings, Signals, Trips
+from zonewatch.protection.coordination.outcomes import Endings, Outcomes, SchemeSignals, Sightings, Trips
 from zonewatch.protection.coordination.scheme import (
     ASSUMED,
     DIFFERENTIAL,
@@ -150,7 +150,7 @@ class _Events:
         self._commands = Commands(simulator.openings, faults, open_end, self._assumed, self._scheme.options.breaker_s)
         self._trips, self._idle_trips = [self._assumed.take(slice(0))], [self._assumed.take(slice(0))]
         self._sightings = [Sightings(*(np.zeros(0, kind) for kind in "llddD?dldd"))]
-        self._signals = [Signals.none()]
+        self._signals = [SchemeSignals.none()]
 
     def outcomes(self) -> Outcomes:
         going = np.arange(len(self._faults))
@@ -161,7 +161,7 @@ class _Events:
         unmeasured = unmeasured.take(unmeasured.time_s < self._endings.cleared_s[unmeasured.fault] - SAME_TIME_S)
         trips, idle = Trips.joined([*self._trips, unmeasured]), Trips.joined(self._idle_trips)
         endings = replace(self._endings, joined_port=self._commands.ports.joined_port)
-        recorded = Sightings.joined(self._sightings), Signals.joined(self._signals)
+        recorded = Sightings.joined(self._sightings), SchemeSignals.joined(self._signals)
         return Outcomes(self._scheme, self._faults, endings, trips, idle, *recorded)
 
     def _step(self, going: Ints) -> Ints:
@@ -272,7 +272,7 @@ class _Events:
         wanted, keys = teleprotection.keys(fault, setting), teleprotection.keys(inputs.fault, inputs.setting)
         sends = teleprotection.signal(self._simulator.topology, inputs, fault, setting)
         states = among(wanted, keys[inputs.starts.overreach]), among(wanted, keys[released])
-        self._signals.append(Signals(fault, setting, self._now_s[fault], sends, *states))
+        self._signals.append(SchemeSignals(fault, setting, self._now_s[fault], sends, *states))
 
     def _note_idle_signals(self, fault: Ints, setting: Ints) -> None:
         port, no = self._scheme.port[setting // self._scheme.width], np.zeros(len(fault), dtype=bool)

@@ -20,7 +20,7 @@ from zonewatch.protection.coordination.circuit import Prefault
 from zonewatch.protection.coordination.faults import FaultCases, FaultPlan, live_elements
 from zonewatch.protection.coordination.neighbourhood import neighbourly_rank
 from zonewatch.protection.coordination.options import CoordinationOptions
-from zonewatch.protection.coordination.outcomes import Endings, Outcomes, Sightings, Signals, Trips
+from zonewatch.protection.coordination.outcomes import Endings, Outcomes, SchemeSignals, Sightings, Trips
 from zonewatch.protection.coordination.scheme import RelayScheme
 from zonewatch.protection.coordination.stepping import Recording, Simulator, with_failures
 from zonewatch.protection.distance.engine import DistanceEngine
@@ -122,7 +122,7 @@ class CoordinationStudy:
 
 def _simulate(
     study: CoordinationStudy, piece: tuple[FaultCases, Recording]
-) -> tuple[Endings, Trips, Trips, Sightings, Signals]:
+) -> tuple[Endings, Trips, Trips, Sightings, SchemeSignals]:
     """Only the tables go back from a worker, and not the scheme."""
     faults, recording = piece
     outcomes = study.simulator.run(faults, study.active_groups, recording)
