@@ -6,21 +6,22 @@ The faults are not the judge's or the design's: their places are drawn at random
 from tests.benchmarks.harness import cases  # isort: skip
 
 from collections import Counter
-from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
-from tests.support.coordination import advisor_of, designed_grid, harm_done, single_outages
+from tests.support.coordination import advisor_of, designed_grid, harm_done, single_outages, with_mixed_protection
 from tests.support.places import ROOT, matpower_grid
 from zonewatch.config.loading import load_config, load_grid
-from zonewatch.grid.relays import Groups
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.protection.coordination.faults import BOLTED, FaultPlan, FaultResistance, live_elements
 from zonewatch.protection.coordination.neighbourhood import elements_near
 from zonewatch.protection.coordination.outcomes import UNCLEARED
 from zonewatch.protection.coordination.stepping import Simulator, with_failures
+from zonewatch.protection.design.tables import without_groups
 
-GRIDS = "demo", "case39", "case_ACTIVSg200", "case30", "case_RTS_GMLC"
+GRIDS = "demo", "case39", "case_ACTIVSg200", "case30", "case_RTS_GMLC", "mixed", "case39+mixed"
+EXAMPLES = {"demo": "config/demo", "mixed": "config/examples/mixed"}
 DOUBLES = 40
 PLACES = 0.02, 0.25, 0.5, 0.75, 0.98
 TEN_OHM = FaultPlan(PLACES, resistances=[FaultResistance(10.0)])
@@ -29,12 +30,12 @@ TEN_OHM = FaultPlan(PLACES, resistances=[FaultResistance(10.0)])
 def topologies(grid):
     """Nothing out, every single outage, and pairs within two branches of each other, where they interact most."""
     singles, random, normal = single_outages(grid), np.random.default_rng(1), Snapshot.normal(grid).topology
-    pairs = []
+    pairs, ids = [], [tuple(grid.breakers.id[list(each.opened)]) for each in singles]
     for first in random.choice(len(singles), DOUBLES).tolist():
         near = elements_near(normal, grid.breakers.bus[list(singles[first].opened)], 2)[: len(grid.branches)]
         if others := [name for name in grid.branches.id[near] if name != singles[first].id]:
-            pairs.append((singles[first].id, random.choice(others)))
-    return [(), *((each.id,) for each in singles), *pairs]
+            pairs.append((ids[first], (random.choice(others),)))
+    return [(), *((each,) for each in ids), *pairs]
 
 
 def tally(advisor, network, groups, names, plan=TEN_OHM, failing=False):
@@ -42,7 +43,7 @@ def tally(advisor, network, groups, names, plan=TEN_OHM, failing=False):
     grid, simulator = advisor.scheme.grid, Simulator(advisor.scheme, network)
     elements = live_elements(network.topology)
     if names:
-        elements &= elements_near(network.topology, grid.breakers.bus[grid.breakers.resolve(names)], 2)
+        elements &= elements_near(network.topology, grid.breakers.bus[grid.breakers.resolve(chain(*names))], 2)
     faults = plan.faults(np.flatnonzero(elements[: len(grid.branches)]), advisor.scheme.tower_ohm)
     outcomes = simulator.run(with_failures(simulator, faults, breakers=True) if failing else faults, groups)
     wrong = len(np.unique(outcomes.wrong_trips.fault))
@@ -50,15 +51,13 @@ def tally(advisor, network, groups, names, plan=TEN_OHM, failing=False):
 
 
 def study(grid):
-    fixed, advisor = advisor_of(replace(grid, groups=Groups.of())), advisor_of(designed_grid(grid))
+    fixed, advisor = advisor_of(without_groups(grid)), advisor_of(designed_grid(grid))
     normal, ones = Snapshot.normal(advisor.scheme.grid), np.ones(len(advisor.scheme.ids), dtype=np.intp)
     counts, tallies = Counter(), Counter()
     for names in topologies(grid):
         # The second outage finds the relays as the first one's advice has left them.
-        active = (
-            advisor.advise(advisor.engine.compute(normal.switched(names[:1])), ones).followed if names[1:] else ones
-        )
-        settings = advisor.engine.compute(normal.switched(names))
+        active = advisor.advise(advisor.engine.compute(normal.switched(names[0])), ones).followed if names[1:] else ones
+        settings = advisor.engine.compute(normal.switched(chain(*names)))
         advice = advisor.advise(settings, active)
         changing = np.flatnonzero(advice.distance.change & advice.distance.known)
         counts.update(harm_done(advisor, advice, names))
@@ -76,10 +75,15 @@ def study(grid):
     return counts, tallies
 
 
+def grid_of(name):
+    """A MATPOWER case may be followed by +mixed, for seeded shapes, schemes, second mains and taps."""
+    if name in EXAMPLES:
+        return load_grid(load_config(None, ROOT / EXAMPLES[name]))
+    return with_mixed_protection(matpower_grid(name[:-6])) if name.endswith("+mixed") else matpower_grid(name)
+
+
 def main(name):
-    counts, tallies = study(
-        load_grid(load_config(None, ROOT / "config/demo")) if name == "demo" else matpower_grid(name)
-    )
+    counts, tallies = study(grid_of(name))
     print(f"{name}: {', '.join(f'{what} {count}' for what, count in counts.items())}")
     for what, (faults, wrong, uncleared) in tallies.items():
         shares = f"wrong trips {wrong} ({wrong / faults:.2%}), uncleared {uncleared} ({uncleared / faults:.2%})"

@@ -72,9 +72,9 @@ class Tuner:
             [x_ohm[:, 0], min_x2_ohm, np.minimum(x_ohm[:, 2], self._options.zone3_reach * x_ohm[:, 1])]
         )
         self.reaches = Reaches(start, min_r_ohm, min_x_ohm, sweep.engine.layout.shapes.T > 0)
-        longest = x_ohm.copy()
-        longest[:, 1] = np.maximum(x_ohm[:, 1], self._options.max_zone2_reach * start.line_ohm.imag)
-        longest[:, 2] = np.maximum(x_ohm[:, 2], self._options.max_zone3_reach * start.line_ohm.imag)
+        longest, line_ohm = x_ohm.copy(), sweep.engine.layout.longest_ohm.imag
+        longest[:, 1] = np.maximum(x_ohm[:, 1], self._options.max_zone2_reach * line_ohm)
+        longest[:, 2] = np.maximum(x_ohm[:, 2], self._options.max_zone3_reach * line_ohm)
         rpp_ohm, rpe_ohm = self._max_r_ohm(longest)
         self._widest = replace(start, x_ohm=longest, rpp_ohm=rpp_ohm, rpe_ohm=rpe_ohm)
         self._waits = Waits(*np.zeros((2, 0), dtype=np.intp), *np.zeros((2, 0)))

@@ -217,7 +217,7 @@ def to_table(layout: RelayLayout, rows: Ints, numbers: Ints, zones: Zones, optio
     step = relays.step_ohm[rows, None]
     steps_per_ohm = own_per_primary(relays, rows) / step
     steps = np.maximum(np.floor(zones.reaches() * steps_per_ohm + 1e-9), 1).reshape(-1, 3, 3)
-    min_x2 = np.ceil(options.min_zone2_reach * zones.line_ohm.imag * steps_per_ohm[:, 0] - 1e-9)
+    min_x2 = np.ceil(options.min_zone2_reach * layout.longest_ohm[rows].imag * steps_per_ohm[:, 0] - 1e-9)
     steps[:, 1, 0] = np.maximum(steps[:, 1, 0], min_x2)
     reaches = np.round(np.maximum.accumulate(steps, axis=1).reshape(-1, len(REACH_NAMES)) * step, 9)
 
