@@ -15,6 +15,7 @@ from zonewatch.service.workers.channels import lost_channels
 from zonewatch.service.workers.fast import FastStudies
 from zonewatch.service.workers.plant import trips
 from zonewatch.service.workers.slow import SlowStudies
+from zonewatch_sim.transients.recorder import fault_records
 
 REAL = ["ab@A", "ab@B", "ac@A", "ac@C", "bt@B", "tc@C", "td@D", "GA", "GC", "GD"]
 METERS = {"B/p_mw": -120, "D/p_mw": -30, "GA/p_mw": 100, "GC/p_mw": 50, "GD/p_mw": 50}
@@ -25,9 +26,9 @@ MAINS = ["ab@A", "ab@B", "A2", "B2"]
 BLOCKING_TWICE = {
     "relay_schemes": "id,line,kind,main\nBLK,ab,blocking,1\nBL2,ab,blocking,2",
     "groups": "relay,group,x1_ohm,r1pp_ohm,r1pe_ohm,x2_ohm,r2pp_ohm,r2pe_ohm,t2_s,teleprotection"
-    + "".join(f"\n{it},1,21,10,30,33,14,40,0.35,on\n{it},2,21,10,30,33,14,40,0.35,send_only" for it in MAINS),
+    + "".join(f"\n{it},1,21,10,30,38,70,110,0.35,on\n{it},2,21,10,30,38,70,110,0.35,send_only" for it in MAINS),
     "relay_zones": "relay,group,zone,shape,direction,trips,x_ohm,r_ohm"
-    + "".join(f"\n{it},{group},4,quadrilateral,reverse,no,40,90" for it in MAINS for group in (1, 2)),
+    + "".join(f"\n{it},{group},4,quadrilateral,reverse,no,60,300" for it in MAINS for group in (1, 2)),
 }
 """Both mains of line ab have a blocking scheme, by which they do not trip in group 2."""
 
@@ -169,6 +170,16 @@ def test_a_tee_trips_as_one_line(site):
     alarm = site.wait("alarm/trip:bt", cause="Line Birch - Cedar - Dale (bt and 2 more) opened")
     assert "is open:" in alarm["text"]
     assert [name for name in site.below("alarm") if name.startswith("trip")] == ["trip:bt"]
+
+
+def test_the_record_that_locates_a_fault_on_a_tee_explains_its_one_trip(site):
+    records = fault_records(Snapshot.normal(site.daemon.site.grid), "td", "AG", 0.7, seed=1)
+    for relay in ("td@D", "bt@B"):
+        site.breaker(relay, "open")
+        site.send(f"record/{relay}", records[relay])
+    assert site.wait("record/bt@B", element="bt")["status"] != "located"
+    site.advance(3)
+    assert site.standing["alarm/trip:bt"]["details"]["record"]["relay"] == "td@D"
 
 
 def test_a_record_from_a_tap_raises_no_alarm(site):

@@ -26,6 +26,8 @@ log = structlog.get_logger()
 MAX_RECORDS_WAITING = 16
 MAX_RECORDS_KEPT = 50
 _ON_THE_LINE = ("located", "unlocated")
+_SAME_FAULT_S = 60.0
+"""Records from different relays of a line that arrive within this time are taken to be of one fault."""
 _SHOWN_S = 600.0
 """How long a record stays an alarm where its line is in service, and how long it waits for its line to open."""
 
@@ -130,7 +132,7 @@ class TripJob:
         log.info("record analysed", relay=relay, text=review["text"])
         self._refused.pop(relay, None)
         old = self.records.get(line)
-        if old is None or old["stage"] == "past" or review["fault_type"] or not old["review"]["fault_type"]:
+        if old is None or not _tells_more(old, review, self._site.clock.now()):
             kept = {"review": review, "waveforms": waveforms, "received": self._site.clock.now(), "stage": "new"}
             self.records[line] = kept
             publisher.store.put("record", line, kept)
@@ -164,3 +166,14 @@ class TripJob:
             except (OSError, InputError) as error:
                 text = f"The folder of fault records cannot be read ({error}): restore it."
                 self._refused[""] = self._site.clock.now(), text
+
+
+def _tells_more(kept: dict[str, Any], review: dict[str, Any], now: float) -> bool:
+    """Whether a line's kept record says more than a new one. On a tee, only the faulted leg's relay can locate."""
+    old = kept["review"]
+    if kept["stage"] == "past":
+        return False
+    if old["fault_type"] and not review["fault_type"]:
+        return True
+    same_fault = old["relay"] != review["relay"] and now - kept["received"] < _SAME_FAULT_S
+    return bool(same_fault and old["status"] == "located" and review["status"] != "located")

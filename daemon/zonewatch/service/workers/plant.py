@@ -26,6 +26,8 @@ def trips(snapshot: Snapshot, normal: Topology) -> list[AlarmCondition]:
         beside[topology.bus_of[side[opened[breakers.switches]]]] = True
     parted = beside[np.stack([topology.from_bus, topology.to_bus])]
     at_tap = ~grid.lines.has_breaker.reshape(2, -1)
+    for branch in np.flatnonzero(parted.any(axis=0) & at_tap.any(axis=0)).tolist():
+        at_tap[:, branch] &= len(line_sections(grid, branch)) > 1
     cut_off = (parted | at_tap).all(axis=0) & parted.any(axis=0) & ~topology.bus_live[topology.from_bus]
     out = np.flatnonzero((_is_open(topology) | cut_off) & ~_is_open(normal))
     bays = np.zeros(len(grid.buses), dtype=bool)
