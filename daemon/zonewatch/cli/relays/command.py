@@ -2,6 +2,8 @@
 
 from zonewatch.cli.common.arguments import new_app
 from zonewatch.cli.relays.compliance import compliance
+from zonewatch.cli.relays.exporting import export
+from zonewatch.cli.relays.importing import import_files
 
 app = new_app()
 
@@ -11,4 +13,6 @@ def relays() -> None:
     """Import, export and check the settings that distance relays hold."""
 
 
+app.command("import")(import_files)
+app.command()(export)
 app.command()(compliance)
