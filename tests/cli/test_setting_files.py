@@ -165,9 +165,10 @@ def test_a_file_unlike_the_model_is_warned_of(cli, site, tmp_path, old, new, war
 def test_nothing_is_overwritten_without_force_nor_the_grids_own_tables_with_it(cli, tmp_path):
     site = write_site(tmp_path / "site", relays=RATIOS, relay_zones=EVERY_SHAPE)
     export = "relays", "export", site, "--relay", "L@A", "--out", "L@A.rio"
-    importing = "relays", "import", site, "L@A.rio", "--out"
+    importing = "relays", "import", site, "L@A.rio", "--json", "--out"
     for command in (export, (*importing, "out")):
         assert [cli(*command).code, cli(*command).code, cli(*command, "--force").code] == [0, 2, 0]
+    assert "zone 4: another row gives this shape" in cli(*importing, "out", "--force").json["conflicts"][0]
     assert cli(*importing, site, "--force").code == 2 and (site / "relays.csv").read_text() == RATIOS
 
 
@@ -224,6 +225,13 @@ def test_compare_names_each_setting_of_a_relay_that_has_drifted(cli, site, tmp_p
         (None, "scheme"),
     ]
     assert document["drifted"] == ["L@A"] and document["not_compared"] == [{"relay": "L@A", "group": 1}]
+
+
+def test_compare_tells_a_self_polarised_mho_from_an_sels(cli, tmp_path):
+    site = write_site(tmp_path / "site", relay_zones="relay,group,zone,loop,shape,reach_ohm\nL@A,1,1,phase,mho,62.4")
+    write_files(tmp_path, {"L@A.txt": sel_text("S1", SEL_421)})
+    found = cli("relays", "import", site, "L@A.txt", "--compare", "--json").json["differences"]
+    assert [it["setting"] for it in found if (it["zone"], it["loop"]) == (1, "phase")] == ["polarisation"]
 
 
 def test_a_relay_keeps_its_units_and_what_the_old_tables_would_leave_in_force_is_told(cli, tmp_path):

@@ -46,11 +46,15 @@ def print_import(document: dict[str, Any]) -> None:
     say()
     folder, relays = Path(document["written"][0]).parent, {each["relay"] for each in document["groups"]}
     say(f"Wrote {counted(len(document['groups']), 'group')} of {counted(len(relays), 'relay')} to {folder}.", "bold")
-    if not document["left_over"]:
+    if not document["left_over"] and not document["conflicts"]:
         say(f"Use them with --tables {folder}.")
         return
-    _print_differences(document["left_over"], "Left over from the present tables")
-    say("Do not use --tables alone: these would stay in force. Put the new rows in place of those groups' old.", "red")
+    _print_differences(document["left_over"], "What the present tables would leave in force")
+    for rule in document["conflicts"]:
+        say(f"Laid over the present tables: {rule}.")
+    say(
+        "Do not lay them over the present tables. Put the new rows in place of all the old ones of those groups.", "red"
+    )
 
 
 def print_comparison(document: dict[str, Any]) -> None:

@@ -124,12 +124,16 @@ def _differences(stored: StoredGroups, gathered: Gathered) -> list[dict[str, Any
 
 def _import(stored: StoredGroups, gathered: Gathered, out: Path, laid_over: Callable[[Path], Study]) -> dict[str, Any]:
     """The tables are first tried over the grid, as an empty cell leaves in force what earlier tables hold."""
-    tables, left_over, written = imported_tables(stored.layout, gathered), [], []
+    tables = imported_tables(stored.layout, gathered)
+    left_over, conflicts, written = [], [], []
     if gathered.relays:
         with TemporaryDirectory() as trial:
             tables.write(Path(trial))
-            differences = _differences(stored_groups(laid_over(Path(trial))), gathered)
-        left_over = [each for each in differences if each["setting"] not in _NOT_LEFT_OVER]
+            try:
+                differences = _differences(stored_groups(laid_over(Path(trial))), gathered)
+                left_over = [each for each in differences if each["setting"] not in _NOT_LEFT_OVER]
+            except InputError as error:
+                conflicts = list(dict.fromkeys(problem.rule for problem in error.problems))
         out.mkdir(parents=True, exist_ok=True)
         tables.write(out)
         written = [str(out / name) for name in _FILES]
@@ -138,4 +142,5 @@ def _import(stored: StoredGroups, gathered: Gathered, out: Path, laid_over: Call
         "schemes": tables.rows["relay_schemes"],
         "schemes_to_add": tables.schemes_to_add,
         "left_over": left_over,
+        "conflicts": conflicts,
     }

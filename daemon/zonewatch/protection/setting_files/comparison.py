@@ -47,7 +47,9 @@ def drifts_between(file: GroupSettings, held: GroupSettings | None) -> list[Drif
         )
         for one, two in _paired(own, other):
             drifts += [Drift(number, loop, *pair) for pair in _zone_differences(one, two, line, step_ohm)]
-    return drifts + [Drift(None, None, *pair) for pair in _group_differences(file, held, step_ohm)]
+            if file.tells_polarisation and one and two and one.is_mho and two.is_mho and one.shape != two.shape:
+                drifts.append(Drift(number, loop, "polarisation", one.shape, two.shape))
+    return list(dict.fromkeys(drifts)) + [Drift(None, None, *pair) for pair in _group_differences(file, held, step_ohm)]
 
 
 def _order(zone: ZoneSetting) -> tuple[bool, bool]:

@@ -59,7 +59,7 @@ def not_held_by_rio(group: GroupSettings) -> Iterator[str]:
     if own := [zone for zone in group.zones if zone.earth and abs(zone.k0 - (group.k0 or 0)) > 1e-6]:
         yield f"RIO has one k0, the first earth zone's: earth tests of {named(own)} need that zone's own"
     if idle := [zone for zone in group.zones if math.isinf(zone.t_s)]:
-        yield f"{named(idle)} trips by no timer, and is written as an extended zone: leave those off in the test set"
+        yield f"what trips by no timer is written as an extended zone, to leave off in the test set: {named(idle)}"
     if group.blinders:
         yield "RIO has no load blinder: each wedge is written as a non-tripping zone of the phase loops"
     if any(zone.shape == "quadrilateral" for zone in group.zones):

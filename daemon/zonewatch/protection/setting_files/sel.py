@@ -111,7 +111,8 @@ class _SelGroup:
         if not _KNOWN_RELAYS.fullmatch(settings.relay_type):
             raise refusal(f"{name} is not one of the relays that can be read: SEL-311, 411L and 421", settings.file)
         settings.choice("APP", ("311A", "311B", "311C", "311L"), "")
-        settings.read |= {"RID", "TID", "SID"}
+        settings.read |= {"RID", "TID", "SID", "LL", "Z0MAG", "Z0ANG", "ECDTD", "EADVS"}
+        settings.read |= {name.format(zone) for zone in _ZONES for name in ("Z{}PD", "Z{}GD", "Z{}D", "DIR{}")}
 
     def _shapes(self) -> Iterator[ZoneSetting]:
         """A quadrilateral's XG or XP is measured along the line. RG is per loop, and RP per phase."""
@@ -235,7 +236,7 @@ class _SelGroup:
         keys = [own, f"Z{zone.zone}D"] if settings.choice("ECDTD", ("Y", "N"), "Y") == "Y" else [own]
         delay_s = min((self._timer_s(key) for key in keys if key in settings.values), default=None)
         if zone.zone == 1:
-            return 0.0 if delay_s in (None, math.inf) else delay_s or 0.0
+            return 0.0 if delay_s is None or math.isinf(delay_s) else delay_s
         return self._timer_s(own) if delay_s is None else delay_s
 
     def _timer_s(self, key: str) -> float:
