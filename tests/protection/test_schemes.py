@@ -130,7 +130,7 @@ def test_a_lost_blocking_channel_calls_for_the_group_that_does_not_trip_by_it():
     )
     assert "with the blocking channel K of line ab lost" in found["ab@a"].text
     assert found["ab@a"].delay_s == pytest.approx(0.32) and found["ab@a"].return_before_closing == []
-    assert "have its blocking scheme switched off" in found["ab@b"].text
+    assert "having its blocking scheme switched off" in found["ab@b"].text
     assert wrong_trips(grid, {"ab@a": 2}, opened=["K"]) == {}
     assert advised(grid, active={"ab@a": 2})["ab@a"].reason == "return"
     assert advised(blocking([zone2(22.0)], [15.0], off_when_lost=True), ["K"]) == {}

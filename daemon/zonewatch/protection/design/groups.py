@@ -231,14 +231,18 @@ def _tuner(sweep: DesignSweep, cases: DesignCases, candidates: Candidates, runne
 
 
 def _advised_only(groups: Groups, rehearsed: Rehearsed, outages: Sequence[Outage]) -> tuple[Groups, list[list[str]]]:
-    """The normal groups and those that some outage calls for; and for each, those outages."""
+    """The normal groups and those that some outage calls for; and for each, those outages.
+
+    That for a lost blocking channel stays even if the judge refuses it: an engineer may find it the lesser evil.
+    """
     serves: list[list[str]] = [[] for _ in range(len(groups))]
     advised = rehearsed.take(rehearsed.group != NO_GROUP)
     for row, outage in zip(
         np.searchsorted(groups.relay, advised.relay) + advised.group - 1, advised.outage, strict=True
     ):
         serves[row].append(outages[outage].id)
-    rows = np.flatnonzero((groups.group == NORMAL_GROUP) | np.array([bool(each) for each in serves], dtype=bool))
+    always = (groups.group == NORMAL_GROUP) | (groups.teleprotection == "send_only")
+    rows = np.flatnonzero(always | np.array([bool(each) for each in serves], dtype=bool))
     columns = {name: values[rows] for name, values in groups.arrays().items()}
     return Groups.of(**columns | {"group": _numbers(groups.relay[rows])}), [serves[row] for row in rows]
 

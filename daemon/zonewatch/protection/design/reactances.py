@@ -45,6 +45,7 @@ class Candidates:
         cap = np.full(len(zones), np.inf)
         np.minimum.at(cap, cases.fault_case, limit)
         floor = options.min_zone2_reach * cases.quantities.far_ohm(k0)[1][:, 0].imag.max(axis=1)
+        floor = np.minimum(floor, options.max_zone3_reach * layout.longest_ohm[cases.relay].imag)
         return cls(np.maximum(np.minimum(zones.x_ohm[:, 1], cap), floor), floor, np.maximum(cap, floor), k0[:, 0])
 
     def at_least(self, x2_ohm: Floats) -> Candidates:

@@ -117,9 +117,10 @@ def _row(name: str, values: Floats | Texts) -> str:
 def _uses(design: Design, rows: range, uncovered: Sequence[UncoveredCase]) -> list[str]:
     lines = ["Group 1 is for the normal topology, and for every outage that is not named here."]
     for row in rows[1:]:
-        lines += _wrapped(
-            f"Group {design.groups.group[row]} is for the outage of: {', '.join(design.serves[row]) or '-'}"
-        )
+        use = f"the outage of: {', '.join(design.serves[row])}"
+        if not design.serves[row]:
+            use = "a lost channel, but makes some faults worse. It is left to an engineer, and never advised."
+        lines += _wrapped(f"Group {design.groups.group[row]} is for {use}")
     if uncovered:
         gaps = (f"{each.outage or 'the normal topology'} ({each.check})" for each in uncovered)
         lines += _wrapped(f"NO GROUP IS SAFE for: {', '.join(gaps)}")

@@ -91,7 +91,7 @@ class DistanceWording(Wording):
     def _remedy(self) -> str:
         failure, x1_ohm = self.failure, self.settings.zones.x_ohm[self.row, 0]
         if failure and failure.check == "blocking_channel":
-            return "have its blocking scheme switched off until the channel is back"
+            return "weigh that against having its blocking scheme switched off until the channel is back"
         if failure and failure.check in _SCHEME_FAILURES:
             return "the ends of its scheme have to be set as a pair"
         by_k0 = isinstance(failure, ZoneCheck) and failure.check == "zone1_overreach" and x1_ohm > failure.limit_ohm
