@@ -1,9 +1,10 @@
-"""Seeded meshes with every kind of distance protection mixed, and a load flow for them. 1 pu is 100 ohm."""
+"""Grids with schemes and breaker-failure protection: drawn ones, and seeded meshes with all mixed. 1 pu is 100 ohm."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from tests.support.relay_grids import drawn, with_groups
 from tests.support.station_grids import built
 from zonewatch.grid.network import Loads
 from zonewatch.grid.relay_schemes import RelaySchemes
@@ -13,6 +14,41 @@ from zonewatch.protection.coordination.prefault import prefault_of
 from zonewatch.security.ac.flow import solve_flow
 
 BUSBARS = "ABCDEF"
+
+
+def with_scheme(grid, line, **columns):
+    """Its channel is CH."""
+    row = {"id": "CH", "line": grid.branches.index[line], **columns}
+    return replace(grid, relay_schemes=RelaySchemes.from_rows([row]))
+
+
+def with_failure_protection(grid, groups=None, delay_s=0.15):
+    """At every end. But for these groups, zone 2 reaches 12 ohm."""
+    grid = with_groups(grid, {name: [{"x2_ohm": 12.0}] for name in grid.relays.id} | (groups or {}))
+    return replace(grid, relays=Relays.of(id=grid.relays.id, breaker_failure_s=delay_s))
+
+
+def double_circuit_with_pott(reversal_guard):
+    """Ga - a ==ab1, ab2== b - Gb, all of 10 ohm. Only ab2 has the scheme, and zones 2 that see far."""
+    groups = {name: [{"x2_ohm": 12.0}] for name in ("ab1@a", "ab1@b")}
+    groups |= {"ab2@a": [{"x2_ohm": 15.0, "t2_s": 0.6}], "ab2@b": [{"x2_ohm": 45.0, "t2_s": 0.6}]}
+    grid = with_groups(drawn({"ab1": 0.1, "ab2": 0.1}, {"a": 0.1, "b": 0.1}), groups)
+    return with_scheme(grid, "ab2", kind="pott", reversal_guard=reversal_guard)
+
+
+def outfeed_tee(cb_closed=True):
+    """Ga - a --10 ohm-- t --10 ohm-- b, and t --2 ohm-- c: a tee with a blocking scheme. Line cb has 2 ohm."""
+    lines = {
+        "at": {"x_pu": 0.1, "device_at_to": "none"},
+        "tb": {"x_pu": 0.1, "device_at_from": "none"},
+        "tc": {"x_pu": 0.02, "device_at_from": "none"},
+        "cb": {"x_pu": 0.02, "closed_from": cb_closed, "closed_to": cb_closed},
+    }
+    groups = {name: [{"x2_ohm": 25.0}] for name in ("at@a", "tb@b", "tc@c")}
+    grid = with_groups(drawn(lines, {"a": 0.1}), groups | {name: [{"x2_ohm": 2.4}] for name in ("cb@c", "cb@b")})
+    reverse = {"group": 1, "zone": 4, "shape": "mho", "direction": "reverse", "reach_ohm": 20.0, "trips": False}
+    zones = RelayZones.from_rows([{"relay": grid.relays.index[name], **reverse} for name in groups])
+    return with_scheme(replace(grid, relay_zones=zones), "at", kind="blocking")
 
 
 def mixed_mesh(seed, stations=False):

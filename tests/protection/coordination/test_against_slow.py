@@ -11,6 +11,7 @@ from tests.support.coordination import uncoordinated_demo
 from tests.support.overcurrent_grids import guarded_everywhere, with_relays
 from tests.support.places import ROOT, matpower_grid
 from tests.support.relay_grids import drawn, random_grid, switchings, with_groups
+from tests.support.scheme_grids import load_before, mixed_mesh
 from tests.support.slow_events import Fault, SlowSimulator
 from zonewatch.config.loading import load_config, load_grid
 from zonewatch.faults.network import FaultNetwork
@@ -60,7 +61,10 @@ def agrees(record, outcome):
 
 
 def compared(slow, snapshot, faults, groups=None, prefault=None):
-    """Counts of the verdicts and stages that agree, and of the faults on a border; and those that do not agree."""
+    """Counts of the verdicts and stages that agree, and those faults that do not.
+
+    Counted apart are those on a border, and those in which the product says that it could not hold a split station.
+    """
     groups = np.ones((1, len(slow.scheme.ids)), dtype=np.intp) if groups is None else groups
     outcomes = simulator_of(slow, snapshot, prefault).run(faults, groups)
     counts, differing = Counter(), []
@@ -82,7 +86,7 @@ def assert_agreement(slow, snapshot, faults, groups=None, showing=(), prefault=N
     """`showing` are verdicts and stages that must occur, so that the sample is known to test them."""
     counts, differing = compared(slow, snapshot, faults, groups, prefault)
     assert differing == []
-    assert counts["border"] <= len(faults) // 50
+    assert counts["border"] + counts["split"] <= len(faults) // 50
     assert set(showing) <= set(counts)
 
 
@@ -205,6 +209,37 @@ def test_faults_end_alike_in_random_grids_and_switchings(seed):
     slow = SlowSimulator(grid)
     for step, snapshot in enumerate(switchings(grid, seed, 4)):
         assert_agreement(slow, snapshot, sample(faults_of(slow, snapshot), 12, step), showing=["cleared"])
+
+
+@pytest.mark.parametrize(
+    ("seed", "stations", "opened", "loaded", "failing", "showing"),
+    [
+        (0, False, [], False, None, ["teleprotection", "differential", "wrong_trip"]),
+        (3, False, ["L8@C", "L0@B"], True, None, ["teleprotection"]),
+        (2, False, [], False, "relay", ["teleprotection", "zone 3"]),
+        (1, True, ["CB3"], False, None, ["teleprotection"]),
+        (5, True, [], True, "breaker", ["breaker failure", "teleprotection"]),
+    ],
+)
+def test_faults_end_alike_with_shapes_schemes_tees_and_stations_mixed(seed, stations, opened, loaded, failing, showing):
+    grid = mixed_mesh(seed, stations)
+    slow, snapshot = SlowSimulator(grid), Snapshot.normal(grid).switched(opened)
+    faults = faults_of(slow, snapshot)
+    if failing:
+        faults = with_failures(simulator_of(slow, snapshot), faults, failing == "breaker")
+    faults = sample(faults, 40, seed).in_variant(np.arange(40) % 3)
+    prefault = load_before(snapshot, slow.config) if loaded else None
+    assert_agreement(slow, snapshot, faults, mixed_groups(slow, 3, seed), showing, prefault)
+
+
+def test_a_load_that_is_cut_off_draws_nothing_through_the_open_breakers():
+    """The fault stands at E, whose three lines all open there. E's load would keep zone 1 at A from seeing it."""
+    grid = mixed_mesh(3)
+    slow, snapshot = SlowSimulator(grid), Snapshot.normal(grid).switched(["L8@C", "L0@B"])
+    faults = FaultPlan([0.0], [AG], [BOLTED]).faults(np.array([grid.branches.index["L9"]]), slow.scheme.tower_ohm)
+    groups = np.random.default_rng(0).integers(1, 3, (12, len(slow.scheme.ids)))
+    faults = faults.take(np.zeros(len(groups), dtype=int)).in_variant(np.arange(len(groups)))
+    assert_agreement(slow, snapshot, faults, groups, prefault=load_before(snapshot, slow.config))
 
 
 def test_distant_relays_see_a_fault_that_resonates_with_a_series_capacitor():

@@ -1,22 +1,29 @@
 """Timelines worked by hand. At 100 kV, 1 pu is 100 ohm and 577.35 A. Relays take 20 ms, and breakers 60 ms."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
 
 from tests.support.overcurrent_grids import with_relays
 from tests.support.relay_grids import drawn, with_groups
+from tests.support.scheme_grids import double_circuit_with_pott, outfeed_tee, with_failure_protection, with_scheme
 from tests.support.slow_events import Fault, SlowSimulator
+from tests.support.station_grids import breaker_and_a_half, ring_station
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.protection.coordination.faults import BOLTED, FAULT_TYPES, FaultPlan
 from zonewatch.protection.coordination.stepping import Simulator
 
 BASE_A = 1e3 / 3**0.5
+BACKUP = "breaker failure"
+
+
+def by_name(trips):
+    return {trip["breaker" if trip["stage"] == BACKUP else "relay"]: (trip["stage"], trip["time_s"]) for trip in trips}
 
 
 def assert_timeline(grid, fault, trips, verdict, cleared_s, margin_s=np.inf):
-    """Both simulators must give these trips, as {relay: (stage, seconds)}."""
+    """Both simulators must give these trips, as {relay: (stage, seconds)}; by breaker for breaker failure."""
     slow = SlowSimulator(grid)
     plan = FaultPlan([fault.position], [FAULT_TYPES.index(fault.type)], [BOLTED])
     faults = plan.faults(np.array([grid.branches.index[fault.element]]), slow.scheme.tower_ohm)
@@ -28,9 +35,9 @@ def assert_timeline(grid, fault, trips, verdict, cleared_s, margin_s=np.inf):
 
     expected = {relay: (stage, pytest.approx(time_s)) for relay, (stage, time_s) in trips.items()}
     ending = verdict, pytest.approx(cleared_s), pytest.approx(margin_s, abs=1e-6)
-    assert {trip["relay"]: (trip["stage"], trip["time_s"]) for trip in ours["trips"]} == expected
+    assert by_name(ours["trips"]) == expected
     assert (ours["outcome"], ours["cleared_s"], ours["margin_s"]) == ending
-    assert {trip.relay: (trip.stage, trip.time_s) for trip in theirs.trips} == expected
+    assert by_name(map(asdict, theirs.trips)) == expected
     assert (theirs.verdict, theirs.cleared_s, theirs.margin_s) == ending
 
 
@@ -111,3 +118,58 @@ def test_on_an_unearthed_network_only_a_fault_between_phases_draws_current(fault
 def test_a_fault_beyond_every_reach_is_never_cleared():
     grid = with_groups(drawn({"ab": 0.1}, {"a": 0.1}), {"ab@a": [{"x2_ohm": 9.0}]})
     assert_timeline(grid, Fault("ab", 0.95, "BC"), {}, "uncleared", np.inf)
+
+
+@pytest.mark.parametrize(
+    ("sources", "scheme", "trips", "cleared_s"),
+    [
+        ("ab", {"kind": "putt"}, {"ab@b": ("zone 1", 0.02), "ab@a": ("teleprotection", 0.03)}, 0.09),
+        ("ab", {"kind": "putt", "in_service": False}, {"ab@b": ("zone 1", 0.02), "ab@a": ("zone 2", 0.37)}, 0.43),
+        ("a", {"kind": "putt"}, {"ab@a": ("zone 2", 0.37)}, 0.43),
+        ("a", {"kind": "pott", "echo": "weak"}, {"ab@a": ("teleprotection", 0.03)}, 0.09),
+        ("a", {"kind": "differential"}, dict.fromkeys(["ab@a", "ab@b"], ("differential", 0.03)), 0.09),
+    ],
+)
+def test_a_terminal_with_no_source_defeats_putt_but_not_an_echo_or_a_differential(sources, scheme, trips, cleared_s):
+    """a --ab-- b, with the fault beyond zone 1 of a. With no source at b, its zone 1 sees nothing to send for."""
+    grid = drawn({"ab": 0.1}, dict.fromkeys(sources, 0.1))
+    grid = with_scheme(with_groups(grid, {name: [{"x2_ohm": 12.0}] for name in grid.relays.id}), "ab", **scheme)
+    assert_timeline(grid, Fault("ab", 0.95, "ABC"), trips, "cleared", cleared_s)
+
+
+def test_a_current_reversal_trips_the_healthy_circuit_unless_pott_guards_against_it():
+    """At first ab2@a sees 12.1 ohm and sends. Once ab1@b has opened at 80 ms, ab2@b sees 10 + 3 x 9.5 ohm in front."""
+    fault, trips = Fault("ab1", 0.95, "ABC"), {"ab1@b": ("zone 1", 0.02), "ab1@a": ("zone 2", 0.37)}
+    assert_timeline(double_circuit_with_pott(True), fault, trips, "cleared", 0.43, margin_s=0.08 + 0.62 - 0.37)
+    trips["ab2@b"] = "teleprotection", 0.08 + 0.03
+    assert_timeline(double_circuit_with_pott(False), fault, trips, "wrong_trip", 0.43, margin_s=0)
+
+
+def test_outfeed_blocks_a_tee_for_its_own_fault_until_the_near_end_has_opened():
+    """Current leaves at c and returns through b, so c sees 2.5 ohm behind it. Without cb, nothing blocks."""
+    fault = Fault("tb", 0.95, "ABC")
+    trips = {"tb@b": ("zone 1", 0.02), "at@a": ("teleprotection", 0.08 + 0.05)}
+    assert_timeline(outfeed_tee(), fault, trips, "cleared", 0.19)
+    assert_timeline(outfeed_tee(cb_closed=False), fault, {"at@a": ("teleprotection", 0.05)}, "cleared", 0.11)
+
+
+BOTH_ENDS = {"LA@a": ("zone 1", 0.02), "LA@A": ("zone 1", 0.02)}
+
+
+@pytest.mark.parametrize(("failed", "adjoining"), [("CB1", ["CB4"]), ("CB2", ["CB3", "LB@B"])])
+def test_breaker_failure_protection_clears_the_busbar_or_the_neighbouring_circuit(failed, adjoining):
+    trips = BOTH_ENDS | dict.fromkeys(adjoining, (BACKUP, 0.02 + 0.15))
+    grid = with_failure_protection(breaker_and_a_half())
+    assert_timeline(grid, Fault("LA", 0.5, "ABC", failed_breaker=failed), trips, "cleared", 0.23)
+
+
+def test_remote_backup_that_races_breaker_failure_protection_trips_wrongly():
+    """With three lines feeding the station alike, LC@C sees 10 + 3 x 5 ohm."""
+    grid = with_failure_protection(breaker_and_a_half(), {"LC@C": [{"x2_ohm": 30.0, "t2_s": 0.2}]})
+    trips = BOTH_ENDS | {"CB4": (BACKUP, 0.17), "LC@C": ("zone 2", 0.22)}
+    assert_timeline(grid, Fault("LA", 0.5, "ABC", failed_breaker="CB1"), trips, "wrong_trip", 0.23, margin_s=0.05)
+
+
+def test_without_breaker_failure_protection_one_stuck_breaker_of_two_keeps_the_fault_fed():
+    grid = with_failure_protection(ring_station(), delay_s=np.nan)
+    assert_timeline(grid, Fault("LA", 0.5, "ABC", failed_breaker="ab"), BOTH_ENDS, "uncleared", np.inf)

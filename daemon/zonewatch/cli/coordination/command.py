@@ -125,7 +125,7 @@ def coordination(
         document |= _along(study, route, _completed(given, _ONE_FAULT))
     if not only_path:
         with long_study("Simulating faults", workers, cluster) as runner:
-            outcomes = study.run(runner, recording=Recording(sightings=traced))
+            outcomes = study.run(runner, recording=Recording(sightings=traced, signals=traced))
         document |= results(study, plan, outcomes) | {"assumptions": assumptions(study, outcomes)}
         if as_json:
             document["faults"] = fault_records(outcomes, every)

@@ -23,6 +23,7 @@ def conditions(study: CoordinationStudy) -> dict[str, Any]:
         "grid": study.grid.name,
         "opened": breakers.id[breakers.normally_closed & ~study.closed].tolist(),
         "closed": breakers.id[~breakers.normally_closed & study.closed].tolist(),
+        "lost_channels": study.grid.relay_schemes.id[~study.closed[breakers.channels]].tolist(),
         "active_groups": dict(zip(study.scheme.ids[moved].tolist(), study.active_groups[moved].tolist(), strict=True)),
         "load_flow": study.prefault is not None,
     }

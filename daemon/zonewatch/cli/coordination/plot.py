@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from zonewatch.cli.coordination.wording import path_title
+from zonewatch.cli.coordination.wording import AIDED, path_title
 from zonewatch.inputs.errors import import_extra
 from zonewatch.inputs.printable import printable
 
@@ -32,7 +32,7 @@ def time_distance_figure(path: dict[str, Any]) -> Any:
     on_bus = [fault["position"] is None for fault in path["faults"]]
     longest_s = np.nanmax([0.5, *cleared_s])
     slowest_s = np.nanmax([longest_s, *(time for relay in path["relays"] for time in _finite(relay["operating_s"]))])
-    names = [printable(bus["name"] or bus["id"], 20) for bus in path["buses"]]
+    names = [printable(bus["name"] or bus["id"], 20) + " (tap)" * bus["tap"] for bus in path["buses"]]
     at_buses = [bus["distance"] for bus in path["buses"]]
 
     panels = figure.subplots(2, 1, sharex=True, sharey=True)
@@ -49,7 +49,12 @@ def time_distance_figure(path: dict[str, Any]) -> Any:
         panel.set_title(f"Relays that look towards {towards}", loc="left", parse_math=False)
         panel.set(ylabel="Time, s", ylim=(0, 1.08 * min(slowest_s, _MOST_OVER_CLEARING * longest_s)))
     panels[1].set_xlabel("Distance, km" if path["unit"] == "km" else "Reactance at the path's highest voltage, ohm")
-    figure.supxlabel("Lines: operating time before any breaker opens. Dots: when the relay really trips.", size=10)
+    key = "Lines: operating time before any breaker opens. Dots: when the relay really trips."
+    if any(stage in AIDED for relay in path["relays"] for stage in relay["stage"]):
+        key += " Broad: by teleprotection or differential."
+    if any(relay["main"] == 2 for relay in path["relays"]):
+        key += " Dotted: Main 2."
+    figure.supxlabel(key, size=10)
     return figure
 
 
@@ -69,7 +74,7 @@ def _with_gaps(path: dict[str, Any]) -> dict[str, Any]:
 
     empty = [{"distance": each, "position": None, "cleared_s": np.inf, "outcome": ""} for each in at]
     relays = [
-        relay | {key: merged(relay[key], [np.inf] * len(at)) for key in ("operating_s", "trip_s")}
+        relay | {key: merged(relay[key], [np.inf] * len(at)) for key in ("operating_s", "trip_s", "stage")}
         for relay in path["relays"]
     ]
     return path | {"faults": merged(path["faults"], empty), "relays": relays}
@@ -84,7 +89,12 @@ def _draw_relays(panel: Any, path: dict[str, Any], looks: str, distance: Any) ->
         ahead = distance >= relay["distance"] if looks == "forward" else distance <= relay["distance"]
         shown = np.where(ahead | (relay["looks"] != "both"), 1.0, np.nan)
         colour = _COLOURS[len(entries) % len(_COLOURS)]
-        (line,) = panel.plot(distance, _finite(relay["operating_s"]) * shown, color=colour)
+        (line,) = panel.plot(
+            distance, _finite(relay["operating_s"]) * shown, ":" if relay["main"] == 2 else "-", color=colour
+        )
+        if any(aided := [stage in AIDED for stage in relay["stage"]]):
+            aided_s = np.where(aided, _finite(relay["operating_s"]), np.nan) * shown
+            panel.plot(distance, aided_s, color=colour, linewidth=6, alpha=0.3, solid_capstyle="butt")
         panel.plot(distance, _finite(relay["trip_s"]) * shown, "o", color=colour, markersize=3.5, markevery=dots)
         entries.append((line, printable(relay["relay"], 28)))
     return entries

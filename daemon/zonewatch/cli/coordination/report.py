@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
+
+import numpy as np
 
 from zonewatch import __version__
 from zonewatch.cli.coordination import wording
 from zonewatch.cli.coordination.blocks import Block, Listing, Paragraph, escaped, inline_image
 from zonewatch.config.sections import Config
+from zonewatch.grid.relay_schemes import SCHEME_WORDS
 from zonewatch.inputs.jsontext import to_json
-from zonewatch.protection.coordination.faults import FAULT_TYPES, FaultPlan
+from zonewatch.inputs.listing import counted
+from zonewatch.protection.coordination.faults import FAULT_TYPES, FaultPlan, taps
 from zonewatch.protection.coordination.records import Record
 from zonewatch.protection.coordination.study import CoordinationStudy
 
@@ -38,10 +43,11 @@ _METHOD = (
     "measures. When a breaker opens, the fault is solved again: a stage that stays picked up keeps its travel, and any "
     "other resets. This goes on until the fault is dead or nothing more moves. A trip command is not taken back.",
     "A fault's zone spreads over lines and busbars until it meets protection that looks towards the fault, and on past "
-    "a failed relay or breaker. A trip outside that zone is wrong. A fault is slow if it lasts over {slow_s:g} s, or "
-    "{overcurrent_slow_s:g} s where only overcurrent relays guard it; with a failure, no fault counts as slow. A fault "
-    "counts once, under the gravest that applies. A margin is how much later an outside relay would trip than the one "
-    "that forestalls it, and under {breaker_s:g} s both trip.",
+    "a failed relay or breaker, unless the other main or breaker-failure protection stands in for it. A trip outside "
+    "that zone is wrong. A fault is slow if it lasts over {slow_s:g} s, or {overcurrent_slow_s:g} s where only "
+    "overcurrent relays guard it; one that is left to backup is never slow. A fault counts once, under the gravest "
+    "that applies. A margin is how much later an outside relay would trip than the one that forestalls it, and under "
+    "{breaker_s:g} s both trip.",
     "A place on a line is given from its from bus. Ohms and amperes are primary.",
 )
 _SIGNING = '<p class="sign"><span>{}</span><span>Signature</span><span>Date</span></p>'
@@ -80,7 +86,10 @@ def _scope(document: Record, study: CoordinationStudy, plan: FaultPlan, config: 
     distance = int(scheme.present[: scheme.distance_count].sum())
     places = "every live line and busbar"
     if study.elements is not None:
-        names = [*("line " + grid.branches.id), *("bus " + grid.buses.id)]
+        names = [
+            *("line " + grid.branches.id),
+            *(np.where(taps(grid)[len(grid.branches) :], "tap ", "bus ").astype(object) + grid.buses.id),
+        ]
         places = ", ".join(names[element] for element in study.elements)
     failed = "nothing" if failure is None else f"each {document['failing']} that guards the fault, in turn"
     if failure and failure.only is not None:
@@ -90,8 +99,9 @@ def _scope(document: Record, study: CoordinationStudy, plan: FaultPlan, config: 
         "Size": f"{len(grid.buses):,} buses, {len(grid.branches):,} branches",
         "Relays": f"{distance:,} distance, {len(grid.overcurrent_relays):,} overcurrent; "
         f"{scheme.known.sum():,} with known groups",
-        "Opened": ", ".join(document["opened"]) or "nothing beyond the normal topology",
+        "Opened": ", ".join(wording.opened_breakers(document)) or "nothing beyond the normal topology",
         "Closed": ", ".join(document["closed"]) or "nothing beyond the normal topology",
+        **_scheme_rows(document, study),
         "Groups": ", ".join([*groups, "all others in group 1" if groups else "all in group 1"]),
         "Faults on": places,
         "Along a line": ", ".join(f"{100 * share:g}%" for share in plan.positions),
@@ -102,6 +112,20 @@ def _scope(document: Record, study: CoordinationStudy, plan: FaultPlan, config: 
         "Made": f"{datetime.now().astimezone():%Y-%m-%d %H:%M %z} by zonewatch {__version__}",
     }
     return Listing("", ["item", "value"], list(rows.items()))
+
+
+def _scheme_rows(document: Record, study: CoordinationStudy) -> dict[str, str]:
+    """Only those that the grid has."""
+    grid = study.grid
+    kinds = Counter(grid.relay_schemes.kind.tolist())
+    seconds, backed_up = (grid.relays.main_1 != "").sum(), (study.simulator.openings.failure_s > 0).sum()
+    rows = {
+        "Schemes": ", ".join(f"{count:,} {SCHEME_WORDS[kind]}" for kind, count in kinds.items()),
+        "Channels lost": ", ".join(document["lost_channels"]),
+        "Main 2": f"at {counted(seconds, 'line end')}" if seconds else "",
+        "Breaker-failure protection": f"at {counted(backed_up, 'line end')}" if backed_up else "",
+    }
+    return {item: value for item, value in rows.items() if value}
 
 
 def _findings(document: Record) -> Block:

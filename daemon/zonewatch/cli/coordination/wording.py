@@ -7,6 +7,7 @@ import shlex
 from typing import Any
 
 from zonewatch.cli.coordination.blocks import Block, Listing, Paragraph
+from zonewatch.grid.relay_schemes import SCHEME_WORDS
 from zonewatch.inputs.listing import counted, listed, some
 from zonewatch.protection.coordination.records import Record
 
@@ -16,7 +17,7 @@ _TITLES = {
     "wrong_trip": "Wrong trips: the relay that should not",
     "slow": "Slow: the relay that trips last",
 }
-_PLACES = {"line": "lines", "bus": "busbars", "behind_transformer": "behind transformers"}
+_PLACES = {"line": "lines", "tap": "taps", "bus": "busbars", "behind_transformer": "behind transformers"}
 _COUNTS = {
     "faults": "faults",
     "cleared": "cleared",
@@ -25,15 +26,29 @@ _COUNTS = {
     "uncleared": "uncleared",
     "no_current": "no current",
 }
+_SENDS = {
+    "permission": "sends a permission",
+    "late_permission": "has reset, but its permission lingers",
+    "echo": "echoes",
+    "block": "sends a block",
+}
+AIDED = ("teleprotection", "differential")
 _FINDINGS_SHOWN = 8
 _TABLE_POSITIONS = (None, 0.02, 0.25, 0.5, 0.75, 0.98)
 
 
 def conditions_words(document: Record) -> str:
     groups = [f"{relay} in group {group}" for relay, group in document["active_groups"].items()]
-    parts = [f"{some(document[state])} {state}" for state in ("opened", "closed") if document[state]]
-    parts = [*(parts or ["normal topology"]), some(groups) or "normal groups"]
+    switched = {"opened": opened_breakers(document), "closed": document["closed"]}
+    parts = [f"{some(names)} {state}" for state, names in switched.items() if names] or ["normal topology"]
+    if lost := document["lost_channels"]:
+        parts.append(f"channel{'s' * (len(lost) > 1)} {some(lost)} lost")
+    parts.append(some(groups) or "normal groups")
     return f"{document['grid']}: {'; '.join(parts + ['with the load flow'] * document['load_flow'])}."
+
+
+def opened_breakers(document: Record) -> list[str]:
+    return [name for name in document["opened"] if name not in document["lost_channels"]]
 
 
 def summary_blocks(document: Record, every: bool) -> list[Block]:
@@ -81,7 +96,7 @@ def finding_cells(finding: Record) -> list[Any]:
     fault = f"{example['type']}{place}, {resistance_words(example)}{_failure_words(example)}"
     own = [trip for trip in example["trips"] if trip["relay"] == finding["relay"]]
     result = f": {own[0]['stage']} at {own[0]['time_s']:.2f} s" if own else ""
-    return [f"{finding['where']} {finding['element']}", finding["faults"], fault + result]
+    return [_place_words(example), finding["faults"], fault + result]
 
 
 def trace_flags(fault: Record, summary: list[Record]) -> str:
@@ -120,16 +135,45 @@ def trace_blocks(trace: Record, every: bool) -> list[Block]:
         title = f"From {step['start_s']:.3f} s {until}{current}"
         rows = [_relay_cells(each) for each in step["relays"] if every or each["guards"] or each["state"] != "at_rest"]
         blocks += [Listing(title, headings, rows)] if rows else [Paragraph(), Paragraph(title, "bold")]
-        for trip in step["trips"]:
-            who = f"{trip['relay']} ({trip['stage']})" if trip["relay"] else "assumed protection"
-            remark = ", WRONGLY" * trip["wrong"] + ", which fails" * (trip["breaker"] == trace["failed_breaker"])
-            text = f"{trip['time_s']:.3f} s: {who} trips breaker {trip['breaker']}{remark}."
-            blocks.append(Paragraph(text, "red" if trip["wrong"] else ""))
+        blocks += [Paragraph(_scheme_words(each)) for each in step["schemes"]]
+        blocks += _trip_paragraphs(step["trips"], trace["failed_breaker"])
         if step["opened"]:
-            blocks.append(Paragraph(f"{step['end_s']:.3f} s: {_opening_words(step['opened'])}."))
+            also = f", which also cuts off {listed(step['cut_off'])}" if step["cut_off"] else ""
+            blocks.append(Paragraph(f"{step['end_s']:.3f} s: {_opening_words(step['opened'])}{also}."))
     if trace["opened_later"]:
         blocks.append(Paragraph(f"After the fault has gone, {_opening_words(trace['opened_later'])} too."))
     return [*blocks, Paragraph(), Paragraph(f"Outcome: {_outcome_words(trace)}.", "bold")]
+
+
+def _scheme_words(scheme: Record) -> str:
+    """Such as "POTT on channel C1: A sends a permission; B echoes; A may trip"."""
+    said = [f"{end['relay']} {_SENDS[end['sends']]}" for end in scheme["relays"] if end["sends"]]
+    held = "has no permission"
+    if scheme["kind"] == "blocking":
+        held = "is switched off with it" if scheme["lost"] else "is blocked"
+    for end in (each for each in scheme["relays"] if each["picked_up"]):
+        state = "may trip" if end["released"] else held if end["enabled"] else "does not trip by it in its group"
+        said.append(f"{end['relay']} {state}")
+    kind, lost = SCHEME_WORDS[scheme["kind"]], ", which is lost" * scheme["lost"]
+    return f"{kind[0].upper()}{kind[1:]} on channel {scheme['channel']}{lost}: {'; '.join(said)}."
+
+
+def _trip_paragraphs(trips: list[Record], failed: str | None) -> list[Block]:
+    """All that breaker-failure protection trips is one sentence."""
+    backup = [trip for trip in trips if trip["stage"] == "breaker failure"]
+    blocks: list[Block] = []
+    for trip in (each for each in trips if each not in backup[1:]):
+        who = f"{trip['relay']} ({trip['stage']})" if trip["relay"] else "assumed protection"
+        breakers = trip["breakers"]
+        if trip in backup:
+            who = f"breaker-failure protection, started by {trip['relay']},"
+            breakers = [each["breaker"] for each in backup]
+        remark = ", WRONGLY" * trip["wrong"]
+        if failed in breakers:
+            remark += f", of which {failed} fails" if len(breakers) > 1 else ", which fails"
+        text = f"{trip['time_s']:.3f} s: {who} trips breaker{'s' * (len(breakers) > 1)} {listed(breakers)}{remark}."
+        blocks.append(Paragraph(text, "red" if trip["wrong"] else ""))
+    return blocks
 
 
 def path_title(path: Record) -> str:
@@ -144,9 +188,7 @@ def path_blocks(path: Record, every: bool) -> list[Block]:
         if every or fault["position"] in _TABLE_POSITIONS or fault["outcome"] != before:
             share = None if fault["position"] is None else 100 * fault["position"]
             times = [_quickest(path, row, away) for away in ("backward", "forward")]
-            rows.append(
-                [f"{fault['where']} {fault['element']}", share, fault["distance"], *times, _outcome_words(fault)]
-            )
+            rows.append([_place_words(fault), share, fault["distance"], *times, _outcome_words(fault)])
         before = fault["outcome"]
     headings = ["fault on", "at %:.0f", path["unit"], "forward, s", "backward, s", "outcome"]
     note = "The times are those of the two quickest relays each way, before any breaker opens."
@@ -160,8 +202,13 @@ def _quickest(path: Record, row: int, away: str) -> str:
         ahead = path["faults"][row]["distance"] >= relay["distance"]
         looks = ("forward" if ahead else "backward") if relay["looks"] == "both" else relay["looks"]
         if looks != away and math.isfinite(relay["operating_s"][row]):
-            times.append((relay["operating_s"][row], relay["relay"]))
-    return ", ".join(f"{relay} {time_s:.2f}" for time_s, relay in sorted(times)[:2]) or "-"
+            stage = relay["stage"][row]
+            times.append((relay["operating_s"][row], relay["relay"], f" ({stage})" if stage in AIDED else ""))
+    return ", ".join(f"{relay} {time_s:.2f}{stage}" for time_s, relay, stage in sorted(times)[:2]) or "-"
+
+
+def _place_words(fault: Record) -> str:
+    return f"{'tap' if fault['tap'] else fault['where']} {fault['element']}"
 
 
 def _relay_cells(relay: Record) -> list[Any]:

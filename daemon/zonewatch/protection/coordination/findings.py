@@ -10,7 +10,7 @@ import numpy as np
 
 from zonewatch.grid.arrays import Bools, Ints
 from zonewatch.grid.topology import process_topology
-from zonewatch.protection.coordination.faults import NONE, FaultResistance
+from zonewatch.protection.coordination.faults import NONE, FaultResistance, taps
 from zonewatch.protection.coordination.outcomes import SLOW, UNCLEARED, VERDICTS, WRONG_TRIP, Outcomes
 from zonewatch.protection.coordination.places import behind_transformers
 from zonewatch.protection.coordination.stepping import Simulator
@@ -50,7 +50,13 @@ def summary(simulator: Simulator, outcomes: Outcomes, resistances: Sequence[Faul
     faults, rows = outcomes.faults, []
     on_line = faults.element < len(simulator.topology.from_bus)
     behind = behind_transformers(simulator.topology)[faults.element]
-    places = {"line": on_line, "bus": ~on_line & ~behind, "behind_transformer": behind}
+    at_tap = taps(simulator.scheme.grid)[faults.element]
+    places = {
+        "line": on_line,
+        "tap": at_tap,
+        "bus": ~(on_line | at_tap | behind),
+        "behind_transformer": behind & ~at_tap,
+    }
     for each in resistances:
         alike = (faults.arc == each.arc) & ((faults.ohm == each.ohm) | (each.tower > 0))
         about = {"resistance_ohm": each.ohm, "arc": each.arc, "tower": each.tower > 0}

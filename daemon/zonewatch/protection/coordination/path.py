@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from zonewatch.grid.arrays import Bools, Floats, Ints
-from zonewatch.protection.coordination.faults import FaultCases, FaultPlan, FaultResistance, live_elements
+from zonewatch.protection.coordination.faults import NONE, FaultCases, FaultPlan, FaultResistance, is_tap, live_elements
 from zonewatch.protection.coordination.findings import fault_record
 from zonewatch.protection.coordination.outcomes import Outcomes
+from zonewatch.protection.coordination.scheme import STAGES
 from zonewatch.protection.coordination.stepping import Recording
 from zonewatch.protection.coordination.study import CoordinationStudy
+from zonewatch.protection.rows import least, picked
 
 _POSITIONS = tuple(percent / 100 for percent in range(1, 100))
 
@@ -45,19 +47,27 @@ def time_distance(
             ahead, back = (scheme.looks_back, scheme.looks_in) if place % 2 else (scheme.looks_in, scheme.looks_back)
             seen = first.take(first.setting // scheme.width == relay)
             trips = outcomes.trips.take(outcomes.trips.setting // scheme.width == relay)
+            operating_s, soonest = least(seen.due_s, seen.fault, len(faults))
             relays.append(
                 {
                     "relay": scheme.ids[relay],
+                    "main": 2 if relay < scheme.distance_count and grid.relays.main_1[relay] else 1,
                     "distance": float(bus_distance[(place + 1) // 2]),
                     "looks": "both" if ahead[relay] and back[relay] else "forward" if ahead[relay] else "backward",
-                    "operating_s": _least_by_fault(len(faults), seen.fault, seen.due_s),
-                    "trip_s": _least_by_fault(len(faults), trips.fault, trips.time_s),
+                    "operating_s": operating_s.tolist(),
+                    "stage": [STAGES[each] if each != NONE else None for each in picked(seen.stage, soonest, NONE)],
+                    "trip_s": least(trips.time_s, trips.fault, len(faults))[0].tolist(),
                 }
             )
     document = {
         "unit": unit,
         "buses": [
-            {"id": grid.buses.id[bus], "name": grid.buses.name[bus], "distance": at}
+            {
+                "id": grid.buses.id[bus],
+                "name": grid.buses.name[bus],
+                "tap": is_tap(grid, len(grid.branches) + bus),
+                "distance": at,
+            }
             for bus, at in zip(path.buses, bus_distance.tolist(), strict=True)
         ],
         "branches": grid.branches.id[path.branches].tolist(),
@@ -91,9 +101,3 @@ def _faults(
             parts.append(replace(plan, positions=positions).faults(path.branches[[place]], tower_ohm))
             distances.append(np.interp(plan.positions, [0, 1], bus_distance[place : place + 2]))
     return FaultCases.joined(parts), np.concatenate(distances)
-
-
-def _least_by_fault(count: int, fault: Ints, time_s: Floats) -> list[float]:
-    soonest_s = np.full(count, np.inf)
-    np.minimum.at(soonest_s, fault, time_s)
-    return list(soonest_s.tolist())

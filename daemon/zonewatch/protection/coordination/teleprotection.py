@@ -67,6 +67,10 @@ class Teleprotection:
         """From the start of a step to the trip command."""
         return np.asarray(self._delay_s[self._scheme[setting // self._width]])
 
+    def trips_by_it(self, setting: int) -> bool:
+        """Whether that group lets its relay trip by the scheme."""
+        return bool(self._trips[setting])
+
     def listening(self, inputs: SchemeInputs) -> tuple[Ints, Ints, Ints]:
         """The readings that would trip with the right signals; and pairs of a place among those and another end."""
         rows = np.flatnonzero(inputs.starts.overreach)

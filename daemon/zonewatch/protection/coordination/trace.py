@@ -10,19 +10,16 @@ import numpy as np
 from zonewatch.protection.coordination.faults import NONE
 from zonewatch.protection.coordination.findings import fault_record
 from zonewatch.protection.coordination.outcomes import Outcomes, Sightings
-from zonewatch.protection.coordination.scheme import STAGES
+from zonewatch.protection.coordination.scheme import BREAKER_FAILURE, STAGES
 from zonewatch.protection.coordination.stepping import Simulator
 
 _SAME_TIME_S = 1e-8
 
 
 def trace(simulator: Simulator, outcomes: Outcomes) -> dict[str, Any]:
-    """`outcomes` holds one fault, with its sightings. A step lasts until a breaker opens, or for ever."""
+    """`outcomes` holds one fault, with its sightings and signals. A step lasts until a breaker opens, or for ever."""
     record, scheme = fault_record(outcomes, 0), simulator.scheme
-    opens_s: dict[str, float] = {}
-    for trip in record["trips"]:
-        if trip["breaker"] != record["failed_breaker"]:
-            opens_s.setdefault(trip["breaker"], trip["time_s"] + scheme.options.breaker_s)
+    opens_s = _opening_times_s(simulator, outcomes)
     times = np.unique([0.0, record["cleared_s"], *(time for time in opens_s.values() if time < record["cleared_s"])])
     times = times[np.diff(times, prepend=-1.0) > _SAME_TIME_S].tolist()
 
@@ -41,12 +38,70 @@ def trace(simulator: Simulator, outcomes: Outcomes) -> dict[str, Any]:
                 "end_s": end_s,
                 "fault_ka": float(fault_pu * base_ka),
                 "relays": _relays(outcomes, seen, guards, timing, tripped),
+                "schemes": _schemes(simulator, outcomes, start_s, steps[-1]["schemes"] if steps else []),
                 "trips": [trip for trip in record["trips"] if _within(trip["time_s"], start_s, end_s)],
                 "opened": [breaker for breaker, time in opens_s.items() if _within(time, start_s, end_s)],
+                "cut_off": sorted(_cut_off(simulator, outcomes, end_s) - _cut_off(simulator, outcomes, start_s)),
             }
         )
     later = [breaker for breaker, time in opens_s.items() if time > record["cleared_s"] + _SAME_TIME_S]
     return record | {"steps": steps, "opened_later": later}
+
+
+def _opening_times_s(simulator: Simulator, outcomes: Outcomes) -> dict[str, float]:
+    """By the id of each real breaker that opens."""
+    trips, names = outcomes.trips_of(0), simulator.scheme.grid.breakers.id
+    opens_s: dict[str, float] = {}
+    for port, stage, time_s in zip(trips.port.tolist(), trips.stage, trips.time_s.tolist(), strict=True):
+        for breaker in [port] if stage == BREAKER_FAILURE else simulator.openings.breakers([port]):
+            if breaker != outcomes.faults.failed_breaker[0]:
+                opens_s.setdefault(names[breaker], time_s + simulator.scheme.options.breaker_s)
+    return opens_s
+
+
+def _cut_off(simulator: Simulator, outcomes: Outcomes, time_s: float) -> set[str]:
+    """The ends that have lost their connection by then, although nothing has tripped them."""
+    scheme, openings, trips = simulator.scheme, simulator.openings, outcomes.trips_of(0)
+    trips = trips.take(trips.time_s + scheme.options.breaker_s <= time_s + _SAME_TIME_S)
+    started = scheme.port[trips.setting // scheme.width] + openings.failure_offset
+    commands = np.where(trips.stage == BREAKER_FAILURE, started, trips.port)
+    ports = openings.ports(outcomes.faults, outcomes.faults.open_end, commands[None]).cut_off[0]
+    ports = np.setdiff1d(ports[ports < scheme.grid.breakers.generators.stop], trips.port)
+    return set(scheme.grid.breakers.id[ports].tolist())
+
+
+def _schemes(
+    simulator: Simulator, outcomes: Outcomes, start_s: float, before: list[dict[str, Any]]
+) -> list[dict[str, Any]]:
+    """Each teleprotection scheme in which an overreaching zone has picked up or a signal is sent, with its relays."""
+    scheme, grid = simulator.scheme, simulator.scheme.grid
+    signals = outcomes.signals.take(np.abs(outcomes.signals.start_s - start_s) < _SAME_TIME_S)
+    relay = signals.setting // scheme.width
+    overreached = {end["relay"] for each in before for end in each["relays"] if end["picked_up"]}
+    records = []
+    for row in np.unique(grid.relay_scheme[relay]).tolist():
+        kind, own = grid.relay_schemes.kind[row], signals.take(grid.relay_scheme[relay] == row)
+        ends = []
+        for setting, sends, picked_up, released in zip(
+            own.setting, own.sends, own.overreaches, own.released, strict=True
+        ):
+            name, signal = scheme.ids[setting // scheme.width], "block" if kind == "blocking" else "permission"
+            if kind == "pott" and not picked_up:
+                lingers = name in overreached and not grid.relay_schemes.reversal_guard[row]
+                signal, sends = "late_permission" if lingers else "echo", sends and own.overreaches.any()
+            ends.append(
+                {
+                    "relay": name,
+                    "picked_up": bool(picked_up),
+                    "sends": signal if sends else None,
+                    "enabled": scheme.teleprotection.trips_by_it(setting),
+                    "released": bool(released),
+                }
+            )
+        if any(end["picked_up"] or end["sends"] for end in ends):
+            lost = not simulator.topology.closed[grid.breakers.channels][row]
+            records.append({"channel": grid.relay_schemes.id[row], "kind": kind, "lost": lost, "relays": ends})
+    return records
 
 
 def _within(time_s: float, start_s: float, end_s: float) -> bool:
