@@ -148,7 +148,7 @@ def trace_blocks(trace: Record, every: bool) -> list[Block]:
 def _scheme_words(scheme: Record) -> str:
     """Such as "POTT on channel C1: A sends a permission; B echoes; A may trip"."""
     said = [f"{end['relay']} {_SENDS[end['sends']]}" for end in scheme["relays"] if end["sends"]]
-    held = "has no permission"
+    held = "lacks the permission to trip"
     if scheme["kind"] == "blocking":
         held = "is switched off with it" if scheme["lost"] else "is blocked"
     for end in (each for each in scheme["relays"] if each["picked_up"]):

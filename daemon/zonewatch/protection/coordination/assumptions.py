@@ -86,7 +86,7 @@ def _about_schemes(study: CoordinationStudy, outcomes: Outcomes) -> list[str]:
         kinds = [f"{count} {SCHEME_WORDS[kind]}" for kind, count in Counter(schemes.kind.tolist()).items()]
         aided = np.unique(outcomes.trips.fault[np.isin(outcomes.trips.stage, [TELEPROTECTION, DIFFERENTIAL])])
         found.append(
-            f"The lines' schemes are {listed(kinds)}. A channel that works loses no signal and makes none up. "
+            f"Schemes: {listed(kinds)}. A channel that works loses no signal and makes none up. "
             f"They trip in {counted(len(aided), 'fault')}."
         )
     lost = ~study.closed[grid.breakers.channels]
