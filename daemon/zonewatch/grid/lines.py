@@ -101,17 +101,37 @@ class ProtectedLines:
         """Per bus, a number that it shares with those that any switch joins it to."""
         return self._joined(np.ones(len(self._grid.switches), dtype=bool))
 
+    def bare_junctions(self, told: Bools) -> Bools:
+        """Per end: it meets other lines with no breaker between, and its station has no further line behind one.
+
+        `told` has the buses at which the model would show a line's breaker. A station with a series capacitor is left
+        alone: the line's breaker may be beyond that, where no relay can stand.
+        """
+        grid, station = self._grid, self._station[self._bus]
+        lines = np.bincount(station, self._on_line)[station]
+        has_breakers = self.at_stations_of(grid.switches.from_bus[grid.switches.kind != "disconnector"])
+        unsure = self._on_line & (~told[self._bus] | np.tile(grid.branches.x_pu <= 0, 2))
+        together = (lines > 1) & ((lines == self.lines_in_bay) | ~has_breakers)
+        return np.asarray(self._on_line & together & ~self.at_stations_of(self._bus[unsure]))
+
+    @cached_property
+    def lines_in_bay(self) -> Ints:
+        """Per end, how many lines meet there with no breaker among the switches between them."""
+        bay = self._bay[self._bus]
+        return np.bincount(bay[self._on_line], minlength=len(self._bay))[bay]
+
+    def at_stations_of(self, buses: Ints) -> Bools:
+        """Per end: switches can join it to one of these buses."""
+        return np.isin(self._station[self._bus], self._station[buses])
+
     def _at_bare_junction(self) -> Bools:
-        """Per end: it meets other lines at nodes, with no busbar there, and no further line behind a breaker."""
-        grid, bay = self._grid, self._bay[self._bus]
-        if not (grid.buses.kind == "node").any():
-            return np.zeros(len(bay), dtype=bool)
-        station = self._station[self._bus]
-        lines_in_bay = np.bincount(bay, self._on_line)[bay]
-        has_busbar = np.bincount(self._bay, grid.buses.kind != "node")[bay] > 0
-        return np.asarray(
-            (lines_in_bay > 1) & ~has_busbar & (np.bincount(station, self._on_line)[station] == lines_in_bay)
-        )
+        """Tables may leave out the breakers of lines at a busbar, so only nodes away from one count."""
+        is_node = self._grid.buses.kind == "node"
+        if not is_node.any():
+            return np.zeros(len(self._bus), dtype=bool)
+        yard = self._joined(self._grid.switches.kind == "disconnector")
+        bare = self.bare_junctions(~np.isin(self._bay, self._bay[~is_node]))
+        return np.asarray(bare & ((self.lines_in_bay > 1) | ~np.isin(yard, yard[~is_node])[self._bus]))
 
     def _joined(self, by_switch: Bools) -> Ints:
         switches, branches = self._grid.switches, self._grid.branches

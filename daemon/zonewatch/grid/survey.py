@@ -27,12 +27,14 @@ _Finding = tuple[Literal["assumed", "ignored", "warning"], Bools, str]
 
 def counts(grid: Grid) -> dict[str, int]:
     """As a model's owner counts: busbars apart from nodes, and a three-winding transformer as one branch."""
-    three_winding = grid.branches.transformer
+    three_winding, lines = grid.branches.transformer, grid.lines
     return {
         "buses": int(np.sum(grid.buses.kind == "bus")),
         "branches": int(np.sum(three_winding == "")) + len(set(three_winding.tolist()) - {""}),
         "generators": int(grid.generators.is_source.sum()),
         "relays": len(grid.relays),
+        "multi_section_lines": int(np.sum(np.bincount(lines.line_of) > 1)),
+        "tees": int(np.sum(np.bincount(np.tile(lines.line_of, 2), lines.has_breaker) > 2)),
         "loads": len(grid.loads),
         "switches": len(grid.switches),
         "nodes": int(np.sum(grid.buses.kind == "node")),
@@ -48,6 +50,7 @@ def survey(snapshot: Snapshot) -> list[Note]:
     for ids, what, findings in (
         (grid.buses.id, "buses", _buses(grid, topology)),
         (grid.branches.id, "branches", _branches(grid)),
+        (grid.breakers.id[: 2 * len(grid.branches)], "branch ends", _line_ends(grid)),
         (grid.generators.id, "generators", _generators(grid)),
         (grid.switches.id, "switches", _switches(grid)),
         (grid.relays.id, "relays", _relays(grid)),
@@ -138,6 +141,24 @@ def _branches(grid: Grid) -> Iterator[_Finding]:
     yield "assumed", transformers & np.isnan(branches.x0_pu), "no zero-sequence data of transformers"
     yield "assumed", np.isfinite(branches.x0_pu) & np.isnan(branches.r0_pu), "x0 without r0, which follows from r1"
     yield "assumed", transformers & no_windings, "no winding connections"
+
+
+def _line_ends(grid: Grid) -> Iterator[_Finding]:
+    branches, lines = grid.branches, grid.lines
+    bus, line = np.append(branches.from_bus, branches.to_bus), np.tile(lines.line_of, 2)
+    on_line = np.tile(branches.is_line & ~branches.is_tie, 2)
+    unstated = on_line & lines.has_breaker & (np.append(branches.device_at_from, branches.device_at_to) == "")
+    remedy = "at a tap, set device_at_from or _to to none"
+    shared = unstated & (lines.lines_in_bay > 1) & (grid.buses.kind[bus] == "node")
+    yield "warning", shared, f"lines meet with no breaker between them, yet each end keeps a relay: {remedy}"
+    others = [bus[~on_line], grid.switches.from_bus, grid.switches.to_bus]
+    others += [table.bus for table in (grid.generators, grid.loads, grid.shunts, grid.motors)]
+    lone = unstated & np.isin(lines.lines_in_bay, (2, 3)) & ~np.isin(bus, np.concatenate(others)) & ~shared
+    yield "assumed", lone, f"a breaker and a relay where two or three lines meet and nothing else: {remedy}"
+    terminals = np.bincount(line, lines.has_breaker)[line]
+    yield "warning", terminals == 0, "no breaker at any end of their line, so no relay protects it"
+    unrelayed = lines.has_breaker & np.tile(~lines.is_plain & (branches.x_pu <= 0), 2)
+    yield "warning", unrelayed, "a terminal whose first section has no positive reactance, and so no relay"
 
 
 def _generators(grid: Grid) -> Iterator[_Finding]:

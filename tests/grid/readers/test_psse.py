@@ -169,8 +169,9 @@ def test_dc_lines_are_terminals_of_fixed_power(read):
 
 def test_nothing_is_dropped_without_a_note(read):
     grid = read(cases.crowded())
-    for name in ("MT", "G1", "UPFC", "1-4-&1", "IM6-1"):
+    for name in ("MT", "G1", "UPFC", "IM6-1"):
         assert noted(grid, "ignored", name), name
+    assert noted(grid, "warning", "keeps its own breakers", "1-4-&1")
     assert row_of(grid, "shunts", "SW5-1")["b_mvar"] == 7.5
     assert row_of(grid, "generators", "STATCOM:shunt")["q_min_mvar"] == -40
     assert not row_of(grid, "switches", "1-4-@1")["closed"]

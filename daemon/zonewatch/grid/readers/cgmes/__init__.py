@@ -11,6 +11,7 @@ from zonewatch.grid.readers.cgmes.boundary import complete, is_boundary_set
 from zonewatch.grid.readers.cgmes.network import SWITCHES, CgmesDraft
 from zonewatch.grid.readers.cgmes.objects import CgmesModel, CimObject
 from zonewatch.grid.readers.cgmes.transformers import add_transformer
+from zonewatch.grid.readers.line_ends import with_bare_junctions
 from zonewatch.inputs.errors import InputError, Problem
 
 Readers = dict[str, Callable[[CimObject], None]]
@@ -42,7 +43,23 @@ def read_cgmes(path: Path, encoding: str | None = None) -> Grid:
         if not network.follow(terminal, "ConductingEquipment"):
             network.note("warning", "no file describes the equipment of the terminals", terminal.label)
     _mark_reference(network)
-    return network.grid(path.resolve().stem)
+    junctions = _junctions(network)
+    vague = [network.id_of(each) for each in network.kinds["Switch"]]
+    return with_bare_junctions(network.grid(path.resolve().stem), junctions, vague)
+
+
+def _junctions(network: CgmesDraft) -> set[int]:
+    """A node with only lines is one where the model shows the switchgear of most other line ends."""
+    lines = [row for row in network.rows["branches"] if row["kind"] == "line"]
+    ends = [(row[end], row["id"]) for row in lines for end in ("from_bus", "to_bus")]
+    degree, stated = Counter(bus for bus, _ in ends), network.junctions | network.boundary_buses
+    for bus, line in ends:
+        if bus in network.boundary_buses and degree[bus] == 1 and network.bus(bus)["kind"] == "bus":
+            text = "the far terminal lies beyond the boundary, so the zones are for the part up to it, of the lines"
+            network.note("warning", text, line)
+    candidates = stated | network.only_lines
+    at_nodes = [network.bus(bus)["kind"] == "node" for bus, _ in ends if bus not in candidates]
+    return candidates if 2 * sum(at_nodes) > len(at_nodes) else stated
 
 
 def _read(network: CgmesDraft, readers: Readers) -> set[str]:

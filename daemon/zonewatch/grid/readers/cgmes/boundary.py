@@ -56,5 +56,10 @@ def _candidates(model: CgmesModel, path: Path, encoding: str | None) -> list[tup
 
 
 def is_boundary_set(model: CgmesModel) -> bool:
-    has_terminals = any(each.kind == "Terminal" for each in model.objects.values())
+    """One has no equipment, but for the junctions that mark its nodes."""
+    objects = model.objects.values()
+    junctions = {each.mrid for each in objects if each.kind == "Junction"}
+    has_terminals = any(
+        each.kind == "Terminal" and each.raw("ConductingEquipment") not in junctions for each in objects
+    )
     return any("Boundary" in profile for profile in model.profiles) and not has_terminals

@@ -26,6 +26,10 @@ class CgmesDraft(GridDraft):
         """By the mRID of a terminal."""
         self.branch_rows: dict[str, int] = {}
         self.boundary_buses: set[int] = set()
+        self.junctions: set[int] = set()
+        """The buses that the model says are part of a line."""
+        self.only_lines: set[int] = set()
+        """The connectivity nodes that have nothing but lines."""
         self._joined: list[int] = []
 
     def _index(self, kind: str, field: str) -> dict[str, list[CimObject]]:
@@ -116,6 +120,11 @@ class CgmesDraft(GridDraft):
         self.bus_rows |= dict.fromkeys((terminal.mrid for terminal in terminals), number)
         if node.flag("boundaryPoint", False) or self.children(node, "BoundaryPoint", "ConnectivityNode"):
             self.boundary_buses.add(number)
+        kinds = {each.kind for each in equipment}
+        if not busbar and ("Junction" in kinds or (container and container.kind == "Line")):
+            self.junctions.add(number)
+        if node.kind == "ConnectivityNode" and kinds == {"ACLineSegment"}:
+            self.only_lines.add(number)
 
     def add_switch(self, switch: CimObject) -> None:
         terminals, name = self.terminals(switch, 2), self.id_of(switch)

@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from zonewatch.grid.model import Grid
+from zonewatch.grid.readers.line_ends import with_bare_junctions
 from zonewatch.grid.readers.pandapower import injections, transformers
 from zonewatch.grid.readers.pandapower.frames import Frames
 from zonewatch.grid.readers.pandapower.net import Net
@@ -38,7 +39,7 @@ def read_pandapower(path: Path, encoding: str | None = None) -> Grid:
     for table in frames.unread():
         if not table.endswith("geodata"):
             net.note("ignored", "all that is in the pandapower tables", table)
-    return _with_switch_ids(net.grid(path.stem), net.end_switches)
+    return _with_switch_ids(with_bare_junctions(net.grid(path.stem), net.muffs), net.end_switches)
 
 
 def _with_switch_ids(grid: Grid, end_switches: dict[tuple[str, str], str]) -> Grid:

@@ -15,6 +15,8 @@ class Net(GridDraft):
         super().__init__(frames.file, frequency_hz=frames.settings.positive("f_hz", 50.0))
         self.bus_rows: dict[str, int] = {}
         self.dead_buses: set[int] = set()
+        self.muffs: set[int] = set()
+        """The buses that are cable joints, and have no switch at any line."""
         self.branch_switches: dict[tuple[str, int], list[FrameRow]] = {}
         """The switches at each end of a line or transformer, until it is read."""
         self.end_switches: dict[tuple[str, str], str] = {}
@@ -35,6 +37,8 @@ class Net(GridDraft):
         elif place := self._places.get(entry.index):
             row |= {"x": place.number("x", math.nan), "y": place.number("y", math.nan)}
         self.bus_rows[entry.index] = self.add("buses", **row)
+        if entry.text("type") == "m":
+            self.muffs.add(self.bus_rows[entry.index])
         if not entry.flag("in_service", True):
             self.dead_buses.add(self.bus_rows[entry.index])
 
@@ -62,6 +66,8 @@ class Net(GridDraft):
         if target in _SWITCHED_TABLES:
             branch = f"{_SWITCHED_TABLES[target]}-{entry.integer('element')}"
             self.branch_switches.setdefault((branch, bus), []).append(entry)
+            if target == "l":
+                self.muffs.discard(bus)
             return
         if target != "b":
             entry.refuse("et must be b, l, t or t3")

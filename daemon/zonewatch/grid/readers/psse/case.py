@@ -23,6 +23,8 @@ class PsseCase(GridDraft):
         self.bus_types: dict[str, int] = {}
         self.terminals: dict[Terminal, tuple[int, RawLine]] = {}
         """The substation node of each terminal that has one, until its equipment is read."""
+        self.generic_connectors: list[str] = []
+        """The switches that may be breakers or not."""
         self._lines_of_ids: dict[str, int] = {}
 
     def add_bus(self, line: RawLine) -> None:

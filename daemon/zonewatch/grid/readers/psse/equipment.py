@@ -153,4 +153,6 @@ def add_switch(case: PsseCase, line: RawLine, live: bool, **row: Any) -> None:
     if line.number("RATE1", 0.0):
         case.note("ignored", "the ratings of switches", row["id"])
     kind = "breaker" if line.integer("STYPE", 1, among=(1, 2, 3)) == 2 else "disconnector"
+    if line.integer("STYPE", 1) == 1:
+        case.generic_connectors.append(row["id"])
     case.add("switches", kind=kind, closed=closed and live, **row)

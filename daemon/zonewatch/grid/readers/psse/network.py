@@ -3,9 +3,11 @@
 from functools import partial
 
 from zonewatch.grid.model import Grid
+from zonewatch.grid.readers.line_ends import with_bare_junctions
 from zonewatch.grid.readers.psse import converters, equipment, transformers
 from zonewatch.grid.readers.psse.case import PsseCase
 from zonewatch.grid.readers.psse.raw import Raw
+from zonewatch.grid.readers.psse.sections import join_sections
 from zonewatch.grid.readers.psse.substations import add_substation
 
 
@@ -30,8 +32,9 @@ def build_grid(raw: Raw, source: str, name: str) -> Grid:
     case.each(raw.records["transformer"], partial(transformers.add_transformer, case, corrections))
     case.each(raw.records["two-terminal DC"], partial(converters.add_two_terminal_dc, case))
     case.each(raw.records["VSC DC"], partial(converters.add_vsc_dc, case))
+    join_sections(case)
     _note_what_is_left(case)
-    return case.grid(name)
+    return with_bare_junctions(case.grid(name), (), case.generic_connectors)
 
 
 def _note_what_is_left(case: PsseCase) -> None:
@@ -40,9 +43,6 @@ def _note_what_is_left(case: PsseCase) -> None:
         case.note("ignored", "multi-terminal DC lines WITH THEIR POWER; add each end as a generator", line.text("NAME"))
     for line in raw.lines("GNE"):
         case.note("ignored", "user-defined (GNE) devices WITH THEIR POWER", line.text("NAME"))
-    for line in raw.lines("multi-section line"):
-        text = "the grouping of multi-section lines; each section is a line with its own breakers and relays"
-        case.note("ignored", text, f"{line.text('I')}-{line.text('J').lstrip('-')}-{line.text('ID')}")
     if len(raw.lines("area")) > 1 or raw.lines("inter-area transfer"):
         case.note("ignored", "area interchange control; the reference bus takes all the mismatch")
     for _, line in case.terminals.values():

@@ -35,7 +35,7 @@ _LAYOUTS: dict[str, dict[int, str]] = {
     "VSC DC": {32: "NAME MDC RDC"},
     "impedance correction": {32: "I"},
     "multi-terminal DC": {32: "NAME NCONV NDCBS NDCLN MDC"},
-    "multi-section line": {32: "I J ID"},
+    "multi-section line": {32: "I J ID MET DUM1 DUM2 DUM3 DUM4 DUM5 DUM6 DUM7 DUM8 DUM9"},
     "zone": {32: "I"},
     "inter-area transfer": {32: "ARFROM"},
     "owner": {32: "I"},
