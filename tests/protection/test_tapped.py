@@ -11,6 +11,7 @@ from tests.support.opendss import OpenDss
 from tests.support.relay_grids import drawn, engine_of, record_of, settings_of, switchings, with_groups
 from tests.support.slow_events import Fault
 from tests.support.slow_faults import SlowFaults
+from tests.support.station_grids import built
 from tests.support.tee_grids import random_rows, random_tees, tee, with_taps
 from zonewatch.faults.options import FaultOptions
 from zonewatch.grid.relay_schemes import RelaySchemes
@@ -85,6 +86,8 @@ def test_a_relay_at_a_tap_takes_no_part():
 def test_zone1_stays_short_of_a_tap_transformer_and_of_a_line_that_leaves():
     grid = with_taps(drawn({"at": 0.1, "tb": 0.4, "tc": TRANSFORMER | {"x_pu": 0.2}}, {"a": 0.1, "b": 0.2}), "t")
     assert record_of(grid, "at@a")["x1_ohm"] == pytest.approx(0.85 * 30)
+    feeder = with_taps(drawn({"at": 0.1, "tc": TRANSFORMER | {"x_pu": 0.5}}, {"a": 0.1}), "t")
+    assert record_of(feeder, "at@a")["x1_ohm"] == pytest.approx(0.85 * 10)
     spur = tee()
     spur = replace(spur, branches=spur.branches.with_columns(device_at_from=["", "none", ""])).with_default_relays()
     assert record_of(spur, "at@a")["x1_ohm"] == pytest.approx(0.85 * 10)
@@ -284,6 +287,27 @@ def test_causes_name_a_near_channel_and_a_tees_other_terminal(relay, named):
     grid = with_scheme(tee(da=0.1, ed=0.1, dg=0.1, sources={"e": 0.1, "b": 0.1, "g": 0.1}), "putt", line="tb")
     causes = settings_of(grid, ["CH", "tc@c", "Gg"]).causes.of(grid.relays.index[relay])
     assert set(grid.breakers.id[causes]) >= {"CH", "tc@c"} if named else "CH" not in grid.breakers.id[causes]
+
+
+def test_what_lies_beyond_an_open_point_is_no_cause():
+    open_point = {"x_pu": 0.2, "closed_to": False}
+    grid = with_taps(drawn({"at": 0.1, "tv": open_point, "bu": 0.1, "uv": 0.1}, {"a": 0.1, "b": 0.1}), "tuv")
+    causes = settings_of(grid, ["uv"]).causes
+    assert [causes.reach(grid.relays.index[name]) for name in ("at@a", "bu@b")] == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("switch", "end"), [("CBa", "at@a"), ("CBc", "tc@c"), ("Da", "at@t"), ("Dc", "tc@t"), ("CBb CBc", "tb@b tc@c")]
+)
+def test_the_switches_of_a_node_breaker_tee_act_as_its_ends_do(switch, end):
+    switches = {f"CB{bus}": f"{bus.upper()} {bus}" for bus in "abc"} | {f"D{bus}": f"t t{bus}" for bus in "abc"}
+    nodes = built(switches, {f"L{bus}": f"{bus} t{bus}" for bus in "abc"}, {"A": 0.1, "B": 0.2, "C": 0.3})
+    line = {"x_pu": 0.1, "r_pu": 0.01}
+    buses = with_taps(drawn({"at": line, "tb": line, "tc": line}, {"a": 0.1, "b": 0.2, "c": 0.3}), "t")
+    found, expected = settings_of(nodes, switch.split()), settings_of(buses, end.split())
+    np.testing.assert_array_equal(found.status, expected.status)
+    np.testing.assert_allclose(found.zones.reaches(), expected.zones.reaches())
+    assert found.record(0)["breakers"] == ["CBa"]
 
 
 def test_a_whole_line_is_one_step():

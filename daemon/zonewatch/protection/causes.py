@@ -92,7 +92,7 @@ class Causes:
         layout, topology = self._layout, self._normal.topology
         buses = [far_bus]
         if layout.normal_paths is not None:
-            buses += [leg.far_bus for leg in layout.normal_paths.of(int(layout.own_end[row])).legs]
+            buses += [leg.far_bus for leg in layout.normal_paths.of(int(layout.own_end[row])).legs if not leg.is_open]
         adjoins = (np.isin(self._i, buses) | np.isin(self._j, buses)) & self._carries
         if not (layout.has_sections or self._is_channel.any()):
             return np.asarray(adjoins)

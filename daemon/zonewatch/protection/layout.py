@@ -85,7 +85,7 @@ class RelayLayout:
         """Per end, in the normal topology: Z1 and Z0 to the nearest other terminal, and Z1 to the furthest point."""
         self.length0[: 2 * count] = np.tile(impedances.branch_z0, 2)
         self.last_end = (np.arange(2 * count) + count) % max(2 * count, 1)
-        """Per branch end, the end of that nearest terminal."""
+        """Per branch end, the end of that nearest terminal; on a radial feeder, the last before an open point."""
         self.normal_paths = (
             Paths(process_topology(grid, grid.breakers.normally_closed), impedances.branch_z1)
             if self.has_sections
@@ -96,7 +96,8 @@ class RelayLayout:
             for start in np.flatnonzero(lines.has_breaker & np.tile(~lines.is_plain, 2)).tolist():
                 path = self.normal_paths.of(start)
                 self.length[start], self.longest[start] = path.nearest.z, path.furthest.z
-                self.last_end[start] = path.nearest.far_end
+                is_open_point = path.nearest.is_open and not path.nearest.to_breaker and path.nearest.before >= 0
+                self.last_end[start] = path.nearest.end if is_open_point else path.nearest.far_end
                 ways += [(start, leg.end) for leg in path.way_to(path.nearest)]
         self.way_start, self.way_end = np.array(ways, dtype=np.intp).reshape(-1, 2).T
         """The sections on the way from each terminal to the nearest other, in order."""

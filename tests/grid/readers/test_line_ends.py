@@ -133,4 +133,5 @@ def test_old_rows_for_a_relay_at_a_tap_load_with_a_warning(cli, tmp_path):
     assert noted(read_grid(town, [tmp_path]), "warning", "take no part", "LA2@A1")
     relays = cli("settings", town, "--tables", tmp_path, "--json").json["relays"]
     assert {each["id"]: each["status"] for each in relays} == {"LA1@SS": "ok", "LA2@A1": "no_breaker", "LB1@SS": "ok"}
-    assert not cli("groups", "audit", town, "--tables", tmp_path, "--open", "LA3", "--json").json["relays"]
+    audited = cli("groups", "audit", town, "--tables", tmp_path, "--open", "LA3", "--json").json["relays"]
+    assert not [each for each in audited if each["id"] == "LA2@A1" and (each["reason"] or each["advised_group"])]

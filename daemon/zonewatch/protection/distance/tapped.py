@@ -88,6 +88,7 @@ class LineSurvey:
         self.zone1_share = np.where(is_tee, np.minimum(share, options.tapped_zone1_reach), share)
         shortest_x = np.minimum(points.z.imag, np.minimum(self.phase.imag, self.earth_x))
         self.zone1_point = self.smallest(shortest_x, points.bounds_zone1)
+        self.zone1_point[shortest_x[self.zone1_point] > self.longest_x] = -1
         bound_x = np.where(self.zone1_point >= 0, shortest_x[self.zone1_point], self.longest_x)
         self.x1 = self.zone1_share * np.maximum(bound_x, _SHORTEST_ZONE1 * self.longest_x)
 
