@@ -9,6 +9,7 @@ from tests.telemetry.site import Site, reasons, state_of
 from zonewatch.grid.readers import read_grid
 from zonewatch.inputs.errors import InputError
 from zonewatch.telemetry.receipts import PointQuality
+from zonewatch.telemetry.sparkplug.payload import Payload
 from zonewatch_sim.events import read_events
 from zonewatch_sim.traffic import Traffic
 
@@ -108,6 +109,17 @@ def test_the_point_map_reads_channels_and_keeps_a_row_for_a_tap(grid, tmp_path):
     assert [site.breaker(name) for name in ("BLK", "DIF", "TEE")] == [DOWN, DOWN, ("closed", PointQuality.BAD_QUALITY)]
     assert {grid.relays.id[row]: group for row, group in enumerate(site.seen.active_group) if group} == {"A2": 2}
     assert site.input_alarms == []
+
+
+def test_a_sparkplug_channel_stays_as_it_was_when_its_node_dies(grid, tmp_path):
+    (tmp_path / "points.csv").write_text("topic,tag,element,quantity,coding\nspBv1.0/g/n,Healthy,BLK,state,single\n")
+    site = Site(grid, "north", point_map=tmp_path / "points.csv")
+    session = {"name": "bdSeq", "datatype": 8, "long_value": 7}
+    lost = {"name": "Healthy", "datatype": 11, "boolean_value": False}
+    site.raw("spBv1.0/g/NBIRTH/n", Payload(seq=0, metrics=[session, lost]).SerializeToString())
+    assert site.breaker("BLK") == DOWN
+    site.raw("spBv1.0/g/NDEATH/n", Payload(metrics=[session]).SerializeToString())
+    assert site.breaker("BLK") == ("open", PointQuality.STALE)
 
 
 def test_an_event_table_holds_channels(grid, tmp_path):
