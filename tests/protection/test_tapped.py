@@ -142,6 +142,7 @@ def test_a_tee_against_opendss():
 
     nearest, furthest = far_ohm(settings, row)
     np.testing.assert_allclose([nearest, furthest], [seen("c"), seen("b")], rtol=1e-5)
+    assert settings.zones.x_ohm[row, 1] == pytest.approx(1.2 * np.imag(seen("b")).max(), rel=1e-5)
     faults = faults_of(settings)
     (beyond,) = faults.take((faults.relay == row) & (faults.neighbour >= 0)).impedances(np.array([[k0]]))[:, 0]
     np.testing.assert_allclose(beyond.T, [seen("be", 0.8), seen("e")], rtol=1e-5)
@@ -242,6 +243,24 @@ def test_a_far_terminal_that_opens_with_no_current_still_counts(monkeypatch):
     engine, snapshot = engine_of(grid), Snapshot.normal(grid).switched(["uc@u"])
     assert_same(engine.compute(snapshot), engine.exactly(snapshot), rtol=1e-9)
     assert engine.compute(snapshot).changes.zone1_warning[grid.relays.index["at@a"]]
+
+
+def test_a_neighbour_follows_a_change_at_the_far_end_of_a_tee(monkeypatch):
+    monkeypatch.setattr(engine_module, "FEW_RELAYS", 0)
+    branches = {"da": 0.1, "at": 0.5, "tu": 0.1, "ub": 0.3, "uc": 0.05}
+    grid = with_groups(with_taps(drawn(branches, {"d": 0.1, "b": 0.1}), "tu"), {"da@d": [{"x2_ohm": 150.0}]})
+    engine = engine_of(grid)
+    assert len(engine.normal.overlaps) == 2
+    assert len(engine.compute(Snapshot.normal(grid).switched(["uc@u"])).overlaps) == 1
+
+
+def test_a_leg_is_cut_off_only_when_its_second_end_opens(monkeypatch):
+    """The section has left the networks with its first end, so nothing but the breaker tells of it."""
+    monkeypatch.setattr(engine_module, "FEW_RELAYS", 0)
+    grid = tee()
+    engine, normal = engine_of(grid), Snapshot.normal(grid)
+    first = engine.compute(normal.switched(["tc@c"]))
+    assert engine.compute(normal.switched(["tc@c", "tc@t"]), first).zones.x_ohm[0, 0] == pytest.approx(0.85 * 30)
 
 
 def test_design_cases_are_those_of_each_topology():
