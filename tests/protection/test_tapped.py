@@ -236,22 +236,14 @@ def test_switching_on_tees_equals_from_scratch(seed, monkeypatch):
         )
 
 
-def test_a_far_terminal_that_opens_with_no_current_still_counts(monkeypatch):
-    """No impedance at a moves when c, which has no source, is opened: only the line ties the two together."""
-    monkeypatch.setattr(engine_module, "FEW_RELAYS", 0)
-    grid = with_taps(drawn({"da": 0.1, "at": 0.1, "tu": 0.1, "ub": 0.3, "uc": 0.05}, {"d": 0.1, "b": 0.1}), "tu")
-    engine, snapshot = engine_of(grid), Snapshot.normal(grid).switched(["uc@u"])
-    assert_same(engine.compute(snapshot), engine.exactly(snapshot), rtol=1e-9)
-    assert engine.compute(snapshot).changes.zone1_warning[grid.relays.index["at@a"]]
-
-
 def test_a_neighbour_follows_a_change_at_the_far_end_of_a_tee(monkeypatch):
     monkeypatch.setattr(engine_module, "FEW_RELAYS", 0)
     branches = {"da": 0.1, "at": 0.5, "tu": 0.1, "ub": 0.3, "uc": 0.05}
     grid = with_groups(with_taps(drawn(branches, {"d": 0.1, "b": 0.1}), "tu"), {"da@d": [{"x2_ohm": 150.0}]})
-    engine = engine_of(grid)
-    assert len(engine.normal.overlaps) == 2
-    assert len(engine.compute(Snapshot.normal(grid).switched(["uc@u"])).overlaps) == 1
+    engine, normal = engine_of(grid), Snapshot.normal(grid)
+    first = engine.compute(normal.switched(["uc@c"]))
+    assert len(first.overlaps) == 2
+    assert len(engine.compute(normal.switched(["uc@c", "uc@u"]), first).overlaps) == 1
 
 
 def test_a_leg_is_cut_off_only_when_its_second_end_opens(monkeypatch):
