@@ -31,7 +31,7 @@ L@A,1,3,phase,polygon,,1.2,,,,,,,(0 0) (60 -20) (45 20) (90 150) (-50 150)
 L@A,1,3,earth,mho,,1.2,,,110,120,60,,
 L@A,1,4,both,mho,reverse,,no,,40,40,75,5,
 L@A,1,5,phase,quadrilateral,both,2,,160,80,,,,
-L@A,1,5,earth,mho,reverse,2,,,,30,,4,"""
+L@A,1,5,earth,mho,both,2,,,21.37,33.3,71,4,"""
 BLINDERS = "relay,group,k0,k0_deg,load_ohm,load_lag_deg,load_lead_deg,reverse_load_ohm\nL@A,1,0.7,-4,30,35,20,25"
 
 
@@ -83,6 +83,17 @@ def test_an_earth_polygon_holds_the_faults_that_the_relay_would(cli, tmp_path):
     assert [trip_s(held, share * LINE) for share in (0.79, 0.81, -0.25, -0.27)] == [0, 0.4, 1, np.inf]
     assert document["schemes_to_add"][0]["forward_zone"] == 4
     assert document["not_understood"] == [{"file": "L@A.rio", "names": ["ZS"]}]
+
+
+def test_z1b_beside_five_zones_is_zone_6_which_has_no_timer(cli, tmp_path):
+    site = write_site(tmp_path / "site", relays=RATIOS, relay_schemes="id,line,kind,forward_zone\nC,L,pott,6")
+    text = PROTECTION_DEVICE.replace("NAME   Z3", "NAME   Z5")
+    write_files(tmp_path / "files", dict.fromkeys(("L@A.rio", "L@B.rio"), text))
+    assert cli("relays", "import", site, "files", "--out", "out", "--json").json["groups"][0]["zones"] == [1, 2, 5, 6]
+    held = loaded_elements(site, tmp_path / "out")
+    assert held.x_ohm[held.zone == 6] == pytest.approx([95, 95], abs=1e-3) and np.isinf(held.t_s[held.zone == 6]).all()
+    write_files(tmp_path, {"relay_zones.csv": "relay,group,zone,shape,t_s,reach_ohm\nL@A,1,6,mho,1,90"})
+    assert "only zones 1 to 5 trip" in cli("check", site, "--tables", "relay_zones.csv").err
 
 
 def test_secondary_ohms_without_ratios_are_refused(cli, site, tmp_path):

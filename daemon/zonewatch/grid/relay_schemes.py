@@ -11,7 +11,7 @@ import numpy as np
 
 from zonewatch.grid.arrays import Bools, Floats, Ints, Texts
 from zonewatch.grid.columns import Table, flag, integer, number, ref, text
-from zonewatch.grid.relay_zones import MAX_ZONES
+from zonewatch.grid.relay_zones import LAST_ZONE
 
 if TYPE_CHECKING:
     from zonewatch.grid.model import Grid
@@ -33,7 +33,7 @@ class RelaySchemes(Table):
     main: Ints = integer("Which relays it joins: Main 1 or Main 2.", 1, minimum=1, maximum=2)
     in_service: Bools = flag("Normal state of the channel.", True)
     delay_s: Floats = number("How long a signal takes.", 0.01, minimum=0, maximum=0.2)
-    forward_zone: Ints = integer("The overreaching zone.", 2, minimum=1, maximum=MAX_ZONES)
+    forward_zone: Ints = integer("The overreaching zone.", 2, minimum=1, maximum=LAST_ZONE)
     wait_s: Floats = number("Blocking: how long that zone waits for a block.", 0.03, minimum=0, maximum=0.3)
     off_when_lost: Bools = flag("Blocking: whether the relays stop tripping by it while the channel is lost.", False)
     echo: Texts = text(

@@ -18,9 +18,11 @@ if TYPE_CHECKING:
     from zonewatch.grid.model import Grid
 
 MAX_ZONES = 5
+LAST_ZONE = MAX_ZONES + 1
+"""One more may serve teleprotection alone, as a SIPROTEC's Z1B does beside Z1 to Z5."""
 MAX_CORNERS = 24
 DIRECTIONS = ("forward", "reverse", "both")
-_NUMBER = r"[-+]?(?:\d{1,9}(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d)?"
+_NUMBER = r"[-+]?(?:\d{1,9}(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d\d?)?"
 _CORNER = re.compile(rf"\(\s*({_NUMBER})\s+({_NUMBER})\s*\)")
 _OWN_COLUMNS = {
     "quadrilateral": (("x_ohm", "r_ohm"), ()),
@@ -41,7 +43,9 @@ class RelayZones(Table):
     group: Ints = integer(
         "The group. It needs no row in the groups table.", required=True, minimum=1, maximum=MAX_GROUPS
     )
-    zone: Ints = integer("The zone's number.", required=True, minimum=1, maximum=MAX_ZONES)
+    zone: Ints = integer(
+        "The zone's number. Zone 6 only serves teleprotection.", required=True, minimum=1, maximum=LAST_ZONE
+    )
     loop: Texts = text("The faults that it measures.", "both", choices=("both", "phase", "earth"))
     shape: Texts = text(
         "A mho is self-polarised, and a memory_mho fully by memory. Two shapes of one zone add up.",
@@ -80,6 +84,7 @@ class RelayZones(Table):
                     yield (self.shape == shape) & given & (columns[name] != 0), f"a {shape} has no {name}"
         for name in ("x_ohm", "r_ohm", "reach_ohm"):
             yield columns[name] == 0, f"{name} must be above 0: leave out a zone that is off"
+        yield self.trips & (self.zone > MAX_ZONES), f"only zones 1 to {MAX_ZONES} trip by a timer: set trips to no"
         yield self.trips & (self.zone > 1) & np.isnan(self.t_s), "t_s is missing: give it, or set trips to no"
         yield np.isnan(self.k0) != np.isnan(self.k0_deg), "give both k0 and k0_deg, or neither"
         yield (self.loop == "phase") & ~np.isnan(self.k0), "a phase zone has no k0"

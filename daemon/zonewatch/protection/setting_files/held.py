@@ -105,5 +105,5 @@ def _blinders(elements: Elements) -> list[LoadBlinder]:
         )
         for row in np.flatnonzero(~elements.earth)[:1]
         for way in (0, 1)
-        if np.isfinite(elements.load_ohm[row, way])
+        if np.isfinite(elements.load_ohm[row, way]) and elements.load_lag[row, way] + elements.load_lead[row, way] > 0
     ]

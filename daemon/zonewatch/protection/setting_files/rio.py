@@ -6,7 +6,7 @@ import math
 import re
 from dataclasses import dataclass, replace
 
-from zonewatch.grid.relay_zones import MAX_ZONES
+from zonewatch.grid.relay_zones import LAST_ZONE, MAX_ZONES
 from zonewatch.protection.setting_files.contents import (
     MAX_DELAY_S,
     MAX_OHM,
@@ -260,15 +260,16 @@ def _numbered(found: list[_Unnumbered], group: GroupSettings) -> list[ZoneSettin
     if not by_label:
         group.warnings.append("its zones are not all labelled Z1, Z2..., so each loop's are numbered in their order")
     last = max(numbers.values(), default=1)
-    free = [number for number in (*range(last + 1, MAX_ZONES + 1), *range(2, last)) if number not in numbers.values()]
+    free = [number for number in (*range(last + 1, LAST_ZONE + 1), *range(2, last)) if number not in numbers.values()]
     overreach = list(dict.fromkeys(each.label for at, each in enumerate(found) if at not in numbers))
     for label, number in zip(overreach, free, strict=False):
         numbers |= {at: number for at, each in enumerate(found) if at not in numbers and each.label == label}
         group.warnings.append(f"the overreach zone {label[:20]} is zone {number}, and trips only by a scheme's signal")
         group.scheme = group.scheme or {"forward_zone": number}
     for at, each in enumerate(found):
-        if numbers.get(at, math.inf) > MAX_ZONES:
-            raise each.block.refusal(f"{each.label[:20]} cannot be represented: a group has up to {MAX_ZONES} zones")
+        if numbers.get(at, math.inf) > (LAST_ZONE if math.isinf(each.setting.t_s) else MAX_ZONES):
+            rule = f"cannot be represented: a group has {MAX_ZONES} zones, and one more that does not trip"
+            raise each.block.refusal(f"{each.label[:20]} {rule}")
     return [replace(each.setting, zone=numbers[at]) for at, each in enumerate(found)]
 
 

@@ -251,10 +251,11 @@ class _SelGroup:
             return
         forward = settings.number("PLAF", 0, 80), -settings.number("NLAF", -90, 0)
         reverse = settings.number("NLAR", 180, 260) - 180, 180 - settings.number("PLAR", 90, 180)
-        self._group.blinders = [
+        wedges = [
             LoadBlinder(False, settings.number("ZLF", 0.01, _MAX_OHM), *forward),
             LoadBlinder(True, settings.number("ZLR", 0.01, _MAX_OHM), *reverse),
         ]
+        self._group.blinders = [wedge for wedge in wedges if wedge.lag_deg + wedge.lead_deg > 0]
         self._group.method.append(_LOAD)
 
     def _read_scheme(self) -> None:

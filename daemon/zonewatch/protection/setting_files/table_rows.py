@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from zonewatch.grid.model import TABLES, Grid
-from zonewatch.grid.relay_zones import RelayZones, corners_text
+from zonewatch.grid.relay_zones import RelayZones, corners_of, corners_text
 from zonewatch.grid.relays import NORMAL_GROUP, Groups, Relays
 from zonewatch.inputs.errors import InputError
 from zonewatch.inputs.writing import write_csv
@@ -27,10 +27,11 @@ from zonewatch.protection.setting_files.contents import (
 )
 from zonewatch.protection.setting_files.gathering import Gathered, RelayFiles
 from zonewatch.protection.setting_files.held import table_ratios
-from zonewatch.protection.setting_files.polygons import reach_towards
+from zonewatch.protection.setting_files.polygons import gap_between, reach_towards
 
 WRITTEN_TABLES = ("relays", "groups", "relay_zones", "relay_schemes")
 TableRow = dict[str, Any]
+_ROUNDING = 5e-4
 _RATED_A = 1.0
 _RATED_V = 110.0
 _VT_RANGE = (0.4, 1.6)
@@ -188,8 +189,12 @@ def _cells_of(zone: ZoneSetting, resistance: str) -> TableRow:
 
 
 def _alike_but_for_direction(one: TableRow, other: TableRow) -> bool:
-    opposed = {one["direction"], other["direction"]} == {"forward", "reverse"}
-    return opposed and one | {"direction": other["direction"]} == other
+    """To within what a file's rounding does to a shape that is turned."""
+    if {one["direction"], other["direction"]} != {"forward", "reverse"} or one.keys() != other.keys():
+        return False
+    if "corners" in one and gap_between(corners_of(one["corners"]), corners_of(other["corners"])) > _ROUNDING:
+        return False
+    return all(abs(value - other[name]) <= _ROUNDING for name, value in one.items() if isinstance(value, float))
 
 
 def _check(grid: Grid, group: GroupSettings, group_row: TableRow, zone_rows: list[TableRow]) -> None:
