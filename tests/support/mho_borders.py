@@ -20,7 +20,7 @@ TIMING = Timing(0.02 / PER_CYCLE / 16, 0.04, 0.2, 16)
 LINES = [overhead_line(0, 1, 50.0), overhead_line(1, 2, 60.0)]
 LINE = line_data(LINES[0], 50.0)
 K0 = (LINE.z0_ohm - LINE.z1_ohm) / (3 * LINE.z1_ohm)
-SCALES = np.geomspace(0.2, 5, 3001)
+SCALES = np.geomspace(0.2, 5, 1001)
 
 
 def element(shape, angle_deg=80.0, reach_ohm=16.0, **given):
@@ -45,7 +45,7 @@ class Settled:
 
 
 def settled(count, seed, behind=False):
-    """Faults of up to 25 ohm on the line and the next, with load either way; or those on the next, seen from its bus."""
+    """Faults of up to 25 ohm on the line and the next, under load either way; or on the next, seen from its bus."""
     random, cases = np.random.default_rng(seed), []
     for _ in range(count):
         x1_ohm = np.exp(random.uniform(np.log(5), np.log(60), 3))

@@ -43,6 +43,10 @@ from zonewatch.security.ac.flow import solve_flow
 
 app = new_app()
 
+FaultTypesOption = Annotated[
+    list[str] | None, typer.Option("--fault", metavar="TYPE", help="Repeats; by default AG, BC, BCG and ABC.")
+]
+
 _ONE_FAULT = FaultPlan((0.5,), (ABC,), (BOLTED,))
 """What --trace and --path take where no flag says otherwise."""
 
@@ -59,9 +63,7 @@ def coordination(
         list[float] | None,
         typer.Option("--at", metavar="SHARE", help="Where on a line: 0 is its from bus, 1 its to bus. Repeats."),
     ] = None,
-    fault_types: Annotated[
-        list[str] | None, typer.Option("--fault", metavar="TYPE", help="Repeats; by default AG, BC, BCG and ABC.")
-    ] = None,
+    fault_types: FaultTypesOption = None,
     ohms: Annotated[
         list[float] | None,
         typer.Option("--resistance-ohm", metavar="R", help="Repeats; by default bolted, and with arc and tower."),

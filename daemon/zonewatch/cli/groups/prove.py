@@ -15,6 +15,7 @@ from zonewatch.cli.common.arguments import GridArgument, JsonOption, StateFlags,
 from zonewatch.cli.common.audit_report import print_findings
 from zonewatch.cli.common.groups_arguments import audit_study, relay_index
 from zonewatch.cli.common.output import print_json, print_table, say
+from zonewatch.cli.coordination.command import FaultTypesOption
 from zonewatch.cli.coordination.wording import PROBLEMS
 from zonewatch.faults.records.lines import relay_row
 from zonewatch.grid.relays import NORMAL_GROUP
@@ -45,9 +46,7 @@ def prove(
     relay: Annotated[str, typer.Argument(metavar="RELAY", help="The relay's id: LINE@BUS.")],
     flags: StateFlags,
     group: Annotated[int, typer.Option(min=1, metavar="N", help="The group that it is on.")] = NORMAL_GROUP,
-    fault_types: Annotated[
-        list[str] | None, typer.Option("--fault", metavar="TYPE", help="Repeats; by default AG, BC, BCG and ABC.")
-    ] = None,
+    fault_types: FaultTypesOption = None,
     resistances: Annotated[
         list[float] | None,
         typer.Option("--resistance-ohm", metavar="R", help="Of the fault. Repeats; by default 0, and the towers'."),

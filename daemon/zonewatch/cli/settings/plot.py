@@ -117,11 +117,11 @@ def _draw_line(axes: Any, sections: list[SectionView]) -> list[complex]:
         _draw(axes, section.ends_ohm, None if place else "protected line", color="black", linewidth=2.5)
         if len(sections) > 1:
             _draw(axes, [end_ohm], None, color="black", marker="o", markerfacecolor="white", zorder=3)
-            where = {"xytext": (-8, 0), "textcoords": "offset points", "ha": "right", "va": "center"}
-            axes.annotate(printable(section.end_bus), (end_ohm.real, end_ohm.imag), parse_math=False, **where)
+            _name(axes, end_ohm, section.end_bus, -1)
         if not np.isclose(section.seen_ohm[-1], end_ohm, rtol=0.01):
             style = {"linestyle": "", "marker": _LEG_MARKERS[(place - 1) % len(_LEG_MARKERS)], "markersize": 7}
             _draw(axes, section.seen_ohm, f"{section.id}: faults as seen", color="black", **style)
+            _name(axes, section.seen_ohm[-1], f"{section.end_bus} as seen", 1)
         points += [end_ohm, *section.seen_ohm[np.abs(section.seen_ohm) < 10 * abs(end_ohm)]]
     return points
 
@@ -148,6 +148,12 @@ def _draw_load(axes: Any, elements: Elements, load_ohm: complex | None) -> None:
 def _wedge(ohm: float, lag: float, lead: float) -> Complexes:
     arc = ohm * np.exp(1j * np.linspace(-lead, lag, 31))
     return np.array([10 * arc[0], *arc, 10 * arc[-1]])
+
+
+def _name(axes: Any, point: complex, text: str, side: int) -> None:
+    """To the left of the point for a `side` of -1, and to the right for 1."""
+    where = {"xytext": (9 * side, 0), "textcoords": "offset points", "ha": "left" if side > 0 else "right"}
+    axes.annotate(printable(text), (point.real, point.imag), parse_math=False, va="center", **where)
 
 
 def _draw(axes: Any, points: Any, label: str | None, **style: Any) -> None:

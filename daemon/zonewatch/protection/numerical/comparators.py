@@ -18,7 +18,7 @@ from zonewatch.faults.records.options import RecordOptions
 from zonewatch.grid.arrays import Complexes, Floats
 from zonewatch.protection.distance.characteristic import aside_ohm, depth_inside
 from zonewatch.protection.distance.elements import MEMORY_MHO, POLYGON, QUADRILATERAL, Elements
-from zonewatch.protection.numerical.measuring import Measured
+from zonewatch.protection.numerical.measuring import SETTLING_SAMPLES, Measured
 
 OUTSIDE = -1.0
 _MIN_POLARISING = 0.01
@@ -58,6 +58,10 @@ def _mho(elements: Elements, row: int, measured: Measured, memory_s: float) -> F
     if elements.shape[row] == MEMORY_MHO:
         polarising_v = np.where(measured.time_s < memory_s, measured.memory_v, polarising_v)
     depth = ((replica_v - voltage_v) * polarising_v.conj()).real / np.abs(replica_v * polarising_v)
+    if not elements.offset_ohm[row]:
+        # While the filter empties, a collapsing voltage can take any angle, so the direction must agree.
+        settling = np.arange(len(measured.time_s)) < SETTLING_SAMPLES
+        depth[settling & (measured.forward == elements.reverse[row])] = OUTSIDE
     between_blinders = 1 - np.abs(aside_ohm(seen_ohm, elements.line_ohm[row])) / elements.side_ohm[row]
     return np.asarray(np.minimum(depth, between_blinders))
 

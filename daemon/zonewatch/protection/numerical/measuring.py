@@ -37,6 +37,8 @@ def _band_pass() -> Floats:
 
 
 _TAPS = _band_pass()
+SETTLING_SAMPLES = len(_TAPS) + _QUARTER + 2
+"""For so long after inception the load state is still a part of what is measured."""
 LOAD_CYCLES = 2
 """How much of the load state the relay must be shown before a fault."""
 
