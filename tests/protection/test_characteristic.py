@@ -13,6 +13,7 @@ from zonewatch.protection.distance.characteristic import (
     reactance_in_sight,
     rpp_touching_load_ohm,
 )
+from zonewatch.protection.distance.shaping import forward_elements
 
 LINE = 2 + 10j
 TAN_15, TAN_25 = tan(radians(15)), tan(radians(25))
@@ -23,6 +24,12 @@ def zones_of(x_ohm=(8, 13, 30), rpp_ohm=(14, 15, 18), rpe_ohm=(9, 21, 33), k0=0.
     given = (np.array([values], dtype=float) for values in (x_ohm, rpp_ohm, rpe_ohm, (0, 0.4, 1.2)))
     zones = Zones(*given, np.array([k0]), np.array([LINE]))
     return Zones.empty(np.array([1 + 3j, LINE])).patched(np.array([1]), zones)
+
+
+def outline(zones, row, zone, earth=False):
+    elements = forward_elements(np.arange(len(zones)), zones, np.zeros((len(zones), 2), dtype=int))
+    found = np.flatnonzero((elements.owner == row) & (elements.zone == zone) & (elements.earth == earth))
+    return [corner for each in found for corner in elements.outline(each)]
 
 
 def at(ohm, degrees):
@@ -59,12 +66,12 @@ def test_the_corners_of_a_long_zone(zone, loop, x, side):
     lower_r, left_x = side / (1 + TAN_15 / 5), side / (TAN_25 + 1 / 5)
     lower, left = complex(lower_r, -TAN_15 * lower_r), complex(-TAN_25 * left_x, left_x)
     corners = [0, lower, complex(x / 5 + side, x), complex(x / 5 - side, x), left]
-    assert zones_of(rpe_ohm=(6.3, 21, 33)).polygon(1, zone, **loop) == pytest.approx(corners)
+    assert outline(zones_of(rpe_ohm=(6.3, 21, 33)), 1, zone, **loop) == pytest.approx(corners)
 
 
 def test_a_wide_zone_has_no_left_side_and_an_unset_one_no_corners():
-    assert zones_of().polygon(1, 1)[2:] == pytest.approx([8.6 + 8j, -8 * TAN_25 + 8j])
-    assert zones_of(x_ohm=(8, 13, nan)).polygon(1, 3) == zones_of().polygon(0, 1) == []
+    assert outline(zones_of(), 1, 1)[2:] == pytest.approx([8.6 + 8j, -8 * TAN_25 + 8j])
+    assert outline(zones_of(x_ohm=(8, 13, nan)), 1, 3) == outline(zones_of(), 0, 1) == []
 
 
 def test_the_radius_holds_every_corner():
@@ -72,7 +79,7 @@ def test_the_radius_holds_every_corner():
     assert zones_of(x_ohm=(8, 13, nan), rpp_ohm=(14, 15, nan)).radius_ohm()[1] == pytest.approx(hypot(13 / 5 + 7.5, 13))
     flat = zones_of(x_ohm=(1, 1, 1), rpp_ohm=(80, 80, 80))
     assert flat.radius_ohm()[1] == pytest.approx(40 / cos(radians(15)))
-    assert flat.radius_ohm()[1] >= max(map(abs, flat.polygon(1, 3)))
+    assert flat.radius_ohm()[1] >= max(map(abs, outline(flat, 1, 3)))
 
 
 def test_each_setting_is_listed_under_its_name():

@@ -175,13 +175,14 @@ def test_grids_without_relays_or_without_base_kv():
 
 def test_entered_agrees_with_the_polygons():
     path = pytest.importorskip("matplotlib.path")
-    zones = settings_of(matpower_grid("case118")).zones
+    settings = settings_of(matpower_grid("case118"))
+    zones, elements = settings.zones, settings.elements
     points = np.random.default_rng(0).uniform(-0.6, 1.1, (400, 2))
     for row in (0, 2, 17, 40):
         scaled = points * zones.x_ohm[row, 2]
         expected = np.zeros(len(points), dtype=int)
         for zone in (3, 2, 1):
-            corners = [(corner.real, corner.imag) for corner in zones.polygon(row, zone)]
+            corners = [(corner.real, corner.imag) for corner in elements.outline(elements.of_owner(row)[zone - 1])]
             expected[path.Path(corners).contains_points(scaled)] = zone
         assert zones.entered(np.full(len(points), row), scaled @ [1, 1j]).tolist() == expected.tolist()
         assert expected.any()

@@ -66,19 +66,18 @@ def settled(count, seed, behind=False):
 
 
 def answers(faults, elements, share):
-    """At this share of the way to the border: whether the phasors are held, whether the relay trips, and the angles."""
-    rows, remembers = faults.earth.astype(int), elements.t_s[0] == 0
-    memory = faults.memory_ohm if remembers else np.full(len(rows), np.nan + 0j)
-    held = elements.holds(rows[:, None], np.outer(faults.seen_ohm, SCALES), np.outer(memory, SCALES))
-    cases = np.flatnonzero(held[:, 0] & ~held[:, -1])
+    """Whether the relay trips at this share of the way to the border, with or after its memory; and where that is."""
+    rows, seen = faults.earth.astype(int)[:, None], np.outer(faults.seen_ohm, SCALES)
+    held = elements.holds(rows, seen)
+    if elements.t_s[0] == 0:
+        held |= elements.holds(rows, seen, np.outer(faults.memory_ohm, SCALES))
+    # Along the edge of a load blinder's wedge, every point is on the border.
+    on_edge = np.isfinite(elements.load_ohm[0, 0]) & (abs(np.angle(faults.seen_ohm) - elements.load_lag[0, 0]) < 0.02)
+    cases = np.flatnonzero(held[:, 0] & ~held[:, -1] & ~on_edge)
     scale = share * SCALES[held[cases].argmin(axis=1)]
-    seen = scale * faults.seen_ohm[cases]
     moved = [
         replace(faults.signals[case], current_a=faults.signals[case].current_a / by)
         for case, by in zip(cases, scale, strict=True)
     ]
     tripped = np.array([trip is not None for trip in relay(moved, elements).trips()])
-    expected = elements.holds(rows[cases], seen, scale * memory[cases])
-    if remembers:
-        expected |= elements.holds(rows[cases], seen)
-    return expected, tripped, seen
+    return tripped, scale * faults.seen_ohm[cases]

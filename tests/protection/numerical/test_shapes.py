@@ -48,8 +48,8 @@ def test_waveforms_agree_with_the_phasors_within_three_per_cent_of_the_border(sh
     tried, angles_deg = faults(behind="reverse" in given), []
     for angle_deg in (35, 85):
         for share in (0.97, 1.03):
-            expected, tripped, seen = answers(tried, element(shape, angle_deg, **given), share)
-            assert tripped.tolist() == expected.tolist() and expected.mean() == pytest.approx(float(share < 1), abs=0.2)
+            tripped, seen = answers(tried, element(shape, angle_deg, **given), share)
+            assert set(tripped) == {share < 1}
             angles_deg += list(np.angle(seen * (-1 if "reverse" in given else 1), deg=True) - angle_deg)
     assert min(angles_deg) < -40 and max(angles_deg) > 40
     assert 0 < tried.earth.mean() < 1
@@ -63,8 +63,8 @@ def test_no_element_trips_for_a_fault_on_its_other_side(shape, given):
 
 def test_an_offset_reaches_behind_as_far_as_the_phasors_say():
     for share in (0.95, 1.05):
-        expected, tripped, _ = answers(faults(behind=True), element(MHO, offset_ohm=8.0), share)
-        assert len(tripped) > 4 and tripped.tolist() == expected.tolist() == [share < 1] * len(tripped)
+        tripped, _ = answers(faults(behind=True), element(MHO, offset_ohm=8.0), share)
+        assert len(tripped) > 4 and set(tripped) == {share < 1}
 
 
 def test_the_worked_circle_cuts_the_r_axis_at_1_389_ohm_and_with_memory_at_11_650():

@@ -17,7 +17,7 @@ from zonewatch.protection.distance.explain import Explanation
 from zonewatch.protection.distance.line_view import SectionView, sections_in_view
 from zonewatch.protection.distance.settings import DistanceSettings
 
-ZONE_COLOURS = ("#1b7f4b", "#2c66b0", "#8a8a8a", "#7a4fc2", "#b07a12")
+ZONE_COLOURS = ("#1b7f4b", "#2c66b0", "#8a8a8a", "#7a4fc2", "#b07a12", "#1d9aa3")
 NEXT_COLOURS = ("#c4622d", "#8e4fa8", "#a88b1b", "#1d9aa3", "#b03a62", "#6b5a48")
 LOAD_COLOUR = "#b5402f"
 _LEG_MARKERS = "x+1234"
@@ -36,7 +36,7 @@ def plot_relay(settings: DistanceSettings, row: int, explanation: Explanation, p
         outlines += _draw_zones(axes, elements)
         outlines += _draw_memory(axes, elements, settings, row)
         outlines += _draw_line(axes, sections)
-        _draw_neighbours(axes, explanation, settings.layout.line_ohm[row])
+        _draw_neighbours(axes, explanation, sections)
         _draw_load(axes, elements, explanation.load_ohm)
         axes.set_title(printable(explanation.title) + f"\n{name}" * (len(panels) > 1), parse_math=False)
         for text in axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False).get_texts():
@@ -126,10 +126,13 @@ def _draw_line(axes: Any, sections: list[SectionView]) -> list[complex]:
     return points
 
 
-def _draw_neighbours(axes: Any, explanation: Explanation, line_ohm: complex) -> None:
+def _draw_neighbours(axes: Any, explanation: Explanation, sections: list[SectionView]) -> None:
+    """Where the line has several sections, they begin at different buses, and only their faults are drawn."""
+    line_ohm = sections[0].ends_ohm[1]
     for place, each in enumerate(explanation.next_elements):
         colour = NEXT_COLOURS[place % len(NEXT_COLOURS)]
-        _draw(axes, [line_ohm, line_ohm + each.z_ohm], None, color=colour, linewidth=1)
+        if len(sections) == 1:
+            _draw(axes, [line_ohm, line_ohm + each.z_ohm], None, color=colour, linewidth=1)
         label = f"{each.id}: faults as seen" if place < len(NEXT_COLOURS) else None
         _draw(axes, each.faults_ohm, label, color=colour, linestyle="", marker="o", markersize=3.5)
 

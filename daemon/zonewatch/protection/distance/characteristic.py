@@ -82,14 +82,6 @@ class Zones(ArrayRows):
         corner = np.maximum(np.hypot(x * slant + side, x), side / _LOW.real)
         return np.asarray(np.nan_to_num(corner).max(axis=1, initial=0))
 
-    def polygon(self, row: int, zone: int, earth: bool = False) -> list[complex]:
-        """The corners of zone 1, 2 or 3, anticlockwise from the origin; none for a zone that is not set."""
-        x, side = self.x_ohm[row, zone - 1], self.take(np.s_[row, None]).side_ohm(earth)[0, zone - 1]
-        if np.isnan(x + side):
-            return []
-        corners = quadrilateral_corners(self.line_ohm[[row]], np.array([x]), np.array([side]))[0]
-        return list(dict.fromkeys(corners.tolist()))
-
     def record(self, row: int) -> dict[str, Any]:
         reaches = zip(self.x_ohm[row].tolist(), self.rpp_ohm[row].tolist(), self.rpe_ohm[row].tolist(), strict=True)
         _, t2_s, t3_s = self.t_s[row].tolist()

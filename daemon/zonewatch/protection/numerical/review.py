@@ -91,7 +91,7 @@ def review_record(
         if len(elements):
             replayed = NumericalRelay([as_the_relay_saw_it(event)], elements, records, memory_s)
             verdict, scheme = by_timers(replayed, event), LineScheme.of(snapshot, row)
-            if scheme and teleprotection == "on":
+            if scheme and scheme.acts_in(teleprotection):
                 verdict = with_scheme(verdict, scheme, replayed, finding)
             notes += _other_trips(grid, row, scheme, teleprotection)
     finding = replace(finding, assumed=(*near.notes, *finding.assumed, *notes))
@@ -140,7 +140,7 @@ def _held(stored: StoredGroups, row: int, group: int | None) -> tuple[Elements, 
 def _other_trips(grid: Grid, row: int, scheme: LineScheme | None, teleprotection: str) -> list[str]:
     """Notes on what can open the breaker, or fail to, beside the relay's own zones."""
     notes = []
-    if scheme and teleprotection != "on":
+    if scheme and not scheme.acts_in(teleprotection):
         notes.append(f"In this group the relay does not trip by its {scheme.name}.")
     elif scheme and scheme.in_service:
         notes.append(f"The signals of {scheme.channel} are not read from the record: it is taken to have worked.")

@@ -61,6 +61,10 @@ class LineScheme:
     def can_trip(self) -> bool:
         return self.in_service or (self.kind == "blocking" and not self.off_when_lost)
 
+    def acts_in(self, teleprotection: str) -> bool:
+        """Whether it trips a relay whose group says so. No group switches a differential off."""
+        return teleprotection == "on" or self.kind == "differential"
+
     def overreaching(self, relay: NumericalRelay) -> Bools:
         """[case, sample]: whether the zone that trips by the scheme has picked up."""
         return relay.picked_up(~relay.elements.reverse & (relay.elements.zone == self.forward_zone))
@@ -79,7 +83,7 @@ def scheme_trips_s(scheme: LineScheme, ends: Sequence[SchemeEnd], open_ends: int
         trips_s = np.tile(_differential_s(scheme, ends), (len(ends), 1))
     else:
         trips_s = np.array([_distance_s(scheme, end, ends, open_ends) for end in ends])
-    enabled = np.array([scheme.can_trip and end.teleprotection == "on" for end in ends])
+    enabled = np.array([scheme.can_trip and scheme.acts_in(end.teleprotection) for end in ends])
     return np.where(enabled[:, None], trips_s, np.inf)
 
 
@@ -124,5 +128,4 @@ def _differential_s(scheme: LineScheme, ends: Sequence[SchemeEnd]) -> Floats:
     relay, changes_a = ends[0].relay, np.array([end.relay.measured().change_a[:, :3] for end in ends])
     threshold_a = np.maximum(math.sqrt(2) * scheme.pickup_a, _RESTRAINT * np.abs(changes_a).sum(axis=0))
     depth = 1 - threshold_a / np.abs(changes_a.sum(axis=0)).clip(min=1e-9)
-    all_send = all(end.teleprotection != "off" for end in ends)
-    return first_s(relay, counted(depth.max(axis=1), relay.options) & all_send) + scheme.delay_s
+    return first_s(relay, counted(depth.max(axis=1), relay.options)) + scheme.delay_s
