@@ -2,6 +2,7 @@
 
 ngspice starts from rest and strikes after 10 ms, so it is not charged for reaching the steady state; we are charged for
 solving that. With --accuracy: how well seeded faults are typed and located, and what zone 1 does beyond the line.
+With --borders: how near to a border the numerical relay and the phasor geometry disagree.
 """
 
 import sys
@@ -14,7 +15,9 @@ import numpy as np
 
 from tests.support import ngspice
 from tests.support.line_faults import circuit, overhead_line, survey
+from tests.support.mho_borders import answers, element, settled
 from tests.support.places import find_tool
+from zonewatch.protection.distance.elements import MEMORY_MHO, MHO, POLYGON
 from zonewatch_sim.transients.circuit import Fault, TransientCase
 from zonewatch_sim.transients.simulation import Timing, simulate
 
@@ -52,5 +55,29 @@ def accuracy():
     print("zone 1, ms (least, median, most):", np.round(1e3 * np.percentile(found.zone1_s, [0, 50, 100]), 1))
 
 
+def borders():
+    ahead, behind = settled(400, seed=1), settled(200, seed=2, behind=True)
+    wedges = {
+        "load_ohm": np.array([[9.0] * 2, [np.inf] * 2]),
+        **dict.fromkeys(("load_lag", "load_lead"), np.full((2, 2), 0.6)),
+    }
+    kinds = [
+        (ahead, MHO, {}),
+        (ahead, MHO, {"offset_ohm": 4.0}),
+        (ahead, MHO, {"side_ohm": 4.0}),
+        (ahead, MEMORY_MHO, {}),
+        (ahead, MEMORY_MHO, {"t_s": 0.3}),
+        (ahead, MEMORY_MHO, wedges),
+        (ahead, POLYGON, {"corners": np.array([[0, 14 - 3j, 18 + 15j, 2 + 17j, -5 + 12j]] * 2)}),
+        (behind, MHO, {"reverse": True}),
+        (behind, MEMORY_MHO, {"reverse": True}),
+        (behind, MHO, {"offset_ohm": 8.0}),
+    ]
+    tried = [(faults, element(shape, angle, **given)) for faults, shape, given in kinds for angle in (35, 60, 85)]
+    for share in (0.99, 1.01, 1.03, 1.1, 1.3):
+        tripped = np.concatenate([answers(faults, elements, share)[0] for faults, elements in tried])
+        print(f"at {share:g} of the way to the border: {np.sum(tripped != (share < 1))} of {len(tripped)} disagree")
+
+
 if __name__ == "__main__":
-    accuracy() if "--accuracy" in sys.argv else speed()
+    (accuracy if "--accuracy" in sys.argv else borders if "--borders" in sys.argv else speed)()

@@ -31,6 +31,7 @@ def located(cli, tmp_path):
 def test_a_fault_is_found_on_the_overhead_line_and_on_the_cable(located, km, both):
     found = located(MIXED, "--position", km / 60, "--load-mw", 30, "--resistance-ohm", 2 * both, both=both)
     assert found["distance_km"] == pytest.approx(km, abs=0.5)
+    assert not both or found["uncertainty_fraction"] < 0.03
     assert found["method"] == ("two_ended" if both else "one_ended")
 
 

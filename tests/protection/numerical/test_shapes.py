@@ -94,7 +94,7 @@ def test_a_three_phase_fault_at_the_relay_has_a_side_though_only_noise_is_left_o
 
 
 def test_a_collapsing_voltage_does_not_trip_the_mho_that_looks_the_other_way():
-    grid = circuit(LINES, (60.0, 5.0, 5.0), (60.0, 5.0, 5.0), 8.0, (0, 15, 15))
+    grid = circuit(LINES, (4.0, 5.0, 5.0), (4.0, 5.0, 5.0), 25.0, (0, 20, 20))
     cases = [TransientCase(grid, Fault("ABC", 0.0, 0.0, angle_deg)) for angle_deg in range(0, 180, 15)]
     assert not any(zones([ends[0] for ends in simulate(cases, TIMING)], element(MHO, reverse=True)))
 
