@@ -99,6 +99,8 @@ def test_criterion_5_needs_a_weak_source_and_does_not_excuse_an_import():
     assert passed(judged(no_source, mho(900.0))) == ("fail", [])
     reverse = mho(0.999 * through(150), angle_deg=90.0, direction="reverse")
     assert passed(judged(two_sources(20j, near=280j, rating_mva=400.0), reverse)) == ("fail", [])
+    weaker_far_end = criteria(judged(two_sources(20j, near=280j, far=580j, rating_mva=400.0), reverse))[5]
+    assert (weaker_far_end["load"], weaker_far_end["load_ohm"]) == ("import", pytest.approx(150))
 
 
 def test_without_a_rating_only_criterion_3_can_pass_and_nothing_fails():

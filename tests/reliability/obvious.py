@@ -1,19 +1,22 @@
 """Failure effect analysis the slow and obvious way: open switches in a graph, and see what a search still reaches."""
 
 import itertools
+from collections import defaultdict
 
 
 def reached(network, closed, starts=None):
     """Each part that the closed links join to a source, with the part and the link that it is reached from."""
-    links = network.links
+    a, b, leaving = network.links.a.tolist(), network.links.b.tolist(), defaultdict(list)
+    for link in closed:
+        leaving[a[link]].append((link, b[link]))
+        leaving[b[link]].append((link, a[link]))
     starts = [part for part, source in enumerate(network.parts.is_source) if source] if starts is None else starts
     found, queue = dict.fromkeys(starts), list(starts)
     for part in queue:
-        for link in closed:
-            for here, there in ((links.a[link], links.b[link]), (links.b[link], links.a[link])):
-                if here == part and there not in found:
-                    found[there] = (part, link)
-                    queue.append(there)
+        for link, there in leaving[part]:
+            if there not in found:
+                found[there] = (part, link)
+                queue.append(there)
     return found
 
 

@@ -113,7 +113,7 @@ class Groups(Table):
     reverse_load_lag_deg: Floats = number("Its angle; by default that for an export.", minimum=0, maximum=80)
     reverse_load_lead_deg: Floats = number("Its other angle; by default that for an export.", minimum=0, maximum=90)
     teleprotection: Texts = text(
-        "Whether the relay, in this group, sends its scheme's signal and trips by it.",
+        "Whether the relay, in this group, sends its scheme's signal and trips by it. A differential always acts.",
         "on",
         choices=("on", "send_only", "off"),
     )

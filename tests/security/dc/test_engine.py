@@ -23,6 +23,12 @@ def pairs(rows):
     return found
 
 
+def assert_same_pairs(found, expected):
+    """As `pytest.approx` with an absolute tolerance, which takes seconds on so many."""
+    assert found.keys() == expected.keys()
+    np.testing.assert_allclose([found[key] for key in expected], [*expected.values()], 0, 1e-6, equal_nan=False)
+
+
 def assert_as_solved_again(screening):
     snapshot, limit = screening.snapshot, screening.limits.emergency_mva
     flow, generation = obvious_flow(snapshot)
@@ -48,8 +54,8 @@ def assert_as_solved_again(screening):
 
 def assert_same(one, other):
     assert one.status.tolist() == other.status.tolist()
-    assert pairs(one.violations) == pytest.approx(pairs(other.violations), abs=1e-6)
-    assert pairs(one.worst_after) == pytest.approx(pairs(other.worst_after), abs=1e-6)
+    assert_same_pairs(pairs(one.violations), pairs(other.violations))
+    assert_same_pairs(pairs(one.worst_after), pairs(other.worst_after))
     assert one.lost_load_mw == pytest.approx(other.lost_load_mw)
 
 
