@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from zonewatch.grid.arrays import Ints
+from zonewatch.grid.arrays import Bools, Ints
 from zonewatch.grid.model import Grid
 from zonewatch.grid.relay_schemes import SCHEME_WORDS
 from zonewatch.inputs.listing import listed
@@ -77,10 +77,13 @@ def restoring_label(grid: Grid, names: list[str], as_plant: bool = False) -> str
     return " or ".join(parts)
 
 
-def state_label(grid: Grid, number: int, closed: bool) -> str:
-    """That plant with its state: "line 1-2-1 open", or "the POTT channel C1 of line 1-2-1 lost"."""
-    words = ("lost", "in service") if number >= grid.breakers.channels.start else ("open", "closed")
-    return f"{breaker_label(grid, number)} {words[int(closed)]}"
+def state_labels(grid: Grid, numbers: list[int], closed: Bools) -> list[str]:
+    """That plant with its states: "line 1-2-1 open", or "the POTT channel C1 of line 1-2-1 lost"."""
+    by_state: dict[str, list[int]] = {}
+    for number in numbers:
+        words = ("lost", "in service") if number >= grid.breakers.channels.start else ("open", "closed")
+        by_state.setdefault(words[int(closed[number])], []).append(number)
+    return [f"{label} {state}" for state, own in by_state.items() for label in plant_labels(grid, own)]
 
 
 def outage_label(grid: Grid, name: str) -> str:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import ClassVar, Literal, Protocol
 
 from zonewatch.grid.arrays import Bools, Ints
-from zonewatch.grid.labels import breaker_label, state_label
+from zonewatch.grid.labels import plant_labels, state_labels
 from zonewatch.grid.topology import Topology
 from zonewatch.inputs.listing import listed
 from zonewatch.protection.judgement import FailedSimulation, FaultEvidence
@@ -112,13 +112,13 @@ class Wording(ABC):
         return f"; return it to group 1 before closing {self._to_close()}" if self.return_before else ""
 
     def _to_close(self) -> str:
-        return listed(list(dict.fromkeys(breaker_label(self.topology.grid, each) for each in self.return_before)))
+        return listed(plant_labels(self.topology.grid, self.return_before))
 
     def _sentence(self, action: str, why: str) -> str:
         """ACTION: with CAUSE, WHY; CAVEATS."""
         grid, closed = self.topology.grid, self.topology.closed
-        states = [state_label(grid, each, closed[each]) for each in self.cause.tolist()]
-        cause = f"with {listed(list(dict.fromkeys(states)))}, " if states else ""
+        states = state_labels(grid, self.cause.tolist(), closed)
+        cause = f"with {listed(states)}, " if states else ""
         caveats = ", ".join([f"low confidence, being {words}" for words in self.low_confidence] + self._assumptions())
         return f"{action}: {cause}{why}{'; ' if caveats else ''}{caveats}."
 

@@ -12,7 +12,9 @@ from tests.support.slow_events import Fault, SlowSimulator
 from zonewatch.config.loading import load_config, load_grid
 from zonewatch.grid.network import Buses, Switches
 from zonewatch.grid.snapshot import Snapshot
-from zonewatch.protection.coordination.faults import FaultPlan, live_elements
+from zonewatch.protection.coordination.comparison import Comparison
+from zonewatch.protection.coordination.faults import BC, FaultPlan, FaultResistance, live_elements
+from zonewatch.protection.coordination.judge import WITH_IDLE_GROUPS, Judge
 from zonewatch.protection.coordination.returns import open_outages
 from zonewatch.protection.coordination.stepping import Simulator
 
@@ -162,6 +164,35 @@ def test_the_bays_of_a_line_in_a_node_breaker_model_are_one_outage():
     assert grid.breakers.id[outage.opened].tolist() == ["S1", "S2"]
     assert [grid.breakers.id[~state.closed].tolist() for state in outage.states] == [["S2"], ["S1"], []]
     assert outage.states[0].words == "with line mn live from bus a only"
+
+
+def verdict_on_group_2(grid):
+    advisor = advisor_of(grid)
+    network = advisor.engine.normal.network
+    return Judge(Simulator(advisor.scheme, network), network).verdicts(np.ones(len(grid.relays), int), [((0, 2),)])[0]
+
+
+def test_a_zone_that_is_only_a_little_narrower_loses_faults_on_its_own_line():
+    narrow = {"x2_ohm": 12.0, "r1pp_ohm": 2.0}
+    groups = {"ab@a": [WIDE | narrow | {"r2pp_ohm": ohm} for ohm in (14.0, 13.0)]}
+    harm = verdict_on_group_2(with_groups(drawn({"ab": 0.1}, {"a": 0.1}), groups)).harm
+    assert "a BC fault of 13.8 ohm on line ab" in harm and "would not be cleared" in harm
+
+
+def test_a_wrong_trip_that_only_comes_sooner_mends_nothing():
+    """The relay of bc is blind to resistive faults, which ab@a clears either way: after 1.5 s, or after 1 s."""
+    blind = {"x2_ohm": 12.0} | dict.fromkeys(WIDE, 0.5)
+    zone3 = WIDE | {"x2_ohm": 11.1, "x3_ohm": 30.0, "r3pp_ohm": 200.0, "r3pe_ohm": 200.0}
+    groups = {"ab@a": [zone3 | {"t3_s": t3_s} for t3_s in (1.5, 1.0)], "bc@b": [blind]}
+    grid = with_groups(drawn({"ab": 0.1, "bc": 0.1}, {"a": 0.1}), groups)
+    advisor, ones = advisor_of(grid), np.ones(4, dtype=np.intp)
+    simulator = Simulator(advisor.scheme, advisor.engine.normal.network)
+    faults = FaultPlan([0.5], resistances=[FaultResistance(10.0)], types=[BC]).faults(
+        np.array([1]), advisor.scheme.tower_ohm
+    )
+    compared = Comparison.of(simulator, simulator.run(faults, ones, WITH_IDLE_GROUPS), ones, [((0, 2),)])
+    assert (compared.before.endings.cleared_s, compared.after.endings.cleared_s) == pytest.approx((1.58, 1.08))
+    assert compared.after.wrong_trips.port.tolist() == [0] and not compared.mended().any()
 
 
 def test_a_fault_on_a_dead_line_is_refused():

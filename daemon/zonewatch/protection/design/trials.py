@@ -129,13 +129,13 @@ class DesignSweep(CaseSweep):
         is_mho = self.engine.layout.shapes[demands.relay, demands.earth.astype(np.intp)] > 0
         needed[is_mho] = (demands.x_ohm / widest.x_ohm[demands.relay, 1])[is_mho]
         beyond_limit = needed * self.options.check_margin > 1
-        _, row = least(np.where(beyond_limit, 1e9 * needed, demands.r_ohm), seen.fault, len(faults))
-        port = simulator.scheme.port[demands.relay]
+        effort, port = np.where(beyond_limit, 1e9 * needed, demands.r_ohm), simulator.scheme.port[demands.relay]
+        first = port == picked(port, least(effort, seen.fault, len(faults))[1], NONE)[seen.fault]
+        is_second = self.grid.relays.main_1[demands.relay] != ""
+        _, row = least(np.where(first, effort, np.inf), 2 * seen.fault + is_second, 2 * len(faults))
         # A circle that cannot get there is left short: it would grow in every direction, and for nothing.
         x_ohm = np.where(is_mho & beyond_limit, 0.0, demands.x_ohm)
-        return replace(demands, r_ohm=demands.r_ohm * ~is_mho, x_ohm=x_ohm).take(
-            port == picked(port, row, NONE)[seen.fault]
-        )
+        return replace(demands, r_ohm=demands.r_ohm * ~is_mho, x_ohm=x_ohm).take(row[row >= 0])
 
     def normal_trial(self, piece: tuple[Zones, Zones, Ints]) -> TrialResults:
         """Faults in the normal topology: also on each line live from one end, and with each breaker failed."""

@@ -1,0 +1,67 @@
+"""The example with mixed shapes, schemes and a tee: its design, its tables, and the worth of its advice."""
+
+import numpy as np
+import pytest
+
+from tests.support.coordination import DEFAULTS, advice_of, advisor_of, harm_done, single_outages
+from tests.support.places import ROOT
+from zonewatch.grid.readers import read_grid
+from zonewatch.protection.coordination.faults import BOLTED, FaultPlan, live_elements
+from zonewatch.protection.coordination.outcomes import CLEARED
+from zonewatch.protection.coordination.stepping import Simulator
+from zonewatch.protection.design.groups import design_groups
+from zonewatch.protection.design.sheets import setting_sheets
+from zonewatch.protection.distance.elements import SHAPE_NAMES
+from zonewatch.protection.distance.resistive import load_ohm
+
+GRID = read_grid(ROOT / "config/examples/mixed", [], None)
+
+
+@pytest.fixture(scope="module")
+def advisor():
+    return advisor_of(GRID)
+
+
+@pytest.mark.parametrize("with_schemes", [True, False])
+def test_every_bolted_fault_is_cleared_rightly_with_the_channels_and_without(advisor, with_schemes):
+    network = advisor.engine.normal.network
+    plan = FaultPlan([0.03, 0.2, 0.5, 0.8, 0.97], resistances=[BOLTED])
+    faults = plan.faults(np.flatnonzero(live_elements(network.topology)), advisor.scheme.tower_ohm)
+    outcomes = Simulator(advisor.scheme, network, with_schemes=with_schemes).run(faults, np.ones(len(GRID.relays), int))
+    assert (outcomes.verdict == CLEARED).all()
+    on_two_ends = np.isin(faults.element, [GRID.branches.index[name] for name in ("NC1", "CE", "ES")])
+    assert (outcomes.endings.cleared_s[on_two_ends].max() < 0.2) == with_schemes
+
+
+@pytest.mark.parametrize("outage", ["CE-carrier", "NC2"])
+def test_its_advice_mends_faults_and_makes_none_worse(advisor, outage):
+    assert not advice_of(advisor).distance.change.any()
+    advice = advice_of(advisor, [outage])
+    counts = harm_done(advisor, advice, [outage])
+    assert advice.distance.change.any() and counts["worse"] == counts["later"] == 0
+    assert counts["mended"] > 0
+
+
+def test_a_tripped_tee_is_one_line_in_the_advice(advisor):
+    advice = advice_of(advisor, ["WT@W", "TS@S", "TP@P"]).distance
+    text = advice.zone1_text(GRID.relays.index["CS@C"])
+    assert "with line West - South - Plant (WT and 2 more) open," in text
+
+
+def test_a_design_keeps_each_relays_shapes_clear_of_load_and_gives_the_blocking_ends_what_they_need():
+    outages = [each for each in single_outages(GRID) if each.id == "CE-carrier"]
+    design = design_groups(GRID, DEFAULTS.faults, DEFAULTS.protection, DEFAULTS.coordination, outages)
+    stored, index = design.stored, GRID.relays.index
+    rows = np.flatnonzero(design.has_groups)
+    elements = stored.elements_in(rows, np.ones_like(rows))
+    relay = rows[elements.owner]
+    stated = np.where(elements.earth, GRID.relays.earth_shape[relay], GRID.relays.phase_shape[relay])
+    assert [SHAPE_NAMES[shape] for shape in elements.shape] == [name or "quadrilateral" for name in stated]
+    heavy_load = load_ohm(design.normal.layout, relay, DEFAULTS.protection) * np.exp(1j * np.radians(30))
+    assert not elements.holds(np.arange(len(relay)), heavy_load)[~elements.earth].any()
+    assert np.isfinite(design.groups.load_ohm).any()
+    assert set(GRID.relays.id[relay[elements.reverse]]) == {"CE@C", "CE@E", "WT@W", "TS@S", "TP@P"}
+    assert stored.teleprotection[[index["CE@C"], index["CE@E"]], 1].tolist() == ["send_only"] * 2
+    first, second = (stored.rpp_ohm[index[name], 0] for name in ("ES@S", "ES@S-M2"))
+    assert first == pytest.approx(second)
+    assert "Zone 4, earth: reverse quadrilateral, for the scheme only" in dict(setting_sheets(design))["CE@C"]
