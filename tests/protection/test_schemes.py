@@ -11,7 +11,9 @@ from zonewatch.grid.relay_schemes import RelaySchemes
 from zonewatch.grid.relay_zones import RelayZones
 from zonewatch.grid.relays import Relays
 from zonewatch.grid.snapshot import Snapshot
+from zonewatch.protection.coordination.comparison import Comparison
 from zonewatch.protection.coordination.faults import ABC, BOLTED, FaultPlan
+from zonewatch.protection.coordination.judge import WITH_IDLE_GROUPS
 from zonewatch.protection.coordination.stepping import Simulator
 
 WIDE = dict.fromkeys(("r1pp_ohm", "r1pe_ohm", "r2pp_ohm", "r2pe_ohm"), 200.0)
@@ -134,6 +136,19 @@ def test_a_lost_blocking_channel_calls_for_the_group_that_does_not_trip_by_it():
     assert wrong_trips(grid, {"ab@a": 2}, opened=["K"]) == {}
     assert advised(grid, active={"ab@a": 2})["ab@a"].reason == "return"
     assert advised(blocking([zone2(22.0)], [15.0], off_when_lost=True), ["K"]) == {}
+
+
+def test_a_busbar_fault_that_the_unblocked_scheme_happens_to_clear_is_no_reason_to_leave_it_on():
+    """Zone 2 of ab@a is so slow that a fault on the busbar at b is slow, but for the lost channel."""
+    slow = zone2(22.0, t2_s=1.3)
+    grid = blocking([slow, slow | {"teleprotection": "send_only"}], [15.0])
+    advisor = advisor_of(grid)
+    simulator = Simulator(advisor.scheme, advisor.engine.compute(Snapshot.normal(grid).switched(["K"])).network)
+    on_bus_and_line = FaultPlan([0.95], [ABC], [BOLTED]).faults(np.array([len(grid.branches) + 1, 0]), np.zeros(3))
+    ones = np.ones(len(grid.relays), dtype=np.intp)
+    compared = Comparison.of(simulator, simulator.run(on_bus_and_line, ones, WITH_IDLE_GROUPS), ones, [((0, 2),)])
+    assert compared.after.endings.cleared_s == pytest.approx([1.38, 1.38])
+    assert compared.worse().tolist() == [False, True]
 
 
 @pytest.mark.parametrize("kind", ["putt", "pott", "differential"])

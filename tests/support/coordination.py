@@ -96,10 +96,16 @@ def ended(outcomes, row):
     return set(trips.port[trips.wrong].tolist()), outcomes.endings.cleared_s[row], outcomes.endings.slow_s[row]
 
 
+def got_worse(before, after, row):
+    (was_wrong, was_s, slow_s), (is_wrong, is_s, _) = ended(before, row), ended(after, row)
+    return bool(is_wrong - was_wrong or is_s > max(slow_s, was_s + 0.1 * (was_s > slow_s)))
+
+
 def harm_done(advisor, advice, names):
     """Counts of the faults tried, made worse, made later and mended by following all the advice.
 
-    A relay that is told to return before a closing has done so. A delay that the advice states is counted apart.
+    A relay that is told to return before a closing has done so. A delay that the advice states is counted apart,
+    and so is a fault that only a lost channel had made better, and that now ends as it did with the channel.
     """
     grid, random, counts = advisor.scheme.grid, np.random.default_rng(len("".join(chain(*names)))), Counter()
     moved = np.flatnonzero(advice.followed != advice.active)
@@ -109,6 +115,8 @@ def harm_done(advisor, advice, names):
     for snapshot, closing in states(grid, names) if len(moved) else ():
         groups = np.where([bool(set(each) & set(closing)) for each in warned], advice.active, advice.followed)
         simulator = Simulator(advisor.scheme, advisor.engine.compute(snapshot).network)
+        channels_back = advisor.engine.compute(snapshot.switched(closed=grid.relay_schemes.id))
+        with_channels = Simulator(advisor.scheme, channels_back.network)
         elements = np.flatnonzero(elements_near(snapshot.topology, buses, 3) & live_elements(snapshot.topology))
         plan = FaultPlan([0.02, 0.98, *random.uniform(0, 1, 5)], resistances=OTHER_RESISTANCES)
         faults = plan.faults(elements, advisor.scheme.tower_ohm)
@@ -119,8 +127,11 @@ def harm_done(advisor, advice, names):
         counts.update(tried=len(faults), worse=0, later=0)
         for row in np.flatnonzero((before.endings.cleared_s != after.endings.cleared_s) | (wrong[0] != wrong[1])):
             (was_wrong, was_s, slow_s), (is_wrong, is_s, _) = ended(before, row), ended(after, row)
-            if is_wrong - was_wrong or is_s > max(slow_s, was_s + 0.1 * (was_s > slow_s)):
-                counts["worse"] += 1
+            if got_worse(before, after, row):
+                restored = not got_worse(
+                    with_channels.run(faults.take([row]), advice.active), after.of_rows(np.array([row])), 0
+                )
+                counts["as with the channel" if restored else "worse"] += 1
             elif was_wrong - is_wrong or was_s > max(slow_s, is_s + 0.1):
                 counts["mended"] += 1
             elif is_s > was_s + 0.1:

@@ -127,8 +127,8 @@ def _report(found: Design, out: Path) -> None:
     ok, ids = found.has_groups, found.normal.grid.relays.id
     groups = counted(len(found.groups), "group")
     say(f"{groups} for {counted(ok.sum(), 'relay')}, from {counted(found.outages, 'outage')}.", "bold")
-    if not ok.all():
-        say(f"No groups for relays that see no fault on their line in the normal topology: {some(ids[~ok].tolist())}")
+    if idle := ids[~ok & found.normal.layout.has_breaker].tolist():
+        say(f"No groups for relays that see no fault on their line in the normal topology: {some(idle)}")
     for zone in (2, 3):
         delays_s = found.stored.zones.t_s[found.stored.has.ravel(), zone - 1]
         delays = sorted(Counter(delays_s[np.isfinite(delays_s)].tolist()).items())

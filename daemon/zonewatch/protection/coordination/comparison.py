@@ -9,7 +9,7 @@ import numpy as np
 
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.protection.coordination.outcomes import CLEARED, VERDICTS, Outcomes, Trips
-from zonewatch.protection.coordination.scheme import SIGNAL
+from zonewatch.protection.coordination.scheme import SIGNAL, TELEPROTECTION
 from zonewatch.protection.coordination.stepping import Simulator
 from zonewatch.protection.judgement import FaultEvidence
 from zonewatch.protection.rows import members
@@ -65,7 +65,9 @@ class Comparison:
         return replace(self, before=self.after, after=self.before)
 
     def worse(self) -> Bools:
-        return is_worse(self.before, self.after)
+        """A scheme's trip for a fault outside its line is no merit: that fault may end as it would if blocked."""
+        worse = is_worse(self.before, self.after)
+        return worse & ~(_overtrips(self.before) & ~_overtrips(self.after)) if worse.any() else worse
 
     def worse_or_later(self) -> Bools:
         return self.worse() | (self.delay_s() > 0)
@@ -104,6 +106,14 @@ def is_worse(before: Outcomes, after: Outcomes) -> Bools:
     was_s, is_s, slow_s = before.endings.cleared_s, after.endings.cleared_s, after.endings.slow_s
     worse = (is_s > slow_s) & (is_s > was_s + after.scheme.options.later_s * (was_s > slow_s))
     return np.asarray(worse | _trips_anew(before, after))
+
+
+def _overtrips(outcomes: Outcomes) -> Bools:
+    """Per fault: teleprotection trips a line that it is not on."""
+    grid, aided = outcomes.scheme.grid, outcomes.trips.take(outcomes.trips.stage == TELEPROTECTION)
+    faulted = np.append(grid.lines.line_of, grid.lines.line_of_bus)[outcomes.faults.element[aided.fault]]
+    outside = faulted != grid.lines.line_of[aided.port % len(grid.branches)]
+    return np.bincount(aided.fault, outside, len(outcomes.faults)) > 0
 
 
 def _trips_anew(before: Outcomes, after: Outcomes) -> Bools:

@@ -213,7 +213,6 @@ class Judge:
     ) -> FaultCases:
         """Where distance relays guard, the towers' ohms are tried between phases and on busbars too.
 
-        More than those are tried on busbars only with schemes, as an unblocked one clears a far busbar at once.
         With resistance such a relay measures the same for BC and ABC, and for BCG as if that were bolted.
         An overcurrent relay's time changes smoothly along a line, so the configured positions suffice for it.
         """
@@ -227,7 +226,7 @@ class Judge:
         on_line, mixed = faults.element < count, len(scheme.ids) > scheme.distance_count
         telling = faults.bolted | (faults.type == AG) | (faults.type == BC) | ~on_line | mixed
         telling &= by_distance | ~on_line | np.isin(faults.position, scheme.options.positions)
-        telling &= on_line | (faults.ohm <= scheme.tower_ohm.max(initial=0)) | simulator.with_schemes
+        telling &= on_line | (faults.ohm <= scheme.tower_ohm.max(initial=0))
         return faults.take(telling & (by_distance | (faults.ohm == 0) | (faults.to_earth & on_line)))
 
     def _on_lines_of(self, branches: Ints) -> Bools:

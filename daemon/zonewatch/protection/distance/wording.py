@@ -29,7 +29,8 @@ _SCHEME_FAILURES = {
 
 def relay_label(settings: DistanceSettings, row: int) -> str:
     grid, layout = settings.grid, settings.layout
-    here, there = grid.bus_label(layout.bus[row]), grid.bus_label(layout.far_bus[row])
+    far_buses = grid.breakers.bus[layout.terminals(row)].tolist() or [layout.far_bus[row]]
+    here, there = grid.bus_label(layout.bus[row]), listed([grid.bus_label(bus) for bus in far_buses])
     main = "" if grid.relay_twin[row] < 0 else "Main 2 " if grid.relays.main_1[row] else "Main 1 "
     return f"{main}relay at {here} towards {there} ({grid.relays.id[row]})"
 
