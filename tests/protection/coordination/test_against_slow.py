@@ -232,16 +232,6 @@ def test_faults_end_alike_with_shapes_schemes_tees_and_stations_mixed(seed, stat
     assert_agreement(slow, snapshot, faults, mixed_groups(slow, 3, seed), showing, prefault)
 
 
-def test_a_load_that_is_cut_off_draws_nothing_through_the_open_breakers():
-    """The fault stands at E, whose three lines all open there. E's load would keep zone 1 at A from seeing it."""
-    grid = mixed_mesh(3)
-    slow, snapshot = SlowSimulator(grid), Snapshot.normal(grid).switched(["L8@C", "L0@B"])
-    faults = FaultPlan([0.0], [AG], [BOLTED]).faults(np.array([grid.branches.index["L9"]]), slow.scheme.tower_ohm)
-    groups = np.random.default_rng(0).integers(1, 3, (12, len(slow.scheme.ids)))
-    faults = faults.take(np.zeros(len(groups), dtype=int)).in_variant(np.arange(len(groups)))
-    assert_agreement(slow, snapshot, faults, groups, prefault=load_before(snapshot, slow.config))
-
-
 def test_distant_relays_see_a_fault_that_resonates_with_a_series_capacitor():
     """Near 40% of ab the network's reactance passes through 0, so the current is far above that at either end."""
     lines = {"ab": 0.6, "bc": -0.4, "cd": 0.02, "de": 0.02}

@@ -173,3 +173,12 @@ def test_remote_backup_that_races_breaker_failure_protection_trips_wrongly():
 def test_without_breaker_failure_protection_one_stuck_breaker_of_two_keeps_the_fault_fed():
     grid = with_failure_protection(ring_station(), delay_s=np.nan)
     assert_timeline(grid, Fault("LA", 0.5, "ABC", failed_breaker="ab"), BOTH_ENDS, "uncleared", np.inf)
+
+
+def test_an_end_whose_breaker_is_stuck_does_not_echo_once_the_breakers_around_it_are_open():
+    """Only LA@A has the scheme's zone 3, so it waits for its zone 2. The other lines' zones 2 reset at 0.23 s."""
+    zone3 = {"x2_ohm": 12.0, "x3_ohm": 13.0, "r3pp_ohm": 5.0, "r3pe_ohm": 5.0, "t3_s": 1.0}
+    grid = with_failure_protection(breaker_and_a_half(), {"LA@A": [zone3]})
+    grid = with_scheme(grid, "LA", kind="pott", forward_zone=3)
+    trips = {"LA@a": ("zone 1", 0.02), "LA@A": ("zone 2", 0.37)} | dict.fromkeys(["CB3", "LB@B"], (BACKUP, 0.17))
+    assert_timeline(grid, Fault("LA", 0.05, "ABC", failed_breaker="CB2"), trips, "cleared", 0.43, margin_s=0.2)
