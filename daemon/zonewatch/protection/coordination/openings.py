@@ -44,12 +44,12 @@ class Openings:
         """Per port, the delay of its breaker-failure protection: the lesser of its mains', or NaN."""
         given = np.flatnonzero(grid.relays.breaker_failure_s > 0)
         np.fmin.at(self.failure_s, grid.relay_breaker[given], grid.relays.breaker_failure_s[given])
-        self._has_failure_protection = len(given) > 0
+        self.has_failure_protection = len(given) > 0
         self._known: dict[tuple[int, ...], tuple[list[int], list[int], int]] = {}
 
     def are_plain(self, faults: FaultCases) -> bool:
         """Whether every command for these faults opens its own port and no other."""
-        may_start = self._has_failure_protection and (faults.failed_breaker != NONE).any()
+        may_start = self.has_failure_protection and (faults.failed_breaker != NONE).any()
         return not (may_start or self.stations.stations.in_bays)
 
     def breakers(self, ports: list[int]) -> list[int]:

@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from zonewatch.grid.arrays import Bools, Floats, Ints
+from zonewatch.grid.stations import stations_of
 from zonewatch.grid.topology import Topology
 from zonewatch.protection.coordination.faults import NONE, FaultCases
 from zonewatch.protection.coordination.openings import Openings
@@ -44,6 +45,7 @@ class ZoneMap:
     def __init__(self, scheme: RelayScheme, topology: Topology, openings: Openings) -> None:
         grid, options = topology.grid, scheme.options
         self._openings = openings
+        self._in_bays = stations_of(grid).in_bays
         self._scheme, self._count = scheme, len(grid.branches)
         self._bus = np.concatenate([topology.from_bus, topology.to_bus, topology.generator_bus])
         bypassed = np.tile(topology.from_bus == topology.to_bus, 2)
@@ -98,7 +100,7 @@ class ZoneMap:
 
     def _backed_up(self, element: int, earth: bool, breaker: int) -> ProtectionZone | None:
         """The zone where breaker-failure protection stands in for this breaker; None where it does not."""
-        if breaker == NONE:
+        if breaker == NONE or not self._openings.has_failure_protection:
             return None
         main, openings = self.zone(element, earth), self._openings
         for port in main.guards:
@@ -108,7 +110,7 @@ class ZoneMap:
         return None
 
     def _has_failed(self, port: int, breaker: int) -> bool:
-        return breaker != NONE and breaker in self._openings.stations.tripped_by(port)
+        return breaker in self._in_bays.get(port, (port,))
 
     def _spread(self, element: int, earth: bool, breaker: int, relay: int) -> ProtectionZone:
         options, count = self._scheme.options, self._count
