@@ -105,6 +105,7 @@ def test_a_damaged_rdb_is_never_misread():
     [
         (len(RDB) - 512 + 4 * 3, [1], "loops"),
         (len(RDB) - 512 + 4 * 3, [28], "loops"),  # Into the port's sectors.
+        (len(RDB) - 512 + 4 * 6, [33], "loops"),  # Its last sector is the directory's.
         (44, [2**31], "larger than the file needs"),
         (RDB.index("SET_S1".encode("utf-16-le")) + 120, [2**31], "not as long as"),
         (RDB.index("SET_S1".encode("utf-16-le")) + 72, [2**32 - 1], "missing from its directory"),

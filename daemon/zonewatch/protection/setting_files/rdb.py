@@ -60,21 +60,30 @@ def _check_structure(container: Any) -> None:
     streams = [entry for entry in container.direntries if entry and entry.entry_type == olefile.STGTY_STREAM]
     small = [entry for entry in streams if entry.size < container.minisectorcutoff]
     large = [container.root, *(entry for entry in streams if entry.size >= container.minisectorcutoff)]
-    _check_chains(container.fat, large, container.sectorsize)
+    own = [container.first_dir_sector, container.first_mini_fat_sector]
+    _check_chains(container.fat, large, container.sectorsize, own)
     if any(entry.size for entry in small):
         container.loadminifat()
-        _check_chains(container.minifat, small, container.minisectorsize)
+        _check_chains(container.minifat, small, container.minisectorsize, [])
 
 
-def _check_chains(following: Sequence[int], entries: list[Any], sector_bytes: int) -> None:
+def _check_chains(following: Sequence[int], entries: list[Any], sector_bytes: int, own: list[int]) -> None:
+    """`own` has the first sectors of the container's own tables, which no file may share."""
     used: set[int] = set()
-    for entry in (entry for entry in entries if entry.size):
-        sector, count = entry.isectStart, 0
+
+    def length(sector: int) -> int:
+        before = len(used)
         while sector != olefile.ENDOFCHAIN:
             if sector in used or sector >= len(following):
                 raise ValueError("a chain of sectors loops, or leaves the file")
             used.add(sector)
-            sector, count = following[sector], count + 1
-        needed = -(-entry.size // sector_bytes)
+            sector = following[sector]
+        return len(used) - before
+
+    for first in own:
+        if first != olefile.FREESECT:
+            length(first)
+    for entry in (entry for entry in entries if entry.size):
+        count, needed = length(entry.isectStart), -(-entry.size // sector_bytes)
         if count < needed or (count > needed and entry.entry_type == olefile.STGTY_STREAM):
             raise ValueError("a file is not as long as its directory says")
