@@ -262,3 +262,20 @@ def test_an_export_needs_a_stored_group_and_ratios(cli, site, tmp_path):
     assert "hold no group 1" in cli(*export).err
     write_site(site, relay_zones=EVERY_SHAPE)
     assert "has no ratios" in cli(*export).err
+
+
+def test_the_files_ratio_decides_and_the_tables_give_a_rio_mho_its_memory(cli, tmp_path):
+    relays = "id,ct_primary_a,ct_secondary_a,vt_primary_v,vt_secondary_v,phase_shape\nL@A,2000,5,230000,115,memory_mho"
+    site = write_site(tmp_path / "site", relays=relays)
+    write_files(tmp_path, {"L@A.rio": TEST_OBJECT})
+    document = cli("relays", "import", site, "L@A.rio", "--out", "out", "--json").json
+    assert "CT ratio 200 is used, and the relays table has 400" in texts(document)
+    first, offset = map(loaded_elements(site, tmp_path / "out").record, (0, 1))
+    assert (first["shape"], first["reach_ohm"], offset["shape"]) == ("memory_mho", pytest.approx(63), "mho")
+
+
+def test_ends_that_disagree_give_no_scheme(cli, site, tmp_path):
+    write_files(tmp_path / "files" / "L@A", sel_421_files())
+    write_files(tmp_path / "files" / "L@B", sel_421_files(ECOMM="DCB"))
+    document = cli("relays", "import", site, "files", "--out", "out", "--json").json
+    assert document["schemes"] == [] and [it["line"] for it in document["schemes_to_add"]] == ["L"]
