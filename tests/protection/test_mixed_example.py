@@ -56,7 +56,8 @@ def test_a_design_keeps_each_relays_shapes_clear_of_load_and_gives_the_blocking_
     elements = stored.elements_in(rows, np.ones_like(rows))
     relay = rows[elements.owner]
     stated = np.where(elements.earth, GRID.relays.earth_shape[relay], GRID.relays.phase_shape[relay])
-    assert [SHAPE_NAMES[shape] for shape in elements.shape] == [name or "quadrilateral" for name in stated]
+    forward = ~elements.reverse
+    assert [SHAPE_NAMES[each] for each in elements.shape[forward]] == [it or "quadrilateral" for it in stated[forward]]
     heavy_load = load_ohm(design.normal.layout, relay, DEFAULTS.protection) * np.exp(1j * np.radians(30))
     assert not elements.holds(np.arange(len(relay)), heavy_load)[~elements.earth].any()
     assert np.isfinite(design.groups.load_ohm).any()

@@ -106,7 +106,7 @@ def test_kn_in_the_three_states_of_a_parallel_circuit(opened, closed, state, x0)
     settings = settings_of(double_circuit(), opened, closed)
     found = settings.record(0)
     assert (found["parallel"], found["kn"]) == (state, pytest.approx((x0 - 10) / 30))
-    seen = settings.quantities.earth_reactance_ohm(settings.zones.k0[:, None], settings.zones.line_ohm[:, None])
+    seen = settings.quantities.far_ohm(settings.zones.k0[:, None])[0][..., 1].imag
     assert seen[0, 0] == pytest.approx(10)
 
 

@@ -213,6 +213,7 @@ class Judge:
     ) -> FaultCases:
         """Where distance relays guard, the towers' ohms are tried between phases and on busbars too.
 
+        Busbars get more than those only among mhos and schemes, which leave such faults to relays further off.
         With resistance such a relay measures the same for BC and ABC, and for BCG as if that were bolted.
         An overcurrent relay's time changes smoothly along a line, so the configured positions suffice for it.
         """
@@ -226,7 +227,7 @@ class Judge:
         on_line, mixed = faults.element < count, len(scheme.ids) > scheme.distance_count
         telling = faults.bolted | (faults.type == AG) | (faults.type == BC) | ~on_line | mixed
         telling &= by_distance | ~on_line | np.isin(faults.position, scheme.options.positions)
-        telling &= on_line | (faults.ohm <= scheme.tower_ohm.max(initial=0))
+        telling &= on_line | (faults.ohm <= scheme.tower_ohm.max(initial=0)) | (len(scheme.shaped.elements) > 0)
         return faults.take(telling & (by_distance | (faults.ohm == 0) | (faults.to_earth & on_line)))
 
     def _on_lines_of(self, branches: Ints) -> Bools:

@@ -101,7 +101,8 @@ def _zones(design: Design, relay: int) -> list[str]:
     """Those that the first table cannot hold. Every group has the same ones."""
     own, lines = design.relay_zones.take(design.relay_zones.relay == relay), []
     for first in np.flatnonzero(own.group == NORMAL_GROUP).tolist():
-        alike = own.take((own.zone == own.zone[first]) & (own.loop == own.loop[first])).arrays()
+        same = [column == column[first] for column in (own.zone, own.loop, own.shape)]
+        alike = own.take(np.all(same, axis=0)).arrays()
         kind = f"{own.loop[first]}: {own.direction[first]} {own.shape[first].replace('_', ' ')}"
         lines.append(f"Zone {own.zone[first]}, {kind}{'' if own.trips[first] else ', for the scheme only'}")
         names = "reach_ohm", "angle_deg", "offset_ohm", "x_ohm", "r_ohm", "t_s"

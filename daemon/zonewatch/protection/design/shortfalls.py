@@ -9,7 +9,7 @@ import numpy as np
 from zonewatch.grid.arrays import Ints
 from zonewatch.protection.coordination.faults import FaultCases, FaultPlan
 from zonewatch.protection.coordination.outcomes import CLEARED, UNCLEARED, Outcomes
-from zonewatch.protection.coordination.scheme import TELEPROTECTION, ZONE2
+from zonewatch.protection.coordination.scheme import DIFFERENTIAL, TELEPROTECTION, ZONE2
 from zonewatch.protection.coordination.stepping import Recording, Simulator, with_failures
 from zonewatch.protection.design.trials import DesignSweep
 from zonewatch.protection.distance.characteristic import Zones
@@ -23,7 +23,7 @@ SHORTFALLS = {
     "backup": ("it misses faults behind a failed breaker", "breaker-failure protection there"),
     "backup_selectivity": (
         "with a breaker failed, it trips beyond the backup zone",
-        "breaker-failure protection there",
+        "breaker-failure protection there, or a shorter delay of it",
     ),
 }
 """By kind: what is wrong, and what would put it right."""
@@ -60,7 +60,7 @@ def _idle_guards(simulator: Simulator, outcomes: Outcomes, among: np.ndarray, la
     """Pairs of one of these faults and a guard that has a source for it, and did not trip by that stage."""
     rows, ports = np.flatnonzero(among), len(simulator.scheme.has_relay)
     which, port = simulator.zone_map.guards_of(outcomes.faults.take(rows))
-    trips = outcomes.trips.take((outcomes.trips.stage <= last_stage) | (outcomes.trips.stage >= TELEPROTECTION))
+    trips = outcomes.trips.take(np.isin(outcomes.trips.stage, [*range(last_stage + 1), TELEPROTECTION, DIFFERENTIAL]))
     idle = ~np.isin(rows[which] * ports + port, trips.fault * ports + trips.port)
     return rows[which][idle], port[idle]
 

@@ -66,12 +66,6 @@ class FaultQuantities(ArrayRows):
         furthest = self.furthest_ohm, self.furthest_voltage_ohm, self.furthest_current, self.furthest_residual
         return _by_loop(k0, *nearest), _by_loop(k0, *furthest)
 
-    def earth_reactance_ohm(self, k0: Complexes, line_ohm: Complexes) -> Floats:
-        """[row, choice of k0]: where the earth loop sees the far bus. The line stands in where that loop is idle."""
-        voltage, current = self.earth_voltage_ohm[:, None], self.earth_current[:, None]
-        seen = earth_loop_ohm(voltage, current, self.residual_current[:, None], k0).imag
-        return np.where(seen > 0, seen, line_ohm.imag)
-
 
 def _by_loop(k0: Complexes, phase_ohm: Complexes, *earth_terms: Complexes) -> Complexes:
     """The phase loop stands in where the earth loop is idle."""

@@ -9,7 +9,7 @@ import numpy as np
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
 from zonewatch.grid.model import Grid
 from zonewatch.protection.distance.characteristic import Zones
-from zonewatch.protection.distance.elements import MHO, QUADRILATERAL, Elements
+from zonewatch.protection.distance.elements import MEMORY_MHO, MHO, QUADRILATERAL, Elements
 from zonewatch.protection.distance.options import ProtectionOptions
 from zonewatch.protection.distance.resistive import load_ohm
 from zonewatch.protection.layout import RelayLayout
@@ -77,8 +77,8 @@ def reverse_elements(
 ) -> Elements:
     """For those owners of `own` that need one, a zone that sees all that the far ends overreach, in any group.
 
-    It takes the shape and k0 of the owner's zone 2, and never trips. A self-polarised mho is offset, so that it is as
-    wide at the busbar as the far end's zone.
+    It takes the shape and k0 of the owner's zone 2, and never trips. A mho is offset, so that it is as wide at the
+    busbar as the far end's zone. A relay with memory has both: the offset one serves once that has faded.
     """
     grid = layout.grid
     a, b = scheme_pairs(grid)
@@ -96,7 +96,9 @@ def reverse_elements(
     x_ohm, side_ohm = beyond[:, loop, relay[rows]]
     x_ohm = np.maximum(x_ohm, like.x_ohm - like.line_ohm.imag)
     side_ohm = np.maximum(side_ohm, like.width_ohm)
-    return _reversed(like, x_ohm, side_ohm)
+    remembers = like.shape == MEMORY_MHO
+    lasting = replace(like, shape=np.where(remembers, MHO, like.shape))
+    return Elements.joined([_reversed(lasting, x_ohm, side_ohm), _reversed(like, x_ohm, side_ohm).take(remembers)])
 
 
 def _reversed(like: Elements, x_ohm: Floats, side_ohm: Floats) -> Elements:
