@@ -27,6 +27,9 @@ class ShapedZones:
         forward_zone = np.append(grid.relay_schemes.forward_zone, 0)[grid.relay_scheme[self.setting // width]]
         self.overreaches = ~elements.reverse & (elements.zone == forward_zone)
         self.underreaches = ~elements.reverse & (elements.zone == 1)
+        at_once = (elements.t_s == 0) | self.overreaches | self.underreaches | elements.reverse
+        self._needs_memory = (elements.shape == MEMORY_MHO) & at_once
+        self._radius_ohm = 1.001 * elements.radius_ohm
         self.reach_ohm = _reach_ohm(elements, self.setting, len(self.has))
         """[positive or zero sequence, setting]"""
 
@@ -42,9 +45,10 @@ class ShapedZones:
         `memory_pu` is the voltage before the fault, or NaN where it is forgotten. Only its angle counts.
         """
         elements, seen = self.elements, voltage_ohm / current
-        lasting = elements.holds(rows, seen)
-        at_once, remembers = lasting.copy(), np.flatnonzero(elements.shape[rows] == MEMORY_MHO)
-        at_once[remembers] = elements.holds(rows[remembers], seen[remembers], (memory_pu / current)[remembers])
+        lasting, near = np.zeros(len(rows), dtype=bool), np.flatnonzero(np.abs(seen) <= self._radius_ohm[rows])
+        lasting[near] = elements.holds(rows[near], seen[near])
+        at_once, remembers = lasting.copy(), np.flatnonzero(self._needs_memory[rows] & np.isfinite(memory_pu))
+        at_once[remembers] = elements.holds(rows[remembers], seen[remembers], memory_pu[remembers] / current[remembers])
         return at_once, np.where(elements.t_s[rows] == 0, at_once, lasting) & np.isfinite(elements.t_s[rows])
 
     def reach_of_difference(self, a: Ints, b: Ints) -> Floats:
