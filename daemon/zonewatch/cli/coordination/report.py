@@ -20,7 +20,7 @@ from zonewatch.protection.coordination.faults import FAULT_TYPES, FaultPlan, tap
 from zonewatch.protection.coordination.records import Record
 from zonewatch.protection.coordination.study import CoordinationStudy
 
-_HEAD = """<!doctype html>
+HEAD = """<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <style>
@@ -50,33 +50,33 @@ _METHOD = (
     "{breaker_s:g} s both trip.",
     "A place on a line is given from its from bus. Ohms and amperes are primary.",
 )
-_SIGNING = '<p class="sign"><span>{}</span><span>Signature</span><span>Date</span></p>'
+SIGNING = '<p class="sign"><span>{}</span><span>Signature</span><span>Date</span></p>'
 
 
 def report_html(
     document: Record, study: CoordinationStudy, plan: FaultPlan, config: Config, model: Path, png: bytes | None
 ) -> str:
     title = escaped(f"Protection coordination: {document['grid']}")
-    parts = [_HEAD, f"<title>{title}</title></head><body><h1>{title}</h1>"]
-    parts.append(_section("The study", [_scope(document, study, plan, config, model)]))
-    parts.append(_section("Summary", wording.summary_blocks(document, every=True)))
-    parts.append(_section("Assumptions", map(Paragraph, document["assumptions"])))
-    parts.append(_section("Findings by relay", [_findings(document)]))
+    parts = [HEAD, f"<title>{title}</title></head><body><h1>{title}</h1>"]
+    parts.append(html_section("The study", [_scope(document, study, plan, config, model)]))
+    parts.append(html_section("Summary", wording.summary_blocks(document, every=True)))
+    parts.append(html_section("Assumptions", map(Paragraph, document["assumptions"])))
+    parts.append(html_section("Findings by relay", [_findings(document)]))
     if "trace" in document:
-        parts.append(_section("The fault", wording.trace_blocks(document["trace"], every=False)))
+        parts.append(html_section("The fault", wording.trace_blocks(document["trace"], every=False)))
     if "path" in document:
-        parts.append(_section("Time against distance", wording.path_blocks(document["path"], every=False)))
+        parts.append(html_section("Time against distance", wording.path_blocks(document["path"], every=False)))
     if png:
         parts.append(inline_image(png, wording.path_title(document["path"])))
     if left_out := [list(each.values()) for each in document["not_simulated"]]:
-        parts.append(_section("Not faulted", [Listing("", ["kind", "id", "it is"], left_out)]))
-    parts.append(_section("Method", (Paragraph(text.format(**study.options.model_dump())) for text in _METHOD)))
-    parts.append(_section("Options", [_options(study, config)]))
-    parts += [_SIGNING.format("Prepared by"), _SIGNING.format("Checked by"), "</body></html>\n"]
+        parts.append(html_section("Not faulted", [Listing("", ["kind", "id", "it is"], left_out)]))
+    parts.append(html_section("Method", (Paragraph(text.format(**study.options.model_dump())) for text in _METHOD)))
+    parts.append(html_section("Options", [_options(study, config)]))
+    parts += [SIGNING.format("Prepared by"), SIGNING.format("Checked by"), "</body></html>\n"]
     return "\n".join(parts)
 
 
-def _section(title: str, blocks: Iterable[Block]) -> str:
+def html_section(title: str, blocks: Iterable[Block]) -> str:
     return "\n".join([f"<h2>{title}</h2>", *(block.html() for block in blocks)])
 
 

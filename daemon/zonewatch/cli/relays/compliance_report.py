@@ -12,7 +12,7 @@ from typing import Any
 from zonewatch import __version__
 from zonewatch.cli.common.output import ROWS_SHOWN
 from zonewatch.cli.coordination.blocks import Block, Listing, Paragraph, escaped
-from zonewatch.cli.coordination.report import _HEAD, _SIGNING, _section
+from zonewatch.cli.coordination.report import HEAD, SIGNING, html_section
 from zonewatch.inputs.listing import some
 from zonewatch.protection.compliance.loadability import CRITERIA
 from zonewatch.protection.compliance.study import VERDICTS, Record
@@ -44,10 +44,10 @@ def report_html(document: Record, model: Sequence[Path], baseline: Path | None) 
         "Baseline": str(baseline or "none"),
         "Made": f"{datetime.now().astimezone():%Y-%m-%d %H:%M %z} by zonewatch {__version__}",
     }
-    parts = [_HEAD, f"<title>{title}</title></head><body><h1>{title}</h1>"]
-    parts.append(_section("The study", [Listing("", ["item", "value"], list(scope.items()))]))
-    parts += [_section(heading, blocks) for heading, blocks in _sections(document, every=True).items()]
-    return "\n".join([*parts, _SIGNING.format("Prepared by"), _SIGNING.format("Checked by"), "</body></html>\n"])
+    parts = [HEAD, f"<title>{title}</title></head><body><h1>{title}</h1>"]
+    parts.append(html_section("The study", [Listing("", ["item", "value"], list(scope.items()))]))
+    parts += [html_section(heading, blocks) for heading, blocks in _sections(document, every=True).items()]
+    return "\n".join([*parts, SIGNING.format("Prepared by"), SIGNING.format("Checked by"), "</body></html>\n"])
 
 
 def _topology(document: Record) -> str:
