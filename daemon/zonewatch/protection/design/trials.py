@@ -123,7 +123,7 @@ class DesignSweep(CaseSweep):
         outcomes = _run(simulator, faults)
         seen = _of_guards(simulator, outcomes)
         seen = seen.take((seen.start_s == 0) & is_forward(seen.seen_ohm))
-        demands = _demands(simulator, seen)
+        demands = _demands(outcomes.scheme, seen)
         limit_ohm = np.where(demands.earth, widest.rpe_ohm[demands.relay, 1], widest.rpp_ohm[demands.relay, 1])
         needed = demands.r_ohm / limit_ohm
         is_mho = self.engine.layout.shapes[demands.relay, demands.earth.astype(np.intp)] > 0
@@ -206,15 +206,13 @@ def _of_guards(simulator: Simulator, outcomes: Outcomes) -> Sightings:
     return seen.take(rows[np.argsort(seen.fault[rows], kind="stable")])
 
 
-def _demands(simulator: Simulator, seen: Sightings) -> Demands:
-    scheme = simulator.scheme
+def _demands(scheme: RelayScheme, seen: Sightings) -> Demands:
     r_ohm = scheme.zones.resistive_reach_to(seen.setting, seen.seen_ohm, seen.earth_loop)
-    return Demands(seen.setting // scheme.width, seen.earth_loop, r_ohm, _reactance(simulator, seen))
+    return Demands(seen.setting // scheme.width, seen.earth_loop, r_ohm, _reactance(scheme, seen))
 
 
-def _reactance(simulator: Simulator, seen: Sightings | Trips) -> Floats:
+def _reactance(scheme: RelayScheme, seen: Sightings | Trips) -> Floats:
     """That of a zone which would just hold what each relay saw, in that relay's shape."""
-    scheme = simulator.scheme
     is_mho = relay_shapes(scheme.grid)[seen.setting // scheme.width, seen.earth_loop.astype(np.intp)] > 0
     x_ohm = seen.seen_ohm.imag.copy()
     x_ohm[is_mho] = mho_reactance_through(seen.seen_ohm[is_mho], scheme.zones.line_ohm[seen.setting[is_mho]])
@@ -254,7 +252,7 @@ def _conflicts(simulator: Simulator, outcomes: Outcomes) -> Conflicts:
         relay=relay,
         earth=trips.earth_loop,
         r_ohm=scheme.zones.resistive_reach_to(trips.setting, trips.seen_ohm, trips.earth_loop),
-        x_ohm=_reactance(simulator, trips),
+        x_ohm=_reactance(scheme, trips),
         zone=zone,
         rank=_ranks(outcomes)[trips.fault],
         primary=np.where(best >= 0, setting // scheme.width * 3 + stage, NO_RELAY),
@@ -267,7 +265,7 @@ def _primaries(simulator: Simulator, outcomes: Outcomes) -> Demands:
     scheme, faults, seen = outcomes.scheme, outcomes.faults, outcomes.sightings
     seen = seen.take((_ranks(outcomes)[seen.fault] == CREDIBLE_FAULT) & (seen.start_s == 0) & is_forward(seen.seen_ohm))
     seen = seen.take(seen.seen_ohm.imag <= scheme.zones.x_ohm[seen.setting, 1])
-    port, demands = scheme.port[seen.setting // scheme.width], _demands(simulator, seen)
+    port, demands = scheme.port[seen.setting // scheme.width], _demands(outcomes.scheme, seen)
     is_guard = simulator.zone_map.guards(faults, seen.fault, port)
     near, far = (seen.fault * len(simulator.topology.bus_of) + bus for bus in _buses(simulator, port))
     guards, others = np.flatnonzero(is_guard), np.flatnonzero(~is_guard)
@@ -302,7 +300,7 @@ def _backups(simulator: Simulator, outcomes: Outcomes) -> Demands:
         & (seen.stage == NONE)
         & (seen.end_s > outcomes.scheme.zones.t_s[seen.setting, 2])
     )
-    return _demands(simulator, seen.take((tripping | stranded | overtaken) & is_forward(seen.seen_ohm)))
+    return _demands(outcomes.scheme, seen.take((tripping | stranded | overtaken) & is_forward(seen.seen_ohm)))
 
 
 def _concerned(outcomes: Outcomes) -> Ints:
