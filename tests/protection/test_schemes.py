@@ -166,6 +166,10 @@ def test_an_overlap_is_harmless_while_the_next_line_has_its_channel_and_brings_a
 def test_a_scheme_excuses_no_overlap_where_it_cannot_trip_or_the_zone_passes_its_line():
     groups = {"ab@a": [zone2(36.0), zone2(25.0)], "bc@b": [zone2(34.0)], "bc@c": [zone2(34.0)]}
     assert advised(with_groups(chain("pott", "bc"), groups), ["Gd"])["ab@a"].failed_check == "zone2_selectivity"
+    silent = groups | {"bc@c": [zone2(34.0), zone2(34.0, teleprotection="off")]}
+    assert advised(with_groups(chain("pott", "bc"), silent)) == {}
+    assert advised(with_groups(chain("pott", "bc"), silent), active={"bc@c": 2})["ab@a"].advised_group == 2
+    assert advised(with_groups(chain("pott", "bc", forward_zone=1), groups))["ab@a"].advised_group == 2
     groups["ab@a"][0] = zone2(41.0)
     assert advised(with_groups(chain("differential", "bc"), groups))["ab@a"].failed_check == "zone2_selectivity"
 

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from zonewatch.grid.model import Grid
 
 SCHEME_WORDS = {"putt": "PUTT", "pott": "POTT", "blocking": "blocking", "differential": "differential"}
+_CALCULATED_ZONES = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,3 +58,28 @@ class RelaySchemes(Table):
                 yield row, f"{name}: only {relays[row]} of the line's {terminals} terminals have a Main {key[1]} relay"
             if self.kind[row] == "blocking" and self.wait_s[row] <= self.delay_s[row]:
                 yield row, f"{name}: wait_s must be longer than delay_s, or every block comes too late"
+        for row, relay, group in _without_forward_zone(grid):
+            where = f"group {group} of {relay}" if group else f"{relay}, whose calculated zones end at 3,"
+            rule = f"{where} has no forward zone {self.forward_zone[row]} to trip by"
+            yield row, f"scheme {self.id[row]}: {rule}: correct forward_zone, or that group's teleprotection"
+
+
+def _without_forward_zone(grid: Grid) -> Iterator[tuple[int, str, int]]:
+    """Each scheme, relay and group that is meant to trip by a zone that it lacks. Group 0 is for unknown groups."""
+    schemes, groups, zones = grid.relay_schemes, grid.groups, grid.relay_zones
+    if not len(schemes):
+        return
+    keys = list(zip(zones.relay.tolist(), zones.group.tolist(), zones.zone.tolist(), strict=True))
+    looks_forward = {key for key, direction in zip(keys, zones.direction, strict=True) if direction != "reverse"}
+    replaced = {key for key, loop in zip(keys, zones.loop, strict=True) if loop == "both"}
+    replaced |= {key for key, count in Counter(keys).items() if count > 1}
+    in_columns = np.isfinite(np.column_stack([groups.x1_ohm, groups.x2_ohm, groups.x3_ohm]))
+    by_zone = np.append(schemes.kind != "differential", False)[grid.relay_scheme]
+    for row in np.flatnonzero(by_zone[groups.relay] & (groups.teleprotection == "on")).tolist():
+        relay, group = int(groups.relay[row]), int(groups.group[row])
+        key = relay, group, (zone := int(schemes.forward_zone[grid.relay_scheme[relay]]))
+        if key not in looks_forward and (key in replaced or not in_columns[row, zone - 1 : zone].any()):
+            yield int(grid.relay_scheme[relay]), grid.relays.id[relay], group
+    for relay in np.setdiff1d(np.flatnonzero(by_zone), groups.relay).tolist():
+        if schemes.forward_zone[grid.relay_scheme[relay]] > _CALCULATED_ZONES:
+            yield int(grid.relay_scheme[relay]), grid.relays.id[relay], 0

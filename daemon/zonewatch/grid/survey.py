@@ -17,6 +17,7 @@ LIKELY_SET_POINTS_PU = (0.8, 1.2)
 MAX_LIKELY_IMBALANCE = 0.25
 # Beyond these, a number is more likely in percent, in ohms, or off by a factor of 1000.
 LIKELY_X0_OVER_X1 = (0.2, 10.0)
+MAX_LIKELY_ZONE_S = 8.0
 MAX_LIKELY_SOURCE_PU = 2.0
 MAX_LIKELY_LIMIT_PU = 2.0
 MAX_LIKELY_KV = 1500.0
@@ -204,3 +205,6 @@ def _relays(grid: Grid) -> Iterator[_Finding]:
     low, high = LIKELY_VT_OVER_BASE
     odd = (base_v > 0) & ((primary_v < low * base_v) | (primary_v > high * base_v))
     yield "warning", odd, "vt_primary_v is far from the bus's voltage: kV given as volts?"
+    zones = grid.relay_zones
+    slow = np.isin(np.arange(len(grid.relays)), zones.relay[zones.t_s > MAX_LIKELY_ZONE_S])
+    yield "warning", slow, f"a t_s in relay_zones is above {MAX_LIKELY_ZONE_S:g} s: cycles given as seconds?"

@@ -163,8 +163,9 @@ class _Hearing:
         if any(news):
             return True
         for moves in bundles:
-            if mends := self._verdicts[moves].mends:
-                for judgement, key in map(self._entry, moves):
+            for move in moves:
+                if mends := self._verdicts[moves].mends.get(move[0]):
+                    judgement, key = self._entry(move)
                     judgement.examples[key] = mends
         return False
 

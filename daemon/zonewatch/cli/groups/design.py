@@ -67,6 +67,9 @@ def design(
     _write(found, out)
     if not as_json:
         _report(found, out)
+        schemes = study.grid.relay_schemes
+        if others := schemes.id[(schemes.forward_zone != 2) & (schemes.kind != "differential")].tolist():
+            say(f"These groups overreach by zone 2. With them, set forward_zone to 2 for: {listed(others)}.", "yellow")
         return
     relays = study.grid.relays.id
     print_json(

@@ -3,6 +3,7 @@
 import math
 import re
 from collections import Counter
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -85,7 +86,7 @@ class TableDraft:
         unresolved = self._resolve_refs(rows, cells, targets)
         keys = list(zip(*(cells.get(name, rows[name]) for name in self._type.KEY), strict=True))
         if self.name in _GIVEN_WHOLE:
-            self._drop({key[0] for key in keys})
+            self.drop({key[:1] for key in keys})
         present = zip(*(self.columns[name] for name in self._type.KEY), strict=True)
         known = {key: row for row, key in enumerate(present)}
         ids = Ids({key[0]: row for key, row in known.items()} if self._has_ids else {})
@@ -133,8 +134,11 @@ class TableDraft:
                     self._problems.append(rows.problem(place, name, rule, ids.remedy(rows[name][place])))
         return unresolved
 
-    def _drop(self, owners: set[Any]) -> None:
-        kept = [row for row, owner in enumerate(self.columns[self._type.KEY[0]]) if owner not in owners]
+    def drop(self, owners: Collection[tuple[Any, ...]]) -> None:
+        """Take out the rows whose key starts with one of these, which are all as long."""
+        length = max(map(len, owners), default=1)
+        starts = zip(*(self.columns[name] for name in self._type.KEY[:length]), strict=True)
+        kept = [row for row, start in enumerate(starts) if start not in owners]
         self.columns = {name: [values[row] for row in kept] for name, values in self.columns.items()}
         self.origins = [self.origins[row] for row in kept]
         self.faulty = {place for place, row in enumerate(kept) if row in self.faulty}

@@ -10,7 +10,7 @@ from zonewatch.grid.model import TABLES, Grid, Note
 from zonewatch.grid.readers.drafts import Ids, TableDraft
 from zonewatch.grid.readers.layers import FORMAT, Layer
 from zonewatch.grid.readers.matpower import FREQUENCY_ASSUMED
-from zonewatch.grid.readers.relay_rows import with_groups_of_zones, without_relays_at_taps
+from zonewatch.grid.readers.relay_rows import groups_given_whole, with_groups_of_zones, without_relays_at_taps
 from zonewatch.grid.readers.units import nameplate_ratio
 from zonewatch.grid.validation import Flaw, find_flaws, row_label
 from zonewatch.inputs.errors import InputError, Problem, raise_if_any
@@ -32,7 +32,9 @@ def lay_over(grid: Grid, layers: Sequence[Layer], file: str) -> Grid:
             grid = _with_relays(grid)
         if any(layer.of(name) for layer in layers) and not (name == "relays" and unread & {"buses", "branches"}):
             drafts[name] = draft = TableDraft(name, getattr(grid, name), problems)
-            for layer in layers:
+            for place, layer in enumerate(layers):
+                if name in ("groups", "relay_zones") and (relays := targets["relays"]):
+                    draft.drop(groups_given_whole(layers[:place], layer, relays))
                 for rows in layer.of(name):
                     draft.lay(rows, targets, is_model=layer.is_model, may_add=name != "relays")
             grid = _with_draft(grid, draft)

@@ -1,13 +1,31 @@
 """Rows of the relays' tables that follow from others: groups that only their zones name, and relays at taps."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from zonewatch.grid.model import Grid, Note
-from zonewatch.grid.readers.drafts import TableDraft
+from zonewatch.grid.readers.drafts import Ids, TableDraft
+from zonewatch.grid.readers.layers import Layer
 from zonewatch.grid.relays import MAX_GROUPS, Groups
 from zonewatch.inputs.listing import some
+
+
+def groups_given_whole(earlier: Sequence[Layer], layer: Layer, relays: Ids) -> set[tuple[int, int]]:
+    """The relays and groups whose earlier rows a layer replaces: cell by cell, zones of two designs would mix.
+
+    They are those that have a row in its groups table, and whose zones it or an earlier layer gives in relay_zones.
+    A row that gives no zones itself, such as one for a k0, only changes its cells.
+    """
+
+    def named(layers: Sequence[Layer], table: str, column: str = "group") -> set[tuple[int, int]]:
+        cells = (zip(rows["relay"], rows["group"], rows[column], strict=True) for it in layers for rows in it.of(table))
+        return {(relays.find(relay), group) for relay, group, cell in chain(*cells) if relay and cell is not None}
+
+    by_zones = named([layer], "groups") & named([layer], "relay_zones")
+    return by_zones | (named([layer], "groups", "x1_ohm") & named(earlier, "relay_zones"))
 
 
 def with_groups_of_zones(grid: Grid) -> Grid:

@@ -102,8 +102,9 @@ class FaultedGrid:
 
     def buses_in_reach(self, ports: Ints, reach1_pu: Floats, reach0_pu: Floats, top_share: Floats) -> Bools:
         """`top_share` is the greatest reactance over the reach, or infinity for a relay that measures none."""
-        positive = self._positive.buses_in_reach(ports, reach1_pu, reach1_pu * top_share)
-        return positive | self._zero.buses_in_reach(ports, reach0_pu, reach0_pu * top_share)
+        top1_pu, top0_pu = (np.where(reach_pu > 0, top_share, 0.0) * reach_pu for reach_pu in (reach1_pu, reach0_pu))
+        positive = self._positive.buses_in_reach(ports, reach1_pu, top1_pu)
+        return positive | self._zero.buses_in_reach(ports, reach0_pu, top0_pu)
 
     def _terminals(self, elements: Ints) -> tuple[Ints, Ints]:
         count = len(self.network.topology.from_bus)

@@ -86,6 +86,12 @@ class Comparison:
         left = "" if len(right) else f" (the change mends only part of that: it would {self.after.words(row)})"
         return found.model_copy(update={"faults": len(rows), "text": found.text + left})
 
+    def mending_by_relay(self, mended: Bools, relays: list[int]) -> dict[int, FaultEvidence]:
+        """Of these mended faults, each relay gets those in which it acts differently; one that has none gets all."""
+        row, acting = self.acting
+        own = {relay: np.unique(row[(acting == relay) & mended[row]]) for relay in relays if mended.any()}
+        return {relay: self.evidence_of_mending(it if len(it) else np.flatnonzero(mended)) for relay, it in own.items()}
+
     def delay_s(self) -> Floats:
         """How much later each fault is cleared, where that counts. A wrong trip's haste is no merit."""
         with np.errstate(invalid="ignore"):

@@ -58,7 +58,8 @@ _OWN_LINE_RESISTANCES = tuple(
 class Verdict:
     """What some moves would do."""
 
-    mends: FaultEvidence | None = None
+    mends: dict[int, FaultEvidence] = field(default_factory=dict)
+    """By relay."""
     harm: str = ""
     """The fault that they make worse, now or with an outage live from one end."""
     to_blame: list[int] = field(default_factory=list)
@@ -131,7 +132,7 @@ class Judge:
         mended, delay_s = compared.mended(), compared.delay_s()
         for number, verdict in enumerate(verdicts):
             own = compared.variant == number
-            verdict.mends = compared.evidence_of_mending(np.flatnonzero(own & mended)) if (own & mended).any() else None
+            verdict.mends = compared.mending_by_relay(own & mended, [relay for relay, _ in variants[number]])
             verdict.delay_s = float(delay_s[own].max(initial=0))
             _note_harm(verdict, compared, own, "")
         if self.simulator.with_schemes and (standing := [n for n, verdict in enumerate(verdicts) if not verdict.harm]):

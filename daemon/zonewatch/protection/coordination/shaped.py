@@ -6,6 +6,7 @@ import numpy as np
 
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints
 from zonewatch.protection.distance.elements import MEMORY_MHO, Elements
+from zonewatch.protection.distance.shaping import overreaches
 from zonewatch.protection.distance.stored_groups import StoredGroups
 from zonewatch.protection.rows import members
 
@@ -23,9 +24,7 @@ class ShapedZones:
         self.setting = settings[elements.owner]
         """Per element."""
         self._key = 2 * self.setting + elements.earth
-        grid = stored.layout.grid
-        forward_zone = np.append(grid.relay_schemes.forward_zone, 0)[grid.relay_scheme[self.setting // width]]
-        self.overreaches = ~elements.reverse & (elements.zone == forward_zone)
+        self.overreaches = overreaches(stored.layout.grid, elements, self.setting // width)
         self.underreaches = ~elements.reverse & (elements.zone == 1)
         at_once = (elements.t_s == 0) | self.overreaches | self.underreaches | elements.reverse
         self._needs_memory = (elements.shape == MEMORY_MHO) & at_once

@@ -18,11 +18,12 @@ from zonewatch.protection.distance.zone_table import elements_to_table, own_ohms
 
 
 def without_groups(grid: Grid) -> Grid:
-    """The grid with no stored groups and no overcurrent relays. Each distance relay keeps its shapes."""
+    """The grid with no stored groups and no overcurrent relays. Relays keep their shapes; schemes use zone 2."""
     phase, earth = np.array(SHAPE_NAMES, dtype=object)[relay_shapes(grid).T]
     return replace(
         grid,
         relays=grid.relays.with_columns(phase_shape=phase, earth_shape=earth),
+        relay_schemes=grid.relay_schemes.with_columns(forward_zone=2),
         groups=Groups.of(),
         relay_zones=RelayZones.of(),
         overcurrent_relays=OvercurrentRelays.of(),

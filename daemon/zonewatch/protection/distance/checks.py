@@ -71,11 +71,11 @@ class Overlaps(GroupPairs):
     passes_next_line: Bools
     """These three are [row, group - 1]. A zone that sees the next line's far bus is not helped by its scheme."""
 
-    def with_channels(self, stored: StoredGroups, closed: Bools, has_source: Bools) -> Overlaps:
+    def with_channels(self, stored: StoredGroups, closed: Bools, has_source: Bools, groups: Ints) -> Overlaps:
         """An overlap does no harm while a scheme clears the whole of the next line at once."""
         if not len(stored.layout.grid.relay_schemes):
             return self
-        at_once = cleared_at_once(stored, closed, has_source)[self.neighbour] & (self.neighbour >= 0)[:, None]
+        at_once = cleared_at_once(stored, closed, has_source, groups)[self.neighbour] & (self.neighbour >= 0)[:, None]
         return replace(self, fails=self.fails & (self.passes_next_line[:, :, None] | ~at_once[:, None, :]))
 
 

@@ -51,7 +51,7 @@ def choose(settings: DistanceSettings, active: Ints, advised_before: Ints, judge
     Where two choices conflict, a relay that need not move stays; otherwise the one that overlaps chooses again.
     """
     stored, relays = settings.stored, np.arange(len(active))
-    overlaps, blocks = _pairs(settings)
+    overlaps, blocks = _pairs(settings, active)
     safe = settings.passes_own_checks & overlaps.passed(stored, active[overlaps.neighbour], overlaps.relay, len(active))
     safe &= judgement.passes(safe.shape)
     _rule_out_outrunning(stored, blocks, safe, active)
@@ -95,7 +95,7 @@ def choose(settings: DistanceSettings, active: Ints, advised_before: Ints, judge
     return DistanceChoice(group, active_is_safe, depth, waiting, awaited)
 
 
-def _pairs(settings: DistanceSettings) -> tuple[GroupPairs, SchemeChecks]:
+def _pairs(settings: DistanceSettings, active: Ints) -> tuple[GroupPairs, SchemeChecks]:
     """All checks against another relay's group; and among them the blocking zones that advice can lengthen.
 
     Such a zone has to follow the far end's zone 2, as a zone 2 follows its neighbour's. Any other has to be lived with.
@@ -105,7 +105,7 @@ def _pairs(settings: DistanceSettings) -> tuple[GroupPairs, SchemeChecks]:
     checks = checks.take(settings.ok[checks.relay])
     follows = (checks.check == BLOCKING_COVER) & (settings.ok & stored.known)[checks.neighbour]
     blocks, others = checks.take(follows).turned(), checks.take(~follows & stored.known[checks.relay])
-    return GroupPairs.joined([each.bare() for each in (settings.standing_overlaps, blocks, others)]), blocks
+    return GroupPairs.joined([each.bare() for each in (settings.standing_overlaps(active), blocks, others)]), blocks
 
 
 def _rule_out_outrunning(stored: StoredGroups, blocks: SchemeChecks, safe: Bools, active: Ints) -> None:

@@ -13,7 +13,7 @@ from functools import lru_cache
 import numpy as np
 
 from zonewatch.grid.arrays import Bools, Floats, Ints
-from zonewatch.protection.distance.shaping import needs_reverse_zone, scheme_pairs
+from zonewatch.protection.distance.shaping import needs_reverse_zone, overreaches, scheme_pairs
 from zonewatch.protection.distance.stored_groups import StoredGroups
 from zonewatch.protection.rows import ArrayRows
 
@@ -73,22 +73,33 @@ def scheme_checks(stored: StoredGroups, closed: Bools) -> SchemeChecks:
     return every.take(applies & live[every.relay] & live[every.neighbour])
 
 
-def cleared_at_once(stored: StoredGroups, closed: Bools, has_source: Bools) -> Bools:
-    """[relay, group - 1]: a working scheme trips its end at once for any bolted fault on its line.
+def cleared_at_once(stored: StoredGroups, closed: Bools, has_source: Bools, groups: Ints) -> Bools:
+    """[relay, group - 1]: a scheme trips its end at once for any bolted fault on its line, with the others in `groups`.
 
-    A permissive scheme needs a source at every end, unless weak ends echo. A blocking scheme may be defeated by outfeed
-    where there are three.
+    Its zone must cover the line. A permissive scheme needs every other end to send, and so to have a source unless weak
+    ends echo. A blocking scheme may be defeated by outfeed where there are three ends.
     """
-    grid = stored.layout.grid
-    schemes, scheme = grid.relay_schemes, grid.relay_scheme
-    ends = np.bincount(scheme + 1, minlength=len(schemes) + 1)[1:]
-    fed = np.bincount(scheme + 1, has_source, len(schemes) + 1)[1:] == ends
-    able = fed | ((schemes.kind == "pott") & (schemes.echo == "weak")) | (schemes.kind == "differential")
-    works = np.append(closed[grid.breakers.channels] & np.where(schemes.kind == "blocking", ends == 2, able), False)
-    always = np.append(schemes.kind == "differential", False)[scheme]
-    by_own = works[scheme, None] & ((stored.teleprotection == "on") | always[:, None])
-    by_twin = np.append((by_own | ~stored.has).all(axis=1) & by_own[:, 0], False)[grid.relay_twin]
-    return np.asarray(by_own | by_twin[:, None])
+    grid, relays = stored.layout.grid, np.arange(len(groups))
+    schemes, scheme, column = grid.relay_schemes, grid.relay_scheme, stored.column(relays, groups)
+    covers = (_overreach_ohm(stored) > stored.layout.longest_ohm.imag[:, None, None]).all(axis=2)
+    echoes = np.append((schemes.kind == "pott") & (schemes.echo == "weak"), False)[scheme]
+    sends = (stored.teleprotection[relays, column] != "off") & (echoes | (has_source & covers[relays, column]))
+    a, b = scheme_pairs(grid)
+    others, silent = np.bincount(a, minlength=len(relays)), np.bincount(a, ~sends[b], len(relays))
+    kind = np.append(schemes.kind, "")[scheme]
+    signalled = np.where(kind == "blocking", others == 1, silent == 0)
+    by_zone = signalled[:, None] & covers & (stored.teleprotection == "on")
+    up = np.append(closed[grid.breakers.channels], False)[scheme]
+    by_own = up[:, None] & (by_zone | (kind == "differential")[:, None])
+    return np.asarray(by_own | np.append(by_own[relays, column], False)[grid.relay_twin, None])
+
+
+@lru_cache(maxsize=2)
+def _overreach_ohm(stored: StoredGroups) -> Floats:
+    """[relay, group - 1, phase or earth]: the reach of the zone that its scheme trips by."""
+    return stored.reach_by_loop_ohm(
+        overreaches(stored.layout.grid, stored.elements, stored.elements.owner // stored.width)
+    )
 
 
 @lru_cache(maxsize=2)
@@ -97,8 +108,7 @@ def _every_check(stored: StoredGroups) -> SchemeChecks:
     a, b = scheme_pairs(grid)
     kind = grid.relay_schemes.kind[grid.relay_scheme[a]]
     elements, line_ohm = stored.elements, stored.layout.line_ohm.imag[a, None, None]
-    forward_zone = np.append(grid.relay_schemes.forward_zone, 0)[grid.relay_scheme[elements.owner // stored.width]]
-    overreach_ohm = stored.reach_by_loop_ohm(~elements.reverse & (elements.zone == forward_zone))[a]
+    overreach_ohm = _overreach_ohm(stored)[a]
     trips, sends = (stored.teleprotection[a] == "on")[:, :, None], (stored.teleprotection[b] != "off")[:, None, :]
 
     beyond_ohm = options.check_margin * (overreach_ohm - line_ohm).clip(min=0)[:, :, None]

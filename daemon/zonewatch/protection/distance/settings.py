@@ -165,15 +165,14 @@ class DistanceSettings:
     def change_pct(self, row: int) -> dict[str, float]:
         return dict(zip(CHANGE_NAMES, self.changes.pct[row].tolist(), strict=True))
 
-    @cached_property
-    def standing_overlaps(self) -> Overlaps:
-        """The overlaps that no working scheme makes harmless."""
-        return self.overlaps.with_channels(self.stored, self.network.topology.closed, self.ok)
+    def standing_overlaps(self, groups: Ints) -> Overlaps:
+        """The overlaps that no scheme makes harmless, with each relay in its group of `groups`."""
+        return self.overlaps.with_channels(self.stored, self.network.topology.closed, self.ok, groups)
 
     def check_results(self, row: int, group: int, groups: Ints) -> list[ZoneCheck]:
         """The checks of one stored group, worst first, with each relay of the grid in its group of `groups`."""
         quantities, closed = self.quantities.take(np.array([row])), self.network.topology.closed
-        return check_results(self.stored, quantities, self.standing_overlaps, closed, row, group, groups)
+        return check_results(self.stored, quantities, self.standing_overlaps(groups), closed, row, group, groups)
 
     def record(self, row: int) -> dict[str, Any]:
         """One relay's results, as `settings --json` prints them. What is missing is None or NaN."""

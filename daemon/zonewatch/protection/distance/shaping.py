@@ -26,6 +26,12 @@ def needs_reverse_zone(grid: Grid) -> Bools:
     return np.asarray(np.append(needs, False)[grid.relay_scheme])
 
 
+def overreaches(grid: Grid, elements: Elements, relay: Ints) -> Bools:
+    """Per element and its relay: it is the forward zone that the relay's scheme trips by."""
+    forward_zone = np.append(grid.relay_schemes.forward_zone, 0)[grid.relay_scheme[relay]]
+    return np.asarray(~elements.reverse & (elements.zone == forward_zone))
+
+
 def with_mho_widths(zones: Zones, shapes: Ints) -> Zones:
     """A mho has no resistive reach to set. In its place stands that of the quadrilateral which is as wide."""
     if not shapes.any():
@@ -82,9 +88,7 @@ def reverse_elements(
     """
     grid = layout.grid
     a, b = scheme_pairs(grid)
-    rows = np.flatnonzero(
-        ~far.reverse & (far.zone == np.append(grid.relay_schemes.forward_zone, 0)[grid.relay_scheme[far_relay]])
-    )
+    rows = np.flatnonzero(overreaches(grid, far, far_relay))
     pair, partner = members(a, far_relay[rows])
     rows, beyond = rows[pair], np.zeros((2, 2, len(grid.relays)))
     reaches = far.x_ohm[rows] - far.line_ohm[rows].imag, far.width_ohm[rows]

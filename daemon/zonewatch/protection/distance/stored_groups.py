@@ -14,7 +14,7 @@ from zonewatch.protection.distance.characteristic import REACH_NAMES, Zones
 from zonewatch.protection.distance.compensation import k0_from_table, k0_to_table
 from zonewatch.protection.distance.elements import Elements
 from zonewatch.protection.distance.options import ProtectionOptions
-from zonewatch.protection.distance.shaping import forward_elements, reverse_elements, shaped
+from zonewatch.protection.distance.shaping import forward_elements, overreaches, reverse_elements, shaped
 from zonewatch.protection.distance.zone_table import elements_from_table, own_ohms, with_blinders_of
 from zonewatch.protection.layout import RelayLayout
 from zonewatch.protection.rows import members
@@ -141,8 +141,7 @@ class StoredGroups:
     def load_reach_ohm(self) -> Floats:
         """Per shaped setting: the largest load impedance that a phase element would trip for, in its own direction."""
         elements, grid = self.elements, self.layout.grid
-        overreaching = np.append(grid.relay_schemes.forward_zone, 0)[grid.relay_scheme[elements.owner // self.width]]
-        trips = np.isfinite(elements.t_s) | (~elements.reverse & (elements.zone == overreaching))
+        trips = np.isfinite(elements.t_s) | overreaches(grid, elements, elements.owner // self.width)
         rows, reach_ohm = np.flatnonzero(trips & ~elements.earth), np.zeros(len(self.zones))
         exported = np.exp(1j * np.radians(self.options.load_angle_deg) * np.linspace(-1, 1, _LOAD_ANGLES))
         for towards in exported:

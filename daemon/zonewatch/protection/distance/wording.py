@@ -15,6 +15,7 @@ from zonewatch.inputs.listing import listed
 from zonewatch.protection.distance.checks import SELECTIVITY, ZoneCheck
 from zonewatch.protection.distance.compensation import Parallel, polar
 from zonewatch.protection.distance.settings import DistanceSettings
+from zonewatch.protection.distance.shaping import needs_reverse_zone
 from zonewatch.protection.judgement import FailedSimulation
 from zonewatch.protection.wording import Reason, Wording
 
@@ -97,6 +98,8 @@ class DistanceWording(Wording):
             return "the ends of its scheme have to be set as a pair"
         by_k0 = isinstance(failure, ZoneCheck) and failure.check == "zone1_overreach" and x1_ohm > failure.limit_ohm
         cure = ", where that k0 is what shortens zone 1" if by_k0 else ""
+        if needs_reverse_zone(self.settings.grid)[self.row]:
+            cure += ", and a reverse zone at the far end that sees as far"
         return f"it needs {self._calculated()}{cure} (as calculated, and not yet proved by simulated faults)"
 
     def _unit(self) -> str:
