@@ -7,13 +7,14 @@ import pytest
 
 from tests.support.coordination import advice_of, advisor_of
 from tests.support.relay_grids import drawn, with_groups
+from zonewatch.grid.network import Generators
 from zonewatch.grid.relay_schemes import RelaySchemes
 from zonewatch.grid.relay_zones import RelayZones
 from zonewatch.grid.relays import Relays
 from zonewatch.grid.snapshot import Snapshot
 from zonewatch.protection.coordination.comparison import Comparison
 from zonewatch.protection.coordination.faults import ABC, BOLTED, FaultPlan
-from zonewatch.protection.coordination.judge import WITH_IDLE_GROUPS
+from zonewatch.protection.coordination.judge import WITH_IDLE_GROUPS, Judge
 from zonewatch.protection.coordination.stepping import Simulator
 
 WIDE = dict.fromkeys(("r1pp_ohm", "r1pe_ohm", "r2pp_ohm", "r2pe_ohm"), 200.0)
@@ -92,6 +93,33 @@ def test_the_judge_refuses_a_zone_2_that_outruns_the_blocking_zone_only_for_resi
     assert advised(grid)["ab@a"].advised_group == 2
     found = advised(replace(grid, relay_zones=grid.relay_zones.with_columns(r_ohm=3.0)))["ab@a"]
     assert found.reason == "no_adequate_group" and "would wrongly trip ab@a" in found.text
+
+
+def test_the_pair_is_still_advised_where_faults_are_simulated_around_a_switching():
+    grid = blocking([zone2(10.5), zone2(22.0)], [3.0, 15.0])
+    grid = replace(grid, generators=Generators.of(id=["Ga", "Gc", "Gd"], bus=[0, 2, 3], rated_mva=100.0, x1_pu=0.1))
+    assert {name: each.advised_group for name, each in advised(grid, ["Gc"]).items()} == {"ab@a": 2, "ab@b": 2}
+
+
+def test_nothing_is_advised_without_the_channel_that_would_outrun_the_blocking_zone_when_it_is_back():
+    found = advised(blocking([zone2(10.5), zone2(22.0)], [3.0], off_when_lost=True), ["K"])["ab@a"]
+    assert found.reason == "no_adequate_group" and "with the blocking channel K of line ab back" in found.text
+
+
+def test_the_judge_sees_the_harm_of_a_group_that_only_sends_less():
+    grid = blocking([zone2(22.0)], [15.0, 3.0])
+    advisor = advisor_of(grid)
+    judge = Judge(Simulator(advisor.scheme, advisor.engine.normal.network), advisor.engine.normal.network)
+    (verdict,) = judge.verdicts(np.ones(len(grid.relays), dtype=np.intp), [((grid.relays.index["ab@b"], 2),)])
+    assert "would wrongly trip ab@a" in verdict.harm
+
+
+@pytest.mark.parametrize(("kind", "band"), [("pott", 4), ("blocking", 1)])
+def test_a_longer_zone_2_is_not_advised_by_its_band_where_it_has_to_be_blocked(kind, band):
+    schemes = RelaySchemes.of(id=["K"], line=0, kind=kind)
+    grid = drawn({"ab": 0.1, "bc": 0.4, "bd": 0.05}, {"a": 0.1, "c": 0.1}, relay_schemes=schemes)
+    advice = advice_of(advisor_of(grid), ["bd"]).distance
+    assert advice.settings.changes.pct[0, 3] > 20 and advice.advised_group[0] == band
 
 
 def test_the_blocking_zone_returns_only_once_the_zone_2_has():
@@ -204,6 +232,11 @@ def test_main_2_switches_only_after_main_1():
     }
     assert "Switch the Main 2 relay at bus a towards bus b (second)" in found["second"].text
     assert found["second"].mends.outcome == "wrong_trip"
+
+
+def test_a_delay_that_either_main_would_hide_is_stated():
+    found = advised(two_mains(*[[zone2(27.0), zone2(27.0, t2_s=0.6)]] * 2), ["Gb"])
+    assert [each.delay_s for each in found.values()] == [0.25, 0.25]
 
 
 def test_two_mains_that_mend_a_fault_only_together_are_both_advised():
