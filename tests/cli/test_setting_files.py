@@ -58,7 +58,7 @@ def test_sel_folders_become_tables_that_trip_as_the_relay_does(cli, site, tmp_pa
     for relay in ("L@A", "L@B"):
         write_files(tmp_path / "files" / relay, sel_421_files())
     document = cli("relays", "import", site, "files", "--out", "out", "--json").json
-    assert len(document["groups"]) == 4 and document["left_over"] == []
+    assert len(document["groups"]) == 4
     assert "another relay" not in texts(document)
     held = loaded_elements(site, tmp_path / "out")
     assert [trip_s(held, share * LINE) for share in (0.79, 0.81, 1.19, 1.21, -0.1)] == pytest.approx(
@@ -81,12 +81,12 @@ def test_an_earth_polygon_holds_the_faults_that_the_relay_would(cli, tmp_path):
     faults = [0.5 * LINE + ohm / (1 + held.k0[-1]) for ohm in (190, 194)]
     assert [trip_s(held, seen, earth=True) for seen in faults] == [0.05, np.inf]
     assert [trip_s(held, share * LINE) for share in (0.79, 0.81, -0.25, -0.27)] == [0, 0.4, 1, np.inf]
-    assert document["schemes_to_add"][0]["forward_zone"] == 4
+    assert document["schemes_to_add"][0]["forward_zone"] == 6
     assert document["not_understood"] == [{"file": "L@A.rio", "names": ["ZS"]}]
 
 
 def test_z1b_beside_five_zones_is_zone_6_which_has_no_timer(cli, tmp_path):
-    site = write_site(tmp_path / "site", relays=RATIOS, relay_schemes="id,line,kind,forward_zone\nC,L,pott,6")
+    site = write_site(tmp_path / "site", relays=RATIOS)
     text = PROTECTION_DEVICE.replace("NAME   Z3", "NAME   Z5")
     write_files(tmp_path / "files", dict.fromkeys(("L@A.rio", "L@B.rio"), text))
     assert cli("relays", "import", site, "files", "--out", "out", "--json").json["groups"][0]["zones"] == [1, 2, 5, 6]
@@ -179,7 +179,7 @@ def test_nothing_is_overwritten_without_force_nor_the_grids_own_tables_with_it(c
     importing = "relays", "import", site, "L@A.rio", "--json", "--out"
     for command in (export, (*importing, "out")):
         assert [cli(*command).code, cli(*command).code, cli(*command, "--force").code] == [0, 2, 0]
-    assert "zone 4: another row gives this shape" in cli(*importing, "out", "--force").json["conflicts"][0]
+    assert cli("relays", "import", site, "L@A.rio", "--tables", "out", "--compare", "--json").json["drifted"] == []
     assert cli(*importing, site, "--force").code == 2 and (site / "relays.csv").read_text() == RATIOS
 
 
@@ -245,13 +245,13 @@ def test_compare_tells_a_self_polarised_mho_from_an_sels(cli, tmp_path):
     assert [it["setting"] for it in found if (it["zone"], it["loop"]) == (1, "phase")] == ["polarisation"]
 
 
-def test_a_relay_keeps_its_units_and_what_the_old_tables_would_leave_in_force_is_told(cli, tmp_path):
+def test_a_relay_keeps_its_units_and_its_other_groups_and_an_imported_group_replaces_the_old_one(cli, tmp_path):
     relays = "id,ohms,resistance,k0_form\nL@A,primary,phase,kr_kn"
     zones = "relay,group,zone,shape,t_s,reach_ohm\nL@A,1,4,mho,2,200\nL@A,2,1,mho,0,50"
     site = write_site(tmp_path / "site", relays=relays, relay_zones=zones)
     write_files(tmp_path / "L@A", sel_421_files())
-    document = cli("relays", "import", site, "L@A/SET_S1.TXT", "--out", "out", "--json").json
-    assert [(it["zone"], it["in_file"], it["in_tables"]) for it in document["left_over"]] == [(4, None, "mho")] * 2
+    assert cli("relays", "import", site, "L@A/SET_S1.TXT", "--out", "out").code == 0
+    assert set(loaded_elements(site, tmp_path / "out").zone) == {1, 2, 3}
     assert abs(loaded_elements(site, tmp_path / "out", group=2).reach_ohm[0]) == pytest.approx(50)
     held = loaded_elements(site, tmp_path / "out")
     assert [it["r_ohm"] for it in map(held.record, range(len(held))) if it["r_ohm"]] == pytest.approx([25, 50])
@@ -274,8 +274,21 @@ def test_the_files_ratio_decides_and_the_tables_give_a_rio_mho_its_memory(cli, t
     assert (first["shape"], first["reach_ohm"], offset["shape"]) == ("memory_mho", pytest.approx(63), "mho")
 
 
-def test_ends_that_disagree_give_no_scheme(cli, site, tmp_path):
-    write_files(tmp_path / "files" / "L@A", sel_421_files())
-    write_files(tmp_path / "files" / "L@B", sel_421_files(ECOMM="DCB"))
-    document = cli("relays", "import", site, "files", "--out", "out", "--json").json
-    assert document["schemes"] == [] and [it["line"] for it in document["schemes_to_add"]] == ["L"]
+@pytest.mark.parametrize(
+    ("text", "ratios", "code", "said"),
+    [
+        (PROTECTION_DEVICE, "1000,1,230000,115", 2, "rated 5 A, and the relays table has ct_secondary_a 1"),
+        (TEST_OBJECT.replace("IPRIM 1000", ""), "1000,1,230000,115", 2, "rated 5 A"),
+        (TEST_OBJECT, "200,1,230000,115", 0, "rated 5 A"),
+        (PROTECTION_DEVICE, "1000,5,230000,100", 0, "rated 115 V, and the relays table has vt_secondary_v 100: check"),
+        (PROTECTION_DEVICE, "1000,5,132800,66.4", 0, None),
+        (PROTECTION_DEVICE, "1000,5,230000,115", 0, None),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_a_rating_that_contradicts_the_tables_transformers(cli, tmp_path, text, ratios, code, said):
+    site = write_site(tmp_path / "site", relays=RATIOS.replace("1000,5,230000,115", ratios))
+    write_files(tmp_path, {"L@A.rio": text})
+    ran = cli("relays", "import", site, "L@A.rio", "--out", "out", "--json")
+    assert ran.code == code
+    assert said in ran.out if said else "is rated" not in ran.out

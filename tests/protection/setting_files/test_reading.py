@@ -93,6 +93,17 @@ def test_cycles_need_a_frequency():
         ({"TR": "Z1P OR MAG2"}, "holds MAG2"),
         ({"TR": "51S1T"}, "trips by no distance zone"),
         ({"TR": "Z1P OR (Z1G"}, "not an equation"),
+        ({"TR": "Z1P OR Z2PGS"}, "TR holds Z2PGS"),
+        ({"TRCOMM": "M2P"}, "TRCOMM leaves out zone 2 for earth faults"),
+        ({"TRCOMM": "Z2G OR Z2P AND 0"}, "TRCOMM leaves out zone 2 for phase faults"),
+        ({"TRCOMM": "Z1P OR Z1G"}, "TRCOMM holds Z1G"),
+        ({"TRCOMM": "Z2PT OR Z2G"}, "TRCOMM holds Z2PT"),
+        ({"TRCOMM": "Z2PGS"}, "TRCOMM holds Z2PGS"),
+        ({"TRCOMM": "Z2P OR Z2G OR 67G2"}, "TRCOMM holds 67G2"),
+        ({"TRCOMM": "PSV01"}, "TRCOMM holds PSV01"),
+        ({"TRCOMM": "(Z2P OR Z2G) AND 50P1"}, "TRCOMM holds 50P1"),
+        ({"TRCOMM": "R_TRIG Z2P OR Z2G"}, "TRCOMM holds R_TRIG"),
+        ({"TRCOMM": "Z2P AND Z2G"}, "TRCOMM negates or combines"),
         ({"relay": "SEL-T401L"}, "not one of the relays"),
     ],
 )
@@ -101,13 +112,47 @@ def test_sel_refusals_name_the_setting(changes, rule):
         read(sel(**changes))
 
 
+@pytest.mark.parametrize(
+    ("changes", "teleprotection", "warning"),
+    [
+        ({"TRCOMM": "NA"}, "send_only", "trips by no zone"),
+        ({"TRCOMM": "0 # Z2P OR Z2G"}, "send_only", "trips by no zone"),
+        ({"TRCOMM": "(Z2P OR Z2G) AND 0"}, "send_only", "trips by no zone"),
+        ({"TRCOMM": "Z2P", "Z2MP": "OFF"}, "send_only", "trips by no zone"),
+        ({"TRCOMM": "M2P", "E21MG": "1", "E21XG": "1"}, "on", None),
+        ({"TRCOMM": "M2P + Z2G"}, "on", None),
+        ({"TRCOMM": "Z2PGS", "ECOMM": "DCB"}, "on", None),
+        ({"TRCOMM": "Z2P OR Z2G", "ECOMM": "DCB"}, "on", "waits for no block"),
+        ({}, "on", "depends on PLT02"),
+        ({"TRCOMM": None}, "on", "is not in the files"),
+        ({"TRCOMM": "67G2", "ECOMM": "N"}, "off", None),
+    ],
+)
+def test_trcomm_decides_the_groups_teleprotection(changes, teleprotection, warning):
+    (group,) = read(sel(**changes)).groups
+    assert group.teleprotection == teleprotection
+    assert [warning in text for text in group.warnings if "TRCOMM" in text] == [True] * bool(warning)
+
+
+def test_z1b_is_zone_6_though_another_overreach_zone_comes_first():
+    z1b = PROTECTION_DEVICE[PROTECTION_DEVICE.index(" BEGIN ZONE-OVERREACH") :].removesuffix("END PROTECTIONDEVICE\n")
+    found = zones(PROTECTION_DEVICE.replace(z1b, z1b.replace("Z1B", "Z1A").replace("9.500", "12.000") + z1b))
+    assert [max(it.imag for it in found[zone, "phase", "polygon"].corners) for zone in (5, 6)] == [12, 9.5]
+
+
+def test_an_overreach_zones_loops_are_one_zone_though_labelled_apart():
+    text = TEST_OBJECT.replace("INDEX 1\nTYPE TRIPPING", "LABEL Z1B-E\nTYPE EXTENDED")
+    text = text.replace("INDEX 3\nTYPE TRIPPING", "LABEL Z1B-P\nTYPE EXTENDED")
+    assert [key[:2] for key in zones(text)] == [(6, "earth"), (1, "phase"), (6, "phase")]
+
+
 def test_protection_device_zones():
     found = zones(PROTECTION_DEVICE)
     assert [(key[0], it.reverse, it.t_s) for key, it in found.items() if it.earth] == [
         (1, False, 0.05),
         (2, False, 0.4),
         (3, True, math.inf),
-        (4, False, math.inf),
+        (6, False, math.inf),
     ]
     assert found[3, "phase", "polygon"].t_s == 1
     assert found[3, "phase", "polygon"].corners == (0, -1 + 2j, 3.2 + 2j, 2.9 - 1.1j)

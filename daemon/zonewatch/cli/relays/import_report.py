@@ -42,24 +42,16 @@ def print_import(document: dict[str, Any]) -> None:
         say()
         say(f"The files do not settle the scheme of {row['line']}. Check this row, and add it to relay_schemes.csv:")
         say(",".join(row))
-        say(",".join(str(value or "KIND") for value in row.values()))
+        say(",".join("KIND" if value is None else str(value) for value in row.values()))
     say()
     folder, relays = Path(document["written"][0]).parent, {each["relay"] for each in document["groups"]}
     say(f"Wrote {counted(len(document['groups']), 'group')} of {counted(len(relays), 'relay')} to {folder}.", "bold")
-    if not document["left_over"] and not document["conflicts"]:
-        say(f"Use them with --tables {folder}.")
-        return
-    _print_differences(document["left_over"], "What the present tables would leave in force")
-    for rule in document["conflicts"]:
-        say(f"Laid over the present tables: {rule}.")
-    say(
-        "Do not lay them over the present tables. Put the new rows in place of all the old ones of those groups.", "red"
-    )
+    say(f"Use them with --tables {folder}.")
 
 
 def print_comparison(document: dict[str, Any]) -> None:
     _print_reading(document)
-    _print_differences(document["differences"], "Differences, in primary ohms")
+    _print_differences(document["differences"])
     say()
     relays = {each["relay"] for each in document["groups"]}
     drifted = f": {some(document['drifted'], 10)}" if document["drifted"] else ""
@@ -68,11 +60,11 @@ def print_comparison(document: dict[str, Any]) -> None:
         say(f"Not compared: {counted(len(document['not_compared']), 'group')} of the tables, with no file read.")
 
 
-def _print_differences(differences: list[dict[str, Any]], title: str) -> None:
+def _print_differences(differences: list[dict[str, Any]]) -> None:
     if differences:
         say()
         headings = ["Relay", "Group", "Zone", "Loop", "Setting", "File:.3f", "Tables:.3f"]
-        print_table(headings, [list(each.values()) for each in differences], title)
+        print_table(headings, [list(each.values()) for each in differences], "Differences, in primary ohms")
 
 
 def _print_reading(document: dict[str, Any]) -> None:

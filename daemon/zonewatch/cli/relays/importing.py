@@ -1,9 +1,7 @@
 """zonewatch relays import: the relays' own setting files as tables, or compared with the tables."""
 
-from collections.abc import Callable
 from dataclasses import asdict, replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Annotated, Any
 
 import typer
@@ -23,8 +21,6 @@ from zonewatch.protection.setting_files.sources import FileAssignment, read_file
 from zonewatch.protection.setting_files.table_rows import WRITTEN_TABLES, imported_tables
 
 _FILES = [f"{name}.csv" for name in WRITTEN_TABLES]
-_NOT_LEFT_OVER = ("ct_ratio", "vt_ratio", "scheme")
-"""Differences that the import leaves on purpose, and warns of."""
 
 
 @with_flags
@@ -71,11 +67,7 @@ def import_files(
         document = _comparison(stored, gathered)
     else:
         _require_own_folder(study, out)
-
-        def laid_over(folder: Path) -> Study:
-            return replace(flags, tables=[*(flags.tables or []), folder]).study(grid)
-
-        document = _import(stored, gathered, out, laid_over)
+        document = _import(stored, gathered, out)
     if as_json:
         print_json(document)
     elif gathered.relays:
@@ -122,18 +114,10 @@ def _differences(stored: StoredGroups, gathered: Gathered) -> list[dict[str, Any
     ]
 
 
-def _import(stored: StoredGroups, gathered: Gathered, out: Path, laid_over: Callable[[Path], Study]) -> dict[str, Any]:
-    """The tables are first tried over the grid, as an empty cell leaves in force what earlier tables hold."""
-    tables = imported_tables(stored.layout, gathered)
-    left_over, conflicts, written = [], [], []
+def _import(stored: StoredGroups, gathered: Gathered, out: Path) -> dict[str, Any]:
+    tables = imported_tables(stored, gathered)
+    written = []
     if gathered.relays:
-        with TemporaryDirectory() as trial:
-            tables.write(Path(trial))
-            try:
-                differences = _differences(stored_groups(laid_over(Path(trial))), gathered)
-                left_over = [each for each in differences if each["setting"] not in _NOT_LEFT_OVER]
-            except InputError as error:
-                conflicts = list(dict.fromkeys(problem.rule for problem in error.problems))
         out.mkdir(parents=True, exist_ok=True)
         tables.write(out)
         written = [str(out / name) for name in _FILES]
@@ -141,6 +125,4 @@ def _import(stored: StoredGroups, gathered: Gathered, out: Path, laid_over: Call
         "written": written,
         "schemes": tables.rows["relay_schemes"],
         "schemes_to_add": tables.schemes_to_add,
-        "left_over": left_over,
-        "conflicts": conflicts,
     }

@@ -116,9 +116,20 @@ def _group_differences(file: GroupSettings, held: GroupSettings, step: float) ->
     for name, own, other in (("ct_ratio", file.ct, held.ct), ("vt_ratio", file.vt, held.vt)):
         if own and other and ratios_differ(own, other):
             yield name, own.ratio, other.ratio
-    kind, held_kind = ((group.scheme or {}).get("kind") for group in (file, held))
-    if kind and held_kind not in (kind, "differential"):
-        yield "scheme", kind, held_kind
+    own_scheme, held_scheme = file.scheme or {}, held.scheme or {}
+    if held_scheme.get("kind") != "differential":
+        yield from scheme_differences(own_scheme, held_scheme)
+        if {file.teleprotection, held.teleprotection} == {"on", "send_only"} and held_scheme.get("kind") != "none":
+            yield "teleprotection", file.teleprotection, held.teleprotection
+
+
+def scheme_differences(own: dict[str, str | float], held: dict[str, str | float]) -> Iterator[_Pair]:
+    """Among the cells of relay_schemes that both give."""
+    for cell, name in (("kind", "scheme"), ("forward_zone", "forward_zone")):
+        if cell in own and cell in held and own[cell] != held[cell]:
+            yield name, own[cell], held[cell]
+    if "wait_s" in own and "wait_s" in held:
+        yield from _beyond("wait_s", float(own["wait_s"]), float(held["wait_s"]), TIME_TOLERANCE_S)
 
 
 def _beyond(name: str, one: float, two: float, tolerance: float) -> Iterator[_Pair]:

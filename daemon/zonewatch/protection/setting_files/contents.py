@@ -88,11 +88,16 @@ class GroupSettings:
     step_ohm: float = 0.001
     ct: InstrumentRatio | None = None
     vt: InstrumentRatio | None = None
+    rated_a: float = math.nan
+    rated_v: float = math.nan
+    """The relay's rated secondary current and voltage, which a file may give without any ratio."""
     frequency_hz: float = math.nan
     line_ohm: float = math.nan
     line_deg: float = math.nan
     scheme: dict[str, str | float] | None = None
     """Cells of the table relay_schemes. The kind is "none" for no scheme, and absent where it is not known."""
+    teleprotection: str | None = None
+    """As in the groups table; None where the file does not say."""
     tells_polarisation: bool = False
     warnings: list[str] = field(default_factory=list)
     method: list[str] = field(default_factory=list)

@@ -17,6 +17,7 @@ from zonewatch.protection.setting_files.polygons import reach_towards
 from zonewatch.protection.setting_files.sources import FileAssignment, FileFinder, SettingSource
 
 RATIO_TOLERANCE = 0.002
+_RATING_TOLERANCE = 0.01
 _LINE_TOLERANCE = 0.1
 _ANGLE_TOLERANCE_DEG = 5.0
 _USUAL_ZONE_1 = (0.5, 1.0)
@@ -109,6 +110,7 @@ def _in_primary_ohms(group: GroupSettings, layout: RelayLayout, relay: RelayFile
     for name, own, other in (("CT", group.ct, tabled[0]), ("VT", group.vt, tabled[1])):
         if own and other and ratios_differ(own, other):
             group.warnings.append(f"its {name} ratio {own.ratio:g} is used, and the relays table has {other.ratio:g}")
+    _check_ratings(group, *tabled)
     if group.is_primary:
         return group
     if ct is None or vt is None:
@@ -117,6 +119,24 @@ def _in_primary_ohms(group: GroupSettings, layout: RelayLayout, relay: RelayFile
         row = f"the id {relay.id}" + (f" and main_1 {layout.grid.relays.id[relay.place]}" if relay.row is None else "")
         raise refusal(rule, group.file, remedy=f"Give {columns} in relays.csv, in a row with {row}.")
     return replace(group.scaled(vt.ratio / ct.ratio), is_primary=True)
+
+
+def _check_ratings(group: GroupSettings, ct: InstrumentRatio | None, vt: InstrumentRatio | None) -> None:
+    """Against the table's transformers. A rated voltage may be between phases or to earth, in either place."""
+
+    def agree(rated: float, secondary: float) -> bool:
+        return math.isclose(rated, secondary, rel_tol=_RATING_TOLERANCE)
+
+    if ct and group.rated_a > 0 and not agree(group.rated_a, ct.secondary):
+        rule = f"it is rated {group.rated_a:g} A, and the relays table has ct_secondary_a {ct.secondary:g}"
+        if group.ct is None and not group.is_primary:
+            remedy = "That CT would scale every reach. Correct it in relays.csv, or see whose file this is."
+            raise refusal(rule, group.file, remedy=remedy)
+        group.warnings.append(rule)
+    if vt and group.rated_v > 0 and not any(agree(group.rated_v * it, vt.secondary) for it in (1, 3**0.5, 3**-0.5)):
+        rule = f"it is rated {group.rated_v:g} V, and the relays table has vt_secondary_v {vt.secondary:g}"
+        is_used = group.vt is None and not group.is_primary
+        group.warnings.append(f"{rule}: check that VT, as it scales every reach" if is_used else rule)
 
 
 def ratios_differ(one: InstrumentRatio, other: InstrumentRatio) -> bool:

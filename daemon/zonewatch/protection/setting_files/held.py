@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from zonewatch.grid.model import Grid
 from zonewatch.grid.relays import Relays
 from zonewatch.protection.distance.characteristic import quadrilateral_corners
 from zonewatch.protection.distance.elements import SHAPE_NAMES, Elements
@@ -29,9 +30,8 @@ def held_group(stored: StoredGroups, relay: int, number: int) -> GroupSettings |
         return None
     grid, line = stored.layout.grid, complex(stored.layout.line_ohm[relay])
     elements = stored.elements_in(rows, groups)
-    scheme: dict[str, str | float] = {"kind": "none"}
-    if grid.relay_scheme[relay] >= 0 and stored.teleprotection[relay, number - 1] != "off":
-        scheme = {"kind": grid.relay_schemes.kind[grid.relay_scheme[relay]]}
+    teleprotection = str(stored.teleprotection[relay, number - 1])
+    scheme = None if teleprotection == "off" else table_scheme(grid, relay)
     ct, vt = table_ratios(grid.relays, relay)
     return GroupSettings(
         "the tables",
@@ -45,9 +45,19 @@ def held_group(stored: StoredGroups, relay: int, number: int) -> GroupSettings |
         frequency_hz=grid.frequency_hz,
         line_ohm=abs(line),
         line_deg=degrees_of(line),
-        scheme=scheme,
+        scheme=scheme or {"kind": "none"},
+        teleprotection=teleprotection,
         tells_polarisation=True,
     )
+
+
+def table_scheme(grid: Grid, relay: int) -> dict[str, str | float] | None:
+    """Those cells of the relay's row in relay_schemes that a file is compared with."""
+    schemes, row = grid.relay_schemes, grid.relay_scheme[relay]
+    if row < 0:
+        return None
+    cells = {"kind": schemes.kind[row], "forward_zone": int(schemes.forward_zone[row])}
+    return cells | ({"wait_s": float(schemes.wait_s[row])} if cells["kind"] == "blocking" else {})
 
 
 def table_ratios(relays: Relays, relay: int) -> tuple[InstrumentRatio | None, InstrumentRatio | None]:

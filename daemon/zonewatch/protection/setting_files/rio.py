@@ -23,7 +23,9 @@ from zonewatch.protection.setting_files.rio_shapes import bordered_shape, load_w
 _NEVER_S = 1e6
 """A longer delay stands for infinity."""
 _MAX_ZONE_BLOCKS = 64
-_NUMBERED = re.compile(r"(?:Z|ZONE)[ _-]?([1-9])(?:[ _-]?(?:P|G|E|PP|PE|PG|LL|LN|LE|PH|PHASE|EARTH|GROUND))?")
+_LOOP_WORD = "(?:P|G|E|PP|PE|PG|LL|LN|LE|PH|PHASE|EARTH|GROUND)"
+_NUMBERED = re.compile(rf"(?:Z|ZONE)[ _-]?([1-9])(?:[ _-]?{_LOOP_WORD})?")
+_LOOP_SUFFIX = re.compile(rf"(?:[ _-]|(?<=Z1B)){_LOOP_WORD}$")
 _TOLERANCES = ("TTOLPLUS", "TTOLMINUS", "TTOLREL", "ZTOLABS", "ZTOLREL")
 _LABELS = ("NAME", "DEVICE", "MANUFACTURER", "SERIALNO", "DEVICE-TYPE", "SUBSTATION", "FEEDER", "BAY")
 _LOOPS = {"ALL": (False, True), "LL": (False,), "LN": (True,)}
@@ -66,45 +68,43 @@ def read_rio(text: str, file: str) -> FileReading:
     distance = top if is_old else top.child("DISTANCE")
     if distance is None or not distance.flag("ACTIVE", True):
         raise top.refusal("has no active DISTANCE block")
-    rated_a = _read_rating(top, group) if is_old else _read_device(top.child("DEVICE"), group)
-    _read_line(distance, group, rated_a)
+    if is_old:
+        _read_rating(top, group)
+    elif device := top.child("DEVICE"):
+        _read_device(device, group)
+    _read_line(distance, group)
     _read_zones(distance, group, is_old)
     return FileReading([group], {file: list(dict.fromkeys(root.unread()))})
 
 
-def _read_rating(top: RioBlock, group: GroupSettings) -> float:
-    """Returns the rated secondary current."""
+def _read_rating(top: RioBlock, group: GroupSettings) -> None:
     top.pass_over(*_LABELS)
-    if not (rating := top.find("RATING")):
-        return math.nan
-    _, rated_a, group.frequency_hz = rating.numbers(3)
-    return rated_a
+    if rating := top.find("RATING"):
+        group.rated_v, group.rated_a, group.frequency_hz = rating.numbers(3)
 
 
-def _read_device(device: RioBlock | None, group: GroupSettings) -> float:
-    """Returns the rated secondary current."""
-    if device is None:
-        return math.nan
+def _read_device(device: RioBlock, group: GroupSettings) -> None:
     device.pass_over(*_LABELS)
     given = {
         name: line.within(1e-3, 2e6) if (line := device.find(name)) else math.nan
         for name in ("VNOM", "VPRIM-LL", "INOM", "IPRIM", "FNOM")
     }
     group.frequency_hz = given["FNOM"]
+    group.rated_a = given["INOM"]
+    group.rated_v = given["VNOM"]
     if given["IPRIM"] > given["INOM"]:
         group.ct = InstrumentRatio(given["IPRIM"] / given["INOM"], given["INOM"])
     if given["VPRIM-LL"] > given["VNOM"]:
         group.vt = InstrumentRatio(given["VPRIM-LL"] / given["VNOM"], given["VNOM"])
-    return given["INOM"]
 
 
-def _read_line(distance: RioBlock, group: GroupSettings, rated_a: float) -> None:
+def _read_line(distance: RioBlock, group: GroupSettings) -> None:
     distance.pass_over(*_TOLERANCES)
     group.line_deg = distance.need("LINEANGLE").within(1, 90)
     if length := distance.find("LINELENGTH"):
         group.line_ohm = length.within(0, MAX_OHM) or math.nan
     group.is_primary = distance.flag("IMPPRIM", False)
-    if distance.flag("IMPCORR", False) and rated_a != 1:
+    if distance.flag("IMPCORR", False) and group.rated_a != 1:
         raise distance.need("IMPCORR").refusal("is on for a relay not rated 1 A", "Export it without that correction.")
     if distance.flag("ARCRES", False):
         raise distance.need("ARCRES").refusal("is on, and a separate arc resistance cannot be represented")
@@ -247,7 +247,7 @@ def _delay_s(line: RioLine) -> float:
 
 
 def _numbered(found: list[_Unnumbered], group: GroupSettings) -> list[ZoneSetting]:
-    """By their labels, or else each loop's in order. Overreach zones such as Z1B take the next free numbers."""
+    """By their labels, or else each loop's in order. Overreach zones are numbered apart."""
     labelled = [_NUMBERED.fullmatch(each.label) for each in found]
     by_label = all(match or each.by_signal for match, each in zip(labelled, found, strict=True))
     numbers: dict[int, int] = {}
@@ -259,18 +259,26 @@ def _numbered(found: list[_Unnumbered], group: GroupSettings) -> list[ZoneSettin
             numbers[at] = sorted(peers).index(each.index) + 1
     if not by_label:
         group.warnings.append("its zones are not all labelled Z1, Z2..., so each loop's are numbered in their order")
-    last = max(numbers.values(), default=1)
-    free = [number for number in (*range(last + 1, LAST_ZONE + 1), *range(2, last)) if number not in numbers.values()]
-    overreach = list(dict.fromkeys(each.label for at, each in enumerate(found) if at not in numbers))
-    for label, number in zip(overreach, free, strict=False):
-        numbers |= {at: number for at, each in enumerate(found) if at not in numbers and each.label == label}
-        group.warnings.append(f"the overreach zone {label[:20]} is zone {number}, and trips only by a scheme's signal")
-        group.scheme = group.scheme or {"forward_zone": number}
+    numbers |= _overreach_numbers(found, numbers, group)
     for at, each in enumerate(found):
         if numbers.get(at, math.inf) > (LAST_ZONE if math.isinf(each.setting.t_s) else MAX_ZONES):
             rule = f"cannot be represented: a group has {MAX_ZONES} zones, and one more that does not trip"
             raise each.block.refusal(f"{each.label[:20]} {rule}")
     return [replace(each.setting, zone=numbers[at]) for at, each in enumerate(found)]
+
+
+def _overreach_numbers(found: list[_Unnumbered], taken: dict[int, int], group: GroupSettings) -> dict[int, int]:
+    """From the last number down, Z1B first, so that one forward_zone fits all ends, whatever else they have."""
+    labels = {at: _LOOP_SUFFIX.sub("", each.label) for at, each in enumerate(found) if at not in taken}
+    forward = {label for at, label in labels.items() if not found[at].setting.reverse}
+    in_order = sorted(set(labels.values()), key=lambda label: (label not in forward, label != "Z1B", label))
+    free = [number for number in range(LAST_ZONE, 1, -1) if number not in taken.values()]
+    numbers = dict(zip(in_order, free, strict=False))
+    for label, number in numbers.items():
+        group.warnings.append(f"the overreach zone {label[:20]} is zone {number}, and trips only by a scheme's signal")
+        if label in forward and not group.scheme:
+            group.scheme = {"forward_zone": number}
+    return {at: numbers[label] for at, label in labels.items() if label in numbers}
 
 
 def _in_plane_of_k0(zone: ZoneSetting, kr: float, kx: float) -> ZoneSetting:

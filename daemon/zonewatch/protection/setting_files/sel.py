@@ -18,7 +18,8 @@ from zonewatch.protection.setting_files.contents import (
     from_polar,
     refusal,
 )
-from zonewatch.protection.setting_files.sel_logic import DISTANCE_BIT, TripTerms, add_trip_terms
+from zonewatch.protection.setting_files.sel_logic import TripTerms, add_trip_terms
+from zonewatch.protection.setting_files.sel_scheme import read_scheme
 from zonewatch.protection.setting_files.sel_text import GROUP_CLASS, SelClass
 
 _KNOWN_RELAYS = re.compile(r"(?:SEL[- ]?|0)?(?:311|411L|421).*|")
@@ -33,7 +34,6 @@ _FAMILIES = (
 """The names of the setting that counts the zones, those of the reach, whether it is for earth faults, and the shape."""
 _MUST_BE_OFF = ("ESERCMP", "EZ1EXT", "EZ1EXTP", "EZ1EXTG", "ARESE")
 _LOGIC_VARIABLE = re.compile(r"(?:[PA]?(?:SV|LT)|[PA][CS]T|[PA]CN|LV)\d+[TQ]?")
-_SCHEMES = {"N": "none", "DCB": "blocking", **dict.fromkeys(("POTT", "POTT2", "POTT3", "DCUB1", "DCUB2"), "pott")}
 
 _SUPERVISION = "SEL's fault detectors, directional elements, loss-of-potential and power-swing logic are not modelled"
 _MEMORY = "SEL polarises a mho by a positive-sequence memory that fades. It is imported as memory_mho, with full memory"
@@ -43,7 +43,6 @@ _QUADRILATERAL = (
 )
 _LOAD = "SEL's load element measures the positive-sequence impedance. The studies apply it to each phase loop's own"
 _COMMON_TIMER = "SEL's common zone timer runs on when a fault changes loop. The studies time phase and earth apart"
-_UNBLOCKING = "DCUB is imported as POTT: its trip on a lost channel is not modelled"
 
 
 def read_sel(classes: list[SelClass], file: str, only: int | None, frequency_hz: float | None) -> FileReading:
@@ -99,7 +98,7 @@ class _SelGroup:
         group.method += [_MEMORY] * any(zone.is_mho for zone in zones)
         group.method += [_QUADRILATERAL] * any(not zone.is_mho for zone in zones)
         self._read_load()
-        self._read_scheme()
+        read_scheme(group, settings, self._logic, self._cycle_s)
         group.warnings = list(dict.fromkeys(group.warnings))
         return group
 
@@ -201,6 +200,8 @@ class _SelGroup:
             if key in logic.values:
                 add_trip_terms(terms, logic, key)
         timed = [replace(zone, t_s=self._delay_by(zone, terms)) for zone in zones]
+        if "Z2PGS" in terms.distance:
+            raise logic.refusal("TR", "holds Z2PGS, which can be represented only in TRCOMM")
         variables = list(filter(_LOGIC_VARIABLE.fullmatch, terms.others))
         for zone in (zone for zone in timed if math.isinf(zone.t_s)):
             if variables and not zone.reverse:
@@ -257,22 +258,3 @@ class _SelGroup:
         ]
         self._group.blinders = [wedge for wedge in wedges if wedge.lag_deg + wedge.lead_deg > 0]
         self._group.method.append(_LOAD)
-
-    def _read_scheme(self) -> None:
-        settings, group = self._settings, self._group
-        if not (stated := settings.choice("ECOMM", tuple(_SCHEMES), "")):
-            return
-        scheme: dict[str, str | float] = {"kind": _SCHEMES[stated]}
-        group.scheme = scheme
-        group.method += [_UNBLOCKING] * stated.startswith("DCUB")
-        if stated != "N" and "TRCOMM" in self._logic.values:
-            bits = map(DISTANCE_BIT.fullmatch, re.findall(r"\w+", self._logic.text("TRCOMM").partition("#")[0]))
-            forward = {zone.zone for zone in group.zones if not zone.reverse}
-            if overreaching := {int(bit[1]) for bit in bits if bit} & forward:
-                scheme["forward_zone"] = max(overreaching)
-        if scheme["kind"] == "blocking" and "21SD" in settings.values:
-            scheme["wait_s"] = round(settings.number("21SD", 0, 16_000) * self._cycle_s, 5)
-        if scheme["kind"] == "pott" and "ETDPU" in settings.values:
-            scheme["echo"] = "none" if settings.number_or_off("ETDPU", 0, 16_000) is None else "weak"
-        if scheme["kind"] == "pott" and not any(zone.reverse for zone in group.zones):
-            scheme["reversal_guard"] = "no"

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 
 from zonewatch.protection.setting_files.sel_text import SelClass
 
-DISTANCE_BIT = re.compile(r"[ZM]([1-5])(P|G|PT|GT|T)")
-"""A zone's phase or earth element, either after its own timer, or both after the common one."""
+_DISTANCE_BIT = re.compile(r"[ZM][1-5](?:P|G|PT|GT|T)|Z2PGS")
+"""A zone's phase or earth element, either after its own timer, or both after the common one or a scheme's wait."""
 _OTHER_DISTANCE_BIT = re.compile(r"[MX](?:[ABC]G|AB|BC|CA|ABC|PP)[1-5]\w?")
 _TOKEN = re.compile(r"\w+(?:\.\d+)?|[<>=]+|\S")
 _OPERATORS = {"OR": "or", "+": "or", "AND": "and", "*": "and", "NOT": "~", "!": "~", "(": "(", ")": ")"}
@@ -24,6 +24,8 @@ class TripTerms:
     distance: set[str] = field(default_factory=set)
     conditional: set[str] = field(default_factory=set)
     """Those distance bits that trip only together with something else."""
+    conditions: set[str] = field(default_factory=set)
+    """What else those need: other bits, or R_TRIG for an edge."""
     others: list[str] = field(default_factory=list)
     """The bits of the terms that hold no distance bit."""
 
@@ -32,7 +34,7 @@ def add_trip_terms(terms: TripTerms, settings: SelClass, key: str) -> None:
     """Add those of one equation. One that does more than choose among distance elements is refused."""
 
     def visit(node: ast.expr, is_conditional: bool) -> None:
-        bits = [each.id[1:] for each in ast.walk(node) if isinstance(each, ast.Name)]
+        bits = _bits(node)
         if single := next(filter(_OTHER_DISTANCE_BIT.fullmatch, bits), None):
             raise settings.refusal(key, f"holds {single}, and one loop's element cannot be represented")
         if not _distance_bits(node):
@@ -45,8 +47,10 @@ def add_trip_terms(terms: TripTerms, settings: SelClass, key: str) -> None:
                 visit(value, is_conditional)
         elif isinstance(node, ast.BoolOp) and len(holding := list(filter(_distance_bits, node.values))) == 1:
             if not any(isinstance(value, ast.Name) and value.id == "_0" for value in node.values):
+                terms.conditions |= set(bits) - set(_bits(holding[0])) - {"1"}
                 visit(holding[0], True)
         elif isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.UAdd):
+            terms.conditions.add("R_TRIG")
             visit(node.operand, is_conditional)
         else:
             raise settings.refusal(key, f"negates or combines {_distance_bits(node)[0]}, which cannot be represented")
@@ -54,9 +58,12 @@ def add_trip_terms(terms: TripTerms, settings: SelClass, key: str) -> None:
     visit(_parsed(settings, key), False)
 
 
+def _bits(node: ast.expr) -> list[str]:
+    return [each.id[1:] for each in ast.walk(node) if isinstance(each, ast.Name)]
+
+
 def _distance_bits(node: ast.expr) -> list[str]:
-    names = (each.id[1:] for each in ast.walk(node) if isinstance(each, ast.Name))
-    return [name for name in names if DISTANCE_BIT.fullmatch(name)]
+    return list(filter(_DISTANCE_BIT.fullmatch, _bits(node)))
 
 
 def _parsed(settings: SelClass, key: str) -> ast.expr:

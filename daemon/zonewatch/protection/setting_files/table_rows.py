@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -17,6 +16,7 @@ from zonewatch.inputs.errors import InputError
 from zonewatch.inputs.writing import write_csv
 from zonewatch.protection.distance.compensation import k0_to_table
 from zonewatch.protection.distance.elements import MEMORY_MHO
+from zonewatch.protection.distance.stored_groups import StoredGroups
 from zonewatch.protection.layout import RelayLayout
 from zonewatch.protection.setting_files.contents import (
     GroupSettings,
@@ -28,6 +28,7 @@ from zonewatch.protection.setting_files.contents import (
 from zonewatch.protection.setting_files.gathering import Gathered, RelayFiles
 from zonewatch.protection.setting_files.held import table_ratios
 from zonewatch.protection.setting_files.polygons import gap_between, reach_towards
+from zonewatch.protection.setting_files.scheme_rows import new_schemes, settle_teleprotection
 
 WRITTEN_TABLES = ("relays", "groups", "relay_zones", "relay_schemes")
 TableRow = dict[str, Any]
@@ -52,17 +53,18 @@ class ImportedTables:
             write_csv(folder / f"{name}.csv", used, [[_rounded(row.get(key)) for key in used] for row in rows])
 
 
-def imported_tables(layout: RelayLayout, gathered: Gathered) -> ImportedTables:
+def imported_tables(stored: StoredGroups, gathered: Gathered) -> ImportedTables:
     """A relay that the tables cannot hold is moved to those that `gathered` has refused."""
     tables = ImportedTables()
     for relay in list(gathered.relays.values()):
         try:
-            for name, rows in _rows_of(layout, relay).items():
+            settle_teleprotection(stored, relay)
+            for name, rows in _rows_of(stored.layout, relay).items():
                 tables.rows[name] += rows
         except InputError as error:
             gathered.refuse(relay.id, error)
             del gathered.relays[relay.id]
-    _add_schemes(layout.grid, list(gathered.relays.values()), tables)
+    tables.rows["relay_schemes"], tables.schemes_to_add = new_schemes(stored, list(gathered.relays.values()))
     return tables
 
 
@@ -136,8 +138,8 @@ def _group_cells(layout: RelayLayout, relay: RelayFiles, group: GroupSettings, k
     for blinder in group.blinders:
         way = "reverse_load" if blinder.reverse else "load"
         cells |= {f"{way}_ohm": blinder.ohm, f"{way}_lag_deg": blinder.lag_deg, f"{way}_lead_deg": blinder.lead_deg}
-    if group.scheme and "kind" in group.scheme:
-        cells["teleprotection"] = "off" if group.scheme["kind"] == "none" else "on"
+    if group.teleprotection:
+        cells["teleprotection"] = group.teleprotection
     return cells
 
 
@@ -208,33 +210,6 @@ def _check(grid: Grid, group: GroupSettings, group_row: TableRow, zone_rows: lis
     zones = RelayZones.from_rows([row | {"relay": 0} for row in zone_rows])
     for row, rule in zones.problems(replace(grid, groups=Groups.of(relay=[0], group=[NORMAL_GROUP]))):
         raise refusal(f"zone {zones.zone[row]}: {rule.partition(f'zone {zones.zone[row]}: ')[2]}", group.file)
-
-
-def _add_schemes(grid: Grid, relays: list[RelayFiles], tables: ImportedTables) -> None:
-    """A scheme is written where the normal groups of all its terminals agree on it, and the tables have none."""
-    ends: dict[tuple[int, int], list[tuple[RelayFiles, TableRow]]] = defaultdict(list)
-    for relay in relays:
-        scheme = relay.groups[NORMAL_GROUP].scheme if NORMAL_GROUP in relay.groups else None
-        if not scheme or scheme.get("kind") == "none":
-            continue
-        if relay.row is not None and (row := grid.relay_scheme[relay.row]) >= 0:
-            for name, value in scheme.items():
-                held = getattr(grid.relay_schemes, name)[row]
-                if name in ("kind", "forward_zone") and held != value:
-                    relay.warnings.append(f"its scheme's {name} is {value}, and relay_schemes keeps {held}")
-            continue
-        main = 2 if relay.row is None or grid.relays.main_1[relay.row] else 1
-        ends[int(grid.lines.line_of[grid.relay_branch[relay.place]]), main].append((relay, scheme))
-    for (line, main), found in ends.items():
-        name, scheme = grid.branches.id[line], found[0][1]
-        row = {"id": f"{name}.channel{main}", "line": name, "kind": None, "main": main} | scheme
-        agreed = len(found) == len(grid.lines.terminals(line)) > 1 and all(other == scheme for _, other in found)
-        in_time = grid.relay_schemes.columns()["delay_s"].default < float(scheme.get("wait_s", 0.03)) <= 0.3
-        if agreed and row["kind"] and in_time:
-            tables.rows["relay_schemes"].append(row)
-            found[0][0].warnings.append(f"the id and the delay of the channel {row['id']} are assumed")
-        else:
-            tables.schemes_to_add.append(row)
 
 
 def _rounded(value: Any) -> Any:
