@@ -7,6 +7,7 @@ import pytest
 
 from tests.support.coordination import advice_of, advisor_of
 from tests.support.relay_grids import drawn, with_groups
+from tests.support.tee_grids import tee
 from zonewatch.grid.network import Generators
 from zonewatch.grid.relay_schemes import RelaySchemes
 from zonewatch.grid.relay_zones import RelayZones
@@ -16,6 +17,7 @@ from zonewatch.protection.coordination.comparison import Comparison
 from zonewatch.protection.coordination.faults import ABC, BOLTED, FaultPlan
 from zonewatch.protection.coordination.judge import WITH_IDLE_GROUPS, Judge
 from zonewatch.protection.coordination.stepping import Simulator
+from zonewatch.protection.distance.pairs import cleared_at_once
 
 WIDE = dict.fromkeys(("r1pp_ohm", "r1pe_ohm", "r2pp_ohm", "r2pe_ohm"), 200.0)
 
@@ -246,3 +248,39 @@ def test_two_mains_that_mend_a_fault_only_together_are_both_advised():
     narrow = np.where(grid.groups.relay == grid.relays.index["bc@b"], 2.0, grid.groups.r1pp_ohm)
     grid = replace(grid, groups=grid.groups.with_columns(r1pp_ohm=narrow, r1pe_ohm=narrow))
     assert {name: each.reason for name, each in advised(grid, ["Gb"]).items()} == {"ab@a": "mends", "second": "mends"}
+
+
+def test_putt_excuses_no_overlap_where_a_fault_lies_in_neither_zone_1():
+    """The zones 1 of bc see 60% and 20% of it."""
+    groups = {
+        "ab@a": [zone2(36.0), zone2(20.0)],
+        "bc@b": [zone2(34.0, x1_ohm=18.0)],
+        "bc@c": [zone2(34.0, x1_ohm=6.0)],
+    }
+    grid = with_groups(chain("putt", "bc"), groups)
+    assert "ab@a" in wrong_trips(grid, {}, at=0.7)
+    assert advised(grid)["ab@a"].failed_check == "zone2_selectivity"
+
+
+@pytest.mark.parametrize(
+    ("kind", "x2_ohm", "at_once"), [("putt", 90.0, False), ("pott", 37.0, False), ("pott", 90.0, True)]
+)
+def test_a_tee_counts_as_cleared_at_once_only_if_it_is_despite_infeed(kind, x2_ohm, at_once):
+    groups = {name: [zone2(x2_ohm, x1_ohm=12.0)] for name in ("at@a", "tb@b", "tc@c")}
+    grid = with_groups(replace(tee(), relay_schemes=RelaySchemes.of(id=["K"], line=0, kind=kind)), groups)
+    advisor, ones = advisor_of(grid), np.ones(len(grid.relays), dtype=np.intp)
+    settings = advisor.engine.normal
+    faults = FaultPlan([0.1, 0.35, 0.9], [ABC], [BOLTED]).faults(np.arange(3), advisor.scheme.tower_ohm)
+    assert (Simulator(advisor.scheme, settings.network).run(faults, ones).endings.cleared_s.max() < 0.2) == at_once
+    found = cleared_at_once(
+        settings.stored, grid.breakers.normally_closed, settings.ok, settings.passes_own_checks, ones
+    )
+    assert found[settings.ok, 0].tolist() == [at_once] * 3
+
+
+def test_an_end_without_a_source_outruns_no_blocking_zone():
+    grid = blocking([zone2(22.0)], [3.0, 15.0])
+    assert wrong_trips(grid, {}, opened=["Ga"]) == {}
+    advice, row = advice_of(advisor_of(grid), ["Ga"]).distance, grid.relays.index["ab@b"]
+    assert not advice.active_unsafe[row]
+    assert [each["safe"] for each in advice.groups(row)] == [True, True]

@@ -25,7 +25,7 @@ from zonewatch.protection.coordination.scheme import RelayScheme
 from zonewatch.protection.coordination.stepping import Simulator
 from zonewatch.protection.distance.advice import DistanceAdvice, advise
 from zonewatch.protection.distance.engine import DistanceEngine
-from zonewatch.protection.distance.pairs import BLOCKING_COVER, scheme_checks
+from zonewatch.protection.distance.pairs import BLOCKING_COVER
 from zonewatch.protection.distance.settings import DistanceSettings
 from zonewatch.protection.judgement import Judgement
 from zonewatch.protection.overcurrent.advice import OvercurrentAdvice, OvercurrentAdvisor
@@ -255,8 +255,7 @@ class _Hearing:
 
 def _outrun(settings: DistanceSettings, active: Ints) -> Ints:
     """The relays and groups, as [2, pair], that outrun the far end's blocking zone: the choice mends that as a pair."""
-    checks = scheme_checks(settings.stored, settings.network.topology.closed)
-    checks = checks.take(checks.check == BLOCKING_COVER)
+    checks = settings.scheme_checks.take(settings.scheme_checks.check == BLOCKING_COVER)
     row, column = np.nonzero(checks.against(settings.stored, active[checks.neighbour]))
     return np.array([checks.relay[row], column + 1])
 

@@ -27,8 +27,7 @@ from zonewatch.protection.distance.pairs import (
     BLOCKING_COVER,
     SCHEME_CHECKS,
     GroupPairs,
-    cleared_at_once,
-    scheme_checks,
+    SchemeChecks,
 )
 from zonewatch.protection.distance.resistive import load_ohm, load_room_ohm
 from zonewatch.protection.distance.stored_groups import StoredGroups
@@ -71,11 +70,9 @@ class Overlaps(GroupPairs):
     passes_next_line: Bools
     """These three are [row, group - 1]. A zone that sees the next line's far bus is not helped by its scheme."""
 
-    def with_channels(self, stored: StoredGroups, closed: Bools, has_source: Bools, groups: Ints) -> Overlaps:
-        """An overlap does no harm while a scheme clears the whole of the next line at once."""
-        if not len(stored.layout.grid.relay_schemes):
-            return self
-        at_once = cleared_at_once(stored, closed, has_source, groups)[self.neighbour] & (self.neighbour >= 0)[:, None]
+    def with_schemes(self, cleared_at_once: Bools) -> Overlaps:
+        """An overlap does no harm while a scheme clears the whole next line at once, given as [relay, group - 1]."""
+        at_once = cleared_at_once[self.neighbour] & (self.neighbour >= 0)[:, None]
         return replace(self, fails=self.fails & (self.passes_next_line[:, :, None] | ~at_once[:, None, :]))
 
 
@@ -206,7 +203,7 @@ def check_results(
     stored: StoredGroups,
     quantities: FaultQuantities,
     overlaps: Overlaps,
-    closed: Bools,
+    in_schemes: SchemeChecks,
     row: int,
     group: int,
     groups: Ints,
@@ -224,15 +221,16 @@ def check_results(
     for each, end, neighbour, time_s in zip(figures, overlaps.end, neighbours, t2_s.tolist(), strict=True):
         name = layout.grid.relays.id[neighbour] if neighbour >= 0 else None
         found.append(ZoneCheck(SELECTIVITY, *each, layout.name(end), name, time_s))
-    found += _failed_in_scheme(stored, closed, row, column, groups)
+    found += _failed_in_scheme(stored, in_schemes, row, column, groups)
     return sorted(found, key=lambda finding: finding.margin_pct)
 
 
-def _failed_in_scheme(stored: StoredGroups, closed: Bools, row: int, column: int, groups: Ints) -> Iterator[ZoneCheck]:
+def _failed_in_scheme(
+    stored: StoredGroups, checks: SchemeChecks, row: int, column: int, groups: Ints
+) -> Iterator[ZoneCheck]:
     """A blocking zone that is outrun counts against both ends."""
     if stored.layout.grid.relay_scheme[row] < 0:
         return
-    checks = scheme_checks(stored, closed)
     for name, side in ((None, checks), ("blocking_zone", checks.take(checks.check == BLOCKING_COVER).turned())):
         for place in np.flatnonzero(side.relay == row).tolist():
             neighbour = side.neighbour[[place]]

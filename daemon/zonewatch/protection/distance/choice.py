@@ -10,7 +10,7 @@ from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.relays import NORMAL_GROUP
 from zonewatch.protection.advisory import NO_GROUP
 from zonewatch.protection.distance.options import ProtectionOptions
-from zonewatch.protection.distance.pairs import BLOCKING_COVER, GroupPairs, SchemeChecks, scheme_checks
+from zonewatch.protection.distance.pairs import BLOCKING_COVER, GroupPairs, SchemeChecks
 from zonewatch.protection.distance.settings import DistanceSettings
 from zonewatch.protection.distance.stored_groups import StoredGroups
 from zonewatch.protection.judgement import RETURNS, STAYS, Judgement
@@ -100,9 +100,7 @@ def _pairs(settings: DistanceSettings, active: Ints) -> tuple[GroupPairs, Scheme
 
     Such a zone has to follow the far end's zone 2, as a zone 2 follows its neighbour's. Any other has to be lived with.
     """
-    stored, closed = settings.stored, settings.network.topology.closed
-    checks = scheme_checks(stored, closed)
-    checks = checks.take(settings.ok[checks.relay])
+    stored, checks = settings.stored, settings.scheme_checks
     follows = (checks.check == BLOCKING_COVER) & (settings.ok & stored.known)[checks.neighbour]
     blocks, others = checks.take(follows).turned(), checks.take(~follows & stored.known[checks.relay])
     return GroupPairs.joined([each.bare() for each in (settings.standing_overlaps(active), blocks, others)]), blocks

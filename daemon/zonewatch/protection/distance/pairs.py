@@ -64,31 +64,38 @@ class SchemeChecks(GroupPairs):
         return SchemeChecks(self.neighbour, self.relay, self.fails.swapaxes(1, 2), self.check, reach_ohm, limit_ohm)
 
 
-def scheme_checks(stored: StoredGroups, closed: Bools) -> SchemeChecks:
-    """Those that apply with the channels and the line ends in these states."""
+def scheme_checks(stored: StoredGroups, closed: Bools, has_source: Bools) -> SchemeChecks:
+    """Those that apply with the channels and line ends in these states. An end with no source trips for nothing."""
     grid, every = stored.layout.grid, _every_check(stored)
     scheme = grid.relay_scheme[every.relay]
     up, live = closed[grid.breakers.channels][scheme], closed[grid.relay_breaker]
     applies = np.where(every.check == BLOCKING_CHANNEL, ~up & ~grid.relay_schemes.off_when_lost[scheme], up)
-    return every.take(applies & live[every.relay] & live[every.neighbour])
+    return every.take(applies & has_source[every.relay] & live[every.relay] & live[every.neighbour])
 
 
-def cleared_at_once(stored: StoredGroups, closed: Bools, has_source: Bools, groups: Ints) -> Bools:
+def cleared_at_once(
+    stored: StoredGroups, closed: Bools, has_source: Bools, passes_own_checks: Bools, groups: Ints
+) -> Bools:
     """[relay, group - 1]: a scheme trips its end at once for any bolted fault on its line, with the others in `groups`.
 
-    Its zone must cover the line. A permissive scheme needs every other end to send, and so to have a source unless weak
-    ends echo. A blocking scheme may be defeated by outfeed where there are three ends.
+    Its zone must cover the line; on a tapped line only the group's own checks show that it does so despite infeed.
+    A permissive scheme needs every other end to send, and so to have a source unless weak ends echo. PUTT needs two
+    zones 1 that meet. With three ends, outfeed may defeat a blocking scheme, and infeed may hide a fault from PUTT.
     """
     grid, relays = stored.layout.grid, np.arange(len(groups))
     schemes, scheme, column = grid.relay_schemes, grid.relay_scheme, stored.column(relays, groups)
     covers = (_overreach_ohm(stored) > stored.layout.longest_ohm.imag[:, None, None]).all(axis=2)
+    covers &= passes_own_checks | ~stored.layout.on_tapped_line[:, None]
     echoes = np.append((schemes.kind == "pott") & (schemes.echo == "weak"), False)[scheme]
     sends = (stored.teleprotection[relays, column] != "off") & (echoes | (has_source & covers[relays, column]))
     a, b = scheme_pairs(grid)
     others, silent = np.bincount(a, minlength=len(relays)), np.bincount(a, ~sends[b], len(relays))
     kind = np.append(schemes.kind, "")[scheme]
     signalled = np.where(kind == "blocking", others == 1, silent == 0)
+    far_share = np.bincount(a, stored.zone1_share[b, column[b]], len(relays))
+    zones1_meet = (others == 1)[:, None] & (stored.zone1_share + far_share[:, None] >= 1)
     by_zone = signalled[:, None] & covers & (stored.teleprotection == "on")
+    by_zone &= zones1_meet | (kind != "putt")[:, None]
     up = np.append(closed[grid.breakers.channels], False)[scheme]
     by_own = up[:, None] & (by_zone | (kind == "differential")[:, None])
     return np.asarray(by_own | np.append(by_own[relays, column], False)[grid.relay_twin, None])

@@ -21,6 +21,7 @@ from zonewatch.protection.distance.checks import Overlaps, ZoneCheck, check_resu
 from zonewatch.protection.distance.compensation import Parallel
 from zonewatch.protection.distance.elements import Elements
 from zonewatch.protection.distance.options import ProtectionOptions
+from zonewatch.protection.distance.pairs import SchemeChecks, cleared_at_once, scheme_checks
 from zonewatch.protection.distance.reach import RULES, Limit
 from zonewatch.protection.distance.resistive import load_ohm, tower_ohm
 from zonewatch.protection.distance.shaping import calculated_elements, needs_reverse_zone
@@ -165,14 +166,22 @@ class DistanceSettings:
     def change_pct(self, row: int) -> dict[str, float]:
         return dict(zip(CHANGE_NAMES, self.changes.pct[row].tolist(), strict=True))
 
+    @cached_property
+    def scheme_checks(self) -> SchemeChecks:
+        """The checks between the ends of each scheme that apply in this topology."""
+        return scheme_checks(self.stored, self.network.topology.closed, self.ok)
+
     def standing_overlaps(self, groups: Ints) -> Overlaps:
         """The overlaps that no scheme makes harmless, with each relay in its group of `groups`."""
-        return self.overlaps.with_channels(self.stored, self.network.topology.closed, self.ok, groups)
+        if not len(self.grid.relay_schemes):
+            return self.overlaps
+        closed = self.network.topology.closed
+        return self.overlaps.with_schemes(cleared_at_once(self.stored, closed, self.ok, self.passes_own_checks, groups))
 
     def check_results(self, row: int, group: int, groups: Ints) -> list[ZoneCheck]:
         """The checks of one stored group, worst first, with each relay of the grid in its group of `groups`."""
-        quantities, closed = self.quantities.take(np.array([row])), self.network.topology.closed
-        return check_results(self.stored, quantities, self.standing_overlaps(groups), closed, row, group, groups)
+        quantities, overlaps = self.quantities.take(np.array([row])), self.standing_overlaps(groups)
+        return check_results(self.stored, quantities, overlaps, self.scheme_checks, row, group, groups)
 
     def record(self, row: int) -> dict[str, Any]:
         """One relay's results, as `settings --json` prints them. What is missing is None or NaN."""
