@@ -284,3 +284,14 @@ def test_an_end_without_a_source_outruns_no_blocking_zone():
     advice, row = advice_of(advisor_of(grid), ["Ga"]).distance, grid.relays.index["ab@b"]
     assert not advice.active_unsafe[row]
     assert [each["safe"] for each in advice.groups(row)] == [True, True]
+
+
+def test_band_advice_says_why_a_longer_zone_2_is_withheld():
+    """No groups are known. Without the short line bc, zone 2 of ab@a could be twice as long."""
+    schemes = RelaySchemes.of(id=["K"], line=0, kind="blocking")
+    grid = drawn({"ab": 0.1, "bc": 0.06, "be": 0.3}, {"a": 0.1, "e": 0.1}, relay_schemes=schemes)
+    advice = advice_of(advisor_of(grid, infeed="present"), ["bc"], {"ab@a": 2}).distance
+    found = advice.advisory(grid.relays.index["ab@a"])
+    assert (found.advised_group, found.reason) == (1, "band")
+    assert "band 4 has a longer zone 2, which could outrun the far end's reverse zone" in found.text
+    assert "band 1" not in found.text

@@ -126,10 +126,8 @@ def _safe(
 ) -> Bools:
     """[case, candidate] of one relay. `faults` are its coordination faults that time does not keep selective."""
     k0, which = np.unique(offered.k0, return_inverse=True)
-    x, (nearest, furthest) = (
-        offered.x_ohm,
-        (each.imag[:, which] for each in cases.quantities.take(rows).far_ohm(k0[None])),
-    )
+    x = offered.x_ohm
+    nearest, furthest = (each.imag[:, which] for each in cases.quantities.take(rows).far_ohm(k0[None]))
     limit = np.full((len(rows), len(k0)), np.inf)
     limits = selective_reach_ohm(layout, cases.faults.take(faults), k0[None], options)
     np.minimum.at(limit, cases.fault_case[faults] - rows[0], limits * (1 - SLACK))

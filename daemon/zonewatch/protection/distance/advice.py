@@ -121,10 +121,8 @@ class DistanceAdvice(GroupAdvice):
 
     def _wording(self, row: int) -> DistanceWording:
         settings = self.settings
-        scheme, waiting = (
-            settings.grid.relay_scheme,
-            self.choice.waiting[self.choice.awaited == row] if self.choice else [],
-        )
+        scheme = settings.grid.relay_scheme
+        waiting = self.choice.waiting[self.choice.awaited == row] if self.choice else []
         blocks = [self.ids[other] for other in waiting if scheme[other] == scheme[row] >= 0]
         assumed = settings.assumed[row]
         return DistanceWording(

@@ -84,6 +84,9 @@ class DistanceWording(Wording):
         return _change("zone 2's", pct) + ("" if from_normal else " than normal")
 
     def _other_reason(self, reason: Reason, advised: int) -> str:
+        band = self.settings.changes.band[self.row]
+        if reason == "band" and advised != band:
+            return f"band {band} has a longer zone 2, which could outrun the far end's reverse zone"
         if reason == "band":
             return f"{self._wanted()} (band {advised}: {self._calculated()})"
         if self.blocks:
