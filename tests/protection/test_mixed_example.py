@@ -1,10 +1,13 @@
 """The example with mixed shapes, schemes and a tee: its design, its tables, and the worth of its advice."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from tests.support.coordination import DEFAULTS, advice_of, advisor_of, harm_done, single_outages
 from tests.support.places import ROOT
+from zonewatch.grid.overcurrent import OvercurrentRelays
 from zonewatch.grid.readers import read_grid
 from zonewatch.protection.coordination.faults import BOLTED, FaultPlan, live_elements
 from zonewatch.protection.coordination.outcomes import CLEARED
@@ -66,3 +69,11 @@ def test_a_design_keeps_each_relays_shapes_clear_of_load_and_gives_the_blocking_
     first, second = (stored.rpp_ohm[index[name], 0] for name in ("ES@S", "ES@S-M2"))
     assert first == pytest.approx(second)
     assert "Zone 4, earth: reverse quadrilateral, for the scheme only" in dict(setting_sheets(design))["CE@C"]
+
+
+def test_an_overcurrent_relay_may_stand_beside_relays_with_tabled_zones(advisor):
+    place = {"branch": GRID.branches.index["ER"], "bus": GRID.buses.index["E"]}
+    relays = OvercurrentRelays.of(id=["OC"], ct_primary_a=400.0, curve="iec_si", **place)
+    advice = advice_of(advisor_of(replace(GRID, overcurrent_relays=relays)), ["CE-carrier"])
+    assert advice.overcurrent.status(0) == "ok"
+    assert advice.distance.advised_group.tolist() == advice_of(advisor, ["CE-carrier"]).distance.advised_group.tolist()

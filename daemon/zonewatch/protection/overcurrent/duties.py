@@ -11,7 +11,8 @@ from zonewatch.faults.network import FaultNetwork
 from zonewatch.faults.options import FaultOptions
 from zonewatch.grid.arrays import Bools, Floats, Ints, Texts
 from zonewatch.grid.model import Grid
-from zonewatch.grid.relays import Relays
+from zonewatch.grid.relay_zones import RelayZones
+from zonewatch.grid.relays import Groups, Relays
 from zonewatch.grid.topology import Topology, process_topology
 from zonewatch.protection.layout import RelayLayout, star_delta_sides
 from zonewatch.protection.overcurrent.currents import Meter, Places
@@ -85,7 +86,9 @@ class FaultSurvey:
         self.grid, self.options, relays = grid, options, grid.overcurrent_relays
         self.impedances = impedances_of(grid, fault_options)
         ends = relays.branch + len(grid.branches) * (relays.bus != grid.branches.from_bus[relays.branch])
-        self.layout = RelayLayout(replace(grid, relays=Relays.of(id=grid.breakers.id[ends])), self.impedances)
+        in_their_places = Relays.of(id=grid.breakers.id[ends])
+        bare = replace(grid, relays=in_their_places, groups=Groups.of(), relay_zones=RelayZones.of())
+        self.layout = RelayLayout(bare, self.impedances)
         self.earth: Bools = relays.measures == "earth"
         self.normal = FaultNetwork.of(process_topology(grid, grid.breakers.normally_closed), self.impedances)
         self._shifted = star_delta_sides(grid)
