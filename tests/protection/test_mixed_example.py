@@ -7,10 +7,13 @@ import pytest
 
 from tests.support.coordination import DEFAULTS, advice_of, advisor_of, harm_done, single_outages
 from tests.support.places import ROOT
+from tests.support.relay_grids import drawn
 from zonewatch.grid.overcurrent import OvercurrentRelays
 from zonewatch.grid.readers import read_grid
-from zonewatch.protection.coordination.faults import BOLTED, FaultPlan, live_elements
+from zonewatch.grid.relay_schemes import RelaySchemes
+from zonewatch.protection.coordination.faults import BC, BOLTED, FaultPlan, FaultResistance, live_elements
 from zonewatch.protection.coordination.outcomes import CLEARED
+from zonewatch.protection.coordination.scheme import TELEPROTECTION
 from zonewatch.protection.coordination.stepping import Simulator
 from zonewatch.protection.design.groups import design_groups
 from zonewatch.protection.design.sheets import setting_sheets
@@ -77,3 +80,22 @@ def test_an_overcurrent_relay_may_stand_beside_relays_with_tabled_zones(advisor)
     advice = advice_of(advisor_of(replace(GRID, overcurrent_relays=relays)), ["CE-carrier"])
     assert advice.overcurrent.status(0) == "ok"
     assert advice.distance.advised_group.tolist() == advice_of(advisor, ["CE-carrier"]).distance.advised_group.tolist()
+
+
+def test_a_mho_is_not_lengthened_for_resistive_faults_until_it_overlaps_the_next_line():
+    """A 10 ohm fault at the end of ab asks for a circle of 15 ohm or more. Zone 1 of bc ends at 15.1."""
+    grid = drawn({"ab": 0.1, "bc": 0.06}, {"a": 0.1})
+    grid = replace(grid, relays=grid.relays.with_columns(phase_shape="mho", earth_shape="mho"))
+    stored = design_groups(grid, DEFAULTS.faults, DEFAULTS.protection, DEFAULTS.coordination, []).stored
+    assert 12 <= stored.x_ohm[0, 0, 1] <= 15.1 / 1.1
+
+
+def test_a_relay_without_memory_blocks_all_that_the_far_ends_memory_takes_in():
+    schemes = RelaySchemes.of(id=["K"], line=0, kind="blocking")
+    grid = drawn({"ab": 0.1, "bc": 0.4}, {"a": 0.4, "c": 2.0}, relay_schemes=schemes)
+    grid = replace(grid, relays=grid.relays.with_columns(phase_shape=["memory_mho", "mho", "", ""]))
+    advisor = advisor_of(grid)
+    plan = FaultPlan([0.02, 0.1], [BC], [FaultResistance(ohm) for ohm in range(0, 60, 2)])
+    faults = plan.faults(np.array([1]), advisor.scheme.tower_ohm)
+    outcomes = Simulator(advisor.scheme, advisor.engine.normal.network).run(faults, np.ones(4, int))
+    assert TELEPROTECTION not in outcomes.trips.stage

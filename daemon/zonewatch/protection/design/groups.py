@@ -227,7 +227,9 @@ def _tuner(sweep: DesignSweep, cases: DesignCases, candidates: Candidates, runne
     start.x_ohm[relay, 1], start.k0[relay] = candidates.x2_ohm[first], candidates.k0[first]
     start.x_ohm[:, 2] = np.maximum(start.x_ohm[:, 2], start.x_ohm[:, 1])
     min_x2_ohm[relay] = candidates.min_x2_ohm[first]
-    return Tuner(sweep, start, min_x2_ohm, runner)
+    selective_ohm = min_x2_ohm.copy()
+    selective_ohm[relay] = candidates.max_x2_ohm[first]
+    return Tuner(sweep, start, min_x2_ohm, selective_ohm, runner)
 
 
 def _advised_only(groups: Groups, rehearsed: Rehearsed, outages: Sequence[Outage]) -> tuple[Groups, list[list[str]]]:

@@ -65,7 +65,8 @@ def _heading(design: Design, relay: int) -> list[str]:
     lines.append(f"Settings in {units}, in steps of {relays.step_ohm[relay]:g}")
     if (scheme := settings.grid.relay_scheme[relay]) >= 0:
         schemes = settings.grid.relay_schemes
-        lines.append(f"Scheme: {SCHEME_WORDS[schemes.kind[scheme]]} over channel {schemes.id[scheme]}")
+        zone = "" if schemes.kind[scheme] == "differential" else ", tripping by zone 2 (forward_zone)"
+        lines.append(f"Scheme: {SCHEME_WORDS[schemes.kind[scheme]]} over channel {schemes.id[scheme]}{zone}")
     for caution in _cautions(design, relay):
         lines += _wrapped(f"Caution: {caution}")
     if not settings.ok[relay]:

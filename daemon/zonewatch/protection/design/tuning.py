@@ -59,8 +59,14 @@ class Reaches:
 
 
 class Tuner:
-    def __init__(self, sweep: DesignSweep, start: Zones, min_x2_ohm: Floats, runner: Runner) -> None:
-        """`start` has the calculated zones of every relay. They are widened at once to cover their own lines."""
+    def __init__(
+        self, sweep: DesignSweep, start: Zones, min_x2_ohm: Floats, selective_ohm: Floats, runner: Runner
+    ) -> None:
+        """`start` has the calculated zones of every relay. They are widened at once to cover their own lines.
+
+        A mho can only be widened by lengthening it, and for that it may not pass `selective_ohm`: a resistive fault is
+        not worth a wrong trip for a bolted one.
+        """
         self.sweep, self._options, self.runner = sweep, sweep.options, runner
         topology = sweep.engine.normal.network.topology
         elements = np.flatnonzero(live_elements(topology))
@@ -81,7 +87,10 @@ class Tuner:
         self._concerned = np.zeros((2, 0), dtype=np.intp)
         self.needed = np.zeros(len(start), dtype=bool)
         """Per relay: it carries current for some fault on its own line."""
-        self._cover(Demands.joined(runner.map(DesignSweep.own_line_demands, sweep, self.pieces())))
+        demands = Demands.joined(runner.map(DesignSweep.own_line_demands, sweep, self.pieces()))
+        is_mho = self.reaches.is_mho[demands.earth.astype(np.intp), demands.relay]
+        max_x_ohm = np.where(is_mho, selective_ohm[demands.relay] / self._options.check_margin, np.inf)
+        self._cover(replace(demands, x_ohm=np.minimum(demands.x_ohm, max_x_ohm)))
 
     def run(self, waits: Waits) -> None:
         """`waits` is grading that bolted faults ask for. A later run adds its own, and goes on from where this ends."""

@@ -17,6 +17,8 @@ from zonewatch.protection.rows import members
 
 REVERSE_ZONE = 4
 _BLINDER_MARGIN_DEG = 5.0
+_WIDENED_BY_MEMORY = 3.0
+"""How much wider memory makes a mho behind a source of twice its reach."""
 
 
 def needs_reverse_zone(grid: Grid) -> Bools:
@@ -91,7 +93,9 @@ def reverse_elements(
     rows = np.flatnonzero(overreaches(grid, far, far_relay))
     pair, partner = members(a, far_relay[rows])
     rows, beyond = rows[pair], np.zeros((2, 2, len(grid.relays)))
-    reaches = far.x_ohm[rows] - far.line_ohm[rows].imag, far.width_ohm[rows]
+    lacks_memory = layout.shapes[b[partner], far.earth[rows].astype(np.intp)] != MEMORY_MHO
+    widened = np.where((far.shape[rows] == MEMORY_MHO) & lacks_memory, _WIDENED_BY_MEMORY, 1.0)
+    reaches = far.x_ohm[rows] - far.line_ohm[rows].imag, far.width_ohm[rows] * widened
     for by_relay, reach_ohm in zip(beyond, reaches, strict=True):
         np.maximum.at(by_relay, (far.earth[rows].astype(np.intp), b[partner]), options.reverse_margin * reach_ohm)
 
