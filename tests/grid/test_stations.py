@@ -54,7 +54,8 @@ def test_an_end_at_a_tap_has_none():
     ],
 )
 def test_a_trip_cuts_off_a_neighbour_that_hangs_on_its_breakers(grid, opened, expected):
-    assert ids(grid, switched(grid, *opened).also_cut_off(grid.breakers.index["LA@a"])) == expected
+    stations, end = switched(grid, *opened), grid.breakers.index["LA@a"]
+    assert ids(grid, sorted(stations.separation(stations.tripped_by(end), [end]).ends - {end})) == expected
 
 
 def test_an_open_ring_splits_into_two_live_parts():

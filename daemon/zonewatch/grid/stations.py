@@ -193,10 +193,6 @@ class SwitchedStations:
         """The breakers that a trip of this end opens."""
         return tuple(each for each in self.tripped[end].tolist() if each != NO_BREAKER)
 
-    def also_cut_off(self, end: int) -> list[int]:
-        """The other ends that lose their connection when this one is tripped."""
-        return sorted(self.separation(self.tripped_by(end), [end]).ends - {end})
-
     def separation(self, opened: Collection[int], tripped: Collection[int] = (), kept_bus: int = -1) -> Separation:
         """What these real breakers cut off. `tripped` are the ends that they were opened for.
 
