@@ -8,6 +8,7 @@ from zonewatch.alarms.condition import AlarmCondition, Priority
 
 KINDS: dict[str, tuple[str, Priority]] = {
     "supply_lost": ("Load without supply", "critical"),
+    "supply_probably_lost": ("Meters that read nothing", "critical"),
     "islanded": ("The grid has split", "high"),
     "overload": ("Overloads", "medium"),
     "voltage": ("Voltages out of limits", "medium"),
@@ -27,6 +28,9 @@ KINDS: dict[str, tuple[str, Priority]] = {
     "bad_data": ("Suspect measurements", "low"),
     "topology_error": ("Breaker states that contradict the flows", "high"),
     "source_silent": ("SCADA is silent", "high"),
+    "source_rejected": ("Sources whose messages are rejected", "high"),
+    "points_missing": ("Mapped points that a source lacks", "medium"),
+    "state_unmatched": ("Reported states that the new model has no place for", "high"),
     "snapshot_incomplete": ("Breakers never reported", "medium"),
     "breaker_faulty": ("Breakers that report a fault", "medium"),
     "breaker_stuck": ("Breakers between their positions", "medium"),
@@ -37,6 +41,8 @@ KINDS: dict[str, tuple[str, Priority]] = {
     "bad_record": ("Fault records that cannot be used", "low"),
     "broker_lost": ("The broker is lost", "high"),
     "broker_denies": ("The broker denies access", "high"),
+    "message_set_aside": ("Messages that the broker would not take", "high"),
+    "screening_overdue": ("A screening that lags its inputs", "high"),
     "study_failed": ("Studies that failed", "high"),
     "ac_overdue": ("AC checks that are overdue", "medium"),
     "storage_failed": ("Storage is failing", "medium"),
