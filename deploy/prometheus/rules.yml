@@ -12,7 +12,7 @@ groups:
       - alert: GridAlarm
         expr: >-
           sum by (instance, kind) (zonewatch_alarms{priority=~"high|critical",
-          kind!~"overload|broker_.*|study_failed|source_silent"}) > 0
+          kind!~"overload|broker_.*|study_failed|source_silent|screening_overdue"}) > 0
         labels: {severity: critical, team: control-room}
         annotations: {summary: "Urgent alarms of the kind {{ $labels.kind }}: {{ $value }}."}
       - alert: GridStateUnknown
@@ -54,6 +54,11 @@ groups:
         for: 1m
         labels: {severity: critical, team: servers}
         annotations: {summary: "A study ends in an error. The log has its traceback."}
+      - alert: ZonewatchLags
+        expr: zonewatch_alarms{kind="screening_overdue"} > 0
+        for: 30s
+        labels: {severity: critical, team: servers}
+        annotations: {summary: "A study lags its inputs, so the grid is not watched. Is a worker stopped or hung?"}
       - alert: ZonewatchRejectsMessages
         expr: rate(zonewatch_messages_rejected_total[10m]) > 0.1
         for: 10m

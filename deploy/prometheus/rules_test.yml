@@ -23,3 +23,15 @@ tests:
         exp_alerts:
           - exp_labels: {instance: a, severity: critical, team: servers}
             exp_annotations: {summary: "zonewatch does not hear SCADA, so what it shows is stale."}
+  - name: a worker that hangs after a minute
+    interval: 10s
+    input_series:
+      - {series: 'zonewatch_alarms{instance="a", kind="screening_overdue", priority="high"}', values: 0x6 1x12}
+    alert_rule_test:
+      - {eval_time: 1m, alertname: ZonewatchLags, exp_alerts: []}
+      - {eval_time: 3m, alertname: GridAlarm, exp_alerts: []}
+      - eval_time: 3m
+        alertname: ZonewatchLags
+        exp_alerts:
+          - exp_labels: {instance: a, kind: screening_overdue, priority: high, severity: critical, team: servers}
+            exp_annotations: {summary: "A study lags its inputs, so the grid is not watched. Is a worker stopped or hung?"}

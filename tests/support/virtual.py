@@ -68,16 +68,16 @@ def _copied(value):
 
 
 class _LocalProcess:
-    """A worker whose calls take 10 ms, or last for as long as their method's name is in `stalled`."""
+    """A worker whose calls take 10 ms or what `durations_s` says, or last while their method is in `stalled`."""
 
     alive = True
 
-    def __init__(self, hosted, stalled):
-        self._hosted, self._stalled = hosted, stalled
+    def __init__(self, hosted, stalled, durations_s):
+        self._hosted, self._stalled, self._durations_s = hosted, stalled, durations_s
 
     async def call(self, method, arguments, named, _limit_s):
         result = _copied(getattr(self._hosted, method)(*_copied(arguments), **_copied(named)))
-        await asyncio.sleep(0.01)
+        await asyncio.sleep(self._durations_s.get(method, 0.01))
         while method in self._stalled:  # noqa: ASYNC110
             await asyncio.sleep(0.1)
         return result
@@ -124,6 +124,7 @@ class VirtualSite(ScadaScript):
     def __init__(self, folder, grid, config="", settle_s=0.0):
         super().__init__()
         self.config, self.retained, self.stalled = folder / "site.toml", {}, set()
+        self.durations_s = {}
         self.config.write_text(config)
         flags = {"grid": {"name": "test"}, "service": {"state_dir": folder / "state", "settle_s": settle_s}}
         self._read_config = lambda: load_config(self.config, grid, flags)
@@ -131,11 +132,12 @@ class VirtualSite(ScadaScript):
         self.loop = self._stack.enter_context(asyncio.Runner(loop_factory=VirtualLoop)).get_loop()
         self.clock = VirtualClock(self.loop)
 
-    def start(self):
+    def start(self, wait=True):
         config = self._read_config()
         self.daemon = Daemon(config, load_grid(config), self.clock, self._read_config)
         self._running = self.loop.create_task(self.daemon.run())
-        self.wait("status", state="online")
+        if wait:
+            self.wait("status", state="online")
 
     def stop(self):
         self.daemon.stop()
@@ -167,7 +169,7 @@ class VirtualSite(ScadaScript):
         yield self._connection
 
     async def _start_process(self, build, *arguments, **_):
-        return _LocalProcess(build(*arguments), self.stalled)
+        return _LocalProcess(build(*arguments), self.stalled, self.durations_s)
 
     def __enter__(self):
         with self._stack as stack:

@@ -24,6 +24,8 @@ class AlarmOptions(Options):
     """How long an alarm that returned to normal stays listed if nobody acknowledges it."""
     follow_within_s: float = Field(300.0, gt=0)
     """Advice escalates to an alarm when its relay still reports another group after this long."""
+    screen_within_s: float = Field(5.0, gt=0)
+    """How long a change may go unscreened before the state is unknown. A measurement has service.refresh_s more."""
     assess_within_s: float = Field(600.0, gt=0)
     """How long the AC checks may be without a result, as when switching restarts them, before an alarm."""
     on_doubt: Literal["advise", "hold"] = "advise"

@@ -85,7 +85,7 @@ class LinearSummary(ViolationSummary):
 class QualifiedSummary(LinearSummary):
     status: Literal["ok", "assumed", "stale", "unsolved"] = Field(description="How far the inputs can be trusted.")
     doubt: str | None = Field(description="Why the status is not ok.")
-    operating_state: State = Field(description="Never `normal` on stale or doubtful breaker states.")
+    operating_state: State = Field(description="Never `normal` on doubtful breaker states, or from an overdue study.")
     reason: str = Field(description="Why the grid is in that state.")
 
 

@@ -10,6 +10,7 @@ from zonewatch.security.screening import Screening
 from zonewatch.security.violations import Violations
 
 State = Literal["normal", "alert", "emergency", "extreme", "restorative", "unknown"]
+_GRAVITY = ("normal", "unknown", "alert", "restorative", "emergency", "extreme")
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,11 @@ class OperatingState:
     reason: str
     dead_loads: int = 0
     """How many loads have lost their supply: when the next state has fewer, restoration has begun."""
+
+    @property
+    def gravity(self) -> int:
+        """Higher for a worse state."""
+        return _GRAVITY.index(self.state)
 
 
 def operating_state(

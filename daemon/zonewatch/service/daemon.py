@@ -74,6 +74,10 @@ class Daemon:
             return "the first study is still running"
         if "screening" in self.publisher.failing:
             return "the screening fails"
+        if self.site.security.evidence.screening_lag:
+            return "the screening lags its inputs"
+        if self.site.security.evidence.ac_lag:
+            return "the AC checks lag their inputs"
         return None if self.link.hears_itself else "the broker has not passed our status on"
 
     def stop(self) -> None:

@@ -2,9 +2,11 @@
 
 import asyncio
 import math
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from statistics import median
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from zonewatch.alarms.catalogue import condition
 from zonewatch.grid.arrays import Ints
 from zonewatch.messages.security import AcSummary, EstimateSummary
 from zonewatch.security.state import OperatingState
+from zonewatch.service.jobs.backlog import Backlog
 from zonewatch.service.jobs.blind_spots import BlindSpots
 from zonewatch.service.jobs.redispatch import RedispatchJob
 from zonewatch.service.jobs.site import Site
@@ -28,6 +31,13 @@ from zonewatch.service.workers.violations import AC_LIMIT_SOURCES
 
 _AC_SOURCES = (*AC_LIMIT_SOURCES, "ac.base", "ac.unsolved", "ac.zones")
 _OVERDUE = "ac_overdue"
+_LAG = "The AC checks have not kept up with their inputs."
+_STALLED = (
+    "The AC checks take far longer than they did, so voltages are not watched: follow them in SCADA, and have the "
+    "worker looked at."
+)
+_USUAL_RUNS = 5
+"""How many runs tell the usual duration, and how many times that a run may take."""
 _FRESH_SHARE = 0.9
 _FAILED = OperatingState("unknown", "The AC checks failed.")
 
@@ -40,6 +50,9 @@ class AssessmentJob:
         self._waiting = self._fed = False
         self._linear = ""
         self._owed_since = math.inf
+        self._backlog = Backlog()
+        self._assessed_revision = -1
+        self._durations_s: deque[float] = deque(maxlen=_USUAL_RUNS)
         self._zones: tuple[StudyInput, PhaseZones | None] | None = None
         if site.config.service.slow_lane:
             site.rejected_points = _alarmed_points(site)
@@ -53,6 +66,8 @@ class AssessmentJob:
 
     def tick(self) -> None:
         """Raise `ac_overdue` when it is due. Each settled change restarts the checks, so they may never end."""
+        if self._site.config.service.slow_lane:
+            self._watch_backlog()
         within_s = self._site.config.alarms.assess_within_s
         if self._site.clock.monotonic() - self._owed_since > within_s:
             text = (
@@ -61,10 +76,28 @@ class AssessmentJob:
             )
             self._site.publisher.alarms.report(_OVERDUE, [condition(_OVERDUE, "", text)])
 
+    def _watch_backlog(self) -> None:
+        """Withdraw the all-clear while a change has waited for the AC checks much longer than is usual."""
+        site, now = self._site, self._site.clock.monotonic()
+        service, alarms = site.config.service, site.config.alarms
+        if site.intake.revision > self._assessed_revision:
+            run_s = min(_USUAL_RUNS * median(self._durations_s or [0.0]), alarms.assess_within_s)
+            wait_s = max(service.assess_s, service.settle_s) + alarms.screen_within_s
+            self._backlog.owe(site.intake.revision, now + wait_s + run_s)
+        if self._backlog.late_s(now):
+            self._due.set()  # The next run is not to wait its turn as well.
+        is_overdue = self._backlog.is_overdue(now)
+        if self._durations_s:
+            site.publisher.trouble("screening_overdue", _STALLED if is_overdue else None, "ac")
+        else:  # No duration is usual yet, so no alarm is raised. One from before a restart or a reload still counts.
+            is_overdue |= any(it.element == "ac" for it in site.publisher.alarms.book.present("screening_overdue"))
+        site.security.weigh(ac_lag=_LAG if is_overdue else "")
+
     async def run(self) -> None:
         if not self._site.config.service.slow_lane:
             for source in (*_AC_SOURCES, "estimate", _OVERDUE):
                 self._site.publisher.alarms.report(source, [])
+            self._site.publisher.trouble("screening_overdue", None, "ac")
             await asyncio.Event().wait()
         await until_first(self._assess_again_and_again(), self._abandon_the_outdated())
 
@@ -90,7 +123,8 @@ class AssessmentJob:
 
     async def _assess(self) -> None:
         site, publisher = self._site, self._site.publisher
-        self._owed_since = min(self._owed_since, site.clock.monotonic())
+        started = site.clock.monotonic()
+        self._owed_since = min(self._owed_since, started)
         inputs = replace(site.study_input(), closed=site.settled_plant)
         estimated = await self._estimate(inputs)
         self._linear, basis = site.security.linear_state, site.security.latest
@@ -101,6 +135,8 @@ class AssessmentJob:
         if assessed is None or site.topology != self._topology:
             return
         self._owed_since = math.inf
+        self._assessed_revision = inputs.revision
+        self._backlog.cover(inputs.revision)
         publisher.alarms.report(_OVERDUE, [])
         state = assessed.state
         if estimated.doubt and state.state == "normal":
@@ -112,6 +148,7 @@ class AssessmentJob:
         unchecked = None if cause else assessed.could_not_check
         publisher.alarms.take(ConditionReport(conditions, cause, not at_once, self._topology, unchecked=unchecked))
         await self._redispatch.advise(inputs.closed, self._linear, basis)
+        self._durations_s.append(site.clock.monotonic() - started)
 
     async def _estimate(self, inputs: StudyInput) -> EstimateResult:
         site, observed = self._site, self._site.intake.observe(self._site.clock.now())

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Callable, Sequence
 
 from zonewatch.alarms.catalogue import condition
+from zonewatch.inputs.listing import listed
 from zonewatch.service.jobs.advising import AdvisingJob
 from zonewatch.service.jobs.assessment import AssessmentJob
 from zonewatch.service.jobs.checkpoint import CheckpointJob
@@ -115,5 +116,20 @@ class Monitor:
             blind = "The broker is not connected."
         elif was_silent if unheard else sources and all(source.name in silent for source in sources):
             blind = "SCADA has gone silent."
-        site.security.set_blind(blind)
+        site.security.weigh(blind=blind, lost_source=self._lost_source(), contradiction=self._contradiction())
         self.supply.set_blind(bool(blind))
+
+    def _lost_source(self) -> str:
+        names = self._alarmed("source_silent", "source_rejected")
+        return f"Nothing usable comes from {listed(names, 3)}, whose points are taken as last known." if names else ""
+
+    def _contradiction(self) -> str:
+        if names := self._alarmed("topology_error"):
+            return f"The flows contradict the reported state of {listed(names, 3)}."
+        if self._alarmed("supply_probably_lost"):
+            return "Meters read nothing where the breakers are reported closed."
+        return ""
+
+    def _alarmed(self, *kinds: str) -> list[str]:
+        """The elements that have such a condition, even if its alarm is shelved or suppressed."""
+        return sorted({found.element for kind in kinds for found in self.site.publisher.alarms.book.present(kind)})

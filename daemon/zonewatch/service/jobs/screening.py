@@ -18,7 +18,8 @@ from zonewatch.grid.model import Grid
 from zonewatch.inputs.listing import listed
 from zonewatch.messages.security import LinearSummary
 from zonewatch.messages.wording import sentence
-from zonewatch.security.state import OperatingState
+from zonewatch.security.state import OperatingState, operating_state
+from zonewatch.service.jobs.backlog import STEADY_S, Backlog
 from zonewatch.service.jobs.site import Site
 from zonewatch.service.tasks import until_first, woken
 from zonewatch.service.workers.fast import NOT_SCREENED, Attempts, FastStudies, SettledResult
@@ -28,6 +29,11 @@ from zonewatch.service.workers.violations import AC_LIMIT_SOURCES
 log = structlog.get_logger()
 
 _RETRY_S = 2.0
+_LAG = "The screening has not kept up with its inputs."
+_OVERDUE = (
+    "The screening has not kept up with its inputs, so the grid is not watched: work from SCADA, and have the worker "
+    "looked at, or alarms.screen_within_s raised if the grid is large."
+)
 
 
 class ScreeningJob:
@@ -47,6 +53,7 @@ class ScreeningJob:
         self._advised_topology = -1
         self._next_refresh = 0.0
         self._again = True
+        self._backlog = Backlog()
 
     @property
     def has_result(self) -> bool:
@@ -65,6 +72,25 @@ class ScreeningJob:
         outdated = self._again or self._inputs is None or self._inputs.revision != self._site.intake.revision
         if outdated and self._site.clock.monotonic() >= self._next_refresh:
             self._changed.set()
+        self._watch_backlog()
+
+    def _watch_backlog(self) -> None:
+        """Note what is still to be screened, and withdraw the verdict while any of it is overdue."""
+        site, now = self._site, self._site.clock.monotonic()
+        screened = self._inputs.revision if self._inputs else -1
+        deadline = now + site.config.alarms.screen_within_s
+        if site.intake.topology_revision > screened:
+            self._backlog.owe(site.intake.topology_revision, deadline)
+        if site.intake.revision > screened:
+            self._backlog.owe(site.intake.revision, deadline + site.config.service.refresh_s)
+        is_overdue = self._backlog.is_overdue(now)
+        if is_overdue and not self.has_result and not site.security.evidence.screening_lag:
+            # The broker still holds the verdict from before the restart or the reload.
+            inputs = site.study_input()
+            site.security.screened(inputs, operating_state(None), _not_screened(site.grid, inputs))
+        site.security.weigh(screening_lag=_LAG if is_overdue else "")
+        if self.has_result or self._backlog.late_s(now) > STEADY_S:  # A first study also builds the factors.
+            site.publisher.trouble("screening_overdue", _OVERDUE if is_overdue else None)
 
     async def run(self) -> None:
         await until_first(self._screen(), self._conclude())
@@ -81,15 +107,11 @@ class ScreeningJob:
                 state, summary, attempts = result.state, result.summary, result.attempts
             except Exception as error:
                 state, attempts = OperatingState("unknown", "The screening failed."), Attempts({}, {"screening": error})
-                summary = LinearSummary.of(
-                    NOT_SCREENED,
-                    revision=inputs.revision,
-                    open_breakers=site.grid.breakers.moved_ids(inputs.closed),
-                    lost_channels=site.grid.breakers.lost_channel_ids(inputs.closed),
-                )
+                summary = _not_screened(site.grid, inputs)
             site.security.screened(inputs, state, summary)
             self._account(attempts)
             self._inputs = inputs
+            self._backlog.cover(inputs.revision)
             self._on_screened(inputs)
             self._next_refresh = site.clock.monotonic() + (
                 _RETRY_S if attempts.failures else site.config.service.refresh_s
@@ -155,6 +177,15 @@ class ScreeningJob:
         for study, error in attempts.failures.items():
             self._site.publisher.failed(study, error)
             self._again = True
+
+
+def _not_screened(grid: Grid, inputs: StudyInput) -> LinearSummary:
+    return LinearSummary.of(
+        NOT_SCREENED,
+        revision=inputs.revision,
+        open_breakers=grid.breakers.moved_ids(inputs.closed),
+        lost_channels=grid.breakers.lost_channel_ids(inputs.closed),
+    )
 
 
 def _switching_text(grid: Grid, before: Bools, after: Bools) -> str:

@@ -25,7 +25,7 @@ export function plateOf(state, verdict) {
 
 export function drawHeader() {
   const lost = isLost();
-  const state = lost || isBehind() ? "unknown" : (live.security?.operating_state ?? "unknown");
+  const state = lost ? "unknown" : (live.security?.operating_state ?? "unknown");
   const found = warnings();
   document.body.classList.toggle("lost", lost);
   document.title = [lost ? "NO CONNECTION" : state.toUpperCase(), live.overview?.grid, "zonewatch"].filter(Boolean).join(" · ");
@@ -52,7 +52,7 @@ function warnings() {
 function stateView(state) {
   const { security } = live;
   const [sign, meaning, style] = plateOf(state, security);
-  const isOld = security && (isLost() || isBehind());
+  const isOld = security && isLost();
   return [
     h("div", { class: style, role: "status" }, h("h1", null, `${sign} ${capital(state)}`), h("p", null, meaning)),
     h("div", { class: "why" },
