@@ -80,7 +80,9 @@ def _show(reply: dict[str, Any]) -> None:
     elif listed := reply.get("alarms") or reply.get("changed"):
         keys = ("id", "priority", "lifecycle", "group", "by", "text")
         print_table(["Alarm", "Priority", "State", "Group", "By", "Text"], [[it[k] for k in keys] for it in listed])
-    else:
+    elif "omitted" not in reply:
         say("No alarms." if "alarms" in reply else "Nothing changed: no alarm was in a state that allows this.")
+    if omitted := sum(reply.get("omitted", {}).values()):
+        warn(f"{omitted} more did not fit the broker's size limit: see the daemon's page.")
     if reply.get("stored") is False:
         warn("The daemon could not store this, and will forget it when it stops.")

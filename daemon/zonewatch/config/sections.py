@@ -73,6 +73,8 @@ class BrokerOptions(Options):
     """Its private key. A passphrase comes from ZONEWATCH_KEY_PASSWORD."""
     keepalive_s: int = Field(10, ge=1, le=3600)
     """A broker that is silent for twice this long is given up and dialled again."""
+    max_packet_bytes: int | None = Field(None, ge=2048, le=268_435_455)
+    """The largest packet that the broker takes, if it does not say so itself. Under MQTT 3.1.1 none does."""
 
 
 class HttpOptions(Options):

@@ -44,6 +44,9 @@ class MessagePart(BaseModel):
 class PublishedMessage(MessagePart):
     schema_version: Literal[1] = Field(1, alias="schema", description="The version of the format. It is always sent.")
     ts: Time = Field(description="When the message was made.")
+    omitted: dict[str, int] = Field(
+        {}, description="By list, how many of its last items the broker's size limit cut off. Ask `request/rest`."
+    )
 
     def model_post_init(self, _context: object, /) -> None:
         self.model_fields_set.add("schema_version")

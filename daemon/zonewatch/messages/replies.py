@@ -33,6 +33,11 @@ class HistoryAnswer(MessagePart):
     history: list[HistoryItem] = Field(description="Newest first.")
 
 
+class RestAnswer(MessagePart):
+    message_ts: Time = Field(description="The `ts` of the message that the items are from.")
+    items: list[Any] = Field(description="The list, from `offset` on.")
+
+
 class WhatIfAnswer(QualifiedSummary):
     open: list[str] = Field(description="As the request gave it.")
     close: list[str] = Field(description="As the request gave it.")
@@ -61,6 +66,10 @@ class HistoryReply(HistoryAnswer, ReplyMessage):
     """The reply to `request/history`."""
 
 
+class RestReply(RestAnswer, ReplyMessage):
+    """The reply to `request/rest`."""
+
+
 class WhatIfReply(WhatIfAnswer, ReplyMessage):
     """The reply to `request/what-if`, by linear screening."""
 
@@ -69,6 +78,7 @@ REPLIES: dict[str, type[ReplyMessage]] = {
     "alarm": AlarmActionReply,
     "alarms": AlarmListReply,
     "history": HistoryReply,
+    "rest": RestReply,
     "what-if": WhatIfReply,
 }
 """By the kind of request."""

@@ -12,7 +12,15 @@ from pydantic import BaseModel, ConfigDict, Field, StringConstraints, Validation
 from zonewatch.alarms.lifecycle import AlarmEvent
 from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.messages.base import MessagePart, rfc3339
-from zonewatch.messages.replies import AlarmActionAnswer, AlarmListAnswer, HistoryAnswer, HistoryItem, WhatIfAnswer
+from zonewatch.messages.replies import (
+    AlarmActionAnswer,
+    AlarmListAnswer,
+    HistoryAnswer,
+    HistoryItem,
+    RestAnswer,
+    WhatIfAnswer,
+)
+from zonewatch.messages.shortening import list_at
 from zonewatch.service.jobs.site import Site
 from zonewatch.service.publishing.alarms import alarm_summary
 from zonewatch.service.workers.fast import FastStudies
@@ -69,6 +77,17 @@ class History(Request):
     """Only those before this `seq`."""
 
 
+class Rest(Request):
+    """Read on in a list that was cut to fit the broker's size limit."""
+
+    topic: Name
+    """The message's topic below `PREFIX/NAME/`, such as `security` or `reply/a1`."""
+    field: Name
+    """The list, as `omitted` names it."""
+    offset: int = Field(0, ge=0)
+    """How many of its items to pass over."""
+
+
 class WhatIf(Request):
     """What would follow from switching. It changes nothing."""
 
@@ -78,7 +97,13 @@ class WhatIf(Request):
     """Those to close."""
 
 
-REQUESTS: dict[str, type[Request]] = {"alarm": AlarmAction, "alarms": AlarmList, "history": History, "what-if": WhatIf}
+REQUESTS: dict[str, type[Request]] = {
+    "alarm": AlarmAction,
+    "alarms": AlarmList,
+    "history": History,
+    "rest": Rest,
+    "what-if": WhatIf,
+}
 
 Parsed = TypeVar("Parsed", bound=Request)
 
@@ -108,6 +133,8 @@ class Requests:
             return await self._act(request)
         if isinstance(request, History):
             return await self._history(request)
+        if isinstance(request, Rest):
+            return self._rest(request)
         if isinstance(request, WhatIf):
             return await self._what_if(request)
         return AlarmListAnswer(alarms=self._site().publisher.alarms.listed())
@@ -129,6 +156,16 @@ class Requests:
             for seq, (ts, kind, name, event, by, payload) in entries
         ]
         return HistoryAnswer(history=items)
+
+    def _rest(self, request: Rest) -> RestAnswer:
+        payload = self._site().publisher.topics.whole(request.topic)
+        if payload is None:
+            raise InputError(f"no message on {request.topic!r} is kept: repeat the request that it answered")
+        body = json.loads(payload)
+        items = list_at(body, request.field)
+        if items is None:
+            raise InputError(f"the message on {request.topic!r} has no list {request.field!r}")
+        return RestAnswer(message_ts=body["ts"], items=items[request.offset :])
 
     async def _what_if(self, request: WhatIf) -> WhatIfAnswer:
         if both := set(request.open) & set(request.close):

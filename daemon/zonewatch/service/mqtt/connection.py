@@ -5,6 +5,7 @@ import socket
 import ssl
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
+from dataclasses import replace
 
 import aiomqtt
 from paho.mqtt.packettypes import PacketTypes
@@ -14,14 +15,13 @@ from zonewatch.config.addresses import broker_address
 from zonewatch.config.secrets import read_secret
 from zonewatch.config.sections import BrokerOptions
 from zonewatch.inputs.errors import InputError, Problem
+from zonewatch.service.mqtt.client import LimitedClient, reason_code
 from zonewatch.service.mqtt.reader import OnMessage, Reader
 
-_VERSIONS = {
-    "auto": (aiomqtt.ProtocolVersion.V5, aiomqtt.ProtocolVersion.V311),
-    "5": (aiomqtt.ProtocolVersion.V5,),
-    "3.1.1": (aiomqtt.ProtocolVersion.V311,),
-}
 _HANDSHAKE_S = 3.0
+_RETAIN_NOT_SUPPORTED, _QOS_NOT_SUPPORTED = 0x9A, 0x9B
+_MAY_LACK_MQTT_5 = {None, 0x80, 0x81, 0x82, 0x84, 0x85}
+"""No answer, or a reason code that a broker may give because it cannot read the CONNECT packet of MQTT 5."""
 
 # Its failures reach us as exceptions, and its own lines would only repeat them.
 _quiet = logging.getLogger("zonewatch.mqtt")
@@ -40,19 +40,7 @@ async def open_client(
 
     `on_message` gets each message before the broker is told that it arrived, and nothing queues up behind it.
     """
-    versions = _VERSIONS[options.protocol]
-    for version in versions:
-        # A client that was refused once would enter without a login the next time, so each try has a new one.
-        client = _new_client(options, version, identifier, will)
-        if on_message:
-            Reader(client._client, on_message)
-        try:
-            await client.__aenter__()
-            break
-        except BaseException as error:
-            _release(client)
-            if version == versions[-1] or not isinstance(error, aiomqtt.MqttError):
-                raise
+    client = await _connect(options, identifier, will, on_message)
     client.timeout = 2.0 * options.keepalive_s
     try:
         yield client
@@ -61,6 +49,37 @@ async def open_client(
         with suppress(aiomqtt.MqttError):
             await client.__aexit__(None, None, None)
         _release(client)
+
+
+async def _connect(
+    options: BrokerOptions, identifier: str | None, will: aiomqtt.Will | None, on_message: OnMessage | None
+) -> aiomqtt.Client:
+    """Connect with the newest protocol and the strongest will that the broker takes."""
+    version = aiomqtt.ProtocolVersion.V311 if options.protocol == "3.1.1" else aiomqtt.ProtocolVersion.V5
+    first_failure = None
+    while True:
+        # A client that was refused once would enter without a login the next time, so each try has a new one.
+        client = _new_client(options, version, identifier, will)
+        if on_message:
+            Reader(client._client, on_message)
+        try:
+            return await client.__aenter__()
+        except aiomqtt.MqttError as error:
+            _release(client)
+            code = reason_code(error)
+            if will and will.retain and code == _RETAIN_NOT_SUPPORTED:
+                will = replace(will, retain=False)
+            elif will and will.qos and code == _QOS_NOT_SUPPORTED:
+                will = replace(will, qos=will.qos - 1)
+            elif options.protocol == "auto" and first_failure is None and code in _MAY_LACK_MQTT_5:
+                version, first_failure = aiomqtt.ProtocolVersion.V311, str(error)
+            elif first_failure in (None, str(error)):
+                raise
+            else:
+                raise aiomqtt.MqttError(f"with MQTT 5: {first_failure}; with MQTT 3.1.1: {error}") from None
+        except BaseException:
+            _release(client)
+            raise
 
 
 def _new_client(
@@ -72,7 +91,7 @@ def _new_client(
         # Without this, Mosquitto silently drops all but about a thousand messages of a burst or a retained snapshot.
         properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
         properties.ReceiveMaximum = 65535
-    return aiomqtt.Client(
+    return LimitedClient(
         address.host,
         address.port,
         username=options.username,
@@ -86,6 +105,7 @@ def _new_client(
         tls_context=tls_context(options),
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         logger=_quiet,
+        max_packet_bytes=options.max_packet_bytes,
     )
 
 

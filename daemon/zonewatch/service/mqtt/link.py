@@ -1,6 +1,7 @@
 """The daemon's connection to the broker: it dials again, sends the outbox, and mends what the broker has retained."""
 
 import asyncio
+import heapq
 import json
 from collections import deque
 from collections.abc import Sequence
@@ -13,9 +14,12 @@ import structlog
 from zonewatch.config.sections import BrokerOptions, Config
 from zonewatch.inputs.errors import InputError
 from zonewatch.messages.status import StatusMessage
+from zonewatch.service.mqtt.client import Refusal
 from zonewatch.service.mqtt.connection import open_client
 from zonewatch.service.mqtt.retained import mend_retained
+from zonewatch.service.mqtt.sender import Sender
 from zonewatch.service.mqtt.sparkplug_host import announce_host
+from zonewatch.service.mqtt.undelivered import Publication
 from zonewatch.service.publishing.publisher import Publisher
 from zonewatch.service.tasks import until_first, woken
 from zonewatch.telemetry.receipts import RebirthRequest
@@ -25,6 +29,7 @@ log = structlog.get_logger()
 _RETRY_S = (0.2, 5.0)
 _WINDOW = 20
 _PASSING_LOSS_S = 5.0
+_HOST_RETRY_S = 300.0
 
 
 class Listener(Protocol):
@@ -47,6 +52,7 @@ class Link:
         self._clock = publisher.clock
         self._status_topic = publisher.topics.root + "status"
         self._requests: deque[RebirthRequest] = deque(maxlen=1000)
+        self._sender = Sender(publisher)
         self._redial = asyncio.Event()
         self._held: dict[str, bytes] = {}
         self._lost_at = self._echo_at = self._clock.monotonic()
@@ -82,10 +88,14 @@ class Link:
         if not self.is_connected and now - self._lost_at > _PASSING_LOSS_S:
             text = f"The broker is not connected ({self.reason}), so the grid is not watched: check it and our login."
             self._publisher.trouble("broker_lost", text)
-        # A publication that the broker's access rules deny looks like success. Only the missing echo tells.
-        if self.is_connected and now - self._echo_at > 3 * config.service.heartbeat_s + 2 * config.broker.keepalive_s:
+        self._sender.set_aside.report()
+        if not self.is_connected:
+            return
+        # Under MQTT 3.1.1, a publication that the broker's access rules deny looks like success. Only the echo tells.
+        lacks_echo = now - self._echo_at > 3 * config.service.heartbeat_s + 2 * config.broker.keepalive_s
+        if lacks_echo:
             self.hears_itself = False
-            self._report_denial([*self._denied, self._status_topic])
+        self._report_denial([self._status_topic] if lacks_echo else [])
 
     async def _session(self, options: BrokerOptions) -> None:
         self._redial.clear()
@@ -94,12 +104,14 @@ class Link:
         async with open_client(options, identifier=identifier, will=will, on_message=self._on_message) as client:
             try:
                 await until_first(_until_lost(client), self._serve(client), self._redial.wait())
-            except aiomqtt.MqttError:
+            except aiomqtt.MqttError as error:
+                self._sender.connection_ended(error)
                 raise
             except BaseException:
                 await self._take_leave(client)
                 raise
             finally:
+                self._sender.connection_ended(None)
                 if self.is_connected:
                     self.is_connected = self.hears_itself = False
                     self._lost_at = self._clock.monotonic()
@@ -123,13 +135,26 @@ class Link:
             self._send_summaries(client),
             self._send_outbox(client),
             self._mend(client),
-            announce_host(self._listener.config, self._clock.now()),
+            self._sender.retry_held_back(client),
+            self._announce_host(),
         )
+
+    async def _announce_host(self) -> None:
+        """Keep the Sparkplug host's STATE. If the broker refuses it, that is an alarm, and our own messages go on."""
+        name = "the Sparkplug host's STATE"
+        while True:
+            try:
+                await announce_host(self._listener.config, self._clock.now())
+                return
+            except Refusal:
+                self._denied.append(name)
+            await self._clock.sleep(_HOST_RETRY_S)
+            self._denied.remove(name)
 
     def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
         root = self._publisher.topics.root
         if topic == self._status_topic:
-            if not retained:
+            if payload and not retained:
                 self._heard_status(payload)
         elif topic.startswith(root) and not topic.startswith("request/", len(root)):
             self._held[topic[len(root) :]] = payload
@@ -140,7 +165,6 @@ class Link:
         with suppress(ValueError, TypeError, KeyError, RecursionError):
             if json.loads(payload)["state"] != "offline":
                 self.hears_itself, self._echo_at = True, self._clock.monotonic()
-                self._report_denial(self._denied)
                 return
         # The will of an earlier connection has come late, and has overwritten the truth.
         self._listener.publish_status()
@@ -149,18 +173,32 @@ class Link:
         text = f"zonewatch is not watching: {reason}."
         return StatusMessage(ts=self._clock.timestamp(), state="offline", text=text).payload()
 
-    def _report_denial(self, topics: list[str]) -> None:
-        text = f"The broker does not let zonewatch use {', '.join(topics[:3])}: have its access rules corrected."
-        self._publisher.trouble("broker_denies", text if topics else None)
+    def _report_denial(self, unheard: list[str]) -> None:
+        held, text = self._sender.held_back, None
+        if topics := list(dict.fromkeys([*self._denied, *unheard, *heapq.nlargest(3, held.denied)])):
+            text = f"The broker does not let zonewatch use {', '.join(topics[:3])}: have its access rules corrected."
+        elif reason := held.lasting_deferral():
+            text = f"The broker keeps putting messages off ({reason}), so they come late: have its quotas raised."
+        # After connecting, an old alarm stands until the echo has shown that it is over.
+        if text or self.hears_itself:
+            self._publisher.trouble("broker_denies", text)
 
     async def _send_summaries(self, client: aiomqtt.Client) -> None:
         topics = self._publisher.topics
         while True:
             await woken(topics.summary_ready)
             due, topics.summaries_due = sorted(topics.summaries_due), set()
-            messages = [(topics.root + topic, topics.payloads[topic].encode(), 1, True) for topic in due]
-            messages += [self._requests.popleft() for _ in range(len(self._requests))]
-            await self._publish(client, messages)
+            summaries = [Publication(topics.root + it, topics.payloads[it], retain=True, is_summary=True) for it in due]
+            await self._sender.send(client, summaries)
+            while self._requests:
+                await self._publish_request(client, self._requests.popleft())
+
+    async def _publish_request(self, client: aiomqtt.Client, request: RebirthRequest) -> None:
+        try:
+            await client.publish(*request)
+            self._publisher.metrics.published.inc()
+        except Refusal as refusal:
+            self._sender.set_aside.add(Publication(request[0], "", retain=False), str(refusal))
 
     async def _send_outbox(self, client: aiomqtt.Client) -> None:
         while True:
@@ -169,15 +207,9 @@ class Link:
 
     async def _drain_outbox(self, client: aiomqtt.Client) -> None:
         store = self._publisher.store
-        while messages := store.next_messages(_WINDOW):
-            await self._publish(client, [(it.topic, it.payload.encode(), 1, it.retain) for it in messages])
+        while messages := store.next_messages(1 if self._sender.has_suspects else _WINDOW):
+            await self._sender.send(client, [Publication(it.topic, it.payload, it.retain) for it in messages])
             store.sent(messages[-1].seq)
-
-    async def _publish(self, client: aiomqtt.Client, messages: Sequence[tuple[str, bytes, int, bool]]) -> None:
-        for result in await asyncio.gather(*(client.publish(*it) for it in messages), return_exceptions=True):
-            if isinstance(result, BaseException):
-                raise result
-        self._publisher.metrics.published.inc(len(messages))
 
     async def _mend(self, client: aiomqtt.Client) -> None:
         await self._listener.concluded.wait()

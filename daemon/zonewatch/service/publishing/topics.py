@@ -4,7 +4,10 @@ import asyncio
 from collections.abc import Callable
 
 from zonewatch.messages.base import PublishedMessage
+from zonewatch.messages.shortening import shortened
 from zonewatch.service.storage.store import StateStore
+
+_MAX_KEPT_WHOLE = 10
 
 
 class RetainedTopics:
@@ -17,6 +20,7 @@ class RetainedTopics:
         self.summaries_due: set[str] = set()
         self.summary_ready = asyncio.Event()
         self._summaries: set[str] = set()
+        self._kept_whole: dict[str, str] = {}
 
     def summarise(self, topic: str, message: PublishedMessage) -> None:
         """Retain a message of which only the newest matters. It bypasses the outbox."""
@@ -45,6 +49,20 @@ class RetainedTopics:
         """Post a message that is not retained."""
         self._store.post(self.root + topic, self._serialise(topic, message), retain=False)
 
+    def shorten(self, full_topic: str, payload: str, max_bytes: int) -> str:
+        """Cut a payload down towards a size, and keep the whole of it for `whole`."""
+        topic = full_topic.removeprefix(self.root)
+        short = shortened(topic, payload, max_bytes)
+        if short != payload and topic not in self.payloads:
+            self._keep(topic, payload)
+        return short
+
+    def whole(self, topic: str) -> str | None:
+        """The uncut payload of a retained topic, or of one of the last few other messages that were shortened."""
+        if topic in self._kept_whole:
+            self._keep(topic, self._kept_whole[topic])
+        return self.payloads.get(topic) or self._kept_whole.get(topic)
+
     def repeat_summaries(self) -> None:
         self.summaries_due |= self._summaries
         self.summary_ready.set()
@@ -54,6 +72,12 @@ class RetainedTopics:
         for topic, payload in self.payloads.items():
             if topic not in self._summaries and held.get(topic) != payload.encode():
                 self._store.post(self.root + topic, payload, retain=True)
+
+    def _keep(self, topic: str, payload: str) -> None:
+        self._kept_whole.pop(topic, None)
+        self._kept_whole[topic] = payload
+        if len(self._kept_whole) > _MAX_KEPT_WHOLE:
+            del self._kept_whole[next(iter(self._kept_whole))]
 
     def _serialise(self, topic: str, message: PublishedMessage) -> str:
         for listener in tuple(self.listeners):
