@@ -43,6 +43,8 @@ class AlarmCondition:
     def says_more_than(self, shown: AlarmCondition) -> bool:
         if len({(it.priority, it.details.get("assumed"), it.unchecked) for it in (self, shown)}) > 1:
             return True
+        if self.details.get("reversed_elements") != shown.details.get("reversed_elements"):
+            return True
         if self.value is None or shown.value is None:
             return (self.text, self.details) != (shown.text, shown.details)
         return abs(self.value - shown.value) > self.deadband

@@ -14,6 +14,9 @@ class AlarmDetails(MessagePart):
     """The figures behind an alarm. Each description starts with the kinds that have the field."""
 
     unchecked: bool = Field(False, description="Any: it is as last found, since it cannot be checked now.")
+    reversed_elements: list[str] = Field(
+        [], description="overload, voltage, load_encroachment, unsolved: it holds with these against their reports."
+    )
     method: Literal["dc", "ac"] = Field("dc", description="overload, voltage: the flow model.")
     assumed: bool = Field(False, description="overload, voltage: some injections are the model's.")
     contingency: str | None = Field(None, description="overload, voltage, load_encroachment: the worst outage.")
@@ -36,8 +39,9 @@ class AlarmDetails(MessagePart):
     )
     reported: str = Field("", description="topology_error: `open` or `closed`, as SCADA has it.")
     certain: bool = Field(False, description="topology_error: no other explanation fits the flows.")
-    loads: list[str] = Field([], description="supply_lost: the first loads without supply.")
-    normal_load_mw: Number = Field(None, description="supply_lost: what they draw in the model.")
+    loads: list[str] = Field([], description="supply_lost, supply_probably_lost: the first loads without supply.")
+    normal_load_mw: Number = Field(None, description="supply_lost, supply_probably_lost: what they draw in the model.")
+    buses: list[str] = Field([], description="supply_probably_lost: the first buses whose meters read nothing.")
     customers: int = Field(0, description="supply_lost: their customers.")
     references: list[str] = Field([], description="islanded: the generators taken to balance the islands.")
     record: RecordSummary | None = Field(None, description="trip: what the line's fault record shows.")

@@ -44,6 +44,9 @@ class AcSummary(ViolationSummary):
     status: Literal["ok", "pending", "unsolved", "failed", "off"] = Field(description="That of the base case's flow.")
     revision: Revision = 0
     confirmed: int = Field(0, description="How many outages were solved in full.")
+    reversed_elements: list[str] = Field(
+        [], description="Set if this result is of the likelier topology, being the worse: what it takes the other way."
+    )
 
 
 class EstimateSummary(MessagePart):

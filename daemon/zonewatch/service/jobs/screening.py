@@ -105,6 +105,7 @@ class ScreeningJob:
                 with site.slow.held_still() if switched else nullcontext():
                     result = await site.fast.call(FastStudies.study, inputs)
                 state, summary, attempts = result.state, result.summary, result.attempts
+                self._again |= result.awaits_meters
             except Exception as error:
                 state, attempts = OperatingState("unknown", "The screening failed."), Attempts({}, {"screening": error})
                 summary = _not_screened(site.grid, inputs)

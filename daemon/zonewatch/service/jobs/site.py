@@ -1,5 +1,7 @@
 """The site: the model, configuration, intake and workers that the jobs share. A reload replaces it whole."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from zonewatch.alarms.alarm import Cause
@@ -45,7 +47,16 @@ class Site:
         return self.grid.breakers.without_channels(self.settling.closed)
 
     def study_input(self) -> StudyInput:
-        return StudyInput.of(self.intake.observe(self.clock.now()), self.rejected_points)
+        inputs = StudyInput.of(self.intake.observe(self.clock.now()), self.rejected_points, self.config.estimation)
+        if inputs.zero_readings is None or not self._awaits_meters():
+            return inputs
+        outdated = ~self.intake.realtime.measurements.since_switching
+        return replace(inputs, zero_readings=replace(inputs.zero_readings, outdated=outdated))
+
+    def _awaits_meters(self) -> bool:
+        """Whether a zero from before the last switching is in doubt. One reported on change is never renewed."""
+        is_recent = self.settling.rested_s(self.clock.monotonic()) <= self.config.telemetry.silent_after_s
+        return is_recent and not self.publisher.alarms.book.present("supply_probably_lost")
 
     async def close(self) -> None:
         await self.fast.stop()

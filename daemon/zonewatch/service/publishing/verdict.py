@@ -39,7 +39,7 @@ class Evidence:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class SecurityVerdict:
     state: OperatingState
     status: str
     """How far the inputs can be trusted."""
@@ -57,11 +57,11 @@ class _Doubt:
 
 def verdict(
     grid: Grid, inputs: StudyInput, studied: OperatingState, assumed_injections: int, evidence: Evidence
-) -> Verdict:
+) -> SecurityVerdict:
     """Weigh the state that was `studied` from these inputs. A state that a doubt forbids becomes unknown."""
     doubts = list(_doubts(grid, inputs, assumed_injections, evidence))
     if not doubts:
-        return Verdict(studied, "ok", "")
+        return SecurityVerdict(studied, "ok", "")
     doubt = next((it for it in doubts if studied.state in it.forbids), doubts[0])
     state = studied
     if doubt.text in (evidence.blind, evidence.lag):
@@ -71,7 +71,7 @@ def verdict(
     elif studied.state in doubt.forbids:
         state = OperatingState("unknown", f"{doubt.text} On that assumption no limit is violated.")
     status = "stale" if any(it.status == "stale" for it in doubts) else "assumed"
-    return Verdict(state, status, doubt.text)
+    return SecurityVerdict(state, status, doubt.text)
 
 
 def _doubts(grid: Grid, inputs: StudyInput, assumed_injections: int, evidence: Evidence) -> Iterator[_Doubt]:

@@ -11,8 +11,10 @@ from zonewatch.grid.arrays import Floats, Ints
 from zonewatch.grid.measurements import Measurements
 from zonewatch.grid.snapshot import Injections, Snapshot
 from zonewatch.messages.security import EstimateSummary
+from zonewatch.security.dead_buses import DeadBuses
 from zonewatch.security.estimation.estimator import estimate
 from zonewatch.security.estimation.result import StateEstimate
+from zonewatch.service.workers.likelier import LikelierTopology
 from zonewatch.service.workers.study_input import StudyInput
 
 
@@ -39,6 +41,9 @@ class Estimating:
         self._solved: StateEstimate | None = None
         """The last that was. It stands in when there is no newer, so that alarms do not clear as SCADA goes quiet."""
         self.snapshot = normal
+        """With the breakers as reported, but for those that cut off the dead buses."""
+        self.dead_buses: DeadBuses | None = None
+        self.likelier: LikelierTopology | None = None
 
     @property
     def whole(self) -> bool:
@@ -53,7 +58,11 @@ class Estimating:
         A point that was `rejected` stays so while it is not trusted, or its wrong last value would come back into use.
         """
         grid, config = self._normal.grid, self._config
-        self.snapshot = model = replace(self._normal.with_closed(inputs.closed), revision=inputs.revision)
+        model = replace(self._normal.with_closed(inputs.closed), revision=inputs.revision)
+        self.dead_buses = DeadBuses.find(model.topology, inputs.zero_readings)
+        if self.dead_buses:  # Left in, their lines would be studied as live and unloaded, and show an overvoltage.
+            model = self.dead_buses.cut_off(model)
+        self.snapshot, self.likelier = model, None
         if np.isnan(last_known).all():
             text = "Nothing is measured, so the model's values stand in."
             return EstimateResult(EstimateSummary(status="unobservable", text=text), [])
@@ -61,6 +70,8 @@ class Estimating:
         known.values[rejected] = np.nan
         before = replace(self._solved.snapshot, topology=model.topology) if self._solved else model
         self.snapshot = replace(before.metered(known), revision=inputs.revision)
+        if self._solved:
+            self.likelier = LikelierTopology.of(self.snapshot, self._solved, is_current=False)
         if not fresh:
             text = "It waits for measurements from after the switching."
             return EstimateResult(EstimateSummary(status="pending", text=text))
@@ -68,6 +79,7 @@ class Estimating:
         doubt = result.text
         if result.solved:
             self.snapshot, self._solved = replace(result.snapshot, revision=inputs.revision), result
+            self.likelier = LikelierTopology.of(self.snapshot, result, is_current=True)
             doubt = result.suspect_breakers[0].text if result.suspect_breakers else ""
             bad = np.array([each.point for each in result.bad_data], dtype=np.intp)
             rejected = np.union1d(bad, rejected[np.isnan(trusted[rejected])])

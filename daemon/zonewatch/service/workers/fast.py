@@ -25,6 +25,7 @@ from zonewatch.protection.distance.advice import DistanceAdvice, advise
 from zonewatch.protection.distance.engine import DistanceEngine
 from zonewatch.protection.distance.settings import DistanceSettings
 from zonewatch.security.dc.engine import DcEngine
+from zonewatch.security.dead_buses import DeadBuses
 from zonewatch.security.outages import named_outages
 from zonewatch.security.screening import Screening
 from zonewatch.security.state import OperatingState, operating_state
@@ -67,6 +68,8 @@ class ScreeningResult:
     state: OperatingState
     summary: LinearSummary
     attempts: Attempts
+    awaits_meters: bool = False
+    """Whether it is to be repeated even if no value changes, as zeros have yet to be confirmed."""
 
 
 @dataclass(frozen=True)
@@ -86,6 +89,7 @@ class _Studied:
     proposal: DistanceAdvice | None
     """By the checks alone. It gives the settings and a first count, and is never shown as advice."""
     screening: Screening | None
+    dead_buses: DeadBuses | None
 
 
 class _AbandonedError(Exception):
@@ -116,6 +120,10 @@ class FastStudies:
             studied = self._latest = self._study(inputs, attempts)
             self._state = operating_state(studied.screening, self._state)
             result = ScreeningResult(self._state, self._summary(studied), attempts)
+            if dead_buses := studied.dead_buses:
+                result = replace(
+                    result, state=dead_buses.graver(self._state), awaits_meters=not dead_buses.is_confirmed
+                )
         self._renew(studied)
         return result
 
@@ -125,6 +133,7 @@ class FastStudies:
             studied = self._study(inputs, attempts)
         snapshot, normal = studied.snapshot, self._normal.topology
         conditions = {"supply": plant.supply(snapshot, normal), "model": self._no_settings}
+        conditions["dead_buses"] = plant.probably_lost(studied.dead_buses, inputs.revision)
         if studied.screening is not None:
             conditions |= LimitAlarms(studied.screening, self._config.alarms, self._assumed(studied) > 0).by_source()
         channels = lost_channels(self._grid, inputs)
@@ -161,6 +170,7 @@ class FastStudies:
         snapshot = inputs.snapshot(self._unmetered).with_closed(states)
         is_supposed = (states != inputs.closed) & (np.arange(len(states)) >= self._grid.breakers.channels.start)
         supposed = replace(inputs, closed=states, quality=np.where(is_supposed, PointQuality.GOOD, inputs.quality))
+        supposed = replace(supposed, zero_readings=None)  # What is dead now would read nothing once restored.
         studied = self._study(supposed, attempts, snapshot)
         if "screening" in attempts.failures:
             raise attempts.failures["screening"]
@@ -217,7 +227,7 @@ class FastStudies:
                 proposal = advise(self._settings(snapshot, latest), inputs.active_group, previous)
         with attempts.at("screening"):
             screening = self._screener.engine.screen(snapshot)
-        return _Studied(inputs, snapshot, proposal, screening)
+        return _Studied(inputs, snapshot, proposal, screening, DeadBuses.find(snapshot.topology, inputs.zero_readings))
 
     def _snapshot(self, inputs: StudyInput) -> Snapshot:
         latest, earlier = self._latest, self._unmetered

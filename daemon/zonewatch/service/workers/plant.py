@@ -10,6 +10,7 @@ from zonewatch.grid.snapshot import Snapshot
 from zonewatch.grid.topology import Topology
 from zonewatch.inputs.listing import listed
 from zonewatch.messages.wording import sentence
+from zonewatch.security.dead_buses import DeadBuses
 
 
 def _is_open(topology: Topology) -> Bools:
@@ -59,6 +60,19 @@ def _line_trip(snapshot: Snapshot, line: int, out: Ints) -> AlarmCondition:
 def _trip(snapshot: Snapshot, name: str, what: str, **details: list[str]) -> AlarmCondition:
     text = f"{sentence(what)}: find the cause, unless this was planned."
     return condition("trip", name, text, details=details, revision=snapshot.revision)
+
+
+def probably_lost(found: DeadBuses | None, revision: int) -> list[AlarmCondition]:
+    if found is None or not found.is_confirmed:
+        return []
+    grid = found.topology.grid
+    text = f"{found.text}: look for a trip that was not reported, or a failed gateway."
+    details = {
+        "buses": grid.buses.id[found.dead][:100].tolist(),
+        "loads": grid.loads.id[found.loads][:100].tolist(),
+        "normal_load_mw": found.normal_load_mw,
+    }
+    return [condition("supply_probably_lost", "", text, details=details, revision=revision)]
 
 
 def supply(snapshot: Snapshot, normal: Topology) -> list[AlarmCondition]:

@@ -5,7 +5,7 @@ This runs in the worker's own process, at a low priority.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +37,7 @@ from zonewatch.security.violations import Quantity
 from zonewatch.service.workers.encroachment import PhaseZones, encroachment_alarms, reach_ohm
 from zonewatch.service.workers.engines import RebasingEngine
 from zonewatch.service.workers.estimating import EstimateResult, Estimating
+from zonewatch.service.workers.likelier import LikelierTopology
 from zonewatch.service.workers.study_input import StudyInput
 from zonewatch.service.workers.violations import LimitAlarms, summary
 
@@ -50,6 +51,10 @@ class AcResult:
     conditions: dict[str, list[AlarmCondition]]
     """By source. Where no island has a solution, only that is known."""
     unsolved_outages: frozenset[str] = frozenset()
+
+    @property
+    def severity(self) -> tuple[int, float]:
+        return self.state.gravity, max((it.loading_pct or 0.0 for it in self.summary.worst), default=0.0)
 
     def could_not_check(self, source: str, earlier: AlarmCondition) -> bool:
         return source not in self.conditions or earlier.details.get("contingency") in self.unsolved_outages
@@ -74,6 +79,9 @@ class SlowStudies:
         self._flow: Flow | None = None
         self._screening: Screening | None = None
         self._state: OperatingState | None = None
+        self._acted_on: LikelierTopology | None = None
+        """The likelier topology, where it is worse than the reported one."""
+        self._reported = self._normal.closed
         self._screener = RebasingEngine(lambda: DcEngine(self._present.snapshot, config.security))
         self._relays = RebasingEngine(lambda: DistanceEngine(grid, config.faults, config.protection))
         self._advice: RedispatchAdvice | None = None
@@ -90,24 +98,47 @@ class SlowStudies:
     ) -> EstimateResult:
         """Estimate the state. This begins a run: `assess` and `redispatch` work on the state that it leaves."""
         self._abandoned, self._screening = False, None
+        self._reported, self._acted_on = inputs.closed, None
         estimated = self._present.update(inputs, trusted, last_known, rejected, fresh)
         self._assumed = not self._present.whole and inputs.unmetered_count(self._present.snapshot) > 0
         return estimated
 
     def assess(self, zones: PhaseZones | None) -> AcResult | None:
-        """The AC checks of the state that was last estimated; None if they were abandoned."""
-        snapshot, config = self._present.snapshot, self._config
+        """The AC checks of the state that was last estimated; None if they were abandoned.
+
+        Where the flows contradict the breakers, both topologies are checked, and the worse gives the state.
+        """
+        likelier, dead_buses = self._present.likelier, self._present.dead_buses
         try:
-            result = assess(
-                snapshot,
-                config.security,
-                config.ac,
-                start=self._flow,
-                reach_ohm=reach_ohm(self._grid, zones) if zones else None,
-                stop=lambda: self._abandoned,
-            )
+            result, self._screening = self._check(self._present.snapshot, zones)
+            if likelier:
+                result = self._with_likelier(result, likelier, zones)
         except Abandoned:
             return None
+        if self._screening is not None:
+            self._state = result.state
+        return replace(result, state=dead_buses.graver(result.state)) if dead_buses else result
+
+    def _with_likelier(self, reported: AcResult, likelier: LikelierTopology, zones: PhaseZones | None) -> AcResult:
+        other, screening = self._check(likelier.snapshot, zones)
+        state, found = reported.state, reported.summary
+        if other.severity > reported.severity:
+            self._acted_on, self._screening = likelier, screening
+            state = replace(other.state, reason=likelier.qualify(other.state.reason))
+            found = other.summary.replace(reversed_elements=likelier.elements)
+        conditions = likelier.worse_conditions(reported.conditions, other.conditions)
+        return AcResult(state, found, conditions, reported.unsolved_outages | other.unsolved_outages)
+
+    def _check(self, snapshot: Snapshot, zones: PhaseZones | None) -> tuple[AcResult, Screening | None]:
+        config = self._config
+        result = assess(
+            snapshot,
+            config.security,
+            config.ac,
+            start=self._flow,
+            reach_ohm=reach_ohm(self._grid, zones) if zones else None,
+            stop=lambda: self._abandoned,
+        )
         conditions: dict[str, list[AlarmCondition]] = {"ac.base": []}
         reason = f"The AC flow of the present grid has no solution ({result.flow.failure})"
         if not result.flow.converged:
@@ -115,19 +146,26 @@ class SlowStudies:
             conditions["ac.base"].append(condition("unsolved", "ac", text, revision=snapshot.revision))
         head = AcSummary(status="ok" if result.flow.converged else "unsolved", revision=snapshot.revision)
         if (screening := result.screening) is None:
-            return AcResult(OperatingState("unknown", f"{reason}."), head, conditions)
-        self._flow, self._screening = result.flow, screening
-        self._state = state_of(screening, result.flow.failure, self._state)
+            return AcResult(OperatingState("unknown", f"{reason}."), head, conditions), None
+        self._flow = result.flow
+        state = state_of(screening, result.flow.failure, self._state)
         conditions |= LimitAlarms(screening, config.alarms, self._assumed).by_source()
         if zones:
             conditions["ac.zones"] = encroachment_alarms(screening, result.encroachments, zones)
         found = head.replace(confirmed=int(result.confirmed.sum()), **dict(summary(screening)))
         unsolved = frozenset(screening.outages.id[screening.unsolved])
-        return AcResult(self._state, found, conditions, unsolved)
+        return AcResult(state, found, conditions, unsolved), screening
 
     def redispatch(self, violated: bool) -> RedispatchOutcome:
         """The redispatch for the last estimate. `violated` says whether linear screening finds anything."""
-        snapshot, config, advice = self._present.snapshot, self._config, self._advice
+        likelier = self._acted_on
+        outcome = self._redispatch(likelier.snapshot if likelier else self._present.snapshot, violated)
+        if likelier and outcome.summary:
+            return replace(outcome, summary=outcome.summary.replace(text=likelier.qualify(outcome.summary.text)))
+        return outcome
+
+    def _redispatch(self, snapshot: Snapshot, violated: bool) -> RedispatchOutcome:
+        config, advice = self._config, self._advice
         in_ac = self._screening is not None and (self._screening.violations.quantity == Quantity.APPARENT_POWER).any()
         if advice is None and not violated and not in_ac:
             return RedispatchOutcome(None)
@@ -138,7 +176,7 @@ class SlowStudies:
             return RedispatchOutcome.of(plan, is_plan=True)
         fresh = advise(engine, snapshot, config.dispatch, config.ac, advice, lambda: self._abandoned, self._screening)
         # Advice for breaker states that have gone is never published, and must not displace the plans that were.
-        outdated = self._closed_now is not None and not np.array_equal(self._closed_now, snapshot.closed)
+        outdated = self._closed_now is not None and not np.array_equal(self._closed_now, self._reported)
         if not self._abandoned and not outdated:
             self._advice = fresh
             if engine.is_stale(snapshot):

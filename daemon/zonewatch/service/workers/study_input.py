@@ -9,6 +9,8 @@ import numpy as np
 from zonewatch.grid.arrays import Bools, Floats, Ints
 from zonewatch.grid.model import Grid
 from zonewatch.grid.snapshot import Snapshot
+from zonewatch.security.dead_buses import ZeroReadings
+from zonewatch.security.estimation.options import EstimationOptions
 from zonewatch.telemetry.receipts import RealTimeSnapshot
 
 
@@ -23,9 +25,10 @@ class StudyInput:
     bus_p_mw: Floats
     """These two as last metered, NaN where they never were or the estimator rejects the meter."""
     lost_measurements: int
+    zero_readings: ZeroReadings | None
 
     @classmethod
-    def of(cls, observed: RealTimeSnapshot, rejected_points: Ints) -> StudyInput:
+    def of(cls, observed: RealTimeSnapshot, rejected_points: Ints, options: EstimationOptions) -> StudyInput:
         # Stale values stay in use: falling back on the model's would clear alarms just because SCADA went quiet.
         known = observed.last_known
         if len(rejected_points):
@@ -40,6 +43,7 @@ class StudyInput:
             generator_p_mw=known.generators[:, 0].copy(),
             bus_p_mw=known.buses[:, 0].copy(),
             lost_measurements=observed.lost_measurements,
+            zero_readings=ZeroReadings.of(observed.measurements, observed.last_known, options),
         )
 
     def same_switches(self, other: StudyInput) -> bool:
