@@ -5,7 +5,7 @@ import pytest
 
 from zonewatch.inputs.errors import InputError
 from zonewatch.service.clock import Clock
-from zonewatch.service.storage.database import SCHEMA_VERSION, HistoryEntry
+from zonewatch.service.storage.rows import SCHEMA_VERSION, HistoryEntry
 from zonewatch.service.storage.store import StateStore
 
 

@@ -3,13 +3,11 @@
 import math
 from typing import Any, TypeVar
 
-from pydantic import ValidationError
-
 from zonewatch.messages.base import AdviceMessage
 from zonewatch.messages.topics import model_of
 from zonewatch.service.clock import Clock
 from zonewatch.service.publishing.topics import RetainedTopics
-from zonewatch.service.storage.database import HistoryEntry
+from zonewatch.service.storage.rows import HistoryEntry
 from zonewatch.service.storage.store import StateStore
 from zonewatch.telemetry.topics import decode_id
 
@@ -33,13 +31,7 @@ class StandingAdvice:
     def __init__(self, topics: RetainedTopics, store: StateStore, clock: Clock) -> None:
         self._topics, self._store, self._clock = topics, store, clock
         self._standing: dict[str, AdviceMessage] = {}
-        for topic, stored in store.get("notice").items():
-            try:
-                message = model_of(topic).model_validate(stored | {"ts": clock.timestamp()})
-            except ValidationError:  # A later release wrote it. If it still applies, the first study gives it anew.
-                store.put("notice", topic, None)
-                continue
-            assert isinstance(message, AdviceMessage)
+        for topic, message in store.read("notice", self._stored_advice).items():
             self._standing[topic], topics.payloads[topic] = message, message.payload()
 
     def standing(self, model: type[Advice]) -> dict[str, Advice]:
@@ -62,6 +54,13 @@ class StandingAdvice:
             self._store.put("notice", topic, None)
             message = old.replace(ts=self._clock.timestamp(), state="cleared", text=text, revision=revision, **changed)
             self._remember(topic, "cleared", self._topics.withdraw(topic, message))
+
+    def _stored_advice(self, topic: str, stored: Any) -> AdviceMessage:
+        """Restore advice, or raise. If advice that cannot be read still applies, the first study gives it anew."""
+        message = model_of(topic).model_validate(stored | {"ts": self._clock.timestamp()})
+        if not isinstance(message, AdviceMessage):
+            raise TypeError("its topic is not one of advice")
+        return message
 
     def _remember(self, topic: str, event: str, payload: str) -> None:
         kind, _, name = topic.partition("/")

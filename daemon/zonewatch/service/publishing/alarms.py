@@ -3,8 +3,10 @@
 from collections import Counter
 from collections.abc import Iterable
 from itertools import product
+from typing import Any
 
 import structlog
+from pydantic import TypeAdapter
 
 from zonewatch.alarms.alarm import Alarm, Cause, Change
 from zonewatch.alarms.book import AlarmBook, ConditionReport
@@ -12,17 +14,22 @@ from zonewatch.alarms.catalogue import KINDS
 from zonewatch.alarms.condition import PRIORITIES, AlarmCondition
 from zonewatch.alarms.lifecycle import AlarmEvent, AlarmState
 from zonewatch.alarms.options import AlarmOptions
+from zonewatch.inputs.jsontext import to_json
 from zonewatch.messages.alarm import AlarmGroupMessage, AlarmGroupSummary, AlarmMessage, AlarmSummary
 from zonewatch.messages.base import rfc3339
 from zonewatch.service.clock import Clock
 from zonewatch.service.logs import LogLimiter
 from zonewatch.service.metrics import Metrics
 from zonewatch.service.publishing.topics import RetainedTopics
-from zonewatch.service.storage.database import HistoryEntry
+from zonewatch.service.storage.rows import HistoryEntry
 from zonewatch.service.storage.store import StateStore
 from zonewatch.telemetry.topics import encode_id
 
 log = structlog.get_logger()
+
+_ALARM = TypeAdapter(Alarm)
+_CLOCK_STEP_S = 60.0
+"""A correction of the clock that is too small to end a shelve."""
 
 
 def alarm_summary(alarm: Alarm) -> AlarmSummary:
@@ -58,6 +65,16 @@ def _heading(cause: Cause) -> str:
     return KINDS[cause.id][0] if cause.id in KINDS else cause.text
 
 
+def _stored_alarm(name: str, stored: Any) -> Alarm:
+    """Restore an alarm. Raises unless it can be worked with and published."""
+    alarm = _ALARM.validate_json(to_json(stored | {"condition": stored["finding"]}), strict=True)
+    if alarm.id != name or (alarm.state is AlarmState.SHELVED) != (alarm.shelved_until is not None):
+        raise ValueError("it contradicts itself")
+    alarm = Alarm.restore(stored)
+    AlarmMessage.of(alarm_summary(alarm), ts=rfc3339(alarm.changed)).payload()
+    return alarm
+
+
 class AlarmPublisher:
     def __init__(
         self, options: AlarmOptions, topics: RetainedTopics, store: StateStore, metrics: Metrics, clock: Clock
@@ -66,7 +83,7 @@ class AlarmPublisher:
         self._topics, self._store, self._metrics = topics, store, metrics
         self._log_limit = LogLimiter(50)
         self._groups: dict[str, AlarmGroupSummary] = {}
-        self.book = AlarmBook(options, map(Alarm.restore, store.get("alarm").values()))
+        self.book = AlarmBook(options, store.read("alarm", _stored_alarm).values())
         for alarm in self.book.alarms.values():
             if alarm.present:
                 topics.payloads[f"alarm/{encode_id(alarm.id)}"] = self._message(alarm).payload()
@@ -88,6 +105,7 @@ class AlarmPublisher:
 
     def tick(self) -> None:
         self._announce(self.book.tick(self._clock.now()))
+        self._end_overlong_shelves()
         for count in self._log_limit.renew(self._clock.monotonic()).values():
             log.info("more alarm changes are in the history", count=count)
 
@@ -95,6 +113,14 @@ class AlarmPublisher:
         """All that are not normal, most urgent first."""
         alarms = sorted(self.book.alarms.values(), key=lambda a: (not a.standing, -a.condition.rank, -a.since, a.id))
         return [alarm_summary(alarm) for alarm in alarms]
+
+    def _end_overlong_shelves(self) -> None:
+        """End the shelves that a clock which went back has made longer than is allowed."""
+        now = self._clock.now()
+        latest = now + 3600 * self.book.options.max_shelve_h + _CLOCK_STEP_S
+        alarms = self.book.alarms.values()
+        if names := [it.id for it in alarms if (it.shelved_until or 0) > latest and it.changed > now]:
+            self.act(AlarmEvent.UNSHELVED, names, "zonewatch", "The clock was set back.", 0.0)
 
     def _message(self, alarm: Alarm) -> AlarmMessage:
         return AlarmMessage.of(alarm_summary(alarm), ts=self._clock.timestamp())

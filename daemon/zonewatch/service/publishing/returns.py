@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import asdict, dataclass, replace
 
+from pydantic import TypeAdapter
+
 from zonewatch.alarms.catalogue import condition
 from zonewatch.alarms.condition import AlarmCondition
 from zonewatch.grid.labels import plant_labels, restoring_label
@@ -29,10 +31,13 @@ class ReturnDuty:
     """It has gone back to the normal group since."""
 
 
+_DUTIES = TypeAdapter(list[ReturnDuty])
+
+
 class ReturnDuties:
     def __init__(self, store: StateStore) -> None:
         self._store = store
-        stored = (ReturnDuty(**it) for it in store.get("returns").get("duties", []))
+        stored = store.read("returns", lambda _, duties: _DUTIES.validate_python(duties)).get("duties", [])
         self.duties = {(duty.relay, duty.group): duty for duty in stored}
 
     def take(self, news: RelayResult, grid: Grid, judged: StudyInput, now: StudyInput) -> None:

@@ -1,47 +1,23 @@
-"""The SQLite file. Everything here blocks, and is called from one thread."""
+"""The SQLite file, open for writing. Everything here blocks, and is called from one thread."""
 
-import json
 import sqlite3
+from collections.abc import Iterable
+from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
 
-from zonewatch.inputs.errors import InputError, Problem
-
-# Step n takes a file from version n to n + 1. A released step is never edited.
-_MIGRATIONS = (
-    """
-    CREATE TABLE state (kind TEXT, key TEXT, value TEXT NOT NULL, PRIMARY KEY (kind, key)) WITHOUT ROWID;
-    CREATE TABLE history (
-        seq INTEGER PRIMARY KEY, ts REAL NOT NULL, kind TEXT NOT NULL, id TEXT NOT NULL, event TEXT NOT NULL,
-        who TEXT, message TEXT NOT NULL
-    );
-    CREATE INDEX history_by_time ON history (ts);
-    CREATE INDEX history_by_id ON history (id);
-    CREATE TABLE outbox (seq INTEGER PRIMARY KEY, topic TEXT NOT NULL, payload TEXT NOT NULL, retain INTEGER NOT NULL);
-    """,
+from zonewatch.service.storage.retention import expiry_time
+from zonewatch.service.storage.rows import (
+    MIGRATIONS,
+    SCHEMA_VERSION,
+    HistoryEntry,
+    OutboxMessage,
+    Row,
+    sound_cells,
+    with_checksum,
 )
-SCHEMA_VERSION = len(_MIGRATIONS)
 
-
-class OutboxMessage(NamedTuple):
-    """A message that the broker has yet to confirm."""
-
-    seq: int
-    topic: str
-    payload: str
-    retain: bool
-
-
-class HistoryEntry(NamedTuple):
-    """One row of the history."""
-
-    ts: float
-    kind: str
-    id: str
-    event: str
-    who: str | None
-    message: str
+_LOCK_WAIT_S = 0.5
 
 
 @dataclass
@@ -58,73 +34,84 @@ class Transaction:
 
 
 def is_corruption(error: Exception) -> bool:
-    """Whether the file itself is damaged, as against a full disk or a missing permission."""
-    if isinstance(error, sqlite3.OperationalError):
-        return error.sqlite_errorcode == sqlite3.SQLITE_ERROR
-    return isinstance(error, sqlite3.DatabaseError | ValueError)
+    """Whether the file itself is damaged, as against a lock, a full disk or a missing permission."""
+    if isinstance(error, UnicodeDecodeError):  # SQLite's own message quotes the damaged text.
+        return True
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    return code in (sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_TOOBIG)
 
 
 class Database:
     def __init__(self, path: Path | None) -> None:
-        """Without a path it lives in memory."""
-        self._db = sqlite3.connect(path or ":memory:", check_same_thread=False, timeout=2.0)
+        """Open or create the file, and migrate it. Without a path it lives in memory."""
+        self.damaged_history: set[int] = set()
+        """The numbers of the entries that `history` has had to leave out."""
+        self._db = sqlite3.connect(path or ":memory:", check_same_thread=False, timeout=_LOCK_WAIT_S)
+        self._db.text_factory = bytes
         try:
-            self._prepare(path)
+            (version,) = self._db.execute("PRAGMA user_version").fetchone()
+            self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
+            for step in range(version, SCHEMA_VERSION):
+                self._db.executescript(f"BEGIN; {MIGRATIONS[step]} PRAGMA user_version = {step + 1}; COMMIT")
         except BaseException:
             self._db.close()
             raise
 
-    def _prepare(self, path: Path | None) -> None:
-        (version,) = self._db.execute("PRAGMA user_version").fetchone()
-        if version > SCHEMA_VERSION:
-            rule = f"has schema version {version}, and this release reads up to {SCHEMA_VERSION}"
-            raise InputError(Problem(rule, str(path), remedy="Run the newer release, or give another state_dir."))
-        if self._db.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
-            raise sqlite3.DatabaseError("the integrity check failed")
-        self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
-        for step in range(version, SCHEMA_VERSION):
-            self._db.executescript(f"BEGIN; {_MIGRATIONS[step]} PRAGMA user_version = {step + 1}; COMMIT")
-
-    def load(self) -> tuple[dict[tuple[str, str], str], list[OutboxMessage]]:
-        state = {(kind, key): value for kind, key, value in self._db.execute("SELECT kind, key, value FROM state")}
-        for value in state.values():
-            json.loads(value)
-        rows = self._db.execute("SELECT seq, topic, payload, retain FROM outbox ORDER BY seq")
-        return state, [OutboxMessage(seq, topic, payload, bool(retain)) for seq, topic, payload, retain in rows]
+    def holds_state(self) -> bool:
+        return bool(self._db.execute("SELECT 1 FROM state LIMIT 1").fetchall())
 
     def write(self, batch: Transaction) -> None:
-        kept = [(*key, value) for key, value in batch.state.items() if value is not None]
+        kept = [with_checksum(*key, value) for key, value in batch.state.items() if value is not None]
         gone = [key for key, value in batch.state.items() if value is None]
+        messages = [with_checksum(seq, topic, payload, int(retain)) for seq, topic, payload, retain in batch.messages]
         with self._db:
-            self._db.executemany("INSERT OR REPLACE INTO state VALUES (?, ?, ?)", kept)
+            self._db.executemany("INSERT OR REPLACE INTO state VALUES (?, ?, ?, ?)", kept)
             self._db.executemany("DELETE FROM state WHERE kind = ? AND key = ?", gone)
-            self._db.executemany("INSERT INTO history VALUES (NULL, ?, ?, ?, ?, ?, ?)", batch.history)
-            self._db.executemany("INSERT OR REPLACE INTO outbox VALUES (?, ?, ?, ?)", batch.messages)
+            numbered = enumerate(batch.history, self._last_entry() + 1)
+            self.add_history((seq, float(entry.ts), *entry[1:]) for seq, entry in numbered)
+            self._db.executemany("INSERT OR REPLACE INTO outbox VALUES (?, ?, ?, ?, ?)", messages)
             self._db.execute("DELETE FROM outbox WHERE seq <= ?", (batch.sent_up_to,))
 
-    def history(self, limit: int, name: str | None, before: int | None) -> list[tuple[int, HistoryEntry]]:
-        """The entries, newest first, each with its number; `before` pages on from such a number."""
-        rows = self._db.execute(
-            "SELECT seq, ts, kind, id, event, who, message FROM history "
-            f"WHERE seq < :before {'AND id = :name' if name else ''} ORDER BY seq DESC LIMIT :limit",
-            {"before": before or 2**62, "name": name, "limit": limit},
-        )
-        return [(row[0], HistoryEntry(*row[1:])) for row in rows]
+    def add_history(self, rows: Iterable[Row]) -> None:
+        """Add entries that begin with their numbers. The next `write` commits them."""
+        checked = (with_checksum(*row) for row in rows)
+        self._db.executemany("INSERT OR IGNORE INTO history VALUES (?, ?, ?, ?, ?, ?, ?, ?)", checked)
 
-    def prune(self, before: float, max_rows: int) -> None:
+    def history(self, limit: int, name: str | None, before: int | None) -> list[tuple[int, HistoryEntry]]:
+        """The sound entries, newest first, each with its number; `before` pages on from such a number."""
+        query = f"SELECT * FROM history WHERE seq < :before {'AND id = :name' if name else ''} ORDER BY seq DESC"
+        entries: list[tuple[int, HistoryEntry]] = []
+        with closing(self._db.execute(query, {"before": before or 2**62, "name": name})) as rows:
+            while len(entries) < limit and (row := rows.fetchone()):
+                if cells := sound_cells("history", row):
+                    entries.append((cells[0], HistoryEntry(*cells[1:])))
+                else:
+                    self.damaged_history.add(row[0])
+        return entries
+
+    def prune(self, now: float, keep_s: float, max_rows: int) -> None:
+        """Drop the oldest entries. They go in the order of their writing, whatever times the clock gave them."""
+        expiry = expiry_time(
+            now,
+            keep_s,
+            lambda time: self._time("SELECT min(ts) FROM history WHERE ts >= ?", time),
+            lambda time: self._time("SELECT max(ts) FROM history WHERE ts < ?", time),
+        )
         with self._db:
-            self._db.execute(
-                "DELETE FROM history WHERE ts < ? OR seq <= (SELECT max(seq) FROM history) - ?", (before, max_rows)
-            )
+            self._db.execute("DELETE FROM history WHERE seq <= ?", (self._last_entry() - max_rows,))
+            if expiry is not None:
+                self._db.execute(
+                    "DELETE FROM history WHERE seq <= (SELECT max(seq) FROM history WHERE +ts < :expiry AND seq < "
+                    "(SELECT seq FROM history WHERE +ts BETWEEN :expiry AND :now ORDER BY seq LIMIT 1))",
+                    {"expiry": expiry, "now": now},
+                )
 
     def close(self) -> None:
         self._db.close()
 
+    def _last_entry(self) -> int:
+        return int(self._db.execute("SELECT coalesce(max(seq), 0) FROM history").fetchone()[0])
 
-def set_aside(path: Path, now: float) -> Path:
-    """Rename a damaged file, with its log, so that nothing in it is lost."""
-    aside = path.with_name(f"{path.name}.damaged-{int(1e9 * now)}")
-    for suffix in ("", "-wal", "-shm"):
-        if (part := Path(f"{path}{suffix}")).exists():
-            part.rename(f"{aside}{suffix}")
-    return aside
+    def _time(self, query: str, time: float) -> float | None:
+        (found,) = self._db.execute(query, (time,)).fetchone()
+        return found if isinstance(found, float) else None
