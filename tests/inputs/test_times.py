@@ -37,7 +37,13 @@ def test_the_order_of_day_and_month_comes_from_the_column_or_is_refused():
     assert day_comes_first(["25/04/2024", "04/25/2024"]) is None
 
 
-@pytest.mark.parametrize("text", ["", "14:05", "45355.4", "24-03-25", "202403251405", "31/02/2024", "1 Ju 2024"])
+@pytest.mark.parametrize("text", ["24-03-25", "03/04/2024 10:00", "03-04-24 10:00"])
+def test_an_ambiguous_date_is_named_as_such(text):
+    with pytest.raises(ValueError, match="is ambiguous"):
+        parse_time(text)
+
+
+@pytest.mark.parametrize("text", ["", "14:05", "45355.4", "202403251405", "31/02/2024", "1 Ju 2024"])
 def test_what_is_no_certain_date_is_refused(text):
     with pytest.raises(ValueError, match="not a date"):
         parse_time(text)

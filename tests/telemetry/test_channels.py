@@ -39,7 +39,7 @@ def test_the_usual_words_are_taken_and_a_breaker_s_are_not(site):
     assert reasons(site.send("channel/BLK", state="open")) == ["invalid"]
     assert reasons(site.send("breaker/BLK", state="open")) == ["unknown_id"]
     assert reasons(site.send("channel/ab@A", state="down")) == ["unknown_id"]
-    assert site.breaker("BLK") == UP
+    assert site.breaker("BLK") == ("closed", PointQuality.BAD_QUALITY)
 
 
 def test_a_bad_or_late_report_leaves_it_as_it_was_and_raises_no_breaker_alarm(site):

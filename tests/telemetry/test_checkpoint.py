@@ -138,6 +138,13 @@ def test_a_cut_compressed_journal_is_read_as_far_as_it_goes(tmp_path):
     assert "cut short" in warnings[0]
 
 
+def test_a_line_beyond_the_limit_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(journal, "MAX_LINE_BYTES", 500)
+    (tmp_path / "long.jsonl.gz").write_bytes(gzip.compress(WHOLE + journal.line(T0, "t", b"x" * 5000)))
+    with pytest.raises(InputError, match="line 5: a line is at most 500 bytes"):
+        entries_of(tmp_path / "long.jsonl.gz")
+
+
 def test_a_line_written_by_hand_may_hold_its_payload_as_json(tmp_path):
     text = '\ufeff{"time": "2027-01-15T08:00:00Z", "topic": "t", "payload": {"state": "open"}}'
     (tmp_path / "mine.jsonl").write_text(text, encoding="utf-8")

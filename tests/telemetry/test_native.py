@@ -28,7 +28,11 @@ def test_only_reserved_characters_are_encoded():
     assert encode_id("a/b+c#d%2F@حماة") == "a%2Fb%2Bc%23d%252F@حماة"
 
 
-@given(st.text("/+#%2Ffé "))
+def test_characters_that_a_broker_may_refuse_reach_no_topic():
+    assert encode_id("a\r\n\t\x7f\x85\ufdd0\U0001ffff") == "a%0D%0A%09%7F%C2%85%EF%B7%90%F0%9F%BF%BF"
+
+
+@given(st.text("/+#%2Ffé \n\x85\uffff"))
 def test_ids_survive_a_topic(name):
     assert decode_id(encode_id(name)) == name
 
@@ -109,16 +113,21 @@ def test_every_spelling_of_a_time(ts):
         ("relay/a@1", b'{"active_group": 1.5}', "invalid"),
         ("relay/G1", b'{"active_group": 1}', "unknown_id"),
         ("scan", b'{"breaker": {"a@1": "open"}}', "invalid"),
-        ("scan", b'{"breakers": {"a@1": "open"}, "measurements": {"1/v_kv": "high"}}', "invalid"),
+        ("scan", b'{"breakers": {"a@1": "open"}, "measurements": "high"}', "invalid"),
         ("switch/a@1", b'{"state": "open"}', "unknown_topic"),
     ],
 )
-def test_a_bad_message_changes_nothing(path, payload, reason):
-    site = Site(max_payload_bytes=2000)
+def test_a_bad_message_spoils_its_own_point_and_changes_nothing_else(path, payload, reason):
+    site, expected = Site(max_payload_bytes=2000), Site()
+    for each in (site, expected):
+        each.send("scan", retained=True, breakers=ALL_CLOSED, measurements={"1/v_kv": 231, "2/v_kv": 229})
+        each.send("relay/a@1", retained=True, active_group=2)
+    if path != "scan" and reason in ("malformed", "invalid", "too_deep"):
+        assert expected.send(path, quality="bad", state="open", value=1, active_group=1).points == 1
     receipt = site.raw(f"scada/north/{path}", payload)
     assert reasons(receipt) == [reason]
     assert receipt.rejections[0].detail.isprintable() and len(receipt.rejections[0].detail) < 400
-    assert site.intake.revision == receipt.points == 0
+    assert (state_of(site.seen), site.intake.revision) == (state_of(expected.seen), expected.intake.revision)
     assert site.intake.health(site.now).data()["last_message"] is None
 
 

@@ -41,7 +41,7 @@ kep,Ch1.Clock,kepware,,heartbeat,,,
 def test_a_state_means_what_the_map_says_and_nothing_else(tmp_path, coding, raw, expected):
     site = mapped_site(tmp_path, f"topic,element,quantity,coding,sign,open_value,closed_value\ncb,a@1,state,{coding}\n")
     assert reasons(site.raw("cb", raw)) == ([] if expected else ["invalid"])
-    assert site.breaker("a@1") == (expected or ("closed", PointQuality.UNHEARD))
+    assert site.breaker("a@1") == (expected or ("closed", PointQuality.BAD_QUALITY))
 
 
 @pytest.mark.parametrize(
@@ -97,7 +97,8 @@ def test_scale_offset_unit_and_sign(tmp_path):
     assert site.seen.active_group[0] == 1
     for bad in ("1,5", "1_0", "true", b"\xff"):
         assert reasons(site.raw("load", bad))
-        assert site.value("3/p_mw") == pytest.approx(-40.0)
+        assert site.value("3/p_mw") is None
+        site.raw("load", "16040")
     site.raw("load", "NaN")
     assert site.value("3/p_mw") is None
 
@@ -129,7 +130,7 @@ def test_a_kepware_batch(tmp_path):
     ]
     receipt = site.raw("kep", {"timestamp": MS, "values": values})
     assert receipt.switchings == [(0, False, T0 - 0.9), (0, True, T0)]
-    assert (receipt.points, reasons(receipt)) == (3, ["invalid"])
+    assert (receipt.points, receipt.spoiled, reasons(receipt)) == (4, 1, ["invalid"])
     assert site.value("a@1/p_mw") == 41.5
     site.raw("kep", {"timestamp": MS, "values": [{"id": "Ch1.P", "v": 0, "q": False}]})
     assert site.value("a@1/p_mw") is None
@@ -199,13 +200,28 @@ def test_the_rate_limit_spares_mapped_breakers(tmp_path):
     ]
 
 
-def test_many_topics_are_subscribed_to_as_trees_that_leave_ours_alone(tmp_path):
-    topics = [f"scada/plant{n % 3}/{n}/tick" for n in range(600)] + ["scada/plant0", "other"]
+def matches_without_parent(name, topic):
+    """As on a broker where a/# does not match a."""
+    return topic_matches_sub(name, topic) and topic.count("/") >= name.count("/")
+
+
+@pytest.mark.parametrize("matches", [topic_matches_sub, matches_without_parent])
+def test_sparkplug_nodes_and_devices_are_heard_once_on_any_broker(tmp_path, matches):
+    site = mapped_site(tmp_path, "topic,tag,quantity\nspBv1.0/g/n,tick,heartbeat\n")
+    for topic in ("spBv1.0/g/NBIRTH/n", "spBv1.0/g/DDATA/n/bay"):
+        assert sum(matches(name, topic) for name, _ in site.intake.subscriptions) == 1
+
+
+@pytest.mark.parametrize("matches", [topic_matches_sub, matches_without_parent])
+def test_many_topics_are_subscribed_to_as_trees_that_leave_ours_alone(tmp_path, matches):
+    topics = [f"scada/plant{n % 3}/{n}/tick" for n in range(600)] + ["scada/plant0", "scada/plant0/x", "other"]
     site = mapped_site(tmp_path, "topic,quantity\n" + "".join(f"{topic},heartbeat\n" for topic in topics))
     filters = [name for name, _ in site.intake.subscriptions]
-    assert len(filters) < 12
+    trees = ["scada/plant0/+", "scada/plant0/+/+", "scada/plant1/#", "scada/plant2/#"]
+    assert filters[6:] == ["other", "scada/plant0", *trees]
     for topic in (*topics, "scada/north/scan"):
-        assert sum(topic_matches_sub(name, topic) for name in filters) == 1
+        assert sum(matches(name, topic) for name in filters) == 1
+    assert reasons(site.raw("scada/plant0/weather", "rain")) == []
     assert reasons(site.raw("scada/plant1/weather", "rain")) == []
     assert reasons(site.raw("elsewhere", "1")) == ["unknown_topic"]
 
@@ -217,6 +233,7 @@ def test_many_topics_are_subscribed_to_as_trees_that_leave_ours_alone(tmp_path):
         ("", "t,1,i_ka", "no measuring point '1/i_ka'"),
         ("", "t,,state", "needs an element"),
         ("", "t,1,heartbeat", "belongs to a source"),
+        ("", '"spBv1.0/g/a\nb",a@1,state', "line break"),
         ("", "t/#,a@1,state", "wildcards"),
         ("", "t,a@1,state\nu,a@1,state", "row 3, column element: a@1/state is mapped twice"),
         (",unit", "t,1,v_kv,kW", "kW is no unit of v_kv"),

@@ -1,4 +1,6 @@
+import gzip
 import json
+import zlib
 
 import pytest
 from google.protobuf.json_format import MessageToDict
@@ -174,13 +176,124 @@ def test_a_duplicate_is_no_gap(site):
 
 def test_only_the_death_of_this_session_counts(site):
     device_birth(site, 1)
-    assert reasons(send(site, "NDEATH", None, bd_seq(6))) == ["late"]
+    assert reasons(send(site, "NDEATH", None, bd_seq(6))) == []
+    send(site, "NDATA", 2, POWER | {"int_value": 5})
+    site.wait(9)
     assert site.breaker("a@1") == CLOSED
     send(site, "NDEATH", None, bd_seq(7))
     assert (site.breaker("a@1"), site.breaker("a@2"), site.value("a@1/p_mw")) == (STALE, STALE, None)
     assert site.input_alarms == [("source_silent", "g/n")]
     birth(site, session=8)
     assert (site.breaker("a@1"), site.breaker("a@2"), site.input_alarms) == (CLOSED, STALE, [])
+
+
+@pytest.mark.parametrize(
+    "death",
+    [Payload(metrics=[bd_seq(number)]).SerializeToString() for number in (6, 8)] + [b"", b"offline"],
+)
+def test_a_doubtful_death_counts_unless_the_node_answers(site, death):
+    assert site.raw("spBv1.0/g/NDEATH/n", death).requests
+    site.wait(1.9)
+    assert site.breaker("a@1") == CLOSED
+    site.wait(2)
+    assert (site.breaker("a@1"), site.input_alarms) == (STALE, [("source_silent", "g/n")])
+    send(site, "NDATA", 1, TRIP)
+    assert (site.breaker("a@1"), site.input_alarms) == (OPEN, [])
+
+
+@pytest.mark.parametrize(
+    ("born", "dead", "expected"),
+    [
+        ([bd_seq(7) | {"alias": 9}], [{"alias": 9, "long_value": 7}], STALE),
+        ([bd_seq(7) | {"alias": 9}], [{"alias": 9, "long_value": 3}], CLOSED),
+        ([bd_seq(7)], [], STALE),
+        ([], [], STALE),
+        ([], [bd_seq(0)], STALE),
+    ],
+)
+def test_a_death_with_its_bd_seq_by_alias_or_with_none(site, born, dead, expected):
+    send(site, "NBIRTH", 0, *born, {"name": "CB", **CLOSE})
+    assert reasons(send(site, "NDEATH", None, *dead, timestamp=1)) == []
+    assert site.breaker("a@1") == expected
+
+
+def test_a_device_s_death_needs_no_seq(site):
+    device_birth(site, 1)
+    send(site, "DDEATH", None, device="bay")
+    assert (site.breaker("a@1"), site.breaker("a@2")) == (CLOSED, STALE)
+
+
+def test_a_device_may_reuse_its_node_s_alias(site):
+    assert reasons(device_birth(site, 1, alias=1)) == []
+    send(site, "DDATA", 2, TRIP, device="bay")
+    assert (site.breaker("a@1"), site.breaker("a@2")) == (CLOSED, OPEN)
+
+
+def test_a_bad_value_spoils_one_metric(site):
+    send(site, "NDATA", 1, {"alias": 1, "float_value": float("nan")}, POWER | {"int_value": 7})
+    assert (site.breaker("a@1"), site.value("a@1/p_mw")) == (("closed", PointQuality.BAD_QUALITY), 7)
+    send(site, "NDATA", 2, TRIP, POWER | {"string_value": "n/a"})
+    assert (site.breaker("a@1"), site.value("a@1/p_mw")) == (OPEN, None)
+
+
+def test_a_tag_that_the_birth_lacks_is_an_alarm_until_a_birth_has_it(site):
+    send(site, "NBIRTH", 0, {"name": "P", "int_value": 1})
+    (alarm,) = site.intake.input_alarms(site.now)
+    assert (alarm.kind, alarm.element, "(CB)" in alarm.text) == ("points_missing", "g/n", True)
+    assert (site.breaker("a@1"), site.value("a@1/p_mw")) == (("closed", PointQuality.BAD_QUALITY), 1)
+    birth(site)
+    assert (site.breaker("a@1"), site.input_alarms) == (CLOSED, [])
+
+
+def test_a_node_whose_births_cannot_be_read_is_rejected(tmp_path):
+    site = mapped_site(tmp_path, MAP)
+    for _ in range(3):
+        site.raw("spBv1.0/g/NBIRTH/n", b'{"seq": 0}')
+    assert (site.breaker("a@1")[1], site.input_alarms) == (PointQuality.BAD_QUALITY, [("source_rejected", "g/n")])
+    birth(site)
+    assert (site.breaker("a@1"), site.input_alarms) == (CLOSED, [])
+
+
+def template(*members, **fields):
+    return {"datatype": 19, "template_value": {"metrics": members}, **fields}
+
+
+def test_members_of_templates(tmp_path):
+    rows = "spBv1.0/g/n,Bay/XCBR/Pos,a@1,state,single\nspBv1.0/g/n,Bay/P,a@1,p_mw,\n"
+    site = mapped_site(tmp_path, "topic,tag,element,quantity,coding\n" + rows)
+    power = {"name": "P", "datatype": 2, "int_value": 0xFFD8}
+    bay = template(template({"name": "Pos", **CLOSE}, name="XCBR"), power, name="Bay", alias=1)
+    definition = {"name": "Bay", "template_value": {"is_definition": True, "metrics": [power | {"int_value": 0}]}}
+    assert reasons(send(site, "NBIRTH", 0, bay, definition)) == []
+    assert (site.breaker("a@1"), site.value("a@1/p_mw"), site.input_alarms) == (CLOSED, -40, [])
+    receipt = send(site, "NDATA", 1, template(template(TRIP, name="XCBR"), alias=1, timestamp=int(T0 - 1) * 1000))
+    assert (receipt.switchings, site.value("a@1/p_mw")) == ([(0, False, T0 - 1)], -40)
+    assert send(site, "NDATA", 2, template(power, alias=1, is_historical=True)).points == 0
+    send(site, "NDATA", 3, template(power, alias=1, **with_property("Quality", int_value=500)))
+    assert (site.breaker("a@1"), site.value("a@1/p_mw")) == (("open", PointQuality.STALE), None)
+    send(site, "NDATA", 4, {"alias": 1, "is_null": True})
+    assert site.breaker("a@1") == ("open", PointQuality.BAD_QUALITY)
+
+
+def test_the_fields_of_templates_and_compression_against_bytes_worked_out_by_hand():
+    payload = decode(b"\x12\x0a\x92\x01\x07\x12\x03\x0a\x01P\x28\x01" + b"\x22\x01u\x2a\x01b")
+    instance = {"template_value": {"metrics": [{"name": "P"}], "is_definition": True}}
+    assert payload == Payload(metrics=[instance], uuid="u", body=b"b")
+
+
+@pytest.mark.parametrize("compress", [gzip.compress, zlib.compress, lambda data: zlib.compress(data, wbits=-15)])
+def test_compressed_payloads_are_read_up_to_the_size_limit(tmp_path, compress):
+    site = mapped_site(tmp_path, MAP, max_payload_bytes=1000)
+    birth(site)
+
+    def send_compressed(seq, *metrics, end=None):
+        body = compress(Payload(metrics=metrics).SerializeToString())[:end]
+        return reasons(send(site, "NDATA", seq, uuid="SPBV1.0_COMPRESSED", body=body))
+
+    assert (send_compressed(1, TRIP), site.breaker("a@1")) == ([], OPEN)
+    assert send_compressed(2, *[CLOSE] * 1000) == ["too_large"]
+    assert send_compressed(2, CLOSE, end=-2) == ["malformed"]
+    assert site.breaker("a@1") == OPEN
 
 
 def test_a_device_dies_alone(site):
@@ -198,8 +311,9 @@ def test_losing_the_broker_ends_the_session(site):
     assert reasons(send(site, "NDATA", 1, TRIP)) == ["no_birth"]
 
 
-def test_aliases_are_unique_per_node_and_last_one_session(site):
-    assert reasons(device_birth(site, 1, alias=2)) == ["invalid"]
+def test_aliases_are_unique_per_birth_and_last_one_session(site):
+    twice = {"name": "CB", "alias": 2}, {"name": "P", "alias": 2}
+    assert reasons(send(site, "DBIRTH", 1, *twice, device="bay")) == ["invalid"]
     device_birth(site, 2)
     assert reasons(send(site, "DDATA", 3, TRIP, device="bay")) == ["no_birth"]
     send(site, "NBIRTH", 0, bd_seq(8), {"name": "CB", "alias": 2, "datatype": 11, "boolean_value": True})
@@ -262,7 +376,7 @@ def test_data_is_signed_by_the_datatype_of_its_birth(site):
     assert site.value("a@1/p_mw") == -40
 
 
-@pytest.mark.parametrize("kind", ["NBIRTH", "NDATA", "NDEATH"])
+@pytest.mark.parametrize("kind", ["NBIRTH", "NDATA"])
 @pytest.mark.parametrize(("payload", "reason"), [(b"", "invalid"), (b'{"seq": 1}', "malformed")])
 def test_empty_or_foreign_bytes_change_nothing(site, kind, payload, reason):
     revision = site.intake.revision

@@ -27,7 +27,9 @@ class RelayCounts(MessagePart):
 
 class SourceHealth(MessagePart):
     name: str = Field(description="The gateway or edge node; `scada` for the native topics.")
-    state: Literal["waiting", "alive", "silent", "offline"] = Field(description="`waiting` until it is first heard.")
+    state: Literal["waiting", "alive", "silent", "offline", "rejected"] = Field(
+        description="`waiting` until it is first heard; `rejected` while its messages keep being rejected."
+    )
     watched: bool = Field(description="It has a rhythm, so that its silence raises an alarm.")
     last_message: Time | None = Field(description="When it was last heard.")
     clock_offset_s: float | None = Field(description="Its clock less the daemon's.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import compress
 from typing import Any, Literal
 
 import numpy as np
@@ -18,6 +19,7 @@ from zonewatch.telemetry.realtime import RealTimeState
 from zonewatch.telemetry.receipts import PointQuality, RealTimeSnapshot
 from zonewatch.telemetry.sources import NATIVE
 from zonewatch.telemetry.topics import encode_id
+from zonewatch.telemetry.unmatched import PointKind, Unmatched
 
 SCAN_POINTS = 5000
 """Points per scan message: small enough that a breaker change never waits long behind one."""
@@ -28,6 +30,7 @@ _REPORTED_AS: dict[int, dict[str, str]] = {
     PointQuality.FAULTY: {"state": "faulty"},
     PointQuality.STALE: {"quality": "stale"},
 }
+_UNCERTAIN = (PointQuality.BAD_QUALITY, PointQuality.INTERMEDIATE, PointQuality.FAULTY)
 
 
 class _Saved(BaseModel):
@@ -38,19 +41,41 @@ class _Saved(BaseModel):
     groups: dict[str, tuple[Group, float | None, str]]
     measurements: dict[str, tuple[float, bool, float | None, str]]
     watched: dict[str, tuple[float, float]]
+    abnormal: list[str] | None = None
+    """The breakers and channels that were not plainly in their normal state."""
+    channels: list[str] = []
+    unheard_breakers: list[str] = []
+    unheard_relays: list[str] = []
+    """With the entries, these two give the ids of the model, so that a later model's new ids can be told."""
 
 
 def export_states(realtime: RealTimeState) -> str:
     """Breakers, groups and sources, as JSON."""
     breakers, groups = realtime.breakers, realtime.groups
     heard, reported = np.flatnonzero(breakers.source >= 0), np.flatnonzero(groups.active > 0)
-    saved = {
+    ids, relays = realtime.grid.breakers.id, list(groups.index)
+    is_abnormal = (breakers.closed != realtime.grid.breakers.normally_closed) | np.isin(breakers.flaw, _UNCERTAIN)
+    is_unheard, has_no_group = breakers.source < 0, groups.active == 0
+    saved: dict[str, Any] = {
         "format": 1,
-        "breakers": _entries(realtime, breakers, realtime.grid.breakers.id, heard, breakers.closed, breakers.flaw),
-        "groups": _entries(realtime, groups, list(groups.index), reported, groups.active),
+        "breakers": _entries(realtime, breakers, ids, heard, breakers.closed, breakers.flaw),
+        "groups": _entries(realtime, groups, relays, reported, groups.active),
         "measurements": {},
         "watched": {name: [s.quiet_since, s.limit_s] for name, s in realtime.sources.items() if s.watched},
+        "abnormal": ids[is_abnormal].tolist(),
+        "channels": ids[realtime.grid.breakers.channels].tolist(),
     }
+    for unmatched in realtime.unmatched:  # They are stored as the old model had them, and so are found again.
+        if unmatched.kind == "relay":
+            saved["groups"] |= unmatched.entries
+            has_no_group[unmatched.new_rows] = False
+        else:
+            saved["breakers"] |= unmatched.entries
+            saved["abnormal"] += unmatched.entries
+            saved["channels"] += unmatched.entries if unmatched.kind == "channel" else ()
+            is_unheard[unmatched.new_rows] = False
+    saved["unheard_breakers"] = ids[is_unheard].tolist()
+    saved["unheard_relays"] = list(compress(relays, has_no_group.tolist()))
     return _json(saved)
 
 
@@ -107,7 +132,33 @@ def restore(realtime: RealTimeState, exported: Mapping[str, Any], now: float, st
             source.silent = source.overdue(now)
     if stale:
         realtime.make_stale(new_breakers, new_values)
+    realtime.unmatched += _unmatched(realtime, saved)
     realtime.changed(topology=True)
+
+
+def _unmatched(realtime: RealTimeState, saved: _Saved) -> Iterator[Unmatched]:
+    """The abnormal states whose ids the model lacks. Where it has no new id of their kind, they were simply removed."""
+    breakers, relays = realtime.grid.breakers, realtime.groups.index
+    if gone := {name: entry for name, entry in saved.breakers.items() if name not in breakers.index}:
+        old_ids, channels = {*saved.breakers, *saved.unheard_breakers}, set(saved.channels)
+        abnormal = {name for name in gone if not gone[name][0]} if saved.abnormal is None else set(saved.abnormal)
+        kinds: dict[PointKind, list[int]] = {
+            "breaker": np.flatnonzero(breakers.is_switchgear).tolist(),
+            "channel": list(breakers.channel_index.values()),
+        }
+        for kind, candidates in kinds.items():
+            rows = np.array([row for row in candidates if breakers.id[row] not in old_ids], dtype=np.intp)
+            normal = breakers.normally_closed[rows]
+            own = {name: entry for name, entry in gone.items() if (name in channels) == (kind == "channel")}
+            assumed = set(normal.tolist())
+            lost = {name: entry for name, entry in own.items() if name in abnormal or entry[0] not in assumed}
+            if lost and len(rows):
+                yield Unmatched(kind, lost, rows, breakers.id[rows].tolist(), normal)
+    if groups := {name: entry for name, entry in saved.groups.items() if name not in relays and entry[0] != 1}:
+        old_ids = {*saved.groups, *saved.unheard_relays}
+        if new_ids := [name for name in relays if name not in old_ids]:
+            rows = np.array([relays[name] for name in new_ids], dtype=np.intp)
+            yield Unmatched("relay", groups, rows, new_ids, np.ones(len(rows), dtype=np.intp))
 
 
 def describe(realtime: RealTimeState, before: RealTimeSnapshot | None = None) -> Iterator[tuple[str, bytes]]:

@@ -1,15 +1,17 @@
 """The health of the inputs: figures for the status message, and the input alarms."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from zonewatch.grid.arrays import Bools, Ints
 from zonewatch.messages.base import rfc3339
 from zonewatch.messages.status import BreakerCounts, InputHealth, MeasurementCounts, RelayCounts, SourceHealth
+from zonewatch.telemetry.channels import channel_word
 from zonewatch.telemetry.realtime import RealTimeState
 from zonewatch.telemetry.receipts import InputAlarm, PointQuality, switchgear_quality
 from zonewatch.telemetry.sources import Source
+from zonewatch.telemetry.unmatched import Unmatched
 
 REMEMBERED_S = 60.0
 """How long an input alarm outlasts the single message that caused it."""
@@ -55,8 +57,15 @@ def _counts(quality: Ints) -> BreakerCounts:
 
 def source_alarms(source: Source, tolerance_s: float, now: float) -> Iterator[InputAlarm]:
     name = source.name
+    if source.rejected:
+        text = f"Messages from source {name} keep being rejected ({source.rejected_for}), so its points are not trusted"
+        yield InputAlarm("source_rejected", name, f"{text}: correct the gateway or the point map.")
+    if tags := source.missing_tags:
+        text = f"The birth of source {name} lacks tags of the point map ({_listed(tags)}), so their points are bad"
+        yield InputAlarm("points_missing", name, f"{text}: correct the map or the edge node.")
     if source.offline or source.silent:
-        how = source.offline or f"has sent nothing for over {_span(source.limit_s)}"
+        nothing = "nothing usable" if source.rejected else "nothing"
+        how = source.offline or f"has sent {nothing} for over {_span(source.limit_s)}"
         yield InputAlarm("source_silent", name, f"Source {name} {how}, so its points are stale: check it and its link.")
         return
     offset_s = source.ahead[1] if now - source.ahead[0] < REMEMBERED_S else source.offset_s or 0.0
@@ -85,6 +94,31 @@ def breaker_alarms(realtime: RealTimeState, now: float) -> Iterator[InputAlarm]:
             # The position of a chattering breaker would rewrite the alarm at every change.
             taken = "" if kind == "breaker_chattering" else f" and is taken as {'closed' if closed else 'open'}"
             yield InputAlarm(kind, name, f"Breaker {name} has {trouble}{taken}: confirm its position on site.")
+
+
+def unmatched_alarms(realtime: RealTimeState) -> Iterator[InputAlarm]:
+    """One alarm for each kind of point."""
+    for unmatched in realtime.unmatched:
+        lost = [f"{name} {_state_words(unmatched, *entry[:2])}" for name, entry in unmatched.entries.items()]
+        new = [name for name, known in zip(unmatched.new_ids, realtime.reported(unmatched), strict=True) if not known]
+        text = (
+            f"The new model has no {unmatched.kind} for what was last reported ({_listed(lost)}), and its new ones "
+            f"have not been reported ({_listed(new)}): have SCADA report them, or go back to the old ids."
+        )
+        yield InputAlarm("state_unmatched", f"{unmatched.kind}s", text)
+
+
+def _state_words(unmatched: Unmatched, state: int, flaw: object) -> str:
+    if unmatched.kind == "relay":
+        return f"in group {state}"
+    if flaw not in (PointQuality.GOOD, PointQuality.STALE):
+        return "in doubt"
+    return channel_word(bool(state)) if unmatched.kind == "channel" else "closed" if state else "open"
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - MAX_NAMED} more" if len(names) > MAX_NAMED else ""
+    return ", ".join(names[:MAX_NAMED]) + more
 
 
 def snapshot_alarms(realtime: RealTimeState, expected: Bools) -> Iterator[InputAlarm]:

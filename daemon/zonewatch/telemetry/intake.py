@@ -11,6 +11,7 @@ import numpy as np
 from zonewatch.grid.model import Grid
 from zonewatch.messages.status import InputHealth
 from zonewatch.telemetry import checkpoint, health
+from zonewatch.telemetry.acceptance import Acceptance
 from zonewatch.telemetry.limits import RateLimit
 from zonewatch.telemetry.mapping.gateways import Gateways
 from zonewatch.telemetry.mapping.table import read_point_map
@@ -18,7 +19,8 @@ from zonewatch.telemetry.native import FILTERS, NativeTopics
 from zonewatch.telemetry.options import TelemetryOptions
 from zonewatch.telemetry.realtime import Arrival, RealTimeState
 from zonewatch.telemetry.receipts import InputAlarm, RealTimeSnapshot, RebirthRequest, Receipt, Refused
-from zonewatch.telemetry.sources import NATIVE
+from zonewatch.telemetry.rejections import BatchRows
+from zonewatch.telemetry.sources import NATIVE, Source
 from zonewatch.telemetry.sparkplug.host import Host
 from zonewatch.telemetry.sparkplug.topics import NAMESPACE
 from zonewatch.telemetry.topics import topic_root
@@ -40,6 +42,13 @@ class Intake:
         self._expected = np.full(len(grid.breakers), not mapped)
         self._expected[[point.row for point in mapped if point.quantity == "state"]] = True
         self._expected &= grid.breakers.is_switchgear
+        self._acceptance = Acceptance(self.realtime)
+        states: dict[Source, list[int]] = {}
+        for point in mapped:
+            if point.quantity == "state" and self._expected[point.row]:
+                states.setdefault(point.source, []).append(point.row)
+        for source, rows in (states or {native: np.flatnonzero(grid.breakers.is_switchgear).tolist()}).items():
+            source.expected = np.array(rows, dtype=np.intp)
         self.subscriptions = [(self._root + path, qos) for path, qos in FILTERS]
         self.subscriptions += [(topic, 1) for topic in (*self._gateways.filters, *self._sparkplug.filters)]
 
@@ -61,6 +70,11 @@ class Intake:
     def chattering(self) -> frozenset[int]:
         return frozenset(self.realtime.breakers.chattering)
 
+    @property
+    def distrust(self) -> str:
+        """Why the inputs can earn no all-clear, whatever the qualities say; empty if they can."""
+        return self.realtime.distrust
+
     def receive(self, topic: str, payload: bytes, now: float, retained: bool = False) -> Receipt:
         arrival = Arrival(topic, now, retained, Receipt())
         self._rate.count(now)
@@ -70,7 +84,35 @@ class Intake:
             self._route(topic, payload, arrival)
         except Refused as refusal:
             arrival.receipt.reject(refusal.reason, f"{topic[:120]}: {refusal}")
+        if payload and (arrival.receipt.rejections or self._acceptance.watched):
+            self._account(arrival)
         return arrival.receipt
+
+    def _account(self, arrival: Arrival) -> None:
+        """Count a message for or against its source."""
+        receipt = arrival.receipt
+        has_points = receipt.points > receipt.spoiled
+        if has_points and not self._acceptance.watched:
+            return
+        sources, batch = self._senders(arrival.topic)
+        if has_points or not receipt.rejections:
+            self._acceptance.accepted(sources, arrival)
+            return
+        excused = ["late", "rate_limit"]
+        if self._listening_since is None or arrival.now - self._listening_since < self._options.snapshot_wait_s:
+            excused.append("no_birth")
+        if faults := [rejection for rejection in receipt.rejections if rejection.reason not in excused]:
+            for source in sources:
+                self._acceptance.rejected(source, faults[0], batch, arrival)
+
+    def _senders(self, topic: str) -> tuple[list[Source], BatchRows | None]:
+        if topic.startswith(NAMESPACE):
+            return self._sparkplug.senders(topic), None
+        if topic in self._gateways.topics:
+            return self._gateways.senders(topic)
+        if topic.startswith(self._root):
+            return [self.realtime.sources[NATIVE]], self._native.batch_rows(topic[len(self._root) :])
+        return [], None
 
     def _route(self, topic: str, payload: bytes, arrival: Arrival) -> None:
         if topic.startswith(NAMESPACE):
@@ -115,7 +157,8 @@ class Intake:
         return health.summary(self.realtime)
 
     def input_alarms(self, now: float) -> list[InputAlarm]:
-        found = list(health.breaker_alarms(self.realtime, now))
+        self._age(now)
+        found = [*health.breaker_alarms(self.realtime, now), *health.unmatched_alarms(self.realtime)]
         for source in self.realtime.sources.values():
             found += health.source_alarms(source, self._options.clock_tolerance_s, now)
         if self._listening_since is not None and now - self._listening_since >= self._options.snapshot_wait_s:
@@ -143,6 +186,7 @@ class Intake:
         self.revision = old.revision + 1
         for exported in (old.export_states(), "".join(old.export_measurements())):
             self.restore(json.loads(exported), now, stale=False)
+        self._acceptance.take_over(old._acceptance, now)
         channels = self.realtime.grid.breakers.channel_index
         for row, changed_at in old.realtime.breakers.flapping.changed_at.items():
             if (name := old.realtime.grid.breakers.id[row]) in channels:
@@ -156,3 +200,4 @@ class Intake:
     def _age(self, now: float) -> None:
         """Let time pass. While the daemon is not connected, no source is taken to be silent."""
         self.realtime.tick(now, listening=self._listening_since is not None)
+        self._acceptance.tick(now)

@@ -7,6 +7,7 @@
 import base64
 import gzip
 import zlib
+from codecs import BOM_UTF8
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,6 +20,8 @@ from zonewatch.telemetry.messages import epoch_s
 
 VERSION = 1
 SUFFIXES = (".jsonl", ".jsonl.gz")
+MAX_LINE_BYTES = 100_000_000
+"""Enough for a payload of 16 MB in which every byte is escaped."""
 
 
 class JournalEntry(NamedTuple):
@@ -85,6 +88,9 @@ def read_journal(path: Path, warn: Callable[[str], None] = lambda _: None) -> It
     """Headers and entries as they come. A last line that a crash cut short is left out, with a warning."""
     for file in journal_files(path):
         for number, text in enumerate(_lines(file, warn), start=1):
+            if len(text) > MAX_LINE_BYTES:
+                rule = f"a line is at most {MAX_LINE_BYTES:,} bytes long"
+                raise InputError(Problem(rule, str(file), f"line {number}", remedy="Put each message on its own line."))
             if not text.strip(b" \t\r\n\0"):
                 continue
             try:
@@ -99,11 +105,12 @@ def _lines(file: Path, warn: Callable[[str], None]) -> Iterator[bytes]:
     """Journals run to gigabytes, so they are streamed."""
     with gzip.open(file) if file.suffix.lower() == ".gz" else file.open("rb") as stream:
         try:
-            first = stream.readline()
+            lines = iter(lambda: stream.readline(MAX_LINE_BYTES + len(BOM_UTF8) + 1), b"")
+            first = next(lines, b"")
             if first.startswith((b"\xff\xfe", b"\xfe\xff")) or b"\0" in first[:4]:
                 raise InputError(Problem("JSON lines are UTF-8", str(file), remedy="Save the file as UTF-8."))
-            yield first.removeprefix(b"\xef\xbb\xbf")
-            yield from stream
+            yield first.removeprefix(BOM_UTF8)
+            yield from lines
         except EOFError:
             warn(f"{file}: the compressed file is cut short; it was read as far as it goes")
         except (gzip.BadGzipFile, zlib.error) as error:

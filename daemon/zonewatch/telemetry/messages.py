@@ -94,12 +94,16 @@ def parse(model: type[M], payload: bytes) -> M:
     try:
         return model.__pydantic_validator__.validate_json(payload)  # type: ignore[no-any-return]
     except ValidationError as error:
-        first = error.errors(include_url=False, include_input=False)[0]
+        raise refusal_of(error) from None
+
+
+def refusal_of(error: ValidationError) -> Refused:
+    first = error.errors(include_url=False, include_input=False)[0]
     if first["type"] == "json_invalid":
-        raise Refused("malformed", first["msg"])
+        return Refused("malformed", first["msg"])
     if first["loc"][:1] == ("ts",):
-        raise Refused("invalid", f"ts: {TIME_RULE}")
-    raise Refused("invalid", f"{'.'.join(map(str, first['loc'])) or 'the payload'}: {first['msg']}")
+        return Refused("invalid", f"ts: {TIME_RULE}")
+    return Refused("invalid", f"{'.'.join(map(str, first['loc'])) or 'the payload'}: {first['msg']}")
 
 
 def epoch_s(time: float | datetime | None) -> float | None:

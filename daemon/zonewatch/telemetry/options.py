@@ -2,10 +2,19 @@
 
 from pathlib import Path
 from typing import Annotated, Literal
+from zoneinfo import ZoneInfo
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from zonewatch.inputs.options import Options
+
+
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError('a time zone is a name that this system knows, such as "Asia/Damascus"') from None
+    return name
 
 
 class TelemetryOptions(Options):
@@ -25,6 +34,8 @@ class TelemetryOptions(Options):
     """How long such a snapshot may take."""
     clock_tolerance_s: float = Field(5.0, gt=0)
     """How far a source's clock may be from ours."""
+    time_zone: Annotated[str, AfterValidator(_known_zone)] | None = None
+    """The zone of times that come without an offset, such as "Asia/Damascus". Without it they are rejected."""
     travel_s: float = Field(20.0, ge=0)
     """How long a switch may be between its positions before it counts as stuck."""
     chatter_changes: int = Field(10, ge=3, le=1000)
@@ -39,7 +50,7 @@ class TelemetryOptions(Options):
     """JSON that nests deeper is rejected."""
     max_messages_per_s: int = Field(20_000, ge=1)
     """Beyond this, messages that hold only measurements are dropped. Breaker states never are."""
-    sparkplug_host_id: Annotated[str, Field(pattern=r"^[^/+#\x00]+$")] | None = None
+    sparkplug_host_id: Annotated[str, Field(pattern=r"^[^/+#\x00-\x1f\x7f-\x9f]+$")] | None = None
     """Announce ourselves as a Sparkplug host under this id, which no other host may have."""
     sparkplug_rebirth: bool = True
     """Whether we may ask a Sparkplug edge node to send all its values again."""

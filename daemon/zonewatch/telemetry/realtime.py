@@ -14,6 +14,7 @@ from zonewatch.telemetry.options import TelemetryOptions
 from zonewatch.telemetry.points import BreakerTable, GroupTable, MeasurementTable, PointTable, Reading
 from zonewatch.telemetry.receipts import PointQuality, RealTimeSnapshot, Receipt, Switching
 from zonewatch.telemetry.sources import Source
+from zonewatch.telemetry.unmatched import Unmatched
 
 Array = TypeVar("Array", bound=NDArray[Any])
 
@@ -41,6 +42,17 @@ class RealTimeState:
         """Breakers that came retained or in a scan since we connected."""
         self.disbelieved: dict[int, float] = {}
         """Breakers whose last report contradicted the state but was dated long before it, and when it came."""
+        self.unmatched: list[Unmatched] = []
+
+    @property
+    def distrust(self) -> str:
+        """Why the inputs can earn no all-clear, whatever the qualities say; empty if they can."""
+        reasons = []
+        if rejected := sum(source.rejected for source in self.sources.values()):
+            reasons.append(f"Sources whose messages are rejected are not trusted ({rejected}).")
+        if lost := sum(len(unmatched.entries) for unmatched in self.unmatched):
+            reasons.append(f"Abnormal states were reported under ids that the model no longer has ({lost}).")
+        return " ".join(reasons)
 
     def source(self, name: str, now: float) -> Source:
         if name not in self.sources:
@@ -104,6 +116,17 @@ class RealTimeState:
         if self._admit(self.groups, row, stamp, source, arrival) and self.groups.put(row, group):
             self.changed(topology=True)
 
+    def spoil(self, table: PointTable, row: int, stamp: float | None, source: Source, arrival: Arrival) -> None:
+        """Give bad quality to a point whose report cannot be read: it may have told of a change."""
+        arrival.receipt.spoiled += 1
+        if table is self.breakers:
+            self.put_breaker(row, Reading.BAD, stamp, source, arrival)
+        elif table is self.groups:
+            self.put_group(row, 0, stamp, source, arrival)
+        else:
+            arrival.receipt.spoiled_measurements += 1
+            self.put_value(row, None, stamp, source, arrival)
+
     def miss_value(self, row: int) -> None:
         """Mark a value as not current, since a newer one was dropped."""
         if self.measurements.put(row, None):
@@ -130,6 +153,9 @@ class RealTimeState:
     def tick(self, now: float, listening: bool) -> None:
         if self.breakers.release(now):
             self.changed(topology=True)
+        if resolved := [unmatched for unmatched in self.unmatched if self._is_resolved(unmatched)]:
+            self.unmatched = [unmatched for unmatched in self.unmatched if unmatched not in resolved]
+            self.changed(topology=True)
         for source in self.sources.values() if listening else ():
             source.quiet_since = min(source.quiet_since, now)
             if not source.silent and source.overdue(now):
@@ -139,13 +165,17 @@ class RealTimeState:
     def quality(self) -> Ints:
         quality = self.breakers.flaw.copy()
         quality[[*self.breakers.chattering, *self.breakers.flapping.changed_at]] = PointQuality.CHATTERING
-        if (silent := self._of_silent_sources(self.breakers)) is not None:
-            quality[silent & (quality == PointQuality.GOOD)] = PointQuality.STALE
+        if (untrusted := self._of_untrusted_sources(self.breakers)) is not None:
+            quality[untrusted & (quality == PointQuality.GOOD)] = PointQuality.STALE
+        in_doubt = [(source.expected, PointQuality.BAD_QUALITY) for source in self.sources.values() if source.rejected]
+        in_doubt += [(it.new_rows, PointQuality.STALE) for it in self.unmatched if it.kind != "relay"]
+        for rows, flaw in in_doubt:
+            quality[rows[quality[rows] == PointQuality.UNHEARD]] = flaw
         return quality
 
     def trusted(self) -> Bools:
-        silent = self._of_silent_sources(self.measurements)
-        return self.measurements.good if silent is None else self.measurements.good & ~silent
+        untrusted = self._of_untrusted_sources(self.measurements)
+        return self.measurements.good if untrusted is None else self.measurements.good & ~untrusted
 
     def observe(self) -> RealTimeSnapshot:
         table, trusted = self.measurements, self.trusted()
@@ -163,11 +193,22 @@ class RealTimeState:
             share_since_switching=int(np.count_nonzero(trusted & table.since_switching)) / count if count else 1.0,
             active_group=_frozen(self.groups.active[self.groups.distance]),
             overcurrent_group=_frozen(self.groups.active[self.groups.overcurrent]),
+            distrust=self.distrust,
         )
 
-    def _of_silent_sources(self, table: PointTable) -> Bools | None:
-        silent = [source.silent for source in self.sources.values()]
-        return np.array([*silent, False]).take(table.source) if any(silent) else None
+    def reported(self, unmatched: Unmatched) -> Bools:
+        """Which of the points that may stand for unmatched states have a state of their own."""
+        if unmatched.kind == "relay":
+            return np.asarray(self.groups.active[unmatched.new_rows] > 0)
+        return np.asarray(self.breakers.source[unmatched.new_rows] >= 0)
+
+    def _is_resolved(self, unmatched: Unmatched) -> bool:
+        states = self.groups.active if unmatched.kind == "relay" else self.breakers.closed
+        return unmatched.is_resolved(self.reported(unmatched), states[unmatched.new_rows])
+
+    def _of_untrusted_sources(self, table: PointTable) -> Bools | None:
+        untrusted = [source.silent or source.rejected for source in self.sources.values()]
+        return np.array([*untrusted, False]).take(table.source) if any(untrusted) else None
 
     def _switch(self, row: int, reading: int, stamp: float | None, arrival: Arrival) -> None:
         was_closed = self.breakers.closed.item(row)

@@ -59,6 +59,9 @@ class Refused(Exception):
 @dataclass(slots=True)
 class Receipt:
     points: int = 0
+    spoiled: int = 0
+    """The points whose value could not be read, and that are now of bad quality."""
+    spoiled_measurements: int = 0
     rejections: list[Rejection] = field(default_factory=list)
     switchings: list[Switching] = field(default_factory=list)
     requests: list[RebirthRequest] = field(default_factory=list)
@@ -130,3 +133,5 @@ class RealTimeSnapshot:
     """Per distance relay; 0 is unknown."""
     overcurrent_group: Ints
     """Likewise per overcurrent relay."""
+    distrust: str = ""
+    """Why the inputs can earn no all-clear, whatever the qualities say; empty if they can."""

@@ -4,8 +4,12 @@ import math
 from collections import deque
 from statistics import median
 
+import numpy as np
+
+from zonewatch.grid.arrays import Ints
 from zonewatch.telemetry.options import TelemetryOptions
 from zonewatch.telemetry.ordering import Timestamps
+from zonewatch.telemetry.rejections import RejectionRuns
 
 NATIVE = "scada"
 SAME_SCAN_S = 0.25
@@ -22,6 +26,16 @@ class Source:
         self.silent = False
         self.offline = ""
         """Why it is known to be gone, as in "is offline"."""
+        self.rejections = RejectionRuns()
+        self.rejected = False
+        """Its messages keep being rejected, so none of its points is trusted."""
+        self.rejected_for = ""
+        self.has_delivered = False
+        """It is known to have sent a value that could be read."""
+        self.expected: Ints = np.zeros(0, dtype=np.intp)
+        """The breakers that it is there to report."""
+        self.missing_tags: list[str] = []
+        """Those of the point map that its last birth lacked."""
         self.last_message: float | None = None
         self.quiet_since = now
         self.limit_s = options.silent_after_s
@@ -40,6 +54,8 @@ class Source:
     def state(self) -> str:
         if self.offline:
             return "offline"
+        if self.rejected:
+            return "rejected"
         return "silent" if self.silent else "waiting" if self.last_message is None else "alive"
 
     @property

@@ -7,7 +7,7 @@ import aiomqtt
 
 from zonewatch.config.sections import Config
 from zonewatch.service.mqtt.connection import open_client
-from zonewatch.telemetry.sparkplug.state import host_state
+from zonewatch.telemetry.sparkplug.state import host_state, state_payload
 
 
 async def announce_host(config: Config, now: float) -> None:
@@ -16,6 +16,8 @@ async def announce_host(config: Config, now: float) -> None:
     if state is None:
         await asyncio.Event().wait()
         return
+    loop = asyncio.get_running_loop()
+    began = loop.time()
     will = aiomqtt.Will(state.topic, state.death, qos=1, retain=True)
     identifier = f"zonewatch-host-{config.telemetry.sparkplug_host_id}"
     async with open_client(config.broker, identifier=identifier, will=will) as client:
@@ -26,5 +28,7 @@ async def announce_host(config: Config, now: float) -> None:
                 if state.contradicted_by(message.payload):
                     await client.publish(state.topic, state.birth, qos=1, retain=True)
         finally:
+            # Only the will has the time of connecting. A clean stop has its own, which is never before the birth's.
+            death = state_payload(False, now + loop.time() - began)
             with suppress(aiomqtt.MqttError):
-                await client.publish(state.topic, state.death, qos=1, retain=True, timeout=0.5)
+                await client.publish(state.topic, death, qos=1, retain=True, timeout=0.5)

@@ -3,19 +3,20 @@
 from collections.abc import Collection, Iterator
 from typing import Any
 
-from pydantic import TypeAdapter, ValidationError
+import numpy as np
 from pydantic_core import from_json
 
 from zonewatch.telemetry.limits import RateLimit, check_nesting
 from zonewatch.telemetry.mapping.paths import MISSING, follow
 from zonewatch.telemetry.mapping.point import MappedPoint, PayloadLayout, Trust
-from zonewatch.telemetry.messages import TIME_RULE, Time, epoch_s
-from zonewatch.telemetry.native import is_native
+from zonewatch.telemetry.native import FILTERS, is_native
 from zonewatch.telemetry.realtime import Arrival, RealTimeState
 from zonewatch.telemetry.receipts import Refused
+from zonewatch.telemetry.rejections import BatchRows
+from zonewatch.telemetry.sources import Source
+from zonewatch.telemetry.stamps import read_stamp
 
 MAX_FILTERS = 200
-_TIME: TypeAdapter[Time] = TypeAdapter(Time, config={"allow_inf_nan": False})
 
 
 class Gateways:
@@ -26,8 +27,19 @@ class Gateways:
         for point in points:
             self.topics.setdefault(point.topic, {}).setdefault(point.tag, []).append(point)
         self.filters = _filters([topic for topic in self.topics if not is_native(topic, native_root)], native_root)
-        self.trees = tuple(name[:-1] for name in self.filters if name.endswith("#"))
+        self.trees = tuple({name.rstrip("#").partition("+")[0] for name in self.filters if name[-1] in "+#"})
         """Where we hear more than the map names, and that is nobody's mistake."""
+        self._senders: dict[str, tuple[list[Source], BatchRows | None]] = {}
+
+    def senders(self, topic: str) -> tuple[list[Source], BatchRows | None]:
+        """The sources of a topic and, if it has several points, their rows."""
+        if topic not in self._senders:
+            points = [point for tagged in self.topics[topic].values() for point in tagged]
+            breakers = np.array([point.row for point in points if point.quantity == "state"], dtype=np.intp)
+            measurements = np.array([point.row for point in points if point.is_measurement], dtype=np.intp)
+            sources = list(dict.fromkeys(point.source for point in points))
+            self._senders[topic] = sources, BatchRows(breakers, measurements) if len(points) > 1 else None
+        return self._senders[topic]
 
     def receive(self, payload: bytes, arrival: Arrival) -> None:
         by_tag = self.topics[arrival.topic]
@@ -36,18 +48,29 @@ class Gateways:
                 self._realtime.miss_value(point.row)
             raise self._rate.drop(arrival.now)
         first = next(iter(by_tag.values()))[0]
-        document = _bare(payload) if first.format == "bare" else self._json(payload)
+        try:
+            document = _bare(payload) if first.format == "bare" else self._json(payload)
+        except Refused:
+            if self.senders(arrival.topic)[1] is None:
+                first.spoil(self._realtime, None, arrival)
+            raise
         batch_time = MISSING if first.layout.batch_time is None else follow(document, first.layout.batch_time)
         for entry, points in _entries(document, first.layout, by_tag):
             values = [(point, raw) for point in points if (raw := _value(entry, point)) is not MISSING]
             if not values:
                 path = ".".join(points[0].layout.value)
                 arrival.receipt.reject("invalid", f"{arrival.topic}: {points[0].label}: there is no value at {path}")
+                if len(points) == 1:
+                    points[0].spoil(self._realtime, None, arrival)
             for point, raw in values:
+                stamp = None
                 try:
-                    point.put(self._realtime, raw, _trust(entry, point), _stamp(entry, point, batch_time), arrival)
+                    time = _time(entry, point, batch_time)
+                    stamp = read_stamp(time, self._realtime.options.time_zone, arrival.now, point.label)
+                    point.put(self._realtime, raw, _trust(entry, point), stamp, arrival)
                 except Refused as refusal:
                     arrival.receipt.reject(refusal.reason, f"{arrival.topic}: {refusal}")
+                    point.spoil(self._realtime, stamp, arrival)
 
     def _json(self, payload: bytes) -> Any:
         check_nesting(payload, self._realtime.options.max_nesting)
@@ -96,22 +119,13 @@ def _trust(entry: Any, point: MappedPoint) -> Trust:
     return Trust.GOOD
 
 
-def _stamp(entry: Any, point: MappedPoint, batch_time: Any) -> float | None:
+def _time(entry: Any, point: MappedPoint, batch_time: Any) -> Any:
     path = point.layout.time
     time = MISSING if path is None else follow(entry, path)
     if time is MISSING and point.layout.time_required:
         raise Refused("invalid", f"{point.label}: there is no time at {'.'.join(path or '')}")
     time = batch_time if time is MISSING else time
-    if time is MISSING or time is None:
-        return None
-    if type(time) is int and 0 <= time < 1e18:
-        return epoch_s(float(time))
-    try:
-        if type(time) is not bool:
-            return epoch_s(_TIME.validate_python(time))
-    except (ValidationError, OverflowError):
-        pass
-    raise Refused("invalid", f"{point.label}: {TIME_RULE}")
+    return None if time is MISSING else time
 
 
 def _filters(topics: Collection[str], native_root: str) -> list[str]:
@@ -130,4 +144,10 @@ def _filters(topics: Collection[str], native_root: str) -> list[str]:
     for depth in range(max((topic.count("/") for topic in topics), default=0), 0, -1):
         if len(filters) > MAX_FILTERS:
             filters = sorted({widened(topic, depth) for topic in topics})
-    return sorted(set(filters) - {name[:-2] for name in filters if name.endswith("/#")})
+    # Brokers differ on whether a/# matches a. Where a is wanted too, the tree is asked for level by level.
+    wanted = {*topics, *(native_root + name for name, _ in FILTERS)}
+    for tree in [name[:-1] for name in filters if name.endswith("/#") and name[:-2] in wanted]:
+        depths = {topic.count("/", len(tree)) for topic in topics if topic.startswith(tree)}
+        filters.remove(tree + "#")
+        filters += [tree + "+" + "/+" * depth for depth in depths]
+    return sorted(filters)

@@ -110,6 +110,12 @@ class MappedPoint:
             realtime.put_value(self.row, value if abs(value) <= LARGEST_VALUE else None, stamp, source, arrival)
         realtime.hear(source, arrival)
 
+    def spoil(self, realtime: RealTimeState, stamp: float | None, arrival: Arrival) -> None:
+        """Give the point bad quality, since its report cannot be read or is missing."""
+        if self.row >= 0:
+            tables = {"state": realtime.breakers, "active_group": realtime.groups}
+            realtime.spoil(tables.get(self.quantity, realtime.measurements), self.row, stamp, self.source, arrival)
+
     def _reading(self, raw: Any, trust: Trust) -> int:
         is_octet = self.quality_bits == "iec104" and self.layout.quality is None
         if is_octet and trust is Trust.GOOD and (word := raw_word(raw)).isdecimal():

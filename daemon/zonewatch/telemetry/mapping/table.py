@@ -13,6 +13,7 @@ from zonewatch.telemetry.mapping.point import CODINGS, MappedPoint, PayloadLayou
 from zonewatch.telemetry.points import CHANNEL_READINGS, Reading, is_at_tap
 from zonewatch.telemetry.realtime import RealTimeState
 from zonewatch.telemetry.sparkplug.topics import NAMESPACE, edge_address
+from zonewatch.telemetry.topics import FORBIDDEN
 
 DEFAULT_SOURCE = "gateway"
 UNITS = {
@@ -133,7 +134,8 @@ def _point(row: Row, realtime: RealTimeState, now: float) -> MappedPoint:
 def _format(row: Row) -> str:
     topic = row["topic"]
     rule = "a topic is written out in full, without the wildcards + and #"
-    _require(not set(topic) & set("+#\0") and len(topic) < 16_000, "topic", rule)
+    _require(not set(topic) & set("+#") and len(topic) < 16_000, "topic", rule)
+    _require(not FORBIDDEN.search(topic), "topic", "a topic holds no line break or other control character")
     if topic.startswith(NAMESPACE) or row["format"] == "sparkplug":
         _require(edge_address(topic), "topic", f"a Sparkplug topic is {NAMESPACE}GROUP/NODE or .../NODE/DEVICE")
         _require(row["format"] in ("", "sparkplug"), "format", f"a topic under {NAMESPACE} is Sparkplug")

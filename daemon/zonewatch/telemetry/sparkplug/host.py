@@ -3,6 +3,7 @@
 from zonewatch.telemetry.mapping.point import MappedPoint
 from zonewatch.telemetry.realtime import Arrival, RealTimeState
 from zonewatch.telemetry.receipts import RebirthRequest, Receipt, Refused
+from zonewatch.telemetry.sources import Source
 from zonewatch.telemetry.sparkplug.node import EdgeNode
 from zonewatch.telemetry.sparkplug.topics import DEVICE_TYPES, NAMESPACE, NODE_TYPES, edge_address
 
@@ -16,7 +17,15 @@ class Host:
                 self._nodes[group, node] = EdgeNode(realtime, group, node, now)
             self._nodes[group, node].add(device, point)
         # Every device of a node is heard, mapped or not: they share its sequence numbers.
-        self.filters = [f"{NAMESPACE}{group}/+/{node}/#" for group, node in self._nodes]
+        # These are two filters, since brokers differ on whether NODE/# matches NODE.
+        self.filters = [f"{NAMESPACE}{group}/+/{node}{device}" for group, node in self._nodes for device in ("", "/+")]
+
+    def senders(self, topic: str) -> list[Source]:
+        """The mapped node or device whose birth or data a topic carries, if any."""
+        group, kind, name, device = [*topic.split("/"), "", "", ""][1:5]
+        node = self._nodes.get((group, name))
+        source = node.sources.get(device) if node and kind[1:] in ("BIRTH", "DATA") else None
+        return [source] if source else []
 
     def receive(self, payload: bytes, arrival: Arrival) -> None:
         levels = arrival.topic.split("/")

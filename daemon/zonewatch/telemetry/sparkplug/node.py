@@ -8,7 +8,8 @@ from zonewatch.telemetry.mapping.point import MappedPoint
 from zonewatch.telemetry.realtime import Arrival, RealTimeState
 from zonewatch.telemetry.receipts import RebirthRequest, Receipt, Refused
 from zonewatch.telemetry.sources import Source
-from zonewatch.telemetry.sparkplug.payload import decode, rebirth_request, trust_of, value_of
+from zonewatch.telemetry.sparkplug.births import Birth
+from zonewatch.telemetry.sparkplug.payload import rebirth_request, unpack, value_of
 from zonewatch.telemetry.sparkplug.topics import NAMESPACE
 
 SEQUENCE = 256
@@ -25,24 +26,24 @@ class _Waiting(NamedTuple):
 
 @dataclass
 class _Session:
-    bd_seq: int | None
     next_seq: int
-    datatypes: dict[str, dict[str, int]] = field(default_factory=dict)
-    """For each device that is born ("" is the node itself), the datatypes by metric name."""
-    aliases: dict[int, tuple[str, str]] = field(default_factory=dict)
+    births: dict[str, Birth]
+    """For each device that is born; "" is the node itself."""
     waiting: dict[int, _Waiting] = field(default_factory=dict)
     gap_since: float = 0.0
     seen: dict[int, int] = field(default_factory=dict)
     """The hash of the last payload with each sequence number."""
     given_up: set[int] = field(default_factory=set)
     has_lost_messages: bool = False
+    presumed_dead_at: float | None = None
+    """When a death that may be an older session's will count, unless the node is heard before."""
 
 
 class EdgeNode:
     def __init__(self, realtime: RealTimeState, group: str, name: str, now: float) -> None:
         self._realtime, self._options = realtime, realtime.options
         self._command_topic = f"{NAMESPACE}{group}/NCMD/{name}"
-        self._sources: dict[str, Source] = {"": realtime.source(f"{group}/{name}", now)}
+        self.sources: dict[str, Source] = {"": realtime.source(f"{group}/{name}", now)}
         self._points: dict[str, dict[str, list[MappedPoint]]] = {}
         self._session: _Session | None = None
         self._wants_rebirth = False
@@ -50,13 +51,15 @@ class EdgeNode:
         self._births_due: float | None = now + self._options.snapshot_wait_s
 
     def add(self, device: str, point: MappedPoint) -> None:
-        self._sources[device] = point.source
+        self.sources[device] = point.source
         self._points.setdefault(device, {}).setdefault(point.tag, []).append(point)
 
     def receive(self, kind: str, device: str, data: bytes, arrival: Arrival) -> None:
-        payload = decode(data)
         if kind == "NDEATH":
-            return self._die(payload)
+            return self._hear_death(data, arrival.now)
+        payload = unpack(data, self._options.max_payload_bytes)
+        if kind == "DDEATH" and not payload.HasField("seq"):
+            return self._lose_device(device)
         if not payload.HasField("seq") or payload.seq >= SEQUENCE:
             raise Refused("invalid", "a Sparkplug message needs a seq from 0 to 255")
         if kind == "NBIRTH":
@@ -66,6 +69,8 @@ class EdgeNode:
         is_past = session.seen.get(payload.seq) == hash(data) or payload.seq in session.given_up
         if is_past and payload.seq != session.next_seq:
             raise Refused("late", f"message {payload.seq} has been taken or given up already")
+        session.presumed_dead_at = None
+        self.sources[""].offline = ""
         if payload.seq in session.waiting:
             self._give_up(session, arrival.now, arrival.receipt)
         session.seen[payload.seq] = hash(data)
@@ -75,16 +80,21 @@ class EdgeNode:
         if len(session.waiting) > MAX_WAITING:
             self._give_up(session, arrival.now, arrival.receipt)
         self._wants_rebirth |= session.has_lost_messages
-        return self._realtime.hear(self._sources[""], arrival)
+        return self._realtime.hear(self.sources[""], arrival)
 
     def tick(self, now: float, receipt: Receipt) -> None:
         session = self._session
         if session and session.waiting and abs(now - session.gap_since) >= self._options.sparkplug_reorder_s:
             self._give_up(session, now, receipt)
+        if session and session.presumed_dead_at is not None and now >= session.presumed_dead_at:
+            # The session is kept: if the node was only quiet, its next data can still be read.
+            session.presumed_dead_at = None
+            session.has_lost_messages = True
+            self._go_offline()
         if self._births_due is not None and now >= self._births_due:
             self._births_due = None
-            for device in self._sources.keys() - session.datatypes.keys() if session else [""]:
-                self._sources[device].offline = self._sources[device].offline or "has not announced itself"
+            for device in self.sources.keys() - session.births.keys() if session else [""]:
+                self.sources[device].offline = self.sources[device].offline or "has not announced itself"
 
     def requests(self, now: float) -> list[RebirthRequest]:
         rested = abs(now - self._last_request) >= self._options.sparkplug_rebirth_every_s
@@ -102,20 +112,41 @@ class EdgeNode:
         self._lose_all()
 
     def _begin(self, payload: Any, digest: int, arrival: Arrival) -> None:
-        session = _Session(_bd_seq(payload), (payload.seq + 1) % SEQUENCE, seen={payload.seq: digest})
-        _declare(session, "", payload)
         self.end_session()
+        session = _Session((payload.seq + 1) % SEQUENCE, {"": Birth(payload)}, seen={payload.seq: digest})
         self._session, self._births_due = session, arrival.now + self._options.snapshot_wait_s
         self._read(session, "", payload, arrival, is_birth=True)
 
-    def _die(self, payload: Any) -> None:
-        if (bd_seq := _bd_seq(payload)) is None:
-            raise Refused("invalid", "an NDEATH needs a bdSeq")
-        if self._session and self._session.bd_seq not in (None, bd_seq):
-            raise Refused("late", f"this is the death of session {bd_seq}, and the node is in {self._session.bd_seq}")
+    def _hear_death(self, data: bytes, now: float) -> None:
+        """End the session, or ask the node whether it lives where the death may be that of an older one.
+
+        Some libraries send a bdSeq that is off by one, which looks just like the late will of the session before.
+        """
+        if session := self._session:
+            birth = session.births[""]
+            try:
+                bd_seq = birth.bd_seq_in(unpack(data, self._options.max_payload_bytes))
+                is_certain = bool(data) and (bd_seq is None or birth.bd_seq in (None, bd_seq))
+            except Refused:
+                is_certain = False
+            if not is_certain:
+                self._wants_rebirth = True
+                session.presumed_dead_at = session.presumed_dead_at or now + self._options.sparkplug_reorder_s
+                return
         self.end_session()
-        for device, source in self._sources.items():
+        self._go_offline()
+
+    def _go_offline(self) -> None:
+        self._lose_all()
+        for device, source in self.sources.items():
             source.offline = "" if device else "is offline"
+
+    def _lose_device(self, device: str) -> None:
+        if self._session:
+            self._session.births.pop(device, None)
+        if source := self.sources.get(device):
+            source.offline = "is offline"
+            self._realtime.lose(source)
 
     def _drain(self, session: _Session, now: float, receipt: Receipt) -> None:
         while (message := session.waiting.pop(session.next_seq, None)) is not None:
@@ -138,65 +169,49 @@ class EdgeNode:
 
     def _apply(self, session: _Session, message: _Waiting, arrival: Arrival) -> None:
         kind, device, payload, _ = message
-        if device and device not in self._sources:
+        if device and device not in self.sources:
             return
         if kind == "DDEATH":
-            session.datatypes.pop(device, None)
-            self._sources[device].offline = "is offline"
-            self._realtime.lose(self._sources[device])
+            self._lose_device(device)
             return
         if kind == "DBIRTH":
-            _declare(session, device, payload)
-            self._realtime.lose(self._sources[device])
-        elif device not in session.datatypes:
+            # Its older birth ends here, even if this one is refused: the aliases may have changed.
+            session.births.pop(device, None)
+            self._realtime.lose(self.sources[device])
+            session.births[device] = Birth(payload)
+        elif device not in session.births:
             raise self._unborn("the device's birth has not been heard")
         self._read(session, device, payload, arrival, is_birth=kind == "DBIRTH")
 
     def _read(self, session: _Session, device: str, payload: Any, arrival: Arrival, *, is_birth: bool) -> None:
-        realtime, source = self._realtime, self._sources[device]
-        points, datatypes = self._points.get(device, {}), session.datatypes[device]
+        realtime, source = self._realtime, self.sources[device]
+        points, birth = self._points.get(device, {}), session.births[device]
         source.offline = ""
         realtime.hear(source, arrival)
         if is_birth:
             realtime.forget_times(source)
-        for metric in payload.metrics:
-            owner, name = device, metric.name
-            if not name and metric.HasField("alias"):
-                owner, name = session.aliases.get(metric.alias, ("", ""))
-            if owner != device or name not in datatypes:
-                refusal = self._unborn(f"the metric {name or metric.alias!r} was not in the birth")
+            source.missing_tags = [tag for tag in points if tag not in birth.datatypes]
+            for tag in source.missing_tags:
+                for point in points[tag]:
+                    point.spoil(realtime, None, Arrival(arrival.topic, arrival.now, False, Receipt()))
+        for name, metric, trust, timestamp_ms, is_historical in birth.named(payload):
+            if name not in birth.datatypes:
+                refusal = self._unborn(f"the metric {name!r} was not in the birth")
                 arrival.receipt.reject(refusal.reason, f"{arrival.topic}: {refusal}")
-            elif name in points and not metric.is_historical:
-                stamp = (metric.timestamp or payload.timestamp) / 1000 or None
+            elif name in points and not is_historical:
+                stamp = timestamp_ms / 1000 or None
                 for point in points[name]:
                     try:
-                        point.put(realtime, value_of(metric, datatypes[name]), trust_of(metric), stamp, arrival)
+                        point.put(realtime, value_of(metric, birth.datatypes[name]), trust, stamp, arrival)
                     except Refused as refusal:
                         arrival.receipt.reject(refusal.reason, f"{arrival.topic}: {refusal}")
+                        point.spoil(realtime, stamp, arrival)
                     if is_birth and point.quantity == "state":
                         realtime.in_snapshot[point.row] = True
 
     def _lose_all(self) -> None:
-        self._realtime.lose(*self._sources.values())
+        self._realtime.lose(*self.sources.values())
 
     def _unborn(self, detail: str) -> Refused:
         self._wants_rebirth = True
         return Refused("no_birth", detail)
-
-
-def _bd_seq(payload: Any) -> int | None:
-    values = (value_of(metric, 0) for metric in payload.metrics if metric.name == "bdSeq")
-    return next((value for value in values if type(value) is int), None)
-
-
-def _declare(session: _Session, device: str, birth: Any) -> None:
-    """Note a birth's names, datatypes and aliases, or refuse it whole."""
-    aliases = {alias: named for alias, named in session.aliases.items() if named[0] != device}
-    for metric in birth.metrics:
-        if not metric.name:
-            raise Refused("invalid", "every metric of a birth needs a name")
-        named = (device, metric.name)
-        if metric.HasField("alias") and metric.name != "bdSeq" and aliases.setdefault(metric.alias, named) != named:
-            raise Refused("invalid", f"the alias {metric.alias} is given to two metrics of one edge node")
-    session.aliases = aliases
-    session.datatypes[device] = {metric.name: metric.datatype for metric in birth.metrics}

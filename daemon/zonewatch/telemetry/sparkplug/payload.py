@@ -1,5 +1,6 @@
 """Sparkplug B's protobuf payload. Only the fields that we read are declared, and protobuf skips the others."""
 
+import zlib
 from typing import Any
 
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
@@ -8,7 +9,9 @@ from google.protobuf.message import DecodeError
 from zonewatch.telemetry.mapping.point import Trust
 from zonewatch.telemetry.receipts import Refused
 
-BOOLEAN = 11
+BOOLEAN, TEMPLATE = 11, 19
+COMPRESSED = "SPBV1.0_COMPRESSED"
+"""The `uuid` by which Eclipse Tahu marks a payload whose `body` is another payload, compressed."""
 QUALITY_GOOD, QUALITY_STALE = 192, 500
 _SIGNED_BITS = {1: 8, 2: 16, 3: 32, 4: 64}
 """By datatype: Int8, Int16, Int32 and Int64."""
@@ -19,8 +22,10 @@ _SCHEMA: dict[str, dict[int, str]] = {
     "PropertySet": {1: "string[] keys", 2: "PropertyValue[] values"},
     "Metric": {1: "string name", 2: "uint64 alias", 3: "uint64 timestamp", 4: "uint32 datatype"}
     | {5: "bool is_historical", 7: "bool is_null", 9: "PropertySet properties"}
-    | {n: f"{v}_value" for n, v in enumerate(_VALUES, 10)},
-    "Payload": {1: "uint64 timestamp", 2: "Metric[] metrics", 3: "uint64 seq"},
+    | {n: f"{v}_value" for n, v in enumerate(_VALUES, 10)}
+    | {18: "Template template_value"},
+    "Template": {2: "Metric[] metrics", 5: "bool is_definition"},
+    "Payload": {1: "uint64 timestamp", 2: "Metric[] metrics", 3: "uint64 seq", 4: "string uuid", 5: "bytes body"},
 }
 
 
@@ -49,6 +54,33 @@ def _payload_class() -> Any:
 Payload = _payload_class()
 
 
+def unpack(data: bytes, max_bytes: int) -> Any:
+    """Decode a payload that may be compressed, and may then grow to `max_bytes`."""
+    outer = decode(data)
+    if outer.uuid != COMPRESSED:
+        return outer
+    inner = decode(_inflate(outer.body, max_bytes))
+    if inner.uuid == COMPRESSED:
+        raise Refused("invalid", "the payload is compressed twice")
+    if outer.HasField("seq") and not inner.HasField("seq"):
+        inner.seq = outer.seq
+    return inner
+
+
+def _inflate(body: bytes, max_bytes: int) -> bytes:
+    for window_bits in (zlib.MAX_WBITS | 32, -zlib.MAX_WBITS):  # With a gzip or zlib header, or with none.
+        inflater = zlib.decompressobj(window_bits)
+        try:
+            data = inflater.decompress(body, max_bytes + 1)
+        except zlib.error:
+            continue
+        if len(data) > max_bytes:
+            raise Refused("too_large", "decompressed, the payload is more than telemetry.max_payload_bytes")
+        if inflater.eof:
+            return data
+    raise Refused("malformed", "the compressed body is no whole GZIP or DEFLATE stream")
+
+
 def decode(data: bytes) -> Any:
     try:
         return Payload.FromString(data)
@@ -59,7 +91,7 @@ def decode(data: bytes) -> Any:
 def value_of(metric: Any, datatype: int) -> Any:
     """None for a null, and for arrays, data sets and templates. `datatype` is the one that the birth gave."""
     field = metric.WhichOneof("value")
-    if field is None or metric.is_null:
+    if field in (None, "template_value") or metric.is_null:
         return None
     value = getattr(metric, field)
     if field in ("int_value", "long_value") and (bits := _SIGNED_BITS.get(datatype)):

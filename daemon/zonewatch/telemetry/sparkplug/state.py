@@ -24,8 +24,12 @@ class HostState(NamedTuple):
         return not (isinstance(state, dict) and state.get("online") is True)
 
 
+def state_payload(online: bool, now: float) -> bytes:
+    return to_json({"online": online, "timestamp": int(now * 1000)})
+
+
 def host_state(options: TelemetryOptions, now: float) -> HostState | None:
     if options.sparkplug_host_id is None:
         return None
-    birth, death = (to_json({"online": online, "timestamp": int(now * 1000)}) for online in (True, False))
+    birth, death = (state_payload(online, now) for online in (True, False))
     return HostState(f"{NAMESPACE}STATE/{options.sparkplug_host_id}", birth, death)
