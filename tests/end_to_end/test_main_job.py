@@ -68,9 +68,9 @@ def test_advice_says_when_it_rests_on_a_doubtful_breaker(site):
     close_again(scada)
 
 
-def test_bad_messages_are_counted_and_logged_and_change_nothing(site):
+def test_bad_messages_are_counted_and_logged_and_spoil_their_points(site):
     _, daemon, scada, _ = site
-    revision = scada.wait("security", open_breakers=[])["revision"]
+    scada.wait("security", open_breakers=[])
     scada.send(f"breaker/{BREAKER}", b"\xff not json")
     scada.send(f"breaker/{BREAKER}", {"state": 1})
     scada.send("breaker/nowhere", {"state": "open"})
@@ -78,7 +78,9 @@ def test_bad_messages_are_counted_and_logged_and_change_nothing(site):
     wait_until(lambda: daemon.metric("zonewatch_messages_rejected_total") >= 4, "the count")
     assert daemon.metric("zonewatch_messages_rejected_total", reason="unknown_id") == 1
     assert any("nowhere" in event.get("detail", "") for event in daemon.events())
-    assert scada.ask("what-if")["revision"] == revision
+    scada.wait("security", lambda it: "doubtful" in (it["doubt"] or ""), open_breakers=[])
+    scada.breaker(BREAKER, "closed")
+    scada.wait("security", lambda it: "doubtful" not in (it["doubt"] or ""))
 
 
 def test_what_if_answers_and_changes_nothing(site):
