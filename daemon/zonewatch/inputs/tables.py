@@ -15,6 +15,7 @@ from zonewatch.inputs.numbers import NumberStyle
 from zonewatch.inputs.sheets import HEADER_WITHIN_ROWS, BadCell, Row, Sheet, file_sheets, normal_name, table_files
 from zonewatch.inputs.text import GAP, CodePageError, missing_file
 from zonewatch.inputs.times import day_comes_first, parse_time
+from zonewatch.inputs.units import column_unit, may_be_unit, split_unit, states_no_unit, symbol, written_unit
 
 MAX_PROBLEMS_PER_COLUMN = 100
 MAX_INTEGER = 2**53
@@ -55,6 +56,15 @@ class Field:
     choices: tuple[str, ...] = ()
     aliases: tuple[str, ...] = ()
     infinite: bool = False
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.kind in ("number", "integer")
+
+    @property
+    def unit(self) -> str:
+        """As it ends the column's name, or ""."""
+        return column_unit(self.name, *self.aliases)
 
 
 @dataclass
@@ -161,13 +171,19 @@ def _read_rows(sheet: Sheet, fields: Sequence[Field], typos: bool) -> TableRows:
     except InputError as error:
         result.problems += error.problems
         return result
-    placed = _place_fields(result, number, headings, by_heading)
+    units = _row_of_units(headings, body, by_heading)
+    placed = _place_fields(
+        result, number, _with_units(headings, units[1], by_heading) if units else headings, by_heading
+    )
+    if units:
+        result.problems += _wrong_units(sheet, units, headings, placed)
+        body = [row for row in body if row[1] != units[1]]
     _check_headings(result, number, fields, typos)
     body = _whole_rows(result, body, headings, bool(delimiter))
     result.row_numbers = [number for number, _ in body]
     cells = {entry: [row[at] for _, row in body] for entry, at in placed.items()}
-    numeric = {cell for entry in placed if entry.kind in ("number", "integer") for cell in cells[entry]}
-    style = NumberStyle.of((cell.rstrip("% ") for cell in numeric if isinstance(cell, str)), delimiter)
+    numeric = {cell for entry in placed if entry.is_numeric for cell in cells[entry]}
+    style = NumberStyle.of((split_unit(cell)[0] for cell in numeric if isinstance(cell, str)), delimiter)
     result.columns = {entry.name: [entry.default] * len(body) for entry in fields}
     for entry, column in cells.items():
         result.columns[entry.name] = _read_column(result, entry, column, style)
@@ -201,6 +217,57 @@ def _find_header(sheet: Sheet, by_heading: dict[str, Field]) -> tuple[Row, list[
         raise InputError(sheet.problem("no row names any known column" if rows else "the table is empty", "", remedy))
     at = scores.index(max(scores))
     return rows[at], rows[at + 1 :], delimiter
+
+
+def _row_of_units(headings: list[Any], body: list[Row], by_heading: dict[str, Field]) -> Row | None:
+    """The row under the header, if it cannot be data: it has text where a number belongs, no number and no id."""
+    first = next((row for row in body if not _is_comment(row[1])), None)
+    if first is None:
+        return None
+    cells = first[1]
+    stated = _stated_units(headings, cells)
+    entries = [by_heading.get(_heading(name)) for name in _with_units(headings, cells, by_heading)]
+    filled = {at: entry for at, entry in enumerate(entries[: len(cells)]) if entry and cells[at] != ""}
+    measured = {at for at, entry in filled.items() if entry.is_numeric or entry.unit}
+    has_text = any(at in stated for at in filled.keys() - measured)
+    return first if measured and not has_text and all(map(may_be_unit, stated.values())) else None
+
+
+def _stated_units(headings: list[Any], cells: list[Any]) -> dict[int, Any]:
+    """By their columns' places. A heading that is merged down over the row is no unit."""
+    pairs = enumerate(zip(headings, cells, strict=False))
+    return {at: cell for at, (heading, cell) in pairs if cell != heading and not states_no_unit(cell)}
+
+
+def _with_units(headings: list[Any], cells: list[Any], by_heading: dict[str, Field]) -> list[Any]:
+    """The headings, each joined with the unit under it where only that names a field: Length over km is length_km."""
+    named = list(headings)
+    for at, cell in _stated_units(headings, cells).items():
+        name = _heading(headings[at])
+        if name not in by_heading and may_be_unit(cell) and not str(headings[at]).startswith("#"):
+            joined = f"{name}_{written_unit(cell)}"
+            if joined in by_heading and by_heading[joined].unit:
+                named[at] = joined
+    return named
+
+
+def _wrong_units(sheet: Sheet, units: Row, headings: list[Any], placed: dict[Field, int]) -> Iterator[Problem]:
+    number, cells = units
+    stated = _stated_units(headings, cells)
+    for entry, at in placed.items():
+        if at not in stated or (entry.unit and written_unit(stated[at]) == entry.unit):
+            continue
+        place = f"row {number}, column {entry.name}"
+        if entry.unit:
+            rule = f"the row of units says {stated[at]!r}, and the column is in {symbol(entry.unit)}"
+            yield sheet.problem(rule, place, "Convert its numbers, or give it the heading for their unit.")
+        else:
+            rule = f"the row of units says {stated[at]!r}, and the column has no unit"
+            yield sheet.problem(rule, place, "Check its numbers, and empty this cell.")
+
+
+def _is_comment(row: list[Any]) -> bool:
+    return isinstance(row[0], str) and row[0][:2] in ("#", "# ", "##")
 
 
 def _place_fields(
@@ -252,7 +319,7 @@ def _whole_rows(result: TableRows, body: list[Row], headings: list[Any], delimit
     unnamed = [at for at, heading in enumerate(headings) if heading == "" and at]
     all_longer = all(len(row) > width for _, row in body)
     for number, row in body:
-        if isinstance(row[0], str) and row[0][:2] in ("#", "# ", "##") and row != headings:
+        if _is_comment(row) and row != headings:
             result.comments.append(number)
             continue
         if row == headings:
@@ -328,9 +395,18 @@ def _flag(cell: Any) -> bool:
     return value
 
 
+def _without_unit(cell: str, entry: Field) -> str:
+    number, unit = split_unit(cell)
+    if not unit or not entry.unit:
+        return cell
+    if written_unit(unit) != entry.unit:
+        raise ValueError(f"{cell!r} is not a number in {symbol(entry.unit)}. Write it in the unit of its column")
+    return number
+
+
 def _number(cell: Any, entry: Field, style: NumberStyle) -> float | int:
     if isinstance(cell, str):
-        value = style.parse(cell.removesuffix("%").rstrip() if entry.name.endswith("_pct") else cell)
+        value = style.parse(_without_unit(cell, entry))
     elif type(cell) in (int, float):
         value = float(str(cell))
     else:
