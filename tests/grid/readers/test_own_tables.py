@@ -25,7 +25,8 @@ def read(tmp_path):
 
 def test_the_least_that_a_grid_needs(read):
     grid = read()
-    assert (grid.name, grid.base_mva, grid.frequency_hz, grid.notes) == ("small", 100, 50, ())
+    assert (grid.name, grid.base_mva, grid.frequency_hz) == ("small", 100, 50)
+    assert [note.text.split()[2] for note in grid.notes] == ["base_mva", "r_pu", "p_max_mw", "q_mvar"]
     assert list(grid.branches.kind) == ["line", "line", "transformer"]
     assert list(grid.relays.id) == ["L1@A", "L1@B", "L2@A", "L2@B"]
 
@@ -96,8 +97,9 @@ def test_one_mistake_is_one_problem(read, tables, words):
 
 
 def test_whatever_is_passed_over_is_noted(read):
+    usual = set(read().notes)
     grid = read(loads="id,bus,p_mw,owner,# mine / D,C,1,x,y / # E,C,1,x,y", branches_old="id / L1", events="at_s / 1")
-    assert sorted(map(str, grid.notes)) == [
+    assert sorted(map(str, set(grid.notes) - usual)) == [
         "ignored: branches_old.csv, which is not named after a table of the grid",
         "ignored: these columns of loads.csv: owner",
         "ignored: these rows of loads.csv, which start with #: 3",

@@ -22,7 +22,8 @@ def read_despite_code_page(read: Callable[[str | None], Grid], encoding: str | N
     try:
         grid = read(WITH_GAPS)
     except InputError as error:
-        raise InputError(*unnamed.problems, *error.problems) from None
+        others = (problem for problem in error.problems if GAP not in str(problem))
+        raise InputError(*unnamed.problems, *others) from None
     changed: dict[str, Any] = {}
     for name in TABLES:
         table = getattr(grid, name)

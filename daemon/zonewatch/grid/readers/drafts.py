@@ -11,6 +11,7 @@ import numpy as np
 from zonewatch.caching import cached_property
 from zonewatch.grid.columns import Table
 from zonewatch.grid.model import Grid
+from zonewatch.grid.readers.blanks import DEFAULTS
 from zonewatch.grid.readers.units import UNITS
 from zonewatch.inputs.errors import Problem, did_you_mean
 from zonewatch.inputs.listing import some
@@ -63,6 +64,8 @@ class TableDraft:
         self._units = UNITS.get(name, {})
         self.columns: dict[str, list[Any]] = {column: array.tolist() for column, array in table.arrays().items()}
         self.origins: list[tuple[TableRows, int] | None] = [None] * len(table)
+        self.blank = {it.column: [name == "relays"] * len(table) for it in DEFAULTS.get(name, ())}
+        """For the columns whose default matters, whether nothing has given each row a value. No model has relays."""
         self.faulty: set[int] = set()
         self.added: list[int] = []
         self.replaced: Counter[str] = Counter()
@@ -140,6 +143,7 @@ class TableDraft:
         starts = zip(*(self.columns[name] for name in self._type.KEY[:length]), strict=True)
         kept = [row for row, start in enumerate(starts) if start not in owners]
         self.columns = {name: [values[row] for row in kept] for name, values in self.columns.items()}
+        self.blank = {name: [values[row] for row in kept] for name, values in self.blank.items()}
         self.origins = [self.origins[row] for row in kept]
         self.faulty = {place for place, row in enumerate(kept) if row in self.faulty}
 
@@ -190,9 +194,14 @@ class TableDraft:
     def _fill(self, rows: TableRows, cells: dict[str, list[Any]], places: dict[int, int], first_new: int) -> None:
         for name, column in self._declared.items():
             self.columns[name] += [column.default] * (len(self) - first_new)
+        for blank in self.blank.values():
+            blank += [True] * (len(self) - first_new)
         for name, values in cells.items():
             unit = self._units.get(name)
             target = unit.target if unit else name
+            if target in self.blank:
+                for row, place in places.items():
+                    self.blank[target][row] &= values[place] is None
             held, default = self.columns[target], self._declared[target].default
             for row, place in places.items():
                 value = values[place]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from zonewatch.grid.model import TABLES, Grid, Note
+from zonewatch.grid.readers.blanks import bases_taken, defaults_taken
 from zonewatch.grid.readers.drafts import Ids, TableDraft
 from zonewatch.grid.readers.layers import FORMAT, Layer
 from zonewatch.grid.readers.matpower import FREQUENCY_ASSUMED
@@ -22,8 +23,10 @@ def lay_over(grid: Grid, layers: Sequence[Layer], file: str) -> Grid:
     """The grid with the layers and its default relays. Raises InputError with every problem; `file` is the model's."""
     problems = [problem for layer in layers for problem in layer.problems]
     unread = {name for layer in layers for name, rows in layer.tables if _is_unread(rows)}
-    if any(layer.problems and not layer.tables for layer in layers):
-        raise InputError(*problems)
+    if unreadable := _unreadable(layers):
+        raise InputError(*dict.fromkeys([*unreadable, *problems]))
+    if unread & {"buses", "branches"}:
+        unread.add("relays")  # They follow from the lines.
     grid = model = _with_heading(grid, layers, problems)
     drafts: dict[str, TableDraft] = {}
     targets: dict[str, Ids | None] = {}
@@ -49,8 +52,10 @@ def lay_over(grid: Grid, layers: Sequence[Layer], file: str) -> Grid:
         flaws = find_flaws(grid, thorough=not problems)
         problems += filter(None, (_located(flaw, grid, drafts.get(flaw.table), file) for flaw in flaws))
     raise_if_any(sorted(dict.fromkeys(problems), key=_in_reading_order))
+    defaults = [note for draft in drafts.values() for note in defaults_taken(grid, draft.name, draft.blank)]
     grid = without_relays_at_taps(grid, drafts.get("relays"))
     notes = (*grid.notes, *_changes(grid, drafts.values()), *_ratings_left_behind(model, grid))
+    notes += (*bases_taken(grid, layers), *defaults)
     return replace(grid, notes=tuple(dict.fromkeys(notes)))
 
 
@@ -81,9 +86,16 @@ def _with_relays(grid: Grid) -> Grid:
     return replace(relayed, relays=relayed.relays.take(~looped))
 
 
+def _unreadable(layers: Sequence[Layer]) -> list[Problem]:
+    """The problems of files of which nothing could be read. All that refers to their rows would only bury these."""
+    problems = [problem for layer in layers if not layer.tables for problem in layer.problems]
+    tables = (rows for layer in layers for _, rows in layer.tables)
+    return problems + [problem for rows in tables if not rows.given for problem in rows.problems]
+
+
 def _is_unread(rows: TableRows) -> bool:
-    """Whether the table lacks its header or its key, so that nothing can be said of what refers to it."""
-    return bool(rows.problems) and (not rows.given or ("id" in rows.columns and "id" not in rows.given))
+    """Whether the table lacks its key, so that nothing can be said of what refers to it."""
+    return bool(rows.problems) and "id" in rows.columns and "id" not in rows.given
 
 
 def _in_reading_order(problem: Problem) -> tuple[str, str, int]:
