@@ -52,7 +52,7 @@ def test_what_the_reader_left_out_is_listed(cli):
 
 
 def test_a_file_that_the_configuration_names_and_is_absent(cli, tmp_path):
-    (tmp_path / "site.toml").write_text('[broker]\nca_file = "ca.pem"\n')
+    (tmp_path / "site.toml").write_text('[broker]\nurl = "mqtts://127.0.0.1"\nca_file = "ca.pem"\n')
     assert "broker.ca_file names" in cli("check", DEMO_SITE, "--config", tmp_path / "site.toml").out
 
 

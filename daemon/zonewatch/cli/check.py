@@ -1,13 +1,10 @@
-"""zonewatch check: everything that is wrong with a grid, and everything that was assumed or ignored."""
+"""zonewatch check: everything that is wrong with a grid or a site, and everything that was assumed or ignored."""
 
-from collections.abc import Iterator
 from dataclasses import asdict
-from pathlib import Path
-
-from pydantic import BaseModel
 
 from zonewatch.cli.common.arguments import GridArgument, JsonOption, ModelFlags, new_app, with_flags
 from zonewatch.cli.common.output import print_json, say
+from zonewatch.cli.common.rehearsal import rehearse
 from zonewatch.faults.impedances import impedances_of
 from zonewatch.grid.model import Grid, Note
 from zonewatch.grid.survey import counts, survey
@@ -24,11 +21,12 @@ def check(flags: ModelFlags, grid: GridArgument, as_json: JsonOption = False) ->
     """List every problem of a grid, its tables and its configuration, and what was assumed or ignored."""
     try:
         study = flags.study(grid)
+        notes = rehearse(study.config, study.snapshot)
     except InputError as error:
         if as_json:
             print_json({"problems": [asdict(problem) for problem in error.problems]})
         raise
-    notes = [*_missing_files(study.config), *survey(study.snapshot)]
+    notes += survey(study.snapshot)
     taken = impedances_of(study.grid, study.config.faults).assumptions
     notes += (Note("assumed", f"in fault studies, {assumption}") for assumption in taken)
     if as_json:
@@ -36,15 +34,6 @@ def check(flags: ModelFlags, grid: GridArgument, as_json: JsonOption = False) ->
         print_json({**heading, **counts(study.grid), "warnings": list(map(str, notes)), "problems": []})
     else:
         _print(study.grid, notes)
-
-
-def _missing_files(options: BaseModel, section: str = "") -> Iterator[Note]:
-    """Only a warning: a site is often checked away from the server that has its certificates."""
-    for key, value in options:
-        if isinstance(value, BaseModel):
-            yield from _missing_files(value, f"{section}{key}.")
-        elif isinstance(value, Path) and key != "state_dir" and not value.exists():
-            yield Note("warning", f"{section}{key} names {value}, which is not there")
 
 
 def _print(grid: Grid, notes: list[Note]) -> None:
