@@ -81,3 +81,11 @@ def test_lines_without_ids_do_not_fault_every_group(tmp_path):
     tables = WHOLE | {"branches": "from,to,x_ohm / A,B,10", "groups": GROUPS}
     (line,) = refusal(read_grid, write_tables(tmp_path, **tables)).splitlines()
     assert "the column id is missing" in line
+
+
+def test_a_file_that_cannot_be_decoded_comes_before_other_files_problems(tmp_path):
+    write_tables(tmp_path, **WHOLE | {"buses": "id,base_kv / A,x / B,y"})
+    (tmp_path / "loads.csv").write_bytes("id,bus\nSüd,B\n".encode("cp1252"))
+    first, *others = refusal(read_grid, tmp_path).splitlines()
+    assert "its code page is not stated" in first
+    assert len(others) == 2
