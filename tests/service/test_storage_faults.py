@@ -303,6 +303,23 @@ def test_after_a_clock_that_was_ahead_shelves_end_and_switching_is_heard(tmp_pat
         site.wait("security", open_breakers=[])
 
 
+def test_the_interruption_log_comes_back_with_the_clock(tmp_path):
+    with town(tmp_path) as site:
+        site.breaker(BREAKER, "open")
+        site.wait("reliability", customers_out=500)
+        set_clock(site.clock, 600)
+        site.breaker(BREAKER, "closed")
+        before = site.wait("reliability", customers_out=0)
+        for ahead_s in (30 * YEAR_S, 600):
+            site.stop()
+            set_clock(site.clock, ahead_s)
+            start_again(site)
+            after = site.wait("reliability")
+        assert after["year"] == before["year"]
+        assert after["year_to_date"]["saifi"] == before["year_to_date"]["saifi"] == 500 / 2000
+        assert "interruption log" in site.wait("alarm/state_lost")["text"]
+
+
 @contextmanager
 def hung_disk(loop):
     """Until the block ends, no call to a disk's thread begins."""

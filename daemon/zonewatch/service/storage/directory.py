@@ -12,6 +12,7 @@ from zonewatch.inputs.errors import InputError, Problem
 from zonewatch.service.clock import Clock
 from zonewatch.service.storage.disk import PATIENCE_AT_STOP_S, DiskThread
 from zonewatch.service.storage.journal import Checkpoint, JournalWriter
+from zonewatch.service.storage.ledger_copies import guard_ledger
 from zonewatch.service.storage.revisions import RevisionMark
 from zonewatch.service.storage.shapes import check_shape
 from zonewatch.service.storage.store import StateStore
@@ -33,6 +34,7 @@ class StateDirectory:
         self.store = StateStore(folder / f"{name}.sqlite" if folder else None, config.service.history_days, clock)
         for kind in ("storage", "record", "supply"):
             self.store.read(kind, partial(check_shape, kind))
+        guard_ledger(self.store, clock.now())
         self._mark = RevisionMark(folder, name) if folder else None
         self._mark_due = asyncio.Event()
         self._thread = DiskThread("directory")
