@@ -283,6 +283,7 @@ def test_a_wrong_clock_and_its_return_erase_no_history_and_no_journal(tmp_path, 
         for step in range(14, 30):
             history, journals = await record(str(step), 0.8 * DAY_S * step)
         assert "13" not in history | journals and "20" in history & journals
+        assert "wrong" in journals or abs(error_s) < YEAR_S
         await store.close()
 
     run_virtually(test)
