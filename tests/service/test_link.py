@@ -34,7 +34,9 @@ SET_ASIDE = "alarm/message_set_aside"
 class HurriedClock(Clock):
     """Its pauses are a fiftieth as long, and a test can put it forward."""
 
-    ahead_s = 0.0
+    def __init__(self):
+        self.ahead_s = 0.0
+        self.pauses_s = []
 
     def now(self):
         return super().now() + self.ahead_s
@@ -43,6 +45,7 @@ class HurriedClock(Clock):
         return super().monotonic() + self.ahead_s
 
     async def sleep(self, duration_s):
+        self.pauses_s.append(duration_s)
         await asyncio.sleep(duration_s / 50)
 
 
@@ -56,11 +59,15 @@ async def until(condition):
 class Station(ScadaScript):
     """The least of a daemon that a link needs, and a subscriber's view of what it publishes."""
 
-    def __init__(self, folder, url, **options):
+    def __init__(self, folder, url, telemetry=None, **options):
         super().__init__()
-        flags = {"broker": {"url": url, **options}, "service": {"state_dir": folder / "state"}}
+        flags = {
+            "telemetry": telemetry or {},
+            "broker": {"url": url, **options},
+            "service": {"state_dir": folder / "state"},
+        }
         self.config, self.clock, self.concluded = load_config(None, None, flags), HurriedClock(), asyncio.Event()
-        self.directory = StateDirectory(self.config, "test", lambda _: [], self.clock)
+        self.directory = StateDirectory(self.config, "test", lambda _: [], Clock())
         self.publisher = Publisher("test", ROOT, self.config.alarms, self.directory, self.clock)
         self.store, self.link = self.publisher.store, Link(self, self.publisher)
         self.replies = Replies(Requests(lambda: SimpleNamespace(publisher=self.publisher)), self.publisher)
@@ -188,9 +195,13 @@ async def test_a_reply_over_a_limit_that_the_broker_does_not_state(tmp_path, mos
     async with running(tmp_path, mosquitto(f"{limit} 3000"), protocol=protocol) as station:
         await station.fill_history(12)
         reply = await station.request("history", "large")
-        assert (reply["history"], reply["omitted"]) == ([], {"history": 12})
+        assert len(reply["history"]) + reply["omitted"]["history"] == 12
         assert "reply/large" in (await station.arrival(SET_ASIDE))["text"]
+        connections = station.connections
+        assert (await station.request("history", "again"))["omitted"]
         await station.arrival(station.raise_alarm("behind"))
+        assert station.connections == connections
+        assert max(station.clock.pauses_s) <= 0.5
 
 
 async def test_a_good_message_on_the_same_topic_does_not_shield_a_poisoned_one(tmp_path, mosquitto):
@@ -264,6 +275,15 @@ async def test_what_fits_is_sent_and_the_rest_on_request(tmp_path, mosquitto, op
         assert (station.connections, station.store.get("set_aside")) == (1, {})
 
 
+def test_the_command_does_not_take_a_cut_list_for_an_empty_one(cli, monkeypatch):
+    async def cut_reply(*_):
+        return {"ok": True, "alarms": [], "omitted": {"alarms": 7}}
+
+    monkeypatch.setattr("zonewatch.cli.alarms._ask", cut_reply)
+    result = cli("alarms", "--name", "test")
+    assert "7 more" in result.err and "No alarms" not in result.out
+
+
 def test_shortening_fits_every_limit_and_counts_what_it_cuts():
     body = {"operating_state": "alert", "open_breakers": ["حماة"] * 12, "ac": {"worst": [{"id": "x" * 30}] * 5}}
     payload = json.dumps(body, separators=(",", ":"))
@@ -309,6 +329,13 @@ async def test_a_denied_message_is_kept_across_a_restart_and_arrives_once_allowe
         await until(lambda: (topic, None) in station.heard and not station.has_alarm("broker_denies"))
         assert [body and body["state"] for it, body in station.heard if it == topic] == ["active", "cleared", None]
         assert station.store.get("held_back") == station.store.get("set_aside") == {}
+
+
+async def test_a_denied_sparkplug_state_does_not_end_the_link(tmp_path, shared_broker):
+    relay = Relay(shared_broker, lambda topic, _: topic.startswith("spBv1.0/STATE/") and 0x87)
+    async with relay, running(tmp_path, shared_broker, relay, telemetry={"sparkplug_host_id": "watch"}) as station:
+        assert "Sparkplug" in (await station.arrival("alarm/broker_denies"))["text"]
+        assert station.connections == 1
 
 
 async def test_a_quota_loses_nothing_and_is_an_alarm_only_if_it_lasts(tmp_path, shared_broker):

@@ -53,6 +53,7 @@ class Link:
         self._status_topic = publisher.topics.root + "status"
         self._requests: deque[RebirthRequest] = deque(maxlen=1000)
         self._sender = Sender(publisher)
+        self._has_new_suspect = False
         self._redial = asyncio.Event()
         self._held: dict[str, bytes] = {}
         self._lost_at = self._echo_at = self._clock.monotonic()
@@ -73,6 +74,7 @@ class Link:
         pause_s = _RETRY_S[0]
         while True:
             began = self._clock.monotonic()
+            self._has_new_suspect = False
             try:
                 await self._session(self._listener.config.broker)
             except (aiomqtt.MqttError, InputError, OSError) as error:
@@ -81,7 +83,8 @@ class Link:
                     log.warning("no connection to the broker", broker=self._listener.config.broker.url, reason=reason)
                 self.reason = reason
             pause_s = _RETRY_S[0] if self._clock.monotonic() - began > _RETRY_S[1] else min(1.5 * pause_s, _RETRY_S[1])
-            await self._clock.sleep(pause_s)
+            # The grid is not watched between a suspect's trials, so they follow each other quickly.
+            await self._clock.sleep(_RETRY_S[0] if self._has_new_suspect else pause_s)
 
     def tick(self) -> None:
         now, config = self._clock.monotonic(), self._listener.config
@@ -105,7 +108,7 @@ class Link:
             try:
                 await until_first(_until_lost(client), self._serve(client), self._redial.wait())
             except aiomqtt.MqttError as error:
-                self._sender.connection_ended(error)
+                self._has_new_suspect = self._sender.connection_ended(error)
                 raise
             except BaseException:
                 await self._take_leave(client)

@@ -8,6 +8,7 @@ deliver our status. Only a message that ends three such connections in a row is 
 import asyncio
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 import aiomqtt
 
@@ -28,6 +29,14 @@ _OUTAGES = {0x89, 0x8B, 0x8D, 0x8E, 0x96, 0x97, 0x98, 0x9C, 0x9D, 0x9F, 0xA0}
 _CLOSES = "the broker closes the connection on it; if it is too large, set broker.max_packet_bytes"
 
 
+class _Losses(NamedTuple):
+    """The connections that have ended while a message of one topic was under way."""
+
+    in_a_row: int
+    size: int
+    """Of what was sent last, with its topic."""
+
+
 class Sender:
     """It outlives the connections, and must be told of each loss."""
 
@@ -38,10 +47,15 @@ class Sender:
         self._turn = asyncio.Lock()
         self._holds_more = asyncio.Event()
         self._under_way: Sequence[Publication] = ()
-        self._losses: dict[str, int] = {}
-        """By topic, how many connections in a row have ended while its message was under way."""
+        self._losses: dict[str, _Losses] = {}
         self._banned: dict[str, tuple[int, float]] = {}
         """By topic, the size of the message that failed its trials, and when. None as large is sent for a while."""
+        self._tried_bytes = 0
+        """The size of the latest publication, with its topic."""
+        self._proven_bytes = 0
+        """The largest that the broker has taken."""
+        self._cuts_until = 0.0
+        """Until then, lists are cut to that size, since a larger message has failed its trials."""
 
     @property
     def has_suspects(self) -> bool:
@@ -68,13 +82,14 @@ class Sender:
                 if refusals == _REFUSALS_PER_ROUND:
                     break
 
-    def connection_ended(self, error: aiomqtt.MqttError | None) -> None:
-        """Count a loss against the messages under way. `error` is None where we ended the connection ourselves."""
+    def connection_ended(self, error: aiomqtt.MqttError | None) -> bool:
+        """Count a loss against the messages under way, and return whether any was. None is a close of our own."""
         suspects, self._under_way = self._under_way, ()
         if error is None or reason_code(error) in _OUTAGES:
-            return
+            return False
         for topic in {it.topic for it in suspects}:
-            self._losses[topic] = self._losses.get(topic, 0) + 1
+            self._losses[topic] = _Losses(self._loss_count(topic) + 1, self._tried_bytes)
+        return bool(suspects)
 
     async def _send_batch(self, client: aiomqtt.Client, batch: Sequence[Publication]) -> None:
         held = self.held_back
@@ -119,7 +134,7 @@ class Sender:
 
     async def _prepare_trial(self, client: aiomqtt.Client, message: Publication) -> None:
         """Show that the connection is sound before a suspect is sent, or ban one that has failed all its trials."""
-        failed_trials = self._losses.get(message.topic, 0) - 2
+        failed_trials = self._loss_count(message.topic) - 2
         if failed_trials >= len(_IDLE_BEFORE_TRIAL_S):
             self._ban(message)
         elif failed_trials >= 0:
@@ -129,23 +144,25 @@ class Sender:
                 with suppress(Refusal):
                     await client.publish(self._topics.root + "status", status.encode(), 1, message.retain)
 
-    def _ban(self, message: Publication) -> None:
-        """Ban a message, or if it is banned already, the stand-in that went in its place."""
-        suspect: Publication | None = message
-        while suspect and self._is_banned(suspect):
-            suspect = self._stand_in(suspect)
-        if suspect:
-            self._banned[message.topic] = (len(suspect.payload), self._clock.monotonic())
-        del self._losses[message.topic]
+    def _loss_count(self, topic: str) -> int:
+        return self._losses[topic].in_a_row if topic in self._losses else 0
 
-    def _is_banned(self, message: Publication) -> bool:
-        if message.topic not in self._banned:
+    def _ban(self, message: Publication) -> None:
+        now = self._clock.monotonic()
+        size = self._losses.pop(message.topic).size
+        self._banned[message.topic] = (size, now)
+        self.set_aside.add(message, _CLOSES)
+        if size > self._proven_bytes:
+            self._cuts_until = now + _BANNED_S
+
+    def _is_banned(self, topic: str, size: int) -> bool:
+        if topic not in self._banned:
             return False
-        size, since = self._banned[message.topic]
+        banned_size, since = self._banned[topic]
         if self._clock.monotonic() - since > _BANNED_S:
-            del self._banned[message.topic]
+            del self._banned[topic]
             return False
-        return len(message.payload) >= size
+        return size >= banned_size
 
     async def _deliver(self, client: aiomqtt.Client, message: Publication) -> None:
         """Publish a message. One that the broker can never take is set aside, and its stand-in goes instead."""
@@ -160,13 +177,21 @@ class Sender:
                 candidate = self._stand_in(candidate)
 
     async def _publish(self, client: aiomqtt.Client, message: Publication) -> None:
-        if self._is_banned(message):
-            raise Unacceptable(_CLOSES)
+        topic, payload = message.topic, message.payload
+        if self._clock.monotonic() < self._cuts_until:
+            payload = self._topics.shorten(topic, payload, self._proven_bytes - len(topic))
         try:
-            await client.publish(message.topic, message.payload.encode(), 1, message.retain)
+            await self._publish_payload(client, message, payload)
         except TooLarge as refusal:
-            payload = self._topics.shorten(message.topic, message.payload, refusal.max_payload_bytes)
-            await client.publish(message.topic, payload.encode(), 1, message.retain)
+            payload = self._topics.shorten(topic, message.payload, refusal.max_payload_bytes)
+            await self._publish_payload(client, message, payload)
+
+    async def _publish_payload(self, client: aiomqtt.Client, message: Publication, payload: str) -> None:
+        size = self._tried_bytes = len(message.topic) + len(payload)
+        if self._is_banned(message.topic, size):
+            raise Unacceptable(_CLOSES)
+        await client.publish(message.topic, payload.encode(), 1, message.retain)
+        self._proven_bytes = max(self._proven_bytes, size)
         self._publisher.metrics.published.inc()
 
     def _stand_in(self, message: Publication) -> Publication | None:
