@@ -120,3 +120,11 @@ def test_a_screening_that_ends_after_a_newer_conclusion_does_not_undo_it(tmp_pat
         site.stalled.clear()
         site.advance(3)
         assert "alarm/trip:e" not in dict(site.heard[first:])
+
+
+def test_a_source_whose_messages_are_rejected_has_no_all_clear(site, triangle):
+    for _ in range(12):
+        site.send("heartbeat", {})
+        site.send("scan", '{"breakers": {')
+        site.advance(1)
+    assert shown(site) == ("unknown", True) and "reject" in site.standing["security"]["doubt"]

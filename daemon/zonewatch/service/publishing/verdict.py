@@ -82,6 +82,8 @@ def _doubts(grid: Grid, inputs: StudyInput, assumed_injections: int, evidence: E
         yield _Doubt("stale", evidence.screening_lag, _WITHIN_LIMITS)
     if evidence.ac_lag:
         yield _Doubt("stale", evidence.ac_lag, _ALL_CLEAR)
+    if inputs.distrust:
+        yield _Doubt("stale", inputs.distrust, _ALL_CLEAR)
     counts = np.bincount(switchgear_quality(grid, inputs.quality), minlength=len(PointQuality))
     unheard = counts[PointQuality.UNHEARD]
     if doubtful := counts.sum() - counts[PointQuality.GOOD] - unheard:

@@ -26,6 +26,8 @@ class StudyInput:
     """These two as last metered, NaN where they never were or the estimator rejects the meter."""
     lost_measurements: int
     zero_readings: ZeroReadings | None
+    distrust: str
+    """Why the intake does not trust what it has, beyond the quality of single points; or empty."""
 
     @classmethod
     def of(cls, observed: RealTimeSnapshot, rejected_points: Ints, options: EstimationOptions) -> StudyInput:
@@ -44,6 +46,7 @@ class StudyInput:
             bus_p_mw=known.buses[:, 0].copy(),
             lost_measurements=observed.lost_measurements,
             zero_readings=ZeroReadings.of(observed.measurements, observed.last_known, options),
+            distrust=observed.distrust,
         )
 
     def same_switches(self, other: StudyInput) -> bool:
