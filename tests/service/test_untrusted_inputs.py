@@ -61,6 +61,22 @@ def test_a_renamed_open_line_ends_the_all_clear_over_a_reload_and_a_restart(tmp_
         scada.wait("security", status="ok", operating_state="normal")
 
 
+def test_a_renamed_relay_outside_group_1_ends_the_all_clear(tmp_path):
+    grid = write_grid(tmp_path)
+    with VirtualSite(tmp_path, grid, CONFIG) as scada:
+        scada.scan(read_grid(grid), measurements=METERS)
+        scada.send("relay/L1@A", {"active_group": 2})
+        scada.wait("security", status="ok", operating_state="normal")
+        write_grid(tmp_path, "New")
+        scada.daemon.reload()
+        scada.wait("alarm/state_unmatched:relays")
+        scada.scan(read_grid(grid), measurements=METERS)
+        scada.advance(3)
+        assert scada.standing["security"]["operating_state"] == "unknown"
+        scada.send("relay/New@A", {"active_group": 2})
+        scada.wait("security", status="ok", operating_state="normal")
+
+
 def test_a_line_break_in_a_source_s_name_is_encoded_in_its_alarm_s_topic(tmp_path):
     (tmp_path / "points.csv").write_text('topic,quantity,source\ntick,heartbeat,"east\nwest"\n')
     config = CONFIG + '[telemetry]\npoint_map = "points.csv"\nsilent_after_s = 1.0\n'

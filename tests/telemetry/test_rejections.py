@@ -75,6 +75,14 @@ def test_one_broken_meter_or_one_unknown_bay_does_not_discredit_the_rest():
     assert (site.input_alarms, site.breaker("a@1")) == ([], ("open", GOOD))
 
 
+def test_leftovers_on_the_broker_do_not_discredit_a_source_that_has_delivered():
+    site = Site()
+    site.send("breaker/a@1", state="open")
+    for name in ("a@2", "b%2Fc@2", "G1"):
+        site.raw(f"scada/north/breaker/{name}", "{", retained=True)
+    assert (site.input_alarms, site.breaker("a@1"), site.breaker("G1")[1]) == ([], ("open", GOOD), BAD)
+
+
 def test_the_alarm_outlives_a_reload_and_ends_once_only_good_messages_have_come_for_a_minute():
     old, site = Site(), Site(GRID, silent_after_s=50.0)
     for _ in range(3):

@@ -6,14 +6,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from tests.support.scheme_site import write_site
 from tests.telemetry.site import ALL_CLOSED, GRID, T0, Site
+from zonewatch.grid.readers import read_grid
 from zonewatch.telemetry.receipts import PointQuality
 
 BREAKERS, RELAYS = [("state_unmatched", "breakers")], [("state_unmatched", "relays")]
 
 
-def renamed(*ids):
-    branches = replace(GRID.branches, id=np.array(ids, dtype=object))
+def renamed(*ids, **columns):
+    branches = replace(GRID.branches, id=np.array(ids, dtype=object), **columns)
     return replace(GRID, branches=branches, relays=GRID.relays.take([])).with_default_relays()
 
 
@@ -63,6 +65,30 @@ def test_only_an_abnormal_state_is_missed(move, state, alarms):
     old.send("scan", breakers=ALL_CLOSED | {"a@1": state})
     old.send("relay/a@1", active_group=1)
     assert move(old, renamed("x", "b/c")).input_alarms == alarms
+
+
+def test_a_normally_open_end_is_missed_if_it_was_closed_or_the_new_model_closes_it(move):
+    first_open = np.array([False, True])
+    old = Site(renamed("a", "b/c", closed_from=first_open))
+    old.send("breaker/a@1", state="open")
+    assert move(old, renamed("x", "b/c", closed_from=first_open)).input_alarms == []
+    assert move(old, renamed("x", "b/c")).input_alarms == BREAKERS
+    old.send("breaker/a@1", state="closed")
+    site = move(old, renamed("x", "b/c", closed_from=first_open))
+    site.send("breaker/x@2", state="closed")
+    assert site.input_alarms == BREAKERS
+
+
+def test_a_renamed_channel_that_was_lost(move, tmp_path):
+    grid = read_grid(write_site(tmp_path))
+    old = Site(grid, "north")
+    old.send("channel/BLK", state="down")
+    schemes = replace(grid.relay_schemes, id=np.where(grid.relay_schemes.id == "BLK", "NEW", grid.relay_schemes.id))
+    grid = replace(old.grid, relay_schemes=schemes)
+    site = move(move(old, grid), grid)
+    assert site.input_alarms == [("state_unmatched", "channels")]
+    site.send("channel/NEW", state="up")
+    assert site.input_alarms == []
 
 
 def test_a_line_that_is_only_removed_is_not_missed(move):
