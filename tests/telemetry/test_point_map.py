@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from paho.mqtt.client import topic_matches_sub
 
-from tests.telemetry.site import ALL_CLOSED, T0, mapped_site, reasons
+from tests.telemetry.site import ALL_CLOSED, T0, Site, mapped_site, reasons
 from zonewatch.inputs.errors import InputError
 from zonewatch.telemetry.receipts import REASONS, PointQuality
 
@@ -134,6 +134,12 @@ def test_a_kepware_batch(tmp_path):
     assert site.value("a@1/p_mw") == 41.5
     site.raw("kep", {"timestamp": MS, "values": [{"id": "Ch1.P", "v": 0, "q": False}]})
     assert site.value("a@1/p_mw") is None
+
+
+def test_a_map_in_an_unnamed_code_page_is_told_its_own_option(tmp_path):
+    (tmp_path / "points.csv").write_text("topic,quantity\nSüd,heartbeat\n", encoding="cp1252")
+    with pytest.raises(InputError, match=r"with telemetry\.point_map_encoding"):
+        Site(point_map=tmp_path / "points.csv")
 
 
 def test_json_scada(tmp_path):

@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from zonewatch.inputs.errors import Problem, did_you_mean, raise_if_any
+from zonewatch.inputs.errors import InputError, Problem, did_you_mean, raise_if_any
 from zonewatch.inputs.tables import Field, read_table
 from zonewatch.telemetry.mapping.paths import parse_path
 from zonewatch.telemetry.mapping.point import CODINGS, MappedPoint, PayloadLayout, raw_word
@@ -69,7 +69,10 @@ def _require(holds: object, column: str, rule: str) -> None:
 
 
 def read_point_map(path: Path, realtime: RealTimeState, now: float) -> list[MappedPoint]:
-    rows = read_table(path, FIELDS, realtime.options.point_map_encoding)
+    try:
+        rows = read_table(path, FIELDS, realtime.options.point_map_encoding)
+    except InputError as error:
+        raise InputError(*map(_with_own_option, error.problems)) from None
     points: list[MappedPoint] = []
     problems = [] if len(rows) else [Problem("the point map has no rows", str(path))]
     earlier = _Earlier()
@@ -83,6 +86,12 @@ def read_point_map(path: Path, realtime: RealTimeState, now: float) -> list[Mapp
             problems.append(rows.problem(number, column, rule, remedy))
     raise_if_any(problems)
     return points
+
+
+def _with_own_option(problem: Problem) -> Problem:
+    """A table's reader names the grid's option for the encoding, and the point map has its own."""
+    remedy = problem.remedy.replace("--encoding or grid.encoding", "telemetry.point_map_encoding")
+    return replace(problem, remedy=remedy)
 
 
 class _Earlier:
