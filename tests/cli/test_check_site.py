@@ -51,7 +51,7 @@ def site(tmp_path, listener):
     [
         ('telemetry.point_map = "bad.csv"', "mqtt", "row 2, column element: the grid has no breaker 'L9@A'"),
         ('broker.password_file = "secret"', "mqtt", "no login"),
-        ('broker.password_file = "two-lines"', "mqtt", "on one line"),
+        ('broker.username = "us"\nbroker.password_file = "two-lines"', "mqtt", "on one line"),
         ('broker.ca_file = "secret"', "mqtts", "PEM certificate"),
         ('broker.cert_file = "secret"', "mqtts", "PEM certificate"),
         ('broker.ca_file = "absent.pem"', "mqtt", "not mqtts://"),

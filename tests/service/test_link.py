@@ -180,6 +180,15 @@ async def test_a_stored_message_with_a_forbidden_topic_is_set_aside(tmp_path, sh
         assert station.connections == 1
 
 
+async def test_damaged_records_do_not_stop_the_link(tmp_path, shared_broker):
+    async with running(tmp_path, shared_broker) as station:
+        station.store.put("held_back", ROOT + "alarm/a", [])
+        station.store.put("set_aside", "alarm/b", {"ts": "soon"})
+    async with running(tmp_path, shared_broker) as station:
+        await station.arrival(station.raise_alarm("behind"))
+        assert len(station.store.losses) == 2
+
+
 async def test_the_alarm_outlives_a_restart_and_ends_after_an_hour(tmp_path, shared_broker):
     async with running(tmp_path, shared_broker) as station:
         station.store.post(ROOT + "reply/\n", "{}", retain=False)
@@ -323,6 +332,7 @@ async def test_a_denied_message_is_kept_across_a_restart_and_arrives_once_allowe
         await station.arrival(station.raise_alarm("behind"))
         assert topic in (await station.arrival("alarm/broker_denies"))["text"]
     async with running(tmp_path, broker) as station:
+        station.concluded.clear()  # Else the mending may hear the late alarm, and announce its end a second time.
         await until(lambda: station.link.hears_itself)
         rules.write_text("topic readwrite #\n")
         broker.process.send_signal(signal.SIGHUP)

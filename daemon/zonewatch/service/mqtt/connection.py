@@ -115,10 +115,11 @@ def _release(client: aiomqtt.Client) -> None:
 
 
 def broker_password(options: BrokerOptions) -> str | None:
-    password = read_secret(options.password_file, "ZONEWATCH_BROKER_PASSWORD")
-    if password is not None and options.username is None:
+    if options.username is not None:
+        return read_secret(options.password_file, "ZONEWATCH_BROKER_PASSWORD")
+    if options.password_file or read_secret(None, "ZONEWATCH_BROKER_PASSWORD") is not None:
         raise InputError(Problem("a broker password is given, but no login", remedy="Set username under [broker]."))
-    return password
+    return None
 
 
 def tls_context(options: BrokerOptions) -> ssl.SSLContext | None:

@@ -225,7 +225,7 @@ class Link:
         """Flush the outbox and publish `offline`, since a clean disconnection sends no will."""
         with suppress(aiomqtt.MqttError, TimeoutError):
             async with asyncio.timeout(0.7):
-                await self._publisher.store.flush()
+                self._publisher.store.release_all()
                 await self._drain_outbox(client)
         with suppress(aiomqtt.MqttError):
             await client.publish(self._status_topic, self._offline("it was stopped"), qos=1, retain=True, timeout=0.7)

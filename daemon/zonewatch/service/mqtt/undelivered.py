@@ -4,10 +4,11 @@ Both records are in the state store, so they outlive a restart.
 """
 
 from collections import deque
-from typing import NamedTuple
+from typing import Annotated, Any, NamedTuple
 from zlib import crc32
 
 import structlog
+from pydantic import Field, TypeAdapter
 
 from zonewatch.service.logs import LogLimiter
 from zonewatch.service.mqtt.client import Denied, Refusal
@@ -21,6 +22,7 @@ _MAX_TOPICS_SET_ASIDE = 100
 _SHOWN_S = 3600.0
 _PASSING_QUOTA_S = 60.0
 _ALARM = "message_set_aside"
+_QUEUE: TypeAdapter[list[tuple[str, bool]]] = TypeAdapter(Annotated[list[tuple[str, bool]], Field(min_length=1)])
 
 
 class Publication(NamedTuple):
@@ -36,7 +38,7 @@ class SetAside:
 
     def __init__(self, publisher: Publisher) -> None:
         self._publisher = publisher
-        self._records = publisher.store.get("set_aside")
+        self._records = publisher.store.read("set_aside", _stored_record)
         self._log_limit = LogLimiter()
 
     def add(self, message: Publication, reason: str) -> None:
@@ -78,10 +80,7 @@ class HeldBack:
 
     def __init__(self, publisher: Publisher, set_aside: SetAside) -> None:
         self._store, self._clock, self._set_aside = publisher.store, publisher.clock, set_aside
-        self.queues = {
-            topic: deque(Publication(topic, payload, retain) for payload, retain in messages)
-            for topic, messages in self._store.get("held_back").items()
-        }
+        self.queues = self._store.read("held_back", _stored_queue)
         """The topic that has waited longest for a try comes first."""
         self.denied: set[str] = set()
         self._deferred: dict[str, tuple[float, str]] = {}
@@ -130,3 +129,11 @@ class HeldBack:
     def _save(self, topic: str) -> None:
         messages = [[it.payload, it.retain] for it in self.queues.get(topic, ()) if not it.is_summary]
         self._store.put("held_back", topic, messages or None)
+
+
+def _stored_record(_topic: str, record: Any) -> dict[str, Any]:
+    return {"ts": float(record["ts"]), "reason": str(record["reason"]), "crc": int(record["crc"])}
+
+
+def _stored_queue(topic: str, messages: Any) -> deque[Publication]:
+    return deque(Publication(topic, payload, retain) for payload, retain in _QUEUE.validate_python(messages))
