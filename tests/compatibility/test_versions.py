@@ -1,8 +1,10 @@
-"""What version 1 of each format wrote must open whole for ever. The files in v1/ are never edited."""
+"""What each version of each format wrote must open whole for ever. The files in v1/ and v2/ are never edited."""
 
 import sqlite3
 from contextlib import closing
 from pathlib import Path
+
+import pytest
 
 from tests.support.live import LiveDaemon, Scada
 from zonewatch.config.loading import load_config
@@ -27,11 +29,12 @@ def test_the_journal_still_replays(cli):
     assert cli("reliability", V1 / "town", "--events", V1 / "journal.jsonl", "--json").json["customers_out"] == 500
 
 
-def test_the_state_opens_whole(tmp_path, broker):
+@pytest.mark.parametrize("version", ["v1", "v2"])
+def test_the_state_opens_whole(tmp_path, broker, version):
     daemon = LiveDaemon(tmp_path, broker, V1 / "town", "[service]\nslow_lane = false\nhistory_days = 1e6")
     daemon.state_dir.mkdir()
     with closing(sqlite3.connect(daemon.state_dir / "test.sqlite")) as database:
-        database.executescript((V1 / "state.sql").read_text())
+        database.executescript((V1.with_name(version) / "state.sql").read_text())
     with Scada(broker) as scada, daemon:
         scada.wait("security", open_breakers=["LA2@A1", "LA2@A2"], status="stale")
         scada.wait("alarm/supply_lost", lifecycle="acknowledged", by="night shift", note="crew sent")
