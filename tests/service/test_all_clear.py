@@ -77,7 +77,7 @@ def test_a_slow_screening_under_steady_traffic_does_not_flicker(site, triangle, 
 
 
 @pytest.mark.parametrize("how", ["restart", "reload"])
-def test_the_verdict_does_not_outlive_its_model_while_the_first_study_hangs(site, how):
+def test_the_verdict_does_not_outlive_its_model_while_the_first_study_hangs(site, triangle, how):
     if how == "restart":
         site.stop()
         site.stalled.add("study")
@@ -88,10 +88,16 @@ def test_the_verdict_does_not_outlive_its_model_while_the_first_study_hangs(site
         site.daemon.reload()
         site.until(lambda: site.daemon.site is not old)
         site.stalled.add("study")
-    site.advance(6)
+    site.advance(1)
+    site.send("scan", triangle.scan())
+    site.advance(5)
     assert shown(site) == ("unknown", False) and OVERDUE not in site.standing
     site.advance(60)
     assert OVERDUE in site.standing
+    site.stalled.clear()
+    site.wait_gone(OVERDUE)
+    revisions = [body["revision"] for topic, body in site.heard if topic == "security"]
+    assert revisions == sorted(revisions)
 
 
 def test_hung_ac_checks_withdraw_the_all_clear(tmp_path, triangle):
@@ -122,9 +128,12 @@ def test_a_screening_that_ends_after_a_newer_conclusion_does_not_undo_it(tmp_pat
         assert "alarm/trip:e" not in dict(site.heard[first:])
 
 
-def test_a_source_whose_messages_are_rejected_has_no_all_clear(site, triangle):
-    for _ in range(12):
-        site.send("heartbeat", {})
-        site.send("scan", '{"breakers": {')
-        site.advance(1)
-    assert shown(site) == ("unknown", True) and "reject" in site.standing["security"]["doubt"]
+def test_a_source_of_meters_whose_messages_are_rejected_has_no_all_clear(tmp_path, triangle):
+    with VirtualSite(tmp_path, triangle.path, FAST_ONLY) as site:
+        site.send("scan", {"measurements": triangle.scan()["measurements"]})
+        site.wait("security", operating_state="normal")
+        for _ in range(12):
+            site.send("heartbeat", {})
+            site.send("scan", '{"measurements": {')
+            site.advance(1)
+        assert shown(site) == ("unknown", True) and "reject" in site.standing["security"]["doubt"]

@@ -49,6 +49,7 @@ class ScreeningJob:
         self._changed, self._screened = asyncio.Event(), asyncio.Event()
         self._topology_seen = -1
         self._inputs: StudyInput | None = None
+        self._started_on: StudyInput | None = None
         self._concluded: StudyInput | None = None
         self._advised_topology = -1
         self._next_refresh = 0.0
@@ -84,9 +85,10 @@ class ScreeningJob:
         if site.intake.revision > screened:
             self._backlog.owe(site.intake.revision, deadline + site.config.service.refresh_s)
         is_overdue = self._backlog.is_overdue(now)
-        if is_overdue and not self.has_result and not site.security.evidence.screening_lag:
-            # The broker still holds the verdict from before the restart or the reload.
-            inputs = site.study_input()
+        if is_overdue and self._started_on and not self.has_result and not site.security.evidence.screening_lag:
+            # The broker still holds the verdict from before the restart or the reload. What replaces it has the
+            # revision of the running study, whose result must not look older.
+            inputs = self._started_on
             site.security.screened(inputs, operating_state(None), _not_screened(site.grid, inputs))
         site.security.weigh(screening_lag=_LAG if is_overdue else "")
         if self.has_result or self._backlog.late_s(now) > STEADY_S:  # A first study also builds the factors.
@@ -99,6 +101,7 @@ class ScreeningJob:
         site = self._site
         while True:
             inputs, self._again = site.study_input(), False
+            self._started_on = inputs
             self._topology_seen = site.intake.topology_revision
             switched = self._inputs is not None and self._plant_differs(inputs.closed, self._inputs.closed)
             try:

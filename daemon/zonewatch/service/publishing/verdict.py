@@ -82,13 +82,13 @@ def _doubts(grid: Grid, inputs: StudyInput, assumed_injections: int, evidence: E
         yield _Doubt("stale", evidence.screening_lag, _WITHIN_LIMITS)
     if evidence.ac_lag:
         yield _Doubt("stale", evidence.ac_lag, _ALL_CLEAR)
-    if inputs.distrust:
-        yield _Doubt("stale", inputs.distrust, _ALL_CLEAR)
     counts = np.bincount(switchgear_quality(grid, inputs.quality), minlength=len(PointQuality))
     unheard = counts[PointQuality.UNHEARD]
     if doubtful := counts.sum() - counts[PointQuality.GOOD] - unheard:
-        text = f"Breakers that are stale or doubtful are taken as last reported ({doubtful})."
+        text = f"{inputs.distrust} Breakers that are stale or doubtful are taken as last reported ({doubtful}).".strip()
         yield _Doubt("stale" if counts[PointQuality.STALE] else "assumed", text, _ALL_CLEAR)
+    if inputs.distrust:
+        yield _Doubt("stale", inputs.distrust, _ALL_CLEAR)
     if evidence.lost_source:
         yield _Doubt("stale", evidence.lost_source, _ALL_CLEAR)
     if evidence.contradiction:
