@@ -112,6 +112,15 @@ def test_hung_ac_checks_withdraw_the_all_clear(tmp_path, triangle):
         assert not site.below("alarm")
 
 
+def test_long_first_ac_checks_withhold_the_all_clear_and_leave_the_daemon_ready(tmp_path, triangle):
+    with VirtualSite(tmp_path, triangle.path, CONFIG) as site:
+        site.stop()
+        site.stalled.add("assess")
+        site.start()
+        assert states_during_scans(site, triangle, 12, every_s=2)[-1] == "unknown"
+        assert shown(site) == ("unknown", True)
+
+
 def test_a_screening_that_ends_after_a_newer_conclusion_does_not_undo_it(tmp_path, triangle):
     with VirtualSite(tmp_path, triangle.path, FAST_ONLY, settle_s=2.0) as site:
         site.advance(3)

@@ -338,7 +338,8 @@ async def test_a_denied_message_is_kept_across_a_restart_and_arrives_once_allowe
         broker.process.send_signal(signal.SIGHUP)
         await until(lambda: (topic, None) in station.heard and not station.has_alarm("broker_denies"))
         assert [body and body["state"] for it, body in station.heard if it == topic] == ["active", "cleared", None]
-        assert station.store.get("held_back") == station.store.get("set_aside") == {}
+        await until(lambda: not station.store.get("held_back"))  # We may hear it before the broker confirms it.
+        assert station.store.get("set_aside") == {}
 
 
 async def test_a_denied_sparkplug_state_does_not_end_the_link(tmp_path, shared_broker):

@@ -28,7 +28,15 @@ def test_a_bad_value_that_is_late_spoils_nothing():
     assert site.breaker("a@1") == ("open", GOOD)
 
 
-@pytest.mark.parametrize("payload", ["{", {"breakers": ALL_CLOSED, "ts": "noon"}, {"breakers": {"renamed": "open"}}])
+@pytest.mark.parametrize(
+    "payload",
+    [
+        "{",
+        {"breakers": ALL_CLOSED, "ts": "noon"},
+        {"breakers": {"renamed": "open"}},
+        {"breakers": {"renamed": "open"}, "measurements": {"1/v_kv": 231}},
+    ],
+)
 def test_rejected_scans_are_an_alarm_whatever_else_is_heard(payload):
     site = Site()
     site.send("scan", breakers={"a@1": "closed", "a@2": "closed"})

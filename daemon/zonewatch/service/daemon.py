@@ -76,7 +76,8 @@ class Daemon:
             return "the screening fails"
         if self.site.security.evidence.screening_lag:
             return "the screening lags its inputs"
-        if self.site.security.evidence.ac_lag:
+        # The first AC checks of a large grid take minutes. Meanwhile the state says so, and all else works.
+        if self.site.security.evidence.ac_lag and self.publisher.alarms.book.present("screening_overdue"):
             return "the AC checks lag their inputs"
         return None if self.link.hears_itself else "the broker has not passed our status on"
 

@@ -91,7 +91,7 @@ class Intake:
     def _account(self, arrival: Arrival) -> None:
         """Count a message for or against its source."""
         receipt = arrival.receipt
-        has_points = receipt.points > receipt.spoiled
+        has_points = receipt.points > receipt.spoiled and not receipt.no_known_breaker
         if has_points and not self._acceptance.watched:
             return
         sources, batch = self._senders(arrival.topic)

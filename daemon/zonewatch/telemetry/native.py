@@ -157,6 +157,7 @@ class NativeTopics:
             if not believed:
                 readings[:] = _unbelieved(scan.quality)
             known = known or bool((rows >= 0).any())
+            arrival.receipt.no_known_breaker |= what == "breaker" and not known
             self._scanned[rows[rows >= 0]] = True
             realtime.put_breakers(rows[rows >= 0], readings[rows >= 0], stamp, self._source, arrival)
         if scan.measurements:

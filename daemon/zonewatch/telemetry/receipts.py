@@ -62,6 +62,8 @@ class Receipt:
     spoiled: int = 0
     """The points whose value could not be read, and that are now of bad quality."""
     spoiled_measurements: int = 0
+    no_known_breaker: bool = False
+    """It is a scan of breakers, and the model has none of them. Its good meters do not make up for that."""
     rejections: list[Rejection] = field(default_factory=list)
     switchings: list[Switching] = field(default_factory=list)
     requests: list[RebirthRequest] = field(default_factory=list)

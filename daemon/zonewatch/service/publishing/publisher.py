@@ -54,7 +54,8 @@ class Publisher:
         self.trouble("state_lost", self._directory.recent_loss())
         failures = self._directory.failures()
         for part, failure in failures.items():
-            text = f"The {part} cannot be written ({failure}), though monitoring goes on: free the disk or mend it."
+            remedy = "end the program that locks it" if "locked" in (failure or "") else "free the disk or mend it"
+            text = f"The {part} cannot be written ({failure}), though monitoring goes on: {remedy}."
             self.trouble("storage_failed", text if failure else None, part)
         self.metrics.storage_ok.set(not any(failures.values()))
         self.metrics.outbox.set(self.store.outbox_size)
