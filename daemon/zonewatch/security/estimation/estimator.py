@@ -36,7 +36,9 @@ def estimate(
     if not readings.given.any():
         return _without_estimate(snapshot, measurements, "unobservable", "there is no usable measurement")
     if not snapshot.topology.bus_live.any():
-        return _without_estimate(snapshot, measurements, "unobservable", "no generator is reported in service")
+        return _without_estimate(
+            snapshot, measurements, "unobservable", "by its breaker or its meters, no generator is in service"
+        )
     earlier = start.fit if start and start.snapshot.grid is snapshot.grid else None
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         fit, reversals = reconcile(fit_scan(snapshot, FitContext(readings, options, ac), earlier))
