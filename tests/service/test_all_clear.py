@@ -112,6 +112,12 @@ def test_hung_ac_checks_withdraw_the_all_clear(tmp_path, triangle):
         assert not site.below("alarm")
 
 
+def test_a_daemon_whose_topics_the_broker_denies_is_not_ready(site, triangle):
+    assert states_during_scans(site, triangle, 3, every_s=1)[-1] == "normal" and site.daemon.why_not_ready() is None
+    site.daemon.publisher.trouble("broker_denies", "The broker does not let zonewatch use security.")
+    assert site.daemon.why_not_ready() == "the broker denies some of our topics"
+
+
 def test_long_first_ac_checks_withhold_the_all_clear_and_leave_the_daemon_ready(tmp_path, triangle):
     with VirtualSite(tmp_path, triangle.path, CONFIG) as site:
         site.stop()

@@ -116,3 +116,24 @@ def test_each_gateway_is_judged_by_itself(tmp_path):
     assert (site.breaker("a@1"), site.breaker("a@2")) == (("closed", BAD), ("open", GOOD))
     site.raw("east", {"values": [{"id": "CB", "v": "open"}, {"id": "P", "v": [1]}]})
     assert (site.input_alarms, site.breaker("a@1")) == ([], ("open", GOOD))
+
+
+def test_points_that_a_scan_replaces_with_unknown_ids_are_stale_until_they_are_back():
+    site, meters = Site(), {"1/v_kv": 231, "2/v_kv": 229}
+    renamed = {f"X{name}": "open" for name in ALL_CLOSED}
+    site.send("scan", breakers=ALL_CLOSED, measurements=meters)
+    site.send("scan", breakers=renamed | {"G1": "closed"}, measurements={f"X{name}": 0 for name in meters})
+    assert (site.breaker("a@1"), site.breaker("G1"), site.value("1/v_kv")) == (
+        ("closed", STALE),
+        ("closed", GOOD),
+        None,
+    )
+    site.send("scan", breakers=ALL_CLOSED, measurements=meters)
+    assert (site.breaker("a@1"), site.value("1/v_kv")) == (("closed", GOOD), 231)
+
+
+def test_a_gateway_that_always_sends_more_than_the_model_has_is_trusted():
+    site, others = Site(), {f"X{number}": "open" for number in range(50)}
+    site.send("scan", breakers=ALL_CLOSED | others)
+    site.send("scan", breakers={"G1": "closed"} | others)
+    assert site.breaker("a@1") == ("closed", GOOD)

@@ -79,7 +79,9 @@ class Daemon:
         # The first AC checks of a large grid take minutes. Meanwhile the state says so, and all else works.
         if self.site.security.evidence.ac_lag and self.publisher.alarms.book.present("screening_overdue"):
             return "the AC checks lag their inputs"
-        return None if self.link.hears_itself else "the broker has not passed our status on"
+        if not self.link.hears_itself:
+            return "the broker has not passed our status on"
+        return "the broker denies some of our topics" if self.publisher.alarms.book.present("broker_denies") else None
 
     def stop(self) -> None:
         self._stop_asked.set()

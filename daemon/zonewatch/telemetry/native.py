@@ -1,5 +1,6 @@
 """Our own topics, under PREFIX/NAME/."""
 
+from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 from itertools import repeat
@@ -9,7 +10,7 @@ import numpy as np
 from pydantic import ValidationError
 from pydantic_core import from_json, to_json
 
-from zonewatch.grid.arrays import Ints
+from zonewatch.grid.arrays import Bools, Ints
 from zonewatch.telemetry.limits import RateLimit, check_nesting
 from zonewatch.telemetry.messages import (
     BELIEVED,
@@ -36,6 +37,7 @@ from zonewatch.telemetry.topics import decode_id
 FILTERS = (("scan", 1), ("heartbeat", 0), ("breaker/#", 1), ("channel/#", 1), ("relay/#", 1), ("measurement/#", 0))
 """Scans come first, so that a retained change lands on top of a retained scan."""
 
+_NONE = np.zeros(0, dtype=np.intp)
 M = TypeVar("M", bound=Message)
 _SCAN_READINGS: dict[str, Mapping[Any, int]] = {"breaker": READINGS, "channel": {None: Reading.BAD} | CHANNEL_READINGS}
 
@@ -52,6 +54,8 @@ class NativeTopics:
         self._breaker_rows, self._point_rows = realtime.grid.breakers.switchgear_index, realtime.points.index
         self._channel_rows = realtime.grid.breakers.channel_index
         self._scanned = np.zeros(len(realtime.grid.breakers), dtype=bool)
+        self._most_unknown = Counter[str]()
+        """By part of a scan, the most unknown ids that one has held."""
 
     def batch_rows(self, path: str) -> BatchRows | None:
         """The points that a rejected scan may have changed; None for any other topic."""
@@ -158,6 +162,8 @@ class NativeTopics:
                 readings[:] = _unbelieved(scan.quality)
             known = known or bool((rows >= 0).any())
             arrival.receipt.no_known_breaker |= what == "breaker" and not known
+            if what == "breaker" and self._seems_renamed(what, rows, self._scanned):
+                realtime.make_stale(self._scanned, _NONE)
             self._scanned[rows[rows >= 0]] = True
             realtime.put_breakers(rows[rows >= 0], readings[rows >= 0], stamp, self._source, arrival)
         if scan.measurements:
@@ -170,10 +176,20 @@ class NativeTopics:
                 arrival.receipt.spoiled_measurements += int(absurd.sum())
             values[absurd | (not believed)] = np.nan
             known = known or bool((rows >= 0).any())
+            if (rows < 0).any():
+                metered = realtime.measurements.source == self._source.number
+                if self._seems_renamed("measurement", rows, metered):
+                    realtime.make_stale(_NONE, metered)
             realtime.beat(self._source, stamp, arrival, promised=False)
             realtime.put_values(rows[rows >= 0], values[rows >= 0], stamp, self._source, arrival)
         if known and not arrival.receipt.points:
             raise Refused("late", "newer reports have been taken already")
+
+    def _seems_renamed(self, part: str, rows: Ints, reported: Bools) -> bool:
+        """Whether unknown ids have newly come for half the points reported so far, which may never be heard again."""
+        unknown, before = int(np.count_nonzero(rows < 0)), self._most_unknown[part]
+        self._most_unknown[part] = max(before, unknown)
+        return unknown > before and 2 * (unknown - before) >= int(np.count_nonzero(reported))
 
 
 def _unbelieved(quality: str) -> int:
