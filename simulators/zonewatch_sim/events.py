@@ -9,7 +9,8 @@ from typing import Any, get_args
 from zonewatch.grid.measurements import BUS_QUANTITIES, END_QUANTITIES, Points
 from zonewatch.grid.model import Grid
 from zonewatch.inputs.errors import InputError, Problem, did_you_mean, raise_if_any
-from zonewatch.inputs.tables import Field, TableRows, read_sheet, read_table
+from zonewatch.inputs.fields import Field
+from zonewatch.inputs.tables import TableRows, read_sheet, read_table
 from zonewatch.telemetry.channels import IS_UP, channel_word
 from zonewatch.telemetry.journal import JournalEntry
 from zonewatch.telemetry.messages import LARGEST_VALUE, MAX_GROUPS, Position, Quality, epoch_s

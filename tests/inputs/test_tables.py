@@ -5,7 +5,8 @@ from openpyxl import Workbook
 
 from tests.support.tables import refusal
 from zonewatch.inputs import sheets
-from zonewatch.inputs.tables import Field, find_sheets, read_table
+from zonewatch.inputs.fields import Field
+from zonewatch.inputs.tables import find_sheets, read_table
 
 FIELDS = [
     Field("id", required=True),

@@ -2,7 +2,8 @@ import pytest
 from openpyxl import Workbook
 
 from tests.support.tables import refusal, write_tables
-from zonewatch.inputs.tables import Field, read_table
+from zonewatch.inputs.fields import Field
+from zonewatch.inputs.tables import read_table
 
 NUMBERS = (
     "length_km p_mw x_ohm_per_km b_us x_pu uk_pct shift_deg failures_per_yr failures_per_km_yr cost_per_mwh "

@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from openpyxl import load_workbook
 
-from zonewatch.inputs.tables import Field, read_table
+from zonewatch.inputs.fields import Field
+from zonewatch.inputs.tables import read_table
 from zonewatch.inputs.writing import write_csv, write_workbook
 
 FIELDS = [Field("row", "integer"), Field("text"), Field("number", "number", infinite=True), Field("flag", "flag")]

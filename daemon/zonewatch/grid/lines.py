@@ -41,12 +41,12 @@ class ProtectedLines:
     @cached_property
     def line_of(self) -> Ints:
         """Per branch, the first section of its line. Sections that a normally open end parts are different lines."""
-        return np.asarray(self._line_of_node[: len(self.is_plain)])
+        return np.asarray(self.line_of_element[: len(self.is_plain)])
 
     @cached_property
     def line_of_bus(self) -> Ints:
         """Per bus, the line of which it is a part, as a tap is; or -1."""
-        return np.asarray(self._line_of_node[len(self.is_plain) :])
+        return np.asarray(self.line_of_element[len(self.is_plain) :])
 
     @cached_property
     def family_of(self) -> Ints:
@@ -75,13 +75,17 @@ class ProtectedLines:
         in_row &= np.tile(branches.x_pu > 0, 2) & (np.bincount(line, self.has_breaker)[line] == 2)
         return np.asarray(~self.is_plain & np.isin(self.family_of, family[~in_row]))
 
+    def sections_with(self, branches: Ints | Bools) -> Bools:
+        """Per branch: it is a section of the same line as one of these."""
+        return np.isin(self.line_of, self.line_of[branches])
+
     def terminals(self, branch: int) -> Ints:
         """The ends with breakers of the line that this branch belongs to."""
         return np.flatnonzero(np.tile(self.line_of == self.line_of[branch], 2) & self.has_breaker)
 
     @cached_property
-    def _line_of_node(self) -> Ints:
-        """Nodes are the branches and then the buses."""
+    def line_of_element(self) -> Ints:
+        """`line_of` and then `line_of_bus`, as faulted elements are numbered."""
         branches, count = self._grid.branches, len(self.is_plain)
         joined = np.flatnonzero(~self.has_breaker & np.append(branches.closed_from, branches.closed_to))
         part = components(count + len(self._bay), joined % max(count, 1), count + self._bay[self._bus[joined]])

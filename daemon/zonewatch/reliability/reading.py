@@ -10,9 +10,10 @@ import numpy as np
 from zonewatch.grid.arrays import Floats
 from zonewatch.grid.model import Note
 from zonewatch.inputs.errors import InputError, Problem, did_you_mean, raise_if_any
+from zonewatch.inputs.fields import Field
 from zonewatch.inputs.listing import some
 from zonewatch.inputs.sheets import WORKBOOK_SUFFIXES, Sheet
-from zonewatch.inputs.tables import Field, TableRows, find_sheets, read_sheet
+from zonewatch.inputs.tables import TableRows, find_sheets, read_sheet
 from zonewatch.reliability.network import HOURS_PER_YEAR, Components, Links, LoadPoints, Parts, RadialNetwork
 from zonewatch.reliability.tree import Tree
 

@@ -61,8 +61,11 @@ class NativeTopics:
         """The points that a rejected scan may have changed; None for any other topic."""
         if path != "scan":
             return None
-        metered = self._realtime.measurements.source == self._source.number
-        return BatchRows(np.flatnonzero(self._scanned), np.flatnonzero(metered))
+        return BatchRows(np.flatnonzero(self._scanned), np.flatnonzero(self._metered()))
+
+    def _metered(self) -> Bools:
+        """Per measuring point: it was last reported on these topics."""
+        return np.asarray(self._realtime.measurements.source == self._source.number)
 
     def receive(self, path: str, payload: bytes, arrival: Arrival) -> None:
         """`path` is the topic after PREFIX/NAME/."""
@@ -177,7 +180,7 @@ class NativeTopics:
             values[absurd | (not believed)] = np.nan
             known = known or bool((rows >= 0).any())
             if (rows < 0).any():
-                metered = realtime.measurements.source == self._source.number
+                metered = self._metered()
                 if self._seems_renamed("measurement", rows, metered):
                     realtime.make_stale(_NONE, metered)
             realtime.beat(self._source, stamp, arrival, promised=False)

@@ -8,8 +8,9 @@ import numpy as np
 from zonewatch.grid.measurements import Measurements, Points
 from zonewatch.grid.model import Grid
 from zonewatch.inputs.errors import InputError, Problem, did_you_mean, raise_if_any
+from zonewatch.inputs.fields import Field
 from zonewatch.inputs.listing import some
-from zonewatch.inputs.tables import Field, read_table
+from zonewatch.inputs.tables import read_table
 from zonewatch.inputs.text import read_text
 from zonewatch.telemetry.messages import BELIEVED, LARGEST_VALUE, ScanMessage, parse
 from zonewatch.telemetry.receipts import Refused

@@ -10,9 +10,10 @@ from zonewatch.grid.model import TABLES, Note
 from zonewatch.grid.readers.units import UNITS
 from zonewatch.grid.validation import may_be_infinite
 from zonewatch.inputs.errors import InputError, Problem
+from zonewatch.inputs.fields import Field
 from zonewatch.inputs.listing import some
 from zonewatch.inputs.sheets import Sheet
-from zonewatch.inputs.tables import Field, TableRows, find_sheets, read_sheet
+from zonewatch.inputs.tables import TableRows, find_sheets, read_sheet
 
 FORMAT = 1
 PSSE_ADDITIONS = (".seq", ".con")

@@ -117,7 +117,7 @@ def is_worse(before: Outcomes, after: Outcomes) -> Bools:
 def _overtrips(outcomes: Outcomes) -> Bools:
     """Per fault: teleprotection trips a line that it is not on."""
     grid, aided = outcomes.scheme.grid, outcomes.trips.take(outcomes.trips.stage == TELEPROTECTION)
-    faulted = np.append(grid.lines.line_of, grid.lines.line_of_bus)[outcomes.faults.element[aided.fault]]
+    faulted = grid.lines.line_of_element[outcomes.faults.element[aided.fault]]
     outside = faulted != grid.lines.line_of[aided.port % len(grid.branches)]
     return np.bincount(aided.fault, outside, len(outcomes.faults)) > 0
 

@@ -233,8 +233,8 @@ class Judge:
 
     def _on_lines_of(self, branches: Ints) -> Bools:
         """Per element: it is a section of the same line as one of these."""
-        line_of = self.scheme.grid.lines.line_of
-        return np.append(np.isin(line_of, line_of[branches]), np.zeros(len(self._normal.bus_of), dtype=bool))
+        sections = self.scheme.grid.lines.sections_with(branches)
+        return np.append(sections, np.zeros(len(self._normal.bus_of), dtype=bool))
 
     def _elements_near(self, breakers: Ints, steps: int) -> Bools:
         count, first_channel = len(self.scheme.tower_ohm), self._breakers.channels.start

@@ -20,7 +20,7 @@ def elements_near(topology: Topology, buses: Ints, steps: int) -> Bools:
     for _ in range(steps):
         branches = reached[topology.from_bus] | reached[topology.to_bus]
         if not lines.is_plain.all():
-            branches = np.isin(lines.line_of, lines.line_of[branches])
+            branches = lines.sections_with(branches)
         reached[topology.from_bus[branches]] = reached[topology.to_bus[branches]] = True
     return np.concatenate([branches, reached])
 

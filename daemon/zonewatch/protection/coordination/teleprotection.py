@@ -116,7 +116,7 @@ class Teleprotection:
         relays = np.flatnonzero(np.append(self._is["differential"] & self._channel_up(topology), False)[self._scheme])
         line = lines.line_of[grid.relay_branch[relays]]
         order = np.argsort(line, kind="stable")
-        row, place = members(line[order], np.append(lines.line_of, lines.line_of_bus)[faults.element])
+        row, place = members(line[order], lines.line_of_element[faults.element])
         relay = relays[order[place]]
         scheme, failed = self._scheme[relay], faults.failed_relay[row]
         whole = ~np.isin(failed, relays) | (self._scheme[failed.clip(0, len(self._scheme) - 1)] != scheme)

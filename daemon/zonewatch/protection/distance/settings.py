@@ -240,7 +240,7 @@ class DistanceSettings:
         at_bus[topology.from_bus[negative]] = at_bus[topology.to_bus[negative]] = True
         beside = at_bus[topology.from_bus] | at_bus[topology.to_bus]
         if self.layout.has_sections:
-            beside = np.isin(self.grid.lines.line_of, self.grid.lines.line_of[beside])
+            beside = self.grid.lines.sections_with(beside)
         return np.asarray(beside[self.layout.line])
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from zonewatch.caching import cached_property
 from zonewatch.grid.arrays import Bools, Complexes, Floats, Ints, Texts
-from zonewatch.grid.relay_zones import MAX_ZONES, RelayZones
+from zonewatch.grid.relay_zones import LAST_ZONE, RelayZones
 from zonewatch.grid.relays import NORMAL_GROUP, Groups, Relays
 from zonewatch.protection.distance.characteristic import REACH_NAMES, Zones
 from zonewatch.protection.distance.compensation import k0_from_table, k0_to_table
@@ -60,8 +60,7 @@ class StoredGroups:
     def elements(self) -> Elements:
         """By setting, all that is more than three quadrilaterals, or serves a scheme. `zones` has the rest exactly."""
         layout, relay = self.layout, np.arange(len(self.zones)) // self.width
-        special = layout.shapes.any(axis=1) | (layout.grid.relay_scheme >= 0)
-        untabled = np.setdiff1d(np.flatnonzero(special[relay]), self.tabled.owner)
+        untabled = np.setdiff1d(np.flatnonzero(_needs_elements(layout)[relay]), self.tabled.owner)
         forward, own = shaped(layout, untabled, relay[untabled], self.zones.take(untabled), self.options)
         far = Elements.joined([self.tabled, forward])
         reverse = reverse_elements(layout, forward, own, far, relay[far.owner], self.options)
@@ -168,14 +167,19 @@ class StoredGroups:
         return self.zones.take(rows * self.width + self.column(rows, groups))
 
 
+def _needs_elements(layout: RelayLayout) -> Bools:
+    """Per relay: it has a mho or serves a scheme, whatever its groups hold."""
+    return np.asarray(layout.shapes.any(axis=1) | (layout.grid.relay_scheme >= 0))
+
+
 def _tabled_elements(layout: RelayLayout, groups: Groups, table: RelayZones, zones: Zones, width: int) -> Elements:
     """Of the groups that have rows in `table`, a blinder or a scheme, or whose relay is of a kind with other shapes."""
     grid, place, owner = layout.grid, groups.relay * width + groups.group - 1, table.relay * width + table.group - 1
     special = np.isin(place, owner) | np.isfinite(groups.load_ohm) | np.isfinite(groups.reverse_load_ohm)
-    special |= (layout.shapes.any(axis=1) | (grid.relay_scheme >= 0))[groups.relay]
+    special |= _needs_elements(layout)[groups.relay]
     own = elements_from_table(layout, table, owner, zones.k0[owner])
     columns = forward_elements(place[special], zones.take(place[special]), np.zeros((special.sum(), 2), np.intp))
-    keys = [(2 * each.owner + each.earth) * (MAX_ZONES + 1) + each.zone for each in (columns, own)]
+    keys = [(2 * each.owner + each.earth) * (LAST_ZONE + 1) + each.zone for each in (columns, own)]
     elements = Elements.joined([columns.take(~np.isin(keys[0], keys[1])), own]).in_order()
     row = np.zeros(len(zones), dtype=np.intp)
     row[place] = np.arange(len(place))

@@ -10,8 +10,9 @@ from urllib.parse import unquote
 
 from zonewatch.grid.relays import MAX_GROUPS
 from zonewatch.inputs.errors import InputError, did_you_mean
+from zonewatch.inputs.fields import Field
 from zonewatch.inputs.listing import some
-from zonewatch.inputs.tables import Field, read_table
+from zonewatch.inputs.tables import read_table
 from zonewatch.inputs.text import WITH_GAPS, decode, read_bytes
 from zonewatch.protection.setting_files.contents import MAX_FILE_BYTES, FileReading, refusal
 from zonewatch.protection.setting_files.rdb import MAGIC, read_rdb

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from zonewatch.inputs.errors import InputError, Problem, did_you_mean, raise_if_any
-from zonewatch.inputs.tables import Field, read_table
+from zonewatch.inputs.fields import Field
+from zonewatch.inputs.tables import read_table
 from zonewatch.telemetry.mapping.paths import parse_path
 from zonewatch.telemetry.mapping.point import CODINGS, MappedPoint, PayloadLayout, raw_word
 from zonewatch.telemetry.points import CHANNEL_READINGS, Reading, is_at_tap
